@@ -1,0 +1,51 @@
+cmake_minimum_required(VERSION 3.18...4.0)
+project(psgpu LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
+  message(FATAL_ERROR "The CPU kernels use the vector extension of GCC and Clang, which "
+                      "${CMAKE_CXX_COMPILER_ID} lacks. Set CXX to g++ or clang++.")
+endif()
+find_package(Threads REQUIRED)
+add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast)
+
+add_library(psgpu_cpu STATIC kernels/cpu/dispatch.cpp kernels/cpu/semblance.cpp)
+target_include_directories(psgpu_cpu PUBLIC kernels)
+target_link_libraries(psgpu_cpu PUBLIC Threads::Threads)
+
+# Only these objects get instruction-set flags, and dispatch.cpp picks one at run time.
+function(add_instruction_set name lanes)
+  add_library(psgpu_${name} OBJECT kernels/cpu/vectorised.cpp)
+  target_compile_definitions(psgpu_${name} PRIVATE PSGPU_ISA=${name} PSGPU_LANES=${lanes})
+  target_compile_options(psgpu_${name} PRIVATE ${ARGN})
+  target_sources(psgpu_cpu PRIVATE $<TARGET_OBJECTS:psgpu_${name}>)
+endfunction()
+
+set(PSGPU_PORTABLE_LANES 4 CACHE STRING "16 runs the AVX-512 loops' logic on any processor")
+mark_as_advanced(PSGPU_PORTABLE_LANES)
+add_instruction_set(portable ${PSGPU_PORTABLE_LANES})
+
+# Ask the compiler, not the host, so that cross builds come out right.
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" PSGPU_X86)
+if(PSGPU_X86)
+  target_compile_definitions(psgpu_cpu PRIVATE PSGPU_X86)
+  add_instruction_set(avx2 8 -mavx2 -mfma)
+  add_instruction_set(avx512 16 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma)
+endif()
+
+if(SKBUILD)
+  set(PYBIND11_FINDPYTHON ON)
+  find_package(pybind11 CONFIG REQUIRED)
+  # Top level, not inside psgpu/, so that it is still found when a checkout shadows the package.
+  pybind11_add_module(_psgpu_cpu NO_EXTRAS bindings/module.cpp)
+  target_link_libraries(_psgpu_cpu PRIVATE psgpu_cpu)
+  install(TARGETS _psgpu_cpu DESTINATION .)
+  install(DIRECTORY kernels/ DESTINATION psgpu/_kernels PATTERN cpu EXCLUDE)
+endif()

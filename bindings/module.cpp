@@ -1,0 +1,83 @@
+// The Python module _psgpu_cpu. psgpu/_backends/cpu.py is its only caller, and validates first.
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <chrono>
+#include <exception>
+
+#include "cpu/kernels.h"
+
+namespace py = pybind11;
+namespace cpu = psgpu::cpu;
+
+namespace {
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style>;
+
+void require(bool condition) {
+  if (!condition) throw py::value_error("the arrays' shapes do not agree");
+}
+
+// Runs kernel(execution) without the GIL, taking it back now and then to notice Ctrl-C and to
+// report progress.
+template <class Kernel>
+void run(int threads, const std::string& instruction_set, const py::object& progress,
+         Kernel kernel) {
+  using Clock = std::chrono::steady_clock;
+  std::exception_ptr raised;
+  auto due = Clock::now();
+  const auto keep_going = [&](double share) {
+    if (Clock::now() < due) return true;
+    const py::gil_scoped_acquire gil;
+    try {
+      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+      progress(share);
+    } catch (...) {
+      raised = std::current_exception();
+    }
+    due = Clock::now() + std::chrono::milliseconds(50);
+    return !raised;
+  };
+  {
+    const py::gil_scoped_release released;
+    kernel(cpu::Execution{threads, instruction_set, keep_going});
+  }
+  if (raised) std::rethrow_exception(raised);
+}
+
+Array<float> semblance(Array<float> data, Array<float> offsets, double start, double dt,
+                       Array<double> t0, Array<double> velocity, Array<double> gamma, int law,
+                       int half_window, double mute, int shape_intervals, int threads,
+                       const std::string& instruction_set, const py::object& progress) {
+  require(data.ndim() == 2 && data.size() > 0 && data.shape(0) == offsets.size());
+  const cpu::Scan scan = {data.data(),
+                          offsets.data(),
+                          int(data.shape(0)),
+                          int(data.shape(1)),
+                          start,
+                          dt,
+                          t0.data(),
+                          velocity.data(),
+                          gamma.data(),
+                          int(t0.size()),
+                          int(velocity.size()),
+                          int(gamma.size()),
+                          law,
+                          half_window,
+                          mute,
+                          shape_intervals};
+  Array<float> cube({t0.size(), velocity.size(), gamma.size()});
+  float* cells = cube.mutable_data();
+  run(threads, instruction_set, progress,
+      [&](const cpu::Execution& execution) { cpu::semblance(scan, cells, execution); });
+  return cube;
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_psgpu_cpu, module) {
+  module.def("instruction_sets", &cpu::instruction_sets);
+  module.def("semblance", &semblance);
+}

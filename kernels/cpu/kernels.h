@@ -1,0 +1,38 @@
+// The CPU kernels, as the bindings see them. Buffers are contiguous and already validated.
+#ifndef PSGPU_CPU_KERNELS_H
+#define PSGPU_CPU_KERNELS_H
+
+#include <functional>
+#include <string>
+#include <vector>
+
+namespace psgpu::cpu {
+
+struct Execution {
+  int threads = 1;
+  std::string instruction_set;  // empty for the best that this processor has
+  // Called on the caller's thread between tasks, with the share done. False abandons the work.
+  std::function<bool(double)> keep_going;
+};
+
+// The instruction sets that this build has and this processor runs, best first.
+std::vector<std::string> instruction_sets();
+
+struct Scan {
+  const float* data;     // (traces, samples), scaled to a typical peak of 1
+  const float* offsets;  // metres, ascending
+  int traces, samples;
+  double start, dt;  // seconds
+  const double *t0, *velocity, *gamma;
+  int t0_count, velocity_count, gamma_count;
+  int law;
+  int half_window;      // samples
+  double mute;          // greatest offset over depth; negative for none
+  int shape_intervals;  // resolution of the moveout table
+};
+
+// Fills `cube` (t0, velocity, gamma). Returns false if it was abandoned.
+bool semblance(const Scan& scan, float* cube, const Execution& execution);
+
+}  // namespace psgpu::cpu
+#endif

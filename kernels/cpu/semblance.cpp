@@ -1,0 +1,89 @@
+// Builds the scan's tables and shares its tiles among threads.
+#include <algorithm>
+
+#include "buffer.h"
+#include "kernels.h"
+#include "parallel.h"
+#include "vectorised.h"
+
+namespace psgpu::cpu {
+namespace {
+
+int tiles_of(int count, int tile) { return (count + tile - 1) / tile; }
+
+bool resample_traces(const Scan& scan, int pages, const Vectorised& loops, uint16_t* fine,
+                     const Execution& execution) {
+  constexpr int kBefore = kTaps / 2 - 1;
+  float weights[kPhases * kTaps];
+  for (int phase = 0; phase < kPhases; ++phase) {
+    for (int tap = 0; tap < kTaps; ++tap) {
+      weights[phase * kTaps + tap] = float(sinc_weight(tap - kBefore - double(phase) / kPhases));
+    }
+  }
+  const size_t length = size_t(pages) * kLags + kTaps;
+  std::vector<float> padded(length * worker_count(scan.traces, execution));
+  return parallel_for(scan.traces, execution, false, [&](int64_t trace, int worker) {
+    float* mine = padded.data() + worker * length;
+    std::copy_n(scan.data + trace * scan.samples, scan.samples, mine + kBefore + scan.half_window);
+    uint16_t* target = fine + trace * pages * kPage;
+    std::fill_n(target + int64_t(pages - 1) * kPage, kPage, uint16_t(0));
+    loops.resample(mine, weights, pages, target);
+  });
+}
+
+}  // namespace
+
+bool semblance(const Scan& scan, float* cube, const Execution& execution) {
+  const Vectorised& loops = vectorised(execution.instruction_set.c_str());
+  const int lags = 2 * scan.half_window + 1, passes = tiles_of(lags, kLags);
+  const int pages = tiles_of(scan.samples + scan.half_window + kTaps, kLags) + passes;
+  const Buffer<uint16_t> fine(size_t(scan.traces) * pages * kPage);
+  if (!resample_traces(scan, pages, loops, fine.data(), execution)) return false;
+
+  const int gamma_tiles = tiles_of(scan.gamma_count, kGammaTile);
+  const int rows = scan.shape_intervals + 1;
+  const Buffer<float> shapes(size_t(gamma_tiles) * rows * kGammaTile);
+  const auto tabulate = [&](int64_t task, int) {
+    for (int k = 0; k < kGammaTile; ++k) {
+      const int64_t g = task / rows * kGammaTile + k;
+      shapes.data()[task * kGammaTile + k] =
+          g < scan.gamma_count
+              ? moveout_shape(scan.law, int(task % rows), scan.shape_intervals, scan.gamma[g])
+              : 0;
+    }
+  };
+  if (!parallel_for(int64_t(gamma_tiles) * rows, execution, false, tabulate)) return false;
+
+  const Buffer<Reach> reach(size_t(scan.t0_count) * scan.gamma_count);
+  const auto find_reach = [&](int64_t t, int) {
+    for (int g = 0; g < scan.gamma_count; ++g) {
+      reach.data()[t * scan.gamma_count + g] = curve_reach(
+          scan.law, scan.t0[t], scan.gamma[g], scan.start, scan.dt, scan.samples, scan.mute);
+    }
+  };
+  if (!parallel_for(scan.t0_count, execution, false, find_reach)) return false;
+
+  const ScanTables tables = {fine.data(),  pages, passes,        scan.offsets,         scan.traces,
+                             scan.samples, lags,  shapes.data(), scan.shape_intervals, scan.start,
+                             scan.dt};
+  const int velocity_tiles = tiles_of(scan.velocity_count, kVelocityTile);
+  const int64_t tasks = int64_t(gamma_tiles) * velocity_tiles * scan.t0_count;
+  const Buffer<float> scratch(size_t(kTileScratch) * worker_count(tasks, execution));
+  return parallel_for(tasks, execution, true, [&](int64_t task, int worker) {
+    // t0 runs fastest: the next t0 reads the same stretch of every trace, a little later.
+    const int64_t t = task % scan.t0_count;
+    const int v = int(task / scan.t0_count % velocity_tiles) * kVelocityTile;
+    const int g = int(task / scan.t0_count / velocity_tiles) * kGammaTile;
+    const ScanTile tile = {scan.t0[t],
+                           scan.velocity + v,
+                           std::min(kVelocityTile, scan.velocity_count - v),
+                           shapes.data() + int64_t(g) * rows,
+                           reach.data() + t * scan.gamma_count + g,
+                           std::min(kGammaTile, scan.gamma_count - g),
+                           cube + (t * scan.velocity_count + v) * scan.gamma_count + g,
+                           scan.gamma_count};
+    loops.scan_tile(tables, tile, scratch.data() + size_t(worker) * kTileScratch);
+  });
+}
+
+}  // namespace psgpu::cpu

@@ -1,0 +1,10 @@
+// Compiled once per instruction set; PSGPU_ISA names the result.
+#include "vectorised.h"
+
+#include "semblance_simd.h"
+
+namespace psgpu::cpu {
+
+const Vectorised PSGPU_ISA = {resample, scan_tile};
+
+}  // namespace psgpu::cpu

@@ -1,0 +1,62 @@
+// The inner loops, which the build compiles once per instruction set, and the data they share with
+// their drivers. Plain structs only: no library code may be instantiated with AVX switched on.
+#ifndef PSGPU_CPU_VECTORISED_H
+#define PSGPU_CPU_VECTORISED_H
+
+#include <stdint.h>
+
+#include "../semblance.h"
+
+namespace psgpu::cpu {
+
+// Resampled traces are kept as bfloat16, so that one load fetches kLags samples of a window. A
+// cache line holds 2 * kLags samples of one phase, and lines overlap by half, so no load crosses a
+// line. A page is the kPhases lines that start at the same sample.
+constexpr int kLags = 16;
+constexpr int kLine = 2 * kLags;
+constexpr int kPage = kPhases * kLine;
+
+constexpr int kWidestVector = 16;
+constexpr int kTraceBlock = 24;  // traces summed in registers before the sums go back to memory
+constexpr int kGammaTile = 64;
+constexpr int kVelocityTile = 8;
+
+struct ScanTables {
+  // (traces, pages, kPhases, kLine). A trace starts with half a window of zeros, so the window
+  // centred on a sample starts at that sample's index. Its last `passes` pages are all zero.
+  const uint16_t* fine;
+  int pages, passes;
+  const float* offsets;
+  int traces, samples, lags;
+  const float* shapes;  // (gamma tiles, shape_intervals + 1, kGammaTile)
+  int shape_intervals;
+  double start, dt;
+};
+
+// The cells of one t0, up to kVelocityTile velocities and up to kGammaTile gammas.
+struct ScanTile {
+  double t0;
+  const double* velocities;
+  int velocity_count;
+  const float* shapes;
+  const Reach* reach;
+  int gamma_count;
+  float* cube;
+  int64_t cube_stride;  // from one velocity to the next
+};
+
+constexpr int kTileScratch = kVelocityTile * kGammaTile * 2 * kLags;  // floats
+
+struct Vectorised {
+  // `padded` has kTaps / 2 - 1 samples before the first, and kTaps / 2 after `pages` * kLags.
+  void (*resample)(const float* padded, const float* weights, int pages, uint16_t* fine);
+  void (*scan_tile)(const ScanTables&, const ScanTile&, float* scratch);
+};
+
+extern const Vectorised portable, avx2, avx512;
+
+// Throws std::invalid_argument for a name that this processor cannot run. "" is the best.
+const Vectorised& vectorised(const char* instruction_set);
+
+}  // namespace psgpu::cpu
+#endif

@@ -1,0 +1,146 @@
+// The semblance scan on a GPU. Every kernel works on the items [first, end), one thread an item, so
+// that the host can cut a job into short launches. Every output has one owner.
+#include "../semblance.h"
+
+using namespace psgpu;
+
+constexpr int kThreads = 128;
+
+static __device__ long long item_of_thread(long long first) {
+  return first + (long long)blockIdx.x * kThreads + threadIdx.x;
+}
+
+extern "C" __global__ void tabulate_sinc(long long first, long long end, float* weights) {
+  const long long item = item_of_thread(first);
+  if (item >= end) return;
+  const int tap = int(item / kPhases), phase = int(item % kPhases);
+  weights[item] = float(sinc_weight(tap - (kTaps / 2 - 1) - double(phase) / kPhases));
+}
+
+// `fine` is (traces, length, kPhases), and starts `half_window` samples before the record.
+extern "C" __global__ void resample_traces(long long first, long long end,
+                                           const float* __restrict__ data, int samples,
+                                           const float* __restrict__ weights, int half_window,
+                                           int length, float* __restrict__ fine) {
+  const long long item = item_of_thread(first);
+  if (item >= end) return;
+  const int phase = int(item % kPhases), centre = int(item / kPhases % length) - half_window;
+  const float* trace = data + item / kPhases / length * samples;
+  float sum = 0;
+  for (int tap = 0; tap < kTaps; ++tap) {
+    const int sample = centre + tap - (kTaps / 2 - 1);
+    if (sample >= 0 && sample < samples) sum += weights[tap * kPhases + phase] * trace[sample];
+  }
+  fine[item] = sum;
+}
+
+// `shapes` is (intervals + 1, gammas).
+extern "C" __global__ void tabulate_shapes(long long first, long long end, int law, int intervals,
+                                           const double* gamma, int gammas, float* shapes) {
+  const long long item = item_of_thread(first);
+  if (item >= end) return;
+  shapes[item] = moveout_shape(law, int(item / gammas), intervals, gamma[item % gammas]);
+}
+
+// `reach` is (t0s, gammas, 2).
+extern "C" __global__ void tabulate_reach(long long first, long long end, int law, const double* t0,
+                                          const double* gamma, int gammas, double start, double dt,
+                                          int samples, double mute, double* reach) {
+  const long long item = item_of_thread(first);
+  if (item >= end) return;
+  const Reach found =
+      curve_reach(law, t0[item / gammas], gamma[item % gammas], start, dt, samples, mute);
+  reach[2 * item] = found.near, reach[2 * item + 1] = found.far;
+}
+
+// One thread is one cell, with gamma fastest. The cells of a warp have nearly equal traveltimes, so
+// their loads from the finely sampled trace fall in the same few cache lines, and the lags of the
+// window and the other warps find those lines in L1. The window's sums stay in registers, kLags at
+// a time. What does not depend on gamma is worked out once a block, in shared memory. Neither the
+// record length nor the fold changes what a block needs.
+template <int kLags>
+static __device__ void scan_cells(long long first, long long end, const float* __restrict__ fine,
+                                  int length, const float* __restrict__ offsets, int traces,
+                                  const double* t0, const double* velocity, int velocities,
+                                  int gammas, const float* __restrict__ shapes, int intervals,
+                                  const double* reach, double per_second, float origin, int lags,
+                                  float* __restrict__ cube) {
+  constexpr int kLookups = 3 * kThreads;
+  __shared__ ShapeLookup lookups[kLookups];
+  __shared__ float curve_t0[kThreads], curve_slowness[kThreads];  // in phases, and phases a metre
+  __shared__ int block_begin, block_end;
+
+  // A curve is a (t0, velocity) pair. Threads past the end repeat the last cell, and store nothing.
+  const long long block_first = first + (long long)blockIdx.x * kThreads;
+  const long long cell = smaller(item_of_thread(first), end - 1);
+  const long long first_curve = block_first / gammas, my_curve = cell / gammas;
+  const int curves = int(smaller(block_first + kThreads - 1, end - 1) / gammas - first_curve) + 1;
+  const int thread = threadIdx.x, curve = int(my_curve - first_curve), g = int(cell % gammas);
+
+  if (thread == 0) block_begin = traces, block_end = 0;
+  if (thread < curves) {
+    curve_t0[thread] = float(t0[(first_curve + thread) / velocities] * per_second);
+    curve_slowness[thread] = float(per_second) / float(velocity[(first_curve + thread) % velocities]);
+  }
+  const double* my_reach = reach + 2 * (my_curve / velocities * gammas + g);
+  const double my_velocity = velocity[my_curve % velocities];
+  const int my_begin = count_up_to(offsets, traces, my_velocity * my_reach[0]);
+  const int my_end = count_up_to(offsets, traces, my_velocity * my_reach[1]);
+  const bool blend = needs_blend(my_end - my_begin, lags);
+  __syncthreads();
+  if (my_begin < my_end) atomicMin(&block_begin, my_begin), atomicMax(&block_end, my_end);
+  __syncthreads();
+
+  const int tile = kLookups / curves;
+  float stack_power = 0, energy = 0;
+  for (int first_lag = 0; first_lag < lags; first_lag += kLags) {
+    float stack[kLags] = {}, squares[kLags] = {};
+    for (int tile_begin = block_begin; tile_begin < block_end; tile_begin += tile) {
+      const int count = smaller(tile, block_end - tile_begin);
+      for (int k = thread; k < count * curves; k += kThreads) {
+        const float across = offsets[tile_begin + k / curves] * curve_slowness[k % curves];
+        lookups[k] = look_up_shape(curve_t0[k % curves], across, intervals);
+      }
+      __syncthreads();
+      const int stop = smaller(my_end, tile_begin + count);
+#pragma unroll 1
+      for (int trace = larger(my_begin, tile_begin); trace < stop; ++trace) {
+        const ShapeLookup at = lookups[(trace - tile_begin) * curves + curve];
+        const float lower = shapes[at.row * gammas + g], upper = shapes[(at.row + 1) * gammas + g];
+        const float time = larger(at.scale * (lower + at.blend * (upper - lower)) - origin, 0.0f);
+        const int index = int(blend ? time : time + 0.5f);
+        const float* window = fine + ((long long)trace * length + first_lag) * kPhases + index;
+        float q[kLags];
+#pragma unroll
+        for (int j = 0; j < kLags; ++j) q[j] = window[j * kPhases];
+        if (blend) {
+#pragma unroll
+          for (int j = 0; j < kLags; ++j) q[j] += (time - index) * (window[j * kPhases + 1] - q[j]);
+        }
+#pragma unroll
+        for (int j = 0; j < kLags; ++j) stack[j] += q[j], squares[j] += q[j] * q[j];
+      }
+      __syncthreads();  // before the next tile overwrites the lookups
+    }
+#pragma unroll
+    for (int j = 0; j < kLags; ++j) {
+      if (first_lag + j < lags) stack_power += stack[j] * stack[j], energy += squares[j];
+    }
+  }
+  if (item_of_thread(first) < end) {
+    cube[cell - first] = semblance_ratio(stack_power, energy, my_end - my_begin, lags);
+  }
+}
+
+// A 20 ms window has 7 lags at 4 ms, 11 at 2 ms, and nearly two elevens at 1 ms.
+#define PSGPU_SCAN_KERNEL(kLags)                                                                  \
+  extern "C" __global__ void __launch_bounds__(kThreads, 8) scan_cells_##kLags(                   \
+      long long first, long long end, const float* fine, int length, const float* offsets,        \
+      int traces, const double* t0, const double* velocity, int velocities, int gammas,           \
+      const float* shapes, int intervals, const double* reach, double per_second, float origin,   \
+      int lags, float* cube) {                                                                    \
+    scan_cells<kLags>(first, end, fine, length, offsets, traces, t0, velocity, velocities, gammas, \
+                      shapes, intervals, reach, per_second, origin, lags, cube);                  \
+  }
+PSGPU_SCAN_KERNEL(7)
+PSGPU_SCAN_KERNEL(11)

@@ -1,0 +1,100 @@
+// The parts of the semblance scan that the CPU and CUDA kernels share.
+//
+//     S = sum_j (sum_i q_ij)^2 / (fold * sum_j sum_i q_ij^2)
+//
+// where q_ij is trace i at its traveltime plus j samples. Three tables take the arithmetic out of
+// the inner loop: the traces resampled kPhases times finer, the shape of the moveout law, and the
+// range of offsets that each curve keeps. Traces arrive sorted by offset and scaled to a typical
+// peak of 1.
+#ifndef PSGPU_SEMBLANCE_H
+#define PSGPU_SEMBLANCE_H
+
+#include "physics.h"
+
+namespace psgpu {
+
+constexpr int kPhaseBits = 4;
+constexpr int kPhases = 1 << kPhaseBits;
+
+// Every law scales: t(t0, across) = (t0 + across) * shape(across / (t0 + across)). The shape is
+// smooth on [0, 1], and is tabulated at `intervals` + 1 points for each gamma.
+PSGPU_FN float moveout_shape(int law, int row, int intervals, double gamma) {
+  const double part = double(row) / intervals;
+  return float(moveout_time(law, 1 - part, part, gamma));
+}
+
+// Where one trace falls in the shape table. It is the same for every gamma.
+struct ShapeLookup {
+  int row;
+  float blend;  // towards the next row
+  float scale;  // t0 + across
+};
+
+// `t0` and `across` are in any one unit of time, and `scale` comes back in it.
+PSGPU_FN ShapeLookup look_up_shape(float t0, float across, int intervals) {
+  const float scale = t0 + across;
+  const float place = smaller(across / larger(scale, 1e-20f), 1.0f) * float(intervals);
+  const int row = smaller(int(place), intervals - 1);
+  return {row, place - float(row), scale};
+}
+
+// The `across` at which a curve reaches `time`, or -1 if it starts later than that.
+PSGPU_FN double across_at_time(int law, double t0, double gamma, double time) {
+  if (t0 > time) return -1;
+  // Secant steps on t^2 against across^2, which is nearly straight, from the hyperbola's answer.
+  const double rise = time * time - t0 * t0;
+  double old_square = 0, old_miss = -rise, square = rise;
+  for (int step = 0; step < 12; ++step) {
+    const double t = moveout_time(law, t0, sqrt(square), gamma);
+    const double miss = t * t - time * time;
+    if (fabs(miss) <= 1e-13 * time * time || miss == old_miss) break;
+    const double next = square - miss * (square - old_square) / (miss - old_miss);
+    old_square = square, old_miss = miss, square = larger(next, 0.0);
+  }
+  return sqrt(square);
+}
+
+// A trace is in the fold when near < offset / velocity <= far. One trace more or less moves S far
+// more than rounding does, so this alone is decided in double precision.
+struct Reach {
+  double near, far;
+};
+
+// `mute` is the greatest offset over depth, or negative for none. The margins settle exact ties.
+PSGPU_FN Reach curve_reach(int law, double t0, double gamma, double start, double dt, int samples,
+                           double mute) {
+  const double margin = 1e-6 * dt;
+  Reach reach = {across_at_time(law, t0, gamma, start - margin),
+                 across_at_time(law, t0, gamma, start + (samples - 1) * dt + margin)};
+  if (mute >= 0) {
+    reach.far = smaller(reach.far, mute * depth_over_velocity(t0, gamma) * (1 + 1e-9));
+  }
+  return reach;
+}
+
+// How many of the sorted offsets are at most `limit`.
+PSGPU_FN int count_up_to(const float* offsets, int count, double limit) {
+  if (limit < 0) return 0;
+  if (limit >= offsets[count - 1]) return count;
+  const float rounded = float(limit);
+  const bool keep_equal = rounded <= limit;
+  int below = 0;
+  for (int span = count; span > 1; span -= span / 2) {
+    const float offset = offsets[below + span / 2 - 1];
+    below += ((offset < rounded) | (keep_equal & (offset == rounded))) ? span / 2 : 0;
+  }
+  return below;
+}
+
+// Rounding each time to the nearest phase moves S by about 0.07 / (fold * sqrt(lags)) rms on white
+// noise. Thinner cells blend the two nearest phases instead.
+PSGPU_FN bool needs_blend(int fold, int lags) { return float(fold) * float(fold) * lags < 1e4f; }
+
+// S from its two sums. It is 0 for a lone trace, and below a millionth of the typical peak.
+PSGPU_FN float semblance_ratio(float stack_power, float energy, int fold, int lags) {
+  if (fold < 2 || !(energy > 1e-12f * float(fold) * float(lags))) return 0;
+  return smaller(stack_power / energy / float(fold), 1.0f);
+}
+
+}  // namespace psgpu
+#endif

@@ -1,0 +1,27 @@
+"""Semblance analysis of converted-wave (PS) seismic data. Units are seconds, metres and m/s."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._errors import BackendError, DataWarning, InputError
+
+if _TYPE_CHECKING:
+    from ._gather import Gather
+    from ._physics import traveltime
+    from ._semblance import semblance
+
+__version__ = "0.1.0"
+__all__ = ["BackendError", "DataWarning", "Gather", "InputError", "semblance", "traveltime"]
+
+# Loaded on first use, so that importing psgpu costs nothing.
+_HOMES = {"Gather": "_gather", "semblance": "_semblance", "traveltime": "_physics"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'psgpu' has no attribute {name!r}")
+    return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

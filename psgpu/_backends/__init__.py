@@ -1,0 +1,65 @@
+"""The three backends, and the choice among them.
+
+A backend is a module with `describe()`, which raises `BackendError` if it cannot run, and one
+function per kernel. Nothing outside this package asks which one is running.
+"""
+
+import operator
+import os
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+
+import numpy as np
+
+from .._checks import one_of
+from .._errors import BackendError, InputError
+from .._types import Array, Progress
+from .jobs import ScanJob
+
+NAMES = ("cuda", "cpu", "numpy")  # in the order that "auto" tries them
+
+
+@dataclass(frozen=True)
+class Backend:
+    name: str
+    hardware: str
+    threads: int
+
+    @property
+    def _module(self) -> ModuleType:
+        return import_module(f".{self.name}", __name__)
+
+    def semblance(self, job: ScanJob, progress: Progress) -> Array:
+        """The float32 cube, shaped (t0, vps, gamma)."""
+        if not len(job.data):
+            return np.zeros(job.shape, dtype=np.float32)
+        return self._module.semblance(job, self.threads, progress)
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.hardware})"
+
+
+def select(name: str = "auto", threads: int | None = None) -> Backend:
+    """The backend of that name, or with "auto" the first that runs."""
+    one_of("backend", name, ("auto", *NAMES))
+    count = _thread_count(threads)
+    *preferred, last = NAMES if name == "auto" else (name,)
+    for candidate in preferred:
+        try:
+            return select(candidate, count)
+        except BackendError:
+            continue
+    return Backend(last, import_module(f".{last}", __name__).describe(count), count)
+
+
+def _thread_count(threads: int | None) -> int:
+    if threads is None:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    try:
+        if 1 <= operator.index(threads) <= 4096:
+            return operator.index(threads)
+    except TypeError:
+        pass
+    raise InputError(f"threads must be a whole number from 1 to 4096, not {threads!r}.")

@@ -1,0 +1,55 @@
+"""The vectorised, threaded C++ backend."""
+
+import os
+from types import ModuleType
+
+from .._errors import BackendError, counted
+from .._physics import LAWS
+from .._types import Array, Progress
+from .jobs import ScanJob
+
+
+def _compiled() -> ModuleType:
+    try:
+        import _psgpu_cpu
+    except ImportError as error:
+        raise BackendError(
+            f"the cpu backend cannot run: its compiled module did not load ({error}). "
+            "With a C++ compiler installed, run 'pip install .' in the psgpu checkout."
+        ) from None
+    return _psgpu_cpu
+
+
+def instruction_set() -> str:
+    """The best that the processor has, unless PSGPU_SIMD names another."""
+    usable = _compiled().instruction_sets()
+    wanted = os.environ.get("PSGPU_SIMD") or usable[0]
+    if wanted not in usable:
+        raise BackendError(
+            f"the cpu backend cannot run: PSGPU_SIMD is {wanted!r}, but this processor runs only "
+            f"{', '.join(usable)}. Unset it, or choose one of those."
+        )
+    return str(wanted)
+
+
+def describe(threads: int) -> str:
+    return f"{instruction_set()}, {counted(threads, 'thread')}"
+
+
+def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
+    return _compiled().semblance(
+        job.data,
+        job.offsets,
+        job.start,
+        job.dt,
+        job.t0,
+        job.vps,
+        job.gamma,
+        LAWS.index(job.law),
+        job.half_window,
+        -1.0 if job.mute is None else job.mute,
+        job.shape_intervals,
+        threads,
+        instruction_set(),
+        progress,
+    )

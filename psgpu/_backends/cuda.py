@@ -1,0 +1,140 @@
+"""The GPU backend: CuPy launches of kernels/cuda/*.cu. Only this module imports CuPy."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._checks import byte_size
+from .._errors import BackendError
+from .._interpolate import TAPS
+from .._physics import LAWS
+from .._types import Array, Progress
+from .cuda_source import OPTIONS, THREADS, source
+from .jobs import ScanJob
+
+_PHASES = 16  # kPhases in the kernels
+_LAGS_PER_PASS = (11, 7)  # the scan kernel's two builds
+# A display GPU kills long launches, so none does more than this many window reads, or items.
+_READS_PER_LAUNCH = 2**29
+_ITEMS_PER_LAUNCH = 2**23
+
+i32, f32, f64 = np.int32, np.float32, np.float64
+
+
+def describe(threads: int) -> str:
+    works, text = _probe()
+    if not works:
+        raise BackendError(f"the cuda backend cannot run: {text}")
+    return text
+
+
+@cache
+def _probe() -> tuple[bool, str]:
+    """Runs a kernel, because CuPy imports and builds its objects happily with no GPU."""
+    try:
+        import cupy
+    except ImportError as error:
+        cause = "is not installed" if error.name == "cupy" else f"did not load ({_gist(error)})"
+        return False, (
+            f"CuPy {cause}. In the psgpu checkout run \"pip install '.[cuda13]'\", "
+            "or '.[cuda12]' for a CUDA 12 driver."
+        )
+    try:
+        device = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
+    except Exception as error:  # CuPy's errors have no common base
+        return False, (
+            f"no usable GPU ({_gist(error)}). Check that nvidia-smi lists one, and that the driver "
+            "is as new as CuPy's CUDA version."
+        )
+    try:
+        cupy.asnumpy(_sinc_weights(cupy))
+    except Exception as error:
+        return False, (
+            f"a test kernel failed ({_gist(error)}). Install the cuda13 or cuda12 extra that "
+            "matches the driver; it brings the NVRTC compiler."
+        )
+    return True, f"{device['name'].decode()}, {byte_size(device['totalGlobalMem'])}"
+
+
+def _gist(error: Exception) -> str:
+    lines = [line.strip() for line in str(error).splitlines() if any(map(str.isalpha, line))]
+    return lines[0][:200] if lines else type(error).__name__
+
+
+@cache
+def _kernel(cupy: Any, file: str, name: str) -> Any:
+    return cupy.RawKernel(source(file), name, options=OPTIONS)
+
+
+def _launch(kernel: Any, first: int, end: int, *arguments: Any) -> None:
+    """Runs a kernel on the items [first, end), a thread each."""
+    for begin in range(first, end, _ITEMS_PER_LAUNCH):
+        stop = min(begin + _ITEMS_PER_LAUNCH, end)
+        blocks = -(-(stop - begin) // THREADS)
+        kernel((blocks,), (THREADS,), (np.int64(begin), np.int64(stop), *arguments))
+
+
+@contextmanager
+def _device_memory(what: str) -> Iterator[Any]:
+    import cupy
+
+    try:
+        yield cupy
+    except cupy.cuda.memory.OutOfMemoryError:
+        cupy.get_default_memory_pool().free_all_blocks()
+        raise BackendError(
+            f"the GPU has too little free memory for {what}. Free some, or use the cpu backend."
+        ) from None
+
+
+def _sinc_weights(cupy: Any) -> Any:
+    weights = cupy.empty(TAPS * _PHASES, dtype=f32)
+    _launch(_kernel(cupy, "semblance", "tabulate_sinc"), 0, weights.size, weights)
+    return weights
+
+
+def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
+    traces, samples = job.data.shape
+    t0s, velocities, gammas = job.shape
+    per_pass = min(_LAGS_PER_PASS, key=lambda lags: math.ceil(job.lags / lags) * (lags + 4))
+    passes = math.ceil(job.lags / per_pass)
+    length = samples + passes * per_pass + 1
+    law, intervals = i32(LAWS.index(job.law)), i32(job.shape_intervals)
+    cube = np.empty(math.prod(job.shape), dtype=f32)
+
+    with _device_memory(f"this gather ({byte_size(4 * _PHASES * traces * length)})") as cupy:
+        t0, vps, gamma, offsets = map(cupy.asarray, (job.t0, job.vps, job.gamma, job.offsets))
+
+        def table(kernel: str, items: int, result: Any, *arguments: Any) -> Any:
+            _launch(_kernel(cupy, "semblance", kernel), 0, items, *arguments, result)
+            return result
+
+        fine = cupy.empty(traces * length * _PHASES, dtype=f32)
+        resampling = cupy.asarray(job.data), i32(samples), _sinc_weights(cupy)
+        table("resample_traces", fine.size, fine, *resampling, i32(job.half_window), i32(length))
+        shapes = cupy.empty((job.shape_intervals + 1) * gammas, dtype=f32)
+        table("tabulate_shapes", shapes.size, shapes, law, intervals, gamma, i32(gammas))
+        reach = cupy.empty(2 * t0s * gammas, dtype=f64)
+        record = f64(job.start), f64(job.dt), i32(samples), f64(job.mute or -1)
+        table("tabulate_reach", t0s * gammas, reach, law, t0, gamma, i32(gammas), *record)
+
+        per_second = _PHASES / job.dt
+        arguments = (
+            *(fine, i32(length), offsets, i32(traces)),
+            *(t0, vps, i32(velocities), i32(gammas), shapes, intervals, reach),
+            *(f64(per_second), f32(job.start * per_second), i32(job.lags)),
+        )
+        scan = _kernel(cupy, "semblance", f"scan_cells_{per_pass}")
+        step = min(max(_READS_PER_LAUNCH // (traces * passes), THREADS), _ITEMS_PER_LAUNCH)
+        # The cube comes back a launch at a time, so it need not fit on the device.
+        for first in range(0, cube.size, step):
+            progress(first / cube.size)
+            part = cube[first : first + step]
+            cells = cupy.empty(part.size, dtype=f32)
+            _launch(scan, first, first + part.size, *arguments, cells)
+            cupy.asnumpy(cells, out=part)
+    return cube.reshape(job.shape)

@@ -1,0 +1,76 @@
+import os
+import sys
+from pathlib import Path
+
+import _psgpu_cpu
+import cuda_host
+import pytest
+from hypothesis import HealthCheck, settings
+
+from psgpu._backends import cuda
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    max_examples=30,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+COMPILED = ["cpu-avx512", "cpu-avx2", "cpu-portable", "cuda-host", "cuda"]
+
+
+@pytest.fixture(scope="session")
+def build_folder(tmp_path_factory):
+    """Shared by the parallel test processes, so that each program is compiled once."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "programs"
+    folder.mkdir(exist_ok=True)
+    return folder
+
+
+@pytest.fixture
+def host_cupy(monkeypatch, build_folder):
+    """Call it to put the stand-in in CuPy's place."""
+
+    def install(**options):
+        module = cuda_host.stand_in(build_folder, **options)
+        monkeypatch.setitem(sys.modules, "cupy", module)
+        cuda._probe.cache_clear()
+        return module
+
+    yield install
+    cuda._probe.cache_clear()
+
+
+def _activate(name, monkeypatch, host_cupy):
+    backend, _, variant = name.partition("-")
+    if backend == "cpu":
+        if variant not in _psgpu_cpu.instruction_sets():
+            pytest.skip(f"this processor has no {variant}")
+        monkeypatch.setenv("PSGPU_SIMD", variant)
+    elif variant == "host":
+        host_cupy()
+    elif backend == "cuda" and not cuda._probe()[0]:
+        pytest.skip("there is no GPU")
+    return backend
+
+
+@pytest.fixture(params=COMPILED)
+def compiled_backend(request, monkeypatch, host_cupy):
+    return _activate(request.param, monkeypatch, host_cupy)
+
+
+@pytest.fixture(params=["numpy", *COMPILED])
+def backend(request, monkeypatch, host_cupy):
+    return _activate(request.param, monkeypatch, host_cupy)
+
+
+@pytest.fixture(scope="session")
+def outside():
+    """The folder of outside test data."""
+    if not os.environ.get("PSGPU_TEST_DATA"):
+        pytest.skip("PSGPU_TEST_DATA does not name the folder of outside test data")
+    return Path(os.environ["PSGPU_TEST_DATA"])

@@ -1,0 +1,56 @@
+"""Independent answers. Nothing here calls psgpu, or solves a problem the way psgpu does."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+# thickness, Vp, Vs
+SINGLE = ([5000], [3600], [1200])
+THREE_LAYER = ([1000, 900, 1700], [3000, 3500, 4000], [1395, 1636, 1878])
+BASIN = ([400, 500, 600, 700, 800], [1900, 2400, 3000, 3600, 4300], [600, 950, 1450, 1900, 2400])
+
+
+def shoot(offset, thickness, velocity):
+    """Time and horizontal run in each leg of the ray with that offset, by root finding."""
+    thickness, velocity = np.asarray(thickness, float), np.asarray(velocity, float)
+
+    def runs(slowness):
+        return thickness * np.tan(np.arcsin(slowness * velocity))
+
+    limit = (1 - 1e-15) / velocity.max()
+    slowness = brentq(lambda p: runs(p).sum() - abs(offset), 0, limit, xtol=1e-20, rtol=1e-15)
+    return (np.hypot(thickness, runs(slowness)) / velocity).sum(), runs(slowness)
+
+
+def reflection_times(offsets, model, layers, wave="ps"):
+    h, vp, vs = (list(column[:layers]) for column in model)
+    return np.array([shoot(x, h + h, vp + (vs if wave == "ps" else vp))[0] for x in offsets])
+
+
+def truth(model):
+    """t_ps, V_ps, gamma0, t_pp and depth at the base of each layer."""
+    h, vp, vs = (np.asarray(column, float) for column in model)
+    down, up = np.cumsum(h / vp), np.cumsum(h / vs)
+    t_ps = down + up
+    return t_ps, np.sqrt(np.cumsum(h * (vp + vs)) / t_ps), up / down, 2 * down, np.cumsum(h)
+
+
+def ricker(times, frequency=25.0):
+    square = (np.pi * frequency * times) ** 2
+    return (1 - 2 * square) * np.exp(-square)
+
+
+def layered_gather(model, offsets, dt, samples, wave="ps", frequency=25.0, start=0.0):
+    """Unit Ricker wavelets at ray-traced times."""
+    times = start + dt * np.arange(samples)
+    return sum(
+        ricker(times - reflection_times(offsets, model, layers, wave)[:, None], frequency)
+        for layers in range(1, len(model[0]) + 1)
+    )
+
+
+def band_noise(rng, shape, dt, band=(5, 70)):
+    """Noise of rms 1 with a flat spectrum over the band."""
+    frequency = np.fft.rfftfreq(shape[-1], dt)
+    spectrum = np.fft.rfft(rng.standard_normal(shape))
+    noise = np.fft.irfft(spectrum * ((frequency >= band[0]) & (frequency <= band[1])), shape[-1])
+    return noise / noise.std()
