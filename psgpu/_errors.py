@@ -1,6 +1,7 @@
 """What psgpu raises and warns with."""
 
 import warnings
+from typing import SupportsInt
 
 
 class InputError(ValueError):
@@ -19,6 +20,6 @@ def warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=2)
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
     """'1 trace', '2,400 traces'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{int(count):,} {noun}{'' if int(count) == 1 else 's'}"

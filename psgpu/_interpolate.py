@@ -1,5 +1,7 @@
 """Band-limited interpolation of traces."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -42,16 +44,25 @@ class FineTraces:
     """Traces that can be read at any time: upsampled once, then interpolated linearly."""
 
     def __init__(self, data: Array, start: float, dt: float, factor: int = 8) -> None:
-        self.values = np.pad(upsample(data, factor), ((0, 0), (1, 2)))
+        self._values = np.pad(upsample(data, factor), ((0, 0), (1, 2)))
         self._step = dt / factor
         self._origin = start - self._step
 
     def at(self, rows: Array, times: Array) -> Array:
         """Values of the traces `rows` at `times` (s), one row of times each; 0 off the record."""
-        length = self.values.shape[1]
+        length = self._values.shape[1]
         place = np.clip((times - self._origin) / self._step, 0, length - 2)
         index = place.astype(np.intp)
         weight = (place - index).astype(np.float32)
         index += (rows * length).reshape(-1, *[1] * (times.ndim - 1))
-        early = self.values.take(index)
-        return early + weight * (self.values.take(index + 1) - early)
+        early = self._values.take(index)
+        return early + weight * (self._values.take(index + 1) - early)
+
+    def add(self, rows: Array, begins: Array, length: float, of: Callable[[Array], Array]) -> None:
+        """Adds of(times) to each of `rows`, for `length` seconds from its time in `begins`."""
+        index = np.ceil((begins - self._origin) / self._step).astype(np.intp)[:, None]
+        index = index + np.arange(int(length / self._step))
+        values = of(self._origin + self._step * index)
+        inside = (index >= 1) & (index < self._values.shape[1] - 2)
+        index += rows[:, None] * self._values.shape[1]
+        self._values.reshape(-1)[index[inside]] += values[inside]

@@ -11,3 +11,8 @@ Progress = Callable[[float], None]  # called with the share of the work done, 0 
 
 def no_progress(share: float) -> None:
     """The default `Progress`."""
+
+
+def part_of(progress: Progress, index: int, count: int) -> Progress:
+    """Progress through one of `count` equal parts of the work."""
+    return lambda share: progress((index + share) / count)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from psgpu._backends import cuda
+from psgpu._cli.main import run
 
 settings.register_profile(
     "quick",
@@ -74,3 +75,31 @@ def outside():
     if not os.environ.get("PSGPU_TEST_DATA"):
         pytest.skip("PSGPU_TEST_DATA does not name the folder of outside test data")
     return Path(os.environ["PSGPU_TEST_DATA"])
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command line in an empty folder, and checks that it succeeds."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, *more, status=0):
+        got = run([*line.split(), *map(str, more)])
+        printed = capsys.readouterr()
+        assert got == status, printed.err
+        return printed
+
+    return call
+
+
+@pytest.fixture
+def refused(cli, tmp_path):
+    """Runs a command line that must fail with one line, and leave nothing behind."""
+
+    def call(line, *more, status=1):
+        before = set(tmp_path.rglob("*"))
+        lines = cli(line, *more, status=status).err.splitlines()
+        (error,) = (line for line in lines if not line.startswith("warning: "))
+        assert error.startswith("error: ") and set(tmp_path.rglob("*")) == before
+        return error
+
+    return call

@@ -124,7 +124,9 @@ def test_the_stand_in_has_cupys_signatures(build_folder):
         mine, theirs = (list(inspect.signature(getattr(m, name)).parameters) for m in (ours, real))
         assert mine == theirs[: len(mine)]
     # RawKernel is compiled, so its signatures are in its docstrings.
-    assert "code, unicode name, tuple options=()" in real.RawKernel.__doc__.replace("str", "unicode")
+    assert "code, unicode name, tuple options=()" in real.RawKernel.__doc__.replace(
+        "str", "unicode"
+    )
     assert "grid, block, args" in real.RawKernel.__call__.__doc__
     assert real.RawKernel(source("semblance"), "tabulate_sinc", options=cuda.OPTIONS).name
     assert issubclass(real.cuda.memory.OutOfMemoryError, MemoryError)

@@ -63,9 +63,9 @@ bool semblance(const Scan& scan, float* cube, const Execution& execution) {
   };
   if (!parallel_for(scan.t0_count, execution, false, find_reach)) return false;
 
-  const ScanTables tables = {fine.data(),  pages, passes,        scan.offsets,         scan.traces,
-                             scan.samples, lags,  shapes.data(), scan.shape_intervals, scan.start,
-                             scan.dt};
+  const ScanTables tables = {fine.data(),          pages,        passes, scan.offsets,
+                             scan.traces,          scan.samples, lags,   shapes.data(),
+                             scan.shape_intervals, scan.start,   scan.dt};
   const int velocity_tiles = tiles_of(scan.velocity_count, kVelocityTile);
   const int64_t tasks = int64_t(gamma_tiles) * velocity_tiles * scan.t0_count;
   const Buffer<float> scratch(size_t(kTileScratch) * worker_count(tasks, execution));

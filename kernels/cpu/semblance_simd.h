@@ -25,7 +25,8 @@ void resample(const float* padded, const float* weights, int pages, uint16_t* fi
         Floats sums[kTogether] = {};
         for (int tap = 0; tap < kTaps; ++tap) {
           const Floats samples = load<Floats>(padded + page * kLags + lag + tap);
-          for (int k = 0; k < kTogether; ++k) sums[k] += weights[(phase + k) * kTaps + tap] * samples;
+          for (int k = 0; k < kTogether; ++k)
+            sums[k] += weights[(phase + k) * kTaps + tap] * samples;
         }
         for (int k = 0; k < kTogether; ++k) {
           uint16_t* line = fine + int64_t(page) * kPage + (phase + k) * kLine;

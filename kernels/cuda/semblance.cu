@@ -80,7 +80,8 @@ static __device__ void scan_cells(long long first, long long end, const float* _
   if (thread == 0) block_begin = traces, block_end = 0;
   if (thread < curves) {
     curve_t0[thread] = float(t0[(first_curve + thread) / velocities] * per_second);
-    curve_slowness[thread] = float(per_second) / float(velocity[(first_curve + thread) % velocities]);
+    curve_slowness[thread] =
+        float(per_second) / float(velocity[(first_curve + thread) % velocities]);
   }
   const double* my_reach = reach + 2 * (my_curve / velocities * gammas + g);
   const double my_velocity = velocity[my_curve % velocities];
@@ -133,14 +134,14 @@ static __device__ void scan_cells(long long first, long long end, const float* _
 }
 
 // A 20 ms window has 7 lags at 4 ms, 11 at 2 ms, and nearly two elevens at 1 ms.
-#define PSGPU_SCAN_KERNEL(kLags)                                                                  \
-  extern "C" __global__ void __launch_bounds__(kThreads, 8) scan_cells_##kLags(                   \
-      long long first, long long end, const float* fine, int length, const float* offsets,        \
-      int traces, const double* t0, const double* velocity, int velocities, int gammas,           \
-      const float* shapes, int intervals, const double* reach, double per_second, float origin,   \
-      int lags, float* cube) {                                                                    \
+#define PSGPU_SCAN_KERNEL(kLags)                                                                   \
+  extern "C" __global__ void __launch_bounds__(kThreads, 8) scan_cells_##kLags(                    \
+      long long first, long long end, const float* fine, int length, const float* offsets,         \
+      int traces, const double* t0, const double* velocity, int velocities, int gammas,            \
+      const float* shapes, int intervals, const double* reach, double per_second, float origin,    \
+      int lags, float* cube) {                                                                     \
     scan_cells<kLags>(first, end, fine, length, offsets, traces, t0, velocity, velocities, gammas, \
-                      shapes, intervals, reach, per_second, origin, lags, cube);                  \
+                      shapes, intervals, reach, per_second, origin, lags, cube);                   \
   }
 PSGPU_SCAN_KERNEL(7)
 PSGPU_SCAN_KERNEL(11)

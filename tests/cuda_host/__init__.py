@@ -56,7 +56,9 @@ def build(code, sanitizer, folder):
         f'if (!strcmp(words[1], "{name}")) return harness::launch({name}, count, words);\n'
         for name in names
     )
-    text = f"{HARNESS.read_text()}\n{code}\nint main(int count, char** words) {{\n{calls}return 2;}}"
+    text = (
+        f"{HARNESS.read_text()}\n{code}\nint main(int count, char** words) {{\n{calls}return 2;}}"
+    )
     program = folder / hashlib.sha256(f"{sanitizer}{text}".encode()).hexdigest()[:16]
     if not program.exists():
         partial = program.with_suffix(f".{os.getpid()}")

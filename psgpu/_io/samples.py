@@ -1,0 +1,40 @@
+"""Sample formats."""
+
+import numpy as np
+
+from .._types import Array
+
+IBM, IEEE = 1, 5
+STORAGE = {
+    IBM: "u4",
+    2: "i4",
+    3: "i2",
+    IEEE: "f4",
+    6: "f8",
+    8: "i1",
+    9: "i8",
+    10: "u4",
+    11: "u2",
+    12: "u8",
+    16: "u1",
+}
+UNSUPPORTED = {4: "fixed point with gain", 7: "24-bit integer", 15: "24-bit unsigned integer"}
+
+# By the top byte of an IBM float: its sign, and its power of 16 less the 24 bits of the fraction.
+_IBM_SCALE = np.outer([1, -1], np.ldexp(1.0, 4 * (np.arange(128) - 64) - 24)).ravel()
+
+
+def decode(raw: Array, code: int, order: str) -> Array:
+    """Bytes, shaped (traces, bytes), as float32. Values too large for that become infinite."""
+    words = raw.view(order + STORAGE[code])
+    with np.errstate(over="ignore", invalid="ignore"):
+        if code == IBM:
+            return ((words & 0xFFFFFF) * _IBM_SCALE[words >> 24]).astype(np.float32)
+        return words.astype(np.float32)
+
+
+def unnormalised_share(raw: Array, order: str) -> float:
+    """Of the words that are not zero. IBM writers leave none, and IEEE bits give one in 16."""
+    words = raw.view(order + "u4")
+    words = words[(words & 0x7F000000 != 0) & (words != 0x40000000)]
+    return float(np.mean(words & 0xF00000 == 0)) if words.size else 0.0

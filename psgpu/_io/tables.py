@@ -1,0 +1,231 @@
+"""The one reader of text tables: CSV or blank-separated, however a spreadsheet saved them."""
+
+import codecs
+import csv
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError
+from .._types import Array
+from .geometry import FOOT
+from .layout import require_file
+
+MOST_BYTES = 2**28
+
+_TIME = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3}
+_SPEED = {"m/s": 1.0, "mps": 1.0, "ms-1": 1.0, "km/s": 1e3, "kms": 1e3, "ft/s": FOOT, "fps": FOOT}
+_LENGTH = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "ft": FOOT, "feet": FOOT}
+_UNITS: dict[str, dict[str, float]] = {
+    **dict.fromkeys(("t_ps", "t_pp", "time", "delay"), _TIME),
+    **dict.fromkeys(("v_ps", "v_rms", "vp", "vs"), _SPEED),
+    **dict.fromkeys(("x", "y", "depth", "thickness", "elevation"), _LENGTH),
+}
+_LONGEST_TIME = {"delay": 1.0}  # seconds; any other time, 30
+_SLOWEST_SPEED = 20.0
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns in seconds, metres and m/s. An empty cell is NaN."""
+
+    path: Path
+    columns: dict[str, Array]
+    lines: Array  # each row's line in the file, from 1
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def has(self, *names: str) -> bool:
+        """True if those columns are there, and not wholly empty."""
+        return all(name in self.columns and np.isfinite(self[name]).any() for name in names)
+
+    def take(self, rows: Array) -> "Table":
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return Table(self.path, columns, self.lines[rows])
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+
+    def require(self, holds: Array, message: str) -> None:
+        """Refuses the first row where `holds` is false. `message` may use {column} names."""
+        if not holds.all():
+            row = int(np.argmin(holds))
+            values = {name: f"{column[row]:g}" for name, column in self.columns.items()}
+            raise self.error(row, message.format(**values))
+
+    def require_filled(self, *names: str) -> None:
+        for name in names:
+            self.require(np.isfinite(self[name]), f"{name} is empty. Fill it in or delete the row.")
+
+
+def read_text(path: Path) -> str:
+    if require_file(path) > MOST_BYTES:
+        raise InputError(f"{path}: larger than the 268 MB limit for a text file. Check the name.")
+    raw = path.read_bytes()
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        codec = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        codec = "utf-16"
+    elif raw[:200].count(0) > 0.4 * len(raw[:200]):
+        codec = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    else:
+        codec = "utf-8-sig"
+    try:
+        text = raw.decode(codec)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{path}: it is not a text file. Save the table as CSV.")
+    return re.sub(r"\r+\n?", "\n", text.rstrip("\0\x1a").replace("\ufeff", ""))
+
+
+def read_table(
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), text: str | None = None
+) -> Table:
+    """Finds the header line by the `required` names, and reads those and the `optional` ones."""
+    lines = (read_text(path) if text is None else text).split("\n")
+    first, separator, places, width = _find_header(path, lines, required, optional)
+    numbers: list[int] = []
+    cells: dict[str, list[str]] = {name: [] for name in places}
+    units = {name: unit for name, (_, unit) in places.items()}
+    header = _split(lines[first], separator)
+    for number, line in enumerate(lines[first + 1 :], first + 2):
+        row = _split(re.sub(r"(^|\s)(#|//).*|^\s*[%!].*", "", line.replace("#N/A", "")), separator)
+        if not any(row) or row == header or re.fullmatch(r"[\s\-=_|+:,;]+", line):
+            continue
+        padded = row + [""] * width
+        found = {name: padded[place] for name, (place, _) in places.items()}
+        if not numbers and (stated := _units_row(found)):
+            units |= stated
+            continue
+        if any(row[width:]) or (separator is None and len(row) != width):
+            raise InputError(
+                f"{path}, line {number}: {len(row)} values under {width} column names. "
+                "With decimal commas, separate the columns by semicolons."
+            )
+        numbers.append(number)
+        for name, cell in found.items():
+            cells[name].append(cell)
+    if not numbers:
+        raise InputError(f"{path}: there are no rows under the header on line {first + 1}.")
+    table = Table(path, {}, np.array(numbers))
+    decimal_commas = separator != "," and any("," in cell for c in cells.values() for cell in c)
+    for name, column in cells.items():
+        values = np.array(
+            [_number(table, n, name, c, decimal_commas) for n, c in enumerate(column)]
+        )
+        table.columns[name] = values * _UNITS.get(name, {}).get(units[name], 1.0)
+        if not units[name]:
+            _check_units(table, name)
+    return table
+
+
+def _split(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return [cell.strip('"') for cell in re.sub(r"\s+(?=[(\[])", "", line).split()]
+    try:
+        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        row = line.split(separator)
+    return [cell.strip() for cell in row]
+
+
+def _find_header(
+    path: Path, lines: list[str], required: Sequence[str], optional: Sequence[str]
+) -> tuple[int, str | None, dict[str, tuple[int, str]], int]:
+    """The header's index and separator, each column's place and unit, and the number of cells."""
+    best: dict[str, tuple[int, str]] = {}
+    found = None
+    for index, line in enumerate(lines[:1000]):
+        if found and re.match(r'[\s,;|"]*[-+.]?\d', line):
+            break
+        for separator in (",", ";", "\t", "|", None):
+            cells = _split(line.lstrip("#%!/ "), separator)
+            places: dict[str, tuple[int, str]] = {}
+            for place, cell in enumerate(cells):
+                for name in (*required, *optional):
+                    if (unit := _unit_in(cell, name)) is None:
+                        continue
+                    if name in places and separator:
+                        raise InputError(f"{path}, line {index + 1}: two {name} columns. Keep one.")
+                    places[name] = place, unit
+            best = max(best, places, key=len)
+            # A title may mention the columns too, so the last such line above the rows wins.
+            if set(required) <= set(places):
+                found = index, separator, places, len(cells)
+                break
+    if not found:
+        missing = ", ".join(name for name in required if name not in best)
+        raise InputError(
+            f"{path}: no column is named {missing}. The table needs a header line with "
+            f"{', '.join(required)}."
+        )
+    for name, (_, unit) in found[2].items():
+        if unit and name in _UNITS and unit not in _UNITS[name]:
+            raise InputError(
+                f"{path}, line {found[0] + 1}: {name} is in {unit[:20]!r}, which is not one of "
+                f"{', '.join(_UNITS[name])}. Convert it."
+            )
+    return found
+
+
+def _unit_in(cell: str, name: str) -> str | None:
+    """If `cell` is that column's name: the unit in "t_ps (ms)" or "t_ps_ms", or else ""."""
+    pattern = r"[\s_\-]?".join(name.split("_"))
+    match = re.fullmatch(rf"{pattern}(?:\s*[(\[](.*)[)\]]|[\s_/]+(.+))?", cell.lower())
+    if not match:
+        return None
+    unit = (match[1] or match[2] or "").strip().replace("_per_", "/").replace("_", "/")
+    return None if match[2] and unit not in _UNITS.get(name, {}) else unit
+
+
+def _units_row(cells: dict[str, str]) -> dict[str, str]:
+    bare = {name: cell.strip("()[]").lower() for name, cell in cells.items()}
+    if any(_NUMBER.match(cell) for cell in bare.values()):
+        return {}
+    return {name: unit for name, unit in bare.items() if unit in _UNITS.get(name, {})}
+
+
+def _number(table: Table, row: int, name: str, cell: str, decimal_commas: bool) -> float:
+    text = cell.replace("\N{MINUS SIGN}", "-")
+    if text.lower() in _MISSING:
+        return math.nan
+    if decimal_commas and _THOUSANDS.fullmatch(text):
+        raise table.error(
+            row, f"{name} is {cell!r}, among decimal commas. Remove thousands separators."
+        )
+    text = text.replace(",", ".") if decimal_commas else text
+    if not _NUMBER.fullmatch(text) or abs(float(text)) > 1e12:
+        raise table.error(
+            row,
+            f"{name} is {cell[:40]!r}, which is not a plain number. Remove units and thousands "
+            "separators, and start a comment line with #.",
+        )
+    return float(text)
+
+
+def _check_units(table: Table, name: str) -> None:
+    values = table[name]
+    if _UNITS.get(name) is _TIME:
+        table.require(
+            ~(np.abs(values) > _LONGEST_TIME.get(name, 30.0)),
+            f"{name} is {{{name}}}, which looks like milliseconds. "
+            f"Give seconds, or name the column '{name} (ms)'.",
+        )
+    elif _UNITS.get(name) is _SPEED:
+        table.require(
+            ~((values > 0) & (values < _SLOWEST_SPEED)),
+            f"{name} is {{{name}}}, which looks like km/s. "
+            f"Give m/s, or name the column '{name} (km/s)'.",
+        )

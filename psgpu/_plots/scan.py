@@ -1,0 +1,164 @@
+"""The figures of one scanned gather."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._gather import Gather
+from .._physics import is_unmuted, moveout_time
+from .._scan.analysis import Analysis, Pick
+from .._scan.correction import corrected_gather
+from .._scan.panels import mute_fold
+from .._scan.picker import LEAST_FOLD
+from .._types import Array
+from .style import (
+    BLUE,
+    GAMMA,
+    GREEN,
+    GREY,
+    ORANGE,
+    SEMBLANCE_COLOURS,
+    clip_level,
+    figure,
+    legend,
+    show_grid,
+    show_traces,
+)
+
+_TALL = (6.4, 7.6)
+_MOST_SLICES = 24
+_GOOD: dict[str, Any] = {
+    "marker": "o",
+    "mfc": GREEN,
+    "mec": "white",
+    "ms": 7,
+    "ls": "",
+    "label": "pick",
+}
+_FLAGGED: dict[str, Any] = {"marker": "X", "mfc": ORANGE, "mec": "black", "mew": 0.5, "ms": 7, "ls": "",
+            "label": "flagged pick"}  # fmt: skip
+
+
+def draw_scan(
+    gather: Gather, analysis: Analysis, method: str, title: str, stem: Path, suffix: str
+) -> None:
+    def path(name: str) -> Path:
+        return stem.with_name(f"{stem.name}_{name}.{suffix}")
+
+    with figure(path("curves"), title, _TALL) as drawing:
+        draw_gather(drawing.subplots(), gather, analysis)
+    with figure(path("velocity"), title, _TALL) as drawing:
+        draw_velocity_panel(drawing.subplots(), analysis, method)
+    if not analysis.picks:
+        return
+    with figure(path("corrected"), title, _TALL) as drawing:
+        draw_corrected(drawing.subplots(), gather, analysis)
+    if len(analysis.job.gamma) > 1 and analysis.job.law != "hyperbolic":
+        picks = sorted(analysis.picks, key=lambda pick: (bool(pick.flags), -pick.semblance))
+        picks = sorted(picks[:_MOST_SLICES], key=lambda pick: pick.t_ps)
+        columns = min(len(picks), 4 if len(picks) > 6 else 3)
+        rows = -(-len(picks) // columns)
+        with figure(path("slices"), title, (3.3 * columns + 1.6, 2.9 * rows + 0.7)) as drawing:
+            _draw_slices(drawing, rows, columns, analysis, picks)
+        with figure(path("gamma"), title, _TALL) as drawing:
+            draw_gamma_log(drawing.subplots(), analysis, method)
+
+
+def _mark(axes: Axes, picks: list[Pick], column: str) -> None:
+    for pick in picks:
+        axes.plot(getattr(pick, column), pick.t_ps, **(_FLAGGED if pick.flags else _GOOD))
+
+
+def _display_offsets(gather: Gather) -> Array:
+    """Signed, unless the two sides interleave so sparsely that they read better folded."""
+    return gather.offsets if len(gather.offsets) > 60 else np.abs(gather.offsets)
+
+
+def draw_gather(axes: Axes, gather: Gather, analysis: Analysis) -> None:
+    job, offsets = analysis.job, _display_offsets(gather)
+    show_traces(axes, offsets, gather.times, gather.data)
+    axes.autoscale(False)
+    line = np.linspace(offsets.min(), offsets.max(), 300)
+    for pick in analysis.picks:
+        curve = pick.t_ps, pick.v_ps, pick.law_gamma
+        times = moveout_time(job.law, curve[0], np.abs(line) / curve[1], curve[2])
+        colour, label = (ORANGE, "flagged pick") if pick.flags else (GREEN, "pick")
+        live = is_unmuted(np.abs(line), *curve, job.mute)
+        axes.plot(line, np.where(live, times, np.nan), color=colour, lw=1.3, label=label)
+        if not live.all() and not pick.flags:
+            axes.plot(line, np.where(live, np.nan, times), ":", color=colour, lw=1, label="muted")
+    heading = f"Gather and picked curves ({job.law} law)" if analysis.picks else "Gather: no picks"
+    axes.set(title=heading, xlabel="Offset (m)", ylabel="Time (s)")
+    legend(axes, "upper right")
+
+
+def draw_corrected(axes: Axes, gather: Gather, analysis: Analysis) -> None:
+    picks = [pick for pick in analysis.picks if not pick.flags] or analysis.picks
+    curves = np.array([(pick.t_ps, pick.v_ps, pick.law_gamma) for pick in picks])
+    rows = np.argsort(gather.offsets)[:: len(gather.offsets) // 1200 + 1]
+    shown = Gather(gather.data[rows], gather.offsets[rows], gather.dt, gather.start)
+    flat = corrected_gather(shown, curves, analysis.job.law, analysis.job.mute)
+    show_traces(axes, _display_offsets(shown), gather.times, flat, clip_level(gather.data))
+    for pick in picks:
+        axes.plot(1, pick.t_ps, "<", color=GREEN, transform=axes.get_yaxis_transform(),
+                  clip_on=False, scalex=False, scaley=False)  # fmt: skip
+    axes.set(title="Corrected for moveout", xlabel="Offset (m)", ylabel="Zero-offset time (s)")
+
+
+def draw_velocity_panel(axes: Axes, analysis: Analysis, method: str) -> None:
+    job, panel = analysis.job, analysis.panels.semblance
+    # Semblance is high by chance on a handful of traces, so those cells are greyed out.
+    thin = mute_fold(job, job.t0[:, None], job.vps, analysis.panels.gamma) < LEAST_FOLD
+    axes.set_facecolor("0.85")
+    panel = np.where(thin, np.nan, panel)
+    image = show_grid(axes, job.vps, job.t0, panel, cmap=SEMBLANCE_COLOURS, vmin=0)
+    axes.autoscale(False)
+    axes.figure.colorbar(image, ax=axes, label="Semblance", aspect=35)
+    if analysis.picks:
+        axes.plot(analysis.logs["vps_log"], job.t0, color=GREEN, lw=1, label="velocity function")
+    _mark(axes, analysis.picks, "v_ps")
+    how = f": {'mean' if method == 'timeslice' else 'greatest'} over {GAMMA}"
+    axes.set(
+        title="Velocity panel" + (how if len(job.gamma) > 1 else ""),
+        xlabel="Stacking velocity (m/s)",
+        ylabel="Zero-offset time (s)",
+    )
+    legend(axes, "lower right")
+
+
+def _draw_slices(
+    drawing: Figure, rows: int, columns: int, analysis: Analysis, picks: list[Pick]
+) -> None:
+    job = analysis.job
+    grid = drawing.subplots(rows, columns, squeeze=False).ravel()
+    for axes, pick in zip(grid, picks, strict=False):
+        row = np.abs(job.t0 - pick.t_ps).argmin()
+        reach = max(0.15 * pick.v_ps, 3 * np.ptp(job.vps) / len(job.vps))
+        near = np.abs(job.vps - pick.v_ps) <= reach
+        image = show_grid(axes, job.vps[near], job.gamma, analysis.cube[row, near].T,
+                          cmap=SEMBLANCE_COLOURS, vmin=0, vmax=1)  # fmt: skip
+        axes.invert_yaxis()
+        axes.plot(pick.v_ps, pick.gamma_moveout, **(_FLAGGED if pick.flags else _GOOD))
+        heading = f"{pick.t_ps:.3f} s, {pick.v_ps:.0f} m/s, {GAMMA} {pick.gamma_moveout:.2f}"
+        note = "".join(f", {flag}" for flag in pick.flags)
+        axes.set(xlabel="Stacking velocity (m/s)", ylabel=f"Moveout {GAMMA}")
+        axes.set_title(f"{heading}\nslice at {job.t0[row]:.3f} s{note}", fontsize=9)
+    for axes in grid[len(picks) :]:
+        axes.remove()
+    drawing.colorbar(image, ax=grid[: len(picks)], label="Semblance", aspect=20 * rows)
+
+
+def draw_gamma_log(axes: Axes, analysis: Analysis, method: str) -> None:
+    job, logs = analysis.job, analysis.logs
+    axes.plot(logs["gamma_log_raw"], job.t0, ".", color=GREY, ms=2, alpha=0.5,
+              label="best along the velocity function")  # fmt: skip
+    label = "smoothed log" if method == "log" else "between picks"
+    axes.plot(logs["gamma_log"], job.t0, color=BLUE, lw=1.2, label=label)
+    _mark(axes, analysis.picks, "gamma_moveout")
+    axes.set(title="Gamma log", xlabel=f"Moveout {GAMMA}", ylabel="PS time (s)")
+    axes.set_ylim(job.t0[-1] + 0.01, job.t0[0] - 0.01)
+    axes.grid()
+    legend(axes, "upper right")

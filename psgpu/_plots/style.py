@@ -1,0 +1,88 @@
+"""The look that all figures share."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._types import Array
+
+# Told apart with any common form of colour blindness.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#777777"
+SEMBLANCE_COLOURS = "magma_r"
+GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
+
+_STYLE: Any = {
+    "font.size": 10,
+    "axes.titlesize": 10.5,
+    "figure.titlesize": 11.5,
+    "legend.fontsize": 9,
+    "legend.framealpha": 0.9,
+    "grid.alpha": 0.3,
+    "axes.formatter.useoffset": False,
+    "text.parse_math": False,  # a file name with dollar signs is still a file name
+}
+
+
+@contextmanager
+def figure(path: Path, title: str, size: tuple[float, float]) -> Iterator[Figure]:
+    """Yields a figure to draw on, and saves it."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        drawing = Figure(figsize=size, layout="constrained")
+        printable = "".join(c if c.isprintable() else "?" for c in title)
+        drawing.suptitle(printable, wrap=True)
+        yield drawing
+        path.parent.mkdir(exist_ok=True)
+        drawing.savefig(path, dpi=130)
+
+
+def legend(axes: Axes, place: Any) -> None:
+    """One entry per label, however often it was drawn."""
+    handles, labels = axes.get_legend_handles_labels()
+    if unique := dict(zip(labels, handles, strict=True)):
+        axes.legend(list(unique.values()), list(unique), loc=place)
+
+
+def cell_edges(centres: Array) -> Array:
+    """Boundaries between ascending cell centres."""
+    if centres[0] == centres[-1]:
+        half = max(abs(centres[0]) * 0.01, 0.01)
+        return np.linspace(centres[0] - half, centres[0] + half, len(centres) + 1)
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def show_grid(axes: Axes, across: Array, down: Array, values: Array, **options: Any) -> Any:
+    """`values` is shaped (down, across), on regular axes. The vertical one increases downwards."""
+    x, y = cell_edges(across), cell_edges(down)
+    options.setdefault("interpolation", "nearest")
+    return axes.imshow(values, extent=(x[0], x[-1], y[-1], y[0]), aspect="auto", **options)
+
+
+def clip_level(data: Array) -> float:
+    """The amplitude at which seismic displays saturate."""
+    magnitudes = np.abs(data.ravel()[:: data.size // 500_000 + 1])
+    return float(np.percentile(magnitudes, 99.3)) or float(np.abs(data).max()) or 1.0
+
+
+def show_traces(
+    axes: Axes, across: Array, times: Array, data: Array, clip: float | None = None
+) -> None:
+    """Variable density, each trace at its own position. Gaps in the positions stay blank."""
+    order = np.argsort(across, kind="stable")
+    across = across[order]
+    steps = np.diff(np.unique(across))
+    step = float(np.median(steps)) if len(steps) else 1.0
+    columns = np.linspace(across[0] - step / 2, across[-1] + step / 2, 1200)
+    nearest = np.rint(np.interp(columns, across, np.arange(len(across)))).astype(int)
+    clip = clip or clip_level(data)
+    image = np.clip(data[order[nearest]].T / clip, -1, 1)
+    image[:, np.abs(across[nearest] - columns) > 2.5 * step] = np.nan
+    show_grid(axes, columns, times, image, cmap="gray_r", vmin=-1, vmax=1, interpolation="auto")

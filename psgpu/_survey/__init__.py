@@ -1,0 +1,1 @@
+"""From an indexed survey to gathers that are ready to scan."""

@@ -1,0 +1,50 @@
+"""Ray-traced reflections, and noise."""
+
+import numpy as np
+from scipy import fft
+
+from .._io.writer import TimeAxis
+from .._layers import Layers, trace_rays
+from .._types import Array
+
+
+def ricker(times: Array, frequency: float) -> Array:
+    square = (np.pi * frequency * times) ** 2
+    return (1 - 2 * square) * np.exp(-square)
+
+
+def add_wavelets(
+    data: Array, axis: TimeAxis, times: Array, amplitudes: Array, frequency: float
+) -> None:
+    """Adds one wavelet to each trace."""
+    half = int(np.ceil(1.5 / (frequency * axis.dt)))
+    index = np.rint((times - axis.start) / axis.dt).astype(np.int64)[:, None]
+    index = index + np.arange(-half, half + 1)
+    values = amplitudes[:, None] * ricker(axis.start + index * axis.dt - times[:, None], frequency)
+    rows, lags = np.nonzero((index >= 0) & (index < axis.samples))
+    data[rows, index[rows, lags]] += values[rows, lags]
+
+
+def reflections(
+    layers: Layers, distances: Array, converted: bool, axis: TimeAxis, frequency: float
+) -> Array:
+    """Primaries from the base of every layer.
+
+    Times are exact. Amplitudes only sketch the real thing: with the P wave's angle at the
+    reflector, PS goes as the sine of twice it, and PP as its cosine.
+    """
+    data = np.zeros((len(distances), axis.samples), np.float32)
+    for count in range(1, len(layers) + 1):
+        times, slowness = trace_rays(distances, *layers.legs(count, converted))
+        sine = np.minimum(slowness * layers.vp[count - 1], 1)
+        amplitudes = np.sqrt(1 - sine**2) * (2 * sine if converted else 1)
+        add_wavelets(data, axis, times, amplitudes, frequency)
+    return data
+
+
+def band_noise(rng: np.random.Generator, traces: int, axis: TimeAxis, frequency: float) -> Array:
+    """Gaussian noise of rms 1, flat from a fifth of the wavelet's frequency to 2.8 times it."""
+    ratio = fft.rfftfreq(axis.samples, axis.dt) / frequency
+    band = (ratio >= 0.2) & (ratio <= 2.8)
+    white = rng.standard_normal((traces, axis.samples), np.float32)
+    return fft.irfft(fft.rfft(white) * band, axis.samples) / np.sqrt(band.mean() or 1)
