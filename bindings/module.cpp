@@ -75,9 +75,23 @@ Array<float> semblance(Array<float> data, Array<float> offsets, double start, do
   return cube;
 }
 
+Array<float> remap(Array<float> data, Array<float> places, int threads,
+                   const py::object& progress) {
+  require(data.ndim() == 2 && places.ndim() == 2);
+  require(places.shape(0) == 1 || places.shape(0) == data.shape(0));
+  const cpu::Remap job = {data.data(),        places.data(),        int(data.shape(0)),
+                          int(data.shape(1)), int(places.shape(1)), places.shape(0) == 1};
+  Array<float> mapped({data.shape(0), places.shape(1)});
+  float* samples = mapped.mutable_data();
+  run(threads, "", progress,
+      [&](const cpu::Execution& execution) { cpu::remap(job, samples, execution); });
+  return mapped;
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_psgpu_cpu, module) {
   module.def("instruction_sets", &cpu::instruction_sets);
+  module.def("remap", &remap);
   module.def("semblance", &semblance);
 }

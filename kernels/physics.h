@@ -84,9 +84,9 @@ PSGPU_FN double moveout_time(int law, double t0, double across, double gamma) {
 constexpr int kTaps = 16;
 
 // Weight of a sample that lies `distance` samples from the point wanted.
-PSGPU_FN double sinc_weight(double distance) {
+PSGPU_FN double sinc_weight(double distance, int half_length = kTaps / 2) {
   const double angle = 3.14159265358979323846 * distance;
-  const double reach = distance / (kTaps / 2);
+  const double reach = distance / half_length;
   const double taper = exp(6 * (sqrt(larger(1 - reach * reach, 0.0)) - 1));
   return angle == 0 ? 1 : taper * sin(angle) / angle;
 }

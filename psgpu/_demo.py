@@ -11,6 +11,7 @@ from ._plots.options import FigureOptions
 from ._scan.results import OUTPUTS
 from ._scan.run import scan_files
 from ._scan.settings import ScanSettings
+from ._scan.with_pp import PPOptions
 from ._survey.gathers import Grouping
 from ._synth.survey import SynthSettings, synthesise, truth_rows
 from ._types import Progress
@@ -31,6 +32,7 @@ def run_demo(
         reading=ReadOptions(),
         grouping=Grouping(),
         figures=FigureOptions(),
+        pp=PPOptions(),
         force=force,
         progress=progress,
     )

@@ -10,9 +10,9 @@ from ._types import Array
 TAPS = 16
 
 
-def sinc_weight(distance: Array) -> Array:
+def sinc_weight(distance: Array, half_length: int = TAPS // 2) -> Array:
     """Weight of a sample that lies `distance` samples from the point wanted."""
-    reach = distance / (TAPS / 2)
+    reach = distance / half_length
     return np.sinc(distance) * np.exp(6 * (np.sqrt(np.maximum(1 - reach**2, 0)) - 1))
 
 

@@ -18,6 +18,7 @@ class Layers:
     thickness: Array
     vp: Array
     vs: Array
+    strengths: Array | None = None  # (2, layers): of each base's PP and PS reflections; None is 1
 
     def __len__(self) -> int:
         return len(self.thickness)
@@ -73,14 +74,19 @@ def load_layers(model: str) -> Layers:
         return MODELS[model]
     if not Path(model).exists():
         raise InputError(f"{model}: no such file. Give a layer table, or {', '.join(MODELS)}.")
-    table = read_table(Path(model), ("thickness", "vp", "vs"))
+    table = read_table(Path(model), ("thickness", "vp", "vs"), ("r_pp", "r_ps"))
     table.require_filled("thickness", "vp", "vs")
     table.require(table["thickness"] > 0, "thickness is {thickness}; it must be more than 0.")
     table.require(table["vs"] > 0, "vs is {vs}; converted waves need it to be more than 0.")
     table.require(table["vp"] > table["vs"], "vp ({vp}) must exceed vs ({vs}). Check the columns.")
     if len(table) > MOST_LAYERS:
         raise InputError(f"{model}: {len(table):,} layers. Block it to {MOST_LAYERS:,} or fewer.")
-    return Layers(table["thickness"], table["vp"], table["vs"])
+    strengths = np.ones((2, len(table)))
+    for row, name in zip(strengths, ("r_pp", "r_ps"), strict=True):
+        if table.has(name):
+            table.require_filled(name)
+            row[:] = table[name]
+    return Layers(table["thickness"], table["vp"], table["vs"], strengths)
 
 
 def trace_rays(offsets: Array, thickness: Array, velocity: Array) -> tuple[Array, Array]:

@@ -21,7 +21,7 @@ def ibm(values):
     fraction, exponent = np.frexp(np.abs(values))
     power = -(-exponent // 4)
     mantissa = np.ldexp(fraction, 24 + exponent - 4 * power).astype(np.int64)
-    return np.where(values == 0, 0, (values < 0) << 31 | (power + 64) << 24 | mantissa)
+    return np.where(np.abs(values) < 1e-70, 0, (values < 0) << 31 | (power + 64) << 24 | mantissa)
 
 
 def write(path, data, dt=0.004, order=">", code=5, su=False, binary=(), texts=(), **words):

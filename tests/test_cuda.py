@@ -9,12 +9,15 @@ import pytest
 from test_semblance import assert_parity, noise_gather
 
 import psgpu
-from psgpu._backends import cuda
+from psgpu._backends import cuda, select
 from psgpu._backends.cuda_source import THREADS, source
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="NVIDIA's tools are for Linux")
 AXES = [0.1, 0.2, 0.39, 0.6], np.linspace(900, 3000, 11), [1.2, 2, 3]
-HOT_KERNELS = {"semblance": {"scan_cells_7": 7, "scan_cells_11": 11}}  # with the loads in the loop
+HOT_KERNELS = {  # with the least number of loads in the inner loop
+    "remap": {"remap_traces": 3},
+    "semblance": {"scan_cells_7": 7, "scan_cells_11": 11},
+}
 
 
 def scan(**options):
@@ -54,6 +57,8 @@ def test_clean_under_the_sanitizers(host_cupy, sanitizer):
     host_cupy(sanitizer=sanitizer)
     scan()
     scan(window=0.08)
+    places = np.linspace(-9, 70, 33) * [[1], [1.7], [1e9]]
+    assert select("cuda").remap(np.ones((3, 60)), places)[0, 16] == pytest.approx(1, abs=0.01)
 
 
 @linux_only

@@ -202,12 +202,13 @@ def test_gathers_come_from_headers_in_any_order(path):
     sx, gx = 60.0 * shot, 60.0 * (shot + station)
     write(path, np.ones((200, 9)), fldr=shot + 7, cdp=(sx + gx) / 60 + 1, sx=sx, gx=gx)
     traces = Traces([path], ReadOptions())
-    by, shots = group(traces, Grouping())
-    assert by == "shot"
+    sorting = group(traces, Grouping())
+    shots = sorting.members
+    assert sorting.by == "shot"
     assert [(m.number, m.x, len(m.rows)) for m in shots] == [(7 + n, 60 * n, 20) for n in range(10)]
-    for member in group(traces, Grouping("cdp"))[1]:
+    for member in group(traces, Grouping("cdp")).members:
         assert (sx + gx)[member.rows] / 2 == pytest.approx(member.x)
-    bins = group(traces, Grouping("acp"))[1]
+    bins = group(traces, Grouping("acp")).members
     assert np.diff([member.x for member in bins]) == pytest.approx(40)
     assert sum(len(member.rows) for member in bins) == 200
     for member in bins:

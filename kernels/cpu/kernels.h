@@ -34,5 +34,15 @@ struct Scan {
 // Fills `cube` (t0, velocity, gamma). Returns false if it was abandoned.
 bool semblance(const Scan& scan, float* cube, const Execution& execution);
 
+struct Remap {
+  const float* data;    // (traces, samples)
+  const float* places;  // (traces, count), or one row for all: positions in input samples
+  int traces, samples, count;
+  bool shared_places;
+};
+
+// Fills `mapped` (traces, count).
+bool remap(const Remap& job, float* mapped, const Execution& execution);
+
 }  // namespace psgpu::cpu
 #endif

@@ -1,14 +1,8 @@
-// The semblance scan on a GPU. Every kernel works on the items [first, end), one thread an item, so
-// that the host can cut a job into short launches. Every output has one owner.
+// The semblance scan on a GPU.
 #include "../semblance.h"
+#include "launch.h"
 
 using namespace psgpu;
-
-constexpr int kThreads = 128;
-
-static __device__ long long item_of_thread(long long first) {
-  return first + (long long)blockIdx.x * kThreads + threadIdx.x;
-}
 
 extern "C" __global__ void tabulate_sinc(long long first, long long end, float* weights) {
   const long long item = item_of_thread(first);

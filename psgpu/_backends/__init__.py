@@ -36,6 +36,11 @@ class Backend:
             return np.zeros(job.shape, dtype=np.float32)
         return self._module.semblance(job, self.threads, progress)
 
+    def remap(self, data: Array, places: Array) -> Array:
+        """Traces read at `places`, in samples: a row for each trace, or one row for all."""
+        data, places = (np.ascontiguousarray(array, np.float32) for array in (data, places))
+        return self._module.remap(data, places, self.threads)
+
     def __str__(self) -> str:
         return f"{self.name} ({self.hardware})"
 

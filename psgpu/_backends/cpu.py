@@ -5,7 +5,7 @@ from types import ModuleType
 
 from .._errors import BackendError, counted
 from .._physics import LAWS
-from .._types import Array, Progress
+from .._types import Array, Progress, no_progress
 from .jobs import ScanJob
 
 
@@ -53,3 +53,7 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
         instruction_set(),
         progress,
     )
+
+
+def remap(data: Array, places: Array, threads: int) -> Array:
+    return _compiled().remap(data, places, threads, no_progress)

@@ -17,6 +17,7 @@ from .cuda_source import OPTIONS, THREADS, source
 from .jobs import ScanJob
 
 _PHASES = 16  # kPhases in the kernels
+_REMAP_TABLE = 16 * 64 + 2  # kRemapTable
 _LAGS_PER_PASS = (11, 7)  # the scan kernel's two builds
 # A display GPU kills long launches, so none does more than this many window reads, or items.
 _READS_PER_LAUNCH = 2**29
@@ -138,3 +139,16 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
             _launch(scan, first, first + part.size, *arguments, cells)
             cupy.asnumpy(cells, out=part)
     return cube.reshape(job.shape)
+
+
+def remap(data: Array, places: Array, threads: int) -> Array:
+    count = places.shape[1]
+    with _device_memory("these traces") as cupy:
+        weights = cupy.empty(_REMAP_TABLE, dtype=f32)
+        _launch(_kernel(cupy, "remap", "tabulate_remap"), 0, weights.size, weights)
+        mapped = cupy.empty((len(data), count), dtype=f32)
+        traces = cupy.asarray(data), i32(data.shape[1])
+        rows = cupy.asarray(places), i32(count * (len(places) > 1)), i32(count)
+        kernel = _kernel(cupy, "remap", "remap_traces")
+        _launch(kernel, 0, mapped.size, *traces, *rows, weights, mapped)
+        return cupy.asnumpy(mapped)

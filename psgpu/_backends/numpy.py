@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._interpolate import upsample
+from .._interpolate import sinc_weight, upsample
 from .._physics import is_unmuted, moveout_time
 from .._types import Array, Progress
 from .jobs import ScanJob
@@ -55,3 +55,21 @@ def _windows(trace: Array, centres: Array, half: int) -> Array:
     whole, weight = np.divmod(centres * _UPSAMPLING, 1)
     index = whole.astype(np.intp)[:, None] + _UPSAMPLING * np.arange(2 * half + 1)
     return fine[index] + weight[:, None] * np.diff(fine)[index]
+
+
+def remap(data: Array, places: Array, threads: int) -> Array:
+    """Sinc interpolation, widened where a trace is squeezed so that nothing aliases."""
+    half_length, samples = 16, data.shape[1]
+    places = places.astype(float)
+    step = np.abs(np.gradient(places, axis=1)) if places.shape[1] > 1 else 0 * places
+    inside = (places > -1) & (places < samples)
+    width = np.where(inside, np.clip(step / 0.88, 1, 256), 1)
+    nearest = np.rint(np.where(inside, places, 0)).astype(np.intp)
+    mapped = np.zeros((len(data), places.shape[1]))
+    reach = int(np.ceil(half_length * width.max()))
+    for sample in (nearest + lag for lag in range(-reach, reach + 1)):
+        distance = (sample - places) / width
+        used = inside & (np.abs(distance) <= half_length) & (sample >= 0) & (sample < samples)
+        values = np.take_along_axis(data, np.clip(sample, 0, samples - 1), axis=1)
+        mapped += values * (used * sinc_weight(distance, half_length) / width)
+    return mapped.astype(np.float32)

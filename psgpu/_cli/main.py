@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from .._errors import BackendError, DataWarning, InputError
-from . import inspect, scan, synth
+from . import inspect, mapping, scan, synth
 from .options import with_groups
 from .terminal import note, say
 
@@ -18,7 +18,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (scan.scan, inspect.info, synth.synth, synth.demo, inspect.doctor):
+for command in (
+    *(scan.scan, mapping.ps2pp, mapping.register, mapping.well),
+    *(inspect.info, synth.synth, synth.demo, inspect.doctor),
+):
     app.command()(with_groups(command))
 
 

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 RANGE = "FIRST:LAST:STEP"
 
 OutputFolder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder to write.")]
+OutputFile = Annotated[
+    Path, Option("--output", "-o", metavar="FILE", help="SEG-Y to write, or SU if it ends in .su.")
+]
 Force = Annotated[bool, Option("--force", help="Replace earlier output.")]
 
 

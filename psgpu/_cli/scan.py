@@ -18,11 +18,13 @@ from .options import (
     panel,
     parse_limit,
     parse_range,
+    parse_slice,
 )
 from .terminal import progress, say, show_rows
 
 if TYPE_CHECKING:
     from .._scan.settings import ScanSettings
+    from .._scan.with_pp import PPOptions
     from .._survey.gathers import Grouping
 
 PICK_FORMATS = {
@@ -37,7 +39,7 @@ PICK_FORMATS = {
     "depth": ".0f",
     "flag": "",
 }
-_scan, _gathers = panel("The scan"), panel("Gathers")
+_scan, _gathers, _pp = panel("The scan"), panel("Gathers"), panel("With PP")
 
 
 def _settings(
@@ -53,6 +55,7 @@ def _settings(
         str, _scan("RATIO|none", "Mute offsets beyond this multiple of the depth.")
     ] = "1.5",
     subvolume: Annotated[int, _scan("N", "Gammas averaged per panel in the log method.")] = 1,
+    fit: Annotated[bool, _scan(None, "Fit layers, for gamma0.")] = True,
 ) -> "ScanSettings":
     from .._scan.settings import ScanSettings
 
@@ -65,6 +68,7 @@ def _settings(
         window=window,
         max_offset_depth=parse_limit("--max-offset-depth", max_offset_depth),
         subvolume=subvolume,
+        fit=fit,
     )
 
 
@@ -82,14 +86,33 @@ def _grouping(
     return Grouping(gather_by, bin, bin_gamma)
 
 
+def _with_pp(
+    pp: Annotated[
+        list[Path] | None, _pp("FILE", "Vertical gathers to scan too. Repeatable.")
+    ] = None,
+    pp_traces: Annotated[str | None, _pp("START:STOP", "As --traces, for the PP file.")] = None,
+    pp_vps: Annotated[str, _pp(RANGE, "PP velocities to scan, m/s.")] = "1000:7000:20",
+    pp_velocity: Annotated[
+        Path | None, _pp("TABLE", "Known t_pp and v_rms: a table, SU parameters or VFUNC cards.")
+    ] = None,
+    pp_error: Annotated[float, _pp("FRACTION", "How wrong that table may be, one sigma.")] = 0.01,
+) -> "PPOptions":
+    from .._scan.with_pp import PPOptions
+
+    chosen, speeds = parse_slice("--pp-traces", pp_traces), parse_range("--pp-vps", pp_vps)
+    return PPOptions(tuple(pp or ()), chosen, speeds, pp_velocity, pp_error)
+
+
 def scan(
     files: Annotated[list[Path], Argument(metavar="PS...", help="SEG-Y or SU gathers.")],
     output: OutputFolder,
     settings: Annotated["ScanSettings", Group(_settings)],
     grouping: Annotated["Grouping", Group(_grouping)],
+    pp: Annotated["PPOptions", Group(_with_pp)],
     reading: Reading,
     backend: Computing,
     figures: Figures,
+    well: Annotated[Path | None, Option(metavar="LAS", help="A well to draw on the logs.")] = None,
     keep_cube: Annotated[
         bool | None, Option(help="Store each semblance cube. Default: for up to 10 gathers.")
     ] = None,
@@ -107,6 +130,8 @@ def scan(
             reading=reading,
             grouping=grouping,
             figures=figures,
+            pp=pp,
+            well=well,
             keep_cube=keep_cube,
             force=force,
             progress=report,

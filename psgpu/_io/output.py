@@ -123,6 +123,10 @@ def _move_in(partial: Path, target: Path, names: list[str]) -> None:
         raise
 
 
+def table_rows(**columns: Iterable[Any]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     """Values that are missing or NaN are left empty."""
     with path.open("w", newline="", encoding="utf-8") as file:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError
+from .._flags import REJECTING
 from .._types import Array
 from .geometry import FOOT
 from .layout import require_file
@@ -34,7 +35,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 
 @dataclass(frozen=True)
 class Table:
-    """Columns in seconds, metres and m/s. An empty cell is NaN."""
+    """Columns in seconds, metres and m/s. An empty cell is NaN; a flag is true if it rejects."""
 
     path: Path
     columns: dict[str, Array]
@@ -121,13 +122,15 @@ def read_table(
         raise InputError(f"{path}: there are no rows under the header on line {first + 1}.")
     table = Table(path, {}, np.array(numbers))
     decimal_commas = separator != "," and any("," in cell for c in cells.values() for cell in c)
+    if marks := cells.pop("flag", None):
+        table.columns["flag"] = np.array([not REJECTING.isdisjoint(m.split()) for m in marks])
     for name, column in cells.items():
         values = np.array(
             [_number(table, n, name, c, decimal_commas) for n, c in enumerate(column)]
         )
         table.columns[name] = values * _UNITS.get(name, {}).get(units[name], 1.0)
         if not units[name]:
-            _check_units(table, name)
+            check_units(table, name)
     return table
 
 
@@ -215,7 +218,7 @@ def _number(table: Table, row: int, name: str, cell: str, decimal_commas: bool) 
     return float(text)
 
 
-def _check_units(table: Table, name: str) -> None:
+def check_units(table: Table, name: str) -> None:
     values = table[name]
     if _UNITS.get(name) is _TIME:
         table.require(

@@ -26,8 +26,9 @@ class Traces:
     """
 
     def __init__(
-        self, paths: Sequence[Path], options: ReadOptions, *, mixed_components: bool = False
+        self, paths: Sequence[Path], options: ReadOptions, *, if_mixed: str | None = None
     ) -> None:
+        """`if_mixed` is the component to take from a file that has several, or "all"."""
         self.options = options
         self.name = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
         words = headers.indexed_words(options.header)
@@ -38,7 +39,7 @@ class Traces:
         total = int(self._first_records[-1])
         require_memory(200 * total, f"{self.name}: indexing {total:,} traces", "Split the survey.")
         indexed = np.concatenate([headers.read_words(file, words) for file in self.files])
-        self._records = self._select(indexed["trid"], mixed_components)
+        self._records = self._select(indexed["trid"], if_mixed)
         self.words: Array = indexed if len(self._records) == total else indexed[self._records]
         self.file_of: Array = np.searchsorted(self._first_records, self._records, "right") - 1
         self.live: Array = self.words["trid"] != _DEAD
@@ -69,7 +70,7 @@ class Traces:
         """Each trace's id, with every id that names no component as 1."""
         return _component_ids(self.words["trid"])
 
-    def _select(self, ids: Array, mixed: bool) -> Array:
+    def _select(self, ids: Array, if_mixed: str | None) -> Array:
         records = np.arange(len(ids))[self.options.traces or slice(None)]
         if not len(records):
             raise InputError(f"{self.name}: --traces selects none of its {len(ids):,} traces.")
@@ -83,14 +84,15 @@ class Traces:
             )
         kinds, dead = _component_ids(ids[records]), ids[records] == _DEAD
         present = [name for name, code in COMPONENTS.items() if (kinds[~dead] == code).any()]
-        if self.options.component is None:
-            if len(present) > 1 and not mixed:
-                raise InputError(
-                    f"{self.name}: it mixes components ({', '.join(present)}), which must not be "
-                    "summed. Choose one with --component."
-                )
+        wanted = self.options.component or (if_mixed if len(present) > 1 else "all")
+        if wanted == "all" and not self.options.component:
             return records
-        wanted = self.options.component.lower()
+        if wanted is None:
+            raise InputError(
+                f"{self.name}: it mixes components ({', '.join(present)}), which must not be "
+                "summed. Choose one with --component."
+            )
+        wanted = wanted.lower()
         wanted = {str(code): name for name, code in COMPONENTS.items()}.get(wanted, wanted)
         if one_of("--component", wanted, COMPONENTS) not in present:
             raise InputError(
@@ -119,9 +121,9 @@ class Traces:
         words = self.words[rows]
         return headers.scaled(words["delay"], headers.time_scalars(words)) / 1000
 
-    def batches(self) -> Iterator[Array]:
+    def batches(self, most: int = 2**31) -> Iterator[Array]:
         """All rows in file order, a few megabytes at a time."""
-        step = max(_BATCH_SAMPLES // self.samples, 1)
+        step = min(max(_BATCH_SAMPLES // self.samples, 1), most)
         for first in range(0, len(self), step):
             yield np.arange(first, min(first + step, len(self)))
 

@@ -7,7 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._flags import UNRESOLVED
 from .._gather import Gather
+from .._mapping.well import Well
 from .._physics import is_unmuted, moveout_time
 from .._scan.analysis import Analysis, Pick
 from .._scan.correction import corrected_gather
@@ -20,6 +22,7 @@ from .style import (
     GREEN,
     GREY,
     ORANGE,
+    RED,
     SEMBLANCE_COLOURS,
     clip_level,
     figure,
@@ -38,12 +41,17 @@ _GOOD: dict[str, Any] = {
     "ls": "",
     "label": "pick",
 }
-_FLAGGED: dict[str, Any] = {"marker": "X", "mfc": ORANGE, "mec": "black", "mew": 0.5, "ms": 7, "ls": "",
-            "label": "flagged pick"}  # fmt: skip
+_FLAGGED = {**_GOOD, "marker": "X", "mfc": ORANGE, "mec": "black", "label": "rejected pick"}
 
 
 def draw_scan(
-    gather: Gather, analysis: Analysis, method: str, title: str, stem: Path, suffix: str
+    gather: Gather,
+    analysis: Analysis,
+    method: str,
+    title: str,
+    stem: Path,
+    suffix: str,
+    well: Well | None = None,
 ) -> None:
     def path(name: str) -> Path:
         return stem.with_name(f"{stem.name}_{name}.{suffix}")
@@ -57,19 +65,22 @@ def draw_scan(
     with figure(path("corrected"), title, _TALL) as drawing:
         draw_corrected(drawing.subplots(), gather, analysis)
     if len(analysis.job.gamma) > 1 and analysis.job.law != "hyperbolic":
-        picks = sorted(analysis.picks, key=lambda pick: (bool(pick.flags), -pick.semblance))
+        picks = sorted(analysis.picks, key=lambda pick: (not pick.usable, -pick.semblance))
         picks = sorted(picks[:_MOST_SLICES], key=lambda pick: pick.t_ps)
         columns = min(len(picks), 4 if len(picks) > 6 else 3)
         rows = -(-len(picks) // columns)
         with figure(path("slices"), title, (3.3 * columns + 1.6, 2.9 * rows + 0.7)) as drawing:
             _draw_slices(drawing, rows, columns, analysis, picks)
-        with figure(path("gamma"), title, _TALL) as drawing:
-            draw_gamma_log(drawing.subplots(), analysis, method)
+    if analysis.converted:
+        with figure(path("gamma"), title, (10.5, 7.6)) as drawing:
+            moveout, vertical = drawing.subplots(1, 2, sharey=True)
+            draw_gamma_log(moveout, analysis, method)
+            draw_gamma0(vertical, analysis, well)
 
 
 def _mark(axes: Axes, picks: list[Pick], column: str) -> None:
     for pick in picks:
-        axes.plot(getattr(pick, column), pick.t_ps, **(_FLAGGED if pick.flags else _GOOD))
+        axes.plot(getattr(pick, column), pick.t_ps, **(_GOOD if pick.usable else _FLAGGED))
 
 
 def _display_offsets(gather: Gather) -> Array:
@@ -85,10 +96,10 @@ def draw_gather(axes: Axes, gather: Gather, analysis: Analysis) -> None:
     for pick in analysis.picks:
         curve = pick.t_ps, pick.v_ps, pick.law_gamma
         times = moveout_time(job.law, curve[0], np.abs(line) / curve[1], curve[2])
-        colour, label = (ORANGE, "flagged pick") if pick.flags else (GREEN, "pick")
+        colour, label = (GREEN, "pick") if pick.usable else (ORANGE, "rejected pick")
         live = is_unmuted(np.abs(line), *curve, job.mute)
         axes.plot(line, np.where(live, times, np.nan), color=colour, lw=1.3, label=label)
-        if not live.all() and not pick.flags:
+        if not live.all() and pick.usable:
             axes.plot(line, np.where(live, np.nan, times), ":", color=colour, lw=1, label="muted")
     heading = f"Gather and picked curves ({job.law} law)" if analysis.picks else "Gather: no picks"
     axes.set(title=heading, xlabel="Offset (m)", ylabel="Time (s)")
@@ -96,7 +107,7 @@ def draw_gather(axes: Axes, gather: Gather, analysis: Analysis) -> None:
 
 
 def draw_corrected(axes: Axes, gather: Gather, analysis: Analysis) -> None:
-    picks = [pick for pick in analysis.picks if not pick.flags] or analysis.picks
+    picks = [pick for pick in analysis.picks if pick.usable] or analysis.picks
     curves = np.array([(pick.t_ps, pick.v_ps, pick.law_gamma) for pick in picks])
     rows = np.argsort(gather.offsets)[:: len(gather.offsets) // 1200 + 1]
     shown = Gather(gather.data[rows], gather.offsets[rows], gather.dt, gather.start)
@@ -141,11 +152,11 @@ def _draw_slices(
         image = show_grid(axes, job.vps[near], job.gamma, analysis.cube[row, near].T,
                           cmap=SEMBLANCE_COLOURS, vmin=0, vmax=1)  # fmt: skip
         axes.invert_yaxis()
-        axes.plot(pick.v_ps, pick.gamma_moveout, **(_FLAGGED if pick.flags else _GOOD))
+        axes.plot(pick.v_ps, pick.gamma_moveout, **(_GOOD if pick.usable else _FLAGGED))
         heading = f"{pick.t_ps:.3f} s, {pick.v_ps:.0f} m/s, {GAMMA} {pick.gamma_moveout:.2f}"
-        note = "".join(f", {flag}" for flag in pick.flags)
+        note = "".join(f", {flag}" for flag in pick.flags[-2:])
         axes.set(xlabel="Stacking velocity (m/s)", ylabel=f"Moveout {GAMMA}")
-        axes.set_title(f"{heading}\nslice at {job.t0[row]:.3f} s{note}", fontsize=9)
+        axes.set_title(f"{heading}\nslice at {job.t0[row]:.3f} s{note}", fontsize=8.5)
     for axes in grid[len(picks) :]:
         axes.remove()
     drawing.colorbar(image, ax=grid[: len(picks)], label="Semblance", aspect=20 * rows)
@@ -158,7 +169,39 @@ def draw_gamma_log(axes: Axes, analysis: Analysis, method: str) -> None:
     label = "smoothed log" if method == "log" else "between picks"
     axes.plot(logs["gamma_log"], job.t0, color=BLUE, lw=1.2, label=label)
     _mark(axes, analysis.picks, "gamma_moveout")
-    axes.set(title="Gamma log", xlabel=f"Moveout {GAMMA}", ylabel="PS time (s)")
+    axes.set(
+        title="From the cube: the moveout law's parameter",
+        xlabel=f"Moveout {GAMMA}",
+        ylabel="PS time (s)",
+    )
     axes.set_ylim(job.t0[-1] + 0.01, job.t0[0] - 0.01)
     axes.grid()
+    legend(axes, "upper right")
+
+
+def draw_gamma0(axes: Axes, analysis: Analysis, well: Well | None) -> None:
+    axes.set(title="From the layered fit: true Vp/Vs, with 2 sigma", xlabel=f"{GAMMA}0")
+    axes.grid()
+    if well:
+        rows = well.logged
+        axes.plot(well.layers.gamma0[rows], well.layers.t_ps[rows], "k", label=f"well {GAMMA}0",
+                  scaley=False)  # fmt: skip
+    if (model := analysis.model) is None:
+        axes.text(0.5, 0.5, "No layers were fitted", ha="center", transform=axes.transAxes)
+        return
+    picks = [analysis.picks[index] for index in model.chain]
+    times, log = analysis.job.t0, analysis.logs["gamma0_log"]
+    band = 2 * np.interp(times, model.layers.t_ps, model.gamma0_sigma)
+    fitted = times <= picks[-1].t_ps + 0.01
+    axes.fill_betweenx(times, log - band, log + band, fitted, color=GREEN, alpha=0.15, lw=0)
+    axes.plot(log[fitted], times[fitted], color=GREEN, lw=1)
+    axes.stairs(model.layers.vp / model.layers.vs, np.append(0, model.layers.t_ps), color=GREY,
+                orientation="horizontal", baseline=None, label=f"interval {GAMMA}")  # fmt: skip
+    for pick in picks:
+        resolved = UNRESOLVED not in pick.flags
+        colour, label = (GREEN, f"{GAMMA}0") if resolved else (RED, f"{GAMMA}0 NOT RESOLVED")
+        axes.errorbar(pick.gamma0, pick.t_ps, xerr=2 * pick.gamma0_sigma, fmt="o", color=colour,
+                      mfc=colour if resolved else "white", capsize=3, label=label)  # fmt: skip
+    low, high = axes.get_xlim()
+    axes.set_xlim(max(low - 0.1, 1), high + 0.1)
     legend(axes, "upper right")

@@ -4,8 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .. import _flags as flags
 from .._backends import Backend
 from .._backends.jobs import ScanJob
+from .._gamma0.chain import multiple_shares
+from .._gamma0.earth import PVelocities
+from .._gamma0.fit import LayeredModel, fit_layers
 from .._gather import Gather
 from .._semblance import scan_job
 from .._types import Array, Progress, no_progress
@@ -30,6 +34,11 @@ class Pick:
     depth: float = np.nan
 
     @property
+    def usable(self) -> bool:
+        """True unless a flag says that it is no primary, or that its velocity is wrong."""
+        return flags.REJECTING.isdisjoint(self.flags)
+
+    @property
     def law_gamma(self) -> float:
         """A gamma that draws its curve; the hyperbolic law has none, and takes 1."""
         return 1.0 if np.isnan(self.gamma_moveout) else self.gamma_moveout
@@ -42,16 +51,30 @@ class Analysis:
     panels: Panels
     picks: list[Pick]
     logs: dict[str, Array]  # against job.t0
+    model: LayeredModel | None
+    converted: bool  # false where the events were taken for a single mode
+
+    def p_velocities(self) -> PVelocities | None:
+        """Of a PP gather: the layered fit's, which lack the bias of a best-fitting hyperbola."""
+        if self.converted or self.model is None:
+            return None
+        layers = self.model.layers
+        return PVelocities(layers.t_pp, layers.v_rms, self.model.v_rms_sigma / layers.v_rms)
 
 
 def analyse(
-    gather: Gather, settings: ScanSettings, backend: Backend, progress: Progress = no_progress
+    gather: Gather,
+    settings: ScanSettings,
+    backend: Backend,
+    progress: Progress = no_progress,
+    pp: PVelocities | None = None,
 ) -> Analysis:
+    """With the hyperbolic law and no `pp`, the gather is taken for a single mode, such as PP."""
     axes = settings.axes(gather.start, gather.times[-1])
     job = scan_job(gather, *axes, settings.moveout, settings.window, settings.max_offset_depth)
     cube = backend.semblance(job, progress)
     panels = reduce_cube(cube, job.gamma, settings.method, settings.subvolume)
-    events, _ = find_events(job, cube, panels, settings.method)
+    events, wavefield = find_events(job, cube, panels, settings.method)
     picks = [
         Pick(
             event.t0,
@@ -63,7 +86,41 @@ def analyse(
         )
         for event, semblance in zip(events, _semblance_at(job, events, backend), strict=True)
     ]
-    return Analysis(job, cube, panels, picks, _logs(job, panels, picks, settings.method))
+    converted = job.law != "hyperbolic" or pp is not None
+    model = None
+    if wavefield and events and settings.fit:
+        _flag_leaks(picks, pp, wavefield.period)
+        for pick, share in zip(picks, multiple_shares(events, wavefield.period), strict=True):
+            # One as strong as its parents may be a primary by coincidence, and stays in.
+            pick.flags += [flags.MULTIPLE] * bool(pick.usable and share < 0.6)
+        allowed = np.array([pick.usable for pick in picks])
+        model = fit_layers(wavefield, events, allowed, converted, pp)
+        _apply(model, picks, converted)
+    logs = _logs(job, panels, picks, settings.method)
+    return Analysis(job, cube, panels, picks, logs, model, converted)
+
+
+def _flag_leaks(picks: list[Pick], pp: PVelocities | None, period: float) -> None:
+    """A PS event is far slower than the P waves of the same time."""
+    if pp is None:
+        return
+    for pick in picks:
+        if pick.t_ps < pp.t_pp[-1] + period:
+            speed = np.sqrt(pp.mean_squares(np.array([0, pick.t_ps + 1e-6]), np.zeros(1))[0])
+            if pick.v_ps > 0.93 * speed:
+                pick.flags.append(flags.LEAKED_PP)
+
+
+def _apply(model: LayeredModel | None, picks: list[Pick], converted: bool) -> None:
+    for index, pick in enumerate(picks):
+        if model is None or index not in model.chain:
+            pick.flags += [flags.NO_LAYER] * pick.usable
+        elif converted:
+            layer = model.chain.index(index)
+            pick.gamma0, pick.gamma0_sigma = model.layers.gamma0[layer], model.gamma0_sigma[layer]
+            pick.t_pp, pick.depth = 2 * pick.t_ps / (1 + pick.gamma0), model.layers.depth[layer]
+            if pick.gamma0_sigma > flags.RESOLVED * pick.gamma0:
+                pick.flags.append(flags.UNRESOLVED)
 
 
 def _semblance_at(job: ScanJob, events: list[Event], backend: Backend) -> list[float]:
@@ -78,11 +135,16 @@ def _semblance_at(job: ScanJob, events: list[Event], backend: Backend) -> list[f
 
 def _logs(job: ScanJob, panels: Panels, picks: list[Pick], method: str) -> dict[str, Array]:
     vps = raw = smooth = np.full(len(job.t0), np.nan)
-    if picks := [pick for pick in picks if not pick.flags] or picks:
-        times = [pick.t_ps for pick in picks]
+    if picks := [pick for pick in picks if pick.usable] or picks:
+        times = np.array([pick.t_ps for pick in picks])
         vps = np.interp(job.t0, times, [pick.v_ps for pick in picks])
         if job.law != "hyperbolic":
             raw, smooth = gamma_logs(job, panels, vps)
             if method == "timeslice":
                 smooth = np.interp(job.t0, times, [pick.gamma_moveout for pick in picks])
-    return {"vps_log": vps, "gamma_log_raw": raw, "gamma_log": smooth}
+    gamma0 = np.full(len(job.t0), np.nan)
+    if fitted := [(pick.t_ps, pick.t_pp) for pick in picks if np.isfinite(pick.t_pp)]:
+        t_ps, t_pp = np.array([(0, 0), *fitted]).T
+        times = np.clip(job.t0, t_ps[1], t_ps[-1])
+        gamma0 = 2 * times / np.interp(times, t_ps, t_pp) - 1
+    return {"vps_log": vps, "gamma_log_raw": raw, "gamma_log": smooth, "gamma0_log": gamma0}

@@ -44,6 +44,7 @@ _NEAR = np.abs(_LAGS) <= 0.25
 class Arrivals:
     times: Array  # seconds, on each trace
     weights: Array  # inverse variances of the times, but for a common factor
+    distortions: Array  # (traces, lags): what no shift or gain explains, on the scale of the times
     amplitudes: Array
     wavelet: Array
     peak: float  # of the plain stack's envelope
@@ -123,6 +124,9 @@ class Wavefield:
         slope = wavelet @ _SLOPE / self.period
         steepness = slope**2 @ _TIMING_TAPER + tiny
         shifts = -(residuals @ (slope * _TIMING_TAPER)) / (amplitudes * steepness)
+        explained = np.linalg.qr(np.sqrt(_TIMING_TAPER)[:, None] * np.c_[wavelet, slope])[0]
+        distortions = residuals * np.sqrt(np.outer(trust, _TIMING_TAPER))
+        distortions -= distortions @ explained @ explained.T
         lag = (_nearest_peak(np.abs(wavelet @ _ANALYTIC)) - _CENTRE) * self.period / _PER_PERIOD
         peak = float(np.abs(stack @ _ANALYTIC[:, _CENTRE]))
         scatter = (np.abs((windows - stack) @ _ANALYTIC) ** 2).sum(axis=0) / (len(rows) - 1)
@@ -130,6 +134,7 @@ class Wavefield:
         return Arrivals(
             times + shifts + lag,
             trust * amplitudes**2 * steepness,
+            distortions,
             amplitudes,
             wavelet,
             peak,

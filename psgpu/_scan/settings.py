@@ -25,6 +25,7 @@ class ScanSettings:
     window: float = 0.02
     max_offset_depth: float | None = 1.5
     subvolume: int = 1  # gammas averaged in each panel of the log method
+    fit: bool = True  # whether to fit layers, for gamma0
 
     def __post_init__(self) -> None:
         one_of("--moveout", self.moveout, LAWS)

@@ -11,7 +11,7 @@ from .._io.traces import Traces
 from .._physics import asymptotic_fraction
 from .._types import Array
 from . import editing
-from .grid import conversion_points, distinct, grid_over, station_spacing, survey_azimuth
+from .grid import Grid, conversion_points, distinct, survey_grid
 
 GROUPINGS = ("auto", "file", "shot", "cdp", "acp")
 _LEAST_FOLD = 6  # for "auto" to believe that a header word marks gathers
@@ -61,13 +61,28 @@ def natural_grouping(traces: Traces) -> str:
     return max(candidates)[2] if candidates else "file"
 
 
-def group(traces: Traces, grouping: Grouping) -> tuple[str, list[Member]]:
-    """What the gathers are by, once "auto" is settled, and the gathers in order of number."""
+@dataclass(frozen=True)
+class Sorting:
+    by: str  # never "auto"
+    members: list[Member]  # in order of number
+    grid: Grid | None = None
+
+    def pp_rows(self, traces: Traces) -> dict[int, Array]:
+        """The rows of a PP survey that belong with each gather number."""
+        if self.grid is None:
+            return {member.number: member.rows for member in _header_gathers(traces, self.by)}
+        traces.geometry.require_coordinates("binning by midpoint")
+        return {member.number: member.rows for member in _binned(traces, self.grid, 0.5)}
+
+
+def group(traces: Traces, grouping: Grouping) -> Sorting:
     by = one_of("--gather-by", grouping.gather_by, GROUPINGS)
     if by == "acp":
-        return by, _acp_gathers(traces, grouping.bin, grouping.bin_gamma)
+        fraction = asymptotic_fraction(number("--bin-gamma", grouping.bin_gamma, least=1))
+        grid = survey_grid(traces, fraction, grouping.bin)
+        return Sorting(by, _binned(traces, grid, fraction), grid)
     by = natural_grouping(traces) if by == "auto" else by
-    return by, _header_gathers(traces, by)
+    return Sorting(by, _header_gathers(traces, by))
 
 
 def _header_gathers(traces: Traces, by: str) -> list[Member]:
@@ -93,23 +108,13 @@ def _header_gathers(traces: Traces, by: str) -> list[Member]:
     return members
 
 
-def _acp_gathers(traces: Traces, size: float | None, gamma: float) -> list[Member]:
-    geometry = traces.geometry
-    geometry.require_coordinates("binning by conversion point")
-    fraction = asymptotic_fraction(number("--bin-gamma", gamma, least=1))
+def _binned(traces: Traces, grid: Grid, fraction: float) -> list[Member]:
     live = np.flatnonzero(traces.live)
-    if size is None:
-        spacing = station_spacing(geometry.receiver[live])
-        if spacing is None:
-            raise InputError(f"{traces.name}: there is only one receiver. Give --bin METRES.")
-        size = spacing * fraction
-    points = conversion_points(geometry, fraction, live)
-    line = geometry.line_direction is not None
-    grid = grid_over(points, survey_azimuth(geometry), number("--bin", size, least=0.01), line)
-    bins, groups = rows_by_key(grid.locate(points))
+    bins, groups = rows_by_key(grid.locate(conversion_points(traces.geometry, fraction, live)))
     return [
         Member(int(index) + 1, live[rows], *centre)
         for index, rows, centre in zip(bins, groups, grid.centres(bins), strict=True)
+        if index >= 0
     ]
 
 

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._checks import number
 from .._errors import InputError
 from .._io.geometry import Geometry
+from .._io.traces import Traces
 from .._types import Array
 
 MOST_BINS = 10**8
@@ -49,6 +51,21 @@ def conversion_points(geometry: Geometry, fraction: float, rows: Array | slice) 
     """The points that far from each source towards its receiver."""
     source = geometry.source[rows]
     return source + fraction * (geometry.receiver[rows] - source)
+
+
+def survey_grid(traces: Traces, fraction: float, size: float | None) -> Grid:
+    """Bins over the points that far along each trace. By default, sized to give even fold."""
+    geometry = traces.geometry
+    geometry.require_coordinates("binning")
+    live = np.flatnonzero(traces.live)
+    if size is None:
+        spacing = station_spacing(geometry.receiver[live])
+        if spacing is None:
+            raise InputError(f"{traces.name}: there is only one receiver. Give --bin METRES.")
+        size = spacing * fraction
+    points = conversion_points(geometry, fraction, live)
+    line = geometry.line_direction is not None
+    return grid_over(points, survey_azimuth(geometry), number("--bin", size, least=0.01), line)
 
 
 def grid_over(points: Array, azimuth: float, spacing: float, line: bool) -> Grid:

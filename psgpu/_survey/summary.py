@@ -17,9 +17,9 @@ def describe_files(
     paths: Sequence[Path], reading: ReadOptions, progress: Progress = no_progress
 ) -> dict[str, Any]:
     """In seconds and metres. What the headers do not give is None."""
-    traces = Traces(paths, reading, mixed_components=True)
+    traces = Traces(paths, reading, if_mixed="all")
     geometry, file = traces.geometry, traces.files[0]
-    gather_by, members = group(traces, Grouping())
+    sorting = group(traces, Grouping())
     largest = 0.0
     for rows in traces.batches():
         largest = max(largest, float(np.abs(traces.read(rows)).max()))
@@ -59,6 +59,6 @@ def describe_files(
         "sign_flips": flips,
         "shots": len(np.unique(shot_numbers(traces))),
         "cdps": len(np.unique(traces.words["cdp"])),
-        "gather_by": gather_by,
-        "gathers": len(members),
+        "gather_by": sorting.by,
+        "gathers": len(sorting.members),
     }

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import number, require_disk, require_memory
 from .._errors import InputError
-from .._io.output import provenance, staged_folder, write_csv
+from .._io.output import provenance, staged_folder, table_rows, write_csv
 from .._io.writer import TimeAxis, new_headers, trace_writer
 from .._layers import Layers, load_layers
 from .._ranges import Range, range_values
@@ -84,8 +84,7 @@ def synthesise(
 
 
 def truth_rows(layers: Layers) -> list[dict[str, float]]:
-    rows = zip(*(getattr(layers, name) for name in _TRUTH), strict=True)
-    return [dict(zip(_TRUTH, row, strict=True)) for row in rows]
+    return table_rows(**{name: getattr(layers, name) for name in _TRUTH})
 
 
 def _time_axis(layers: Layers, farthest: float, settings: SynthSettings) -> TimeAxis:

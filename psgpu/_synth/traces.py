@@ -38,6 +38,8 @@ def reflections(
         times, slowness = trace_rays(distances, *layers.legs(count, converted))
         sine = np.minimum(slowness * layers.vp[count - 1], 1)
         amplitudes = np.sqrt(1 - sine**2) * (2 * sine if converted else 1)
+        if layers.strengths is not None:
+            amplitudes *= layers.strengths[int(converted), count - 1]
         add_wavelets(data, axis, times, amplitudes, frequency)
     return data
 

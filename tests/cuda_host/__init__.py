@@ -19,6 +19,7 @@ SANITIZERS = {
     "address": ["-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow"],
 }
 KERNELS = {
+    "remap": ["tabulate_remap", "remap_traces"],
     "semblance": [
         "tabulate_sinc",
         "resample_traces",

@@ -1,0 +1,12 @@
+// Every kernel works on the items [first, end), one thread an item, so that the host can cut a job
+// into short launches. Every output has one owner.
+#ifndef PSGPU_CUDA_LAUNCH_H
+#define PSGPU_CUDA_LAUNCH_H
+
+constexpr int kThreads = 128;
+
+static __device__ long long item_of_thread(long long first) {
+  return first + (long long)blockIdx.x * kThreads + threadIdx.x;
+}
+
+#endif

@@ -1,0 +1,1 @@
+"""The true vertical Vp/Vs, from a layered model fitted to the gather."""

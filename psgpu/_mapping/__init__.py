@@ -1,0 +1,1 @@
+"""Ties PS time to PP time and depth: mapping, registration and wells."""

@@ -1,0 +1,31 @@
+"""A PP stack beside the PS stack mapped into its time."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .._functions.gamma0 import interval_gamma
+from .._io.tables import Table
+from .._types import Array
+from .style import BLUE, GAMMA, GREY, figure, legend, show_traces
+
+
+def draw_registration(
+    path: Path, title: str, function: Table, sections: tuple[Array, Array, Array] | None
+) -> None:
+    """`sections` is the PP times, the PP traces and the mapped PS traces."""
+    with figure(path, title, (11, 7) if sections else (5.5, 7)) as drawing:
+        *panels, log = drawing.subplots(1, 3 if sections else 1, sharey=True, squeeze=False)[0]
+        edges = np.append(0, function["t_pp"])
+        log.stairs(interval_gamma(function), edges, orientation="horizontal", baseline=None,
+                   color=GREY, label=f"interval {GAMMA}")  # fmt: skip
+        log.plot(function["gamma0"], function["t_pp"], "o-", color=BLUE, ms=3, label=f"{GAMMA}0")
+        log.set(title="Vp/Vs", xlabel=GAMMA, ylim=(1.05 * edges[-1], 0))
+        log.grid()
+        legend(log, "lower right")
+        if sections:
+            times, *both = sections
+            for axes, data, name in zip(panels, both, ("PP", "PS in PP time"), strict=True):
+                show_traces(axes, np.arange(1.0, len(data) + 1), times, data)
+                axes.set(title=name, xlabel="Paired trace")
+        [*panels, log][0].set_ylabel("PP time (s)")

@@ -1,0 +1,53 @@
+"""A well's logs, gamma and time-depth curves, against a scan's."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .._functions.gamma0 import interval_gamma, pp_time
+from .._io.tables import Table
+from .._layers import Layers
+from .._mapping.well import Well
+from .style import BLUE, GAMMA, GREEN, GREY, RED, figure, legend
+
+_MOST_SCANS = 30
+
+
+def draw_well(path: Path, well: Well, blocked: Layers, scans: list[Table]) -> None:
+    layers, logged = well.layers, well.logged
+    depth, edges = layers.depth[logged], np.append(0, blocked.depth)
+    with figure(path, well.name, (12, 7)) as drawing:
+        speeds, interval, average, times = grid = drawing.subplots(1, 4, sharey=True)
+        speeds.plot(layers.vp[logged], depth, color=BLUE, lw=0.4, label="Vp")
+        speeds.plot(layers.vs[logged], depth, color=RED, lw=0.4, label="Vs")
+        speeds.set(title="Sonic logs", xlabel="Velocity (m/s)", ylabel="Depth (m)")
+        interval.plot((layers.vp / layers.vs)[logged], depth, color="0.75", lw=0.4, label="log")
+        interval.stairs(blocked.vp / blocked.vs, edges, orientation="horizontal", baseline=None,
+                        color="black", zorder=2, label="blocked")  # fmt: skip
+        interval.set(title=f"Interval {GAMMA}", xlabel="Vp/Vs")
+        average.plot(layers.gamma0[logged], depth, color="black", label="from the surface")
+        average.plot(well.logged_gamma0, depth, color=GREY, ls="--", label="from the log's top")
+        average.set(title=f"{GAMMA}0", xlabel="S time / P time")
+        for name, values, colour in (("PP", layers.t_pp, BLUE), ("PS", layers.t_ps, RED)):
+            times.plot(np.append(0, values), np.append(0, layers.depth), color=colour, label=name)
+        times.set(title="Time and depth", xlabel="Time (s)")
+        for scan in scans[:: len(scans) // _MOST_SCANS + 1]:
+            bars = 2 * scan["gamma0_sigma"] if scan.has("gamma0_sigma") else None
+            interval.stairs(
+                interval_gamma(scan),
+                np.append(0, scan["depth"]),
+                baseline=None,
+                orientation="horizontal",
+                color=GREEN,
+                zorder=3,
+                label="scan",
+            )
+            average.errorbar(scan["gamma0"], scan["depth"], xerr=bars, fmt="o", color=GREEN, ms=4,
+                             label="scan, \N{PLUS-MINUS SIGN}2 sigma")  # fmt: skip
+            for values in (scan["t_ps"], pp_time(scan, scan["t_ps"])):
+                times.plot(values, scan["depth"], "o", color=GREEN, ms=4, label="scan")
+        for axes in grid:
+            axes.axhspan(0, well.top, color="0.93", zorder=0, label="not logged" * (axes is speeds))
+            axes.grid()
+            legend(axes, "upper right")
+        speeds.set_ylim(speeds.get_ylim()[1], 0)

@@ -1,0 +1,84 @@
+"""Supplies each PS gather with P velocities: from a table, or by scanning its PP twin."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from .._backends import Backend
+from .._checks import number
+from .._errors import InputError
+from .._functions.field import Places
+from .._functions.velocity import load_pp_velocities, p_velocities
+from .._gamma0.earth import PVelocities
+from .._gather import Gather
+from .._io.traces import Traces
+from .._ranges import Range
+from .._survey.gathers import GatherReader, Member, Sorting
+from .analysis import Analysis, analyse
+from .settings import ScanSettings
+
+
+@dataclass(frozen=True)
+class PPOptions:
+    pp: tuple[Path, ...] = ()
+    pp_traces: slice | None = None
+    pp_vps: Range = (1000, 7000, 20)
+    pp_velocity: Path | None = None
+    pp_error: float = 0.01  # of the table's velocities, as a fraction
+
+    def __post_init__(self) -> None:
+        if self.pp and self.pp_velocity:
+            raise InputError("--pp and --pp-velocity both give the P velocities. Choose one.")
+        if number("--pp-error", self.pp_error, least=0) > 0.5:
+            raise InputError(f"--pp-error {self.pp_error:g} is too large. Give 0.02 for 2%.")
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [*self.pp, *filter(None, [self.pp_velocity])]
+
+
+def places_of(members: list[Member]) -> Places:
+    xy = np.array([(member.x, member.y) for member in members])
+    return Places(xy if np.isfinite(xy).all() else None, np.array([m.number for m in members]))
+
+
+class PPSource:
+    def __init__(
+        self, options: PPOptions, ps: Traces, sorting: Sorting, settings: ScanSettings
+    ) -> None:
+        self._options = options
+        self._table = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
+        if self._table:
+            self._table.check_covers(places_of(sorting.members))
+        self.reader: GatherReader | None = None
+        if not options.pp:
+            return
+        same_file = [path.resolve() for path in options.pp] == [f.path.resolve() for f in ps.files]
+        if same_file and options.pp_traces is None and ps.components[ps.live][0] in (1, 12):
+            raise InputError(f"{ps.name} is both the PS and the PP file. Give --pp-traces.")
+        chosen = options.pp_traces or ps.options.traces
+        reading = replace(ps.options, traces=chosen, component=None, polarity="keep")
+        traces = Traces(options.pp, reading, if_mixed="vertical")
+        self._twins = sorting.pp_rows(traces)
+        if not self._twins.keys() & {member.number for member in sorting.members}:
+            raise InputError(
+                f"{traces.name}: none of its gathers (by {sorting.by}) is in {ps.name}. "
+                "Check the headers, or change --gather-by."
+            )
+        self.reader = GatherReader(traces)
+        self._settings = replace(
+            settings, t0=None, vps=options.pp_vps, gamma=None, moveout="hyperbolic", fit=True
+        )
+
+    def velocities(
+        self, member: Member, backend: Backend
+    ) -> tuple[PVelocities | None, tuple[Gather, Analysis] | None]:
+        """With the PP scan that gave them, if there was one."""
+        if self._table:
+            return p_velocities(self._table, places_of([member]), self._options.pp_error), None
+        if self.reader is None or member.number not in self._twins:
+            return None, None
+        gather = self.reader.read(self._twins[member.number])
+        analysis = analyse(gather, self._settings, backend)
+        return analysis.p_velocities(), (gather, analysis)
