@@ -15,7 +15,7 @@ endif()
 find_package(Threads REQUIRED)
 add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast)
 
-add_library(psgpu_cpu STATIC kernels/cpu/dispatch.cpp kernels/cpu/remap.cpp
+add_library(psgpu_cpu STATIC kernels/cpu/ccp.cpp kernels/cpu/dispatch.cpp kernels/cpu/remap.cpp
                              kernels/cpu/semblance.cpp)
 target_include_directories(psgpu_cpu PUBLIC kernels)
 target_link_libraries(psgpu_cpu PUBLIC Threads::Threads)

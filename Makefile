@@ -10,7 +10,7 @@ demo: $(VENV)/.psgpu
 	$(BIN)/psgpu demo -o demo --force
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 -q
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

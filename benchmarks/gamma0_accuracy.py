@@ -9,8 +9,8 @@ import numpy as np
 
 from psgpu import Gather
 from psgpu._backends import select
-from psgpu._io.writer import TimeAxis
 from psgpu._layers import MODELS, Layers, trace_rays
+from psgpu._ranges import TimeAxis
 from psgpu._scan.analysis import analyse
 from psgpu._scan.settings import ScanSettings
 from psgpu._synth.traces import band_noise, reflections, ricker

@@ -40,3 +40,43 @@ extern "C" void plain_semblance(const float* data, const float* offsets, int tra
     }
   }
 }
+
+// The CCP cube as it is usually written, on a straight line with a flat datum at zero: one output
+// sample at a time, Newton's method for the conversion point, and linear interpolation.
+// `sums` is (bins, gammas, 3, samples). `v_rms` is sampled like the traces, in PP time.
+extern "C" void plain_ccp(const float* data, const float* source, const float* receiver,
+                          const float* source_height, const float* receiver_height, int traces,
+                          int samples, float dt, const float* v_rms, const float* gammas,
+                          int gamma_count, float first_centre, float bin_size, int bins,
+                          float* sums) {
+  for (int i = 0; i < traces; ++i) {
+    const float x = std::fabs(receiver[i] - source[i]), side = receiver[i] < source[i] ? -1 : 1;
+    const float* trace = data + long(i) * samples;
+    for (int ig = 0; ig < gamma_count; ++ig) {
+      const float g = gammas[ig];
+      for (int it = 0; it < samples; ++it) {
+        const float pp_sample = 2 * it / (1 + g);
+        const int knot = int(pp_sample);
+        const float vp = v_rms[knot] + (pp_sample - knot) * (v_rms[knot + 1] - v_rms[knot]);
+        const float z = vp * pp_sample * dt / 2;
+        const float down = z + source_height[i], up = z + receiver_height[i];
+        if (down <= 0 || up <= 0) continue;
+        float tangent = x / (down + up / g);
+        for (int step = 0; step < 3; ++step) {
+          const float ratio = 1 / std::sqrt(g * g + (g * g - 1) * tangent * tangent);
+          tangent +=
+              (x - tangent * (down + up * ratio)) / (down + up * g * g * ratio * ratio * ratio);
+        }
+        const float c = down * tangent;
+        const float time =
+            (std::sqrt(down * down + c * c) + g * std::sqrt(up * up + (x - c) * (x - c))) / vp;
+        const int bin = int(std::floor((source[i] + side * c - first_centre) / bin_size + 0.501f));
+        const int k = int(time / dt);
+        if (bin < 0 || bin >= bins || k + 1 >= samples) continue;
+        const float q = trace[k] + (time / dt - k) * (trace[k + 1] - trace[k]);
+        float* cell = sums + (long(bin) * gamma_count + ig) * 3 * samples + it;
+        cell[0] += q, cell[samples] += q * q, cell[2 * samples] += 1;
+      }
+    }
+  }
+}

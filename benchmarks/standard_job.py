@@ -7,8 +7,8 @@ import numpy as np
 from timing import best_times, plain_function
 
 import psgpu
-from psgpu._io.writer import TimeAxis
 from psgpu._layers import MODELS
+from psgpu._ranges import TimeAxis
 from psgpu._synth.traces import band_noise, reflections
 
 AXIS = TimeAxis(0.0, 0.002, 2001)

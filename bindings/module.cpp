@@ -3,6 +3,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <array>
 #include <chrono>
 #include <exception>
 
@@ -75,6 +76,34 @@ Array<float> semblance(Array<float> data, Array<float> offsets, double start, do
   return cube;
 }
 
+// The model's tables, whole numbers and real numbers come in the order of its fields.
+void stack_traces(Array<float> curves, Array<int> row_of_bin, Array<float> datum,
+                  Array<int> bin_of_cell, Array<float> panels, std::array<int, 11> n,
+                  std::array<float, 5> r, Array<float> data, Array<float> geometry,
+                  Array<float> sums, int threads, const std::string& instruction_set,
+                  const py::object& progress) {
+  const psgpu::CcpModel model = {curves.data(), row_of_bin.data(),
+                                 datum.data(),  bin_of_cell.data(),
+                                 panels.data(), n[0],
+                                 n[1],          n[2],
+                                 n[3],          n[4],
+                                 n[5],          n[6],
+                                 n[7],          n[8],
+                                 n[9],          n[10],
+                                 r[0],          r[1],
+                                 r[2],          r[3],
+                                 r[4]};
+  require(data.ndim() == 2 && data.shape(1) == model.samples);
+  require(size_t(geometry.nbytes()) == data.shape(0) * sizeof(psgpu::CcpTrace));
+  require(sums.size() ==
+          py::ssize_t(model.bin_count) * model.panel_count * psgpu::kCcpSums * model.times);
+  const auto* traces = reinterpret_cast<const psgpu::CcpTrace*>(geometry.data());
+  float* cells = sums.mutable_data();
+  run(threads, instruction_set, progress, [&](const cpu::Execution& execution) {
+    cpu::stack_traces(model, data.data(), traces, int(data.shape(0)), cells, execution);
+  });
+}
+
 Array<float> remap(Array<float> data, Array<float> places, int threads,
                    const py::object& progress) {
   require(data.ndim() == 2 && places.ndim() == 2);
@@ -93,5 +122,6 @@ Array<float> remap(Array<float> data, Array<float> places, int threads,
 PYBIND11_MODULE(_psgpu_cpu, module) {
   module.def("instruction_sets", &cpu::instruction_sets);
   module.def("remap", &remap);
+  module.def("stack_traces", &stack_traces);
   module.def("semblance", &semblance);
 }

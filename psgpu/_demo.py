@@ -3,37 +3,29 @@
 from pathlib import Path
 from typing import Any
 
-from ._backends import Backend
 from ._io.options import ReadOptions
 from ._io.output import check_folder
 from ._layers import MODELS
 from ._plots.options import FigureOptions
-from ._scan.results import OUTPUTS
-from ._scan.run import scan_files
+from ._scan.run import ScanPlan
 from ._scan.settings import ScanSettings
 from ._scan.with_pp import PPOptions
 from ._survey.gathers import Grouping
-from ._synth.survey import SynthSettings, synthesise, truth_rows
-from ._types import Progress
+from ._synth.settings import SynthSettings
+from ._synth.survey import synthesise, truth_rows
 
 
-def run_demo(
-    output: Path, backend: Backend, force: bool, progress: Progress
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """The picks, and the truth."""
-    check_folder(output, OUTPUTS, [], force)
+def demo_plan(output: Path, force: bool) -> tuple[ScanPlan, list[dict[str, Any]]]:
+    """Writes the gather. Returns its scan, and the truth."""
+    check_folder(output, ScanPlan.outputs, [], force)
     settings = SynthSettings(noise=0.1)
     synthesise(output / "data", settings, force)
-    summary = scan_files(
+    plan = ScanPlan(
         [output / "data" / "ps.sgy"],
-        output,
-        backend=backend,
         settings=ScanSettings(),
         reading=ReadOptions(),
         grouping=Grouping(),
         figures=FigureOptions(),
         pp=PPOptions(),
-        force=force,
-        progress=progress,
     )
-    return summary.picks, truth_rows(MODELS[settings.model])
+    return plan, truth_rows(MODELS[settings.model])

@@ -1,6 +1,8 @@
 """What psgpu raises and warns with."""
 
 import warnings
+from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import SupportsInt
 
 
@@ -10,6 +12,10 @@ class InputError(ValueError):
 
 class BackendError(RuntimeError):
     """The backend asked for cannot run. The message gives the cause and the cure."""
+
+
+class OutOfDeviceMemory(BackendError):
+    """The GPU cannot hold this piece of work, though it may hold a smaller one."""
 
 
 class DataWarning(UserWarning):
@@ -23,3 +29,9 @@ def warn(message: str) -> None:
 def counted(count: SupportsInt, noun: str) -> str:
     """'1 trace', '2,400 traces'."""
     return f"{int(count):,} {noun}{'' if int(count) == 1 else 's'}"
+
+
+def named_places(points: Collection[Sequence[float]], most: int = 5) -> str:
+    """'(100, 0), (160, 0) and 12 more'."""
+    names = ", ".join(f"({x:.10g}, {y:.10g})" for x, y in islice(points, most))
+    return names + (f" and {len(points) - most:,} more" if len(points) > most else "")

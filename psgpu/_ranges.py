@@ -1,4 +1,6 @@
-"""FIRST:LAST:STEP ranges, with LAST included."""
+"""Regular axes: of samples, and FIRST:LAST:STEP ranges, with LAST included."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -7,6 +9,21 @@ from ._errors import InputError
 from ._types import Array
 
 Range = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    start: float
+    dt: float
+    samples: int
+
+    @property
+    def end(self) -> float:
+        return self.start + self.dt * (self.samples - 1)
+
+    @property
+    def times(self) -> Array:
+        return self.start + self.dt * np.arange(self.samples)
 
 
 def range_size(name: str, span: Range) -> int:

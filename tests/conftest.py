@@ -23,6 +23,11 @@ settings.load_profile("quick")
 COMPILED = ["cpu-avx512", "cpu-avx2", "cpu-portable", "cuda-host", "cuda"]
 
 
+@pytest.fixture(autouse=True)
+def private_cache(monkeypatch, tmp_path_factory):
+    monkeypatch.setenv("PSGPU_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
 @pytest.fixture(scope="session")
 def build_folder(tmp_path_factory):
     """Shared by the parallel test processes, so that each program is compiled once."""

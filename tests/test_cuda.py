@@ -6,6 +6,7 @@ import sys
 import cuda_host
 import numpy as np
 import pytest
+from test_ccp_kernel import assert_stack_parity, rough_patch
 from test_semblance import assert_parity, noise_gather
 
 import psgpu
@@ -15,6 +16,7 @@ from psgpu._backends.cuda_source import THREADS, source
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="NVIDIA's tools are for Linux")
 AXES = [0.1, 0.2, 0.39, 0.6], np.linspace(900, 3000, 11), [1.2, 2, 3]
 HOT_KERNELS = {  # with the least number of loads in the inner loop
+    "ccp": {"stack_traces": 9},
     "remap": {"remap_traces": 3},
     "semblance": {"scan_cells_7": 7, "scan_cells_11": 11},
 }
@@ -57,6 +59,7 @@ def test_clean_under_the_sanitizers(host_cupy, sanitizer):
     host_cupy(sanitizer=sanitizer)
     scan()
     scan(window=0.08)
+    assert_stack_parity("cuda", *rough_patch(crooked=True))
     places = np.linspace(-9, 70, 33) * [[1], [1.7], [1e9]]
     assert select("cuda").remap(np.ones((3, 60)), places)[0, 16] == pytest.approx(1, abs=0.01)
 

@@ -58,7 +58,8 @@ def test_remap_parity_off_the_record(compiled_backend):
 @pytest.mark.parametrize(("order", "start"), [(">", 0.0), ("<", 0.5)])
 def test_ps2pp_puts_events_at_their_pp_times_and_back(cli, order, start):
     words = {"cdp": [7, 8], "iline": 3, "xline": [1, 2], "spare": 99, "delrt": 1000 * start}
-    original = section(T_PS, start=start)
+    # At 15 Hz, all of the squeezed wavelet is still below the Nyquist frequency.
+    original = section(T_PS, start=start, frequency=15)
     write("ps.sgy", [original] * 2, order=order, code=1, **words)
     write_table("g.csv", t_ps=T_PS, gamma0=GAMMA0)
     cli("ps2pp ps.sgy --gamma g.csv -o pp.sgy")
@@ -69,7 +70,7 @@ def test_ps2pp_puts_events_at_their_pp_times_and_back(cli, order, start):
         assert b"C 1 TEST" in file.text[0] and b"ps2pp" in file.text[0]
     cli("ps2pp pp.sgy --gamma g.csv --from pp -o back.sgy")
     data, times = read("back.sgy")
-    assert np.abs(data[0] - section(T_PS, samples=len(times), start=times[0])).max() < 0.01
+    assert np.abs(data[0] - section(T_PS, 0.004, len(times), times[0], 15)).max() < 0.01
 
 
 @pytest.mark.parametrize("how", ["depth column", "velocities"])

@@ -13,7 +13,8 @@ from oracles import ricker
 from psgpu import DataWarning, InputError
 from psgpu._io.options import ReadOptions
 from psgpu._io.traces import Traces
-from psgpu._survey.gathers import GatherReader, Grouping, group
+from psgpu._survey.gathers import Grouping, group
+from psgpu._survey.reader import GatherReader
 
 pytestmark = pytest.mark.filterwarnings("error::psgpu.DataWarning")
 DATA = np.random.default_rng(0).integers(-120, 120, (12, 50)).astype(float)
@@ -27,7 +28,7 @@ def path(tmp_path):
 
 def read(path, **options):
     traces = Traces([path], ReadOptions(**options))
-    gather = GatherReader(traces).read(np.arange(len(traces)))
+    gather = GatherReader(traces).read(None, traces.left_out)
     traces.warn_left_out()
     return gather
 

@@ -199,7 +199,7 @@ def test_usage_errors_are_one_line_too(refused):
 def test_outputs_are_protected(cli, refused, data):
     scan(cli, data)
     Path("out/notes.txt").write_text("mine")
-    assert "--force" in refused("scan ps.sgy -o out")
+    assert "--force" in refused("scan ps.sgy -o out --window 0.03")
     scan(cli, data, "--no-keep-cube")
     assert Path("out/notes.txt").read_text() == "mine"
     assert "semblance" not in xarray.open_zarr("out/scan.zarr")
@@ -213,7 +213,7 @@ def test_ctrl_c_leaves_no_result(tmp_path, data):
     process = subprocess.Popen(
         [sys.executable, "-m", "psgpu", *command.split()], cwd=tmp_path, stderr=subprocess.PIPE
     )
-    while process.poll() is None and not list(tmp_path.rglob("semblance")):
+    while process.poll() is None and not list(tmp_path.rglob("plan.json")):
         time.sleep(0.05)
     process.send_signal(signal.SIGTERM)
     assert b"Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130

@@ -47,6 +47,7 @@ def test_every_spelling_gives_the_same_function(tmp_path, content):
         ("t_pp,v_rms\n0.5,2.0\n", "line 2.*km/s"),
         ("t_pp,v_rms\n0.5,-2000\n", "line 2.*above 0"),
         ("t_pp,v_rms\n0.5,fast\n", "line 2.*'fast'"),
+        ("t_pp,v_rms\n#DIV/0!,2000\n1,2100\n", "line 2.*DIV"),
         ("t_pp,v_rms\n,2000\n", "line 2.*empty"),
         ("t_pp,v_rms\n0,5,2000\n", "line 2.*semicolons"),
         ("t_pp;v_rms\n0,5;2.000\n", "line 2.*thousands"),

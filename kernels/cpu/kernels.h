@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "../ccp.h"
+
 namespace psgpu::cpu {
 
 struct Execution {
@@ -33,6 +35,10 @@ struct Scan {
 
 // Fills `cube` (t0, velocity, gamma). Returns false if it was abandoned.
 bool semblance(const Scan& scan, float* cube, const Execution& execution);
+
+// Adds `count` traces to `sums` (bins, panels, kCcpSums, times).
+bool stack_traces(const CcpModel& model, const float* data, const CcpTrace* traces, int count,
+                  float* sums, const Execution& execution);
 
 struct Remap {
   const float* data;    // (traces, samples)

@@ -1,10 +1,11 @@
 // Compiled once per instruction set; PSGPU_ISA names the result.
 #include "vectorised.h"
 
+#include "ccp_simd.h"
 #include "semblance_simd.h"
 
 namespace psgpu::cpu {
 
-const Vectorised PSGPU_ISA = {resample, scan_tile};
+const Vectorised PSGPU_ISA = {resample, scan_tile, resample_for_ccp, stack_block};
 
 }  // namespace psgpu::cpu

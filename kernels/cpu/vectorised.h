@@ -5,6 +5,7 @@
 
 #include <stdint.h>
 
+#include "../ccp.h"
 #include "../semblance.h"
 
 namespace psgpu::cpu {
@@ -47,10 +48,22 @@ struct ScanTile {
 
 constexpr int kTileScratch = kVelocityTile * kGammaTile * 2 * kLags;  // floats
 
+constexpr int kTimeBlock = 256;
+
+// Some traces, and the kTimeBlock output times of one panel that they are summed into.
+struct CcpBlock {
+  const float* fine;
+  const CcpTrace* traces;
+  int first_trace, trace_count, panel, first_time;
+  float* sums;
+};
+
 struct Vectorised {
   // `padded` has kTaps / 2 - 1 samples before the first, and kTaps / 2 after `pages` * kLags.
   void (*resample)(const float* padded, const float* weights, int pages, uint16_t* fine);
   void (*scan_tile)(const ScanTables&, const ScanTile&, float* scratch);
+  void (*resample_for_ccp)(const float* padded, const float* weights, int samples, float* fine);
+  void (*stack_block)(const CcpModel&, const CcpBlock&);
 };
 
 extern const Vectorised portable, avx2, avx512;

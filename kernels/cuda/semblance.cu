@@ -4,29 +4,7 @@
 
 using namespace psgpu;
 
-extern "C" __global__ void tabulate_sinc(long long first, long long end, float* weights) {
-  const long long item = item_of_thread(first);
-  if (item >= end) return;
-  const int tap = int(item / kPhases), phase = int(item % kPhases);
-  weights[item] = float(sinc_weight(tap - (kTaps / 2 - 1) - double(phase) / kPhases));
-}
-
-// `fine` is (traces, length, kPhases), and starts `half_window` samples before the record.
-extern "C" __global__ void resample_traces(long long first, long long end,
-                                           const float* __restrict__ data, int samples,
-                                           const float* __restrict__ weights, int half_window,
-                                           int length, float* __restrict__ fine) {
-  const long long item = item_of_thread(first);
-  if (item >= end) return;
-  const int phase = int(item % kPhases), centre = int(item / kPhases % length) - half_window;
-  const float* trace = data + item / kPhases / length * samples;
-  float sum = 0;
-  for (int tap = 0; tap < kTaps; ++tap) {
-    const int sample = centre + tap - (kTaps / 2 - 1);
-    if (sample >= 0 && sample < samples) sum += weights[tap * kPhases + phase] * trace[sample];
-  }
-  fine[item] = sum;
-}
+#include "resample.h"
 
 // `shapes` is (intervals + 1, gammas).
 extern "C" __global__ void tabulate_shapes(long long first, long long end, int law, int intervals,

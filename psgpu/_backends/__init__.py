@@ -6,16 +6,17 @@ function per kernel. Nothing outside this package asks which one is running.
 
 import operator
 import os
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
 
 import numpy as np
 
 from .._checks import one_of
-from .._errors import BackendError, InputError
+from .._errors import BackendError, InputError, OutOfDeviceMemory
 from .._types import Array, Progress
-from .jobs import ScanJob
+from .jobs import ScanJob, StackJob
 
 NAMES = ("cuda", "cpu", "numpy")  # in the order that "auto" tries them
 
@@ -35,6 +36,24 @@ class Backend:
         if not len(job.data):
             return np.zeros(job.shape, dtype=np.float32)
         return self._module.semblance(job, self.threads, progress)
+
+    def stack(self, job: StackJob, batches: Callable[[], Iterable[tuple[Array, Array]]]) -> Array:
+        """The float32 sums of the (traces, geometry) batches that each call of `batches` yields."""
+        ready = (
+            (np.ascontiguousarray(data, np.float32), np.ascontiguousarray(geometry, np.float32))
+            for data, geometry in batches()
+            if len(data)
+        )
+        try:
+            return self._module.stack(job, ready, self.threads)
+        except OutOfDeviceMemory:
+            if job.bin_count < 2 or job.per_trace:
+                raise
+        # Bins are independent, so each half of the tile can take its turn on the device.
+        half = job.bin_count // 2
+        parts = (job.first_bin, half), (job.first_bin + half, job.bin_count - half)
+        jobs = (replace(job, first_bin=first, bin_count=count) for first, count in parts)
+        return np.concatenate([self.stack(part, batches) for part in jobs])
 
     def remap(self, data: Array, places: Array) -> Array:
         """Traces read at `places`, in samples: a row for each trace, or one row for all."""
@@ -56,6 +75,11 @@ def select(name: str = "auto", threads: int | None = None) -> Backend:
         except BackendError:
             continue
     return Backend(last, import_module(f".{last}", __name__).describe(count), count)
+
+
+def visible_gpus(backend: Backend) -> list[str]:
+    """The GPUs that workers of this backend should share, as CUDA_VISIBLE_DEVICES names them."""
+    return backend._module.devices() if backend.name == "cuda" else []
 
 
 def _thread_count(threads: int | None) -> int:

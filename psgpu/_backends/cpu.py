@@ -1,12 +1,15 @@
 """The vectorised, threaded C++ backend."""
 
 import os
+from collections.abc import Iterable
 from types import ModuleType
+
+import numpy as np
 
 from .._errors import BackendError, counted
 from .._physics import LAWS
 from .._types import Array, Progress, no_progress
-from .jobs import ScanJob
+from .jobs import ScanJob, StackJob
 
 
 def _compiled() -> ModuleType:
@@ -53,6 +56,16 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
         instruction_set(),
         progress,
     )
+
+
+def stack(job: StackJob, batches: Iterable[tuple[Array, Array]], threads: int) -> Array:
+    sums = np.zeros(job.shape, np.float32)
+    tables, counts, numbers = job.compiled()
+    for data, geometry in batches:
+        _compiled().stack_traces(
+            *tables, counts, numbers, data, geometry, sums, threads, instruction_set(), no_progress
+        )
+    return sums
 
 
 def remap(data: Array, places: Array, threads: int) -> Array:

@@ -1,7 +1,8 @@
 """The GPU backend: CuPy launches of kernels/cuda/*.cu. Only this module imports CuPy."""
 
 import math
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -9,19 +10,20 @@ from typing import Any
 import numpy as np
 
 from .._checks import byte_size
-from .._errors import BackendError
+from .._errors import BackendError, OutOfDeviceMemory
 from .._interpolate import TAPS
 from .._physics import LAWS
 from .._types import Array, Progress
 from .cuda_source import OPTIONS, THREADS, source
-from .jobs import ScanJob
+from .jobs import ScanJob, StackJob
 
-_PHASES = 16  # kPhases in the kernels
+_PHASES = {"semblance": 16, "ccp": 8}  # kPhases in each file
 _REMAP_TABLE = 16 * 64 + 2  # kRemapTable
 _LAGS_PER_PASS = (11, 7)  # the scan kernel's two builds
 # A display GPU kills long launches, so none does more than this many window reads, or items.
 _READS_PER_LAUNCH = 2**29
 _ITEMS_PER_LAUNCH = 2**23
+_TRACES_PER_LAUNCH = 4096  # that one thread walks through
 
 i32, f32, f64 = np.int32, np.float32, np.float64
 
@@ -52,13 +54,21 @@ def _probe() -> tuple[bool, str]:
             "is as new as CuPy's CUDA version."
         )
     try:
-        cupy.asnumpy(_sinc_weights(cupy))
+        cupy.asnumpy(_sinc_weights(cupy, "semblance"))
     except Exception as error:
         return False, (
             f"a test kernel failed ({_gist(error)}). Install the cuda13 or cuda12 extra that "
             "matches the driver; it brings the NVRTC compiler."
         )
     return True, f"{device['name'].decode()}, {byte_size(device['totalGlobalMem'])}"
+
+
+def devices() -> list[str]:
+    import cupy
+
+    count = cupy.cuda.runtime.getDeviceCount()
+    named = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return named.split(",")[:count] if named else [str(index) for index in range(count)]
 
 
 def _gist(error: Exception) -> str:
@@ -87,15 +97,23 @@ def _device_memory(what: str) -> Iterator[Any]:
         yield cupy
     except cupy.cuda.memory.OutOfMemoryError:
         cupy.get_default_memory_pool().free_all_blocks()
-        raise BackendError(
+        raise OutOfDeviceMemory(
             f"the GPU has too little free memory for {what}. Free some, or use the cpu backend."
         ) from None
 
 
-def _sinc_weights(cupy: Any) -> Any:
-    weights = cupy.empty(TAPS * _PHASES, dtype=f32)
-    _launch(_kernel(cupy, "semblance", "tabulate_sinc"), 0, weights.size, weights)
+def _sinc_weights(cupy: Any, file: str) -> Any:
+    weights = cupy.empty(TAPS * _PHASES[file], dtype=f32)
+    _launch(_kernel(cupy, file, "tabulate_sinc"), 0, weights.size, weights)
     return weights
+
+
+def _resampled(cupy: Any, file: str, weights: Any, data: Array, lead: int, length: int) -> Any:
+    """The traces on the device, finely sampled, `length` samples from `lead` before the record."""
+    fine = cupy.empty(len(data) * length * _PHASES[file], dtype=f32)
+    arguments = cupy.asarray(data), i32(data.shape[1]), weights, i32(lead), i32(length), fine
+    _launch(_kernel(cupy, file, "resample_traces"), 0, fine.size, *arguments)
+    return fine
 
 
 def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
@@ -107,23 +125,22 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
     law, intervals = i32(LAWS.index(job.law)), i32(job.shape_intervals)
     cube = np.empty(math.prod(job.shape), dtype=f32)
 
-    with _device_memory(f"this gather ({byte_size(4 * _PHASES * traces * length)})") as cupy:
+    with _device_memory(f"this gather ({byte_size(64 * traces * length)})") as cupy:
         t0, vps, gamma, offsets = map(cupy.asarray, (job.t0, job.vps, job.gamma, job.offsets))
 
         def table(kernel: str, items: int, result: Any, *arguments: Any) -> Any:
             _launch(_kernel(cupy, "semblance", kernel), 0, items, *arguments, result)
             return result
 
-        fine = cupy.empty(traces * length * _PHASES, dtype=f32)
-        resampling = cupy.asarray(job.data), i32(samples), _sinc_weights(cupy)
-        table("resample_traces", fine.size, fine, *resampling, i32(job.half_window), i32(length))
+        weights = _sinc_weights(cupy, "semblance")
+        fine = _resampled(cupy, "semblance", weights, job.data, job.half_window, length)
         shapes = cupy.empty((job.shape_intervals + 1) * gammas, dtype=f32)
         table("tabulate_shapes", shapes.size, shapes, law, intervals, gamma, i32(gammas))
         reach = cupy.empty(2 * t0s * gammas, dtype=f64)
         record = f64(job.start), f64(job.dt), i32(samples), f64(job.mute or -1)
         table("tabulate_reach", t0s * gammas, reach, law, t0, gamma, i32(gammas), *record)
 
-        per_second = _PHASES / job.dt
+        per_second = _PHASES["semblance"] / job.dt
         arguments = (
             *(fine, i32(length), offsets, i32(traces)),
             *(t0, vps, i32(velocities), i32(gammas), shapes, intervals, reach),
@@ -139,6 +156,26 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
             _launch(scan, first, first + part.size, *arguments, cells)
             cupy.asnumpy(cells, out=part)
     return cube.reshape(job.shape)
+
+
+def stack(job: StackJob, batches: Iterable[tuple[Array, Array]], threads: int) -> Array:
+    """The sums stay on the device, and launches return at once, so reading overlaps with them."""
+    items = len(job.panels) * job.output.samples
+    with _device_memory(f"this tile ({byte_size(4 * math.prod(job.shape))})") as cupy:
+        tables, counts, numbers = job.compiled()
+        model = *map(cupy.asarray, tables), *map(i32, counts), *map(f32, numbers)
+        sums, weights = cupy.zeros(job.shape, dtype=f32), _sinc_weights(cupy, "ccp")
+        kernel = _kernel(cupy, "ccp", "stack_traces")
+        step = min(max(_READS_PER_LAUNCH // 8 // items, 1), _TRACES_PER_LAUNCH)
+        for data, geometry in batches:
+            traces = (
+                _resampled(cupy, "ccp", weights, data, 0, data.shape[1]),
+                cupy.asarray(geometry),
+            )
+            for first in range(0, len(data), step):
+                some = i32(first), i32(min(first + step, len(data)))
+                _launch(kernel, 0, items, *model, *traces, *some, sums)
+        return cupy.asnumpy(sums)
 
 
 def remap(data: Array, places: Array, threads: int) -> Array:

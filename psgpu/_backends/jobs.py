@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from .._ranges import TimeAxis
 from .._types import Array
 
 
@@ -34,3 +35,54 @@ class ScanJob:
     def shape_intervals(self) -> int:
         """Rows of the compiled backends' moveout table, for times good to 1/200 of a sample."""
         return 64 + int(12 * (max(self.end, 0) / self.dt) ** 0.5)
+
+
+BY_MOVEOUT_GAMMA, BY_OWN_GAMMA, ASYMPTOTIC = range(3)  # the compiled enum Binning
+
+
+@dataclass(frozen=True)
+class StackJob:
+    """One tile of a stack or a CCP cube. kernels/ccp.h explains the fields.
+
+    Traces come with a row of geometry each: the source's x and y in cells, the direction in cells
+    a metre, the offset, and the two elevations.
+    """
+
+    curves: Array  # float32 (rows, 4, knots): Vp, gamma, gamma for binning, greatest offset
+    knot_step: float
+    row_of_bin: Array  # int32
+    datum: Array  # float32
+    cells: tuple[int, int]  # along x, along y
+    bin_of_cell: Array | None  # int32
+    panels: Array  # float32 (panels, 3): time scale, gamma scale, fraction
+    binning: int
+    output: TimeAxis
+    input: TimeAxis
+    first_bin: int
+    bin_count: int
+    per_trace: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """Of the sums. The three are amplitude, energy and fold."""
+        return self.bin_count, len(self.panels), 3, self.output.samples
+
+    def compiled(self) -> tuple[list[Array], list[int], list[float]]:
+        """The fields of CcpModel, in order."""
+        crooked = self.bin_of_cell is not None
+        lookup = self.row_of_bin[:1] if self.bin_of_cell is None else self.bin_of_cell
+        return (
+            [self.curves, self.row_of_bin, self.datum, lookup, self.panels],
+            [
+                *(self.curves.shape[2], len(self.panels), *self.cells, int(crooked), self.binning),
+                *(self.first_bin, self.bin_count, int(self.per_trace)),
+                *(self.output.samples, self.input.samples),
+            ],
+            [
+                1 / self.knot_step,
+                self.output.start,
+                self.output.dt,
+                self.input.start,
+                self.input.dt,
+            ],
+        )

@@ -1,13 +1,14 @@
 """The reference backend: float64, written to be read. It defines the right answer."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
-from .._interpolate import sinc_weight, upsample
-from .._physics import is_unmuted, moveout_time
+from .._interpolate import FineTraces, sinc_weight, upsample
+from .._physics import conversion_point, is_unmuted, moveout_time, path_in_p_metres
 from .._types import Array, Progress
-from .jobs import ScanJob
+from .jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, ScanJob, StackJob
 
 _UPSAMPLING = 32  # linear interpolation at this density is good to 0.1% at the Nyquist frequency
 _VALUES_AT_ONCE = 2**18
@@ -55,6 +56,62 @@ def _windows(trace: Array, centres: Array, half: int) -> Array:
     whole, weight = np.divmod(centres * _UPSAMPLING, 1)
     index = whole.astype(np.intp)[:, None] + _UPSAMPLING * np.arange(2 * half + 1)
     return fine[index] + weight[:, None] * np.diff(fine)[index]
+
+
+def stack(job: StackJob, batches: Iterable[tuple[Array, Array]], threads: int) -> Array:
+    """For each trace, every (panel, time) finds its conversion point, bin and input time."""
+    sums = np.zeros(job.shape)
+    panels, times = np.indices((len(job.panels), job.output.samples))
+    for data, geometry in batches:
+        for number, (trace, where) in enumerate(zip(data, geometry.astype(float), strict=True)):
+            bins, arrivals, live = _stacking_curves(job, where)
+            slots = np.full_like(bins, number) if job.per_trace else bins - job.first_bin
+            live &= (slots >= 0) & (slots < job.bin_count)
+            fine = FineTraces(trace[None].astype(float), job.input.start, job.input.dt, _UPSAMPLING)
+            values = fine.at(np.zeros(1, int), arrivals[live][None])[0]
+            sums[slots[live], panels[live], :, times[live]] += values[:, None] ** [1, 2, 0]
+    return sums.astype(np.float32)
+
+
+def _stacking_curves(job: StackJob, geometry: Array) -> tuple[Array, Array, Array]:
+    """One trace's bins, input times and liveness, each shaped (panels, output times)."""
+    x, y, direction_x, direction_y, offset, source_height, receiver_height = geometry
+    time_scale, gamma_scale, fraction = job.panels.astype(float).T[:, :, None]
+
+    def locate(distance: Array) -> tuple[Array, Array]:
+        """The nearest bin, and whether the point is really in it."""
+        cell = np.floor([x + distance * direction_x + 0.501, y + distance * direction_y + 0.501])
+        nearest = np.clip(cell.T, 0, np.subtract(job.cells, 1)).T.astype(int)
+        index = nearest[1] * job.cells[0] + nearest[0]
+        return index if job.bin_of_cell is None else job.bin_of_cell[index], (cell == nearest).all(
+            0
+        )
+
+    home = locate(fraction * offset)[0]
+    t0 = np.broadcast_to(job.output.times, (len(job.panels), job.output.samples))
+    knots = job.knot_step * np.arange(job.curves.shape[2])
+
+    def curve(which: int, at: Array) -> Array:
+        rows = job.curves[job.row_of_bin[home[:, 0]], which]
+        return np.array([np.interp(t, knots, row) for t, row in zip(at, rows, strict=True)])
+
+    vp, gamma, bin_gamma = curve(0, t0 * time_scale), *(curve(k, t0) * gamma_scale for k in (1, 2))
+    depth = vp * t0 / (1 + gamma)
+
+    def legs(bins: Array) -> Array:
+        return np.array([depth + h - job.datum[bins] for h in (source_height, receiver_height)])
+
+    down, up = np.maximum(legs(home), 0.01)
+    point = distance = conversion_point(offset, down, up, gamma)
+    if job.binning == ASYMPTOTIC:
+        distance = offset * bin_gamma / (1 + bin_gamma)
+    elif job.binning != BY_MOVEOUT_GAMMA:
+        distance = conversion_point(offset, down, up, bin_gamma)
+    bins, on_grid = locate(distance)
+    down, up = legs(bins)
+    arrivals = path_in_p_metres(offset, point, down, up, gamma) / vp
+    on_record = (arrivals >= job.input.start) & (arrivals <= job.input.end)
+    return bins, arrivals, on_grid & on_record & (down > 0) & (up > 0) & (offset <= curve(3, t0))
 
 
 def remap(data: Array, places: Array, threads: int) -> Array:

@@ -1,5 +1,6 @@
 """The psgpu command: turns every foreseen failure into one line and an exit status."""
 
+import os
 import signal
 import sys
 import warnings
@@ -9,7 +10,7 @@ import typer
 
 from .. import __version__
 from .._errors import BackendError, DataWarning, InputError
-from . import inspect, mapping, scan, synth
+from . import inspect, mapping, scan, stack, synth
 from .options import with_groups
 from .terminal import note, say
 
@@ -19,7 +20,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    *(scan.scan, mapping.ps2pp, mapping.register, mapping.well),
+    *(scan.scan, stack.ccp_scan, stack.stack),
+    *(mapping.ps2pp, mapping.register, mapping.well),
     *(inspect.info, synth.synth, synth.demo, inspect.doctor),
 ):
     app.command()(with_groups(command))
@@ -78,5 +80,7 @@ def _interrupt(*_: Any) -> NoReturn:
 
 
 def main() -> NoReturn:
+    # The matrices here are small, and idle BLAS threads spin on the cores that the kernels need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, _interrupt)  # a batch system's kill cleans up as Ctrl-C does
     sys.exit(run(sys.argv[1:]))

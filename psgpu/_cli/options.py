@@ -9,18 +9,24 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 from typer import Option
 
 from .._errors import InputError
-from .._io.options import COMPONENTS, SAMPLE_FORMATS, ReadOptions
+from .._io.options import COMPONENTS, SAMPLE_FORMATS, Conditioning, ReadOptions
 from .terminal import note
 
 if TYPE_CHECKING:
     from .._backends import Backend
+    from .._engine.runner import Execution
     from .._plots.options import FigureOptions
+    from .._survey.binning import BinOptions
 
 RANGE = "FIRST:LAST:STEP"
 
 OutputFolder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder to write.")]
 OutputFile = Annotated[
     Path, Option("--output", "-o", metavar="FILE", help="SEG-Y to write, or SU if it ends in .su.")
+]
+DryRun = Annotated[bool, Option("--dry-run", help="Say what the job needs, and do nothing.")]
+Statics = Annotated[
+    Path | None, Option(metavar="DIR|TABLE", help="Delays to remove, as psgpu statics writes them.")
 ]
 Force = Annotated[bool, Option("--force", help="Replace earlier output.")]
 
@@ -79,6 +85,10 @@ def parse_numbers(option: str, text: str, form: str) -> tuple[float, ...]:
     return values
 
 
+def parse_optional(option: str, text: str | None, form: str) -> tuple[float, ...] | None:
+    return None if text is None else parse_numbers(option, text, form)
+
+
 def parse_range(option: str, text: str) -> tuple[float, float, float]:
     """One number alone is a range of one value."""
     try:
@@ -105,7 +115,7 @@ def parse_slice(option: str, text: str | None) -> slice | None:
     return slice(*parts)
 
 
-_input = panel("Reading traces")
+_input, _clean = panel("Reading traces"), panel("Conditioning")
 
 
 def _reading(
@@ -131,6 +141,17 @@ def _reading(
     polarity: Annotated[
         str, _input("auto|flip|keep", "Whether to reverse a split spread's negative offsets.")
     ] = "auto",
+    bandpass: Annotated[
+        str | None, _clean("F1,F2,F3,F4", "Zero-phase band-pass: the corners, in hertz.")
+    ] = None,
+    top_mute: Annotated[
+        str | None, _clean("SECONDS,M/S", "Zero all before this time plus offset over this speed.")
+    ] = None,
+    gain: Annotated[float, _clean("POWER", "Multiply by time to this power.")] = 0.0,
+    agc: Annotated[float | None, _clean("SECONDS", "Automatic gain control, by window.")] = None,
+    balance: Annotated[
+        bool, _clean(None, "Scale every trace to the same rms.", "--balance")
+    ] = False,
 ) -> ReadOptions:
     spread = parse_numbers("--offsets", offsets, "FIRST:STEP") if offsets else None
     return ReadOptions(
@@ -143,18 +164,37 @@ def _reading(
         traces=parse_slice("--traces", traces),
         offsets=(spread[0], spread[1]) if spread else None,
         polarity=polarity,
+        conditioning=Conditioning(
+            parse_optional("--bandpass", bandpass, "F1,F2,F3,F4"),
+            parse_optional("--top-mute", top_mute, "SECONDS,M/S"),
+            gain,
+            agc,
+            balance,
+        ),
     )
 
 
 _compute = panel("Computing")
 
 
-def _backend(
-    backend: Annotated[
-        str, _compute("NAME", "cuda, cpu, numpy, or auto for the first of those that runs.")
-    ] = "auto",
-    threads: Annotated[int | None, _compute("N", "CPU threads. Default: every core.")] = None,
-) -> "Backend":
+_BackendName = Annotated[
+    str, _compute("NAME", "cuda, cpu, numpy, or auto for the first of those that runs.")
+]
+_Threads = Annotated[int | None, _compute("N", "CPU threads. Default: every core.")]
+
+
+def _execution(
+    backend: _BackendName = "auto",
+    threads: _Threads = None,
+    workers: Annotated[int | None, _compute("N", "Start this many local Dask workers.")] = None,
+    scheduler: Annotated[str | None, _compute("ADDRESS", "Join this Dask scheduler.")] = None,
+) -> "Execution":
+    from .._engine.runner import Execution
+
+    return Execution(backend, threads, workers, scheduler)
+
+
+def _backend(backend: _BackendName = "auto", threads: _Threads = None) -> "Backend":
     from .._backends import select
 
     return select(backend, threads)
@@ -162,6 +202,26 @@ def _backend(
 
 def name_backend(backend: "Backend") -> None:
     note(f"backend: {backend}")
+
+
+_bins = panel("Bins")
+
+
+def _binning(
+    bin: Annotated[
+        float | None, _bins("METRES", "Bin size. Default: the size that gives even fold.")
+    ] = None,
+    grid: Annotated[
+        str | None,
+        _bins("X,Y,AZ,NI,NX", "First bin, azimuth of the inlines, and numbers of lines each way."),
+    ] = None,
+    geometry: Annotated[str, _bins("auto|2d|3d", "Bin along a line, or on a grid.")] = "auto",
+) -> "BinOptions":
+    from .._survey.binning import BinOptions
+
+    return BinOptions(
+        bin, parse_optional("--grid", grid, "X,Y,AZIMUTH,INLINES,CROSSLINES"), geometry
+    )
 
 
 _figure = panel("Figures")
@@ -180,4 +240,6 @@ def _figures(
 
 Reading = Annotated[ReadOptions, Group(_reading)]
 Computing = Annotated["Backend", Group(_backend)]
+Running = Annotated["Execution", Group(_execution)]
+Binning = Annotated["BinOptions", Group(_binning)]
 Figures = Annotated["FigureOptions", Group(_figures)]

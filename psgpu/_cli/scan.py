@@ -1,26 +1,31 @@
 """psgpu scan"""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
-from .._errors import counted
+from .._errors import InputError, counted
 from .options import (
     RANGE,
-    Computing,
+    Binning,
+    DryRun,
     Figures,
     Force,
     Group,
     OutputFolder,
     Reading,
-    name_backend,
+    Running,
+    Statics,
     panel,
     parse_limit,
     parse_range,
     parse_slice,
 )
-from .terminal import progress, say, show_rows
+from .running import SOME_FAILED, carry_out
+from .terminal import note, say, show_table
 
 if TYPE_CHECKING:
     from .._scan.settings import ScanSettings
@@ -28,7 +33,7 @@ if TYPE_CHECKING:
     from .._survey.gathers import Grouping
 
 PICK_FORMATS = {
-    "gather": "d",
+    "gather": ".0f",
     "t_ps": ".3f",
     "v_ps": ".0f",
     "gamma_moveout": ".2f",
@@ -76,14 +81,29 @@ def _grouping(
     gather_by: Annotated[
         str, _gathers("KEY", "file, shot, cdp, acp, or auto to follow the file's sort order.")
     ] = "auto",
-    bin: Annotated[
-        float | None, _gathers("METRES", "ACP bin size. Default: the size that gives even fold.")
-    ] = None,
     bin_gamma: Annotated[float, _gathers("GAMMA", "Vp/Vs for ACP binning.")] = 2.0,
+    every: Annotated[float | None, _gathers("METRES", "Scan a supergather this often.")] = None,
+    supergather: Annotated[
+        str | None, _gathers("NxM", "Its inlines by crosslines, in bins. Default: 3x5.")
+    ] = None,
+    sectors: Annotated[int, _gathers("N", "Scan this many azimuth sectors of 180 degrees.")] = 1,
+    smoothing: Annotated[
+        float | None, _gathers("METRES", "Radius for volume.csv. Default: the gathers' spacing.")
+    ] = None,
 ) -> "Grouping":
     from .._survey.gathers import Grouping
 
-    return Grouping(gather_by, bin, bin_gamma)
+    sizes = re.fullmatch(r"([1-9]\d{0,3})[xX,]([1-9]\d{0,3})", supergather or "")
+    if supergather and not sizes:
+        raise InputError(f"--supergather {supergather}: give two whole numbers, as 3x5.")
+    return Grouping(
+        gather_by,
+        bin_gamma,
+        every=every,
+        supergather=(int(sizes[1]), int(sizes[2])) if sizes else None,
+        sectors=sectors,
+        smoothing=smoothing,
+    )
 
 
 def _with_pp(
@@ -110,35 +130,40 @@ def scan(
     grouping: Annotated["Grouping", Group(_grouping)],
     pp: Annotated["PPOptions", Group(_with_pp)],
     reading: Reading,
-    backend: Computing,
+    binning: Binning,
+    execution: Running,
     figures: Figures,
+    statics: Statics = None,
     well: Annotated[Path | None, Option(metavar="LAS", help="A well to draw on the logs.")] = None,
     keep_cube: Annotated[
         bool | None, Option(help="Store each semblance cube. Default: for up to 10 gathers.")
     ] = None,
+    dry_run: DryRun = False,
     force: Force = False,
 ) -> None:
     """Find stacking velocity and gamma in converted-wave gathers."""
-    from .._scan.run import scan_files
+    from .._scan.run import ScanPlan
 
-    with progress("Scanning") as report:
-        summary = scan_files(
-            files,
-            output,
-            backend=backend,
-            settings=settings,
-            reading=reading,
-            grouping=grouping,
-            figures=figures,
-            pp=pp,
-            well=well,
-            keep_cube=keep_cube,
-            force=force,
-            progress=report,
-        )
-    name_backend(backend)
-    show_rows(summary.picks, PICK_FORMATS)
-    say(
-        f"{counted(len(summary.picks), 'pick')} in {counted(summary.gathers, 'gather')} "
-        f"(by {summary.gather_by}). Results are in {output}"
+    plan = ScanPlan(
+        files,
+        settings=settings,
+        reading=reading,
+        grouping=replace(grouping, binning=binning),
+        figures=figures,
+        pp=pp,
+        statics=statics,
+        well=well,
+        keep_cube=keep_cube,
     )
+    if (summary := carry_out(plan, output, execution, dry_run, force)) is None:
+        return
+    show_table(output / "picks.csv", PICK_FORMATS)
+    say(
+        f"{counted(summary['picks'], 'pick')} in {counted(summary['gathers'], 'gather')} "
+        f"(by {plan.parameters['gather_by']}). Results are in {output}"
+    )
+    if summary["failed"]:
+        note(
+            f"error: {counted(summary['failed'], 'bad gather')} skipped: {output / 'failed.csv'}"
+        )
+        raise Exit(SOME_FAILED)

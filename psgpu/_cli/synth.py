@@ -6,9 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from .._errors import counted
-from .options import RANGE, Computing, Force, OutputFolder, name_backend, panel, parse_range
+from .options import RANGE, Force, OutputFolder, Running, panel, parse_optional, parse_range
+from .running import carry_out
 from .scan import PICK_FORMATS
-from .terminal import progress, say, show_rows
+from .terminal import progress, say, show_rows, show_table
 
 _earth, _layout, _record = panel("The earth"), panel("The layout"), panel("The record")
 
@@ -19,7 +20,22 @@ def synth(
         str,
         _earth("NAME|TABLE", "single, three-layer, basin, or a table of thickness, vp and vs."),
     ] = "three-layer",
-    offsets: Annotated[str, _layout(RANGE, "Each shot's offsets, m.")] = "25:4000:25",
+    relief: Annotated[float, _earth("METRES", "Topography, from valley to hilltop.")] = 0.0,
+    anticline: Annotated[float, _earth("METRES", "Height of a dome in the reflectors.")] = 0.0,
+    gamma_change: Annotated[
+        float, _earth("FRACTION", "Change in Vp/Vs from one end of the survey to the other.")
+    ] = 0.0,
+    statics: Annotated[float, _earth("SECONDS", "Greatest shear delay at a receiver.")] = 0.0,
+    area: Annotated[
+        str | None, _layout("EAST,NORTH", "A 3D survey this many metres in size, and not a line.")
+    ] = None,
+    azimuth: Annotated[float, _layout("DEGREES", "Turn the layout clockwise.")] = 0.0,
+    h1_azimuth: Annotated[
+        float | None, _layout("DEGREES", "Also write field components, with H1 at this azimuth.")
+    ] = None,
+    offsets: Annotated[
+        str, _layout(RANGE, "Each shot's offsets, m. In 3D, only their limit.")
+    ] = "25:4000:25",
     shots: Annotated[int, _layout("N", "Shots along the line.")] = 1,
     shot_spacing: Annotated[float, _layout("METRES", "Between shots.")] = 100.0,
     dt: Annotated[float, _record("SECONDS", "Sample interval.")] = 0.002,
@@ -32,11 +48,19 @@ def synth(
     force: Force = False,
 ) -> None:
     """Make ray-traced PS and PP gathers, with a table of the right answers."""
-    from .._synth.survey import SynthSettings, synthesise
+    from .._synth.settings import SynthSettings
+    from .._synth.survey import synthesise
 
     settings = SynthSettings(
         model=model,
         offsets=parse_range("--offsets", offsets),
+        relief=relief,
+        anticline=anticline,
+        gamma_change=gamma_change,
+        statics=statics,
+        area=parse_optional("--area", area, "EAST,NORTH"),
+        azimuth=azimuth,
+        h1_azimuth=h1_azimuth,
         shots=shots,
         shot_spacing=shot_spacing,
         dt=dt,
@@ -47,24 +71,23 @@ def synth(
     )
     with progress("Ray tracing") as report:
         traces = synthesise(output, settings, force, report)
-    say(f"Wrote ps.sgy and pp.sgy ({counted(traces, 'trace')} each) and truth.csv in {output}")
+    say(f"Wrote {counted(traces, 'trace')} of each component, and truth.csv, in {output}")
 
 
 def demo(
-    backend: Computing,
+    execution: Running,
     output: Annotated[
         Path, Option("--output", "-o", metavar="DIR", help="Folder to write.")
     ] = Path("psgpu-demo"),
     force: Force = False,
 ) -> None:
     """Make a noisy three-layer gather, scan it, and compare the picks with the truth."""
-    from .._demo import run_demo
+    from .._demo import demo_plan
 
-    with progress("Scanning") as report:
-        picks, truth = run_demo(output, backend, force, report)
-    name_backend(backend)
+    plan, truth = demo_plan(output, force)
+    carry_out(plan, output, execution, False, force)
     say("Picked:")
-    show_rows(picks, PICK_FORMATS)
+    show_table(output / "picks.csv", PICK_FORMATS)
     say("True:")
     show_rows(truth, PICK_FORMATS)
     say(f"The picks, the cube and the figures are in {output}, and the gather in {output / 'data'}")

@@ -1,10 +1,12 @@
 """Results go to standard output; warnings and progress to standard error."""
 
+import csv
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 _PLAIN_INTERVAL = 10.0  # seconds between progress lines when there is no terminal
@@ -45,6 +47,16 @@ def show_rows(
         say("  ".join(line).rstrip())
     if len(rows) > most:
         say(f"... and {len(rows) - most:,} more")
+
+
+def show_table(path: Path, formats: Mapping[str, str]) -> None:
+    """The top of a CSV file that psgpu wrote."""
+    with path.open(newline="", encoding="utf-8") as file:
+        rows = [
+            {name: float(row[name] or "nan") if formats[name] else row[name] for name in formats}
+            for row in csv.DictReader(file)
+        ]
+    show_rows(rows, formats)
 
 
 @contextmanager

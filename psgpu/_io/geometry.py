@@ -47,6 +47,11 @@ class Geometry:
     def angular(self) -> bool:
         return bool(np.isin(self._words["counit"][self._live], _ANGULAR_UNITS).any())
 
+    @property
+    def azimuths(self) -> Array:
+        """From source to receiver, in degrees clockwise from north."""
+        return np.degrees(np.arctan2(*(self.receiver - self.source).T)) % 360
+
     def _distances(self) -> Array:
         return np.hypot(*(self.receiver - self.source).T)
 

@@ -28,6 +28,15 @@ COMPONENTS = {
 
 
 @dataclass(frozen=True)
+class Conditioning:
+    bandpass: tuple[float, ...] | None = None  # four corners, in hertz
+    top_mute: tuple[float, ...] | None = None  # seconds at zero offset, and m/s
+    gain: float = 0.0  # a power of time
+    agc: float | None = None  # the window, in seconds
+    balance: bool = False
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     endian: str | None = None  # "big" or "little"
     format: str | None = None  # a key of SAMPLE_FORMATS, or its code
@@ -38,3 +47,4 @@ class ReadOptions:
     traces: slice | None = None
     offsets: tuple[float, float] | None = None  # first and step, in metres
     polarity: str = "auto"  # "flip" or "keep" the negative offsets of a split spread
+    conditioning: Conditioning = Conditioning()

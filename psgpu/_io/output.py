@@ -26,7 +26,11 @@ def provenance(command: str, parameters: Mapping[str, Any], backend: str | None)
         "backend": backend,
         "parameters": parameters,
     }
-    return json.loads(json.dumps(record, default=_plain))
+    return json.loads(to_json(record))
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    return json.dumps(value, indent=indent, default=_plain)
 
 
 def _plain(value: Any) -> Any:
@@ -53,6 +57,14 @@ def _remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def _flush(path: Path) -> None:
+    """To the disk, so that after a power cut the name does not stand on an empty file."""
+    for file in (path, *path.rglob("*")):
+        if file.is_file():
+            with file.open("r+b") as stream:
+                os.fsync(stream.fileno())
+
+
 @contextmanager
 def _partial(folder: Path) -> Iterator[Path]:
     """A hidden name in `folder`. On failure it goes, and so do folders made only for it."""
@@ -76,6 +88,7 @@ def staged_file(target: Path, inputs: Sequence[Path], force: bool) -> Iterator[P
     _check_replaceable(target, inputs, force)
     with _partial(target.parent) as partial:
         yield partial
+        _flush(partial)
         partial.replace(target)
 
 
@@ -103,12 +116,14 @@ def staged_folder(
     with _partial(target) as partial:
         partial.mkdir()
         yield partial
-        (partial / RECORD).write_text(json.dumps(record, indent=2, default=_plain) + "\n")
-        _move_in(partial, target, [RECORD, *names])
+        publish(partial, target, names, record)
 
 
-def _move_in(partial: Path, target: Path, names: list[str]) -> None:
+def publish(partial: Path, target: Path, outputs: Sequence[str], record: dict[str, Any]) -> None:
     """run.json leaves first and arrives last, so a folder that has one is whole."""
+    (partial / RECORD).write_text(to_json(record, indent=2) + "\n")
+    _flush(partial)
+    names = [RECORD, *outputs]
     old = partial / ".replaced"
     old.mkdir()
     moves = [(target / name, old / name) for name in names if os.path.lexists(target / name)]
@@ -137,7 +152,8 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
 
 def _cell(column: str, value: Any) -> str:
     if value is None or isinstance(value, str):
-        return value or ""
+        # A spreadsheet would run text that starts like a formula, as a file's name might.
+        return "'" * str(value).startswith(tuple("=+-@\t\r")) + (value or "")
     if hasattr(value, "__index__"):
         return str(int(value))
     if not math.isfinite(value):

@@ -22,7 +22,7 @@ _TIME = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "millis
 _SPEED = {"m/s": 1.0, "mps": 1.0, "ms-1": 1.0, "km/s": 1e3, "kms": 1e3, "ft/s": FOOT, "fps": FOOT}
 _LENGTH = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "ft": FOOT, "feet": FOOT}
 _UNITS: dict[str, dict[str, float]] = {
-    **dict.fromkeys(("t_ps", "t_pp", "time", "delay"), _TIME),
+    **dict.fromkeys(("t_ps", "t_pp", "time", "delay", "elevation_delay"), _TIME),
     **dict.fromkeys(("v_ps", "v_rms", "vp", "vs"), _SPEED),
     **dict.fromkeys(("x", "y", "depth", "thickness", "elevation"), _LENGTH),
 }
@@ -30,6 +30,8 @@ _LONGEST_TIME = {"delay": 1.0}  # seconds; any other time, 30
 _SLOWEST_SPEED = 20.0
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# A spreadsheet's error values start with # too, and must not pass for comments.
+_COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A|##+[,;\t])|//).*|^\s*[%!].*")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 
 
@@ -102,7 +104,7 @@ def read_table(
     units = {name: unit for name, (_, unit) in places.items()}
     header = _split(lines[first], separator)
     for number, line in enumerate(lines[first + 1 :], first + 2):
-        row = _split(re.sub(r"(^|\s)(#|//).*|^\s*[%!].*", "", line.replace("#N/A", "")), separator)
+        row = _split(_COMMENT.sub("", line), separator)
         if not any(row) or row == header or re.fullmatch(r"[\s\-=_|+:,;]+", line):
             continue
         padded = row + [""] * width

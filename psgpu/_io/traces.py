@@ -2,17 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from .._checks import number, one_of, require_memory
 from .._errors import InputError, counted, warn
-from .._interpolate import delay
+from .._ranges import TimeAxis
 from .._types import Array
-from . import headers, layout, samples
+from . import headers, index_cache, layout
 from .geometry import Geometry
 from .options import COMPONENTS, ReadOptions
+from .records import Records
 
 _DEAD = 2
 _AUXILIARY = (*range(3, 11), *range(18, 23))
@@ -38,17 +40,19 @@ class Traces:
         self._first_records = np.cumsum([0] + [file.count for file in self.files])
         total = int(self._first_records[-1])
         require_memory(200 * total, f"{self.name}: indexing {total:,} traces", "Split the survey.")
-        indexed = np.concatenate([headers.read_words(file, words) for file in self.files])
+        indexed = np.concatenate([index_cache.indexed(file, words) for file in self.files])
         self._records = self._select(indexed["trid"], if_mixed)
         self.words: Array = indexed if len(self._records) == total else indexed[self._records]
-        self.file_of: Array = np.searchsorted(self._first_records, self._records, "right") - 1
+        self.file_of = np.searchsorted(self._first_records[1:], self._records, "right").astype(
+            np.int32
+        )
         self.live: Array = self.words["trid"] != _DEAD
         self.left_out["dead"] = len(self) - int(np.count_nonzero(self.live))
         if not self.live.any():
             raise InputError(f"{self.name}: every trace is marked dead (trace id 2).")
 
         self.dt = self._sample_interval()
-        starts = self._starts()
+        starts = headers.scaled(self.words["delay"], headers.time_scalars(self.words)) / 1000
         self.start = float(starts[self.live].min())
         longest = max(file.samples for file in self.files)
         self.samples = longest + int(
@@ -59,11 +63,23 @@ class Traces:
                 f"{self.name}: the delay recording times differ by {np.ptp(starts):g} s. "
                 "If bytes 109-110 hold something else, give --header delay=BYTE."
             )
+        self.reader = Records(
+            [replace(file, path=file.path.absolute()) for file in self.files],
+            self.axis,
+            self.file_of,
+            self._records - self._first_records[self.file_of],
+            self.live,
+            np.where(self.live, (starts - self.start) / self.dt, 0).astype(np.float32),
+        )
         feet = np.array([file.feet for file in self.files])[self.file_of]
         self.geometry = Geometry(self.name, self.words, feet, self.live, options.offsets)
 
     def __len__(self) -> int:
         return len(self._records)
+
+    @property
+    def axis(self) -> TimeAxis:
+        return TimeAxis(self.start, self.dt, self.samples)
 
     @property
     def components(self) -> Array:
@@ -117,61 +133,14 @@ class Traces:
             raise InputError(f"{self.name}: the headers {cause}. Give it with --dt SECONDS.")
         return (self.files[0].interval or intervals[0]) / 1e6
 
-    def _starts(self, rows: Array | slice = slice(None)) -> Array:
-        words = self.words[rows]
-        return headers.scaled(words["delay"], headers.time_scalars(words)) / 1000
-
     def batches(self, most: int = 2**31) -> Iterator[Array]:
         """All rows in file order, a few megabytes at a time."""
         step = min(max(_BATCH_SAMPLES // self.samples, 1), most)
         for first in range(0, len(self), step):
             yield np.arange(first, min(first + step, len(self)))
 
-    def _raw(self, rows: Array) -> Iterator[tuple[layout.Layout, Array, Array]]:
-        """Per file: which of `rows` it holds, and their bytes, read in runs in file order."""
-        order = np.argsort(rows, kind="stable")
-        numbers, firsts = np.unique(self.file_of[rows[order]], return_index=True)
-        for index, places in zip(numbers, np.split(order, firsts[1:]), strict=False):
-            file = self.files[index]
-            records = self._records[rows[places]] - self._first_records[index]
-            raw = np.empty((len(places), file.trace_size), np.uint8)
-            breaks = np.flatnonzero(np.diff(records) != 1) + 1
-            with file.path.open("rb", buffering=0) as stream:
-                for begin, end in zip([0, *breaks], [*breaks, len(records)], strict=True):
-                    stream.seek(file.position(int(records[begin])))
-                    unread = raw[begin:end].reshape(-1).data
-                    while count := stream.readinto(unread):
-                        unread = unread[count:]
-                    if len(unread):
-                        raise InputError(f"{file.path}: it shrank while it was being read.")
-            yield file, places, raw
-
     def read(self, rows: Array) -> Array:
-        """float32 (rows, samples). Dead and broken traces come back as zeros, and are counted."""
-        require_memory(
-            24 * len(rows) * self.samples,
-            f"{self.name}: reading {len(rows):,} traces at once",
-            "Choose smaller gathers with --gather-by or --traces.",
-        )
-        data = np.zeros((len(rows), self.samples), np.float32)
-        for file, places, raw in self._raw(rows):
-            values = samples.decode(raw[:, file.header_size :], file.format, file.order)
-            data[places, : file.samples] = values
-        live = self.live[rows]
-        broken = live & ~np.isfinite(data).all(axis=1)
-        data[broken | ~live] = 0
-        self.left_out["NaN or infinite"] += int(np.count_nonzero(broken))
-        self.left_out["all-zero"] += int(np.count_nonzero(live & ~broken & ~data.any(axis=1)))
-        shifts = (self._starts(rows) - self.start) / self.dt
-        return delay(data, shifts, self.samples) if shifts.any() else data
-
-    def headers(self, rows: Array) -> Array:
-        """The trace headers as stored, but big-endian: bytes shaped (rows, 240)."""
-        found = np.empty((len(rows), layout.TRACE_HEADER), np.uint8)
-        for file, places, raw in self._raw(rows):
-            block = raw[:, : layout.TRACE_HEADER]
-            found[places] = block if file.order == ">" else headers.swap_trace_headers(block)
-        return found
+        return self.reader.read(rows, self.left_out)
 
     def warn_left_out(self) -> None:
         if parts := [f"{count:,} {kind}" for kind, count in self.left_out.items() if count]:

@@ -6,7 +6,6 @@ import struct
 import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
+from .._ranges import TimeAxis
 from .._types import Array
 from .headers import WORDS, fields, swap_trace_headers, time_scalars
 from .layout import FILE_HEADER, TEXT, TRACE_HEADER, Layout
@@ -26,24 +26,15 @@ _COORDINATES = ("sx", "sy", "gx", "gy", "cdpx", "cdpy")
 _ELEVATIONS = ("selev", "gelev", "datum")
 
 
-@dataclass(frozen=True)
-class TimeAxis:
-    start: float
-    dt: float
-    samples: int
-
-    def __post_init__(self) -> None:
-        microseconds = self.dt * 1e6
-        whole = abs(microseconds - round(microseconds)) < 1e-3
-        if not (1 <= self.samples <= 65535 and 1 <= round(microseconds) <= 65535 and whole):
-            raise InputError(
-                f"SEG-Y cannot hold {self.samples:,} samples at {microseconds:g} microseconds: "
-                "both must be whole numbers from 1 to 65,535. Choose another sample interval."
-            )
-
-    @property
-    def times(self) -> Array:
-        return self.start + self.dt * np.arange(self.samples)
+def check_storable(axis: TimeAxis) -> TimeAxis:
+    microseconds = axis.dt * 1e6
+    whole = abs(microseconds - round(microseconds)) < 1e-3
+    if not (1 <= axis.samples <= 65535 and 1 <= round(microseconds) <= 65535 and whole):
+        raise InputError(
+            f"SEG-Y cannot hold {axis.samples:,} samples at {microseconds:g} microseconds: "
+            "both must be whole numbers from 1 to 65,535. Choose another sample interval."
+        )
+    return axis
 
 
 def new_headers(count: int, **words: ArrayLike) -> Array:
@@ -104,6 +95,7 @@ def trace_writer(
     su: bool = False,
 ) -> Iterator[TraceWriter]:
     """`record` goes in the text header. `like` is an input whose file headers are to be kept."""
+    check_storable(axis)
     with path.open("wb") as file:
         if not su:
             file.write(_file_header(axis, record, like))

@@ -15,7 +15,9 @@ from .._io.options import ReadOptions
 from .._io.output import provenance
 from .._io.tables import Table
 from .._io.traces import Traces
-from .._io.writer import TimeAxis, staged_traces
+from .._io.writer import check_storable, staged_traces
+from .._ranges import TimeAxis
+from .._survey.reader import GatherReader
 from .._types import Array, Progress, no_progress
 
 DOMAINS = ("ps", "pp", "depth")
@@ -99,12 +101,12 @@ def map_file(
 ) -> tuple[int, TimeAxis]:
     """Returns the number of traces written, and their axis."""
     traces = Traces([path], reading)
-    places = places_of(traces)
+    reader, places = GatherReader(traces, prestack=False), places_of(traces)
     ends = traces.start + traces.dt * np.array([0, traces.samples - 1])
     relations = _Relations(table, pp_velocity, places, ends[1] if mapping.source == "ps" else 0)
     some = places[:: len(traces) // 2000 + 1]
     reach = relations.convert(ends, mapping.source, mapping.target, some)
-    axis = _output_axis(traces, mapping, reach.min(), reach.max())
+    axis = check_storable(_output_axis(traces, mapping, reach.min(), reach.max()))
     require_disk(len(traces) * (240 + 4 * axis.samples), output, "the output", "Free some space.")
 
     inputs = [path, table, *filter(None, [pp_velocity])]
@@ -113,8 +115,10 @@ def map_file(
     with staged_traces(output, axis, record, inputs, force, traces.files[0]) as writer:
         for rows in traces.batches(512):
             sources = relations.convert(axis.times, mapping.target, mapping.source, places[rows])
-            mapped = backend.remap(traces.read(rows), (sources - traces.start) / traces.dt)
-            writer.write(traces.headers(rows), mapped)
+            mapped = backend.remap(
+                reader.read(rows, traces.left_out).data, (sources - traces.start) / traces.dt
+            )
+            writer.write(traces.reader.headers(rows), mapped)
             progress((rows[-1] + 1) / len(traces))
     traces.left_out["all-zero"] = 0  # a stack's empty bins are no fault
     traces.warn_left_out()

@@ -19,6 +19,7 @@ from .._io.traces import Traces
 from .._plots.options import FigureOptions
 from .._survey.gathers import rows_by_key
 from .._survey.grid import station_spacing
+from .._survey.reader import GatherReader
 from .._types import Array, Progress, no_progress, part_of
 from .warping import Section, Warp, find_warp
 
@@ -39,7 +40,10 @@ class _Pairs:
     def sections(self, pairs: Array, most: int) -> tuple[Section, Section]:
         """Up to `most` live pairs, spread evenly through those given."""
         pairs = pairs[:: len(pairs) // (8 * most) + 1]
-        pp, ps = self.pp.read(self.pp_rows[pairs]), self.ps.read(self.ps_rows[pairs])
+        pp, ps = (
+            GatherReader(traces, prestack=False).read(rows[pairs], traces.left_out).data
+            for traces, rows in ((self.pp, self.pp_rows), (self.ps, self.ps_rows))
+        )
         live = np.flatnonzero(pp.any(axis=1) & ps.any(axis=1))
         live = live[:: (len(live) - 1) // most + 1 or 1]
         return Section(pp[live], self.pp.start, self.pp.dt), Section(

@@ -18,7 +18,8 @@ from .._plots.options import FigureOptions
 from .._types import Array
 
 OUTPUTS = ("well.csv", "layers.csv", "figures")
-_LEAST_RATIO = 2**0.5  # below this, Poisson's ratio would be negative
+# Below these, Poisson's ratio and the bulk modulus would be negative.
+_DOUBTFUL_RATIO, _LEAST_RATIO = 2**0.5, (4 / 3) ** 0.5
 _SPIKE = 1.5  # times, or one over, the median of the neighbouring samples
 _LONG_GAP = 10.0  # metres
 _TOP = 50.0  # metres of log that stand in for an overburden not given
@@ -99,12 +100,17 @@ def _cleaned(path: Path, sonic: Sonic) -> tuple[Array, Array, Array]:
     good = good[~spikes] if (~spikes).sum() > 1 else good
     gaps = np.diff(sonic.depth[good])[np.diff(good) > 1]
     repairs = {
-        f"{counted(impossible.sum(), 'sample')} with an impossible Vp/Vs": impossible.any(),
+        f"{counted(impossible.sum(), 'sample')} with Vp/Vs under 1.15": impossible.any(),
         counted(spikes.sum(), "spike"): spikes.any(),
         f"gaps of up to {gaps.max(initial=0):.0f} m": (gaps > _LONG_GAP).any(),
     }
     if any(repairs.values()):
         warn(f"{path}: bridged {', '.join(text for text, made in repairs.items() if made)}.")
+    if doubtful := np.count_nonzero(present & (sonic.vp < _DOUBTFUL_RATIO * sonic.vs)):
+        warn(
+            f"{path}: {counted(doubtful, 'sample')} with an impossible Vp/Vs, under 1.41. Those "
+            "over 1.15 are kept, because trimming one side of the scatter would bias gamma0."
+        )
     depth = sonic.depth[good[0] : good[-1] + 1]
     p, s = (np.interp(depth, sonic.depth[good], 1 / speed[good]) for speed in (sonic.vp, sonic.vs))
     return depth, p, s

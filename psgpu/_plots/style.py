@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#7
 SEMBLANCE_COLOURS = "magma_r"
 GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
 
+_DRAWING = threading.Lock()  # Matplotlib's settings are global, and workers may have threads
 _STYLE: Any = {
     "font.size": 10,
     "axes.titlesize": 10.5,
@@ -33,7 +35,7 @@ _STYLE: Any = {
 @contextmanager
 def figure(path: Path, title: str, size: tuple[float, float]) -> Iterator[Figure]:
     """Yields a figure to draw on, and saves it."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         drawing = Figure(figsize=size, layout="constrained")
         printable = "".join(c if c.isprintable() else "?" for c in title)

@@ -139,7 +139,7 @@ def _logs(job: ScanJob, panels: Panels, picks: list[Pick], method: str) -> dict[
         times = np.array([pick.t_ps for pick in picks])
         vps = np.interp(job.t0, times, [pick.v_ps for pick in picks])
         if job.law != "hyperbolic":
-            raw, smooth = gamma_logs(job, panels, vps)
+            raw, smooth = gamma_logs(job, panels, vps, times)
             if method == "timeslice":
                 smooth = np.interp(job.t0, times, [pick.gamma_moveout for pick in picks])
     gamma0 = np.full(len(job.t0), np.nan)

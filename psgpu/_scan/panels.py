@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from .._backends.jobs import ScanJob
 from .._physics import reflector_depth
@@ -50,17 +50,17 @@ def top_of_slice(job: ScanJob, plane: Array, velocity: float) -> tuple[float, fl
     return job.vps[near[plane[near, middle].argmax()]], job.gamma[middle]
 
 
-def gamma_logs(job: ScanJob, panels: Panels, vps_log: Array) -> tuple[Array, Array]:
-    """The gamma panel read along a velocity function, as it is and smoothed."""
+def gamma_logs(job: ScanJob, panels: Panels, vps_log: Array, events: Array) -> tuple[Array, Array]:
+    """The gamma panel read along a velocity function, as it is and smoothed.
+
+    Between events the panel holds noise or wavelet tails, so the smoothed log bridges from one of
+    the times in `events` to the next.
+    """
     rows = np.arange(len(job.t0))
     columns = np.abs(job.vps - vps_log[:, None]).argmin(axis=1)
-    raw, strength = panels.gamma[rows, columns], panels.semblance[rows, columns].astype(float)
-    # Between events the panel holds noise, so the log bridges from one coherent time to the next.
-    excess = strength - 6 / np.maximum(mute_fold(job, job.t0, vps_log, raw), 1)
-    coherent = (excess > 0.1 * excess.max()) & (excess >= 0.9 * maximum_filter1d(excess, 7))
-    if not coherent.any():
-        return raw, np.full(len(raw), np.nan)
-    smooth = np.interp(job.t0, job.t0[coherent], raw[coherent])
+    raw, strength = panels.gamma[rows, columns], panels.semblance[rows, columns]
+    nearest = np.abs(job.t0 - events[:, None]).argmin(axis=1)
+    smooth = np.interp(job.t0, job.t0[nearest], raw[nearest])
     for points in _LOG_SMOOTHING:
         smooth = uniform_filter1d(smooth, points, mode="nearest")
     return np.where(strength > 0, raw, np.nan), smooth

@@ -1,119 +1,145 @@
-"""Scans the gathers of a survey into a result folder."""
+"""psgpu scan: the gathers of a survey, into a result folder."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._backends import Backend
-from .._checks import require_disk
+from .._engine.plan import Plan
+from .._engine.runner import Runner
+from .._engine.workspace import Workspace
 from .._errors import InputError, counted, warn
-from .._flags import LEAKED_PP, MULTIPLE, NO_LAYER, RESOLVED, UNRESOLVED
+from .._flags import LEAKED_PP, MULTIPLE, NO_LAYER, REJECTING, RESOLVED, UNRESOLVED
 from .._io.options import ReadOptions
-from .._io.output import provenance, staged_folder
+from .._io.output import write_csv
 from .._io.traces import Traces
 from .._mapping.well import load_well
 from .._plots.options import FigureOptions
-from .._survey.gathers import GatherReader, Grouping, group
-from .._types import Progress, no_progress, part_of
-from .analysis import analyse
-from .results import OUTPUTS, ResultWriter, disk_needed
+from .._survey.delays import statics_files, trace_delays
+from .._survey.gathers import Grouping, group
+from .._survey.reader import GatherReader
+from .._types import Progress
+from . import results, volume
 from .settings import ScanSettings
+from .task import Drawing, GatherTask
 from .with_pp import PPOptions, PPSource
 
 _CONFLICT = 4.0  # sigmas
 _CUBES_KEPT = 10  # with more gathers than this, cubes are kept only on request
 
 
-@dataclass(frozen=True)
-class ScanSummary:
-    gathers: int
-    gather_by: str
-    picks: list[dict[str, Any]]
+class ScanPlan(Plan):
+    command = "scan"
+    outputs = results.OUTPUTS
+    disk_cure = "Use a coarser grid, or --no-keep-cube."
 
-
-def scan_files(
-    paths: Sequence[Path],
-    output: Path,
-    *,
-    backend: Backend,
-    settings: ScanSettings,
-    reading: ReadOptions,
-    grouping: Grouping,
-    figures: FigureOptions,
-    pp: PPOptions,
-    well: Path | None = None,
-    keep_cube: bool | None = None,
-    force: bool = False,
-    progress: Progress = no_progress,
-) -> ScanSummary:
-    parameters = {
-        "inputs": [str(path) for path in paths],
-        **asdict(settings),
-        **asdict(grouping),
-        **asdict(pp),
-        "reading": asdict(reading),
-    }
-    inputs = [*paths, *pp.inputs, *filter(None, [well])]
-    record = provenance("scan", parameters, backend.name)
-    with staged_folder(output, OUTPUTS, inputs, force, record) as folder:
-        traces = Traces(paths, reading)
-        sorting = group(traces, grouping)
-        gather_by, members = sorting.by, sorting.members
-        record["parameters"]["gather_by"] = gather_by
-        reader = GatherReader(traces)
-        if np.ptp(np.abs(reader.offsets[traces.live])) == 0:
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        *,
+        settings: ScanSettings,
+        reading: ReadOptions,
+        grouping: Grouping,
+        figures: FigureOptions,
+        pp: PPOptions,
+        statics: Path | None = None,
+        well: Path | None = None,
+        keep_cube: bool | None = None,
+    ) -> None:
+        self._settings, self._figures, self._smoothing = settings, figures, grouping.smoothing
+        self._traces = traces = Traces(paths, reading)
+        self._sorting = group(traces, grouping)
+        tables = statics_files(statics)
+        if settings.moveout == "hyperbolic" and not pp.inputs and statics and statics.is_dir():
+            tables.pop("receiver", None)  # they are shear statics
+        self._reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
+        if np.ptp(np.abs(self._reader.offsets[traces.live])) == 0:
             raise InputError(
                 f"{traces.name}: every trace has the same offset, so there is no moveout to scan. "
                 "Give prestack gathers, or the offsets with --offsets FIRST:STEP."
             )
-        axes = settings.axes(traces.start, traces.start + (traces.samples - 1) * traces.dt)
-        keep_cube = len(members) <= _CUBES_KEPT if keep_cube is None else keep_cube
-        needed = disk_needed(len(members), tuple(map(len, axes)), keep_cube)
-        require_disk(needed, output, "the result", "Use a coarser grid, or --no-keep-cube.")
+        self._axes = settings.axes(traces.start, traces.axis.end)
+        members = self._sorting.members
+        self._keep_cube = len(members) <= _CUBES_KEPT if keep_cube is None else keep_cube
+        self._pp = PPSource(pp, traces, self._sorting, settings, tables.get("source"))
+        self._well = load_well(well) if well else None
+        self._drawn = figures.chosen(len(members))
+        self.inputs = [*paths, *pp.inputs, *tables.values(), *filter(None, [well])]
+        self.parameters = {
+            "inputs": list(paths),
+            **asdict(settings),
+            **asdict(grouping),
+            "gather_by": self._sorting.by,
+            **asdict(pp),
+            **asdict(figures),
+            "statics": statics,
+            "well": well,
+            "keep_cube": self._keep_cube,
+            "reading": asdict(reading),
+        }
 
-        pp_source = PPSource(pp, traces, sorting, settings)
-        log = load_well(well) if well else None
-        conflicts = without_pp = 0
-        writer = ResultWriter(folder, members, axes, keep_cube, record)
-        drawn = figures.chosen(len(members))
-        for index, member in enumerate(members):
-            gather = reader.read(member.rows)
-            velocities, pp_scan = pp_source.velocities(member, backend)
-            report = part_of(progress, index, len(members))
-            analysis = analyse(gather, settings, backend, report, velocities)
-            writer.add(index, analysis, pp_scan[1] if pp_scan else None)
-            without_pp += bool(pp.pp and velocities is None)
-            conflicts += bool(analysis.model and analysis.model.pp_conflict > _CONFLICT)
-            if index in drawn:
-                from .._plots.scan import draw_scan
+    def needs(self) -> dict[str, int]:
+        folds = [len(member.rows) for member in self._sorting.members]
+        cells, panel = math.prod(map(len, self._axes)), len(self._axes[0]) * len(self._axes[1])
+        in_flight = 8 * cells + 130 * max(folds) * self._traces.samples
+        return {
+            "traces": sum(folds),
+            "gathers": len(folds),
+            "greatest_fold": max(folds),
+            "cells": cells * len(folds),
+            "cell_traces": cells * sum(folds),
+            "memory_bytes": in_flight + 200 * len(self._traces) + 2 * 10**8,
+            # Once as finished tasks, and once more in scan.zarr.
+            "disk_bytes": 8 * len(folds) * (self._keep_cube * cells + 2 * panel),
+        }
 
-                source = traces.files[traces.file_of[member.rows[0]]].path.name
-                title = f"{source}, gather {member.number}"
-                stem = folder / "figures" / f"gather{member.number}"
-                draw_scan(
-                    gather, analysis, settings.method, title, stem, figures.figure_format, log
-                )
-                if pp_scan:
-                    title, stem = f"PP, gather {member.number}", stem.with_name(f"{stem.name}_pp")
-                    draw_scan(*pp_scan, settings.method, title, stem, figures.figure_format)
-            progress((index + 1) / len(members))
-        writer.close()
-    traces.warn_left_out()
-    if pp_source.reader:
-        pp_source.reader.traces.warn_left_out()
-    if without_pp:
-        warn(f"no PP picks for {counted(without_pp, 'gather')}, where gamma0 is from PS alone.")
-    if conflicts:
-        warn(
-            f"PS moveout and the PP velocities disagree in {counted(conflicts, 'gather')}, so the "
-            "error bars there were widened. Suspect anisotropy, dip or the velocities."
-        )
-    _warn_of_doubts(traces.name, len(members), writer.picks)
-    return ScanSummary(len(members), gather_by, writer.picks)
+    def _task(self, index: int) -> GatherTask:
+        member, drawing = self._sorting.members[index], None
+        if index in self._drawn:
+            source = self._traces.files[self._traces.file_of[member.rows[0]]].path.name
+            title, suffix = f"{source}, gather {member.number}", self._figures.figure_format
+            drawing = Drawing(title, f"gather{member.number}", suffix, self._well)
+        reader = self._reader.only(member.rows)
+        return GatherTask(reader, self._settings, self._pp.of(member), self._keep_cube, drawing)
+
+    def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
+        members, name = self._sorting.members, self._traces.name
+        # In file order, so that the disk moves forwards and neighbours share its cache.
+        order = sorted(range(len(members)), key=lambda index: members[index].rows[0])
+        runner.run("gather", len(members), self._task, progress, order)
+        facts = [work.facts(f"gather{index}") for index in range(len(members))]
+        if all("failure" in found for found in facts):
+            work.discard()
+            raise InputError(f"{name}: no gather could be scanned: {facts[0]['failure']}")
+        picks, failed = results.write_tables(work, members, facts)
+        results.write_arrays(work, members, self._axes, self._keep_cube)
+        if smoothed := volume.smooth_volume(picks, self._smoothing):
+            write_csv(work.output / "volume.csv", volume.COLUMNS, smoothed.rows())
+            if self._figures.figures:
+                from .._plots.volume import draw_volume
+
+                path = work.output / "figures" / f"volume.{self._figures.figure_format}"
+                draw_volume(path, f"{self._traces.files[0].path.name}, smoothed", smoothed)
+        self._warn_of_inputs([found for found in facts if "failure" not in found])
+        _warn_of_doubts(name, len(members) - len(failed), picks)
+        return {"gathers": len(members), "failed": len(failed), "picks": len(picks)}
+
+    def _warn_of_inputs(self, facts: list[dict[str, Any]]) -> None:
+        for place, traces in enumerate(filter(None, (self._traces, self._pp.traces))):
+            for found in facts:
+                traces.left_out.update(*found["left_out"][place : place + 1])
+            traces.warn_left_out()
+        if self._pp.traces and (count := sum(not found["pp_picks"] for found in facts)):
+            warn(f"no PP picks for {counted(count, 'gather')}, where gamma0 is from PS alone.")
+        if count := sum(found["pp_conflict"] > _CONFLICT for found in facts):
+            warn(
+                f"PS moveout and the PP velocities disagree in {counted(count, 'gather')}, so the "
+                "error bars there were widened. Suspect anisotropy, dip or the velocities."
+            )
 
 
 def _warn_of_doubts(name: str, gathers: int, picks: list[dict[str, Any]]) -> None:
@@ -123,7 +149,10 @@ def _warn_of_doubts(name: str, gathers: int, picks: list[dict[str, Any]]) -> Non
             f"{name}: no picks{where}: no event stands out from the noise. If there should be "
             "some, check the component, the offsets, the fold and the ranges."
         )
-    flags = Counter(flag for pick in picks for flag in pick["flags"])
+    # Of a rejected pick, only the reason for rejecting it is worth a word.
+    flags = Counter(
+        flag for pick in picks for flag in REJECTING.intersection(pick["flags"]) or pick["flags"]
+    )
     if count := flags[UNRESOLVED]:
         warn(
             f"{name}: gamma0 is unresolved at {counted(count, 'pick')}: its error is over "

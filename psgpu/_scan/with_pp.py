@@ -5,17 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .._backends import Backend
 from .._checks import number
 from .._errors import InputError
 from .._functions.field import Places
 from .._functions.velocity import load_pp_velocities, p_velocities
 from .._gamma0.earth import PVelocities
-from .._gather import Gather
 from .._io.traces import Traces
 from .._ranges import Range
-from .._survey.gathers import GatherReader, Member, Sorting
-from .analysis import Analysis, analyse
+from .._survey.delays import trace_delays
+from .._survey.gathers import Member, Sorting
+from .._survey.reader import GatherReader
 from .settings import ScanSettings
 
 
@@ -45,13 +44,18 @@ def places_of(members: list[Member]) -> Places:
 
 class PPSource:
     def __init__(
-        self, options: PPOptions, ps: Traces, sorting: Sorting, settings: ScanSettings
+        self,
+        options: PPOptions,
+        ps: Traces,
+        sorting: Sorting,
+        settings: ScanSettings,
+        shot_statics: Path | None,
     ) -> None:
         self._options = options
         self._table = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
         if self._table:
             self._table.check_covers(places_of(sorting.members))
-        self.reader: GatherReader | None = None
+        self.traces: Traces | None = None
         if not options.pp:
             return
         same_file = [path.resolve() for path in options.pp] == [f.path.resolve() for f in ps.files]
@@ -66,19 +70,16 @@ class PPSource:
                 f"{traces.name}: none of its gathers (by {sorting.by}) is in {ps.name}. "
                 "Check the headers, or change --gather-by."
             )
-        self.reader = GatherReader(traces)
+        delays = trace_delays(traces, {"source": shot_statics}, True) if shot_statics else None
+        self.traces, self._reader = traces, GatherReader(traces, delays)
         self._settings = replace(
             settings, t0=None, vps=options.pp_vps, gamma=None, moveout="hyperbolic", fit=True
         )
 
-    def velocities(
-        self, member: Member, backend: Backend
-    ) -> tuple[PVelocities | None, tuple[Gather, Analysis] | None]:
-        """With the PP scan that gave them, if there was one."""
+    def of(self, member: Member) -> PVelocities | tuple[GatherReader, ScanSettings] | None:
+        """The velocities, or the PP gather to find them in."""
         if self._table:
-            return p_velocities(self._table, places_of([member]), self._options.pp_error), None
-        if self.reader is None or member.number not in self._twins:
-            return None, None
-        gather = self.reader.read(self._twins[member.number])
-        analysis = analyse(gather, self._settings, backend)
-        return analysis.p_velocities(), (gather, analysis)
+            return p_velocities(self._table, places_of([member]), self._options.pp_error)
+        if self.traces is None or member.number not in self._twins:
+            return None
+        return self._reader.only(self._twins[member.number]), self._settings

@@ -1,17 +1,18 @@
-"""Sorts a survey's traces into gathers, and reads them ready for use."""
+"""Sorts a survey's traces into gathers."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
 from .._checks import number, one_of
-from .._errors import InputError, warn
-from .._gather import Gather
+from .._errors import InputError
 from .._io.traces import Traces
 from .._physics import asymptotic_fraction
 from .._types import Array
-from . import editing
-from .grid import Grid, conversion_points, distinct, survey_grid
+from .binning import BinOptions, survey_bins
+from .grid import Bins, conversion_points, distinct
 
 GROUPINGS = ("auto", "file", "shot", "cdp", "acp")
 _LEAST_FOLD = 6  # for "auto" to believe that a header word marks gathers
@@ -20,8 +21,30 @@ _LEAST_FOLD = 6  # for "auto" to believe that a header word marks gathers
 @dataclass(frozen=True)
 class Grouping:
     gather_by: str = "auto"
-    bin: float | None = None  # metres; None for the size that gives even ACP fold
     bin_gamma: float = 2.0
+    binning: BinOptions = field(default_factory=BinOptions)
+    every: float | None = None  # metres between supergathers; None takes every bin by itself
+    supergather: tuple[int, int] | None = None  # inlines by crosslines; None is 3 by 5
+    sectors: int = 1  # of azimuth, over 180 degrees
+    smoothing: float | None = None  # the radius of the volumes' smoothing, in metres
+
+    def __post_init__(self) -> None:
+        one_of("--gather-by", self.gather_by, GROUPINGS)
+        for name, length in (("--every", self.every), ("--smoothing", self.smoothing)):
+            if length is not None:
+                number(name, length, above=0)
+        if not 1 <= self.sectors <= 36:
+            raise InputError(f"--sectors must be from 1 to 36, not {self.sectors}.")
+        if self.is_binned and self.gather_by not in ("auto", "acp"):
+            raise InputError(
+                f"--bin, --grid, --every, --supergather and --sectors gather by acp, not by "
+                f"{self.gather_by}. Drop them or --gather-by."
+            )
+
+    @property
+    def is_binned(self) -> bool:
+        sized = self.binning.bin or self.binning.grid
+        return bool(sized or self.every or self.supergather or self.sectors > 1)
 
 
 @dataclass(frozen=True)
@@ -32,6 +55,7 @@ class Member:
     rows: Array
     x: float
     y: float
+    azimuth: float = np.nan  # of its sector's middle, in degrees
 
 
 def rows_by_key(keys: Array) -> tuple[Array, list[Array]]:
@@ -65,22 +89,29 @@ def natural_grouping(traces: Traces) -> str:
 class Sorting:
     by: str  # never "auto"
     members: list[Member]  # in order of number
-    grid: Grid | None = None
+    grid: Bins | None = None
+    grouping: Grouping = field(default_factory=Grouping)
 
     def pp_rows(self, traces: Traces) -> dict[int, Array]:
         """The rows of a PP survey that belong with each gather number."""
         if self.grid is None:
             return {member.number: member.rows for member in _header_gathers(traces, self.by)}
         traces.geometry.require_coordinates("binning by midpoint")
-        return {member.number: member.rows for member in _binned(traces, self.grid, 0.5)}
+        return {
+            member.number: member.rows for member in _binned(traces, self.grid, 0.5, self.grouping)
+        }
 
 
 def group(traces: Traces, grouping: Grouping) -> Sorting:
-    by = one_of("--gather-by", grouping.gather_by, GROUPINGS)
+    by = "acp" if grouping.is_binned else grouping.gather_by
     if by == "acp":
         fraction = asymptotic_fraction(number("--bin-gamma", grouping.bin_gamma, least=1))
-        grid = survey_grid(traces, fraction, grouping.bin)
-        return Sorting(by, _binned(traces, grid, fraction), grid)
+        grid = survey_bins(traces, fraction, grouping.binning)
+        if not (members := _binned(traces, grid, fraction, grouping)):
+            raise InputError(
+                f"{traces.name}: no trace falls in a gather. Check --grid and --every."
+            )
+        return Sorting(by, members, grid, grouping)
     by = natural_grouping(traces) if by == "auto" else by
     return Sorting(by, _header_gathers(traces, by))
 
@@ -108,53 +139,41 @@ def _header_gathers(traces: Traces, by: str) -> list[Member]:
     return members
 
 
-def _binned(traces: Traces, grid: Grid, fraction: float) -> list[Member]:
+def _binned(traces: Traces, grid: Bins, fraction: float, grouping: Grouping) -> list[Member]:
+    """A gather's number is that of its middle bin; with sectors, times 100 plus the sector."""
     live = np.flatnonzero(traces.live)
     bins, groups = rows_by_key(grid.locate(conversion_points(traces.geometry, fraction, live)))
-    return [
-        Member(int(index) + 1, live[rows], *centre)
-        for index, rows, centre in zip(bins, groups, grid.centres(bins), strict=True)
-        if index >= 0
-    ]
+    in_bin = {int(k): live[rows] for k, rows in zip(bins, groups, strict=True) if k >= 0}
+    if grouping.every or grouping.supergather:
+        in_bin = dict(_supergathers(in_bin, grid, grouping))
+    width = 180 / grouping.sectors
+    sector_of = (traces.geometry.azimuths % 180 // width).astype(int) if width < 180 else None
+    members = []
+    centres = grid.centres(np.fromiter(in_bin, int)).tolist()
+    for (index, rows), (x, y) in zip(in_bin.items(), centres, strict=True):
+        if sector_of is None:
+            members.append(Member(index + 1, rows, x, y))
+            continue
+        for sector, some in zip(*rows_by_key(sector_of[rows]), strict=True):
+            number = 100 * (index + 1) + int(sector) + 1
+            members.append(Member(number, rows[some], x, y, width * (sector + 0.5)))
+    return members
 
 
-class GatherReader:
-    """Reads gathers with wild traces removed, and one polarity on both sides of the source."""
-
-    def __init__(self, traces: Traces) -> None:
-        self.traces = traces
-        self.offsets = traces.geometry.require_offsets()
-        polarity = one_of("--polarity", traces.options.polarity, ("auto", "flip", "keep"))
-        self.flip = polarity == "flip" or (polarity == "auto" and self._sign_flips())
-        if self.flip and polarity == "auto":
-            warn(
-                f"{traces.name}: the sign flips across the source, so traces at negative offsets "
-                "were reversed. --polarity keep leaves them as they are."
-            )
-
-    def _sign_flips(self) -> bool:
-        """Decided once for the survey, from a few gathers spread through it."""
-        traces = self.traces
-        if not self.offsets.min() < 0 < self.offsets.max():
-            return False
-        keys = {"shot": shot_numbers(traces), "cdp": traces.words["cdp"], "file": traces.file_of}
-        groups = rows_by_key(keys[natural_grouping(traces)])[1]
-        split = [rows for rows in groups if self.offsets[rows].min() < 0 < self.offsets[rows].max()]
-        counts = traces.left_out.copy()
-        found = [np.empty(0)]
-        for rows in split[:: len(split) // 8 + 1]:
-            rows = rows[np.argsort(np.abs(self.offsets[rows]))[:400]]
-            data = traces.read(rows)
-            found.append(editing.mirror_correlations(data, self.offsets[rows], traces.dt))
-        traces.left_out = counts
-        return editing.sign_flips(np.concatenate(found))
-
-    def read(self, rows: Array) -> Gather:
-        """One trace for each row; those that are left out are all zero."""
-        data, offsets = self.traces.read(rows), self.offsets[rows]
-        wild = editing.wild_traces(data, offsets)
-        data[wild] = 0
-        self.traces.left_out["wild"] += len(wild)
-        if self.flip:
-            data[offsets < 0] *= -1
-        return Gather(data, offsets, self.traces.dt, self.traces.start)
+def _supergathers(
+    in_bin: dict[int, Array], grid: Bins, grouping: Grouping
+) -> Iterator[tuple[int, Array]]:
+    sizes = grouping.supergather or (3, 5)
+    axes = []
+    for count, size in zip(grid.shape, sizes, strict=True):
+        step = max(round(grouping.every / grid.spacing[0]), 1) if grouping.every else size
+        # As many as fit whole, centred on the survey.
+        middles = np.arange(min(size, count) // 2 + max(count - size, 0) % step // 2, count, step)
+        middles = middles[: max(count - size, 0) // step + 1].tolist()
+        axes.append(
+            {m: range(max(m - size // 2, 0), min(m - size // 2 + size, count)) for m in middles}
+        )
+    for (inline, inlines), (crossline, crosslines) in product(axes[0].items(), axes[1].items()):
+        indices = (i * grid.shape[1] + j for i, j in product(inlines, crosslines))
+        if parts := [in_bin[index] for index in indices if index in in_bin]:
+            yield inline * grid.shape[1] + crossline, np.sort(np.concatenate(parts))

@@ -4,13 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import number
-from .._errors import InputError
 from .._io.geometry import Geometry
-from .._io.traces import Traces
 from .._types import Array
-
-MOST_BINS = 10**8
 
 
 @dataclass(frozen=True)
@@ -26,23 +21,69 @@ class Grid:
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
 
+    @property
+    def cells(self) -> "Grid":
+        """The grid in which kernels locate a point, before they look up its bin."""
+        return self
+
+    @property
+    def bin_of_cell(self) -> None:
+        return None
+
     def coordinates(self, points: Array) -> Array:
         """(crossline, inline) of map points, from 0 and with fractions."""
-        return (points - self.origin) @ _axes(self.azimuth).T / self.spacing
+        return (points - self.origin) @ unit_vectors(self.azimuth).T / self.spacing
 
     def locate(self, points: Array) -> Array:
         """The bin of each point, or -1."""
-        along, across = np.floor(self.coordinates(points) + 0.5).astype(np.int64).T
+        along, across = np.floor(self.coordinates(points) + 0.501).astype(np.int64).T
         inside = (along >= 0) & (along < self.shape[1]) & (across >= 0) & (across < self.shape[0])
         return np.where(inside, across * self.shape[1] + along, -1)
 
     def centres(self, bins: Array) -> Array:
         across, along = np.divmod(bins, self.shape[1])
         steps = np.column_stack([along, across]) * self.spacing
-        return self.origin + steps @ _axes(self.azimuth)
+        return self.origin + steps @ unit_vectors(self.azimuth)
 
 
-def _axes(azimuth: float) -> Array:
+@dataclass(frozen=True)
+class CrookedLine:
+    """Bins along a bending line. A point belongs to the nearest, which a fine grid remembers."""
+
+    path: Array  # the bins' centres
+    spacing: tuple[float, float]
+    cells: Grid
+    bin_of_cell: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.path)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return 1, self.size
+
+    def locate(self, points: Array) -> Array:
+        cells = self.cells.locate(points)
+        return np.where(cells >= 0, self.bin_of_cell[cells], -1)
+
+    def centres(self, bins: Array) -> Array:
+        return self.path[bins]
+
+
+Bins = Grid | CrookedLine
+
+
+def blocks_of(bins: Bins, along: int, across: int) -> tuple[Array, Array]:
+    """Which block of that many bins each bin is in, and the middle of each block on the map."""
+    inline, crossline = np.divmod(np.arange(bins.size), bins.shape[1])
+    block = inline // across * -(-bins.shape[1] // along) + crossline // along
+    sums = [np.bincount(block, column) for column in bins.centres(np.arange(bins.size)).T]
+    return block, np.transpose(sums / np.bincount(block))
+
+
+def unit_vectors(azimuth: float) -> Array:
+    """Rows: along the azimuth, and to its left."""
     east, north = np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))
     return np.array([[east, north], [-north, east]]).round(15)
 
@@ -51,40 +92,6 @@ def conversion_points(geometry: Geometry, fraction: float, rows: Array | slice) 
     """The points that far from each source towards its receiver."""
     source = geometry.source[rows]
     return source + fraction * (geometry.receiver[rows] - source)
-
-
-def survey_grid(traces: Traces, fraction: float, size: float | None) -> Grid:
-    """Bins over the points that far along each trace. By default, sized to give even fold."""
-    geometry = traces.geometry
-    geometry.require_coordinates("binning")
-    live = np.flatnonzero(traces.live)
-    if size is None:
-        spacing = station_spacing(geometry.receiver[live])
-        if spacing is None:
-            raise InputError(f"{traces.name}: there is only one receiver. Give --bin METRES.")
-        size = spacing * fraction
-    points = conversion_points(geometry, fraction, live)
-    line = geometry.line_direction is not None
-    return grid_over(points, survey_azimuth(geometry), number("--bin", size, least=0.01), line)
-
-
-def grid_over(points: Array, azimuth: float, spacing: float, line: bool) -> Grid:
-    """The grid that covers `points`. A line has one row of bins, wide enough for all its bends."""
-    axes = _axes(azimuth)
-    local = points @ axes.T
-    # Centres fall on multiples of the spacing, so that overlapping surveys share their bins.
-    low, high = (np.floor(end / spacing + 0.5) for end in (local.min(axis=0), local.max(axis=0)))
-    corner, counts, width = low * spacing, high - low + 1, spacing
-    if line:
-        corner[1], counts[1] = (local[:, 1].min() + local[:, 1].max()) / 2, 1
-        width = np.ptp(local[:, 1]) + spacing
-    if counts.prod() > MOST_BINS:
-        raise InputError(
-            f"bins of {spacing:g} m make a grid of {counts[1]:,.0f} x {counts[0]:,.0f}, over the "
-            f"limit of {MOST_BINS:,}. Use larger bins, and check for stray coordinates."
-        )
-    east, north = corner @ axes
-    return Grid((east, north), azimuth, (spacing, float(width)), (int(counts[1]), int(counts[0])))
 
 
 def station_spacing(stations: Array) -> float | None:
@@ -104,18 +111,6 @@ def distinct(points: Array) -> tuple[Array, Array]:
     return points[first], which
 
 
-def survey_azimuth(geometry: Geometry) -> float:
-    """The direction of a 2D line, or of a 3D survey's receiver lines, from 0 up to 180 degrees."""
-    from scipy.spatial import KDTree
-
-    if geometry.line_direction is not None:
-        return round(float(np.degrees(np.arctan2(*geometry.line_direction))), 6) % 180
-    stations = max((distinct(xy)[0] for xy in (geometry.receiver, geometry.source)), key=len)
-    if len(stations) < 2:
-        return 90.0
-    steps = stations[KDTree(stations).query(stations, 2)[1][:, 1]] - stations
-    angles = np.arctan2(*steps.T)
-    # Four times the angle is the same for both axes of a square layout.
-    angle = np.angle(np.exp(4j * angles).sum()) / 4
-    angle += np.pi / 2 * (np.cos(2 * (angles - angle)).mean() < 0)
-    return round(float(np.degrees(angle)), 2) % 180
+def in_sector(azimuths: Array, first: float, last: float) -> Array:
+    """Clockwise from `first` up to `last`, in degrees. It may pass through north."""
+    return (azimuths - first) % 360 < ((last - first) % 360 or 360)

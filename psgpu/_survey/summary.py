@@ -10,7 +10,8 @@ from .._errors import InputError, warn
 from .._io.options import COMPONENTS, SAMPLE_FORMATS, ReadOptions
 from .._io.traces import Traces
 from .._types import Progress, no_progress
-from .gathers import GatherReader, Grouping, group, shot_numbers
+from .gathers import Grouping, group, shot_numbers
+from .reader import GatherReader
 
 
 def describe_files(
@@ -20,9 +21,9 @@ def describe_files(
     traces = Traces(paths, reading, if_mixed="all")
     geometry, file = traces.geometry, traces.files[0]
     sorting = group(traces, Grouping())
-    largest = 0.0
+    largest, reader = 0.0, GatherReader(traces, prestack=False)
     for rows in traces.batches():
-        largest = max(largest, float(np.abs(traces.read(rows)).max()))
+        largest = max(largest, float(np.abs(reader.read(rows, traces.left_out).data).max()))
         progress((rows[-1] + 1) / len(traces))
     traces.warn_left_out()
     components = {

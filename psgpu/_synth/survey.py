@@ -1,109 +1,140 @@
-"""Writes a synthetic PS and PP survey, with its answers."""
+"""Writes a synthetic survey, with its answers."""
 
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
-from .._checks import number, require_disk, require_memory
+from .._checks import require_disk, require_memory
 from .._errors import InputError
+from .._io.options import COMPONENTS
 from .._io.output import provenance, staged_folder, table_rows, write_csv
-from .._io.writer import TimeAxis, new_headers, trace_writer
+from .._io.writer import check_storable, new_headers, trace_writer
 from .._layers import Layers, load_layers
-from .._ranges import Range, range_values
+from .._ranges import TimeAxis
 from .._types import Array, Progress, no_progress
+from .layout import Spread
+from .settings import SynthSettings
 from .traces import band_noise, reflections
 
-OUTPUTS = ("ps.sgy", "pp.sgy", "truth.csv")
-_RADIAL, _VERTICAL = 17, 12
+_FILES = {"ps.sgy": "radial", "pp.sgy": "vertical", "h1.sgy": "inline", "h2.sgy": "crossline"}
+OUTPUTS = (*_FILES, "truth.csv", "receivers.csv", "shots.csv")
 _TRUTH = ("t_ps", "v_ps", "gamma0", "t_pp", "v_rms", "depth")
-
-
-@dataclass(frozen=True)
-class SynthSettings:
-    model: str = "three-layer"
-    offsets: Range = (25, 4000, 25)
-    shots: int = 1
-    shot_spacing: float = 100.0
-    dt: float = 0.002
-    length: float | None = None  # None: long enough for every event
-    frequency: float = 25.0
-    noise: float = 0.0
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        number("--shots", self.shots, least=1)
-        number("--shot-spacing", self.shot_spacing, above=0)
-        number("--noise", self.noise, least=0)
-        number("--seed", self.seed, least=0)
-        if self.length is not None:
-            number("--length", self.length, above=0)
-        if (
-            number("--frequency", self.frequency, least=0.5) * number("--dt", self.dt, above=0)
-            > 0.2
-        ):
-            raise InputError(
-                f"a {self.frequency:g} Hz wavelet aliases at --dt {self.dt:g}. "
-                f"Give --dt in seconds, {0.2 / self.frequency:.3g} or less."
-            )
 
 
 def synthesise(
     output: Path, settings: SynthSettings, force: bool = False, progress: Progress = no_progress
 ) -> int:
     """Returns the number of traces in each file."""
-    layers = load_layers(settings.model)
-    offsets = range_values("--offsets", settings.offsets)
-    axis = _time_axis(layers, np.abs(offsets).max(), settings)
-    total = settings.shots * len(offsets)
-    require_memory(40 * len(offsets) * axis.samples, "one shot", "Use fewer offsets.")
-    require_disk(2 * total * (240 + 4 * axis.samples), output, "the survey", "Use fewer shots.")
+    layers, rng = load_layers(settings.model), np.random.default_rng(settings.seed)
+    _check_earth(layers, settings)
+    spread = Spread(settings, rng)
+    axis = check_storable(_time_axis(layers, np.abs(spread.offsets).max(), settings))
+    names = list(_FILES)[: 2 if settings.h1_azimuth is None else 4]
+    counts = [len(receivers) for receivers in spread.live_receivers()]
+    if not any(counts):
+        raise InputError("no receiver is in reach of a shot. Raise the last of --offsets.")
+    require_memory(60 * max(counts) * axis.samples, "one shot", "Use fewer offsets.")
+    size = len(names) * sum(counts) * (240 + 4 * axis.samples)
+    require_disk(size, output, "the survey", "Use fewer shots, or a smaller --area.")
     record = provenance("synth", asdict(settings), None)
-    rng = np.random.default_rng(settings.seed)
     inputs = [Path(settings.model)] if Path(settings.model).is_file() else []
     with staged_folder(output, OUTPUTS, inputs, force, record) as folder, ExitStack() as files:
-        waves = [
-            (
-                files.enter_context(trace_writer(folder / name, axis, record)),
-                reflections(layers, np.abs(offsets), trace_id == _RADIAL, axis, settings.frequency),
-                trace_id,
+        writers = [files.enter_context(trace_writer(folder / name, axis, record)) for name in names]
+        for shot, receivers in enumerate(spread.live_receivers()):
+            signals = (
+                _components(layers, spread, shot, receivers, axis, settings) if counts[shot] else []
             )
-            for name, trace_id in (("ps.sgy", _RADIAL), ("pp.sgy", _VERTICAL))
-        ]
-        for shot in range(settings.shots):
-            for writer, signal, trace_id in waves:
-                data = signal
+            for name, writer, data in zip(names, writers, signals, strict=False):
                 if settings.noise:
-                    noise = band_noise(rng, len(offsets), axis, settings.frequency)
-                    data = signal + settings.noise * noise
-                writer.write(_shot_headers(shot, offsets, settings, trace_id), data)
-            progress((shot + 1) / settings.shots)
+                    data = data + settings.noise * band_noise(
+                        rng, len(data), axis, settings.frequency
+                    )
+                writer.write(_headers(spread, shot, receivers, settings, _FILES[name]), data)
+            progress((shot + 1) / len(counts))
         write_csv(folder / "truth.csv", _TRUTH, truth_rows(layers))
-    return total
+        for name, stations, delays in (
+            ("receivers.csv", spread.receivers, spread.receiver_delays),
+            ("shots.csv", spread.shots, spread.shot_delays),
+        ) if settings.statics else ():  # fmt: skip
+            x, y = spread.on_map(stations).T
+            write_csv(folder / name, ("x", "y", "delay"), table_rows(x=x, y=y, delay=delays))
+    return sum(counts)
 
 
 def truth_rows(layers: Layers) -> list[dict[str, float]]:
     return table_rows(**{name: getattr(layers, name) for name in _TRUTH})
 
 
+def _check_earth(layers: Layers, settings: SynthSettings) -> None:
+    if settings.relief / 2 + max(settings.anticline, 0) >= layers.thickness[0]:
+        raise InputError("--relief and --anticline cut through the top layer. Make them smaller.")
+    if (layers.vp / layers.vs).min() * (1 - abs(settings.gamma_change) / 2) <= 1:
+        raise InputError("--gamma-change takes Vp/Vs below 1. Make it smaller.")
+
+
 def _time_axis(layers: Layers, farthest: float, settings: SynthSettings) -> TimeAxis:
-    latest = np.hypot(layers.t_ps[-1], farthest / layers.v_ps[-1])
+    slower = 1 + abs(settings.gamma_change) / 2
+    latest = np.hypot(slower * layers.t_ps[-1], farthest / layers.v_ps[-1]) + 2 * settings.statics
+    latest += (settings.relief + 2 * max(-settings.anticline, 0)) / layers.vs[0]
     length = settings.length or np.ceil(10 * (latest + 4 / settings.frequency)) / 10
     return TimeAxis(0.0, settings.dt, round(length / settings.dt) + 1)
 
 
-def _shot_headers(shot: int, offsets: Array, settings: SynthSettings, trace_id: int) -> Array:
-    source = shot * settings.shot_spacing
-    midpoints = source + offsets / 2
+def _components(
+    layers: Layers,
+    spread: Spread,
+    shot: int,
+    receivers: Array,
+    axis: TimeAxis,
+    settings: SynthSettings,
+) -> list[Array]:
+    """Radial, vertical, and H1 and H2 if wanted. Flat layers leave the transverse empty."""
+    rays = spread.on_map(spread.receivers[receivers] - spread.shots[shot])
+    radial, vertical = (
+        reflections(
+            layers,
+            np.hypot(*rays.T),
+            converted,
+            axis,
+            settings.frequency,
+            spread.local_earth(shot, receivers, converted),
+        )
+        for converted in (True, False)
+    )
+    if settings.h1_azimuth is None:
+        return [radial, vertical]
+    theta = (np.arctan2(*rays.T) - np.radians(settings.h1_azimuth))[:, None]
+    return [radial, vertical, radial * np.cos(theta), radial * np.sin(theta)]
+
+
+def _headers(
+    spread: Spread, shot: int, receivers: Array, settings: SynthSettings, component: str
+) -> Array:
+    source, stations = spread.shots[shot], spread.receivers[receivers]
+    midpoints = (source + stations) / 2
+    offsets, cdps = np.hypot(*(stations - source).T), np.zeros(len(stations))
+    if not settings.area:
+        offsets = spread.offsets
+        cdps = (
+            np.floor((midpoints[:, 0] - offsets[0] / 2) / (settings.offsets[2] / 2 or 1) + 0.5) + 1
+        )
+    (sx, sy), (gx, gy), (cdpx, cdpy) = (spread.on_map(xy).T for xy in (source, stations, midpoints))
     return new_headers(
-        len(offsets),
+        len(stations),
         shot=shot + 1,
-        channel=np.arange(len(offsets)) + 1,
-        cdp=np.floor((midpoints - offsets[0] / 2) / (settings.offsets[2] / 2 or 1) + 0.5) + 1,
-        trid=trace_id,
+        channel=np.arange(len(stations)) + 1,
+        cdp=cdps,
+        trid=COMPONENTS[component],
         offset=offsets,
-        sx=source,
-        gx=source + offsets,
-        cdpx=midpoints,
+        sx=sx,
+        sy=sy,
+        gx=gx,
+        gy=gy,
+        cdpx=cdpx,
+        cdpy=cdpy,
+        selev=spread.elevation(source),
+        gelev=spread.elevation(stations),
+        sstat=-1000 * spread.shot_delays[shot],
     )

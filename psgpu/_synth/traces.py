@@ -1,11 +1,22 @@
 """Ray-traced reflections, and noise."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import fft
 
-from .._io.writer import TimeAxis
 from .._layers import Layers, trace_rays
+from .._ranges import TimeAxis
 from .._types import Array
+
+
+@dataclass(frozen=True)
+class LocalEarth:
+    """How the flat layers that each trace sees differ from the model's."""
+
+    extra_thickness: Array  # (traces, 2): of the top layer, under the source and the receiver
+    gamma_scale: Array
+    delays: Array
 
 
 def ricker(times: Array, frequency: float) -> Array:
@@ -26,7 +37,12 @@ def add_wavelets(
 
 
 def reflections(
-    layers: Layers, distances: Array, converted: bool, axis: TimeAxis, frequency: float
+    layers: Layers,
+    distances: Array,
+    converted: bool,
+    axis: TimeAxis,
+    frequency: float,
+    local: LocalEarth | None = None,
 ) -> Array:
     """Primaries from the base of every layer.
 
@@ -35,7 +51,15 @@ def reflections(
     """
     data = np.zeros((len(distances), axis.samples), np.float32)
     for count in range(1, len(layers) + 1):
-        times, slowness = trace_rays(distances, *layers.legs(count, converted))
+        thickness, velocity = layers.legs(count, converted)
+        if local:
+            thickness, velocity = (
+                np.tile(row, (len(distances), 1)) for row in (thickness, velocity)
+            )
+            thickness[:, [0, count]] += local.extra_thickness
+            velocity[:, count:] /= local.gamma_scale[:, None] if converted else 1
+        times, slowness = trace_rays(distances, thickness, velocity)
+        times += local.delays if local else 0
         sine = np.minimum(slowness * layers.vp[count - 1], 1)
         amplitudes = np.sqrt(1 - sine**2) * (2 * sine if converted else 1)
         if layers.strengths is not None:

@@ -19,11 +19,12 @@ SANITIZERS = {
     "address": ["-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow"],
 }
 KERNELS = {
+    "ccp": ["stack_traces", "tabulate_sinc", "resample_traces"],
     "remap": ["tabulate_remap", "remap_traces"],
     "semblance": [
+        "tabulate_shapes",
         "tabulate_sinc",
         "resample_traces",
-        "tabulate_shapes",
         "tabulate_reach",
         "scan_cells_7",
         "scan_cells_11",
@@ -161,6 +162,7 @@ def stand_in(folder, sanitizer=None, largest_array=2**31, edit=lambda code: code
         memory=types.SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
         runtime=types.SimpleNamespace(
             getDevice=lambda: 0,
+            getDeviceCount=lambda: 2,
             getDeviceProperties=lambda device: {"name": b"host stand-in", "totalGlobalMem": 2**31},
         ),
     )

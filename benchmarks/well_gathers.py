@@ -1,0 +1,47 @@
+"""gamma0 from gathers over finely layered wells: python benchmarks/well_gathers.py LAS...
+
+Each log is blocked at 5 m under its own top velocities, and every block reflects.
+"""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from psgpu import DataWarning, Gather
+from psgpu._backends import select
+from psgpu._layers import load_layers
+from psgpu._mapping.well import process_well
+from psgpu._plots.options import FigureOptions
+from psgpu._ranges import TimeAxis
+from psgpu._scan.analysis import analyse
+from psgpu._scan.settings import ScanSettings
+from psgpu._synth.traces import band_noise, reflections
+
+
+def main(path: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        process_well(path, Path(folder), figures=FigureOptions(0), block=5)
+        layers = load_layers(f"{folder}/layers.csv")
+    offsets = np.linspace(0, 1.5 * layers.depth[-1], 121)[1:]
+    axis = TimeAxis(0.0, 0.002, int(700 * layers.t_ps[-1]) + 100)
+    data = reflections(layers, offsets, True, axis, 25.0)
+    noise = band_noise(np.random.default_rng(0), len(offsets), axis, 25.0)
+    gather = Gather(data + 0.03 * np.abs(data).max() * noise, offsets, axis.dt)
+    picks = [p for p in analyse(gather, ScanSettings(), select()).picks if np.isfinite(p.gamma0)]
+    times, gamma0, sigma = np.array([(p.t_ps, p.gamma0, p.gamma0_sigma) for p in picks]).T
+    true = np.interp(times, layers.t_ps, layers.gamma0)
+    error, sigma = gamma0 / true - 1, sigma / true
+    print(
+        f"{path.name}: {len(picks)} picks; error {error.min():+.1%} to {error.max():+.1%}; sigma "
+        f"{sigma.min():.1%} to {sigma.max():.1%}; {(abs(error) < 2 * sigma).sum()} inside 2 sigma, "
+        f"{(abs(error) < 3 * sigma).sum()} inside 3"
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", DataWarning)
+    for name in sys.argv[1:]:
+        main(Path(name))

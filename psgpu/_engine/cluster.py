@@ -1,0 +1,136 @@
+"""Dask distributed: a local cluster, or one that the user started."""
+
+import logging
+import os
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any
+
+from .. import __version__
+from .._backends import select, visible_gpus
+from .._errors import BackendError, InputError, warn
+from .runner import Execution, Task, finish
+from .workspace import Result
+
+_LOOPBACK = "127.0.0.1"
+_CONNECT_SECONDS = 15
+
+
+def _work(task: Task, backend: str, threads: int | None, version: str) -> Result:
+    """Runs on a worker."""
+    if version != __version__:
+        raise BackendError(f"a worker has psgpu {__version__}, not {version}. Install the same.")
+    try:
+        return finish(task, task.load(), select(backend, threads))
+    except FileNotFoundError as error:
+        raise InputError(
+            f"{error.filename}: a worker cannot see it. Workers read the files themselves, so put "
+            "them at the same path on every machine."
+        ) from None
+
+
+class Cluster(ExitStack):
+    def __init__(self, execution: Execution) -> None:
+        super().__init__()
+        self._execution = execution
+        self._threads = execution.threads
+
+    def __enter__(self) -> "Cluster":
+        try:
+            import distributed
+        except ImportError:
+            raise BackendError(
+                "--workers and --scheduler need Dask. In the psgpu checkout run "
+                "\"pip install '.[cluster]'\"."
+            ) from None
+        super().__enter__()
+        address = self._execution.scheduler
+        try:
+            target = address or self.enter_context(self._local(distributed))
+            client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            self.close()
+            if not address:
+                raise
+            raise InputError(
+                f"--scheduler {address}: no Dask scheduler answered ({error}). "
+                "Start one with 'dask scheduler', and give the address that it prints."
+            ) from None
+        self._client = self.enter_context(client)
+        if not self._client.nthreads():
+            warn(f"the scheduler at {address} has no workers yet; waiting for some.")
+        return self
+
+    def _local(self, distributed: Any) -> Any:
+        """One worker to a GPU where there are GPUs. Every port is on loopback."""
+        count = self._execution.workers or 1
+        backend = select(self._execution.backend)
+        self._threads = self._threads or max(backend.threads // count, 1)
+        gpus = visible_gpus(backend)
+        listening = {"host": _LOOPBACK, "dashboard_address": f"{_LOOPBACK}:0", "dashboard": False}
+        workers = {
+            index: {
+                "cls": distributed.Nanny,
+                "options": {
+                    **listening,
+                    # A second thread reads and picks while the first has the GPU.
+                    "nthreads": 2 if gpus else 1,
+                    "memory_limit": 0,
+                    "silence_logs": logging.CRITICAL,
+                    "env": {"CUDA_VISIBLE_DEVICES": gpus[index % len(gpus)]} if gpus else {},
+                },
+            }
+            for index in range(count)
+        }
+        scheduler = {"cls": distributed.Scheduler, "options": {**listening, "port": 0}}
+        self.callback(_restore_environment, dict(os.environ))
+        return distributed.SpecCluster(workers, scheduler, silence_logs=logging.CRITICAL)
+
+    def results(self, tasks: Iterator[tuple[int, Task]]) -> Iterator[tuple[int, Result]]:
+        """Each task's result exactly once, however often Dask had to run it."""
+        import distributed
+
+        finished = distributed.as_completed(loop=self._client.loop)
+        pending: dict[str, int] = {}
+        options = self._execution.backend, self._threads, __version__
+        while True:
+            # Enough to keep every worker busy, and few enough that results do not pile up.
+            room = 2 * max(sum(self._client.nthreads().values()), 1) + 1 - len(pending)
+            for index, task in islice(tasks, max(room, 0)):
+                key = f"psgpu-{uuid.uuid4().hex}"
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    finished.add(self._client.submit(_work, _Opaque(task), *options, key=key))
+                pending[key] = index
+            if not pending:
+                return
+            future = next(finished)
+            try:
+                result = future.result()
+            except distributed.KilledWorker:
+                raise BackendError(
+                    "one task killed every worker that tried it, most likely for lack of memory. "
+                    "Give the workers more, or make the tasks smaller, and run the command again."
+                ) from None
+            except distributed.client.FutureCancelledError:
+                raise BackendError(
+                    "the scheduler went away. Finished work is kept; run the command again."
+                ) from None
+            yield pending.pop(future.key), result
+            future.release()
+
+
+class _Opaque:
+    """Keeps Dask from taking a dataclass apart in search of futures."""
+
+    def __init__(self, task: Task) -> None:
+        self.load, self.run = task.load, task.run
+
+
+def _restore_environment(before: dict[str, str]) -> None:
+    """Dask sets its workers' variables in this process before it spawns them."""
+    os.environ.clear()
+    os.environ.update(before)

@@ -1,0 +1,100 @@
+"""Runs the tasks that a workspace still lacks."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+from .._backends import NAMES, Backend, select
+from .._checks import number, one_of
+from .._errors import InputError
+from .._types import Progress, no_progress
+from .workspace import Result, Workspace
+
+T = TypeVar("T")
+
+
+class Task(Protocol):
+    """Small, picklable and repeatable. It reads its own traces, and writes nothing."""
+
+    def load(self) -> Any:
+        """Whatever can be read ahead, while the task before is computing."""
+
+    def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result: ...
+
+
+@dataclass(frozen=True)
+class Execution:
+    backend: str = "auto"
+    threads: int | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        one_of("--backend", self.backend, ("auto", *NAMES))
+        if self.workers is not None and self.scheduler:
+            raise InputError("--workers starts a cluster and --scheduler joins one. Choose one.")
+        if self.workers is not None and number("--workers", self.workers, least=1) > 1024:
+            raise InputError(f"--workers {self.workers} is over the limit of 1024 on one machine.")
+
+
+def read_ahead(items: Iterable[T]) -> Iterator[T]:
+    """The same items, each made on another thread while the one before is in use."""
+    iterator, end = iter(items), object()
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, iterator, end)
+        while (item := coming.result()) is not end:
+            coming = reader.submit(next, iterator, end)
+            yield item  # type: ignore[misc]
+
+
+def finish(task: Task, loaded: Any, backend: Backend, progress: Progress = no_progress) -> Result:
+    result = task.run(loaded, backend, progress)
+    result.facts["backend"] = str(backend)
+    return result
+
+
+class Runner(ExitStack):
+    """A context: any cluster that it starts stops with it."""
+
+    def __init__(self, execution: Execution, work: Workspace) -> None:
+        super().__init__()
+        self._execution, self._work = execution, work
+        self._cluster: Any = None
+        self.reused = 0  # tasks that an earlier run had finished
+        self.backends: set[str] = set()
+
+    def run(
+        self, kind: str, count: int, make: Callable[[int], Task], progress: Progress,
+        order: Iterable[int] | None = None,
+    ) -> None:  # fmt: skip
+        """Afterwards the workspace has the results named KIND0, KIND1 and so on."""
+        todo = [k for k in order or range(count) if not self._work.has(f"{kind}{k}")]
+        self.reused += count - len(todo)
+        done = 0
+
+        def within_task(share: float) -> None:
+            progress((done + share) / len(todo))
+
+        for index, result in self._results(todo, make, within_task) if todo else ():
+            self._work.save(f"{kind}{index}", result)
+            done += 1
+            within_task(0)
+        self.backends |= {self._work.facts(f"{kind}{k}")["backend"] for k in range(count)}
+        names = sorted({backend.split()[0] for backend in self.backends})
+        self._work.record["backend"] = ", ".join(names)
+
+    def _results(
+        self, todo: list[int], make: Callable[[int], Task], progress: Progress
+    ) -> Iterator[tuple[int, Result]]:
+        if self._execution.workers or self._execution.scheduler:
+            from .cluster import Cluster
+
+            self._cluster = self._cluster or self.enter_context(Cluster(self._execution))
+            yield from self._cluster.results((index, make(index)) for index in todo)
+            return
+        backend = select(self._execution.backend, self._execution.threads)
+        tasks = ((index, make(index)) for index in todo)
+        for index, task, loaded in read_ahead((i, task, task.load()) for i, task in tasks):
+            yield index, finish(task, loaded, backend, progress)

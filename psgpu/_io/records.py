@@ -1,0 +1,76 @@
+"""Reads the samples and headers of chosen traces. It holds no open file, so it can be pickled."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._checks import require_memory
+from .._errors import InputError
+from .._interpolate import delay
+from .._ranges import TimeAxis
+from .._types import Array
+from . import samples
+from .headers import swap_trace_headers
+from .layout import TRACE_HEADER, Layout
+
+
+@dataclass(frozen=True)
+class Records:
+    files: list[Layout]  # with absolute paths
+    axis: TimeAxis
+    file_of: Array  # for each row
+    record: Array  # its number within that file
+    live: Array
+    shifts: Array  # samples by which it starts after the axis does
+
+    def only(self, rows: Array) -> "Records":
+        used, file_of = np.unique(self.file_of[rows], return_inverse=True)
+        some = {name: getattr(self, name)[rows] for name in ("record", "live", "shifts")}
+        return replace(self, files=[self.files[k] for k in used], file_of=file_of, **some)
+
+    def _raw(self, rows: Array) -> Iterator[tuple[Layout, Array, Array]]:
+        """Per file: which of `rows` it holds, and their bytes, read in runs in file order."""
+        order = np.argsort(rows, kind="stable")
+        numbers, firsts = np.unique(self.file_of[rows[order]], return_index=True)
+        for index, places in zip(numbers, np.split(order, firsts[1:]), strict=False):
+            file, records = self.files[index], self.record[rows[places]]
+            raw = np.empty((len(places), file.trace_size), np.uint8)
+            breaks = np.flatnonzero(np.diff(records) != 1) + 1
+            with file.path.open("rb", buffering=0) as stream:
+                for begin, end in zip([0, *breaks], [*breaks, len(records)], strict=True):
+                    stream.seek(file.position(int(records[begin])))
+                    unread = raw[begin:end].reshape(-1).data
+                    while count := stream.readinto(unread):
+                        unread = unread[count:]
+                    if len(unread):
+                        raise InputError(f"{file.path}: it shrank while it was being read.")
+            yield file, places, raw
+
+    def read(self, rows: Array, left_out: Counter[str]) -> Array:
+        """float32 (rows, samples). Dead and broken traces come back as zeros, and are counted."""
+        require_memory(
+            24 * len(rows) * self.axis.samples,
+            f"{self.files[0].path.name}: reading {len(rows):,} traces at once",
+            "Choose smaller gathers with --gather-by or --traces.",
+        )
+        data = np.zeros((len(rows), self.axis.samples), np.float32)
+        for file, places, raw in self._raw(rows):
+            values = samples.decode(raw[:, file.header_size :], file.format, file.order)
+            data[places, : file.samples] = values
+        live = self.live[rows]
+        broken = live & ~np.isfinite(data).all(axis=1)
+        data[broken | ~live] = 0
+        left_out["NaN or infinite"] += int(np.count_nonzero(broken))
+        left_out["all-zero"] += int(np.count_nonzero(live & ~broken & ~data.any(axis=1)))
+        shifts = self.shifts[rows]
+        return delay(data, shifts, self.axis.samples) if shifts.any() else data
+
+    def headers(self, rows: Array) -> Array:
+        """The trace headers as stored, but big-endian: bytes shaped (rows, 240)."""
+        found = np.empty((len(rows), TRACE_HEADER), np.uint8)
+        for file, places, raw in self._raw(rows):
+            block = raw[:, :TRACE_HEADER]
+            found[places] = block if file.order == ">" else swap_trace_headers(block)
+        return found

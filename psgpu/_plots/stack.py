@@ -1,0 +1,78 @@
+"""Stacked sections, fold, gamma panels and the gamma2 section."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._stack.survey import StackSurvey
+from .._types import Array
+from .maps import show_bins
+from .style import GAMMA, clip_level, figure, legend, show_grid, show_traces
+
+_WIDE = (10, 6.5)
+_ALONG = "Distance along the line (m)"
+
+
+def _line(survey: StackSurvey, line: int) -> tuple[str, Array]:
+    """A title, and the distance of each bin along the line."""
+    bins = survey.bins
+    title = survey.traces.files[0].path.name + f", inline {line + 1}" * (bins.shape[0] > 1)
+    return title, bins.spacing[0] * np.arange(bins.shape[1])
+
+
+def draw_stack(
+    folder: Path, suffix: str, survey: StackSurvey, lines: dict[int, Array], most_fold: Array
+) -> None:
+    times = survey.axis.times
+    for line, (stack, fold) in lines.items():
+        title, along = _line(survey, line)
+        datum = survey.datum.reshape(survey.bins.shape)[line]
+        with figure(folder / f"inline{line + 1}_stack.{suffix}", title, _WIDE) as drawing:
+            top, axes = drawing.subplots(2, 1, sharex=True, height_ratios=(1, 7))
+            top.plot(along, datum, color="black", lw=1)
+            top.set(title="Stack", ylabel="Datum (m)")
+            show_traces(axes, along, times, stack)
+            axes.set(xlabel=_ALONG, ylabel="Time below the datum (s)")
+        with figure(folder / f"inline{line + 1}_fold.{suffix}", title, _WIDE) as drawing:
+            axes = drawing.subplots()
+            image = show_grid(axes, along, times, np.where(fold > 0, fold, np.nan).T, vmin=0)
+            drawing.colorbar(image, label="Traces")
+            axes.set(title="Fold", xlabel=_ALONG, ylabel="Time (s)")
+    if survey.bins.shape[0] > 1:
+        with figure(folder / f"fold.{suffix}", survey.traces.files[0].path.name, (8, 7)) as drawing:
+            show_bins(drawing.subplots(), survey.bins, most_fold, "Greatest fold", "Traces", vmin=0)
+
+
+def draw_gamma_line(
+    folder: Path,
+    suffix: str,
+    survey: StackSurvey,
+    line: int,
+    panels: dict[float, Array],
+    gamma2: Array,
+    picks: list[dict[str, Any]],
+) -> None:
+    (title, along), times = _line(survey, line), survey.axis.times
+    clip = max(clip_level(panel) for panel in panels.values())
+    size = 2.9 * len(panels) + 1, 6.5
+    with figure(folder / f"inline{line + 1}_panels.{suffix}", title, size) as drawing:
+        grid = drawing.subplots(1, len(panels), sharey=True)
+        for axes, (gamma, panel) in zip(grid, panels.items(), strict=True):
+            show_traces(axes, along, times, panel, clip)
+            axes.set(title=f"{GAMMA} = {gamma:g}", xlabel="Distance (m)")
+        grid[0].set_ylabel("PS time (s)")
+    if not picks:
+        return
+    with figure(folder / f"inline{line + 1}_gamma2.{suffix}", title, _WIDE) as drawing:
+        axes = drawing.subplots()
+        low, high = np.percentile(gamma2, (1, 99))
+        colours = {"vmin": low - 0.03, "vmax": high + 0.03, "cmap": "viridis"}
+        drawing.colorbar(show_grid(axes, along, times, gamma2.T, **colours), label=f"{GAMMA}2")
+        x, y, t, raw = np.array([[p[k] for k in ("x", "y", "t_ps", "gamma2_raw")] for p in picks]).T
+        inline, crossline = np.divmod(survey.bins.locate(np.c_[x, y]), survey.bins.shape[1])
+        near = np.abs(inline - line) == np.abs(inline - line).min()
+        axes.scatter(along[crossline[near]], t[near], c=raw[near], edgecolors="white",
+                     label="picks, before smoothing", **colours)  # fmt: skip
+        axes.set(title=f"Picked and smoothed {GAMMA}2", xlabel=_ALONG, ylabel="PS time (s)")
+        legend(axes, "upper right")

@@ -1,0 +1,1 @@
+"""Conversion-point and midpoint stacks, and the CCP gamma cube."""

@@ -1,0 +1,64 @@
+"""Static delays from tables, matched to traces by position."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import InputError, counted, named_places, warn
+from .._io.tables import Table, read_table
+from .._io.traces import Traces
+from .._types import Array
+from .grid import distinct, station_spacing
+
+_TOLERANCE = 5.0  # metres between a station and its row, at the most
+
+
+def statics_files(statics: Path | None) -> dict[str, Path]:
+    """The tables that --statics names: a folder from psgpu statics, or a table of receivers."""
+    if statics is None:
+        return {}
+    if not statics.is_dir():
+        return {"source" if statics.stem == "shots" else "receiver": statics}
+    files = {"receiver": statics / "receivers.csv", "source": statics / "shots.csv"}
+    if not any(path.is_file() for path in files.values()):
+        raise InputError(f"{statics}: it holds no receivers.csv or shots.csv. Check --statics.")
+    return {kind: path for kind, path in files.items() if path.is_file()}
+
+
+def read_delays(path: Path) -> Table:
+    table = read_table(path, ("x", "y", "delay"), ("elevation_delay",))
+    table.require_filled(*table.columns)
+    return table
+
+
+def trace_delays(traces: Traces, files: dict[str, Path], with_elevation: bool) -> Array:
+    """Seconds by which each trace is late. Moveout from topography needs no elevation statics."""
+    traces.geometry.require_coordinates("--statics")
+    delays = np.zeros(len(traces))
+    for kind, path in files.items():
+        table = read_delays(path)
+        values = table["delay"]
+        if not with_elevation and table.has("elevation_delay"):
+            values = values - table["elevation_delay"]
+        stations, which = distinct(getattr(traces.geometry, kind)[traces.live])
+        delays[traces.live] += station_values(table, values, stations, kind)[which]
+    return delays
+
+
+def station_values(table: Table, values: Array, stations: Array, kind: str) -> Array:
+    """The table's value at each station, and 0 with a warning where it has none."""
+    from scipy.spatial import KDTree
+
+    distances, rows = KDTree(np.column_stack([table["x"], table["y"]])).query(stations)
+    missing = distances > min(_TOLERANCE, 0.4 * (station_spacing(stations) or np.inf))
+    if missing.all():
+        raise InputError(
+            f"{table.path}: none of the survey's {kind}s is in it; the nearest row is "
+            f"{distances.min():,.0f} m away. Check its x and y."
+        )
+    if missing.any():
+        warn(
+            f"{table.path}: it lacks {counted(missing.sum(), kind)}, left uncorrected: "
+            f"{named_places(stations[missing])}."
+        )
+    return np.where(missing, 0, values[rows])

@@ -1,0 +1,53 @@
+"""What to synthesise."""
+
+from dataclasses import dataclass
+
+from .._checks import number, numbers
+from .._errors import InputError
+from .._ranges import Range
+
+
+@dataclass(frozen=True)
+class SynthSettings:
+    model: str = "three-layer"
+    offsets: Range = (25, 4000, 25)
+    shots: int = 1
+    shot_spacing: float = 100.0
+    dt: float = 0.002
+    length: float | None = None  # None: long enough for every event
+    frequency: float = 25.0
+    noise: float = 0.0
+    seed: int = 0
+    relief: float = 0.0
+    anticline: float = 0.0
+    gamma_change: float = 0.0
+    statics: float = 0.0
+    area: tuple[float, ...] | None = None  # None for a line
+    azimuth: float = 0.0
+    h1_azimuth: float | None = None
+
+    def __post_init__(self) -> None:
+        number("--shots", self.shots, least=1)
+        number("--shot-spacing", self.shot_spacing, above=0)
+        number("--noise", self.noise, least=0)
+        number("--seed", self.seed, least=0)
+        number("--relief", self.relief, least=0)
+        numbers(
+            "--anticline, --azimuth and --h1-azimuth",
+            (self.anticline, self.azimuth, self.h1_azimuth or 0),
+        )
+        numbers("--area", self.area or 60, least=60)
+        if number("--statics", self.statics, least=0) > 1:
+            raise InputError(f"--statics {self.statics:g} looks like milliseconds. Give seconds.")
+        if abs(number("--gamma-change", self.gamma_change)) > 1:
+            raise InputError("--gamma-change is a fraction, from -1 to 1.")
+        if self.length is not None:
+            number("--length", self.length, above=0)
+        if (
+            number("--frequency", self.frequency, least=0.5) * number("--dt", self.dt, above=0)
+            > 0.2
+        ):
+            raise InputError(
+                f"a {self.frequency:g} Hz wavelet aliases at --dt {self.dt:g}. "
+                f"Give --dt in seconds, {0.2 / self.frequency:.3g} or less."
+            )
