@@ -13,7 +13,8 @@ if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
                       "${CMAKE_CXX_COMPILER_ID} lacks. Set CXX to g++ or clang++.")
 endif()
 find_package(Threads REQUIRED)
-add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast)
+add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast
+                    -fopenmp-simd)
 
 add_library(psgpu_cpu STATIC kernels/cpu/ccp.cpp kernels/cpu/dispatch.cpp kernels/cpu/remap.cpp
                              kernels/cpu/semblance.cpp)

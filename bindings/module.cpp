@@ -8,6 +8,7 @@
 #include <exception>
 
 #include "cpu/kernels.h"
+#include "semblance.h"
 
 namespace py = pybind11;
 namespace cpu = psgpu::cpu;
@@ -76,6 +77,17 @@ Array<float> semblance(Array<float> data, Array<float> offsets, double start, do
   return cube;
 }
 
+Array<float> reduce_cube(Array<float> cube, int width, int threads, const py::object& progress) {
+  require(cube.ndim() == 3 && width > 0);
+  Array<float> panels({cube.shape(0), cube.shape(1), py::ssize_t(psgpu::kPanels)});
+  float* values = panels.mutable_data();
+  run(threads, "", progress, [&](const cpu::Execution& execution) {
+    cpu::reduce_cube(cube.data(), cube.shape(0) * cube.shape(1), int(cube.shape(2)), width, values,
+                     execution);
+  });
+  return panels;
+}
+
 // The model's tables, whole numbers and real numbers come in the order of its fields.
 void stack_traces(Array<float> curves, Array<int> row_of_bin, Array<float> datum,
                   Array<int> bin_of_cell, Array<float> panels, std::array<int, 11> n,
@@ -121,6 +133,7 @@ Array<float> remap(Array<float> data, Array<float> places, int threads,
 
 PYBIND11_MODULE(_psgpu_cpu, module) {
   module.def("instruction_sets", &cpu::instruction_sets);
+  module.def("reduce_cube", &reduce_cube);
   module.def("remap", &remap);
   module.def("stack_traces", &stack_traces);
   module.def("semblance", &semblance);

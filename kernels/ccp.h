@@ -85,7 +85,7 @@ PSGPU_FN int home_bin(const CcpModel& model, const CcpPanel& panel, const CcpTra
 
 PSGPU_FN float ccp_point(const CcpTrace& trace, float depth, float gamma, float datum) {
   return conversion_point(trace.offset, larger(depth + trace.source_height - datum, 0.01f),
-                          larger(depth + trace.receiver_height - datum, 0.01f), gamma, 3);
+                          larger(depth + trace.receiver_height - datum, 0.01f), gamma, 2);
 }
 
 // How far from the source a sample is binned, given where it converts by the moveout's gamma.
@@ -109,9 +109,9 @@ PSGPU_FN float ccp_place(const CcpModel& model, const CcpTrace& trace, const Ccp
   return live ? place : -1.0f;
 }
 
-PSGPU_FN float sample_at(const float* fine, float place) {
-  const int index = int(place);
-  return fine[index] + (place - index) * (fine[index + 1] - fine[index]);
+// `pair` is the fine sample at or before `place`, and the next.
+PSGPU_FN float between(const float* pair, float place) {
+  return pair[0] + (place - float(int(place))) * (pair[1] - pair[0]);
 }
 
 }  // namespace psgpu

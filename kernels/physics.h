@@ -8,10 +8,10 @@
 #include <math.h>
 #endif
 
-// Static, because these functions are compiled once per instruction set, and the linker must not
-// hand an AVX copy to the portable code.
+// Static on a CPU, because these functions are compiled once per instruction set, and the linker
+// must not hand an AVX copy to the portable code.
 #ifdef __CUDACC__
-#define PSGPU_FN static __host__ __device__ inline
+#define PSGPU_FN __host__ __device__ inline
 #else
 #define PSGPU_FN static inline
 #endif

@@ -96,5 +96,28 @@ PSGPU_FN float semblance_ratio(float stack_power, float energy, int fold, int la
   return smaller(stack_power / energy / float(fold), 1.0f);
 }
 
+// What picking needs of one (t0, velocity), so that the cube can stay where it was made.
+constexpr int kPanels = 3;
+
+// `panels` gets the greatest mean over sub-volumes of `width` gammas; that sub-volume's number, the
+// middle one where the top is flat; and the mean over all gammas.
+PSGPU_FN void reduce_over_gamma(const float* cells, int gammas, int width, float* panels) {
+  const auto mean = [=](int first, int count) {
+    float sum = 0;
+    for (int g = first; g < first + count; ++g) sum += cells[g];
+    return count == 1 ? sum : sum / float(count);
+  };
+  float best = 0;
+  for (int g = 0; g < gammas; g += width) best = larger(best, mean(g, smaller(width, gammas - g)));
+  int on_top = 0, middle = 0;
+  for (int g = 0; g < gammas; g += width)
+    on_top += mean(g, smaller(width, gammas - g)) >= best - 2e-4f;
+  for (int seen = 0; middle * width < gammas; ++middle) {
+    seen += mean(middle * width, smaller(width, gammas - middle * width)) >= best - 2e-4f;
+    if (seen > on_top / 2) break;
+  }
+  panels[0] = best, panels[1] = float(middle), panels[2] = mean(0, gammas);
+}
+
 }  // namespace psgpu
 #endif

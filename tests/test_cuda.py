@@ -10,8 +10,9 @@ from test_ccp_kernel import assert_stack_parity, rough_patch
 from test_semblance import assert_parity, noise_gather
 
 import psgpu
-from psgpu._backends import cuda, select
+from psgpu._backends import cuda, select, visible_gpus
 from psgpu._backends.cuda_source import THREADS, source
+from psgpu._semblance import scan_job
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="NVIDIA's tools are for Linux")
 AXES = [0.1, 0.2, 0.39, 0.6], np.linspace(900, 3000, 11), [1.2, 2, 3]
@@ -81,17 +82,35 @@ def test_the_sanitizers_catch_a_planted_fault(host_cupy, sanitizer, right, wrong
 
 def test_long_jobs_are_cut_into_short_launches(host_cupy, monkeypatch):
     cupy = host_cupy()
-    monkeypatch.setattr(cuda, "_READS_PER_LAUNCH", 1)
+    monkeypatch.setattr(cuda, "_READS_PER_LAUNCH", 41 * 90)
     monkeypatch.setattr(cuda, "_ITEMS_PER_LAUNCH", 30_001)
     scan()
     assert [blocks for name, blocks in cupy.launches if name == "scan_cells_7"] == [1, 1]
     assert sum(name == "resample_traces" for name, _ in cupy.launches) == 3
 
 
-def test_running_out_of_device_memory_is_explained(host_cupy):
-    host_cupy(largest_array=20_000)
+def test_a_full_device_gets_smaller_batches(host_cupy):
+    cupy = host_cupy(largest_array=100_000)
+    scan(window=0.08)
+    assert sum(name == "resample_traces" for name, _ in cupy.launches) == 4
+    job, data, geometry = rough_patch()
+    assert 4 * np.prod(job.shape) > 400_000
+    assert_stack_parity("cuda", job, data[:12], geometry[:12])
+
+
+def test_a_device_too_full_for_anything_is_explained(host_cupy):
+    host_cupy(largest_array=2000)
     with pytest.raises(psgpu.BackendError, match=r"too little free memory.*cpu backend"):
         scan()
+
+
+def test_the_cube_stays_on_the_device_unless_it_is_wanted(host_cupy):
+    cupy = host_cupy()
+    job = scan_job(noise_gather(9, 101), *AXES[:2], np.linspace(1, 3, 40), "exact", 0.02, None)
+    backend, before = select("cuda"), cupy.bytes_fetched
+    panels, cube = backend.panels(job, 1, False, float)
+    assert cube is None and cupy.bytes_fetched - before == panels.nbytes
+    assert visible_gpus(backend) == ["0", "1"]
 
 
 def test_auto_prefers_a_working_gpu(host_cupy):
@@ -137,6 +156,7 @@ def test_the_stand_in_has_cupys_signatures(build_folder):
     )
     assert "grid, block, args" in real.RawKernel.__call__.__doc__
     assert real.RawKernel(source("semblance"), "tabulate_sinc", options=cuda.OPTIONS).name
+    assert all(hasattr(real.cuda.Stream, name) for name in ("record", "wait_event", "synchronize"))
     assert issubclass(real.cuda.memory.OutOfMemoryError, MemoryError)
     assert callable(real.get_default_memory_pool().free_all_blocks)
     assert all(hasattr(real.cuda.runtime, name) for name in vars(ours.cuda.runtime))

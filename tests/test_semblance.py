@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,9 @@ from hypothesis import strategies as st
 from oracles import ricker, shoot
 
 import psgpu
+from psgpu._backends import select
 from psgpu._physics import LAWS
+from psgpu._semblance import scan_job
 
 PARITY = 0.01
 
@@ -126,6 +129,19 @@ def test_amplitude_and_trace_order_do_not_matter(backend, scale):
     first, second = (psgpu.semblance(g, *AXES, backend=backend).values for g in (gather, other))
     assert first.max() > 0.1
     assert np.abs(first - second).max() < 1e-3
+
+
+@pytest.mark.parametrize("width", [1, 3])
+def test_panels_summarise_the_cube(backend, width):
+    job = scan_job(noise_gather(20, 150), *AXES[:2], np.linspace(1, 5, 8), "exact", 0.02, None)
+    panels, cube = select(backend).panels(job, width, True, float)
+    means = np.stack([cube[..., g : g + width].mean(axis=2) for g in range(0, 8, width)], axis=2)
+    chosen = np.take_along_axis(means, panels[..., 1:2].astype(int), axis=2)[..., 0]
+    assert panels[..., 0] == pytest.approx(means.max(axis=2), abs=1e-6)
+    assert chosen == pytest.approx(means.max(axis=2), abs=2.1e-4)
+    assert panels[..., 2] == pytest.approx(cube.mean(axis=2), abs=1e-6)
+    flat = select(backend).panels(replace(job, law="hyperbolic"), width, False, float)[0]
+    assert (flat[..., 1] == means.shape[2] // 2).all()
 
 
 def test_broken_traces_leave_the_fold():

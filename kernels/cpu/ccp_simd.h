@@ -26,33 +26,49 @@ struct Layers {
   alignas(64) float bin_gamma[kTimeBlock], farthest[kTimeBlock];
 };
 
+// One trace's way through the stages.
+struct Rays {
+  alignas(64) float point[kTimeBlock], datum[kTimeBlock], place[kTimeBlock], value[kTimeBlock];
+  alignas(64) float pair[kTimeBlock][2];
+  alignas(64) int cell[kTimeBlock], index[kTimeBlock];
+};
+
+// Newton's steps are one long chain of roots and divisions, so several vectors go through at once.
+constexpr int kInterleaved = 4 * kLanes;
+
 template <int kBinning>
 void find_cells(const CcpModel& model, const CcpTrace trace, const Layers& layers, float datum,
-                int begin, int end, float* __restrict points, int* __restrict cells) {
+                int count, Rays& rays) {
   const int cells_x = model.cells_x, cells_y = model.cells_y;
-  for (int k = begin; k < end; ++k) {
-    points[k] = ccp_point(trace, layers.depth[k], layers.gamma[k], datum);
-    cells[k] = cell_at(
-        cells_x, cells_y, trace,
-        bin_distance(kBinning, trace, layers.depth[k], layers.bin_gamma[k], datum, points[k]));
+#pragma omp simd simdlen(kInterleaved)
+  for (int k = 0; k < count; ++k) {
+    const float point = ccp_point(trace, layers.depth[k], layers.gamma[k], datum);
+    rays.point[k] = point;
+    rays.cell[k] =
+        cell_at(cells_x, cells_y, trace,
+                bin_distance(kBinning, trace, layers.depth[k], layers.bin_gamma[k], datum, point));
   }
 }
 
-// Sums the output times [begin, end), which all fall in one bin.
-void add_run(const CcpModel model, const CcpTrace trace, const Layers& layers, float datum,
-             const float* points, const float* fine, int begin, int end, float* __restrict sums) {
-  alignas(64) float places[kTimeBlock], values[kTimeBlock];
-  for (int k = begin; k < end; ++k) {
+void read_trace(const CcpModel model, const CcpTrace trace, const Layers& __restrict layers,
+                const float* __restrict fine, int count, Rays& __restrict rays) {
+  for (int k = 0; k < count; ++k) {
     const CcpLayer layer = {layers.depth[k], layers.slowness[k], layers.gamma[k], 0,
                             layers.farthest[k]};
-    places[k] = ccp_place(model, trace, layer, datum, points[k]);
+    rays.place[k] = ccp_place(model, trace, layer, rays.datum[k], rays.point[k]);
+    rays.index[k] = int(larger(rays.place[k], 0.0f));
   }
-  for (int k = begin; k < end; ++k) values[k] = sample_at(fine, larger(places[k], 0.0f));
-  float* __restrict energy = sums + model.times;
-  float* __restrict fold = energy + model.times;
+  // One load fetches both neighbours, which beats a gather instruction.
+  for (int k = 0; k < count; ++k) memcpy(rays.pair[k], fine + rays.index[k], sizeof rays.pair[k]);
+  for (int k = 0; k < count; ++k) rays.value[k] = between(rays.pair[k], rays.place[k]);
+}
+
+// Sums the output times [begin, end), which all fall in one bin.
+void add_run(const Rays& __restrict rays, int begin, int end, float* __restrict amplitude,
+             float* __restrict energy, float* __restrict fold) {
   for (int k = begin; k < end; ++k) {
-    const float live = places[k] >= 0 ? 1.0f : 0.0f, value = live * values[k];
-    sums[k] += value, energy[k] += value * value, fold[k] += live;
+    const float live = rays.place[k] >= 0 ? 1.0f : 0.0f, value = live * rays.value[k];
+    amplitude[k] += value, energy[k] += value * value, fold[k] += live;
   }
 }
 
@@ -72,15 +88,16 @@ void stack_block(const CcpModel& model, const CcpBlock& block) {
   const auto find = model.binning == kByMoveoutGamma ? find_cells<kByMoveoutGamma>
                     : model.binning == kByOwnGamma   ? find_cells<kByOwnGamma>
                                                      : find_cells<kAsymptotic>;
+  const int padded = (count + kInterleaved - 1) / kInterleaved * kInterleaved;
   Layers layers;
-  alignas(64) float points[kTimeBlock];
-  alignas(64) int cells[kTimeBlock];
+  Rays rays = {};
+  int run_ends[kTimeBlock];
   for (int i = 0, row = -1; i < block.trace_count; ++i) {
     const CcpTrace& trace = block.traces[i];
     const int home = home_bin(model, panel, trace);
     if (model.row_of_bin[home] != row) {
       row = model.row_of_bin[home];
-      for (int k = 0; k < count; ++k) {
+      for (int k = 0; k < padded; ++k) {
         const CcpLayer layer = layer_at(model, panel, row, block.first_time + k);
         layers.depth[k] = layer.depth, layers.slowness[k] = layer.slowness;
         layers.gamma[k] = layer.gamma, layers.bin_gamma[k] = layer.bin_gamma;
@@ -92,17 +109,23 @@ void stack_block(const CcpModel& model, const CcpBlock& block) {
       for (int k = 0; k < count; ++k) unmuted += trace.offset <= layers.farthest[k];
       if (!unmuted) continue;
     }
-    find(model, trace, layers, model.datum[home], 0, count, points, cells);
+    find(model, trace, layers, model.datum[home], padded, rays);
+    int runs = 0;
+    for (int begin = 0; begin < count; begin = run_ends[runs++]) {
+      const int end = run_ends[runs] = end_of_run(rays.cell, begin, count), cell = rays.cell[begin];
+      const float datum = cell < 0 ? 0 : model.datum[bin_of(model, cell)];
+      for (int k = begin; k < end; ++k) rays.datum[k] = datum;
+    }
     const float* fine = block.fine + int64_t(i) * model.samples * kCcpPhases;
-    for (int begin = 0, end; begin < count; begin = end) {
-      end = end_of_run(cells, begin, count);
-      if (cells[begin] < 0) continue;
-      const int bin = bin_of(model, cells[begin]);
+    read_trace(model, trace, layers, fine, padded, rays);
+    for (int run = 0, begin = 0; run < runs; begin = run_ends[run++]) {
+      if (rays.cell[begin] < 0) continue;
+      const int bin = bin_of(model, rays.cell[begin]);
       const int64_t slot = model.per_trace ? block.first_trace + i : bin - model.first_bin;
       if (slot < 0 || slot >= model.bin_count) continue;
-      float* sums = block.sums + (slot * model.panel_count + block.panel) * kCcpSums * model.times;
-      add_run(model, trace, layers, model.datum[bin], points, fine, begin, end,
-              sums + block.first_time);
+      float* sums = block.sums + block.first_time +
+                    (slot * model.panel_count + block.panel) * kCcpSums * model.times;
+      add_run(rays, begin, run_ends[run], sums, sums + model.times, sums + 2 * model.times);
     }
   }
 }

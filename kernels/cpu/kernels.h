@@ -36,6 +36,10 @@ struct Scan {
 // Fills `cube` (t0, velocity, gamma). Returns false if it was abandoned.
 bool semblance(const Scan& scan, float* cube, const Execution& execution);
 
+// Fills `panels` (curves, kPanels) from `cube` (curves, gammas).
+bool reduce_cube(const float* cube, long long curves, int gammas, int width, float* panels,
+                 const Execution& execution);
+
 // Adds `count` traces to `sums` (bins, panels, kCcpSums, times).
 bool stack_traces(const CcpModel& model, const float* data, const CcpTrace* traces, int count,
                   float* sums, const Execution& execution);

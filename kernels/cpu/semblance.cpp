@@ -86,4 +86,14 @@ bool semblance(const Scan& scan, float* cube, const Execution& execution) {
   });
 }
 
+bool reduce_cube(const float* cube, long long curves, int gammas, int width, float* panels,
+                 const Execution& execution) {
+  constexpr long long kRun = 4096;
+  return parallel_for((curves + kRun - 1) / kRun, execution, false, [&](int64_t task, int) {
+    for (long long k = task * kRun; k < std::min((task + 1) * kRun, curves); ++k) {
+      reduce_over_gamma(cube + k * gammas, gammas, width, panels + k * kPanels);
+    }
+  });
+}
+
 }  // namespace psgpu::cpu

@@ -55,7 +55,7 @@ extern "C" __global__ void __launch_bounds__(kThreads, 8)
     const float place = ccp_place(model, trace, layer, datum[bin], point);
     if (place < 0) continue;
     if (slot != held) flush(), held = slot, amplitude = energy = fold = 0;
-    const float value = sample_at(fine + (long long)i * samples * kPhases, place);
+    const float value = between(fine + (long long)i * samples * kPhases + int(place), place);
     amplitude += value, energy += value * value, fold += 1;
   }
   flush();

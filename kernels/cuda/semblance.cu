@@ -30,13 +30,17 @@ extern "C" __global__ void tabulate_reach(long long first, long long end, int la
 // window and the other warps find those lines in L1. The window's sums stay in registers, kLags at
 // a time. What does not depend on gamma is worked out once a block, in shared memory. Neither the
 // record length nor the fold changes what a block needs.
+//
+// `fine` holds the traces [batch_begin, batch_end). A gather too large for the device comes in
+// several batches, and `carried`, shaped (lags + 1, cells), takes the sums from one to the next.
 template <int kLags>
-static __device__ void scan_cells(long long first, long long end, const float* __restrict__ fine,
-                                  int length, const float* __restrict__ offsets, int traces,
-                                  const double* t0, const double* velocity, int velocities,
-                                  int gammas, const float* __restrict__ shapes, int intervals,
+static __device__ void scan_cells(long long first, long long end, int length,
+                                  const float* __restrict__ offsets, int traces, const double* t0,
+                                  const double* velocity, int velocities, int gammas,
+                                  const float* __restrict__ shapes, int intervals,
                                   const double* reach, double per_second, float origin, int lags,
-                                  float* __restrict__ cube) {
+                                  const float* __restrict__ fine, int batch_begin, int batch_end,
+                                  float* __restrict__ carried, float* __restrict__ cube) {
   constexpr int kLookups = 3 * kThreads;
   __shared__ ShapeLookup lookups[kLookups];
   __shared__ float curve_t0[kThreads], curve_slowness[kThreads];  // in phases, and phases a metre
@@ -57,9 +61,16 @@ static __device__ void scan_cells(long long first, long long end, const float* _
   }
   const double* my_reach = reach + 2 * (my_curve / velocities * gammas + g);
   const double my_velocity = velocity[my_curve % velocities];
-  const int my_begin = count_up_to(offsets, traces, my_velocity * my_reach[0]);
-  const int my_end = count_up_to(offsets, traces, my_velocity * my_reach[1]);
-  const bool blend = needs_blend(my_end - my_begin, lags);
+  const int nearest = count_up_to(offsets, traces, my_velocity * my_reach[0]);
+  const int fold = count_up_to(offsets, traces, my_velocity * my_reach[1]) - nearest;
+  const int my_begin = larger(nearest, batch_begin), my_end = smaller(nearest + fold, batch_end);
+  const bool blend = needs_blend(fold, lags), owner = item_of_thread(first) < end;
+  const auto carry = [=](int row, float sum) {
+    float* kept = carried + row * (end - first) + (cell - first);
+    if (owner && batch_begin > 0) sum += *kept;
+    if (owner && batch_end < traces) *kept = sum;
+    return sum;
+  };
   __syncthreads();
   if (my_begin < my_end) atomicMin(&block_begin, my_begin), atomicMax(&block_end, my_end);
   __syncthreads();
@@ -82,7 +93,8 @@ static __device__ void scan_cells(long long first, long long end, const float* _
         const float lower = shapes[at.row * gammas + g], upper = shapes[(at.row + 1) * gammas + g];
         const float time = larger(at.scale * (lower + at.blend * (upper - lower)) - origin, 0.0f);
         const int index = int(blend ? time : time + 0.5f);
-        const float* window = fine + ((long long)trace * length + first_lag) * kPhases + index;
+        const float* window =
+            fine + ((long long)(trace - batch_begin) * length + first_lag) * kPhases + index;
         float q[kLags];
 #pragma unroll
         for (int j = 0; j < kLags; ++j) q[j] = window[j * kPhases];
@@ -97,23 +109,32 @@ static __device__ void scan_cells(long long first, long long end, const float* _
     }
 #pragma unroll
     for (int j = 0; j < kLags; ++j) {
-      if (first_lag + j < lags) stack_power += stack[j] * stack[j], energy += squares[j];
+      if (first_lag + j >= lags) continue;
+      const float sum = carry(first_lag + j, stack[j]);
+      stack_power += sum * sum, energy += squares[j];
     }
   }
-  if (item_of_thread(first) < end) {
-    cube[cell - first] = semblance_ratio(stack_power, energy, my_end - my_begin, lags);
-  }
+  if (owner) cube[cell - first] = semblance_ratio(stack_power, carry(lags, energy), fold, lags);
 }
 
 // A 20 ms window has 7 lags at 4 ms, 11 at 2 ms, and nearly two elevens at 1 ms.
-#define PSGPU_SCAN_KERNEL(kLags)                                                                   \
-  extern "C" __global__ void __launch_bounds__(kThreads, 8) scan_cells_##kLags(                    \
-      long long first, long long end, const float* fine, int length, const float* offsets,         \
-      int traces, const double* t0, const double* velocity, int velocities, int gammas,            \
-      const float* shapes, int intervals, const double* reach, double per_second, float origin,    \
-      int lags, float* cube) {                                                                     \
-    scan_cells<kLags>(first, end, fine, length, offsets, traces, t0, velocity, velocities, gammas, \
-                      shapes, intervals, reach, per_second, origin, lags, cube);                   \
+#define PSGPU_SCAN_KERNEL(kLags)                                                                 \
+  extern "C" __global__ void __launch_bounds__(kThreads, 8) scan_cells_##kLags(                  \
+      long long first, long long end, int length, const float* offsets, int traces,              \
+      const double* t0, const double* velocity, int velocities, int gammas, const float* shapes, \
+      int intervals, const double* reach, double per_second, float origin, int lags,             \
+      const float* fine, int batch_begin, int batch_end, float* carried, float* cube) {          \
+    scan_cells<kLags>(first, end, length, offsets, traces, t0, velocity, velocities, gammas,     \
+                      shapes, intervals, reach, per_second, origin, lags, fine, batch_begin,     \
+                      batch_end, carried, cube);                                                 \
   }
 PSGPU_SCAN_KERNEL(7)
 PSGPU_SCAN_KERNEL(11)
+
+// An item is a (t0, velocity). `cube` starts at item `first`, and `panels` at item 0.
+extern "C" __global__ void reduce_cube(long long first, long long end, const float* cube,
+                                       int gammas, int width, float* panels) {
+  const long long item = item_of_thread(first);
+  if (item >= end) return;
+  reduce_over_gamma(cube + (item - first) * gammas, gammas, width, panels + item * kPanels);
+}

@@ -37,6 +37,20 @@ class Backend:
             return np.zeros(job.shape, dtype=np.float32)
         return self._module.semblance(job, self.threads, progress)
 
+    def panels(
+        self, job: ScanJob, width: int, keep_cube: bool, progress: Progress
+    ) -> tuple[Array, Array | None]:
+        """The cube reduced over gamma, shaped (t0, vps, 3), and the cube itself if it is wanted.
+
+        The three are the greatest mean over sub-volumes of `width` gammas, that sub-volume's
+        number, and the mean over all gammas.
+        """
+        if not len(job.data):
+            return np.zeros((*job.shape[:2], 3), np.float32), self.semblance(job, progress)
+        return self._module.panels(
+            job, min(width, len(job.gamma)), keep_cube, self.threads, progress
+        )
+
     def stack(self, job: StackJob, batches: Callable[[], Iterable[tuple[Array, Array]]]) -> Array:
         """The float32 sums of the (traces, geometry) batches that each call of `batches` yields."""
         ready = (

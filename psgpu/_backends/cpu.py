@@ -58,6 +58,13 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
     )
 
 
+def panels(
+    job: ScanJob, width: int, keep_cube: bool, threads: int, progress: Progress
+) -> tuple[Array, Array | None]:
+    cube = semblance(job, threads, progress)
+    return _compiled().reduce_cube(cube, width, threads, no_progress), cube if keep_cube else None
+
+
 def stack(job: StackJob, batches: Iterable[tuple[Array, Array]], threads: int) -> Array:
     sums = np.zeros(job.shape, np.float32)
     tables, counts, numbers = job.compiled()

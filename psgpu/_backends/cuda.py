@@ -4,7 +4,8 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -117,49 +118,84 @@ def _resampled(cupy: Any, file: str, weights: Any, data: Array, lead: int, lengt
 
 
 def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
-    traces, samples = job.data.shape
-    t0s, velocities, gammas = job.shape
+    cube = panels(job, 1, True, threads, progress)[1]
+    assert cube is not None
+    return cube
+
+
+def panels(
+    job: ScanJob, width: int, keep_cube: bool, threads: int, progress: Progress
+) -> tuple[Array, Array | None]:
+    batch = len(job.data)
+    while True:
+        try:
+            with _device_memory("even one trace of this gather") as cupy:
+                return _scan(cupy, job, batch, width, keep_cube, progress)
+        except OutOfDeviceMemory:
+            if batch == 1:
+                raise
+            batch = -(-batch // 2)
+
+
+def _scan_tables(cupy: Any, job: ScanJob) -> tuple[Any, ...]:
+    """The scan kernel's arguments, from `offsets` to `lags`."""
+    t0, vps, gamma, offsets = map(cupy.asarray, (job.t0, job.vps, job.gamma, job.offsets))
+    (t0s, velocities, gammas), (traces, samples) = job.shape, job.data.shape
+    law, intervals = i32(LAWS.index(job.law)), i32(job.shape_intervals)
+    shapes = cupy.empty((job.shape_intervals + 1) * gammas, dtype=f32)
+    kernel = _kernel(cupy, "semblance", "tabulate_shapes")
+    _launch(kernel, 0, shapes.size, law, intervals, gamma, i32(gammas), shapes)
+    reach = cupy.empty(2 * t0s * gammas, dtype=f64)
+    record = f64(job.start), f64(job.dt), i32(samples), f64(job.mute or -1)
+    kernel = _kernel(cupy, "semblance", "tabulate_reach")
+    _launch(kernel, 0, t0s * gammas, law, t0, gamma, i32(gammas), *record, reach)
+    per_second = _PHASES["semblance"] / job.dt
+    return (
+        *(offsets, i32(traces), t0, vps, i32(velocities), i32(gammas), shapes, intervals, reach),
+        *(f64(per_second), f32(job.start * per_second), i32(job.lags)),
+    )
+
+
+def _scan(
+    cupy: Any, job: ScanJob, batch: int, width: int, keep_cube: bool, progress: Progress
+) -> tuple[Array, Array | None]:
+    """With `batch` traces on the device at a time. It never holds more of the cube than a launch."""
+    (traces, samples), gammas, curves = job.data.shape, job.shape[2], math.prod(job.shape[:2])
     per_pass = min(_LAGS_PER_PASS, key=lambda lags: math.ceil(job.lags / lags) * (lags + 4))
     passes = math.ceil(job.lags / per_pass)
     length = samples + passes * per_pass + 1
-    law, intervals = i32(LAWS.index(job.law)), i32(job.shape_intervals)
-    cube = np.empty(math.prod(job.shape), dtype=f32)
+    scan, reduce = (
+        _kernel(cupy, "semblance", n) for n in (f"scan_cells_{per_pass}", "reduce_cube")
+    )
+    tables, weights = _scan_tables(cupy, job), _sinc_weights(cupy, "semblance")
 
-    with _device_memory(f"this gather ({byte_size(64 * traces * length)})") as cupy:
-        t0, vps, gamma, offsets = map(cupy.asarray, (job.t0, job.vps, job.gamma, job.offsets))
+    @lru_cache(maxsize=batch >= traces)
+    def fine(first: int) -> Any:
+        data = job.data[first : first + batch]
+        return _resampled(cupy, "semblance", weights, data, job.half_window, length)
 
-        def table(kernel: str, items: int, result: Any, *arguments: Any) -> Any:
-            _launch(_kernel(cupy, "semblance", kernel), 0, items, *arguments, result)
-            return result
-
-        weights = _sinc_weights(cupy, "semblance")
-        fine = _resampled(cupy, "semblance", weights, job.data, job.half_window, length)
-        shapes = cupy.empty((job.shape_intervals + 1) * gammas, dtype=f32)
-        table("tabulate_shapes", shapes.size, shapes, law, intervals, gamma, i32(gammas))
-        reach = cupy.empty(2 * t0s * gammas, dtype=f64)
-        record = f64(job.start), f64(job.dt), i32(samples), f64(job.mute or -1)
-        table("tabulate_reach", t0s * gammas, reach, law, t0, gamma, i32(gammas), *record)
-
-        per_second = _PHASES["semblance"] / job.dt
-        arguments = (
-            *(fine, i32(length), offsets, i32(traces)),
-            *(t0, vps, i32(velocities), i32(gammas), shapes, intervals, reach),
-            *(f64(per_second), f32(job.start * per_second), i32(job.lags)),
-        )
-        scan = _kernel(cupy, "semblance", f"scan_cells_{per_pass}")
-        step = min(max(_READS_PER_LAUNCH // (traces * passes), THREADS), _ITEMS_PER_LAUNCH)
-        # The cube comes back a launch at a time, so it need not fit on the device.
-        for first in range(0, cube.size, step):
-            progress(first / cube.size)
-            part = cube[first : first + step]
-            cells = cupy.empty(part.size, dtype=f32)
-            _launch(scan, first, first + part.size, *arguments, cells)
-            cupy.asnumpy(cells, out=part)
-    return cube.reshape(job.shape)
+    most = min(_READS_PER_LAUNCH // (batch * passes), _ITEMS_PER_LAUNCH)
+    if batch < traces:  # the carried sums may take as much room as the traces
+        most = min(most, batch * length * _PHASES["semblance"] // (job.lags + 1))
+    step = max(most // gammas, 1)
+    cube = np.empty((curves, gammas), f32) if keep_cube else None
+    reduced = cupy.empty((*job.shape[:2], 3), dtype=f32)
+    for first in range(0, curves, step):
+        progress(first / curves)
+        end = min(first + step, curves)
+        cells = cupy.empty((end - first, gammas), dtype=f32)
+        carried = cupy.empty(cells.size * (job.lags + 1) if batch < traces else 1, dtype=f32)
+        for begin in range(0, traces, batch):
+            some = i32(begin), i32(min(begin + batch, traces)), carried, cells
+            _launch(scan, first * gammas, end * gammas, i32(length), *tables, fine(begin), *some)
+        _launch(reduce, first, end, cells, i32(gammas), i32(width), reduced)
+        if cube is not None:
+            cupy.asnumpy(cells, out=cube[first:end])
+    return cupy.asnumpy(reduced), None if cube is None else cube.reshape(job.shape)
 
 
 def stack(job: StackJob, batches: Iterable[tuple[Array, Array]], threads: int) -> Array:
-    """The sums stay on the device, and launches return at once, so reading overlaps with them."""
+    """The sums stay on the device. Two streams take turns: one copies while the other sums."""
     items = len(job.panels) * job.output.samples
     with _device_memory(f"this tile ({byte_size(4 * math.prod(job.shape))})") as cupy:
         tables, counts, numbers = job.compiled()
@@ -167,14 +203,20 @@ def stack(job: StackJob, batches: Iterable[tuple[Array, Array]], threads: int) -
         sums, weights = cupy.zeros(job.shape, dtype=f32), _sinc_weights(cupy, "ccp")
         kernel = _kernel(cupy, "ccp", "stack_traces")
         step = min(max(_READS_PER_LAUNCH // 8 // items, 1), _TRACES_PER_LAUNCH)
-        for data, geometry in batches:
-            traces = (
-                _resampled(cupy, "ccp", weights, data, 0, data.shape[1]),
-                cupy.asarray(geometry),
-            )
-            for first in range(0, len(data), step):
-                some = i32(first), i32(min(first + step, len(data)))
-                _launch(kernel, 0, items, *model, *traces, *some, sums)
+        summed = None
+        for (data, geometry), stream in zip(
+            batches, cycle([cupy.cuda.Stream(), cupy.cuda.Stream()])
+        ):
+            stream.synchronize()  # so that no more than two batches are on the device
+            with stream:
+                fine = _resampled(cupy, "ccp", weights, data, 0, data.shape[1])
+                where = cupy.asarray(geometry)
+                if summed is not None:
+                    stream.wait_event(summed)
+                for first in range(0, len(data), step):
+                    some = i32(first), i32(min(first + step, len(data)))
+                    _launch(kernel, 0, items, *model, fine, where, *some, sums)
+                summed = stream.record()
         return cupy.asnumpy(sums)
 
 

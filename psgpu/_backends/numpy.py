@@ -58,6 +58,19 @@ def _windows(trace: Array, centres: Array, half: int) -> Array:
     return fine[index] + weight[:, None] * np.diff(fine)[index]
 
 
+def panels(
+    job: ScanJob, width: int, keep_cube: bool, threads: int, progress: Progress
+) -> tuple[Array, Array | None]:
+    cube = semblance(job, threads, progress)
+    firsts = np.arange(0, cube.shape[2], width)
+    means = np.add.reduceat(cube, firsts, axis=2) / np.diff(firsts, append=cube.shape[2])
+    best = means.max(axis=2)
+    on_top = (means >= best[..., None] - 2e-4).cumsum(axis=2)
+    middle = (on_top > on_top[..., -1:] // 2).argmax(axis=2)
+    reduced = np.stack([best, middle, cube.mean(axis=2)], axis=2)
+    return reduced.astype(np.float32), cube if keep_cube else None
+
+
 def stack(job: StackJob, batches: Iterable[tuple[Array, Array]], threads: int) -> Array:
     """For each trace, every (panel, time) finds its conversion point, bin and input time."""
     sums = np.zeros(job.shape)

@@ -163,7 +163,5 @@ def scan(
         f"(by {plan.parameters['gather_by']}). Results are in {output}"
     )
     if summary["failed"]:
-        note(
-            f"error: {counted(summary['failed'], 'bad gather')} skipped: {output / 'failed.csv'}"
-        )
+        note(f"error: {counted(summary['failed'], 'bad gather')} skipped: {output / 'failed.csv'}")
         raise Exit(SOME_FAILED)

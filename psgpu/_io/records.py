@@ -48,7 +48,7 @@ class Records:
                         raise InputError(f"{file.path}: it shrank while it was being read.")
             yield file, places, raw
 
-    def read(self, rows: Array, left_out: Counter[str]) -> Array:
+    def read(self, rows: Array, left_out: Counter[str], if_broken: float = 0.0) -> Array:
         """float32 (rows, samples). Dead and broken traces come back as zeros, and are counted."""
         require_memory(
             24 * len(rows) * self.axis.samples,
@@ -64,8 +64,10 @@ class Records:
         data[broken | ~live] = 0
         left_out["NaN or infinite"] += int(np.count_nonzero(broken))
         left_out["all-zero"] += int(np.count_nonzero(live & ~broken & ~data.any(axis=1)))
-        shifts = self.shifts[rows]
-        return delay(data, shifts, self.axis.samples) if shifts.any() else data
+        if (shifts := self.shifts[rows]).any():
+            data = delay(data, shifts, self.axis.samples)
+        data[broken] = if_broken
+        return data
 
     def headers(self, rows: Array) -> Array:
         """The trace headers as stored, but big-endian: bytes shaped (rows, 240)."""

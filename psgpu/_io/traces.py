@@ -30,7 +30,7 @@ class Traces:
     def __init__(
         self, paths: Sequence[Path], options: ReadOptions, *, if_mixed: str | None = None
     ) -> None:
-        """`if_mixed` is the component to take from a file that has several, or "all"."""
+        """`if_mixed` is the component to take from a file that has several, "first" or "all"."""
         self.options = options
         self.name = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
         words = headers.indexed_words(options.header)
@@ -108,7 +108,7 @@ class Traces:
                 f"{self.name}: it mixes components ({', '.join(present)}), which must not be "
                 "summed. Choose one with --component."
             )
-        wanted = wanted.lower()
+        wanted = present[0] if wanted == if_mixed == "first" else wanted.lower()
         wanted = {str(code): name for name, code in COMPONENTS.items()}.get(wanted, wanted)
         if one_of("--component", wanted, COMPONENTS) not in present:
             raise InputError(

@@ -144,6 +144,7 @@ def _draw_slices(
     drawing: Figure, rows: int, columns: int, analysis: Analysis, picks: list[Pick]
 ) -> None:
     job = analysis.job
+    assert analysis.cube is not None
     grid = drawing.subplots(rows, columns, squeeze=False).ravel()
     for axes, pick in zip(grid, picks, strict=False):
         row = np.abs(job.t0 - pick.t_ps).argmin()

@@ -13,7 +13,7 @@ from .._gamma0.fit import LayeredModel, fit_layers
 from .._gather import Gather
 from .._semblance import scan_job
 from .._types import Array, Progress, no_progress
-from .panels import Panels, gamma_logs, reduce_cube
+from .panels import Panels, gamma_logs, scan_panels
 from .picker import Event, find_events
 from .settings import ScanSettings
 
@@ -47,7 +47,7 @@ class Pick:
 @dataclass(frozen=True)
 class Analysis:
     job: ScanJob
-    cube: Array
+    cube: Array | None
     panels: Panels
     picks: list[Pick]
     logs: dict[str, Array]  # against job.t0
@@ -68,13 +68,13 @@ def analyse(
     backend: Backend,
     progress: Progress = no_progress,
     pp: PVelocities | None = None,
+    keep_cube: bool = False,
 ) -> Analysis:
     """With the hyperbolic law and no `pp`, the gather is taken for a single mode, such as PP."""
     axes = settings.axes(gather.start, gather.times[-1])
     job = scan_job(gather, *axes, settings.moveout, settings.window, settings.max_offset_depth)
-    cube = backend.semblance(job, progress)
-    panels = reduce_cube(cube, job.gamma, settings.method, settings.subvolume)
-    events, wavefield = find_events(job, cube, panels, settings.method)
+    panels, cube = scan_panels(job, settings, backend, keep_cube, progress)
+    events, wavefield = find_events(job, panels, settings.method)
     picks = [
         Pick(
             event.t0,

@@ -5,33 +5,35 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from .._backends import Backend
 from .._backends.jobs import ScanJob
 from .._physics import reflector_depth
-from .._types import Array
+from .._types import Array, Progress
+from .settings import ScanSettings
 
 _LOG_SMOOTHING = (7, 15)  # points in the two published moving averages
-_FLAT = 2e-4  # cells this close to the greatest semblance belong to its top
 
 
 @dataclass(frozen=True)
 class Panels:
-    """Both are shaped (t0, vps)."""
+    """All are shaped (t0, vps)."""
 
-    semblance: Array
-    gamma: Array
+    semblance: Array  # the velocity panel of the method
+    best: Array  # the greatest over gamma
+    gamma: Array  # where that is
 
 
-def reduce_cube(cube: Array, gamma: Array, method: str, subvolume: int) -> Panels:
-    means = cube
-    if method == "log" and subvolume > 1:
-        firsts = np.arange(0, len(gamma), subvolume)
-        sizes = np.diff([*firsts, len(gamma)])
-        means = np.add.reduceat(cube, firsts, axis=2) / sizes.astype(np.float32)
-        gamma = np.add.reduceat(gamma, firsts) / sizes
-    best = means.argmax(axis=2)
-    if method == "timeslice":
-        return Panels(cube.mean(axis=2), gamma[best])
-    return Panels(np.take_along_axis(means, best[..., None], axis=2)[..., 0], gamma[best])
+def scan_panels(
+    job: ScanJob, settings: ScanSettings, backend: Backend, keep_cube: bool, progress: Progress
+) -> tuple[Panels, Array | None]:
+    width = settings.subvolume if settings.method == "log" else 1
+    reduced, cube = backend.panels(job, width, keep_cube, progress)
+    best, number, mean = np.moveaxis(reduced, 2, 0).copy()
+    firsts = np.arange(0, len(job.gamma), width)
+    gammas = np.add.reduceat(job.gamma, firsts) / np.diff(firsts, append=len(job.gamma))
+    return Panels(
+        best if settings.method == "log" else mean, best, gammas[number.astype(int)]
+    ), cube
 
 
 def mute_fold(job: ScanJob, t0: Array, vps: Array, gamma: Array) -> Array:
@@ -41,13 +43,11 @@ def mute_fold(job: ScanJob, t0: Array, vps: Array, gamma: Array) -> Array:
     return np.broadcast_to(fold, np.broadcast(t0, vps, gamma).shape)
 
 
-def top_of_slice(job: ScanJob, plane: Array, velocity: float) -> tuple[float, float]:
-    """The (vps, gamma) of greatest semblance near a velocity; the middle one if the top is flat."""
+def top_of_slice(job: ScanJob, panels: Panels, row: int, velocity: float) -> tuple[float, float]:
+    """The (vps, gamma) of greatest semblance in one time's slice, near a velocity."""
     near = np.flatnonzero(np.abs(np.log(job.vps / velocity)) <= 0.15)
-    best = plane[near].max(axis=0)
-    top = np.flatnonzero(best >= best.max() - _FLAT)
-    middle = top[len(top) // 2]
-    return job.vps[near[plane[near, middle].argmax()]], job.gamma[middle]
+    column = near[panels.best[row, near].argmax()]
+    return job.vps[column], panels.gamma[row, column]
 
 
 def gamma_logs(job: ScanJob, panels: Panels, vps_log: Array, events: Array) -> tuple[Array, Array]:

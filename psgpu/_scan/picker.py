@@ -37,11 +37,9 @@ class Event:
     edges: tuple[str, ...]  # the axes on whose first or last value it lies
 
 
-def find_events(
-    job: ScanJob, cube: Array, panels: Panels, method: str
-) -> tuple[list[Event], Wavefield | None]:
+def find_events(job: ScanJob, panels: Panels, method: str) -> tuple[list[Event], Wavefield | None]:
     """The events in order of time, and the gather with all of them taken out."""
-    candidates = _candidates(job, cube, panels, method)
+    candidates = _candidates(job, panels, method)
     if not len(candidates):
         return [], None
     t0, vps, gamma = candidates.T[:, :, None]
@@ -80,7 +78,7 @@ def find_events(
     return sorted(events, key=lambda event: event.t0), field
 
 
-def _candidates(job: ScanJob, cube: Array, panels: Panels, method: str) -> Array:
+def _candidates(job: ScanJob, panels: Panels, method: str) -> Array:
     """(t0, vps, gamma) of the panel's peaks, the least likely to be noise first."""
     fold = mute_fold(job, job.t0[:, None], job.vps, panels.gamma)
     score = (panels.semblance * fold - 1) / (1.1 - panels.semblance)
@@ -99,7 +97,7 @@ def _candidates(job: ScanJob, cube: Array, panels: Panels, method: str) -> Array
     for row, column in zip(rows[order[:most]], columns[order[:most]], strict=True):
         start = job.vps[column], panels.gamma[row, column]
         if method == "timeslice":
-            start = top_of_slice(job, cube[row], job.vps[column])
+            start = top_of_slice(job, panels, row, job.vps[column])
         found.append((job.t0[row], *start))
     return np.array(found)
 

@@ -74,12 +74,13 @@ class GatherTask:
             velocities = pp_analysis.p_velocities()
         else:
             velocities = self.pp
-        analysis = analyse(gathers[0], self.settings, backend, progress, velocities)
+        wants_cube = self.keep_cube or self.drawing is not None
+        analysis = analyse(gathers[0], self.settings, backend, progress, velocities, wants_cube)
         arrays = {
             "velocity_panel": analysis.panels.semblance,
             "gamma_panel": analysis.panels.gamma.astype(np.float32),
             **analysis.logs,
-            **({"semblance": analysis.cube} if self.keep_cube else {}),
+            **({"semblance": np.asarray(analysis.cube)} if self.keep_cube else {}),
             **self._figures(gathers, [analysis, pp_analysis]),
         }
         facts = {

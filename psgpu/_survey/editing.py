@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._types import Array
 
 _WILD = 8.0  # times the usual rms
-_MIRROR_LAG = 0.08  # seconds
+_LONGEST_LAG = 0.1  # seconds, for statics and dip
 _NEIGHBOURS = 5  # on each side, in order of offset
 
 
@@ -27,12 +27,7 @@ def wild_traces(data: Array, offsets: Array) -> Array:
 
 
 def mirror_correlations(data: Array, offsets: Array, dt: float) -> Array:
-    """How each trace behind the source correlates with the one at the same distance ahead.
-
-    Each pair is taken at the lag where it is most alike or most opposed, for statics and dip.
-    """
-    from scipy import fft
-
+    """How each trace behind the source correlates with the one at the same distance ahead."""
     rms = trace_rms(data)
     behind, ahead = (np.flatnonzero((side * offsets > 0) & (rms > 0)) for side in (-1, 1))
     if min(len(behind), len(ahead)) < 2:
@@ -43,16 +38,34 @@ def mirror_correlations(data: Array, offsets: Array, dt: float) -> Array:
     gaps = np.abs(offsets[behind] + offsets[twins])
     close = gaps <= 0.51 * np.ptp(offsets[ahead]) / (len(ahead) - 1)
     behind, twins = behind[close], twins[close]
-    lags = min(int(_MIRROR_LAG / dt), data.shape[1] - 1)
-    length = fft.next_fast_len(data.shape[1] + lags, real=True)
-    first, second = (fft.rfft(data[rows] / rms[rows, None], length) for rows in (behind, twins))
-    products = fft.irfft(first * second.conj(), length)[:, np.arange(-lags, lags + 1)]
-    return products[np.arange(len(products)), np.abs(products).argmax(axis=1)] / data.shape[1]
+    return signed_likeness(data[behind], data[twins], dt)
 
 
-def sign_flips(correlations: Array) -> bool:
+def correlations(first: Array, second: Array, lags: int) -> Array:
+    """Row by row, from -lags to lags. The peak is at a positive lag where `first` is the later."""
+    from scipy import fft
+
+    length = fft.next_fast_len(first.shape[1] + lags, real=True)
+    product = fft.rfft(first, length) * fft.rfft(second, length).conj()
+    return fft.irfft(product, length)[:, np.arange(-lags, lags + 1)]
+
+
+def normalised(data: Array) -> Array:
+    """Every trace with unit energy."""
+    norms = trace_rms(data) * np.sqrt(data.shape[1])
+    return (data / np.where(norms > 0, norms, 1)[:, None]).astype(np.float32)
+
+
+def signed_likeness(first: Array, second: Array, dt: float) -> Array:
+    """Each pair's correlation at the lag where it is most alike or most opposed."""
+    lags = min(int(_LONGEST_LAG / dt), first.shape[1] - 1)
+    products = correlations(normalised(first), normalised(second), lags)
+    return products[np.arange(len(products)), np.abs(products).argmax(axis=1)]
+
+
+def sign_flips(likeness: Array) -> bool:
     """True if mirrored traces are opposed, beyond what chance gives."""
-    if len(correlations) < 3:
+    if len(likeness) < 3:
         return False
-    error = correlations.std(ddof=1) / np.sqrt(len(correlations))
-    return bool(correlations.mean() < -max(4 * error, 0.01))
+    error = likeness.std(ddof=1) / np.sqrt(len(likeness))
+    return bool(likeness.mean() < -max(4 * error, 0.01))

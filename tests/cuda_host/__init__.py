@@ -28,6 +28,7 @@ KERNELS = {
         "tabulate_reach",
         "scan_cells_7",
         "scan_cells_11",
+        "reduce_cube",
     ],
 }
 
@@ -110,7 +111,36 @@ def encode(argument, expected):
 def stand_in(folder, sanitizer=None, largest_array=2**31, edit=lambda code: code):
     """A module to put in sys.modules["cupy"]. Its `launches` lists (kernel, blocks)."""
     cupy = types.ModuleType("cupy")
-    cupy.launches = []
+    cupy.launches, cupy.bytes_fetched = [], 0
+    streams = []  # those entered; the default stream waits for all others, and they for it
+
+    class Stream:
+        """Tracks only order: a kernel may not write what another stream has not finished."""
+
+        def __init__(self):
+            self.issued, self.seen = 0, {}
+
+        def __enter__(self):
+            streams.append(self)
+
+        def __exit__(self, *error):
+            streams.pop()
+
+        def synchronize(self):
+            pass
+
+        def record(self):
+            return self, self.issued
+
+        def wait_event(self, event):
+            self.seen[event[0]] = event[1]
+
+        def write(self, array):
+            other, when = getattr(array, "written", (self, 0))
+            if other is not self and self.seen.get(other, -1) < when:
+                raise KernelFault("two streams write one array, with no event between them")
+            self.issued += 1
+            array.written = self.record()
 
     class RawKernel:
         def __init__(self, code, name, options=()):
@@ -127,6 +157,8 @@ def stand_in(folder, sanitizer=None, largest_array=2**31, edit=lambda code: code
             output = memoryview(run(self.program, self.name, blocks, threads, stdin=stdin))
             for argument, kind in zip(args, expected, strict=True):
                 if kind.startswith("out:"):
+                    if streams:
+                        streams[-1].write(argument)
                     values = argument._values
                     values.reshape(-1)[:] = np.frombuffer(output[: values.nbytes], values.dtype)
                     output = output[values.nbytes :]
@@ -148,6 +180,7 @@ def stand_in(folder, sanitizer=None, largest_array=2**31, edit=lambda code: code
         return allocated(np.array(a, dtype=dtype, order="K"))
 
     def asnumpy(a, stream=None, order="C", out=None):
+        cupy.bytes_fetched += a._values.nbytes
         if out is None:
             return a._values.copy()
         if (out.shape, out.dtype) != (a.shape, a.dtype) or not out.flags.c_contiguous:
@@ -159,6 +192,7 @@ def stand_in(folder, sanitizer=None, largest_array=2**31, edit=lambda code: code
     cupy.asarray, cupy.asnumpy = asarray, asnumpy
     cupy.get_default_memory_pool = lambda: types.SimpleNamespace(free_all_blocks=lambda: None)
     cupy.cuda = types.SimpleNamespace(
+        Stream=Stream,
         memory=types.SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
         runtime=types.SimpleNamespace(
             getDevice=lambda: 0,

@@ -1,0 +1,1 @@
+"""From field components to scan-ready gathers: rotation, fold and statics."""

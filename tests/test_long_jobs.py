@@ -1,0 +1,177 @@
+"""Clusters, resuming and faults, with real schedulers, workers and signals on loopback."""
+
+import errno
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from filelock import FileLock
+from files import table, write
+from surveys import VP, line, record, reflect, volume
+
+from psgpu._engine.workspace import Workspace
+from psgpu._io import index_cache
+from psgpu._io.options import ReadOptions
+from psgpu._io.traces import Traces
+from psgpu._scan.task import GatherTask
+
+SHOTS = 30
+COMMON = "--figures 0 --backend cpu"
+SCAN = f"scan a.sgy b.sgy --vps 1000:3000:50 {COMMON}"
+CCP = f"ccp-scan a.sgy b.sgy --pp-velocity v.csv --gamma 2:3:0.1 --tile-memory 0.3 {COMMON}"
+
+
+@pytest.fixture(autouse=True)
+def survey(cli):
+    for name, first in (("a.sgy", 0), ("b.sgy", SHOTS // 2)):
+        xy = line(100 * (first + np.arange(SHOTS // 2)), np.arange(50, 1001, 50))
+        record(name, *xy, [reflect(*xy, 650, 2.4)[0]], 280, noise=0.1, fldr=xy[0][:, 0] / 100 + 1)
+    Path("v.csv").write_text(f"t_pp,v_rms\n1,{VP}\n")
+
+
+@pytest.fixture
+def spawn():
+    """Starts Python modules as processes, and kills what is left of them afterwards."""
+    started = []
+
+    def start(line):
+        started.append(
+            psutil.Popen([sys.executable, "-m", *line.split()], stderr=subprocess.DEVNULL)
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        for victim in (
+            [*process.children(recursive=True), process] if process.poll() is None else ()
+        ):
+            victim.kill()
+        process.wait()
+
+
+def finished_tasks():
+    return list(Path("out/.unfinished/tasks").glob("*.npz"))
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def assert_same(folder="out"):
+    assert Path(folder, "picks.csv").read_text() == Path("alone/picks.csv").read_text()
+    assert len(table("alone/picks.csv")["x"]) > 5 and not Path(folder, ".unfinished").exists()
+    if Path("alone/stack.sgy").exists():
+        assert np.array_equal(volume(f"{folder}/stack.sgy")[0], volume("alone/stack.sgy")[0])
+
+
+def test_a_scheduler_that_the_user_started(cli, spawn):
+    local = (
+        "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file s.json"
+    )
+    scheduler = spawn(f"dask scheduler --port 0 {local}")
+    wait_for(
+        lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"), scheduler
+    )
+    spawn(f"dask worker --nthreads 2 --no-nanny {local}")
+    address = json.loads(Path("s.json").read_text())["address"]
+    for command in (SCAN, CCP):
+        cli(f"{command} -o alone --force")
+        cli(f"{command} -o out --force --scheduler {address}")
+        assert_same()
+
+
+def test_a_killed_worker_changes_nothing_and_all_ports_are_loopback(cli, spawn):
+    cli(f"{CCP} -o alone")
+    run = spawn(f"psgpu {CCP} -o out --workers 2")
+    wait_for(finished_tasks, run)
+    run.suspend()
+    workers = [child for child in run.children() if "spawn_main" in " ".join(child.cmdline())]
+    ports = [c.laddr for p in (run, *workers) for c in p.net_connections() if c.status == "LISTEN"]
+    workers[0].kill()
+    run.resume()
+    assert len(workers) == 2 and ports and {port.ip for port in ports} == {"127.0.0.1"}
+    assert run.wait(120) == 0
+    assert_same()
+
+
+@pytest.mark.parametrize("command", [SCAN, CCP])
+def test_kill_9_and_the_same_command(cli, refused, spawn, command):
+    cli(f"{command} -o alone")
+    for tasks in np.random.default_rng(0).integers(1, 4, 2).cumsum():
+        run = spawn(f"psgpu {command} -o out")
+        wait_for(lambda tasks=tasks: len(finished_tasks()) >= tasks, run)
+        run.kill()
+        run.wait()
+    kept = len(finished_tasks())
+    assert not Path("out/picks.csv").exists()
+    assert (
+        "differs in max_offset_depth" in cli(f"{command} -o out --max-offset-depth 1", status=1).err
+    )
+    assert f"resumed: {kept} tasks" in cli(f"{command} -o out").err
+    assert_same()
+    assert "already finished" in cli(f"{command} -o out").err
+    os.utime("b.sgy")
+    assert "--force" in refused(f"{command} -o out")
+
+
+def test_a_full_disk_keeps_finished_gathers_which_are_not_redone(cli, monkeypatch):
+    cli(f"{SCAN} -o alone")
+    save, run, runs = Workspace.save, GatherTask.run, []
+
+    def save_until_full(work, name, result):
+        if len(finished_tasks()) == 7:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        save(work, name, result)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(Workspace, "save", save_until_full)
+        messages = cli(f"{SCAN} -o out", status=1).err
+    assert "No space left" in messages and "finished work is kept" in messages
+    monkeypatch.setattr(GatherTask, "run", lambda *given: runs.append(1) or run(*given))
+    cli(f"{SCAN} -o out")
+    assert len(runs) == SHOTS - 7
+    assert_same()
+
+
+def test_a_folder_in_use_is_refused(cli):
+    with FileLock("out/.unfinished/lock"):
+        assert "another run" in cli(f"{SCAN} -o out --force", status=1).err
+
+
+def test_a_bad_gather_is_recorded_and_skipped(cli):
+    write("b.sgy", np.full((20, 280), np.nan), fldr=99, sx=9000, gx=9000 + 50 * np.arange(20))
+    printed = cli(f"{SCAN} -o out", status=3)
+    assert "1 bad gather" in printed.err and len(set(table("out/picks.csv")["gather"])) == 15
+    assert Path("out/failed.csv").read_text().splitlines()[1].startswith("99,9000.00,0.00,no trace")
+
+
+def test_a_dry_run_only_counts(cli):
+    printed = cli(f"{SCAN} -o out --dry-run").out
+    facts = dict(line.split(maxsplit=1) for line in printed.splitlines())
+    assert facts["gathers"] == "30" and facts["cells"] == f"{30 * 56 * 41 * 49:,}"
+    assert {"memory", "disk"} <= set(facts) and not Path("out").exists()
+
+
+def test_the_index_is_kept_until_the_file_changes(monkeypatch):
+    def offsets():
+        return Traces([Path("big.sgy")], ReadOptions()).geometry.offsets
+
+    write("big.sgy", np.ones((6000, 2)), offset=7)
+    offsets()
+    with monkeypatch.context() as patched:
+        patched.setattr(index_cache, "read_words", None)
+        assert (offsets() == 7).all()
+    status = Path("big.sgy").stat()
+    time.sleep(0.02)  # past the file system's tick
+    write("big.sgy", np.ones((6000, 2)), offset=8)
+    os.utime("big.sgy", ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert (offsets() == 8).all()
