@@ -13,25 +13,25 @@ if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
                       "${CMAKE_CXX_COMPILER_ID} lacks. Set CXX to g++ or clang++.")
 endif()
 find_package(Threads REQUIRED)
-add_compile_options(-Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast
-                    -fopenmp-simd)
+add_compile_options(-Wall -Wextra -Wno-psabi)
+# The plain loops, which are yardsticks, get none of these.
+set(kernel_options -fno-math-errno -fno-trapping-math -ffp-contract=fast -fopenmp-simd)
 
 add_library(psgpu_cpu STATIC kernels/cpu/ccp.cpp kernels/cpu/dispatch.cpp kernels/cpu/remap.cpp
                              kernels/cpu/semblance.cpp)
 target_include_directories(psgpu_cpu PUBLIC kernels)
+target_compile_options(psgpu_cpu PRIVATE ${kernel_options})
 target_link_libraries(psgpu_cpu PUBLIC Threads::Threads)
 
 # Only these objects get instruction-set flags, and dispatch.cpp picks one at run time.
 function(add_instruction_set name lanes)
   add_library(psgpu_${name} OBJECT kernels/cpu/vectorised.cpp)
   target_compile_definitions(psgpu_${name} PRIVATE PSGPU_ISA=${name} PSGPU_LANES=${lanes})
-  target_compile_options(psgpu_${name} PRIVATE ${ARGN})
+  target_compile_options(psgpu_${name} PRIVATE ${kernel_options} ${ARGN})
   target_sources(psgpu_cpu PRIVATE $<TARGET_OBJECTS:psgpu_${name}>)
 endfunction()
 
-set(PSGPU_PORTABLE_LANES 4 CACHE STRING "16 runs the AVX-512 loops' logic on any processor")
-mark_as_advanced(PSGPU_PORTABLE_LANES)
-add_instruction_set(portable ${PSGPU_PORTABLE_LANES})
+add_instruction_set(portable 4)
 
 # Ask the compiler, not the host, so that cross builds come out right.
 include(CheckCXXSymbolExists)
@@ -46,7 +46,8 @@ if(SKBUILD)
   set(PYBIND11_FINDPYTHON ON)
   find_package(pybind11 CONFIG REQUIRED)
   # Top level, not inside psgpu/, so that it is still found when a checkout shadows the package.
-  pybind11_add_module(_psgpu_cpu NO_EXTRAS bindings/module.cpp)
+  pybind11_add_module(_psgpu_cpu NO_EXTRAS bindings/module.cpp bindings/yardsticks.cpp
+                      kernels/cpu/plain_loop.cpp)
   target_link_libraries(_psgpu_cpu PRIVATE psgpu_cpu)
   install(TARGETS _psgpu_cpu DESTINATION .)
   install(DIRECTORY kernels/ DESTINATION psgpu/_kernels PATTERN cpu EXCLUDE)

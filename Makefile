@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 COMPILED := pyproject.toml CMakeLists.txt $(wildcard bindings/* kernels/*.h kernels/cpu/*)
 NATIVE = $(shell git ls-files '*.cpp' '*.h' '*.cu')
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: $(VENV)/.psgpu
 	$(BIN)/psgpu demo -o demo --force
 
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 -q -m 'not slow'
+
+test-slow: $(VENV)/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 -q -m slow
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -51,7 +51,7 @@ void run(int threads, const std::string& instruction_set, const py::object& prog
 
 Array<float> semblance(Array<float> data, Array<float> offsets, double start, double dt,
                        Array<double> t0, Array<double> velocity, Array<double> gamma, int law,
-                       int half_window, double mute, int shape_intervals, int threads,
+                       int half_window, double mute, int shape_intervals, bool sharp, int threads,
                        const std::string& instruction_set, const py::object& progress) {
   require(data.ndim() == 2 && data.size() > 0 && data.shape(0) == offsets.size());
   const cpu::Scan scan = {data.data(),
@@ -69,7 +69,8 @@ Array<float> semblance(Array<float> data, Array<float> offsets, double start, do
                           law,
                           half_window,
                           mute,
-                          shape_intervals};
+                          shape_intervals,
+                          sharp};
   Array<float> cube({t0.size(), velocity.size(), gamma.size()});
   float* cells = cube.mutable_data();
   run(threads, instruction_set, progress,
@@ -131,7 +132,10 @@ Array<float> remap(Array<float> data, Array<float> places, int threads,
 
 }  // namespace
 
+void add_yardsticks(py::module_& module);
+
 PYBIND11_MODULE(_psgpu_cpu, module) {
+  add_yardsticks(module);
   module.def("instruction_sets", &cpu::instruction_sets);
   module.def("reduce_cube", &reduce_cube);
   module.def("remap", &remap);

@@ -109,10 +109,5 @@ PSGPU_FN float ccp_place(const CcpModel& model, const CcpTrace& trace, const Ccp
   return live ? place : -1.0f;
 }
 
-// `pair` is the fine sample at or before `place`, and the next.
-PSGPU_FN float between(const float* pair, float place) {
-  return pair[0] + (place - float(int(place))) * (pair[1] - pair[0]);
-}
-
 }  // namespace psgpu
 #endif

@@ -91,5 +91,10 @@ PSGPU_FN double sinc_weight(double distance, int half_length = kTaps / 2) {
   return angle == 0 ? 1 : taper * sin(angle) / angle;
 }
 
+// Linear interpolation of a finely sampled trace. `pair` starts at the sample before `place`.
+PSGPU_FN float between(const float* pair, float place) {
+  return pair[0] + (place - float(int(place))) * (pair[1] - pair[0]);
+}
+
 }  // namespace psgpu
 #endif

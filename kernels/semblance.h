@@ -90,10 +90,14 @@ PSGPU_FN int count_up_to(const float* offsets, int count, double limit) {
 // noise. Thinner cells blend the two nearest phases instead.
 PSGPU_FN bool needs_blend(int fold, int lags) { return float(fold) * float(fold) * lags < 1e4f; }
 
+// On traces with much energy near the Nyquist frequency, that rounding also shows in coherent
+// cells of any fold. On such "sharp" gathers, cells above this semblance blend too.
+constexpr float kCoherent = 0.15f;
+
 // S from its two sums. It is 0 for a lone trace, and below a millionth of the typical peak.
 PSGPU_FN float semblance_ratio(float stack_power, float energy, int fold, int lags) {
-  if (fold < 2 || !(energy > 1e-12f * float(fold) * float(lags))) return 0;
-  return smaller(stack_power / energy / float(fold), 1.0f);
+  const bool meaningful = (fold >= 2) & (energy > 1e-12f * float(fold) * float(lags));
+  return meaningful ? smaller(stack_power / (energy * float(fold)), 1.0f) : 0.0f;
 }
 
 // What picking needs of one (t0, velocity), so that the cube can stay where it was made.

@@ -44,6 +44,7 @@ def host_cupy(monkeypatch, build_folder):
     def install(**options):
         module = cuda_host.stand_in(build_folder, **options)
         monkeypatch.setitem(sys.modules, "cupy", module)
+        monkeypatch.setenv("PSGPU_CUDA_BLOCK", "128")  # timing a stand-in would say nothing
         cuda._probe.cache_clear()
         return module
 

@@ -7,17 +7,17 @@ from importlib.metadata import files
 
 from cuda.bindings import nvrtc
 
-from psgpu._backends.cuda_source import OPTIONS, source
+from psgpu._backends.cuda_source import options, source
 
 CUPY_OPTIONS = ("-ftz=true", "--std=c++17", "--device-as-default-execution-space")
 
 
 @cache
-def compile_cubin(file, architecture):
+def compile_cubin(file, architecture, threads=128):
     """The cubin, and the compiler's report."""
-    options = [*OPTIONS, *CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"]
+    flags = [*options(threads), *CUPY_OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"]
     _, program = nvrtc.nvrtcCreateProgram(source(file).encode(), b"kernel.cu", 0, [], [])
-    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [o.encode() for o in options])
+    (status,) = nvrtc.nvrtcCompileProgram(program, len(flags), [o.encode() for o in flags])
     log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
     nvrtc.nvrtcGetProgramLog(program, log)
     assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log.decode()

@@ -127,7 +127,7 @@ def test_missing_cupy_is_explained(host_cupy, monkeypatch):
 
 def test_the_stand_in_is_strict(host_cupy):
     cupy = host_cupy()
-    kernel = cupy.RawKernel(source("semblance"), "tabulate_sinc")
+    kernel = cupy.RawKernel(source("semblance"), "tabulate_sinc", cuda.options())
     first, end, weights = np.int64(0), np.int64(4), cupy.empty(4, np.float32)
     kernel((1,), (THREADS,), (first, end, weights))
     for arguments in [
@@ -155,8 +155,9 @@ def test_the_stand_in_has_cupys_signatures(build_folder):
         "str", "unicode"
     )
     assert "grid, block, args" in real.RawKernel.__call__.__doc__
-    assert real.RawKernel(source("semblance"), "tabulate_sinc", options=cuda.OPTIONS).name
+    assert real.RawKernel(source("semblance"), "tabulate_sinc", options=cuda.options()).name
     assert all(hasattr(real.cuda.Stream, name) for name in ("record", "wait_event", "synchronize"))
+    assert callable(real.cuda.get_elapsed_time) and callable(real.cuda.Event.synchronize)
     assert issubclass(real.cuda.memory.OutOfMemoryError, MemoryError)
     assert callable(real.get_default_memory_pool().free_all_blocks)
     assert all(hasattr(real.cuda.runtime, name) for name in vars(ours.cuda.runtime))

@@ -92,6 +92,19 @@ def test_parity_on_odd_sizes(compiled_backend, traces, samples, start, window, s
     assert_parity(gather, compiled_backend, *axes, window=window, max_offset_depth=None)
 
 
+@pytest.mark.parametrize("law", ["exact", "ogiesoba"])
+@pytest.mark.parametrize("content", ["white noise", "spikes", "wavelets"])
+def test_parity_with_many_gammas_and_high_fold(compiled_backend, law, content):
+    """This is where the cpu backend interpolates the near traces' sums over gamma."""
+    gather = noise_gather(90, 200, far=900)
+    lags = gather.times - psgpu.traveltime(gather.offsets, 0.5, 2000, 2.5, law)[:, None]
+    if content != "white noise":
+        gather.data = np.sinc(0.75 * lags / gather.dt) if content == "spikes" else ricker(lags, 40)
+    gammas = np.random.default_rng(0).permutation(np.linspace(1, 5, 49))
+    axes = np.linspace(0.46, 0.54, 5), [1900, 2000, 2200], gammas
+    assert_parity(gather, compiled_backend, *axes, moveout=law, max_offset_depth=None)
+
+
 def test_parity_where_offsets_sit_exactly_on_the_mute(compiled_backend):
     gather = noise_gather(40, 300)
     gather.offsets = 30.0 * np.arange(40)

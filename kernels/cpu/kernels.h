@@ -31,6 +31,7 @@ struct Scan {
   int half_window;      // samples
   double mute;          // greatest offset over depth; negative for none
   int shape_intervals;  // resolution of the moveout table
+  bool sharp;           // see kCoherent
 };
 
 // Fills `cube` (t0, velocity, gamma). Returns false if it was abandoned.

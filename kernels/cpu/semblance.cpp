@@ -31,6 +31,46 @@ bool resample_traces(const Scan& scan, int pages, const Vectorised& loops, uint1
   });
 }
 
+// Fills `nodes`, and the `shapes` and `spread` that it points to. False if they would not pay.
+bool find_nodes(const Scan& scan, const double* gammas, int count, float* shapes, float* spread,
+                GammaNodes& nodes) {
+  const auto [least, most] = std::minmax_element(gammas, gammas + count);
+  if (count < 2 * kNodeCounts[0] || *least == *most) return false;
+  const double low = log(*least), span = log(*most) - low, pi = 3.14159265358979323846;
+  const int rows = scan.shape_intervals + 1;
+  nodes = {shapes, spread, {}};
+  std::fill_n(shapes, size_t(rows) * kGammaTile, 0.0f);
+  double places[kWidestVector];
+  for (int level = 0; level < 2; ++level) {
+    const int size = kNodeCounts[level], column = level * kWidestVector;
+    for (int k = 0; k < size; ++k) places[k] = low + span * (1 - cos(pi * k / (size - 1))) / 2;
+    for (int k = 0; k < size; ++k) {
+      for (int g = 0; g < count; ++g) {
+        double lagrange = 1;
+        const double place = log(gammas[g]);
+        for (int j = 0; j < size; ++j) {
+          if (j != k) lagrange *= (place - places[j]) / (places[k] - places[j]);
+        }
+        nodes.weights[column + k][g] = float(lagrange);
+      }
+      const double gamma = larger(exp(places[k]), 1.0);
+      for (int row = 0; row < rows; ++row) {
+        shapes[row * kGammaTile + column + k] = moveout_shape(scan.law, row, rows - 1, gamma);
+      }
+    }
+  }
+  // The steepest slope between the finer nodes, over the whole span.
+  double steepest = 0;
+  for (int row = 0; row < rows; ++row) {
+    const float* finer = shapes + row * kGammaTile + kWidestVector;
+    for (int k = 1; k < kNodeCounts[1]; ++k) {
+      steepest = larger(steepest, fabs(finer[k] - finer[k - 1]) / (places[k] - places[k - 1]));
+    }
+    spread[row] = float(steepest * span);
+  }
+  return true;
+}
+
 }  // namespace
 
 bool semblance(const Scan& scan, float* cube, const Execution& execution) {
@@ -54,6 +94,16 @@ bool semblance(const Scan& scan, float* cube, const Execution& execution) {
   };
   if (!parallel_for(int64_t(gamma_tiles) * rows, execution, false, tabulate)) return false;
 
+  const Buffer<float> node_tables(size_t(gamma_tiles) * rows * (kGammaTile + 1));
+  const Buffer<GammaNodes> nodes(gamma_tiles);
+  std::vector<char> has_nodes(gamma_tiles);
+  for (int k = 0; k < gamma_tiles; ++k) {
+    float* table = node_tables.data() + size_t(k) * rows * (kGammaTile + 1);
+    has_nodes[k] = find_nodes(scan, scan.gamma + k * kGammaTile,
+                              std::min(kGammaTile, scan.gamma_count - k * kGammaTile), table,
+                              table + size_t(rows) * kGammaTile, nodes.data()[k]);
+  }
+
   const Buffer<Reach> reach(size_t(scan.t0_count) * scan.gamma_count);
   const auto find_reach = [&](int64_t t, int) {
     for (int g = 0; g < scan.gamma_count; ++g) {
@@ -63,21 +113,22 @@ bool semblance(const Scan& scan, float* cube, const Execution& execution) {
   };
   if (!parallel_for(scan.t0_count, execution, false, find_reach)) return false;
 
-  const ScanTables tables = {fine.data(),          pages,        passes, scan.offsets,
-                             scan.traces,          scan.samples, lags,   shapes.data(),
-                             scan.shape_intervals, scan.start,   scan.dt};
+  const ScanTables tables = {fine.data(),          pages,        passes,  scan.offsets,
+                             scan.traces,          scan.samples, lags,    shapes.data(),
+                             scan.shape_intervals, scan.start,   scan.dt, scan.sharp};
   const int velocity_tiles = tiles_of(scan.velocity_count, kVelocityTile);
   const int64_t tasks = int64_t(gamma_tiles) * velocity_tiles * scan.t0_count;
   const Buffer<float> scratch(size_t(kTileScratch) * worker_count(tasks, execution));
   return parallel_for(tasks, execution, true, [&](int64_t task, int worker) {
-    // t0 runs fastest: the next t0 reads the same stretch of every trace, a little later.
-    const int64_t t = task % scan.t0_count;
-    const int v = int(task / scan.t0_count % velocity_tiles) * kVelocityTile;
+    // Velocity runs fastest: every velocity reads the same stretch of the near traces.
+    const int64_t t = task / velocity_tiles % scan.t0_count;
+    const int v = int(task % velocity_tiles) * kVelocityTile;
     const int g = int(task / scan.t0_count / velocity_tiles) * kGammaTile;
     const ScanTile tile = {scan.t0[t],
                            scan.velocity + v,
                            std::min(kVelocityTile, scan.velocity_count - v),
                            shapes.data() + int64_t(g) * rows,
+                           has_nodes[g / kGammaTile] ? nodes.data() + g / kGammaTile : nullptr,
                            reach.data() + t * scan.gamma_count + g,
                            std::min(kGammaTile, scan.gamma_count - g),
                            cube + (t * scan.velocity_count + v) * scan.gamma_count + g,

@@ -1,198 +1,104 @@
-// The inner loops of the semblance scan. Traveltimes are vectorised over gamma, and the sums over
-// the lags of the window.
+// One tile of the semblance scan: which traces are summed for which gammas, and in what order.
 #ifndef PSGPU_CPU_SEMBLANCE_SIMD_H
 #define PSGPU_CPU_SEMBLANCE_SIMD_H
 
-#include "simd.h"
-#include "vectorised.h"
+#include "semblance_sums.h"
 
 namespace psgpu::cpu {
 namespace {
 
-constexpr int kParts = kLags / kLanes;  // vectors in a window
-
-inline Halves to_bfloat16(Floats values) {
-  // Values whose squares would be subnormal, and so slow, go to zero.
-  const Floats kept = (values > 1e-15f) | (values < -1e-15f) ? values : Floats{};
-  return __builtin_convertvector(((Bits)kept + 0x8000u) >> 16, Halves);
-}
-
-void resample(const float* padded, const float* weights, int pages, uint16_t* fine) {
-  constexpr int kTogether = 8;  // phases; enough independent sums to hide the latency
-  for (int page = 0; page < pages; ++page) {
-    for (int lag = 0; lag < kLags; lag += kLanes) {
-      for (int phase = 0; phase < kPhases; phase += kTogether) {
-        Floats sums[kTogether] = {};
-        for (int tap = 0; tap < kTaps; ++tap) {
-          const Floats samples = load<Floats>(padded + page * kLags + lag + tap);
-          for (int k = 0; k < kTogether; ++k)
-            sums[k] += weights[(phase + k) * kTaps + tap] * samples;
-        }
-        for (int k = 0; k < kTogether; ++k) {
-          uint16_t* line = fine + int64_t(page) * kPage + (phase + k) * kLine;
-          const Halves rounded = to_bfloat16(sums[k]);
-          store(line + lag, rounded);
-          if (page > 0) store(line - kPage + kLags + lag, rounded);
-        }
-      }
-    }
-  }
-}
-
-// kLags samples as floats. Narrow vectors take the even and the odd samples apart, because that is
-// the cheapest way to widen them, and S does not depend on the order of the lags.
-struct Window {
-  Floats part[kParts];
-
-  static int lag_of(int part, int lane) {
-    return kParts == 1 ? lane : part / 2 * 2 * kLanes + 2 * lane + part % 2;
-  }
-};
-
-inline Window load_window(const uint16_t* samples) {
-  Window window;
-  if constexpr (kParts == 1) {
-    window.part[0] = (Floats)(widen(load<Halves>(samples)) << 16);
-  } else {
-    for (int part = 0; part + 1 < kParts; part += 2) {
-      const Bits pairs = load<Bits>(samples + part * kLanes);
-      window.part[part] = (Floats)(pairs << 16);
-      window.part[part + 1] = (Floats)(pairs & 0xffff0000u);
-    }
-  }
-  return window;
-}
-
-struct Sums {
-  Window stack, energy;
-};
-
-// The traces in the fold of each gamma, at one velocity: first <= trace < last.
-struct Folds {
-  alignas(64) int32_t first[kGammaTile], last[kGammaTile];
-  int begin, end;  // over all gammas
-  bool blend;
-};
-
-// Where each trace of a block has its window, for each gamma.
-struct Places {
-  alignas(64) int32_t early[kTraceBlock][kGammaTile];
-  alignas(64) int32_t late[kTraceBlock][kGammaTile];  // the next phase, when blending
-  alignas(64) float weight[kTraceBlock][kGammaTile];
-};
-
-void find_folds(const ScanTables& tables, const ScanTile& tile, double velocity, Folds& folds) {
-  folds = Folds{{}, {}, tables.traces, 0, false};
-  for (int g = 0; g < tile.gamma_count; ++g) {
-    const int first = count_up_to(tables.offsets, tables.traces, velocity * tile.reach[g].near);
-    const int last = count_up_to(tables.offsets, tables.traces, velocity * tile.reach[g].far);
-    if (last - first < 2) continue;
-    folds.first[g] = first, folds.last[g] = last;
-    folds.begin = smaller(folds.begin, first), folds.end = larger(folds.end, last);
-    folds.blend |= needs_blend(last - first, tables.lags);
-  }
-}
-
-inline Ints address_of(Ints fine_index) {
-  const Ints sample = fine_index >> kPhaseBits, phase = fine_index & (kPhases - 1);
-  return ((sample & -kLags) * (kPage / kLags)) | (phase * kLine) | (sample & (kLags - 1));
-}
-
-// Traveltimes of `count` traces from `trace` on. Those outside a fold are sent to the zero pages.
-template <bool kBlend>
-void place_traces(const ScanTables& tables, const ScanTile& tile, double velocity,
-                  const Folds& folds, int trace, int count, Places& places) {
-  const double per_second = kPhases / tables.dt;
-  const float t0 = float(tile.t0 * per_second), slowness = float(per_second / velocity);
-  const float origin = float(tables.start * per_second) - (kBlend ? 0.0f : 0.5f);
-  const int silence = (tables.pages - tables.passes) * kPage;
-  const int gammas = tile.gamma_count, trace_size = tables.pages * kPage;
-
-  int rows[kTraceBlock];
-  float lower[kTraceBlock], upper[kTraceBlock];
-  for (int i = 0; i < count; ++i) {
+// The end of the run of traces, from `trace` on, whose times move by no more than `samples` over
+// the tile's gammas.
+int end_of_steady_traces(const ScanTables& tables, const ScanTile& tile, double velocity, int trace,
+                         int end, float samples) {
+  const float t0 = float(tile.t0 / tables.dt), slowness = float(1 / (velocity * tables.dt));
+  while (trace < end) {
+    const int middle = (trace + end) / 2;
     const ShapeLookup at =
-        look_up_shape(t0, tables.offsets[trace + i] * slowness, tables.shape_intervals);
-    rows[i] = at.row * kGammaTile;
-    lower[i] = at.scale * (1 - at.blend), upper[i] = at.scale * at.blend;
-  }
-  for (int g = 0; g < gammas; g += kLanes) {
-    const Ints first = load<Ints>(folds.first + g), last = load<Ints>(folds.last + g);
-    const float* shapes = tile.shapes + g;
-    Ints index = Ints{} + trace, base = {};
-    for (int i = 0; i < count; ++i, index += 1, base += trace_size) {
-      const Floats time = lower[i] * load<Floats>(shapes + rows[i]) - origin +
-                          upper[i] * load<Floats>(shapes + rows[i] + kGammaTile);
-      const Ints whole = to_ints(time);
-      const Ints live = (index >= first) & (index < last);
-      // Rounding may put a time a hair before the record, but never a whole page after it.
-      const Ints early = whole > 0 ? whole : Ints{};
-      store(&places.early[i][g], live ? base + address_of(early) : Ints{} + silence);
-      if constexpr (kBlend) {
-        store(&places.late[i][g], live ? base + address_of(early + 1) : Ints{} + silence);
-        store(&places.weight[i][g], live ? time - to_floats(early) : Floats{});
-      }
+        look_up_shape(t0, tables.offsets[middle] * slowness, tables.shape_intervals);
+    if (at.scale * tile.nodes->spread[at.row + 1] <= samples) {
+      trace = middle + 1;
+    } else {
+      end = middle;
     }
   }
+  return trace;
 }
 
-template <bool kBlend>
-void sum_traces(const uint16_t* fine, const Places& places, int count, int gammas, Sums* all) {
-  constexpr int kTogether = kLanes == 4 ? 1 : 2 * kLanes / 8;  // as many cells as registers allow
-  for (int g = 0; g < gammas; g += kTogether) {
-    Sums sums[kTogether];
-    for (int k = 0; k < kTogether; ++k) {
-      for (int part = 0; part < kParts; ++part) {
-        sums[k].stack.part[part] = all[g + k].stack.part[part];
-        sums[k].energy.part[part] = all[g + k].energy.part[part];
-      }
+// Near traces hardly move with gamma, and their sums are band-limited, so those are found at a few
+// gammas and interpolated to the rest. Declines, and returns false, where the energy changes so
+// steeply that rounding at a strong node would swamp a weak cell.
+template <int kLevel>
+bool sum_through_nodes(const ScanTables& tables, const ScanTile& tile, double velocity, int begin,
+                       int end, int pass, Places& places, Sums* sums, float* energy) {
+  constexpr int kCount = kNodeCounts[kLevel], kColumn = kLevel * kWidestVector;
+  ScanTile nodes = tile;
+  nodes.shapes = tile.nodes->shapes + kColumn, nodes.gamma_count = kCount;
+  Sums at_nodes[kCount] = {};
+  for (int trace = begin; trace < end; trace += kTraceBlock) {
+    const int count = smaller(kTraceBlock, end - trace);
+    place_traces<false, false>(tables, nodes, velocity, nullptr, trace, count, places);
+    sum_traces<false>(tables.fine + (int64_t(trace) * tables.pages + pass) * kPage, places, count,
+                      kCount, at_nodes);
+  }
+  float unused[kCount] = {}, energies[kCount] = {};
+  total_lags(at_nodes, kCount, tables.lags - pass * kLags, unused, energies);
+  float least = energies[0], most = energies[0];
+  for (const float each : energies) least = smaller(least, each), most = larger(most, each);
+  if (most > 3 * least) return false;
+
+  const float (*weights)[kGammaTile] = tile.nodes->weights + kColumn;
+  const int gammas = tile.gamma_count;
+  for (int node = 0; node < kCount; ++node) {
+    for (int g = 0; g < kGammaTile; g += kLanes) {
+      store(energy + g,
+            load<Floats>(energy + g) + energies[node] * load<Floats>(weights[node] + g));
     }
-    for (int i = 0; i < count; ++i) {
+  }
+  constexpr int kTogether = kLanes == 4 ? 2 : 4;
+  for (int g = 0; g < gammas; g += kTogether) {
+    Floats stacks[kTogether][kParts] = {};
+    for (int node = 0; node < kCount; ++node) {
       for (int k = 0; k < kTogether; ++k) {
-        const Window early = load_window(fine + places.early[i][g + k]);
-        const Window late = kBlend ? load_window(fine + places.late[i][g + k]) : early;
         for (int part = 0; part < kParts; ++part) {
-          Floats q = early.part[part];
-          if constexpr (kBlend) q += places.weight[i][g + k] * (late.part[part] - q);
-          sums[k].stack.part[part] += q;
-          sums[k].energy.part[part] += q * q;
+          stacks[k][part] += weights[node][g + k] * at_nodes[node].stack.part[part];
         }
       }
     }
     for (int k = 0; k < kTogether; ++k) {
-      for (int part = 0; part < kParts; ++part) {
-        all[g + k].stack.part[part] = sums[k].stack.part[part];
-        all[g + k].energy.part[part] = sums[k].energy.part[part];
-      }
+      for (int part = 0; part < kParts; ++part) sums[g + k].stack.part[part] += stacks[k][part];
     }
   }
+  return true;
 }
 
-// Adds one pass's lags, `lags` of which lie in the window, to the two totals of S.
-void total_lags(const Sums* sums, int gammas, int lags, float* stack_power, float* energy) {
-  Window inside = {};
-  for (int part = 0; part < kParts; ++part) {
-    for (int lane = 0; lane < kLanes; ++lane) {
-      inside.part[part][lane] = Window::lag_of(part, lane) < lags;
+// Sums as many of the nearest traces through nodes as it can, and returns the first one left.
+int sum_near_traces(const ScanTables& tables, const ScanTile& tile, double velocity,
+                    const Folds& folds, int pass, Places& places, Sums* sums, float* energy) {
+  int trace = folds.begin;
+  if (!tile.nodes || folds.blend || folds.common_begin != trace) return trace;
+  const auto level = [&](auto sum, int index) {
+    // Interpolating costs about as much as summing half as many traces as there are nodes.
+    const int end =
+        end_of_steady_traces(tables, tile, velocity, trace, folds.common_end, kNodeReach[index]);
+    if ((end - trace) * (tile.gamma_count - kNodeCounts[index]) >
+            kNodeCounts[index] * tile.gamma_count / 2 &&
+        sum(tables, tile, velocity, trace, end, pass, places, sums, energy)) {
+      trace = end;
     }
-  }
-  for (int g = 0; g < gammas; ++g) {
-    Floats power = {}, squares = {};
-    for (int part = 0; part < kParts; ++part) {
-      const Floats stack = inside.part[part] * sums[g].stack.part[part];
-      power += stack * stack;
-      squares += inside.part[part] * sums[g].energy.part[part];
-    }
-    stack_power[g] += sum_lanes(power), energy[g] += sum_lanes(squares);
-  }
+  };
+  level(sum_through_nodes<0>, 0);
+  level(sum_through_nodes<1>, 1);
+  return trace;
 }
 
-void scan_tile(const ScanTables& tables, const ScanTile& tile, float* scratch) {
+void fill_tile(const ScanTables& tables, const ScanTile& tile, bool blend, float* scratch) {
   const int gammas = tile.gamma_count, velocities = tile.velocity_count;
   Folds folds[kVelocityTile];
   int begin = tables.traces, end = 0;
   for (int v = 0; v < velocities; ++v) {
     find_folds(tables, tile, tile.velocities[v], folds[v]);
+    folds[v].blend |= blend;
     begin = smaller(begin, folds[v].begin), end = larger(end, folds[v].end);
   }
 
@@ -202,20 +108,30 @@ void scan_tile(const ScanTables& tables, const ScanTile& tile, float* scratch) {
   Places places;
   for (int pass = 0; pass < tables.passes && begin < end; ++pass) {
     memset(sums, 0, sizeof(Sums) * velocities * stride);
+    int nearest[kVelocityTile];
+    for (int v = 0; v < velocities; ++v) {
+      nearest[v] = sum_near_traces(tables, tile, tile.velocities[v], folds[v], pass, places,
+                                   sums + v * stride, energy[v]);
+    }
     // Neighbouring velocities read nearly the same lines of a block while they are in cache.
     for (int block = begin; block < end; block += kTraceBlock) {
       for (int v = 0; v < velocities; ++v) {
-        const int trace = larger(block, folds[v].begin);
+        const int trace = larger(block, nearest[v]);
         const int count = smaller(block + kTraceBlock, folds[v].end) - trace;
         if (count <= 0) continue;
         const uint16_t* fine = tables.fine + (int64_t(trace) * tables.pages + pass) * kPage;
+        const double velocity = tile.velocities[v];
         if (folds[v].blend) {
-          place_traces<true>(tables, tile, tile.velocities[v], folds[v], trace, count, places);
+          place_traces<true, true>(tables, tile, velocity, folds + v, trace, count, places);
           sum_traces<true>(fine, places, count, gammas, sums + v * stride);
-        } else {
-          place_traces<false>(tables, tile, tile.velocities[v], folds[v], trace, count, places);
-          sum_traces<false>(fine, places, count, gammas, sums + v * stride);
+          continue;
         }
+        const bool all_live =
+            trace >= folds[v].common_begin && trace + count <= folds[v].common_end;
+        (all_live ? place_traces<false, false> : place_traces<false, true>)(tables, tile, velocity,
+                                                                            folds + v, trace, count,
+                                                                            places);
+        sum_traces<false>(fine, places, count, gammas, sums + v * stride);
       }
     }
     for (int v = 0; v < velocities; ++v) {
@@ -223,10 +139,26 @@ void scan_tile(const ScanTables& tables, const ScanTile& tile, float* scratch) {
     }
   }
   for (int v = 0; v < velocities; ++v) {
+    float* cells = tile.cube + v * tile.cube_stride;
+    const int lags = tables.lags;
     for (int g = 0; g < gammas; ++g) {
-      tile.cube[v * tile.cube_stride + g] = semblance_ratio(
-          stack_power[v][g], energy[v][g], folds[v].last[g] - folds[v].first[g], tables.lags);
+      cells[g] = semblance_ratio(stack_power[v][g], energy[v][g],
+                                 folds[v].last[g] - folds[v].first[g], lags);
     }
+  }
+}
+
+void scan_tile(const ScanTables& tables, const ScanTile& tile, float* scratch) {
+  fill_tile(tables, tile, false, scratch);
+  for (int v = 0; v < tile.velocity_count && tables.sharp; ++v) {
+    ScanTile one = tile;
+    one.velocities += v, one.cube += v * tile.cube_stride, one.velocity_count = 1;
+    int coherent = 0;
+    for (int g = 0; g < tile.gamma_count; ++g) coherent += one.cube[g] > kCoherent;
+    if (!coherent) continue;
+    Folds folds;
+    find_folds(tables, one, *one.velocities, folds);
+    if (!folds.blend) fill_tile(tables, one, true, scratch);
   }
 }
 

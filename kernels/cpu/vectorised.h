@@ -18,7 +18,7 @@ constexpr int kLine = 2 * kLags;
 constexpr int kPage = kPhases * kLine;
 
 constexpr int kWidestVector = 16;
-constexpr int kTraceBlock = 24;  // traces summed in registers before the sums go back to memory
+constexpr int kTraceBlock = 12;  // traces summed in registers before the sums go back to memory
 constexpr int kGammaTile = 64;
 constexpr int kVelocityTile = 8;
 
@@ -32,6 +32,18 @@ struct ScanTables {
   const float* shapes;  // (gamma tiles, shape_intervals + 1, kGammaTile)
   int shape_intervals;
   double start, dt;
+  bool sharp;
+};
+
+// Chebyshev nodes in log gamma, at two levels. Each interpolates to a thousandth, up to 0.8 of the
+// Nyquist frequency, a trace whose time moves by up to its reach in samples.
+constexpr int kNodeCounts[] = {8, 16};
+constexpr float kNodeReach[] = {2.0f, 6.0f};
+
+struct GammaNodes {
+  const float* shapes;  // (shape_intervals + 1, kGammaTile); a level starts every kWidestVector
+  const float* spread;  // per row: the most that the shape can move over the tile, up to that row
+  float weights[2 * kWidestVector][kGammaTile];  // of each node, for each gamma
 };
 
 // The cells of one t0, up to kVelocityTile velocities and up to kGammaTile gammas.
@@ -40,6 +52,7 @@ struct ScanTile {
   const double* velocities;
   int velocity_count;
   const float* shapes;
+  const GammaNodes* nodes;  // null where there are too few gammas to gain by them
   const Reach* reach;
   int gamma_count;
   float* cube;
@@ -64,6 +77,8 @@ struct Vectorised {
   void (*scan_tile)(const ScanTables&, const ScanTile&, float* scratch);
   void (*resample_for_ccp)(const float* padded, const float* weights, int samples, float* fine);
   void (*stack_block)(const CcpModel&, const CcpBlock&);
+  float (*only_load)(const float* data, int count, int rounds);
+  float (*only_multiply_add)(const float* data, int count, int rounds);
 };
 
 extern const Vectorised portable, avx2, avx512;

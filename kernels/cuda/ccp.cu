@@ -12,7 +12,7 @@ constexpr int kPhases = kCcpPhases;
 // trace, and writes one stretch of a bin. Traces come sorted by bin, so a thread sums several in
 // registers, and keeps its layer, before it touches memory. `sums` is (bins, panels, kCcpSums,
 // times).
-extern "C" __global__ void __launch_bounds__(kThreads, 8)
+extern "C" __global__ void __launch_bounds__(kThreads, 1024 / kThreads)
     stack_traces(long long first, long long end, const float* __restrict__ curves,
                  const int* __restrict__ row_of_bin, const float* __restrict__ datum,
                  const int* __restrict__ bin_of_cell, const float* __restrict__ panels, int knots,

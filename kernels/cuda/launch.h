@@ -3,7 +3,10 @@
 #ifndef PSGPU_CUDA_LAUNCH_H
 #define PSGPU_CUDA_LAUNCH_H
 
-constexpr int kThreads = 128;
+#ifndef PSGPU_THREADS
+#define PSGPU_THREADS 128
+#endif
+constexpr int kThreads = PSGPU_THREADS;  // per block
 
 static __device__ long long item_of_thread(long long first) {
   return first + (long long)blockIdx.x * kThreads + threadIdx.x;

@@ -39,8 +39,9 @@ static __device__ void scan_cells(long long first, long long end, int length,
                                   const double* velocity, int velocities, int gammas,
                                   const float* __restrict__ shapes, int intervals,
                                   const double* reach, double per_second, float origin, int lags,
-                                  const float* __restrict__ fine, int batch_begin, int batch_end,
-                                  float* __restrict__ carried, float* __restrict__ cube) {
+                                  int sharp, const float* __restrict__ fine, int batch_begin,
+                                  int batch_end, float* __restrict__ carried,
+                                  float* __restrict__ cube) {
   constexpr int kLookups = 3 * kThreads;
   __shared__ ShapeLookup lookups[kLookups];
   __shared__ float curve_t0[kThreads], curve_slowness[kThreads];  // in phases, and phases a metre
@@ -64,11 +65,12 @@ static __device__ void scan_cells(long long first, long long end, int length,
   const int nearest = count_up_to(offsets, traces, my_velocity * my_reach[0]);
   const int fold = count_up_to(offsets, traces, my_velocity * my_reach[1]) - nearest;
   const int my_begin = larger(nearest, batch_begin), my_end = smaller(nearest + fold, batch_end);
-  const bool blend = needs_blend(fold, lags), owner = item_of_thread(first) < end;
+  const bool blend = sharp || needs_blend(fold, lags);  // a second pass would cost a block more
+  const int slot = blockIdx.x * kThreads + thread, slots = int(end - first);
   const auto carry = [=](int row, float sum) {
-    float* kept = carried + row * (end - first) + (cell - first);
-    if (owner && batch_begin > 0) sum += *kept;
-    if (owner && batch_end < traces) *kept = sum;
+    float* kept = carried + (long long)row * slots + slot;
+    if (slot < slots && batch_begin > 0) sum += *kept;
+    if (slot < slots && batch_end < traces) *kept = sum;
     return sum;
   };
   __syncthreads();
@@ -95,15 +97,19 @@ static __device__ void scan_cells(long long first, long long end, int length,
         const int index = int(blend ? time : time + 0.5f);
         const float* window =
             fine + ((long long)(trace - batch_begin) * length + first_lag) * kPhases + index;
-        float q[kLags];
-#pragma unroll
-        for (int j = 0; j < kLags; ++j) q[j] = window[j * kPhases];
         if (blend) {
 #pragma unroll
-          for (int j = 0; j < kLags; ++j) q[j] += (time - index) * (window[j * kPhases + 1] - q[j]);
-        }
+          for (int j = 0; j < kLags; ++j) {
+            const float q = between(window + j * kPhases, time);
+            stack[j] += q, squares[j] += q * q;
+          }
+        } else {
 #pragma unroll
-        for (int j = 0; j < kLags; ++j) stack[j] += q[j], squares[j] += q[j] * q[j];
+          for (int j = 0; j < kLags; ++j) {
+            const float q = window[j * kPhases];
+            stack[j] += q, squares[j] += q * q;
+          }
+        }
       }
       __syncthreads();  // before the next tile overwrites the lookups
     }
@@ -114,19 +120,19 @@ static __device__ void scan_cells(long long first, long long end, int length,
       stack_power += sum * sum, energy += squares[j];
     }
   }
-  if (owner) cube[cell - first] = semblance_ratio(stack_power, carry(lags, energy), fold, lags);
+  if (slot < slots) cube[slot] = semblance_ratio(stack_power, carry(lags, energy), fold, lags);
 }
 
 // A 20 ms window has 7 lags at 4 ms, 11 at 2 ms, and nearly two elevens at 1 ms.
 #define PSGPU_SCAN_KERNEL(kLags)                                                                 \
-  extern "C" __global__ void __launch_bounds__(kThreads, 8) scan_cells_##kLags(                  \
+  extern "C" __global__ void __launch_bounds__(kThreads, 1024 / kThreads) scan_cells_##kLags(    \
       long long first, long long end, int length, const float* offsets, int traces,              \
       const double* t0, const double* velocity, int velocities, int gammas, const float* shapes, \
-      int intervals, const double* reach, double per_second, float origin, int lags,             \
+      int intervals, const double* reach, double per_second, float origin, int lags, int sharp,  \
       const float* fine, int batch_begin, int batch_end, float* carried, float* cube) {          \
     scan_cells<kLags>(first, end, length, offsets, traces, t0, velocity, velocities, gammas,     \
-                      shapes, intervals, reach, per_second, origin, lags, fine, batch_begin,     \
-                      batch_end, carried, cube);                                                 \
+                      shapes, intervals, reach, per_second, origin, lags, sharp, fine,           \
+                      batch_begin, batch_end, carried, cube);                                    \
   }
 PSGPU_SCAN_KERNEL(7)
 PSGPU_SCAN_KERNEL(11)

@@ -6,6 +6,7 @@ function per kernel. Nothing outside this package asks which one is running.
 
 import operator
 import os
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -73,6 +74,14 @@ class Backend:
         """Traces read at `places`, in samples: a row for each trace, or one row for all."""
         data, places = (np.ascontiguousarray(array, np.float32) for array in (data, places))
         return self._module.remap(data, places, self.threads)
+
+    def seconds(self, call: Callable[[], object]) -> float:
+        """How long a call that uses this backend takes, by its own clock if it has one."""
+        if hasattr(self._module, "seconds"):
+            return self._module.seconds(call)
+        began = time.perf_counter()
+        call()
+        return time.perf_counter() - began
 
     def __str__(self) -> str:
         return f"{self.name} ({self.hardware})"

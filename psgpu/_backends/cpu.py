@@ -52,6 +52,7 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
         job.half_window,
         -1.0 if job.mute is None else job.mute,
         job.shape_intervals,
+        job.sharp,
         threads,
         instruction_set(),
         progress,

@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import cycle
 from typing import Any
 
@@ -14,8 +14,9 @@ from .._checks import byte_size
 from .._errors import BackendError, OutOfDeviceMemory
 from .._interpolate import TAPS
 from .._physics import LAWS
-from .._types import Array, Progress
-from .cuda_source import OPTIONS, THREADS, source
+from .._types import Array, Progress, no_progress
+from .cuda_source import THREADS, options, source
+from .cuda_tuning import block_size
 from .jobs import ScanJob, StackJob
 
 _PHASES = {"semblance": 16, "ccp": 8}  # kPhases in each file
@@ -24,6 +25,7 @@ _LAGS_PER_PASS = (11, 7)  # the scan kernel's two builds
 # A display GPU kills long launches, so none does more than this many window reads, or items.
 _READS_PER_LAUNCH = 2**29
 _ITEMS_PER_LAUNCH = 2**23
+_TUNING_SHAPE = 120, 200, 161, 61  # traces, and cells
 _TRACES_PER_LAUNCH = 4096  # that one thread walks through
 
 i32, f32, f64 = np.int32, np.float32, np.float64
@@ -78,16 +80,16 @@ def _gist(error: Exception) -> str:
 
 
 @cache
-def _kernel(cupy: Any, file: str, name: str) -> Any:
-    return cupy.RawKernel(source(file), name, options=OPTIONS)
+def _kernel(cupy: Any, file: str, name: str, threads: int = THREADS) -> Any:
+    return cupy.RawKernel(source(file), name, options=options(threads))
 
 
-def _launch(kernel: Any, first: int, end: int, *arguments: Any) -> None:
+def _launch(kernel: Any, first: int, end: int, *arguments: Any, threads: int = THREADS) -> None:
     """Runs a kernel on the items [first, end), a thread each."""
     for begin in range(first, end, _ITEMS_PER_LAUNCH):
         stop = min(begin + _ITEMS_PER_LAUNCH, end)
-        blocks = -(-(stop - begin) // THREADS)
-        kernel((blocks,), (THREADS,), (np.int64(begin), np.int64(stop), *arguments))
+        blocks = -(-(stop - begin) // threads)
+        kernel((blocks,), (threads,), (np.int64(begin), np.int64(stop), *arguments))
 
 
 @contextmanager
@@ -130,15 +132,47 @@ def panels(
     while True:
         try:
             with _device_memory("even one trace of this gather") as cupy:
-                return _scan(cupy, job, batch, width, keep_cube, progress)
+                return _scan(cupy, job, _scan_block(cupy), batch, width, keep_cube, progress)
         except OutOfDeviceMemory:
             if batch == 1:
                 raise
             batch = -(-batch // 2)
 
 
+def seconds(call: Callable[[], Any]) -> float:
+    """By CUDA events, on the device's own clock."""
+    import cupy
+
+    began, ended = cupy.cuda.Event(), cupy.cuda.Event()
+    began.record()
+    call()
+    ended.record()
+    ended.synchronize()
+    return float(cupy.cuda.get_elapsed_time(began, ended)) / 1000
+
+
+@cache
+def _scan_block(cupy: Any) -> int:
+    def seconds_with(block: int) -> float:
+        traces, t0s, velocities, gammas = _TUNING_SHAPE
+        data = np.sin(np.arange(traces * 1001, dtype=f32) / 3).reshape(traces, -1)
+        axes = (
+            np.linspace(0.5, 1.5, t0s),
+            np.linspace(1500, 4500, velocities),
+            np.linspace(1.5, 3, gammas),
+        )
+        job = ScanJob(
+            data, np.linspace(25, 2000, traces, dtype=f32), 0, 0.002, *axes, "exact", 5, None
+        )
+        run = partial(_scan, cupy, job, block, traces, 1, False, no_progress)
+        run()  # compiles
+        return seconds(run)
+
+    return block_size(_probe()[1], seconds_with)
+
+
 def _scan_tables(cupy: Any, job: ScanJob) -> tuple[Any, ...]:
-    """The scan kernel's arguments, from `offsets` to `lags`."""
+    """The scan kernel's arguments, from `offsets` to `sharp`."""
     t0, vps, gamma, offsets = map(cupy.asarray, (job.t0, job.vps, job.gamma, job.offsets))
     (t0s, velocities, gammas), (traces, samples) = job.shape, job.data.shape
     law, intervals = i32(LAWS.index(job.law)), i32(job.shape_intervals)
@@ -152,21 +186,20 @@ def _scan_tables(cupy: Any, job: ScanJob) -> tuple[Any, ...]:
     per_second = _PHASES["semblance"] / job.dt
     return (
         *(offsets, i32(traces), t0, vps, i32(velocities), i32(gammas), shapes, intervals, reach),
-        *(f64(per_second), f32(job.start * per_second), i32(job.lags)),
+        *(f64(per_second), f32(job.start * per_second), i32(job.lags), i32(job.sharp)),
     )
 
 
 def _scan(
-    cupy: Any, job: ScanJob, batch: int, width: int, keep_cube: bool, progress: Progress
+    cupy: Any, job: ScanJob, block: int, batch: int, width: int, keep_cube: bool, progress: Progress
 ) -> tuple[Array, Array | None]:
-    """With `batch` traces on the device at a time. It never holds more of the cube than a launch."""
+    """With `batch` traces on the device at a time, and no more of the cube than one launch's."""
     (traces, samples), gammas, curves = job.data.shape, job.shape[2], math.prod(job.shape[:2])
     per_pass = min(_LAGS_PER_PASS, key=lambda lags: math.ceil(job.lags / lags) * (lags + 4))
     passes = math.ceil(job.lags / per_pass)
     length = samples + passes * per_pass + 1
-    scan, reduce = (
-        _kernel(cupy, "semblance", n) for n in (f"scan_cells_{per_pass}", "reduce_cube")
-    )
+    scan = _kernel(cupy, "semblance", f"scan_cells_{per_pass}", block)
+    reduce = _kernel(cupy, "semblance", "reduce_cube")
     tables, weights = _scan_tables(cupy, job), _sinc_weights(cupy, "semblance")
 
     @lru_cache(maxsize=batch >= traces)
@@ -187,7 +220,16 @@ def _scan(
         carried = cupy.empty(cells.size * (job.lags + 1) if batch < traces else 1, dtype=f32)
         for begin in range(0, traces, batch):
             some = i32(begin), i32(min(begin + batch, traces)), carried, cells
-            _launch(scan, first * gammas, end * gammas, i32(length), *tables, fine(begin), *some)
+            _launch(
+                scan,
+                first * gammas,
+                end * gammas,
+                i32(length),
+                *tables,
+                fine(begin),
+                *some,
+                threads=block,
+            )
         _launch(reduce, first, end, cells, i32(gammas), i32(width), reduced)
         if cube is not None:
             cupy.asnumpy(cells, out=cube[first:end])

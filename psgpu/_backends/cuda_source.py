@@ -4,11 +4,13 @@ import re
 from functools import cache
 from pathlib import Path
 
-OPTIONS = ("--std=c++17",)
-THREADS = 128  # per block; kThreads in the kernels
-
+THREADS = 128  # per block, unless the scan is tuned to another number
 _PACKAGE = Path(__file__).resolve().parents[1]
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+
+
+def options(threads: int = THREADS) -> tuple[str, ...]:
+    return "--std=c++17", f"-DPSGPU_THREADS={threads}"
 
 
 @cache

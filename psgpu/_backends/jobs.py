@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._ranges import TimeAxis
 from .._types import Array
 
@@ -30,6 +32,12 @@ class ScanJob:
     @property
     def end(self) -> float:
         return self.start + (self.data.shape[1] - 1) * self.dt
+
+    @property
+    def sharp(self) -> bool:
+        """True if the rms frequency is over a fifth of the Nyquist: see kCoherent."""
+        data = self.data[:: len(self.data) // 16 + 1].astype(float)
+        return bool((np.diff(data) ** 2).sum() > 0.6**2 * (data**2).sum())
 
     @property
     def shape_intervals(self) -> int:

@@ -1,9 +1,12 @@
 """Runs the tasks that a workspace still lacks."""
 
-from collections.abc import Callable, Iterable, Iterator
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Protocol, TypeVar
 
 from .._backends import NAMES, Backend, select
@@ -38,6 +41,9 @@ class Execution:
         if self.workers is not None and number("--workers", self.workers, least=1) > 1024:
             raise InputError(f"--workers {self.workers} is over the limit of 1024 on one machine.")
 
+    def local_backend(self) -> Backend:
+        return select(self.backend, self.threads)
+
 
 def read_ahead(items: Iterable[T]) -> Iterator[T]:
     """The same items, each made on another thread while the one before is in use."""
@@ -55,6 +61,28 @@ def finish(task: Task, loaded: Any, backend: Backend, progress: Progress = no_pr
     return result
 
 
+def _two_at_a_time(
+    tasks: Iterator[tuple[int, Task]], backend: Backend
+) -> Iterator[tuple[int, Result]]:
+    stopping = threading.Event()
+
+    def stop_if_asked(share: float) -> None:
+        if stopping.is_set():
+            raise KeyboardInterrupt
+
+    def run(index: int, task: Task) -> tuple[int, Result]:
+        return index, finish(task, task.load(), backend, stop_if_asked)
+
+    with ThreadPoolExecutor(2) as pool:
+        try:
+            running = deque(pool.submit(run, *item) for item in islice(tasks, 3))
+            while running:
+                yield running.popleft().result()
+                running.extend(pool.submit(run, *item) for item in islice(tasks, 1))
+        finally:
+            stopping.set()
+
+
 class Runner(ExitStack):
     """A context: any cluster that it starts stops with it."""
 
@@ -67,9 +95,12 @@ class Runner(ExitStack):
 
     def run(
         self, kind: str, count: int, make: Callable[[int], Task], progress: Progress,
-        order: Iterable[int] | None = None,
+        order: Iterable[int] | None = None, overlap: bool = False,
     ) -> None:  # fmt: skip
-        """Afterwards the workspace has the results named KIND0, KIND1 and so on."""
+        """Afterwards the workspace has the results named KIND0, KIND1 and so on.
+
+        With `overlap`, this process may run one task's kernel beside another's Python.
+        """
         todo = [k for k in order or range(count) if not self._work.has(f"{kind}{k}")]
         self.reused += count - len(todo)
         done = 0
@@ -77,24 +108,28 @@ class Runner(ExitStack):
         def within_task(share: float) -> None:
             progress((done + share) / len(todo))
 
-        for index, result in self._results(todo, make, within_task) if todo else ():
-            self._work.save(f"{kind}{index}", result)
-            done += 1
-            within_task(0)
+        with closing(self._results(todo, make, within_task, overlap)) as results:
+            for index, result in results if todo else ():
+                self._work.save(f"{kind}{index}", result)
+                done += 1
+                within_task(0)
         self.backends |= {self._work.facts(f"{kind}{k}")["backend"] for k in range(count)}
         names = sorted({backend.split()[0] for backend in self.backends})
         self._work.record["backend"] = ", ".join(names)
 
     def _results(
-        self, todo: list[int], make: Callable[[int], Task], progress: Progress
-    ) -> Iterator[tuple[int, Result]]:
+        self, todo: list[int], make: Callable[[int], Task], progress: Progress, overlap: bool
+    ) -> Generator[tuple[int, Result], None, None]:
         if self._execution.workers or self._execution.scheduler:
             from .cluster import Cluster
 
             self._cluster = self._cluster or self.enter_context(Cluster(self._execution))
             yield from self._cluster.results((index, make(index)) for index in todo)
             return
-        backend = select(self._execution.backend, self._execution.threads)
+        backend = self._execution.local_backend()
         tasks = ((index, make(index)) for index in todo)
+        if overlap and backend.threads > 1 and len(todo) > 1:
+            yield from _two_at_a_time(tasks, backend)
+            return
         for index, task, loaded in read_ahead((i, task, task.load()) for i, task in tasks):
             yield index, finish(task, loaded, backend, progress)

@@ -92,7 +92,7 @@ class ScanPlan(Plan):
             "greatest_fold": max(folds),
             "cells": cells * len(folds),
             "cell_traces": cells * sum(folds),
-            "memory_bytes": in_flight + 200 * len(self._traces) + 2 * 10**8,
+            "memory_bytes": 2 * in_flight + 200 * len(self._traces) + 2 * 10**8,
             # Once as finished tasks, and once more in scan.zarr.
             "disk_bytes": 8 * len(folds) * (self._keep_cube * cells + 2 * panel),
         }
@@ -110,7 +110,7 @@ class ScanPlan(Plan):
         members, name = self._sorting.members, self._traces.name
         # In file order, so that the disk moves forwards and neighbours share its cache.
         order = sorted(range(len(members)), key=lambda index: members[index].rows[0])
-        runner.run("gather", len(members), self._task, progress, order)
+        runner.run("gather", len(members), self._task, progress, order, overlap=True)
         facts = [work.facts(f"gather{index}") for index in range(len(members))]
         if all("failure" in found for found in facts):
             work.discard()

@@ -144,7 +144,10 @@ def stand_in(folder, sanitizer=None, largest_array=2**31, edit=lambda code: code
 
     class RawKernel:
         def __init__(self, code, name, options=()):
-            self.program, self.name = build(edit(code), sanitizer, folder), name
+            defines = "".join(
+                f"#define {o[2:].replace('=', ' ')}\n" for o in options if o[:2] == "-D"
+            )
+            self.program, self.name = build(defines + edit(code), sanitizer, folder), name
 
         def __call__(self, grid, block, args):
             (blocks,), (threads,) = grid, block
@@ -188,11 +191,18 @@ def stand_in(folder, sanitizer=None, largest_array=2**31, edit=lambda code: code
         out[...] = a._values
         return out
 
+    def get_elapsed_time(start_event, end_event):
+        cupy.timings += 1
+        return 1.0
+
+    cupy.timings = 0
     cupy.RawKernel, cupy.empty, cupy.zeros = RawKernel, empty, zeros
     cupy.asarray, cupy.asnumpy = asarray, asnumpy
     cupy.get_default_memory_pool = lambda: types.SimpleNamespace(free_all_blocks=lambda: None)
     cupy.cuda = types.SimpleNamespace(
         Stream=Stream,
+        Event=lambda: types.SimpleNamespace(record=list, synchronize=list),
+        get_elapsed_time=get_elapsed_time,
         memory=types.SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
         runtime=types.SimpleNamespace(
             getDevice=lambda: 0,

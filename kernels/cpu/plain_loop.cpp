@@ -1,12 +1,13 @@
 // The yardstick: semblance as it is usually written. Scalar float32, the ogiesoba law, linear
 // interpolation, one cell at a time. It is built with -O3, and is not to be tuned.
+#include "plain_loop.h"
+
 #include <cmath>
 #include <vector>
 
-extern "C" void plain_semblance(const float* data, const float* offsets, int traces, int samples,
-                                float dt, const float* t0s, int t0_count, const float* velocities,
-                                int velocity_count, const float* gammas, int gamma_count, int half,
-                                float* cube) {
+void plain_semblance(const float* data, const float* offsets, int traces, int samples, float dt,
+                     const float* t0s, int t0_count, const float* velocities, int velocity_count,
+                     const float* gammas, int gamma_count, int half, float* cube) {
   std::vector<float> stack(2 * half + 1);
   for (int it = 0; it < t0_count; ++it) {
     for (int iv = 0; iv < velocity_count; ++iv) {
@@ -44,11 +45,10 @@ extern "C" void plain_semblance(const float* data, const float* offsets, int tra
 // The CCP cube as it is usually written, on a straight line with a flat datum at zero: one output
 // sample at a time, Newton's method for the conversion point, and linear interpolation.
 // `sums` is (bins, gammas, 3, samples). `v_rms` is sampled like the traces, in PP time.
-extern "C" void plain_ccp(const float* data, const float* source, const float* receiver,
-                          const float* source_height, const float* receiver_height, int traces,
-                          int samples, float dt, const float* v_rms, const float* gammas,
-                          int gamma_count, float first_centre, float bin_size, int bins,
-                          float* sums) {
+void plain_ccp(const float* data, const float* source, const float* receiver,
+               const float* source_height, const float* receiver_height, int traces, int samples,
+               float dt, const float* v_rms, const float* gammas, int gamma_count,
+               float first_centre, float bin_size, int bins, float* sums) {
   for (int i = 0; i < traces; ++i) {
     const float x = std::fabs(receiver[i] - source[i]), side = receiver[i] < source[i] ? -1 : 1;
     const float* trace = data + long(i) * samples;

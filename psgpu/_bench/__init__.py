@@ -1,0 +1,1 @@
+"""psgpu bench: speed against fixed yardsticks, with every answer checked first."""

@@ -1,0 +1,151 @@
+"""Runs the benchmarks, and describes the machine."""
+
+import platform
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._backends import Backend, select
+from .._backends.jobs import ScanJob
+from .._checks import number, one_of
+from .._engine.runner import Execution
+from .._errors import BackendError
+from .._io.options import ReadOptions
+from .._io.output import provenance
+from .._io.tables import read_table
+from .._layers import MODELS
+from .._plots.options import FigureOptions
+from .._scan.run import ScanPlan
+from .._scan.settings import ScanSettings
+from .._scan.with_pp import PPOptions
+from .._survey.gathers import Grouping
+from .._synth.settings import SynthSettings
+from .._synth.survey import synthesise
+from .._types import Progress, part_of
+from . import jobs
+from .timing import race, wall_seconds
+
+JOBS = (*jobs.SCANS, "ccp", "survey")
+# What a cell-trace would take with no sharing: 11 floats loaded, each added and squared.
+_BYTES, _OPERATIONS = 11 * 4, 11 * 3
+
+
+def run_bench(
+    names: Sequence[str],
+    backend: str,
+    threads: int | None,
+    repeats: int,
+    quick: bool,
+    progress: Progress,
+) -> dict[str, Any]:
+    """`quick` does a tenth of each job, to show that it works rather than how fast."""
+    names = [one_of("--job", name, JOBS) for name in names or JOBS]
+    number("--repeats", repeats, least=1)
+    shrink = 10 if quick else 1
+    best = select(backend, threads)
+    report = provenance("bench", {"jobs": names, "repeats": repeats, "quick": quick}, best.name)
+    report |= {"hardware": _hardware(best), "results": [], "survey": None}
+    for index, name in enumerate(names):
+        part = part_of(progress, index, len(names))
+        racers = list(jobs.contenders(backend, threads, every_set=name in ("standard", "dense")))
+        if name == "survey":
+            report["survey"] = _survey(best, 40 // shrink, part)
+        elif name == "ccp":
+            report["results"] += race(name, jobs.ccp_entries(racers, 10 // shrink), repeats, part)
+        else:
+            report["results"] += race(name, jobs.scan_entries(name, racers, shrink), repeats, part)
+    report["limits"] = _limits(report["results"])
+    return report
+
+
+def _hardware(backend: Backend) -> dict[str, Any]:
+    model = platform.processor() or platform.machine()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        model = next(line for line in lines if line.startswith("model name")).partition(": ")[2]
+    return {"processor": model, "threads": backend.threads, "best_backend": str(backend)}
+
+
+def _limits(results: list[dict[str, Any]]) -> dict[str, float] | None:
+    """One core's peak rates, and the share of them that the standard job's rate stands for."""
+    if (module := jobs.compiled()) is None:
+        return None
+    room = np.full(4096 + 16, 0.5, np.float32)  # fits in any L1 cache
+    data = room[-room.ctypes.data % 64 // 4 :][:4096]
+    rounds = 200_000
+    loads, arithmetic = (
+        data.size
+        * rounds
+        / min(wall_seconds(partial(module.exercise, kind, data, rounds, "")) for _ in range(5))
+        for kind in (False, True)
+    )
+    limits = {"load_gb_per_s": 4 * loads / 1e9, "gflop_per_s": 2 * arithmetic / 1e9}
+    for row in results:
+        if row["job"] == "standard" and row["entry"].endswith("1 thread"):
+            limits["share_of_loads"] = row["million_per_s"] * 1e6 * _BYTES / (4 * loads)
+            limits["share_of_arithmetic"] = (
+                row["million_per_s"] * 1e6 * _OPERATIONS / (2 * arithmetic)
+            )
+            break
+    return limits
+
+
+@dataclass(frozen=True)
+class _Watched(Backend):
+    """Notes when its scan kernels run."""
+
+    spans: list[tuple[float, float]] = field(default_factory=list)
+
+    def panels(self, job: ScanJob, width: int, keep_cube: bool, progress: Progress) -> Any:
+        began = time.perf_counter()
+        found = super().panels(job, width, keep_cube, progress)
+        self.spans.append((began, time.perf_counter()))
+        return found
+
+
+@dataclass(frozen=True)
+class _WatchedExecution(Execution):
+    watched: Backend | None = None
+
+    def local_backend(self) -> Backend:
+        return self.watched or super().local_backend()
+
+
+def _survey(backend: Backend, shots: int, progress: Progress) -> dict[str, Any]:
+    """The whole of psgpu scan with default settings and no figures, from file to results."""
+    watched = _Watched(backend.name, backend.hardware, backend.threads)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        synthesise(folder, SynthSettings(offsets=(25, 3000, 25), shots=shots, length=4, noise=0.1))
+        began = time.perf_counter()
+        plan = ScanPlan(
+            [folder / "ps.sgy"],
+            settings=ScanSettings(),
+            reading=ReadOptions(),
+            grouping=Grouping(),
+            figures=FigureOptions(0),
+            pp=PPOptions(),
+            keep_cube=False,
+        )
+        plan.run(folder / "out", _WatchedExecution(watched=watched), False, progress)
+        seconds = time.perf_counter() - began
+        speeds = read_table(folder / "out" / "picks.csv", ("v_ps",))["v_ps"]
+    right = np.tile(MODELS["three-layer"].v_ps, shots)
+    if speeds.shape != right.shape or not np.allclose(speeds, right, rtol=0.02):
+        raise BackendError(f"{backend.name} got the survey's picks wrong. Run 'psgpu doctor'.")
+    in_kernels, reached = 0.0, 0.0
+    for first, last in sorted(watched.spans):  # gathers overlap, and such time counts once
+        in_kernels, reached = in_kernels + max(last - max(first, reached), 0), max(reached, last)
+    return {
+        "entry": str(backend),
+        "gathers": shots,
+        "seconds": seconds,
+        "kernel_share": in_kernels / seconds,
+    }

@@ -1,0 +1,57 @@
+"""The benchmarks' bookkeeping. No test here depends on how long anything takes."""
+
+import json
+
+import numpy as np
+import pytest
+from test_semblance import assert_parity, noise_gather
+
+from psgpu._backends import cuda, select
+from psgpu._backends.cuda_tuning import BLOCK_SIZES, block_size
+
+
+def test_bench_reports_checked_rates(cli):
+    report = json.loads(
+        cli("bench --quick --repeats 1 --backend cpu --job standard --job ccp --json").out
+    )
+    rows = {(row["job"], row["entry"]): row for row in report["results"]}
+    assert (
+        rows["standard", "plain loop"]["times_plain"]
+        == rows["ccp", "plain loop"]["times_plain"]
+        == 1
+    )
+    portable = rows["standard", "cpu portable, 1 thread"]
+    assert portable["million_per_s"] * portable["seconds"] == pytest.approx(
+        21 * 161 * 61 * 120 / 1e6
+    )
+    assert report["format_version"] == 1 and report["limits"]["gflop_per_s"] > 0
+
+
+@pytest.mark.slow
+def test_every_job_runs(cli):
+    printed = cli("bench --quick --repeats 1").out
+    assert all(word in printed for word in ("supergather", "long", "numpy", "4 gathers"))
+
+
+def test_a_wrong_answer_is_not_timed(refused, monkeypatch):
+    monkeypatch.setattr("psgpu._backends.cpu.semblance", lambda job, *_: np.ones(job.shape))
+    assert "got the standard job wrong" in refused("bench --quick --backend cpu --job standard")
+
+
+def test_the_fastest_block_size_is_timed_once(monkeypatch):
+    monkeypatch.delenv("PSGPU_CUDA_BLOCK", raising=False)
+    assert block_size("a card", {64: 3, 128: 2, 256: 1}.get) == 256
+    assert block_size("a card", None) == 256
+    assert block_size("another card", lambda size: 1) == 128
+
+
+@pytest.mark.slow
+def test_every_block_size_is_right_and_tuning_runs(host_cupy, monkeypatch):
+    axes = [0.1, 0.3], np.linspace(900, 3000, 31), [1.2, 2, 3, 4, 5]
+    for size in (*BLOCK_SIZES, ""):
+        cupy = host_cupy()
+        monkeypatch.setenv("PSGPU_CUDA_BLOCK", str(size))
+        monkeypatch.setattr(cuda, "_TUNING_SHAPE", (4, 2, 2, 2))
+        assert_parity(noise_gather(41, 101, far=500), "cuda", *axes)
+        assert ("scan_cells_7", -(-310 // size)) in cupy.launches if size else cupy.timings == 3
+    assert select("cuda").seconds(list) >= 0
