@@ -60,16 +60,14 @@ struct Reach {
   double near, far;
 };
 
-// `mute` is the greatest offset over depth, or negative for none. The margins settle exact ties.
-PSGPU_FN Reach curve_reach(int law, double t0, double gamma, double start, double dt, int samples,
-                           double mute) {
-  const double margin = 1e-6 * dt;
-  Reach reach = {across_at_time(law, t0, gamma, start - margin),
-                 across_at_time(law, t0, gamma, start + (samples - 1) * dt + margin)};
-  if (mute >= 0) {
-    reach.far = smaller(reach.far, mute * depth_over_velocity(t0, gamma) * (1 + 1e-9));
-  }
-  return reach;
+// One end of it. `mute` is the greatest offset over depth, or negative for none. The margins settle
+// exact ties.
+PSGPU_FN double curve_reach(bool far, int law, double t0, double gamma, double start, double dt,
+                            int samples, double mute) {
+  const double across =
+      across_at_time(law, t0, gamma, start + (far ? samples - 1 + 1e-6 : -1e-6) * dt);
+  return far && mute >= 0 ? smaller(across, mute * depth_over_velocity(t0, gamma) * (1 + 1e-9))
+                          : across;
 }
 
 // How many of the sorted offsets are at most `limit`.

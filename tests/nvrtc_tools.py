@@ -26,6 +26,13 @@ def compile_cubin(file, architecture, threads=128):
     return cubin, log.decode()
 
 
+def spilled_bytes(file, architecture):
+    """By all the kernels of a file."""
+    counts = re.findall(r"(\d+) bytes spill stores", compile_cubin(file, architecture)[1])
+    assert counts, "the compiler did not report on spills"
+    return sum(map(int, counts))
+
+
 def tool(name):
     return next(path.locate() for path in files(f"nvidia-cuda-{name}") if path.name == name)
 

@@ -40,10 +40,10 @@ def test_compiles_to_lean_machine_code(file, architecture, tmp_path):
     path.write_bytes(cubin)
     resources = nvrtc_tools.resources(path)
     assert set(resources) == set(cuda_host.KERNELS[file])
-    assert log.count(" 0 bytes spill stores") == log.count("bytes spill stores") >= len(resources)
+    assert nvrtc_tools.spilled_bytes(file, architecture) == 0
+    # 1024 resident threads, half of the most that any of these architectures holds.
+    assert all(used["REG"] <= 64 for used in resources.values())
     for kernel, loads in HOT_KERNELS[file].items():
-        # 1024 resident threads, half of the most that any of these architectures holds.
-        assert resources[kernel]["REG"] <= 64
         assert resources[kernel]["SHARED"] * 1024 // THREADS <= 64 * 1024
         assert resources[kernel]["STACK"] == 0
         inner = next(

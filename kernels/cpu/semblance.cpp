@@ -107,8 +107,11 @@ bool semblance(const Scan& scan, float* cube, const Execution& execution) {
   const Buffer<Reach> reach(size_t(scan.t0_count) * scan.gamma_count);
   const auto find_reach = [&](int64_t t, int) {
     for (int g = 0; g < scan.gamma_count; ++g) {
-      reach.data()[t * scan.gamma_count + g] = curve_reach(
-          scan.law, scan.t0[t], scan.gamma[g], scan.start, scan.dt, scan.samples, scan.mute);
+      const auto end = [&](bool far) {
+        return curve_reach(far, scan.law, scan.t0[t], scan.gamma[g], scan.start, scan.dt,
+                           scan.samples, scan.mute);
+      };
+      reach.data()[t * scan.gamma_count + g] = {end(false), end(true)};
     }
   };
   if (!parallel_for(scan.t0_count, execution, false, find_reach)) return false;

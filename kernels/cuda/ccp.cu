@@ -12,15 +12,15 @@ constexpr int kPhases = kCcpPhases;
 // trace, and writes one stretch of a bin. Traces come sorted by bin, so a thread sums several in
 // registers, and keeps its layer, before it touches memory. `sums` is (bins, panels, kCcpSums,
 // times).
-extern "C" __global__ void __launch_bounds__(kThreads, 1024 / kThreads)
-    stack_traces(long long first, long long end, const float* __restrict__ curves,
-                 const int* __restrict__ row_of_bin, const float* __restrict__ datum,
-                 const int* __restrict__ bin_of_cell, const float* __restrict__ panels, int knots,
-                 int panel_count, int cells_x, int cells_y, int crooked, int binning, int first_bin,
-                 int bin_count, int per_trace, int times, int samples, float knots_per_second,
-                 float t0_first, float t0_step, float start, float dt,
-                 const float* __restrict__ fine, const float* __restrict__ geometry,
-                 int first_trace, int end_trace, float* __restrict__ sums) {
+PSGPU_KERNEL
+stack_traces(long long first, long long end, const float* __restrict__ curves,
+             const int* __restrict__ row_of_bin, const float* __restrict__ datum,
+             const int* __restrict__ bin_of_cell, const float* __restrict__ panels, int knots,
+             int panel_count, int cells_x, int cells_y, int crooked, int binning, int first_bin,
+             int bin_count, int per_trace, int times, int samples, float knots_per_second,
+             float t0_first, float t0_step, float start, float dt, const float* __restrict__ fine,
+             const float* __restrict__ geometry, int first_trace, int end_trace,
+             float* __restrict__ sums) {
   const long long item = item_of_thread(first);
   if (item >= end) return;
   const CcpModel model = {curves,  row_of_bin,       datum,     bin_of_cell, panels,

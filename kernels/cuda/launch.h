@@ -8,6 +8,9 @@
 #endif
 constexpr int kThreads = PSGPU_THREADS;  // per block
 
+// The bound leaves room for 1024 threads on a multiprocessor: half its capacity or more.
+#define PSGPU_KERNEL extern "C" __global__ void __launch_bounds__(kThreads, 1024 / kThreads)
+
 static __device__ long long item_of_thread(long long first) {
   return first + (long long)blockIdx.x * kThreads + threadIdx.x;
 }

@@ -4,17 +4,16 @@
 
 using namespace psgpu;
 
-extern "C" __global__ void tabulate_remap(long long first, long long end, float* weights) {
+PSGPU_KERNEL tabulate_remap(long long first, long long end, float* weights) {
   const long long item = item_of_thread(first);
   if (item < end) weights[item] = remap_weight(int(item));
 }
 
 // `places_stride` is `count`, or 0 where all traces share one row of places.
-extern "C" __global__ void remap_traces(long long first, long long end,
-                                        const float* __restrict__ data, int samples,
-                                        const float* __restrict__ places, int places_stride,
-                                        int count, const float* __restrict__ weights,
-                                        float* __restrict__ mapped) {
+PSGPU_KERNEL remap_traces(long long first, long long end, const float* __restrict__ data,
+                          int samples, const float* __restrict__ places, int places_stride,
+                          int count, const float* __restrict__ weights,
+                          float* __restrict__ mapped) {
   const long long item = item_of_thread(first), trace = item / count;
   if (item >= end) return;
   mapped[item] = remap_sample(data + trace * samples, samples, places + trace * places_stride,

@@ -2,7 +2,7 @@
 #ifndef PSGPU_CUDA_RESAMPLE_H
 #define PSGPU_CUDA_RESAMPLE_H
 
-extern "C" __global__ void tabulate_sinc(long long first, long long end, float* weights) {
+PSGPU_KERNEL tabulate_sinc(long long first, long long end, float* weights) {
   const long long item = item_of_thread(first);
   if (item >= end) return;
   const int tap = int(item / kPhases), phase = int(item % kPhases);
@@ -10,10 +10,9 @@ extern "C" __global__ void tabulate_sinc(long long first, long long end, float* 
 }
 
 // `fine` is (traces, length, kPhases), and starts `lead` samples before the record.
-extern "C" __global__ void resample_traces(long long first, long long end,
-                                           const float* __restrict__ data, int samples,
-                                           const float* __restrict__ weights, int lead, int length,
-                                           float* __restrict__ fine) {
+PSGPU_KERNEL resample_traces(long long first, long long end, const float* __restrict__ data,
+                             int samples, const float* __restrict__ weights, int lead, int length,
+                             float* __restrict__ fine) {
   const long long item = item_of_thread(first);
   if (item >= end) return;
   const int phase = int(item % kPhases), centre = int(item / kPhases % length) - lead;

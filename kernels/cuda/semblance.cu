@@ -7,22 +7,21 @@ using namespace psgpu;
 #include "resample.h"
 
 // `shapes` is (intervals + 1, gammas).
-extern "C" __global__ void tabulate_shapes(long long first, long long end, int law, int intervals,
-                                           const double* gamma, int gammas, float* shapes) {
+PSGPU_KERNEL tabulate_shapes(long long first, long long end, int law, int intervals,
+                             const double* gamma, int gammas, float* shapes) {
   const long long item = item_of_thread(first);
   if (item >= end) return;
   shapes[item] = moveout_shape(law, int(item / gammas), intervals, gamma[item % gammas]);
 }
 
 // `reach` is (t0s, gammas, 2).
-extern "C" __global__ void tabulate_reach(long long first, long long end, int law, const double* t0,
-                                          const double* gamma, int gammas, double start, double dt,
-                                          int samples, double mute, double* reach) {
+PSGPU_KERNEL tabulate_reach(long long first, long long end, int law, const double* t0,
+                            const double* gamma, int gammas, double start, double dt, int samples,
+                            double mute, double* reach) {
   const long long item = item_of_thread(first);
   if (item >= end) return;
-  const Reach found =
-      curve_reach(law, t0[item / gammas], gamma[item % gammas], start, dt, samples, mute);
-  reach[2 * item] = found.near, reach[2 * item + 1] = found.far;
+  reach[item] = curve_reach(item % 2, law, t0[item / 2 / gammas], gamma[item / 2 % gammas], start,
+                            dt, samples, mute);
 }
 
 // One thread is one cell, with gamma fastest. The cells of a warp have nearly equal traveltimes, so
@@ -125,7 +124,7 @@ static __device__ void scan_cells(long long first, long long end, int length,
 
 // A 20 ms window has 7 lags at 4 ms, 11 at 2 ms, and nearly two elevens at 1 ms.
 #define PSGPU_SCAN_KERNEL(kLags)                                                                 \
-  extern "C" __global__ void __launch_bounds__(kThreads, 1024 / kThreads) scan_cells_##kLags(    \
+  PSGPU_KERNEL scan_cells_##kLags(                                                               \
       long long first, long long end, int length, const float* offsets, int traces,              \
       const double* t0, const double* velocity, int velocities, int gammas, const float* shapes, \
       int intervals, const double* reach, double per_second, float origin, int lags, int sharp,  \
@@ -138,8 +137,8 @@ PSGPU_SCAN_KERNEL(7)
 PSGPU_SCAN_KERNEL(11)
 
 // An item is a (t0, velocity). `cube` starts at item `first`, and `panels` at item 0.
-extern "C" __global__ void reduce_cube(long long first, long long end, const float* cube,
-                                       int gammas, int width, float* panels) {
+PSGPU_KERNEL reduce_cube(long long first, long long end, const float* cube, int gammas, int width,
+                         float* panels) {
   const long long item = item_of_thread(first);
   if (item >= end) return;
   reduce_over_gamma(cube + (item - first) * gammas, gammas, width, panels + item * kPanels);

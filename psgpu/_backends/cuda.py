@@ -182,7 +182,7 @@ def _scan_tables(cupy: Any, job: ScanJob) -> tuple[Any, ...]:
     reach = cupy.empty(2 * t0s * gammas, dtype=f64)
     record = f64(job.start), f64(job.dt), i32(samples), f64(job.mute or -1)
     kernel = _kernel(cupy, "semblance", "tabulate_reach")
-    _launch(kernel, 0, t0s * gammas, law, t0, gamma, i32(gammas), *record, reach)
+    _launch(kernel, 0, reach.size, law, t0, gamma, i32(gammas), *record, reach)
     per_second = _PHASES["semblance"] / job.dt
     return (
         *(offsets, i32(traces), t0, vps, i32(velocities), i32(gammas), shapes, intervals, reach),

@@ -22,9 +22,7 @@ _COLUMNS = {
 def bench(
     job: Annotated[
         list[str] | None,
-        Option(
-            metavar="NAME", help="standard, dense, supergather, long, ccp or survey. Repeatable."
-        ),
+        Option(metavar="NAME", help="standard, dense, supergather, long, ccp, survey. Repeatable."),
     ] = None,
     backend: Annotated[
         str, Option(metavar="NAME", help="One backend. Default: all that run.")
@@ -53,9 +51,8 @@ def bench(
         )
     if limits := found["limits"]:
         say(
-            "One core loads {load_gb_per_s:.0f} GB/s from L1, and does {gflop_per_s:.0f} Gflop/s.".format(
-                **limits
-            )
+            "One core loads {load_gb_per_s:.0f} GB/s from L1, "
+            "and does {gflop_per_s:.0f} Gflop/s.".format(**limits)
         )
     if limits and "share_of_loads" in limits:
         say(

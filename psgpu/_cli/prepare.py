@@ -58,7 +58,7 @@ def rotate(
     azimuth = summary["h1_azimuth"]
     if auto:
         say(
-            f"H1 azimuth: {azimuth:.1f} +/- {summary['h1_azimuth_sigma']:.1f} degrees, or "
+            f"H1 azimuth: {azimuth:.1f} +/- {summary['h1_azimuth_sigma']:.2f} degrees, or "
             f"{azimuth + 180:.1f}: the data leave 180 degrees, and so the polarity, open."
         )
     if not summary["has_north"]:

@@ -39,6 +39,7 @@ def draw_rotation(
         ):
             curves.plot(values, axis.times, color=colour, lw=1, label=name)
         curves.set(title="Energy, all traces", xlabel="Share of the peak", ylim=first.get_ylim())
+        curves.set_xlim(left=0)
         legend(curves, "lower right")
         for axes in rest:
             azimuths = np.array([row["h1_azimuth"] for row in receivers])

@@ -238,10 +238,13 @@ def _is_echo(
 
 
 def _with_open_edge(job: ScanJob, panels: Panels, event: Event) -> Event:
-    """A peak that is still nearly at its height where the velocities end lies on that edge too."""
+    """A peak just inside the velocity range, and hardly lower at its end, lies on that edge too."""
     row = panels.semblance[np.abs(job.t0 - event.t0).argmin()]
     at = np.abs(job.vps - event.vps).argmin()
-    is_open = any((side >= 0.9 * row[at]).all() for side in (row[at:], row[: at + 1]))
+    is_open = any(
+        abs(edge / event.vps - 1) < 0.03 and (side >= 0.9 * row[at]).all()
+        for edge, side in ((job.vps[-1], row[at:]), (job.vps[0], row[: at + 1]))
+    )
     if is_open and len(job.vps) > 1 and "vps" not in event.edges:
         return replace(event, edges=("vps", *event.edges))
     return event

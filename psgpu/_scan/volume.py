@@ -71,5 +71,6 @@ def smooth_volume(picks: list[dict[str, Any]], radius: float | None) -> Volume |
     values = {"v_ps": np.exp(speed), "gamma_moveout": np.maximum(np.exp(gamma), 1), "t_pp": t_pp}
     values |= {"gamma0": 2 * times / t_pp - 1, "gamma0_sigma": sigma * (2 * times / t_pp - 1)}
     firsts = np.sort(np.unique(distinct(xy)[1], return_index=True)[1])  # sectors share a place
-    events = np.unique(np.quantile(picked, (1 / 6, 1 / 2, 5 / 6), method="nearest"))
+    events = np.quantile(picked, (1 / 6, 1 / 2, 5 / 6), method="nearest")
+    events = events[np.diff(events, prepend=-1) > 2 * _STEP]
     return Volume(xy[firsts], times, {name: v[firsts] for name, v in values.items()}, events)

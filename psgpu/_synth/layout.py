@@ -57,10 +57,12 @@ class Spread:
         phase = 2 * np.pi * (points[..., 0] + points[..., 1] / 2) / _HILLS
         return self._settings.relief / 2 * np.sin(phase)
 
-    def local_earth(self, shot: int, receivers: Array, converted: bool) -> LocalEarth:
-        """Structure and gamma are taken at the asymptotic reflection point, as if flat there."""
+    def local_earth(
+        self, shot: int, receivers: Array, converted: bool, shares: Array
+    ) -> LocalEarth:
+        """Structure and gamma are taken that far along each trace, as if flat there."""
         source, stations = self.shots[shot], self.receivers[receivers]
-        points = source + (2 / 3 if converted else 1 / 2) * (stations - source)
+        points = source + shares[:, None] * (stations - source)
         low, high = self.receivers.min(axis=0), self.receivers.max(axis=0)
         place = (points - (low + high) / 2) / max(np.max(high - low), 1.0)
         dome = self._settings.anticline * np.exp(-0.5 * ((place / 0.2) ** 2).sum(axis=1))

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -99,7 +100,7 @@ def _components(
             converted,
             axis,
             settings.frequency,
-            spread.local_earth(shot, receivers, converted),
+            partial(spread.local_earth, shot, receivers, converted),
         )
         for converted in (True, False)
     )

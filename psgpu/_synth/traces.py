@@ -1,5 +1,6 @@
 """Ray-traced reflections, and noise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,24 +43,29 @@ def reflections(
     converted: bool,
     axis: TimeAxis,
     frequency: float,
-    local: LocalEarth | None = None,
+    local_earth: Callable[[Array], LocalEarth] | None = None,
 ) -> Array:
     """Primaries from the base of every layer.
 
     Times are exact. Amplitudes only sketch the real thing: with the P wave's angle at the
-    reflector, PS goes as the sine of twice it, and PP as its cosine.
+    reflector, PS goes as the sine of twice it, and PP as its cosine. `local_earth` is given how
+    far along each trace the reflection lies.
     """
     data = np.zeros((len(distances), axis.samples), np.float32)
     for count in range(1, len(layers) + 1):
         thickness, velocity = layers.legs(count, converted)
-        if local:
+        times, slowness = trace_rays(distances, thickness, velocity)
+        if local_earth:
+            sines = slowness[:, None] * velocity[:count]
+            down = (thickness[:count] * sines / np.sqrt(1 - sines**2)).sum(axis=1)
+            local = local_earth(down / np.maximum(distances, 1e-9))
             thickness, velocity = (
                 np.tile(row, (len(distances), 1)) for row in (thickness, velocity)
             )
             thickness[:, [0, count]] += local.extra_thickness
             velocity[:, count:] /= local.gamma_scale[:, None] if converted else 1
-        times, slowness = trace_rays(distances, thickness, velocity)
-        times += local.delays if local else 0
+            times, slowness = trace_rays(distances, thickness, velocity)
+            times += local.delays
         sine = np.minimum(slowness * layers.vp[count - 1], 1)
         amplitudes = np.sqrt(1 - sine**2) * (2 * sine if converted else 1)
         if layers.strengths is not None:
