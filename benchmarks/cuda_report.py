@@ -29,7 +29,8 @@ def main(cubin: Path) -> None:
                 spills = nvrtc_tools.spilled_bytes(file, architecture)
                 occupancy = min(blocks * THREADS / most, 1)
                 print(
-                    f"| {kernel} | {architecture} | {used['REG']} | {spills} | {occupancy:.0%} | {inner} |"
+                    f"| {kernel} | {architecture} | {used['REG']} | {spills} "
+                    f"| {occupancy:.0%} | {inner} |"
                 )
 
 
