@@ -77,8 +77,8 @@ def _links(stations: Array) -> Array:
     return np.unique(np.sort(np.vstack(links), axis=1), axis=0)
 
 
-def track_stacks(stacks: Array, stations: Array, most: float, dt: float) -> Array:
-    """The time of the reflections on each receiver's stack, relative to their mean.
+def track_stacks(stacks: Array, stations: Array, most: float, dt: float) -> tuple[Array, Array]:
+    """The time of the reflections on each receiver's stack, and whether it is worth believing.
 
     Every receiver is compared with several neighbours, so one skipped cycle is outvoted.
     """
@@ -91,9 +91,11 @@ def track_stacks(stacks: Array, stations: Array, most: float, dt: float) -> Arra
     )
     design = _indicator(links[:, 0], len(stations)) - _indicator(links[:, 1], len(stations))
     weights = (likeness / (likeness.max() or 1)) ** 4
-    return _robust_solve(
-        design, lags, weights, np.full(len(stations), 1e-7), np.zeros(len(stations)), dt / 2
-    )
+    count = len(stations)
+    times = _robust_solve(design, lags, weights, np.full(count, 1e-7), np.zeros(count), dt / 2)
+    support = np.zeros(count)
+    np.maximum.at(support, links, likeness[:, None])
+    return times, support > 0.6 * np.median(support[support > 0]) if support.any() else support > 0
 
 
 def trend(values: Array, stations: Array, live: Array, radius: float) -> Array:

@@ -213,15 +213,17 @@ def statics_files(
         summary: dict[str, Any] = _apply_given(passes, settings)
 
         before, squares = passes.sums(receivers.of_trace)
-        live = np.count_nonzero(before, axis=1) > 0
         radius = np.percentile(np.abs(survey.reader.offsets[passes.rows]), 90) / 2
         # Moveout stretches a delay, so a second look finds what the first overshot.
         for look, reach in enumerate((settings.max_delay, min(settings.max_delay, 0.02))):
             stacks, squares = passes.sums(receivers.of_trace) if look else (before, squares)
-            times = receivers.found + delays.track_stacks(
-                _gated(stacks, squares, dt), receivers.xy, reach, dt
-            )
-            receivers.found = live * (times - delays.trend(times, receivers.xy, live, radius))
+            times, live = delays.track_stacks(_gated(stacks, squares, dt), receivers.xy, reach, dt)
+            times += receivers.found
+            # A stack with no signal matches its neighbours at some absurd lag, and is left alone.
+            for _ in range(2):
+                found = times - delays.trend(times, receivers.xy, live, radius)
+                live &= np.abs(found) < 1.25 * settings.max_delay
+            receivers.found = live * found
         receivers.tracked = receivers.found
         cells, usual_delay = _pilot_cells(passes), max(float(receivers.found.std()), 0.002)
         for _ in range(settings.iterations):
@@ -232,7 +234,7 @@ def statics_files(
         # The power of a receiver's stack over that of unrelated traces: 1 is noise alone.
         strength = (after**2).sum(axis=1) / np.maximum(squares.sum(axis=1), 1e-30)
         doubtful = (strength < 1 + 0.1 * (np.median(strength) - 1)) | (strength < 1.02)
-        doubtful |= np.abs(receivers.found) > 1.5 * settings.max_delay
+        doubtful |= ~live
         rows = receivers.rows(fold=fold, flag=np.where(doubtful, "doubtful", ""))
         write_csv(folder / "receivers.csv", list(rows[0]), rows)
         write_csv(folder / "shots.csv", ("x", "y", "delay", "elevation_delay"), passes.shots.rows())
