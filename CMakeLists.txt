@@ -1,5 +1,35 @@
 cmake_minimum_required(VERSION 3.18...4.0)
-project(psgpu LANGUAGES CXX)
+file(STRINGS pyproject.toml version REGEX "^version = ")
+string(REGEX MATCH "[0-9.]+" version "${version}")
+project(psgpu VERSION ${version} LANGUAGES NONE)
+
+option(PSGPU_CPU "Build the cpu backend. Only the Python package can do without it." ON)
+option(PSGPU_CUDA "Build the CUDA kernels into the C library, with nvcc." OFF)
+
+if(SKBUILD)
+  # CuPy compiles these on the user's machine.
+  install(DIRECTORY kernels/ DESTINATION psgpu/_kernels PATTERN cpu EXCLUDE)
+  if(NOT PSGPU_CPU)
+    return()
+  endif()
+  include(CheckLanguage)
+  check_language(CXX)
+  if(NOT CMAKE_CXX_COMPILER)
+    message(FATAL_ERROR
+            "psgpu's cpu backend needs a C++ compiler, and none was found. Install g++ or clang++. "
+            "Or install with the NumPy and CUDA backends alone:\n"
+            "    pip install . -Ccmake.define.PSGPU_CPU=OFF")
+  endif()
+endif()
+enable_language(CXX)
+if(PSGPU_CUDA)
+  if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES)
+    set(CMAKE_CUDA_ARCHITECTURES 75 80 86 89 90)  # newer cards compile the last one's PTX
+  endif()
+  set(CMAKE_CUDA_STANDARD 17)
+  set(CMAKE_CUDA_VISIBILITY_PRESET hidden)
+  enable_language(CUDA)
+endif()
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -13,7 +43,7 @@ if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
                       "${CMAKE_CXX_COMPILER_ID} lacks. Set CXX to g++ or clang++.")
 endif()
 find_package(Threads REQUIRED)
-add_compile_options(-Wall -Wextra -Wno-psabi)
+add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;-Wno-psabi>")
 # The plain loops, which are yardsticks, get none of these.
 set(kernel_options -fno-math-errno -fno-trapping-math -ffp-contract=fast -fopenmp-simd)
 
@@ -50,5 +80,6 @@ if(SKBUILD)
                       kernels/cpu/plain_loop.cpp)
   target_link_libraries(_psgpu_cpu PRIVATE psgpu_cpu)
   install(TARGETS _psgpu_cpu DESTINATION .)
-  install(DIRECTORY kernels/ DESTINATION psgpu/_kernels PATTERN cpu EXCLUDE)
+else()
+  add_subdirectory(bindings/c)
 endif()

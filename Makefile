@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-COMPILED := pyproject.toml CMakeLists.txt $(wildcard bindings/* kernels/*.h kernels/cpu/*)
-NATIVE = $(shell git ls-files '*.cpp' '*.h' '*.cu')
+COMPILED := pyproject.toml CMakeLists.txt $(wildcard bindings/*.cpp kernels/*.h kernels/cpu/*)
+NATIVE = $(shell git ls-files '*.cpp' '*.h' '*.cu' '*.cuh' '*.c')
 
 .PHONY: demo test test-slow lint
 

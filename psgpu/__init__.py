@@ -6,21 +6,65 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ._errors import BackendError, DataWarning, InputError
 
 if _TYPE_CHECKING:
+    from ._api.commands import (
+        bench,
+        ccp_scan,
+        doctor,
+        fold,
+        info,
+        ps2pp,
+        register,
+        rotate,
+        scan,
+        stack,
+        statics,
+        synth,
+        well,
+    )
+    from ._api.gathers import pick, read_gather
     from ._gather import Gather
     from ._physics import traveltime
     from ._semblance import semblance
 
 __version__ = "0.1.0"
-__all__ = ["BackendError", "DataWarning", "Gather", "InputError", "semblance", "traveltime"]
+__all__ = [
+    "BackendError",
+    "DataWarning",
+    "Gather",
+    "InputError",
+    "bench",
+    "ccp_scan",
+    "doctor",
+    "fold",
+    "info",
+    "pick",
+    "ps2pp",
+    "read_gather",
+    "register",
+    "rotate",
+    "scan",
+    "semblance",
+    "stack",
+    "statics",
+    "synth",
+    "traveltime",
+    "well",
+]
 
 # Loaded on first use, so that importing psgpu costs nothing.
-_HOMES = {"Gather": "_gather", "semblance": "_semblance", "traveltime": "_physics"}
+_HOMES = {
+    "Gather": "_gather",
+    "semblance": "_semblance",
+    "traveltime": "_physics",
+    "pick": "_api.gathers",
+    "read_gather": "_api.gathers",
+}
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'psgpu' has no attribute {name!r}")
-    return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+    return getattr(_import_module("." + _HOMES.get(name, "_api.commands"), __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -49,6 +49,11 @@ def axis(name: str, values: ArrayLike, *, least: float) -> Array:
     return np.ascontiguousarray(array)
 
 
+def is_on_gpu(array: object) -> bool:
+    """By DLPack, whose device types 2 and 13 are CUDA's own and its managed memory."""
+    return hasattr(array, "__dlpack_device__") and array.__dlpack_device__()[0] in (2, 13)
+
+
 def one_of(name: str, value: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import number, numbers
+from . import _backends
+from ._checks import is_on_gpu, number, numbers
 from ._errors import InputError
 from ._types import Array
 
@@ -12,7 +13,8 @@ class Gather:
     """Traces that share a time axis, each with its source-to-receiver offset.
 
     Args:
-        data: Samples, shaped (traces, samples), of any real type and scale.
+        data: Samples, shaped (traces, samples), of any real type and scale. An array on a GPU
+            stays there.
         offsets: One per trace, in metres, in any order. The sign is ignored in moveout.
         dt: Sample interval, in seconds.
         start: Time of the first sample, in seconds.
@@ -20,9 +22,10 @@ class Gather:
 
     def __init__(self, data: ArrayLike, offsets: ArrayLike, dt: float, start: float = 0.0) -> None:
         try:
-            self.data: Array = np.asarray(data)
+            self.data: Array = _backends.adopt(data) if is_on_gpu(data) else np.asarray(data)
         except ValueError:
             raise InputError("data must have the same number of samples in every trace.") from None
+        offsets = _backends.fetch(offsets) if is_on_gpu(offsets) else offsets
         self.offsets: Array = numbers("offsets", offsets)
         self.dt: float = number("dt", dt, least=1e-9)
         self.start: float = number("start", start)

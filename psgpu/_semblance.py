@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _backends
 from ._backends.jobs import ScanJob
-from ._checks import axis, number, one_of, require_memory
+from ._checks import axis, is_on_gpu, number, one_of, require_memory
 from ._errors import InputError, counted, warn
 from ._gather import Gather
 from ._physics import LAWS
@@ -34,6 +34,7 @@ def semblance(
     max_offset_depth: float | None = 1.5,
     backend: str = "auto",
     threads: int | None = None,
+    on_device: bool = False,
 ) -> "xarray.DataArray":
     """Windowed semblance, 0 to 1, of every (t0, vps, gamma) cell.
 
@@ -51,6 +52,7 @@ def semblance(
         backend: "cuda", "cpu", "numpy", or "auto" for the first of those that runs. The result's
             `attrs["backend"]` says which did.
         threads: For the cpu backend. None uses every core that this process may.
+        on_device: Leave the cube on the GPU, as a CuPy array inside the DataArray.
 
     Raises:
         InputError: An argument is wrong, or the cube would not fit in memory.
@@ -59,10 +61,13 @@ def semblance(
     import xarray
 
     job = scan_job(gather, t0, vps, gamma, moveout, window, max_offset_depth)
-    engine = _backends.select(backend, threads)
+    needs_gpu = on_device or is_on_gpu(gather.data)
+    engine = _backends.select("cuda" if needs_gpu and backend == "auto" else backend, threads)
+    if needs_gpu and engine.name != "cuda":
+        raise InputError(f"arrays on a GPU need the cuda backend, not {engine.name}.")
     axes = zip(AXIS_UNITS.items(), (job.t0, job.vps, job.gamma), strict=True)
     return xarray.DataArray(
-        engine.semblance(job, no_progress),
+        engine.device_semblance(job) if on_device else engine.semblance(job, no_progress),
         dims=tuple(AXIS_UNITS),
         coords={name: (name, values, {"units": units}) for (name, units), values in axes},
         name="semblance",
@@ -134,16 +139,20 @@ def trace_peaks(data: Array) -> Array:
 
 def _live_traces(gather: Gather) -> tuple[Array, Array]:
     """Live traces in order of offset, scaled to a typical peak of 1, and their distances."""
-    peaks = trace_peaks(gather.data)
+    on_gpu = is_on_gpu(gather.data)
+    peaks = _backends.device_peaks(gather.data) if on_gpu else trace_peaks(gather.data)
     if broken := np.count_nonzero(~np.isfinite(peaks)):
         warn(f"{counted(broken, 'trace')} with NaN or infinite samples left out of the fold.")
     live = np.flatnonzero(np.isfinite(peaks) & (peaks > 0))
     live = live[np.argsort(np.abs(gather.offsets[live]), kind="stable")]
-    data = np.empty((len(live), gather.data.shape[1]), dtype=np.float32)
+    distances = np.abs(gather.offsets[live]).astype(np.float32)
     # The cap keeps a wild trace's sums inside single precision, and the floor keeps subnormal
     # numbers, which are slow, out of the kernels.
-    scales = np.maximum(np.median(peaks[live]), peaks[live] * 1e-12) if len(live) else []
+    scales = np.maximum(np.median(peaks[live]), peaks[live] * 1e-12) if len(live) else peaks[:0]
+    if on_gpu:
+        return _backends.device_scaled(gather.data, live, scales), distances
+    data = np.empty((len(live), gather.data.shape[1]), dtype=np.float32)
     for target, row, scale in zip(data, live, scales, strict=True):
         scaled = gather.data[row] / np.float64(scale)
         target[:] = np.where(np.abs(scaled) < 1e-15, 0, scaled)
-    return data, np.abs(gather.offsets[live]).astype(np.float32)
+    return data, distances

@@ -18,6 +18,7 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="NVIDIA's tools 
 AXES = [0.1, 0.2, 0.39, 0.6], np.linspace(900, 3000, 11), [1.2, 2, 3]
 HOT_KERNELS = {  # with the least number of loads in the inner loop
     "ccp": {"stack_traces": 9},
+    "prepare": {"find_peaks": 1},
     "remap": {"remap_traces": 3},
     "semblance": {"scan_cells_7": 7, "scan_cells_11": 11},
 }
@@ -147,7 +148,7 @@ def test_the_stand_in_is_strict(host_cupy):
 
 def test_the_stand_in_has_cupys_signatures(build_folder):
     real, ours = pytest.importorskip("cupy"), cuda_host.stand_in(build_folder)
-    for name in ("empty", "zeros", "asarray", "asnumpy"):
+    for name in ("empty", "zeros", "asarray", "ascontiguousarray", "asnumpy"):
         mine, theirs = (list(inspect.signature(getattr(m, name)).parameters) for m in (ours, real))
         assert mine == theirs[: len(mine)]
     # RawKernel is compiled, so its signatures are in its docstrings.
@@ -158,6 +159,7 @@ def test_the_stand_in_has_cupys_signatures(build_folder):
     assert real.RawKernel(source("semblance"), "tabulate_sinc", options=cuda.options()).name
     assert all(hasattr(real.cuda.Stream, name) for name in ("record", "wait_event", "synchronize"))
     assert callable(real.cuda.get_elapsed_time) and callable(real.cuda.Event.synchronize)
+    assert callable(real.from_dlpack)
     assert issubclass(real.cuda.memory.OutOfMemoryError, MemoryError)
     assert callable(real.get_default_memory_pool().free_all_blocks)
     assert all(hasattr(real.cuda.runtime, name) for name in vars(ours.cuda.runtime))

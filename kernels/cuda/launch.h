@@ -8,8 +8,14 @@
 #endif
 constexpr int kThreads = PSGPU_THREADS;  // per block
 
+// CuPy finds kernels by name. The C library keeps them to their files, which share some names.
+#ifdef PSGPU_STATIC_KERNELS
+#define PSGPU_LINKAGE [[maybe_unused]] static
+#else
+#define PSGPU_LINKAGE extern "C"
+#endif
 // The bound leaves room for 1024 threads on a multiprocessor: half its capacity or more.
-#define PSGPU_KERNEL extern "C" __global__ void __launch_bounds__(kThreads, 1024 / kThreads)
+#define PSGPU_KERNEL PSGPU_LINKAGE __global__ void __launch_bounds__(kThreads, 1024 / kThreads)
 
 static __device__ long long item_of_thread(long long first) {
   return first + (long long)blockIdx.x * kThreads + threadIdx.x;

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,10 @@ class Backend:
         if not len(job.data):
             return np.zeros(job.shape, dtype=np.float32)
         return self._module.semblance(job, self.threads, progress)
+
+    def device_semblance(self, job: ScanJob) -> Any:
+        """The cube, left on the device. Only for the cuda backend."""
+        return self._module.device_semblance(job)
 
     def panels(
         self, job: ScanJob, width: int, keep_cube: bool, progress: Progress
@@ -98,6 +103,24 @@ def select(name: str = "auto", threads: int | None = None) -> Backend:
         except BackendError:
             continue
     return Backend(last, import_module(f".{last}", __name__).describe(count), count)
+
+
+def adopt(array: Any) -> Any:
+    """Any GPU array as the cuda backend holds it: contiguous float32, and still on the device."""
+    return select("cuda")._module.adopt(array)
+
+
+def fetch(array: Any) -> Array:
+    return select("cuda")._module.fetch(array)
+
+
+def device_peaks(data: Any) -> Array:
+    """The greatest magnitude in each adopted trace, or NaN if it is not finite."""
+    return select("cuda")._module.peaks(data)
+
+
+def device_scaled(data: Any, rows: Array, scales: Array) -> Any:
+    return select("cuda")._module.scaled(data, rows, scales)
 
 
 def visible_gpus(backend: Backend) -> list[str]:

@@ -128,15 +128,59 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
 def panels(
     job: ScanJob, width: int, keep_cube: bool, threads: int, progress: Progress
 ) -> tuple[Array, Array | None]:
+    cube = np.empty(job.shape, f32) if keep_cube else None
+    with _device_memory("the panels") as cupy:
+        return cupy.asnumpy(_scan_what_fits(job, width, cube, progress)), cube
+
+
+def device_semblance(job: ScanJob) -> Any:
+    with _device_memory("the cube") as cupy:
+        cube = cupy.zeros(job.shape, dtype=f32)
+    if len(job.data):
+        _scan_what_fits(job, 1, cube, no_progress)
+    return cube
+
+
+def _scan_what_fits(job: ScanJob, width: int, cube: Any, progress: Progress) -> Any:
     batch = len(job.data)
     while True:
         try:
             with _device_memory("even one trace of this gather") as cupy:
-                return _scan(cupy, job, _scan_block(cupy), batch, width, keep_cube, progress)
+                return _scan(cupy, job, _scan_block(cupy), batch, width, cube, progress)
         except OutOfDeviceMemory:
             if batch == 1:
                 raise
             batch = -(-batch // 2)
+
+
+def adopt(array: Any) -> Any:
+    with _device_memory("these traces") as cupy:
+        array = cupy.from_dlpack(array)
+        return cupy.ascontiguousarray(array, dtype=f32) if array.dtype.kind in "fiu" else array
+
+
+def fetch(array: Any) -> Array:
+    with _device_memory("these values") as cupy:
+        return cupy.asnumpy(cupy.from_dlpack(array))
+
+
+def peaks(data: Any) -> Array:
+    with _device_memory("these traces") as cupy:
+        found = cupy.empty(len(data), dtype=f32)
+        _launch(
+            _kernel(cupy, "prepare", "find_peaks"), 0, len(data), data, i32(data.shape[1]), found
+        )
+        values = cupy.asnumpy(found).astype(float)
+    return np.where(values < 0, np.nan, values)
+
+
+def scaled(data: Any, rows: Array, scales: Array) -> Any:
+    with _device_memory("these traces") as cupy:
+        result = cupy.empty((len(rows), data.shape[1]), dtype=f32)
+        tables = cupy.asarray(rows, dtype=i32), cupy.asarray(scales, dtype=f32)
+        kernel = _kernel(cupy, "prepare", "scale_traces")
+        _launch(kernel, 0, result.size, data, i32(data.shape[1]), *tables, result)
+    return result
 
 
 def seconds(call: Callable[[], Any]) -> float:
@@ -164,7 +208,7 @@ def _scan_block(cupy: Any) -> int:
         job = ScanJob(
             data, np.linspace(25, 2000, traces, dtype=f32), 0, 0.002, *axes, "exact", 5, None
         )
-        run = partial(_scan, cupy, job, block, traces, 1, False, no_progress)
+        run = partial(_scan, cupy, job, block, traces, 1, None, no_progress)
         run()  # compiles
         return seconds(run)
 
@@ -191,9 +235,12 @@ def _scan_tables(cupy: Any, job: ScanJob) -> tuple[Any, ...]:
 
 
 def _scan(
-    cupy: Any, job: ScanJob, block: int, batch: int, width: int, keep_cube: bool, progress: Progress
-) -> tuple[Array, Array | None]:
-    """With `batch` traces on the device at a time, and no more of the cube than one launch's."""
+    cupy: Any, job: ScanJob, block: int, batch: int, width: int, cube: Any, progress: Progress
+) -> Any:
+    """The panels, on the device, with `batch` traces there at a time.
+
+    `cube` is filled if it is given, on the host or the device.
+    """
     (traces, samples), gammas, curves = job.data.shape, job.shape[2], math.prod(job.shape[:2])
     per_pass = min(_LAGS_PER_PASS, key=lambda lags: math.ceil(job.lags / lags) * (lags + 4))
     passes = math.ceil(job.lags / per_pass)
@@ -211,12 +258,19 @@ def _scan(
     if batch < traces:  # the carried sums may take as much room as the traces
         most = min(most, batch * length * _PHASES["semblance"] // (job.lags + 1))
     step = max(most // gammas, 1)
-    cube = np.empty((curves, gammas), f32) if keep_cube else None
+    rows, to_host = (
+        None if cube is None else cube.reshape(curves, gammas),
+        isinstance(cube, np.ndarray),
+    )
     reduced = cupy.empty((*job.shape[:2], 3), dtype=f32)
     for first in range(0, curves, step):
         progress(first / curves)
         end = min(first + step, curves)
-        cells = cupy.empty((end - first, gammas), dtype=f32)
+        cells = (
+            cupy.empty((end - first, gammas), dtype=f32)
+            if rows is None or to_host
+            else rows[first:end]
+        )
         carried = cupy.empty(cells.size * (job.lags + 1) if batch < traces else 1, dtype=f32)
         for begin in range(0, traces, batch):
             some = i32(begin), i32(min(begin + batch, traces)), carried, cells
@@ -231,9 +285,9 @@ def _scan(
                 threads=block,
             )
         _launch(reduce, first, end, cells, i32(gammas), i32(width), reduced)
-        if cube is not None:
-            cupy.asnumpy(cells, out=cube[first:end])
-    return cupy.asnumpy(reduced), None if cube is None else cube.reshape(job.shape)
+        if rows is not None and to_host:
+            cupy.asnumpy(cells, out=rows[first:end])
+    return reduced
 
 
 def stack(job: StackJob, batches: Iterable[tuple[Array, Array]], threads: int) -> Array:

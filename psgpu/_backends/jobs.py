@@ -36,6 +36,8 @@ class ScanJob:
     @property
     def sharp(self) -> bool:
         """True if the rms frequency is over a fifth of the Nyquist: see kCoherent."""
+        if not isinstance(self.data, np.ndarray):
+            return True  # on a device, where blending costs less than asking
         data = self.data[:: len(self.data) // 16 + 1].astype(float)
         return bool((np.diff(data) ** 2).sum() > 0.6**2 * (data**2).sum())
 

@@ -10,6 +10,7 @@ from typer import Option
 
 from .._errors import InputError
 from .._io.options import COMPONENTS, SAMPLE_FORMATS, Conditioning, ReadOptions
+from .pipes import piped
 from .terminal import note
 
 if TYPE_CHECKING:
@@ -52,11 +53,12 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        built = {
-            name: group.build(**{option: given.pop(option) for option in group.parameters})
-            for name, group in groups.items()
-        }
-        command(**given, **built)
+        with piped(command.__name__, given):
+            built = {
+                name: group.build(**{option: given.pop(option) for option in group.parameters})
+                for name, group in groups.items()
+            }
+            command(**given, **built)
 
     flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]

@@ -19,6 +19,7 @@ SANITIZERS = {
     "address": ["-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow"],
 }
 KERNELS = {
+    "prepare": ["find_peaks", "scale_traces"],
     "ccp": ["stack_traces", "tabulate_sinc", "resample_traces"],
     "remap": ["tabulate_remap", "remap_traces"],
     "semblance": [
@@ -47,6 +48,22 @@ class DeviceArray:
     def __init__(self, values):
         self._values = values
         self.size, self.shape, self.dtype = values.size, values.shape, values.dtype
+        self.ndim = values.ndim
+
+    __array_function__ = __array_ufunc__ = None  # marks by which xarray leaves an array alone
+
+    def __len__(self):
+        return len(self._values)
+
+    def __getitem__(self, rows):
+        assert isinstance(rows, slice)
+        return DeviceArray(self._values[rows])
+
+    def __dlpack_device__(self):
+        return 2, 0
+
+    def reshape(self, *shape):
+        return DeviceArray(self._values.reshape(*shape))
 
     def __array__(self, *args, **kwargs):
         raise TypeError("implicit conversion of a device array to a NumPy array")
@@ -180,7 +197,10 @@ def stand_in(folder, sanitizer=None, largest_array=2**31, edit=lambda code: code
         return allocated(np.zeros(shape, dtype))
 
     def asarray(a, dtype=None):
-        return allocated(np.array(a, dtype=dtype, order="K"))
+        return a if isinstance(a, DeviceArray) else allocated(np.array(a, dtype=dtype, order="K"))
+
+    def ascontiguousarray(a, dtype=None):
+        return allocated(np.ascontiguousarray(a._values, dtype))
 
     def asnumpy(a, stream=None, order="C", out=None):
         cupy.bytes_fetched += a._values.nbytes
@@ -196,6 +216,7 @@ def stand_in(folder, sanitizer=None, largest_array=2**31, edit=lambda code: code
         return 1.0
 
     cupy.timings = 0
+    cupy.ascontiguousarray, cupy.from_dlpack = ascontiguousarray, lambda array: array
     cupy.RawKernel, cupy.empty, cupy.zeros = RawKernel, empty, zeros
     cupy.asarray, cupy.asnumpy = asarray, asnumpy
     cupy.get_default_memory_pool = lambda: types.SimpleNamespace(free_all_blocks=lambda: None)

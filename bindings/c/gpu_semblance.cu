@@ -1,0 +1,66 @@
+// Launches the scan for the C library, as psgpu/_backends/cuda.py does for Python.
+#include "cuda/prepare.cu"
+#include "cuda/semblance.cu"
+#include "device.cuh"
+
+namespace psgpu::gpu {
+
+std::vector<float> trace_peaks(const float* data, int traces, int samples, void* stream) {
+  Device device(stream);
+  std::vector<float> peaks(traces);
+  float* found = device.empty<float>(traces);
+  device.launch(find_peaks, 0, traces, data, samples, found);
+  check(cudaMemcpyAsync(peaks.data(), found, traces * sizeof(float), cudaMemcpyDeviceToHost,
+                        device.stream()));
+  device.finish();
+  return peaks;
+}
+
+void semblance(const cpu::Scan& scan, const std::vector<int>& rows,
+               const std::vector<float>& scales, float* cube, void* stream) {
+  Device device(stream);
+  const int traces = scan.traces, gammas = scan.gamma_count, lags = 2 * scan.half_window + 1;
+  const long long cells = (long long)scan.t0_count * scan.velocity_count * gammas;
+  if (!traces) {
+    check(cudaMemsetAsync(cube, 0, cells * sizeof(float), device.stream()));
+    return device.finish();
+  }
+  const int per_pass = lags <= 7 ? 7 : 11, passes = (lags + per_pass - 1) / per_pass;
+  const int length = scan.samples + passes * per_pass + 1;
+  const long long samples = (long long)traces * scan.samples,
+                  fine_size = (long long)traces * length * kPhases;
+  float *scaled = device.empty<float>(samples), *fine = device.empty<float>(fine_size);
+  float* weights = device.empty<float>(kTaps * kPhases);
+  device.launch(scale_traces, 0, samples, scan.data, scan.samples, device.copy(rows.data(), traces),
+                device.copy(scales.data(), traces), scaled);
+  device.launch(tabulate_sinc, 0, kTaps * kPhases, weights);
+  device.launch(resample_traces, 0, fine_size, scaled, scan.samples, weights, scan.half_window,
+                length, fine);
+
+  const double *t0 = device.copy(scan.t0, scan.t0_count), *gamma = device.copy(scan.gamma, gammas);
+  const double* velocity = device.copy(scan.velocity, scan.velocity_count);
+  const float* offsets = device.copy(scan.offsets, traces);
+  const long long shape_size = (scan.shape_intervals + 1LL) * gammas,
+                  reach_size = 2LL * scan.t0_count * gammas;
+  float* shapes = device.empty<float>(shape_size);
+  double* reach = device.empty<double>(reach_size);
+  device.launch(tabulate_shapes, 0, shape_size, scan.law, scan.shape_intervals, gamma, gammas,
+                shapes);
+  device.launch(tabulate_reach, 0, reach_size, scan.law, t0, gamma, gammas, scan.start, scan.dt,
+                scan.samples, scan.mute, reach);
+
+  const double per_second = kPhases / scan.dt;
+  const long long step =
+      std::clamp<long long>(kReadsPerLaunch / traces / passes, kThreads, kItemsPerLaunch);
+  for (long long first = 0; first < cells; first += step) {
+    // All the traces are one batch, so nothing is carried.
+    device.launch(per_pass == 7 ? scan_cells_7 : scan_cells_11, first,
+                  std::min(first + step, cells), length, offsets, traces, t0, velocity,
+                  scan.velocity_count, gammas, shapes, scan.shape_intervals, reach, per_second,
+                  float(scan.start * per_second), lags, int(scan.sharp), fine, 0, traces, cube,
+                  cube + first);
+  }
+  device.finish();
+}
+
+}  // namespace psgpu::gpu
