@@ -66,8 +66,8 @@ def scan(
 ) -> Summary:
     """Finds velocity (m/s), gamma and gamma0 in PS gathers, into the folder `output`.
 
-    Returns the numbers of `gathers`, of those that `failed`, and of `picks`; or with `dry_run`, what
-    the job needs. Calling it again after an interruption does the rest.
+    Returns the numbers of `gathers`, of those that `failed`, and of `picks`; or with `dry_run`,
+    what the job needs. Calling it again after an interruption does the rest.
     """
     given = Keywords(options, o.Scan)
     plan = ScanPlan(

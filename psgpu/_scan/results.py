@@ -14,7 +14,7 @@ from .._survey.gathers import Member
 from .._types import Array
 from .task import FIGURE
 
-OUTPUTS = (
+OUTPUTS: tuple[str, ...] = (
     *("picks.csv", "layers.csv", "volume.csv", "failed.csv", "scan.zarr", "figures"),
     *("velocity.par", "velocity.vfunc", "pp_velocity.csv", "pp_velocity.par", "pp_velocity.vfunc"),
 )
