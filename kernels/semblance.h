@@ -85,12 +85,9 @@ PSGPU_FN int count_up_to(const float* offsets, int count, double limit) {
 }
 
 // Rounding each time to the nearest phase moves S by about 0.07 / (fold * sqrt(lags)) rms on white
-// noise. Thinner cells blend the two nearest phases instead.
+// noise. Thinner cells blend the two nearest phases instead. On "sharp" gathers, with much energy
+// near the Nyquist frequency, coherent cells of any fold must blend too.
 PSGPU_FN bool needs_blend(int fold, int lags) { return float(fold) * float(fold) * lags < 1e4f; }
-
-// On traces with much energy near the Nyquist frequency, that rounding also shows in coherent
-// cells of any fold. On such "sharp" gathers, cells above this semblance blend too.
-constexpr float kCoherent = 0.15f;
 
 // S from its two sums. It is 0 for a lone trace, and below a millionth of the typical peak.
 PSGPU_FN float semblance_ratio(float stack_power, float energy, int fold, int lags) {

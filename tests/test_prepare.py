@@ -163,13 +163,13 @@ def test_receiver_statics_and_an_anticline(cli):
 
 def test_receivers_with_no_signal_get_no_delay(cli):
     survey = line(np.arange(0, 1501, 100), np.arange(-600, 601, 50))
-    silent = np.isin(survey[1][:, 0], (300, 350, 2100))
+    silent = np.isin(survey[1][:, 0], (300, 350, 1100))
     record("ps.sgy", *survey, [reflect(*survey, 900, 2)[0]], 300, [~silent], noise=0.1)
     Path("v.csv").write_text(f"t_ps,v_ps,gamma_moveout\n1,{VP / 2**0.5},2\n")
     assert "doubtful" in cli("statics ps.sgy --velocity v.csv -o statics --figures 0").err
     found = table("statics/receivers.csv")
     assert np.abs(found["delay"]).max() < 0.005
-    assert set(found["flag"][np.isin(found["x"], (300, 350, 2100))]) == {"doubtful"}
+    assert set(found["flag"][np.isin(found["x"], (300, 350, 1100))]) == {"doubtful"}
 
 
 def test_elevation_statics_are_not_counted_twice(cli):

@@ -216,6 +216,11 @@ def test_gathers_come_from_headers_in_any_order(path):
         assert np.abs((sx + 2 * gx)[member.rows] / 3 - member.x).max() <= 20 + 1e-9
 
 
+def test_one_cdps_supergather_is_not_split_by_shot(path):
+    write(path, np.ones((60, 9)), cdp=700, fldr=np.arange(60) % 5, offset=25 * np.arange(60))
+    assert group(Traces([path], ReadOptions()), Grouping()).by == "file"
+
+
 @pytest.mark.parametrize("name", ["f3", "f3-lsb", "Format1msb", "Format5lsb"])
 def test_outside_formats_match_segyio(outside, name):
     with segyio.open(outside / "formats/f3.sgy", ignore_geometry=True) as file:

@@ -31,7 +31,7 @@ struct Scan {
   int half_window;      // samples
   double mute;          // greatest offset over depth; negative for none
   int shape_intervals;  // resolution of the moveout table
-  bool sharp;           // see kCoherent
+  bool sharp;           // see needs_blend
 };
 
 // Fills `cube` (t0, velocity, gamma). Returns false if it was abandoned.

@@ -148,6 +148,8 @@ void fill_tile(const ScanTables& tables, const ScanTile& tile, bool blend, float
   }
 }
 
+constexpr float kCoherent = 0.15f;  // on a sharp gather, cells above this are done again, blended
+
 void scan_tile(const ScanTables& tables, const ScanTile& tile, float* scratch) {
   fill_tile(tables, tile, false, scratch);
   for (int v = 0; v < tile.velocity_count && tables.sharp; ++v) {

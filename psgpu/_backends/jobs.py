@@ -35,7 +35,7 @@ class ScanJob:
 
     @property
     def sharp(self) -> bool:
-        """True if the rms frequency is over a fifth of the Nyquist: see kCoherent."""
+        """True if the rms frequency is over a fifth of the Nyquist: see needs_blend."""
         if not isinstance(self.data, np.ndarray):
             return True  # on a device, where blending costs less than asking
         data = self.data[:: len(self.data) // 16 + 1].astype(float)

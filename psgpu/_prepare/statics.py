@@ -31,6 +31,7 @@ from . import delays
 
 OUTPUTS = ("receivers.csv", "shots.csv", "figures")
 _PILOT_FOLD, _LEAST_PILOT_FOLD = 30, 6
+_THIN_STACK = 4  # traces
 _RESIDUAL_REACH = 0.016  # seconds; under half a period, so that no cycle can be skipped
 _USUAL_SHOT_RESIDUAL = 0.002
 
@@ -213,24 +214,28 @@ def statics_files(
         summary: dict[str, Any] = _apply_given(passes, settings)
 
         before, squares = passes.sums(receivers.of_trace)
+        fold = np.bincount(receivers.of_trace)
+        unmuted = squares.sum(axis=1) / fold
+        thin = (fold < _THIN_STACK) & (unmuted > 0.1 * np.median(unmuted))
         radius = np.percentile(np.abs(survey.reader.offsets[passes.rows]), 90) / 2
         # Moveout stretches a delay, so a second look finds what the first overshot.
         for look, reach in enumerate((settings.max_delay, min(settings.max_delay, 0.02))):
             stacks, squares = passes.sums(receivers.of_trace) if look else (before, squares)
             times, live = delays.track_stacks(_gated(stacks, squares, dt), receivers.xy, reach, dt)
             times += receivers.found
-            # A stack with no signal matches its neighbours at some absurd lag, and is left alone.
+            # A stack with no signal matches its neighbours at any lag, so it gets no delay. One of
+            # a few traces may only be noisy: it keeps its delay, but has no say in the trend.
             for _ in range(2):
                 found = times - delays.trend(times, receivers.xy, live, radius)
-                live &= np.abs(found) < 1.25 * settings.max_delay
-            receivers.found = live * found
+                possible = np.abs(found) < 1.25 * settings.max_delay
+                live &= possible
+            receivers.found = found * (live | possible & thin)
         receivers.tracked = receivers.found
         cells, usual_delay = _pilot_cells(passes), max(float(receivers.found.std()), 0.002)
         for _ in range(settings.iterations):
             _residual_pass(passes, cells, usual_delay)
         after, squares = passes.sums(receivers.of_trace)
 
-        fold = np.bincount(receivers.of_trace)
         # The power of a receiver's stack over that of unrelated traces: 1 is noise alone.
         strength = (after**2).sum(axis=1) / np.maximum(squares.sum(axis=1), 1e-30)
         doubtful = (strength < 1 + 0.1 * (np.median(strength) - 1)) | (strength < 1.02)

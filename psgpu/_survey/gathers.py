@@ -82,7 +82,10 @@ def natural_grouping(traces: Traces) -> str:
         count = len(np.unique(keys))
         if count > 1 and len(keys) >= _LEAST_FOLD * count:
             candidates.append((np.count_nonzero(np.diff(keys)) < count, -count, name))
-    return max(candidates)[2] if candidates else "file"
+    is_sorted, _, name = max(candidates, default=(True, 0, "file"))
+    # One CDP's supergather holds several traces of each shot, but in order of offset.
+    one_cdp = traces.words["cdp"].any() and not np.ptp(traces.words["cdp"])
+    return "file" if one_cdp and not is_sorted else name
 
 
 @dataclass(frozen=True)
