@@ -168,7 +168,7 @@ def ps2pp(
         Path(gamma),
         Path(output),
         backend=given.build(Execution).local_backend(),
-        mapping=Mapping(source, to or ("pp" if source == "ps" else "ps"), step, length),
+        mapping=Mapping.of(source, to, step, length),
         reading=given.reading,
         pp_velocity=path(pp_velocity),
         force=force,

@@ -82,11 +82,7 @@ class Backend:
 
     def seconds(self, call: Callable[[], object]) -> float:
         """How long a call that uses this backend takes, by its own clock if it has one."""
-        if hasattr(self._module, "seconds"):
-            return self._module.seconds(call)
-        began = time.perf_counter()
-        call()
-        return time.perf_counter() - began
+        return getattr(self._module, "seconds", wall_seconds)(call)
 
     def __str__(self) -> str:
         return f"{self.name} ({self.hardware})"
@@ -103,6 +99,12 @@ def select(name: str = "auto", threads: int | None = None) -> Backend:
         except BackendError:
             continue
     return Backend(last, import_module(f".{last}", __name__).describe(count), count)
+
+
+def wall_seconds(call: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    call()
+    return time.perf_counter() - began
 
 
 def adopt(array: Any) -> Any:

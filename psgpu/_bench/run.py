@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._backends import Backend, select
+from .._backends import Backend, select, wall_seconds
 from .._backends.jobs import ScanJob
 from .._checks import number, one_of
 from .._engine.runner import Execution
@@ -30,7 +30,7 @@ from .._synth.settings import SynthSettings
 from .._synth.survey import synthesise
 from .._types import Progress, part_of
 from . import jobs
-from .timing import race, wall_seconds
+from .timing import race
 
 JOBS = (*jobs.SCANS, "ccp", "survey")
 # What a cell-trace would take with no sharing: 11 floats loaded, each added and squared.

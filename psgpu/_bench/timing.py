@@ -1,7 +1,6 @@
 """Timing that is fair on a noisy machine."""
 
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,14 +8,9 @@ from typing import Any
 
 import psutil
 
+from .._backends import wall_seconds
 from .._errors import BackendError
 from .._types import Progress
-
-
-def wall_seconds(call: Callable[[], Any]) -> float:
-    began = time.perf_counter()
-    call()
-    return time.perf_counter() - began
 
 
 @dataclass

@@ -47,7 +47,7 @@ def ps2pp(
     """Map a PS stack into PP time or depth, or back."""
     from .._mapping.ps2pp import Mapping, map_file
 
-    mapping = Mapping(source, to or ("pp" if source == "ps" else "ps"), step, length)
+    mapping = Mapping.of(source, to, step, length)
     with progress("Mapping") as report:
         count, axis = map_file(
             stack,

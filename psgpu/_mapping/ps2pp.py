@@ -40,6 +40,11 @@ class Mapping:
             if value is not None:
                 number(name, value, above=0)
 
+    @classmethod
+    def of(cls, source: str, to: str | None, step: float | None, length: float | None) -> "Mapping":
+        """With no target named, PS goes to PP, and the others come back to PS."""
+        return cls(source, to or ("pp" if source == "ps" else "ps"), step, length)
+
 
 def places_of(traces: Traces) -> Places:
     return Places(traces.geometry.positions, traces.words["cdp"])

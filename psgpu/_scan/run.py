@@ -19,7 +19,7 @@ from .._io.output import write_csv
 from .._io.traces import Traces
 from .._mapping.well import load_well
 from .._plots.options import FigureOptions
-from .._survey.delays import statics_files, trace_delays
+from .._survey.delays import statics_tables, trace_delays
 from .._survey.gathers import Grouping, group
 from .._survey.reader import GatherReader
 from .._types import Progress
@@ -53,9 +53,7 @@ class ScanPlan(Plan):
         self._settings, self._figures, self._smoothing = settings, figures, grouping.smoothing
         self._traces = traces = Traces(paths, reading)
         self._sorting = group(traces, grouping)
-        tables = statics_files(statics)
-        if settings.moveout == "hyperbolic" and not pp.inputs and statics and statics.is_dir():
-            tables.pop("receiver", None)  # they are shear statics
+        tables = statics_tables(statics, settings.moveout != "hyperbolic" or bool(pp.inputs))
         self._reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
         if np.ptp(np.abs(self._reader.offsets[traces.live])) == 0:
             raise InputError(

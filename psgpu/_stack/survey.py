@@ -18,7 +18,7 @@ from .._io.traces import Traces
 from .._io.writer import check_storable
 from .._ranges import TimeAxis
 from .._survey.binning import survey_bins
-from .._survey.delays import statics_files, trace_delays
+from .._survey.delays import statics_tables, trace_delays
 from .._survey.grid import blocks_of, conversion_points, distinct, in_sector
 from .._survey.reader import GatherReader
 from .._types import Array
@@ -42,9 +42,7 @@ class StackSurvey:
         self.settings = settings
         self.traces = traces = Traces(paths, reading)
         self.bins = survey_bins(traces, fraction, settings.binning)
-        statics = statics_files(settings.statics)
-        if fraction == 0.5 and settings.statics and settings.statics.is_dir():
-            statics.pop("receiver", None)  # they are shear statics
+        statics = statics_tables(settings.statics, converted=fraction != 0.5)
         self.inputs = [*paths, *statics.values()]
         delays = trace_delays(traces, statics, not settings.elevations) if statics else None
         self.reader = GatherReader(traces, delays)

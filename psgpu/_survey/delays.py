@@ -13,8 +13,11 @@ from .grid import distinct, station_spacing
 _TOLERANCE = 5.0  # metres between a station and its row, at the most
 
 
-def statics_files(statics: Path | None) -> dict[str, Path]:
-    """The tables that --statics names: a folder from psgpu statics, or a table of receivers."""
+def statics_tables(statics: Path | None, converted: bool) -> dict[str, Path]:
+    """The tables that --statics names: a folder from psgpu statics, or a table of receivers.
+
+    A folder's receiver delays are shear delays, so only `converted` waves take them.
+    """
     if statics is None:
         return {}
     if not statics.is_dir():
@@ -22,6 +25,8 @@ def statics_files(statics: Path | None) -> dict[str, Path]:
     files = {"receiver": statics / "receivers.csv", "source": statics / "shots.csv"}
     if not any(path.is_file() for path in files.values()):
         raise InputError(f"{statics}: it holds no receivers.csv or shots.csv. Check --statics.")
+    if not converted:
+        del files["receiver"]
     return {kind: path for kind, path in files.items() if path.is_file()}
 
 
