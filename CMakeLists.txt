@@ -47,8 +47,8 @@ add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;-Wno-psabi>")
 # The plain loops, which are yardsticks, get none of these.
 set(kernel_options -fno-math-errno -fno-trapping-math -ffp-contract=fast -fopenmp-simd)
 
-add_library(psgpu_cpu STATIC kernels/cpu/ccp.cpp kernels/cpu/dispatch.cpp kernels/cpu/remap.cpp
-                             kernels/cpu/semblance.cpp)
+add_library(psgpu_cpu STATIC kernels/cpu/ccp.cpp kernels/cpu/dispatch.cpp kernels/cpu/eom.cpp
+                             kernels/cpu/remap.cpp kernels/cpu/semblance.cpp)
 target_include_directories(psgpu_cpu PUBLIC kernels)
 target_compile_options(psgpu_cpu PRIVATE ${kernel_options})
 target_link_libraries(psgpu_cpu PUBLIC Threads::Threads)

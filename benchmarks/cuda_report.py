@@ -7,7 +7,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import nvrtc_tools
 
-from psgpu._backends.cuda_source import THREADS
+from psgpu._backends.cuda.source import THREADS
 
 RESIDENT_THREADS = {80: 2048, 89: 1536, 90: 2048, 120: 1536}
 INNER_LOADS = {"scan_cells_11": 11, "stack_traces": 9, "remap_traces": 3}

@@ -117,6 +117,25 @@ void stack_traces(Array<float> curves, Array<int> row_of_bin, Array<float> datum
   });
 }
 
+void gather_traces(Array<float> places, Array<float> curves, std::array<int, 5> n,
+                   std::array<float, 7> r, Array<float> data, Array<float> geometry,
+                   Array<float> sums, int threads, const std::string& instruction_set,
+                   const py::object& progress) {
+  const psgpu::EomModel model = {places.data(), curves.data(), n[0], n[1], n[2], n[3], n[4],
+                                 r[0],          r[1],          r[2], r[3], r[4], r[5], r[6]};
+  const py::ssize_t count = places.shape(0);
+  require(data.ndim() == 3 && data.shape(1) == model.phases && data.shape(2) == model.samples);
+  require(size_t(geometry.nbytes()) == data.shape(0) * sizeof(psgpu::EomTrace));
+  require(curves.size() == count * psgpu::kEomCurves * model.knots);
+  require(sums.size() == count * model.planes * model.offsets * model.samples);
+  const auto* traces = reinterpret_cast<const psgpu::EomTrace*>(geometry.data());
+  float* cells = sums.mutable_data();
+  run(threads, instruction_set, progress, [&](const cpu::Execution& execution) {
+    cpu::gather_traces(model, int(count), data.data(), traces, int(data.shape(0)), cells,
+                       execution);
+  });
+}
+
 Array<float> remap(Array<float> data, Array<float> places, int threads,
                    const py::object& progress) {
   require(data.ndim() == 2 && places.ndim() == 2);
@@ -137,6 +156,7 @@ void add_yardsticks(py::module_& module);
 PYBIND11_MODULE(_psgpu_cpu, module) {
   add_yardsticks(module);
   module.def("instruction_sets", &cpu::instruction_sets);
+  module.def("gather_traces", &gather_traces);
   module.def("reduce_cube", &reduce_cube);
   module.def("remap", &remap);
   module.def("stack_traces", &stack_traces);

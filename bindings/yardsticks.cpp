@@ -24,6 +24,13 @@ void add_yardsticks(py::module_& module) {
               int(data.shape(0)), int(data.shape(1)), dt, v_rms.data(), gamma.data(),
               int(gamma.size()), 0, bin_size, int(sums.shape(0)), sums.mutable_data());
   });
+  // `ends` is (2, traces): the positions of source and receiver. `speeds` is Vp and Vs.
+  module.def("plain_eom", [](Floats data, Floats ends, float dt, Floats speeds, Floats places,
+                             float step, Floats sums) {
+    plain_eom(data.data(), ends.data(0), ends.data(1), int(data.shape(0)), int(data.shape(1)), dt,
+              speeds.data(0), speeds.data(1), places.data(), int(places.size()), step,
+              int(sums.shape(2)), sums.mutable_data());
+  });
   module.def("exercise", [](bool arithmetic, Floats data, int rounds, const std::string& name) {
     const psgpu::cpu::Vectorised& loops = psgpu::cpu::vectorised(name.c_str());
     return (arithmetic ? loops.only_multiply_add : loops.only_load)(data.data(), int(data.size()),

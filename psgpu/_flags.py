@@ -5,6 +5,10 @@ LEAKED_PP = "leaked_pp"  # as fast as the PP velocities
 MULTIPLE = "multiple"  # at the time and velocity of two stronger events end to end
 UNRESOLVED = "unresolved"  # gamma0_sigma is over RESOLVED of gamma0
 RESOLVED = 0.1
+IMPOSSIBLE_DIX = "impossible_dix"  # no interval Vs gives this v_c
+IMPOSSIBLE_PP_DIX = "impossible_pp_dix"  # nor any interval Vp the PP table's v_rms
+UNSETTLED = "unsettled"  # v_c was still changing at the last pass
+WEAK = "weak"  # hardly above the noise
 
 # Rows with these stay out of the layered fit, and are skipped when the table is read.
-REJECTING = frozenset({NO_LAYER, LEAKED_PP, MULTIPLE, "edge_vps"})
+REJECTING = frozenset({NO_LAYER, LEAKED_PP, MULTIPLE, IMPOSSIBLE_DIX, "edge_vps"})

@@ -47,6 +47,15 @@ class Layers:
     def v_rms(self) -> Array:
         return np.sqrt(2 * np.cumsum(self.thickness * self.vp) / self.t_pp)
 
+    def between(self, top: Array | float, base: Array | float) -> Array:
+        """How much of each layer, on a new last axis, lies between two depths.
+
+        The first layer runs on up, and the last on down.
+        """
+        edges = np.concatenate([[-np.inf], self.depth[:-1], [np.inf]])
+        top, base = np.asarray(top)[..., None], np.asarray(base)[..., None]
+        return np.maximum(np.minimum(base, edges[1:]) - np.maximum(top, edges[:-1]), 0)
+
     def legs(self, count: int, converted: bool = True) -> tuple[Array, Array]:
         """Thickness and velocity of each leg of a reflection from the base of `count` layers."""
         up = self.vs if converted else self.vp

@@ -45,11 +45,11 @@ def host_cupy(monkeypatch, build_folder):
         module = cuda_host.stand_in(build_folder, **options)
         monkeypatch.setitem(sys.modules, "cupy", module)
         monkeypatch.setenv("PSGPU_CUDA_BLOCK", "128")  # timing a stand-in would say nothing
-        cuda._probe.cache_clear()
+        cuda.device.probe.cache_clear()
         return module
 
     yield install
-    cuda._probe.cache_clear()
+    cuda.device.probe.cache_clear()
 
 
 def _activate(name, monkeypatch, host_cupy):
@@ -60,7 +60,7 @@ def _activate(name, monkeypatch, host_cupy):
         monkeypatch.setenv("PSGPU_SIMD", variant)
     elif variant == "host":
         host_cupy()
-    elif backend == "cuda" and not cuda._probe()[0]:
+    elif backend == "cuda" and not cuda.device.probe()[0]:
         pytest.skip("there is no GPU")
     return backend
 

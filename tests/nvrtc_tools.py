@@ -7,7 +7,7 @@ from importlib.metadata import files
 
 from cuda.bindings import nvrtc
 
-from psgpu._backends.cuda_source import options, source
+from psgpu._backends.cuda.source import options, source
 
 CUPY_OPTIONS = ("-ftz=true", "--std=c++17", "--device-as-default-execution-space")
 

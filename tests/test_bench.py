@@ -7,7 +7,7 @@ import pytest
 from test_semblance import assert_parity, noise_gather
 
 from psgpu._backends import cuda, select
-from psgpu._backends.cuda_tuning import BLOCK_SIZES, block_size
+from psgpu._backends.cuda.tuning import BLOCK_SIZES, block_size
 
 
 def test_bench_reports_checked_rates(cli):
@@ -51,7 +51,7 @@ def test_every_block_size_is_right_and_tuning_runs(host_cupy, monkeypatch):
     for size in (*BLOCK_SIZES, ""):
         cupy = host_cupy()
         monkeypatch.setenv("PSGPU_CUDA_BLOCK", str(size))
-        monkeypatch.setattr(cuda, "_TUNING_SHAPE", (4, 2, 2, 2))
+        monkeypatch.setattr(cuda.scan, "_TUNING_SHAPE", (4, 2, 2, 2))
         assert_parity(noise_gather(41, 101, far=500), "cuda", *axes)
         assert ("scan_cells_7", -(-310 // size)) in cupy.launches if size else cupy.timings == 3
     assert select("cuda").seconds(list) >= 0

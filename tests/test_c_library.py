@@ -75,6 +75,6 @@ def test_the_cuda_build_links_and_reports_a_missing_gpu(tmp_path):
     run("nvcc", "--version")
     tests = program(install(tmp_path, "-DPSGPU_CUDA=ON", "-DCMAKE_CUDA_ARCHITECTURES=80"))
     assert run(tests) == "all passed\n"
-    if not cuda._probe()[0]:
+    if not cuda.device.probe()[0]:
         printed = run(tests, "cuda")
         assert printed.startswith("3 3 3 ") and "no usable GPU" in printed

@@ -11,13 +11,14 @@ from test_semblance import assert_parity, noise_gather
 
 import psgpu
 from psgpu._backends import cuda, select, visible_gpus
-from psgpu._backends.cuda_source import THREADS, source
+from psgpu._backends.cuda.source import THREADS, options, source
 from psgpu._semblance import scan_job
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="NVIDIA's tools are for Linux")
 AXES = [0.1, 0.2, 0.39, 0.6], np.linspace(900, 3000, 11), [1.2, 2, 3]
 HOT_KERNELS = {  # with the least number of loads in the inner loop
     "ccp": {"stack_traces": 9},
+    "eom": {"gather_traces": 3},
     "prepare": {"find_peaks": 1},
     "remap": {"remap_traces": 3},
     "semblance": {"scan_cells_7": 7, "scan_cells_11": 11},
@@ -83,8 +84,8 @@ def test_the_sanitizers_catch_a_planted_fault(host_cupy, sanitizer, right, wrong
 
 def test_long_jobs_are_cut_into_short_launches(host_cupy, monkeypatch):
     cupy = host_cupy()
-    monkeypatch.setattr(cuda, "_READS_PER_LAUNCH", 41 * 90)
-    monkeypatch.setattr(cuda, "_ITEMS_PER_LAUNCH", 30_001)
+    monkeypatch.setattr(cuda.scan, "READS_PER_LAUNCH", 41 * 90)
+    monkeypatch.setattr(cuda.device, "ITEMS_PER_LAUNCH", 30_001)
     scan()
     assert [blocks for name, blocks in cupy.launches if name == "scan_cells_7"] == [1, 1]
     assert sum(name == "resample_traces" for name, _ in cupy.launches) == 3
@@ -128,7 +129,7 @@ def test_missing_cupy_is_explained(host_cupy, monkeypatch):
 
 def test_the_stand_in_is_strict(host_cupy):
     cupy = host_cupy()
-    kernel = cupy.RawKernel(source("semblance"), "tabulate_sinc", cuda.options())
+    kernel = cupy.RawKernel(source("semblance"), "tabulate_sinc", options())
     first, end, weights = np.int64(0), np.int64(4), cupy.empty(4, np.float32)
     kernel((1,), (THREADS,), (first, end, weights))
     for arguments in [
@@ -156,7 +157,7 @@ def test_the_stand_in_has_cupys_signatures(build_folder):
         "str", "unicode"
     )
     assert "grid, block, args" in real.RawKernel.__call__.__doc__
-    assert real.RawKernel(source("semblance"), "tabulate_sinc", options=cuda.options()).name
+    assert real.RawKernel(source("semblance"), "tabulate_sinc", options=options()).name
     assert all(hasattr(real.cuda.Stream, name) for name in ("record", "wait_event", "synchronize"))
     assert callable(real.cuda.get_elapsed_time) and callable(real.cuda.Event.synchronize)
     assert callable(real.from_dlpack)

@@ -48,7 +48,7 @@ def test_any_array_will_do(tmp_path):
 
 @pytest.mark.parametrize("real", [False, True])
 def test_device_arrays_stay_on_the_device(host_cupy, real):
-    if real and not cuda._probe()[0]:
+    if real and not cuda.device.probe()[0]:
         pytest.skip("there is no GPU")
     cupy = pytest.importorskip("cupy") if real else host_cupy()
     gather = noise_gather(20, 150, far=400)

@@ -38,7 +38,7 @@ def test_the_demo_runs_on_the_cpu_backend(tmp_path, origin):
     subprocess.run([*PIP, "install", "-q", "--no-deps", "--target", site, package], check=True)
     done = psgpu_from(site, "-m", "psgpu", "demo", "--backend", "cpu")
     assert done.returncode == 0 and "backend: cpu" in done.stderr, done.stderr
-    check = "from psgpu._backends import cuda_source as c; print(c.__file__, c.source('ccp'))"
+    check = "from psgpu._backends.cuda import source as c; print(c.__file__, c.source('ccp'))"
     printed = psgpu_from(site, "-c", check).stdout
     assert printed.startswith(str(site)) and "conversion_point" in printed
     assert (site / "psgpu/py.typed").exists() and list(site.glob("_psgpu_cpu*"))

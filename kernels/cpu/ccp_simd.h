@@ -76,7 +76,7 @@ void add_run(const Rays& __restrict rays, int begin, int end, float* __restrict 
 int end_of_run(const int* cells, int begin, int end) {
   int k = begin + 1;
   for (; k + kLanes <= end; k += kLanes) {
-    if (sum_lanes(to_floats(load<Ints>(cells + k) != cells[begin])) != 0) break;
+    if (any_lane(load<Ints>(cells + k) != cells[begin])) break;
   }
   while (k < end && cells[k] == cells[begin]) ++k;
   return k;

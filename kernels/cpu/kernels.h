@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "../ccp.h"
+#include "../eom.h"
 
 namespace psgpu::cpu {
 
@@ -44,6 +45,10 @@ bool reduce_cube(const float* cube, long long curves, int gammas, int width, flo
 // Adds `count` traces to `sums` (bins, panels, kCcpSums, times).
 bool stack_traces(const CcpModel& model, const float* data, const CcpTrace* traces, int count,
                   float* sums, const Execution& execution);
+
+// Adds `count` traces, each (phases, samples), to `sums` (places, planes, offsets, samples).
+bool gather_traces(const EomModel& model, int places, const float* data, const EomTrace* traces,
+                   int count, float* sums, const Execution& execution);
 
 struct Remap {
   const float* data;    // (traces, samples)

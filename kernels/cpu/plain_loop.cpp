@@ -80,3 +80,30 @@ void plain_ccp(const float* data, const float* source, const float* receiver,
     }
   }
 }
+
+// Equivalent-offset gathers as they are usually written, on a flat straight line: one input sample
+// at a time, with the velocities of its own time, the closed form for its depth, and no taper.
+// `sums` is (places, offsets, samples).
+void plain_eom(const float* data, const float* source, const float* receiver, int traces,
+               int samples, float dt, const float* vp, const float* vs, const float* places,
+               int place_count, float step, int offsets, float* sums) {
+  for (int place = 0; place < place_count; ++place) {
+    for (int i = 0; i < traces; ++i) {
+      const float hs = source[i] - places[place], hr = receiver[i] - places[place];
+      const float difference = hs * hs - hr * hr;
+      for (int it = 0; it < samples; ++it) {
+        const float g = vp[it] / vs[it], path = it * dt * vp[it];
+        if (path <= std::fabs(hs) + g * std::fabs(hr)) continue;
+        const float up = (path * path - difference) /
+                         (path * g + std::sqrt(path * path + (g * g - 1) * difference));
+        const float leg = path / (1 + g), square = leg * leg - (up * up - hr * hr);
+        const float offset = std::sqrt(square > 0 ? square : 0) / step;
+        const int bin = int(offset);
+        if (bin + 1 >= offsets) continue;
+        const float q = data[long(i) * samples + it];
+        float* cell = sums + (long(place) * offsets + bin) * samples + it;
+        cell[0] += (bin + 1 - offset) * q, cell[samples] += (offset - bin) * q;
+      }
+    }
+  }
+}

@@ -11,4 +11,8 @@ void plain_ccp(const float* data, const float* source, const float* receiver,
                float dt, const float* v_rms, const float* gammas, int gamma_count,
                float first_centre, float bin_size, int bins, float* sums);
 
+void plain_eom(const float* data, const float* source, const float* receiver, int traces,
+               int samples, float dt, const float* vp, const float* vs, const float* places,
+               int place_count, float step, int offsets, float* sums);
+
 #endif

@@ -6,7 +6,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#ifdef __AVX512F__
+#ifdef __AVX2__
 #include <immintrin.h>
 #endif
 
@@ -39,6 +39,18 @@ inline Bits widen(Halves values) {
   return (Bits)_mm512_maskz_cvtepu16_epi32(0xffff, (__m256i)values);  // GCC would take four steps
 #else
   return __builtin_convertvector(values, Bits);
+#endif
+}
+
+// `mask` is the result of a comparison.
+inline bool any_lane(Ints mask) {
+#if defined(__AVX2__) && PSGPU_LANES == 8
+  return _mm256_movemask_ps((__m256)mask) != 0;
+#else
+  uint64_t words[kLanes / 2], any = 0;
+  memcpy(words, &mask, sizeof mask);
+  for (const uint64_t word : words) any |= word;
+  return any != 0;
 #endif
 }
 

@@ -2,12 +2,13 @@
 #include "vectorised.h"
 
 #include "ccp_simd.h"
+#include "eom_simd.h"
 #include "limits_simd.h"
 #include "semblance_simd.h"
 
 namespace psgpu::cpu {
 
-const Vectorised PSGPU_ISA = {resample,    scan_tile, resample_for_ccp,
-                              stack_block, only_load, only_multiply_add};
+const Vectorised PSGPU_ISA = {resample,     scan_tile, resample_for_ccp, stack_block,
+                              gather_block, only_load, only_multiply_add};
 
 }  // namespace psgpu::cpu

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "../ccp.h"
+#include "../eom.h"
 #include "../semblance.h"
 
 namespace psgpu::cpu {
@@ -71,12 +72,23 @@ struct CcpBlock {
   float* sums;
 };
 
+// Some traces, and the samples [first, end) of one place's gather that they are summed into.
+struct EomBlock {
+  const float* data;
+  const EomTrace* traces;
+  int trace_count, place, first, end;
+  float* gather;
+  float* scratch;  // kEomKnotRows rows of knots, then two of samples; each has kEomSlack to spare
+};
+constexpr int kEomKnotRows = 6, kEomSlack = 4 * kWidestVector;
+
 struct Vectorised {
   // `padded` has kTaps / 2 - 1 samples before the first, and kTaps / 2 after `pages` * kLags.
   void (*resample)(const float* padded, const float* weights, int pages, uint16_t* fine);
   void (*scan_tile)(const ScanTables&, const ScanTile&, float* scratch);
   void (*resample_for_ccp)(const float* padded, const float* weights, int samples, float* fine);
   void (*stack_block)(const CcpModel&, const CcpBlock&);
+  void (*gather_block)(const EomModel&, const EomBlock&);
   float (*only_load)(const float* data, int count, int rounds);
   float (*only_multiply_add)(const float* data, int count, int rounds);
 };

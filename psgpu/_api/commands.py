@@ -5,6 +5,7 @@ seconds, metres and m/s, and a range is (first, last, step). `progress` is calle
 the work that is done. Each returns a summary.
 """
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
@@ -13,6 +14,9 @@ from .._backends.doctor import examine
 from .._bench.run import run_bench
 from .._engine.plan import Plan
 from .._engine.runner import Execution
+from .._eom.analysis import EomPlan
+from .._eom.migration import MigratePlan
+from .._eom.settings import Aperture
 from .._mapping.ps2pp import Mapping, map_file
 from .._mapping.register import register_files
 from .._mapping.well import process_well
@@ -25,7 +29,7 @@ from .._scan.run import ScanPlan
 from .._scan.settings import ScanSettings
 from .._scan.with_pp import PPOptions
 from .._stack.ccp_scan import CcpScanPlan
-from .._stack.settings import StackSettings
+from .._stack.settings import Mutes, StackSettings
 from .._stack.stacking import StackPlan
 from .._survey.binning import BinOptions
 from .._survey.gathers import Grouping
@@ -104,6 +108,7 @@ def ccp_scan(
         Path(pp_velocity),
         reading=given.reading,
         settings=given.build(StackSettings, binning=given.build(BinOptions)),
+        mutes=given.build(Mutes),
         figures=given.build(FigureOptions),
         gamma=gamma,
         cell=cell,
@@ -133,6 +138,7 @@ def stack(
         paths(files),
         reading=given.reading,
         settings=given.build(StackSettings, binning=given.build(BinOptions)),
+        mutes=given.build(Mutes),
         figures=given.build(FigureOptions),
         velocity=path(velocity),
         pp_velocity=path(pp_velocity),
@@ -140,6 +146,71 @@ def stack(
         binning=bin_by,
         moveout=moveout,
         gathers=gathers,
+    )
+    return _carry_out(plan, output, given, dry_run, force, progress)
+
+
+def eom(
+    files: Files,
+    output: File,
+    *,
+    pp_velocity: File,
+    at: o.Pair | Sequence[o.Pair] = (),
+    every: float | None = None,
+    start_gamma: float = 2.0,
+    passes: int = 15,
+    gathers: bool = False,
+    dry_run: bool = False,
+    force: bool = False,
+    progress: Progress = no_progress,
+    **options: Unpack[o.Eom],
+) -> Summary:
+    """Finds Vc and Vs (m/s) at each (x, y) in `at`, or `every` so many metres, into `output`.
+
+    Returns the numbers of `places`, of `picks`, and of places that are `unsettled`.
+    """
+    given = Keywords(options, o.Eom)
+    plan = EomPlan(
+        paths(files),
+        Path(pp_velocity),
+        reading=given.reading,
+        settings=given.build(StackSettings, binning=given.build(BinOptions)),
+        limits=given.build(Aperture),
+        figures=given.build(FigureOptions),
+        at=o.points(at),
+        every=every,
+        start_gamma=start_gamma,
+        passes=passes,
+        gathers=gathers,
+    )
+    return _carry_out(plan, output, given, dry_run, force, progress)
+
+
+def migrate(
+    files: Files,
+    output: File,
+    *,
+    pp_velocity: File,
+    velocity: File | None = None,
+    to: str | None = None,
+    gather_at: o.Pair | Sequence[o.Pair] = (),
+    dry_run: bool = False,
+    force: bool = False,
+    progress: Progress = no_progress,
+    **options: Unpack[o.Eom],
+) -> Summary:
+    """Migrates PS with `velocity`, or PP without, into `output`/image.sgy, in `to` time."""
+    given = Keywords(options, o.Eom)
+    plan = MigratePlan(
+        paths(files),
+        Path(pp_velocity),
+        reading=given.reading,
+        settings=given.build(StackSettings, binning=given.build(BinOptions)),
+        limits=given.build(Aperture),
+        figures=given.build(FigureOptions),
+        velocity=path(velocity),
+        to=to,
+        gather_at=o.points(gather_at),
     )
     return _carry_out(plan, output, given, dry_run, force, progress)
 

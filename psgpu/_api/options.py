@@ -83,17 +83,27 @@ class Scan(Picking, Reading, Drawing, Running, Binning, total=False):
     pp_error: float
 
 
-class Stack(Reading, Drawing, Running, Binning, total=False):
+class Summing(Reading, Drawing, Running, Binning, total=False):
     statics: File
     datum: float
     datum_smoothing: float
     elevations: bool
-    max_offset_depth: float | None
-    stretch: float | None
     offset_range: Pair
     azimuth_range: Pair
     time_range: Pair
     tile_memory: float
+
+
+class Stack(Summing, total=False):
+    max_offset_depth: float | None
+    stretch: float | None
+
+
+class Eom(Summing, total=False):
+    aperture: float
+    max_angle: float
+    taper: float
+    offset_step: float
 
 
 class Mapped(Reading, Computing, total=False):
@@ -136,6 +146,8 @@ class Synth(TypedDict, total=False):
     anticline: float
     gamma_change: float
     statics: float
+    scatterer: Sequence[tuple[float, float, float]]
+    reflector: Sequence[tuple[float, float, float]]
     area: Pair
     azimuth: float
     h1_azimuth: float
@@ -147,6 +159,11 @@ def paths(files: Files) -> list[Path]:
 
 def path(file: File | None) -> Path | None:
     return None if file is None else Path(file)
+
+
+def points(given: Any) -> Sequence[Pair]:
+    """One (x, y), or several."""
+    return [given] if len(given) and not hasattr(given[0], "__len__") else given
 
 
 class Keywords:

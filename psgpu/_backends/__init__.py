@@ -17,8 +17,9 @@ import numpy as np
 
 from .._checks import one_of
 from .._errors import BackendError, InputError, OutOfDeviceMemory
+from .._interpolate import upsample
 from .._types import Array, Progress
-from .jobs import ScanJob, StackJob
+from .jobs import Batches, ScanJob, ScatterJob, StackJob
 
 NAMES = ("cuda", "cpu", "numpy")  # in the order that "auto" tries them
 
@@ -57,23 +58,38 @@ class Backend:
             job, min(width, len(job.gamma)), keep_cube, self.threads, progress
         )
 
-    def stack(self, job: StackJob, batches: Callable[[], Iterable[tuple[Array, Array]]]) -> Array:
+    def stack(self, job: StackJob, batches: Callable[[], Batches]) -> Array:
         """The float32 sums of the (traces, geometry) batches that each call of `batches` yields."""
+        return self._summed(self._module.stack, job, batches)
+
+    def scatter_gathers(self, job: ScatterJob, batches: Callable[[], Batches]) -> Array:
+        """The same for equivalent-offset gathers."""
+
+        def phased() -> Batches:
+            for data, geometry in batches():
+                fine = upsample(data, job.phases) if job.phases > 1 and len(data) else data
+                yield fine.reshape(*data.shape, job.phases).swapaxes(1, 2), geometry
+
+        return self._summed(self._module.scatter_gathers, job, phased)
+
+    def _summed(
+        self,
+        kernel: Callable[..., Array],
+        job: StackJob | ScatterJob,
+        batches: Callable[[], Batches],
+    ) -> Array:
         ready = (
             (np.ascontiguousarray(data, np.float32), np.ascontiguousarray(geometry, np.float32))
             for data, geometry in batches()
             if len(data)
         )
         try:
-            return self._module.stack(job, ready, self.threads)
+            return kernel(job, ready, self.threads)
         except OutOfDeviceMemory:
-            if job.bin_count < 2 or job.per_trace:
+            if not job.halves():
                 raise
         # Bins are independent, so each half of the tile can take its turn on the device.
-        half = job.bin_count // 2
-        parts = (job.first_bin, half), (job.first_bin + half, job.bin_count - half)
-        jobs = (replace(job, first_bin=first, bin_count=count) for first, count in parts)
-        return np.concatenate([self.stack(part, batches) for part in jobs])
+        return np.concatenate([self._summed(kernel, part, batches) for part in job.halves()])
 
     def remap(self, data: Array, places: Array) -> Array:
         """Traces read at `places`, in samples: a row for each trace, or one row for all."""

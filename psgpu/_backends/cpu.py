@@ -1,7 +1,7 @@
 """The vectorised, threaded C++ backend."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable
 from types import ModuleType
 
 import numpy as np
@@ -9,10 +9,10 @@ import numpy as np
 from .._errors import BackendError, counted
 from .._physics import LAWS
 from .._types import Array, Progress, no_progress
-from .jobs import ScanJob, StackJob
+from .jobs import Batches, ScanJob, ScatterJob, StackJob
 
 
-def _compiled() -> ModuleType:
+def compiled() -> ModuleType:
     try:
         import _psgpu_cpu
     except ImportError as error:
@@ -25,7 +25,7 @@ def _compiled() -> ModuleType:
 
 def instruction_set() -> str:
     """The best that the processor has, unless PSGPU_SIMD names another."""
-    usable = _compiled().instruction_sets()
+    usable = compiled().instruction_sets()
     wanted = os.environ.get("PSGPU_SIMD") or usable[0]
     if wanted not in usable:
         raise BackendError(
@@ -40,7 +40,7 @@ def describe(threads: int) -> str:
 
 
 def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
-    return _compiled().semblance(
+    return compiled().semblance(
         job.data,
         job.offsets,
         job.start,
@@ -63,18 +63,28 @@ def panels(
     job: ScanJob, width: int, keep_cube: bool, threads: int, progress: Progress
 ) -> tuple[Array, Array | None]:
     cube = semblance(job, threads, progress)
-    return _compiled().reduce_cube(cube, width, threads, no_progress), cube if keep_cube else None
+    return compiled().reduce_cube(cube, width, threads, no_progress), cube if keep_cube else None
 
 
-def stack(job: StackJob, batches: Iterable[tuple[Array, Array]], threads: int) -> Array:
+def _summed(
+    kernel: Callable[..., None], job: StackJob | ScatterJob, batches: Batches, threads: int
+) -> Array:
     sums = np.zeros(job.shape, np.float32)
     tables, counts, numbers = job.compiled()
     for data, geometry in batches:
-        _compiled().stack_traces(
+        kernel(
             *tables, counts, numbers, data, geometry, sums, threads, instruction_set(), no_progress
         )
     return sums
 
 
+def stack(job: StackJob, batches: Batches, threads: int) -> Array:
+    return _summed(compiled().stack_traces, job, batches, threads)
+
+
+def scatter_gathers(job: ScatterJob, batches: Batches, threads: int) -> Array:
+    return _summed(compiled().gather_traces, job, batches, threads)
+
+
 def remap(data: Array, places: Array, threads: int) -> Array:
-    return _compiled().remap(data, places, threads, no_progress)
+    return compiled().remap(data, places, threads, no_progress)

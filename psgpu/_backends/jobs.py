@@ -1,11 +1,14 @@
 """What a kernel is asked to do: validated, contiguous arrays and plain numbers."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._ranges import TimeAxis
 from .._types import Array
+
+Batches = Iterable[tuple[Array, Array]]  # traces, and a row of geometry for each
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,13 @@ class StackJob:
         """Of the sums. The three are amplitude, energy and fold."""
         return self.bin_count, len(self.panels), 3, self.output.samples
 
+    def halves(self) -> list["StackJob"]:
+        """Two jobs whose sums join to make this one's, or none if it cannot be cut."""
+        half = self.bin_count // 2
+        parts = (self.first_bin, half), (self.first_bin + half, self.bin_count - half)
+        jobs = [replace(self, first_bin=first, bin_count=count) for first, count in parts]
+        return jobs if half and not self.per_trace else []
+
     def compiled(self) -> tuple[list[Array], list[int], list[float]]:
         """The fields of CcpModel, in order."""
         crooked = self.bin_of_cell is not None
@@ -94,5 +104,52 @@ class StackJob:
                 self.output.dt,
                 self.input.start,
                 self.input.dt,
+            ],
+        )
+
+
+@dataclass(frozen=True)
+class ScatterJob:
+    """Equivalent-offset gathers at some places. kernels/eom.h explains the fields.
+
+    Traces come with a row of geometry each: x, y and elevation of the source, the same of the
+    receiver, and a weight.
+    """
+
+    places: Array  # float32 (places, 3): x, y and datum
+    curves: Array  # float32 (places, 7, knots), against PS time from zero: see EomCurve
+    knot_step: float
+    axis: TimeAxis
+    offset_step: float
+    offset_count: int
+    aperture: float
+    taper: float  # the share of each limit over which weights fall to zero
+    fraction: float  # how far along a trace the aperture is measured to
+    with_fold: bool = False
+    phases: int = 1  # more than 1 where elevations shift traces by fractions of a sample
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """Of the sums. The second axis is amplitude and, if wanted, fold."""
+        return len(self.places), 1 + self.with_fold, self.offset_count, self.axis.samples
+
+    @property
+    def offsets(self) -> Array:
+        """The equivalent offset of each trace in a gather. It is half an offset."""
+        return self.offset_step * np.arange(self.offset_count)
+
+    def halves(self) -> list["ScatterJob"]:
+        half = len(self.places) // 2
+        parts = [slice(half), slice(half, None)] if half else []
+        return [replace(self, places=self.places[p], curves=self.curves[p]) for p in parts]
+
+    def compiled(self) -> tuple[list[Array], list[int], list[float]]:
+        """The fields of EomModel, in order."""
+        return (
+            [self.places, self.curves],
+            [self.curves.shape[2], *self.shape[1:], self.phases],
+            [
+                *(self.knot_step, self.axis.start, self.axis.dt, self.offset_step),
+                *(self.aperture, self.taper, self.fraction),
             ],
         )

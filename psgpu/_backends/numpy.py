@@ -1,14 +1,13 @@
 """The reference backend: float64, written to be read. It defines the right answer."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from .._interpolate import FineTraces, sinc_weight, upsample
 from .._physics import conversion_point, is_unmuted, moveout_time, path_in_p_metres
 from .._types import Array, Progress
-from .jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, ScanJob, StackJob
+from .jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, Batches, ScanJob, ScatterJob, StackJob
 
 _UPSAMPLING = 32  # linear interpolation at this density is good to 0.1% at the Nyquist frequency
 _VALUES_AT_ONCE = 2**18
@@ -71,7 +70,7 @@ def panels(
     return reduced.astype(np.float32), cube if keep_cube else None
 
 
-def stack(job: StackJob, batches: Iterable[tuple[Array, Array]], threads: int) -> Array:
+def stack(job: StackJob, batches: Batches, threads: int) -> Array:
     """For each trace, every (panel, time) finds its conversion point, bin and input time."""
     sums = np.zeros(job.shape)
     panels, times = np.indices((len(job.panels), job.output.samples))
@@ -125,6 +124,57 @@ def _stacking_curves(job: StackJob, geometry: Array) -> tuple[Array, Array, Arra
     arrivals = path_in_p_metres(offset, point, down, up, gamma) / vp
     on_record = (arrivals >= job.input.start) & (arrivals <= job.input.end)
     return bins, arrivals, on_grid & on_record & (down > 0) & (up > 0) & (offset <= curve(3, t0))
+
+
+def scatter_gathers(job: ScatterJob, batches: Batches, threads: int) -> Array:
+    """Every sample keeps its time, and is shared between the two nearest equivalent offsets."""
+    sums = np.zeros(job.shape)
+    samples = np.arange(job.axis.samples)
+    for data, geometry in batches:
+        for phases, where in zip(data, geometry.astype(float), strict=True):
+            for gather, place, curves in zip(sums, job.places, job.curves, strict=True):
+                shift, offsets, weights = _equivalent_offsets(job, place, curves, where)
+                whole, phase = divmod(int(np.floor(shift * job.phases + 0.501)), job.phases)
+                lower, share = np.divmod(offsets / job.offset_step, 1)
+                live = (weights > 0) & (lower < job.offset_count - 1)
+                live &= (samples + whole >= 0) & (samples + whole < job.axis.samples)
+                rows, times = lower[live].astype(int), samples[live]
+                values = phases[phase, times + whole] ** np.array([[1], [0]])[: len(gather)]
+                gather[:, rows, times] += values * (weights * (1 - share))[live]
+                gather[:, rows + 1, times] += values * (weights * share)[live]
+    return sums.astype(np.float32)
+
+
+def _equivalent_offsets(
+    job: ScatterJob, place: Array, curves: Array, geometry: Array
+) -> tuple[float, Array, Array]:
+    """One trace's shift to the datum in samples, and each sample's equivalent offset and weight."""
+    source, receiver = geometry[:3] - place, geometry[3:6] - place
+    p_time, s_time, p_slowness, s_slowness, v_c, p_reach, s_reach = curves.astype(float)
+    t0 = job.knot_step * np.arange(len(p_time))
+    to_source, to_receiver = np.hypot(*source[:2]), np.hypot(*receiver[:2])
+    p_delay, s_delay = source[2] * p_slowness[0], receiver[2] * s_slowness[0]
+    down, up = np.maximum(p_time + p_delay, 0), np.maximum(s_time + s_delay, 0)
+    times = t0 + np.hypot(down, to_source * p_slowness) - down
+    times += np.hypot(up, to_receiver * s_slowness) - up
+    offsets = v_c / 2 * np.sqrt(np.maximum(times**2 - t0**2, 0))
+
+    def taper(distance: Array, limit: Array | float) -> Array:
+        ramp = np.clip((1 - distance / np.maximum(limit, 1e-3)) / job.taper, 0, 1)
+        return ramp**2 * (3 - 2 * ramp)
+
+    centre = np.hypot(*(source + job.fraction * (receiver - source))[:2])
+    weights = taper(to_source, p_reach) * taper(to_receiver, s_reach) * taper(centre, job.aperture)
+    live = (to_source <= p_reach) & (to_receiver <= s_reach)
+    times, offsets, weights = times[live], offsets[live], geometry[6] * weights[live]
+    if len(times) < 2:
+        return 0.0, 0 * job.axis.times, 0 * job.axis.times
+    # Below a sharp rise in velocity two scatter points can share a time. The deeper one takes it.
+    early = np.searchsorted(np.minimum.accumulate(times[::-1])[::-1], job.axis.times, "right") - 1
+    inside, early = (early >= 0) & (early < len(times) - 1), np.clip(early, 0, len(times) - 2)
+    knot = early + (job.axis.times - times[early]) / np.maximum(np.diff(times)[early], 1e-9)
+    offsets, weights = (np.interp(knot, np.arange(len(times)), v) for v in (offsets, weights))
+    return (p_delay + s_delay) / job.axis.dt, offsets, weights * inside
 
 
 def remap(data: Array, places: Array, threads: int) -> Array:

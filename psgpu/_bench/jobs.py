@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._backends import NAMES, Backend, select
+from .._backends import NAMES, Backend, cpu, select
 from .._backends.jobs import BY_MOVEOUT_GAMMA, ScanJob, StackJob
 from .._errors import BackendError
 from .._gather import Gather
@@ -36,11 +36,9 @@ _SAMPLED = {"plain loop": 6e7, "numba": 1.2e8, "numpy": 2.4e6}
 
 
 def compiled() -> ModuleType | None:
-    try:
-        import _psgpu_cpu
-    except ImportError:
-        return None
-    return _psgpu_cpu
+    with suppress(BackendError):
+        return cpu.compiled()
+    return None
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ _TRACES = {
     "ps2pp": "",
     "stack": "stack.sgy",
     "ccp_scan": "stack.sgy",
+    "migrate": "image.sgy",
     "rotate": "radial.sgy",
     "synth": "ps.sgy",
 }

@@ -27,10 +27,11 @@ from .running import carry_out
 from .terminal import say
 
 if TYPE_CHECKING:
-    from .._stack.settings import StackSettings
+    from .._stack.settings import Mutes, StackSettings
 
 _surface, _limits = panel("Topography"), panel("Limits")
 Prestack = Annotated[list[Path], Argument(metavar="FILE...", help="Prestack SEG-Y or SU.")]
+PPVelocity = Annotated[Path, Option(metavar="TABLE", help="t_pp and v_rms.")]
 
 
 def _settings(
@@ -40,10 +41,6 @@ def _settings(
     ] = None,
     datum_smoothing: Annotated[float, _surface("METRES", "Length of that smoothing.")] = 500.0,
     elevations: Annotated[bool, _surface(None, "Use the headers' elevations.")] = True,
-    max_offset_depth: Annotated[
-        str, _limits("RATIO|none", "Mute offsets beyond this multiple of the depth.")
-    ] = "1.5",
-    stretch: Annotated[str, _limits("FRACTION|none", "Mute where moveout stretches more.")] = "0.5",
     offset_range: Annotated[str | None, _limits("MIN:MAX", "Offsets to use, m.")] = None,
     azimuth_range: Annotated[
         str | None, _limits("FROM:TO", "Source-to-receiver azimuths to use, clockwise from north.")
@@ -60,8 +57,6 @@ def _settings(
         datum_smoothing=datum_smoothing,
         elevations=elevations,
         statics=statics,
-        max_offset_depth=parse_limit("--max-offset-depth", max_offset_depth),
-        stretch=parse_limit("--stretch", stretch),
         offset_range=parse_optional("--offset-range", offset_range, "MIN:MAX"),
         azimuth_range=parse_optional("--azimuth-range", azimuth_range, "FROM:TO"),
         time_range=parse_optional("--time-range", time_range, "FIRST:LAST"),
@@ -70,6 +65,22 @@ def _settings(
 
 
 Settings = Annotated["StackSettings", Group(_settings)]
+
+
+def _mutes(
+    max_offset_depth: Annotated[
+        str, _limits("RATIO|none", "Mute offsets beyond this multiple of the depth.")
+    ] = "1.5",
+    stretch: Annotated[str, _limits("FRACTION|none", "Mute where moveout stretches more.")] = "0.5",
+) -> "Mutes":
+    from .._stack.settings import Mutes
+
+    return Mutes(
+        parse_limit("--max-offset-depth", max_offset_depth), parse_limit("--stretch", stretch)
+    )
+
+
+Muting = Annotated["Mutes", Group(_mutes)]
 
 
 def _report(summary: dict[str, Any] | None, output: Path) -> None:
@@ -86,10 +97,11 @@ def _report(summary: dict[str, Any] | None, output: Path) -> None:
 
 def ccp_scan(
     files: Prestack,
-    pp_velocity: Annotated[Path, Option(metavar="TABLE", help="t_pp and v_rms.")],
+    pp_velocity: PPVelocity,
     output: OutputFolder,
     binning: Binning,
     settings: Settings,
+    mutes: Muting,
     reading: Reading,
     execution: Running,
     figures: Figures,
@@ -109,6 +121,7 @@ def ccp_scan(
         pp_velocity,
         reading=reading,
         settings=replace(settings, binning=binning),
+        mutes=mutes,
         figures=figures,
         gamma=parse_range("--gamma", gamma),
         cell=cell,
@@ -122,6 +135,7 @@ def stack(
     output: OutputFolder,
     binning: Binning,
     settings: Settings,
+    mutes: Muting,
     reading: Reading,
     execution: Running,
     figures: Figures,
@@ -152,6 +166,7 @@ def stack(
         files,
         reading=reading,
         settings=replace(settings, binning=binning),
+        mutes=mutes,
         figures=figures,
         velocity=velocity,
         pp_velocity=pp_velocity,

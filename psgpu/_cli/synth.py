@@ -6,7 +6,16 @@ from typing import Annotated
 from typer import Option
 
 from .._errors import counted
-from .options import RANGE, Force, OutputFolder, Running, panel, parse_optional, parse_range
+from .options import (
+    RANGE,
+    Force,
+    OutputFolder,
+    Running,
+    panel,
+    parse_numbers,
+    parse_optional,
+    parse_range,
+)
 from .running import carry_out
 from .scan import PICK_FORMATS
 from .terminal import progress, say, show_rows, show_table
@@ -26,6 +35,13 @@ def synth(
         float, _earth("FRACTION", "Change in Vp/Vs from one end of the survey to the other.")
     ] = 0.0,
     statics: Annotated[float, _earth("SECONDS", "Greatest shear delay at a receiver.")] = 0.0,
+    scatterer: Annotated[
+        list[str] | None, _earth("X,Y,DEPTH", "A point scatterer within the layers. Repeatable.")
+    ] = None,
+    reflector: Annotated[
+        list[str] | None,
+        _earth("X,DEPTH,DIP", "A plane through that point, deepening with x. Repeatable."),
+    ] = None,
     area: Annotated[
         str | None, _layout("EAST,NORTH", "A 3D survey this many metres in size, and not a line.")
     ] = None,
@@ -58,6 +74,8 @@ def synth(
         anticline=anticline,
         gamma_change=gamma_change,
         statics=statics,
+        scatterer=[parse_numbers("--scatterer", text, "X,Y,DEPTH") for text in scatterer or ()],
+        reflector=[parse_numbers("--reflector", text, "X,DEPTH,DIP") for text in reflector or ()],
         area=parse_optional("--area", area, "EAST,NORTH"),
         azimuth=azimuth,
         h1_azimuth=h1_azimuth,

@@ -23,7 +23,7 @@ _SPEED = {"m/s": 1.0, "mps": 1.0, "ms-1": 1.0, "km/s": 1e3, "kms": 1e3, "ft/s": 
 _LENGTH = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "ft": FOOT, "feet": FOOT}
 _UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(("t_ps", "t_pp", "time", "delay", "elevation_delay"), _TIME),
-    **dict.fromkeys(("v_ps", "v_rms", "vp", "vs"), _SPEED),
+    **dict.fromkeys(("v_ps", "v_rms", "v_c", "vp", "vs"), _SPEED),
     **dict.fromkeys(("x", "y", "depth", "thickness", "elevation"), _LENGTH),
 }
 _LONGEST_TIME = {"delay": 1.0}  # seconds; any other time, 30

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._ranges import TimeAxis
 from .._stack.survey import StackSurvey
 from .._types import Array
 from .maps import show_bins
@@ -42,6 +43,17 @@ def draw_stack(
     if survey.bins.shape[0] > 1:
         with figure(folder / f"fold.{suffix}", survey.traces.files[0].path.name, (8, 7)) as drawing:
             show_bins(drawing.subplots(), survey.bins, most_fold, "Greatest fold", "Traces", vmin=0)
+
+
+def draw_image(
+    path: Path, survey: StackSurvey, line: int, axis: TimeAxis, domain: str, section: Array
+) -> None:
+    title, along = _line(survey, line)
+    with figure(path, title, _WIDE) as drawing:
+        axes = drawing.subplots()
+        show_traces(axes, along, axis.times, section)
+        axes.set(title="Prestack time migration", xlabel=_ALONG)
+        axes.set_ylabel(f"{domain.upper()} time below the datum (s)")
 
 
 def draw_gamma_line(

@@ -23,7 +23,7 @@ from .._survey.grid import blocks_of
 from .._types import Array, Progress
 from .moveout import pp_moveout, ps_moveout
 from .picking import pick_cell, smooth_picks
-from .settings import StackSettings
+from .settings import Mutes, StackSettings
 from .stacking import PS_FRACTION, stack_bytes, tile_needs, write_stack
 from .survey import StackSurvey
 from .tiles import PICK_STEP, Tile
@@ -46,6 +46,7 @@ class CcpScanPlan(Plan):
         *,
         reading: ReadOptions,
         settings: StackSettings,
+        mutes: Mutes,
         figures: FigureOptions,
         gamma: Range = (1.4, 4, 0.05),
         cell: float | None = None,
@@ -57,7 +58,8 @@ class CcpScanPlan(Plan):
             raise InputError("--gamma needs three values or more, for there to be a best one.")
         moveout = pp_moveout(pp_velocity, self._gammas)
         self._survey = survey = StackSurvey(paths, reading, settings, PS_FRACTION)
-        self._tiles = survey.tiles(survey.job(moveout))
+        self._tiles = survey.tiles(survey.job(moveout, mutes))
+        self._mutes = mutes
         size = survey.bins.spacing[0]
         side = 6 if cell is None else max(round(number("--cell", cell, above=0) / size), 1)
         self._cell_of_bin, self._cell_xy = blocks_of(survey.bins, side, side)
@@ -71,6 +73,7 @@ class CcpScanPlan(Plan):
             "cell": cell,
             "keep_cube": keep_cube,
             **asdict(settings),
+            **asdict(mutes),
             **asdict(figures),
             "reading": asdict(reading),
         }
@@ -96,7 +99,7 @@ class CcpScanPlan(Plan):
         summary: dict[str, Any] = {"picks": len(picks)}
         if picks:
             field = Field(read_table(table, ("t_ps", "gamma2"), PLACE_COLUMNS), "t_ps", ("gamma2",))
-            job = survey.job(ps_moveout(table, self._pp_velocity, None, "ccp", None))
+            job = survey.job(ps_moveout(table, self._pp_velocity, None, "ccp", None), self._mutes)
             summary |= write_stack(
                 survey, job, work, runner, self._figures, lambda share: progress(0.9 + share / 10)
             )

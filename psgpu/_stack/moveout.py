@@ -18,7 +18,7 @@ from .._io.output import RECORD
 from .._io.tables import Table, read_table, read_text
 from .._physics import LAWS, asymptotic_fraction, moveout_time, reflector_depth
 from .._types import Array
-from .settings import StackSettings
+from .settings import Mutes
 
 KNOT_STEP = 0.008  # seconds
 _USUAL_GAMMA = 2.0
@@ -33,7 +33,7 @@ class Moveout:
     binning: int = BY_MOVEOUT_GAMMA
     trials: Array | None = None  # gammas, where the curves are PP's and each panel scales them
 
-    def tables(self, places: Places, end: float, settings: StackSettings) -> tuple[Array, Array]:
+    def tables(self, places: Places, end: float, mutes: Mutes) -> tuple[Array, Array]:
         """The kernel's curves and panels."""
         for field in self.fields:
             field.check_covers(places)
@@ -41,7 +41,7 @@ class Moveout:
         vp, gamma, bin_gamma = np.broadcast_arrays(*self.curves(places, times))
         if self.trials is None:
             panels = np.array([[1, 1, asymptotic_fraction(float(np.median(bin_gamma)))]])
-            farthest = _farthest(vp * times / (1 + gamma), gamma, settings)
+            farthest = _farthest(vp * times / (1 + gamma), gamma, mutes)
         else:
             panels = np.transpose(
                 [2 / (1 + self.trials), self.trials, self.trials / (1 + self.trials)]
@@ -49,17 +49,17 @@ class Moveout:
             # One mute for all panels, or the fold would bias the choice among them.
             middle = float(np.median(self.trials))
             speeds = np.array([np.interp(2 * times / (1 + middle), times, row) for row in vp])
-            farthest = _farthest(speeds * times / (1 + middle), middle * gamma, settings)
+            farthest = _farthest(speeds * times / (1 + middle), middle * gamma, mutes)
         curves = np.stack([vp, gamma, bin_gamma, farthest], axis=1)
         return curves.astype(np.float32), panels.astype(np.float32)
 
 
-def _farthest(depth: Array, gamma: Array, settings: StackSettings) -> Array:
+def _farthest(depth: Array, gamma: Array, mutes: Mutes) -> Array:
     """The greatest unmuted offset."""
-    ratio = np.full(depth.shape, settings.max_offset_depth or 1e5)
-    if settings.stretch:
+    ratio = np.full(depth.shape, mutes.max_offset_depth or 1e5)
+    if mutes.stretch:
         # A wavelet is stretched by (1 + gamma) / (cos P + gamma cos S), which Snell's law solves.
-        total = (1 + gamma) / (1 + settings.stretch)
+        total = (1 + gamma) / (1 + mutes.stretch)
         cosine = np.clip((total**2 - gamma**2 + 1) / (2 * total), 1e-5, 1)
         sine = np.sqrt(1 - cosine**2)
         ratio = np.minimum(ratio, sine / cosine + sine / np.sqrt(gamma**2 - sine**2))

@@ -1,4 +1,4 @@
-"""What ccp-scan and stack have in common."""
+"""What the commands that sum a survey into bins have in common."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,14 +9,24 @@ from .._survey.binning import BinOptions
 
 
 @dataclass(frozen=True)
+class Mutes:
+    max_offset_depth: float | None = 1.5
+    stretch: float | None = 0.5
+
+    def __post_init__(self) -> None:
+        limits = {"--max-offset-depth": self.max_offset_depth, "--stretch": self.stretch}
+        for name, limit in limits.items():
+            if limit is not None:
+                number(name, limit, above=0)
+
+
+@dataclass(frozen=True)
 class StackSettings:
     binning: BinOptions = field(default_factory=BinOptions)
     datum: float | None = None  # a flat datum's elevation; None floats
     datum_smoothing: float = 500.0  # metres
     elevations: bool = True
     statics: Path | None = None
-    max_offset_depth: float | None = 1.5
-    stretch: float | None = 0.5
     offset_range: tuple[float, ...] | None = None
     azimuth_range: tuple[float, ...] | None = (
         None  # degrees, clockwise from the first to the second
@@ -28,12 +38,6 @@ class StackSettings:
         number("--datum", self.datum or 0)
         number("--datum-smoothing", self.datum_smoothing, least=0)
         number("--tile-memory", self.tile_memory, above=0)
-        for name, limit in (
-            ("--max-offset-depth", self.max_offset_depth),
-            ("--stretch", self.stretch),
-        ):
-            if limit is not None:
-                number(name, limit, above=0)
         for name, span in (
             ("--offset-range", self.offset_range),
             ("--time-range", self.time_range),

@@ -1,6 +1,5 @@
 """psgpu stack: one stack along given velocities."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -14,13 +13,13 @@ from .._engine.runner import Runner
 from .._engine.workspace import Workspace
 from .._errors import InputError, warn
 from .._io.headers import fields
-from .._io.options import COMPONENTS, ReadOptions
+from .._io.options import ReadOptions
 from .._io.writer import new_headers, trace_writer
 from .._plots.options import FigureOptions
 from .._survey.grid import conversion_points
 from .._types import Array, Progress, part_of
 from .moveout import pp_moveout, ps_moveout
-from .settings import StackSettings
+from .settings import Mutes, StackSettings
 from .survey import StackSurvey
 from .tiles import BLOCK, CorrectedTraces, Tile
 
@@ -35,7 +34,7 @@ def tile_needs(survey: StackSurvey, tiles: list[StackJob]) -> dict[str, int]:
         "crosslines": survey.bins.shape[1],
         "cells": survey.bins.size * len(tiles[0].panels) * survey.axis.samples,
         "tiles": len(tiles),
-        "memory_bytes": int(8 * np.prod(tiles[0].shape)) + 250 * len(survey.traces) + 2 * 10**8,
+        "memory_bytes": int(8 * np.prod(tiles[0].shape)) + survey.memory,
     }
 
 
@@ -58,22 +57,19 @@ def write_stack(
     lines = {line: np.zeros((2, bins.shape[1], survey.axis.samples), np.float32)
              for line in figures.chosen(bins.shape[0])}  # fmt: skip
     most_fold = np.zeros(bins.size, int)
-    left_out: dict[str, dict[str, int]] = {}
     with trace_writer(work.output / "stack.sgy", survey.axis, work.record) as writer:
         for index, tile in enumerate(tiles):
             arrays = work.arrays(f"stack{index}")
             stack, fold = arrays["stack"][:, 0], arrays["fold"][:, 0]
             numbers = tile.first_bin + np.arange(tile.bin_count)
             most_fold[numbers] = fold.max(axis=1)
-            writer.write(_bin_headers(survey, numbers, most_fold[numbers]), stack)
-            left_out |= work.facts(f"stack{index}")["left_out"]
+            writer.write(bin_headers(survey, numbers, most_fold[numbers]), stack)
             inline, crossline = np.divmod(numbers, bins.shape[1])
             for line, section in lines.items():
                 section[:, crossline[inline == line]] = stack[inline == line], fold[inline == line]
     if not most_fold.any():
         warn(f"{survey.traces.name}: the stack is empty. Check the mutes, the datum and the grid.")
-    survey.traces.left_out.update(sum(map(Counter, left_out.values()), Counter()))
-    survey.traces.warn_left_out()
+    survey.warn_left_out(work.facts(f"stack{k}")["left_out"] for k in range(len(tiles)))
     if figures.figures:
         from .._plots.stack import draw_stack
 
@@ -82,7 +78,7 @@ def write_stack(
             "greatest_fold": int(most_fold.max())}  # fmt: skip
 
 
-def _bin_headers(survey: StackSurvey, numbers: Array, fold: Array) -> Array:
+def bin_headers(survey: StackSurvey, numbers: Array, fold: Array | int = 1) -> Array:
     inline, crossline = np.divmod(numbers, survey.bins.shape[1])
     east, north = survey.bins.centres(numbers).T
     return new_headers(
@@ -108,6 +104,7 @@ class StackPlan(Plan):
         *,
         reading: ReadOptions,
         settings: StackSettings,
+        mutes: Mutes,
         figures: FigureOptions,
         velocity: Path | None = None,
         pp_velocity: Path | None = None,
@@ -127,11 +124,7 @@ class StackPlan(Plan):
         self._survey = survey = StackSurvey(
             paths, reading, settings, PS_FRACTION if velocity else 0.5
         )
-        if not velocity and (survey.traces.components == COMPONENTS["radial"]).any():
-            warn(
-                f"{survey.traces.name}: radial traces are being stacked as PP. PS needs --velocity."
-            )
-        self._job, self._figures, self._gathers = survey.job(curves), figures, gathers
+        self._job, self._figures, self._gathers = survey.job(curves, mutes), figures, gathers
         tables = {"velocity": velocity, "pp_velocity": pp_velocity, "gamma": gamma}
         self.inputs = [*survey.inputs, *filter(None, tables.values())]
         self.parameters = {
@@ -141,6 +134,7 @@ class StackPlan(Plan):
             "moveout": moveout,
             "gathers": gathers,
             **asdict(settings),
+            **asdict(mutes),
             **asdict(figures),
             "reading": asdict(reading),
         }

@@ -2,18 +2,20 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
+from scipy.spatial import KDTree
 
 from .._backends.jobs import StackJob
 from .._checks import require_memory
 from .._errors import InputError, warn
 from .._functions.field import Places
-from .._io.options import ReadOptions
+from .._io.options import COMPONENTS, ReadOptions
 from .._io.traces import Traces
 from .._io.writer import check_storable
 from .._ranges import TimeAxis
@@ -23,7 +25,7 @@ from .._survey.grid import blocks_of, conversion_points, distinct, in_sector
 from .._survey.reader import GatherReader
 from .._types import Array
 from .moveout import KNOT_STEP, Moveout
-from .settings import StackSettings
+from .settings import Mutes, StackSettings
 from .tiles import BLOCK, Feed
 
 _MOST_CURVES = 1000  # velocities are held constant over blocks of bins, to keep to this many
@@ -42,13 +44,15 @@ class StackSurvey:
         self.settings = settings
         self.traces = traces = Traces(paths, reading)
         self.bins = survey_bins(traces, fraction, settings.binning)
+        if fraction == 0.5 and (traces.components == COMPONENTS["radial"]).any():
+            warn(f"{traces.name}: radial traces are being taken as PP. PS needs --velocity.")
         statics = statics_tables(settings.statics, converted=fraction != 0.5)
         self.inputs = [*paths, *statics.values()]
         delays = trace_delays(traces, statics, not settings.elevations) if statics else None
         self.reader = GatherReader(traces, delays)
         self.axis = check_storable(self._output_axis())
         self.used = self._used(fraction)
-        self._heights = traces.geometry.elevations * settings.elevations
+        self.heights = traces.geometry.elevations * settings.elevations
         self.datum = self._datum()
         self.scale = self._typical_amplitude()
 
@@ -81,7 +85,7 @@ class StackSurvey:
     def _datum(self) -> Array:
         """Each bin's elevation: flat, or the smoothed surface."""
         live = self.traces.live
-        heights = self._heights[live]
+        heights = self.heights[live]
         if (absent := ~heights.any(axis=0)).sum() == 1 and np.abs(heights).max() > 50:
             kind = ("source", "receiver")[int(absent.argmax())]
             warn(
@@ -90,8 +94,6 @@ class StackSurvey:
         if self.settings.datum is not None or not np.ptp(heights):
             level = heights[0, 0] if self.settings.datum is None else self.settings.datum
             return np.full(self.bins.size, level, np.float32)
-        from scipy.spatial import KDTree
-
         geometry = self.traces.geometry
         points, levels = [], []
         for xy, column in zip((geometry.source, geometry.receiver), heights.T, strict=True):
@@ -108,6 +110,25 @@ class StackSurvey:
         smooth = gaussian_filter(surface.reshape(self.bins.shape), sigma, mode="nearest")
         return smooth.ravel().astype(np.float32)
 
+    def datum_at(self, points: Array) -> Array:
+        """That of each point's bin, or of the nearest."""
+        bins = self.bins.locate(points)
+        for index in np.flatnonzero(bins < 0):
+            centres = self.bins.centres(np.arange(self.bins.size))
+            bins[index] = np.hypot(*(centres - points[index]).T).argmin()
+        return self.datum[bins]
+
+    @property
+    def memory(self) -> int:
+        """Bytes that a worker takes before it holds any sums."""
+        return 250 * len(self.traces) + 2 * 10**8
+
+    def warn_left_out(self, tasks: Iterable[dict[str, dict[str, int]]]) -> None:
+        """Each task gives its counts by block, so that a block which several read counts once."""
+        blocks = {block: counts for task in tasks for block, counts in task.items()}
+        self.traces.left_out.update(sum(map(Counter, blocks.values()), Counter()))
+        self.traces.warn_left_out()
+
     def _typical_amplitude(self) -> float:
         """A power of two that keeps the sums of squares inside single precision."""
         rows = np.flatnonzero(self.used)
@@ -115,12 +136,12 @@ class StackSurvey:
         peaks = np.abs(data).max(axis=1)
         return 2.0 ** round(math.log2(np.median(peaks[peaks > 0]))) if peaks.any() else 1.0
 
-    def job(self, moveout: Moveout) -> StackJob:
+    def job(self, moveout: Moveout, mutes: Mutes) -> StackJob:
         """For all the bins at once."""
         bins = self.bins
         side = math.ceil((bins.size / _MOST_CURVES) ** (1 if bins.shape[0] == 1 else 0.5))
         row_of_bin, middles = blocks_of(bins, side, side)
-        curves, panels = moveout.tables(self._places(middles), self.axis.end, self.settings)
+        curves, panels = moveout.tables(self.places(middles), self.axis.end, mutes)
         return StackJob(
             curves,
             KNOT_STEP,
@@ -136,15 +157,18 @@ class StackSurvey:
             bins.size,
         )
 
-    def _places(self, points: Array) -> Places:
+    def places(self, points: Array) -> Places:
         """With the CDP number of the nearest midpoint, for tables that go by CDP."""
-        from scipy.spatial import KDTree
-
-        numbers, rows = np.unique(self.traces.words["cdp"], return_index=True)
-        if len(numbers) < 2:
+        if self._cdps is None:
             return Places(points)
+        numbers, midpoints = self._cdps
+        return Places(points, numbers[midpoints.query(points)[1]])
+
+    @cached_property
+    def _cdps(self) -> tuple[Array, KDTree] | None:
+        numbers, rows = np.unique(self.traces.words["cdp"], return_index=True)
         midpoints = conversion_points(self.traces.geometry, 0.5, rows)
-        return Places(points, numbers[KDTree(midpoints).query(points)[1]])
+        return (numbers, KDTree(midpoints)) if len(numbers) > 1 else None
 
     def tiles(self, job: StackJob) -> list[StackJob]:
         """They depend on the settings alone, so that any machine can resume the job."""
@@ -170,16 +194,20 @@ class StackSurvey:
             # Unequal elevations can pull a conversion point back past the midpoint.
             near = (
                 geometry.source
-                if np.ptp(self._heights)
+                if np.ptp(self.heights)
                 else (geometry.source + geometry.receiver) / 2
             )
             ends = cells.coordinates(near), cells.coordinates(geometry.receiver)
             reaches &= (np.maximum(*ends) >= np.min(corners, axis=1) - 0.6).all(axis=1)
             reaches &= (np.minimum(*ends) <= np.max(corners, axis=1) + 0.6).all(axis=1)
-        blocks = np.unique(np.flatnonzero(reaches) // BLOCK)
-        rows = (BLOCK * blocks[:, None] + np.arange(BLOCK)).ravel()
-        rows = rows[rows < len(self.traces)]
+        rows, blocks = self.blocks_holding(reaches)
         return self.feed_of(rows, reaches[rows], blocks)
+
+    def blocks_holding(self, wanted: Array) -> tuple[Array, Array]:
+        """The rows of the blocks that hold a wanted trace, and those blocks' numbers."""
+        blocks = np.unique(np.flatnonzero(wanted) // BLOCK)
+        rows = (BLOCK * blocks[:, None] + np.arange(BLOCK)).ravel()
+        return rows[rows < len(self.traces)], blocks
 
     def feed_of(self, rows: Array, wanted: Array, blocks: Array) -> Feed:
         cells, geometry = self.bins.cells, self.traces.geometry
@@ -188,5 +216,7 @@ class StackSurvey:
         )
         offsets = np.abs(self.reader.offsets[rows])[:, None]
         direction = (receiver - source) / np.maximum(offsets, 1e-3)
-        where = np.hstack([source, direction, offsets, self._heights[rows]]).astype(np.float32)
-        return Feed(self.reader.only(rows), where, wanted, blocks, self.scale)
+        where = np.hstack([source, direction, offsets, self.heights[rows]]).astype(np.float32)
+        # In order of bin, so that neighbours share their velocities and their output.
+        along, across = np.rint(where[:, :2] + 0.67 * where[:, 2:4] * where[:, 4:5]).T
+        return Feed(self.reader.only(rows), where, across + 1j * along, wanted, blocks, self.scale)

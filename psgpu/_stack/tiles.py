@@ -24,6 +24,7 @@ _COHERENCE_WINDOW = 0.02
 class Feed:
     reader: GatherReader
     geometry: Array
+    order: Array  # within a block, traces go to the kernel in order of this
     wanted: Array
     blocks: Array  # their numbers in the survey
     scale: float
@@ -38,11 +39,8 @@ class Feed:
             counts = left_out[str(self.blocks[index])] = Counter()
             data = self.reader.read(rows, counts).data
             kept = np.flatnonzero(self.wanted[rows] & data.any(axis=1))
-            where = self.geometry[rows[kept]]
-            # In order of bin, so that neighbours share their velocities and their output.
-            along, across = np.rint(where[:, :2] + 0.67 * where[:, 2:4] * where[:, 4:5]).T
-            order = np.lexsort((along, across))
-            return _tamed(data[kept[order]], self.scale), where[order]
+            kept = kept[np.argsort(self.order[rows[kept]], kind="stable")]
+            return _tamed(data[kept], self.scale), self.geometry[rows[kept]]
 
         for index, batch in enumerate(read_ahead(map(read, range(len(self.blocks))))):
             progress(index / len(self.blocks))

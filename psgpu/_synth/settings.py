@@ -1,5 +1,6 @@
 """What to synthesise."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._checks import number, numbers
@@ -25,6 +26,8 @@ class SynthSettings:
     area: tuple[float, ...] | None = None  # None for a line
     azimuth: float = 0.0
     h1_azimuth: float | None = None
+    scatterer: Sequence[Sequence[float]] = ()  # each is x, y and depth
+    reflector: Sequence[Sequence[float]] = ()  # each is x, depth there, and dip in degrees
 
     def __post_init__(self) -> None:
         number("--shots", self.shots, least=1)
@@ -41,6 +44,18 @@ class SynthSettings:
             raise InputError(f"--statics {self.statics:g} looks like milliseconds. Give seconds.")
         if abs(number("--gamma-change", self.gamma_change)) > 1:
             raise InputError("--gamma-change is a fraction, from -1 to 1.")
+        for name, items in (("--scatterer", self.scatterer), ("--reflector", self.reflector)):
+            if len(items) and (numbers(name, items).shape[1:] != (3,) or len(items) > 1000):
+                raise InputError(f"{name} takes three numbers, up to 1,000 times.")
+        numbers("a scatterer's depth", [depth for *_, depth in self.scatterer], above=0)
+        numbers("a reflector's depth", [depth for _, depth, _ in self.reflector], above=0)
+        if any(abs(dip) > 60 for *_, dip in self.reflector):
+            raise InputError("a reflector's dip must lie from -60 to 60 degrees.")
+        if (len(self.scatterer) or len(self.reflector)) and (self.gamma_change or self.anticline):
+            raise InputError(
+                "scatterers and dipping reflectors need flat layers. Drop --gamma-change and "
+                "--anticline."
+            )
         if self.length is not None:
             number("--length", self.length, above=0)
         if (

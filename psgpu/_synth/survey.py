@@ -17,7 +17,8 @@ from .._ranges import TimeAxis
 from .._types import Array, Progress, no_progress
 from .layout import Spread
 from .settings import SynthSettings
-from .traces import band_noise, reflections
+from .structures import structure_arrivals
+from .traces import add_wavelets, band_noise, reflections
 
 _FILES = {"ps.sgy": "radial", "pp.sgy": "vertical", "h1.sgy": "inline", "h2.sgy": "crossline"}
 OUTPUTS = (*_FILES, "truth.csv", "receivers.csv", "shots.csv")
@@ -104,6 +105,17 @@ def _components(
         )
         for converted in (True, False)
     )
+    if len(settings.scatterer) or len(settings.reflector):
+        source, stations = (
+            np.column_stack([xy, -spread.elevation(xy)])
+            for xy in (spread.shots[[shot]], spread.receivers[receivers])
+        )
+        for data, converted in ((radial, True), (vertical, False)):
+            delays = spread.shot_delays[shot] + converted * spread.receiver_delays[receivers]
+            for times, amplitudes in structure_arrivals(
+                layers, settings, source, stations, converted
+            ):
+                add_wavelets(data, axis, times + delays, amplitudes, settings.frequency)
     if settings.h1_azimuth is None:
         return [radial, vertical]
     theta = (np.arctan2(*rays.T) - np.radians(settings.h1_azimuth))[:, None]

@@ -21,6 +21,7 @@ SANITIZERS = {
 KERNELS = {
     "prepare": ["find_peaks", "scale_traces"],
     "ccp": ["stack_traces", "tabulate_sinc", "resample_traces"],
+    "eom": ["gather_traces"],
     "remap": ["tabulate_remap", "remap_traces"],
     "semblance": [
         "tabulate_shapes",

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 THREADS = 128  # per block, unless the scan is tuned to another number
-_PACKAGE = Path(__file__).resolve().parents[1]
+_PACKAGE = Path(__file__).resolve().parents[2]
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 
 

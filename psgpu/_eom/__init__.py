@@ -1,0 +1,1 @@
+"""Equivalent-offset gathers: S velocities from them, and prestack time migration."""

@@ -1,0 +1,96 @@
+"""Equivalent-offset gathers pass by pass, and velocities in depth."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._backends.jobs import ScatterJob
+from .._types import Array
+from .style import BLUE, GAMMA, GREEN, RED, SEMBLANCE_COLOURS, figure, legend, show_traces
+
+_PASSES_A_ROW = 4
+_KINDS = {"interval": "-", "rms": "--", "average": ":"}
+
+
+def draw_place(
+    stem: Path,
+    suffix: str,
+    name: str,
+    job: ScatterJob,
+    place: dict[str, Any],
+    arrays: dict[str, Array],
+) -> None:
+    title = f"{name} at ({place['x']:.0f}, {place['y']:.0f})"
+    _draw_passes(Path(f"{stem}_passes.{suffix}"), title, job, place["passes"], arrays)
+    if place["profile"]:
+        _draw_profile(Path(f"{stem}_velocities.{suffix}"), title, place["profile"], place["picks"])
+
+
+def _draw_passes(
+    path: Path, title: str, job: ScatterJob, passes: list[dict[str, Any]], arrays: dict[str, Array]
+) -> None:
+    across = min(len(passes), _PASSES_A_ROW)
+    rows = -(-len(passes) // across)
+    with figure(path, title, (4.2 * across + 1, 4 * rows + 0.5)) as drawing:
+        grid = drawing.subplots(rows, 2 * across, sharey=True, squeeze=False)
+        pairs = grid.reshape(-1, 2)
+        for count, (done, (left, right)) in enumerate(zip(passes, pairs, strict=False), 1):
+            gather, speeds = arrays[f"gather{count}"], arrays[f"speeds{count}"]
+            width = np.flatnonzero(gather.any(axis=1)).max(initial=1) + 1
+            offsets = job.offsets[:width]
+            show_traces(left, offsets, job.axis.times, gather[:width])
+            left.set(title=f"Pass {count}", xlabel="Equivalent offset (m)", xlim=(0, offsets[-1]))
+            panel = arrays[f"panel{count}"]
+            mesh = right.pcolormesh(speeds, arrays["times"], panel / max(panel.max(), 1e-6),
+                                    cmap=SEMBLANCE_COLOURS, vmin=0, vmax=1, rasterized=True)  # fmt: skip
+            right.set(title=f"Aperture {done['aperture']:.0f} m", xlabel="Vc (m/s)")
+            for t_ps, v_c in done["picks"]:
+                left.plot(offsets, np.hypot(t_ps, 2 * offsets / v_c), color=RED, lw=0.7, ls=":")
+                right.plot(v_c, t_ps, "o", mfc="none", mec=GREEN, mew=1.6, ms=9, label="pick")
+        for axes in pairs[len(passes) :].ravel():
+            axes.set_axis_off()
+        for axes in grid[:, 0]:
+            axes.set(ylabel="PS time (s)", ylim=(job.axis.end, job.axis.start))
+        legend(pairs[0, 1], "upper right")
+        drawing.colorbar(mesh, ax=grid, label="Semblance, over the pass's greatest", aspect=40)
+
+
+def _draw_profile(
+    path: Path, title: str, profile: list[dict[str, Any]], picks: list[dict[str, Any]]
+) -> None:
+    column = {name: np.array([row[name] for row in profile]) for name in profile[0]}
+    depth = column["depth"]
+    with figure(path, title, (11, 6.5)) as drawing:
+        speeds, ratios, times = grid = drawing.subplots(1, 3, sharey=True, width_ratios=(3, 2, 2))
+        for kind, dashes in _KINDS.items():
+            style = {"ls": dashes, "drawstyle": "steps-post" if kind == "interval" else "default"}
+            for name, colour in (("vp", BLUE), ("vc", GREEN), ("vs", RED)):
+                label = name.title() * (kind == "interval")
+                speeds.plot(column[f"{name}_{kind}"], depth, color=colour, label=label, **style)
+            ratios.plot(column[f"gamma_{kind}"], depth, color="black", label=kind, **style)
+        for pick in picks:
+            speeds.plot(pick["v_c"], pick["depth"], "x" if pick["flag"] else "o", color=GREEN,
+                        label="flagged pick" if pick["flag"] else "pick")  # fmt: skip
+        for name, colour in (("pp", BLUE), ("ps", RED)):
+            times.plot(
+                np.append(0, column[f"t_{name}"]),
+                np.append(0, depth),
+                color=colour,
+                label=name.upper(),
+            )
+        speeds.set(title="Velocities", xlabel="Velocity (m/s)", ylabel="Depth (m)")
+        middle, half = np.mean(ratios.get_xlim()), max(np.ptp(ratios.get_xlim()) / 2, 0.25)
+        ratios.set(
+            title=f"{GAMMA}; the average is {GAMMA}0",
+            xlabel="Vp/Vs",
+            xlim=(middle - half, middle + half),
+        )
+        times.set(title="Time and depth", xlabel="Time (s)")
+        for axes in grid:
+            if (flagged := column["flag"] != "").any():
+                axes.fill_betweenx(depth, 0, 1, flagged, transform=axes.get_yaxis_transform(),
+                                   color="0.88", label="impossible by Dix" * (axes is times))  # fmt: skip
+            axes.grid()
+            legend(axes, "upper right")
+        speeds.set_ylim(1.03 * depth[-1], 0)
