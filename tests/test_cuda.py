@@ -7,6 +7,7 @@ import cuda_host
 import numpy as np
 import pytest
 from test_ccp_kernel import assert_stack_parity, rough_patch
+from test_eom_kernel import assert_gather_parity, rough_survey
 from test_semblance import assert_parity, noise_gather
 
 import psgpu
@@ -63,6 +64,7 @@ def test_clean_under_the_sanitizers(host_cupy, sanitizer):
     scan()
     scan(window=0.08)
     assert_stack_parity("cuda", *rough_patch(crooked=True))
+    assert_gather_parity("cuda", *rough_survey())
     places = np.linspace(-9, 70, 33) * [[1], [1.7], [1e9]]
     assert select("cuda").remap(np.ones((3, 60)), places)[0, 16] == pytest.approx(1, abs=0.01)
 
@@ -98,6 +100,7 @@ def test_a_full_device_gets_smaller_batches(host_cupy):
     job, data, geometry = rough_patch()
     assert 4 * np.prod(job.shape) > 400_000
     assert_stack_parity("cuda", job, data[:12], geometry[:12])
+    assert_gather_parity("cuda", *rough_survey(with_fold=False))
 
 
 def test_a_device_too_full_for_anything_is_explained(host_cupy):

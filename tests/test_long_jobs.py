@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -25,6 +26,8 @@ SHOTS = 30
 COMMON = "--figures 0 --backend cpu"
 SCAN = f"scan a.sgy b.sgy --vps 1000:3000:50 {COMMON}"
 CCP = f"ccp-scan a.sgy b.sgy --pp-velocity v.csv --gamma 2:3:0.1 --tile-memory 0.3 {COMMON}"
+MIGRATE = f"migrate a.sgy b.sgy --pp-velocity v.csv --velocity g.csv --tile-memory 0.3 {COMMON}"
+EOM = f"eom a.sgy b.sgy --pp-velocity v.csv --every 300 {COMMON}"
 
 
 @pytest.fixture(autouse=True)
@@ -33,6 +36,7 @@ def survey(cli):
         xy = line(100 * (first + np.arange(SHOTS // 2)), np.arange(50, 1001, 50))
         record(name, *xy, [reflect(*xy, 650, 2.4)[0]], 280, noise=0.1, fldr=xy[0][:, 0] / 100 + 1)
     Path("v.csv").write_text(f"t_pp,v_rms\n1,{VP}\n")
+    Path("g.csv").write_text("t_ps,gamma0\n1,2.4\n")
 
 
 @pytest.fixture
@@ -66,11 +70,15 @@ def wait_for(condition, process):
         time.sleep(0.005)
 
 
-def assert_same(folder="out"):
-    assert Path(folder, "picks.csv").read_text() == Path("alone/picks.csv").read_text()
-    assert len(table("alone/picks.csv")["x"]) > 5 and not Path(folder, ".unfinished").exists()
-    if Path("alone/stack.sgy").exists():
-        assert np.array_equal(volume(f"{folder}/stack.sgy")[0], volume("alone/stack.sgy")[0])
+def assert_same():
+    files = [*Path("alone").glob("picks.csv"), *Path("alone").glob("*.sgy")]
+    assert files and not Path("out/.unfinished").exists()
+    for alone in files:
+        out = Path("out", alone.name)
+        if alone.suffix == ".csv":
+            assert out.read_text() == alone.read_text() and len(table(alone)["x"]) > 5
+        else:
+            assert np.array_equal(volume(out)[0], volume(alone)[0]) and volume(out)[0].any()
 
 
 def test_a_scheduler_that_the_user_started(cli, spawn):
@@ -83,10 +91,11 @@ def test_a_scheduler_that_the_user_started(cli, spawn):
     )
     spawn(f"dask worker --nthreads 2 --no-nanny {local}")
     address = json.loads(Path("s.json").read_text())["address"]
-    for command in (SCAN, CCP):
-        cli(f"{command} -o alone --force")
-        cli(f"{command} -o out --force --scheduler {address}")
+    for command in (SCAN, CCP, EOM, MIGRATE):
+        cli(f"{command} -o alone")
+        cli(f"{command} -o out --scheduler {address}")
         assert_same()
+        shutil.rmtree("alone"), shutil.rmtree("out")
 
 
 def test_a_killed_worker_changes_nothing_and_all_ports_are_loopback(cli, spawn):
@@ -103,7 +112,7 @@ def test_a_killed_worker_changes_nothing_and_all_ports_are_loopback(cli, spawn):
     assert_same()
 
 
-@pytest.mark.parametrize("command", [SCAN, CCP])
+@pytest.mark.parametrize("command", [SCAN, CCP, MIGRATE])
 def test_kill_9_and_the_same_command(cli, refused, spawn, command):
     cli(f"{command} -o alone")
     for tasks in np.random.default_rng(0).integers(1, 4, 2).cumsum():
@@ -113,9 +122,7 @@ def test_kill_9_and_the_same_command(cli, refused, spawn, command):
         run.wait()
     kept = len(finished_tasks())
     assert not Path("out/picks.csv").exists()
-    assert (
-        "differs in max_offset_depth" in cli(f"{command} -o out --max-offset-depth 1", status=1).err
-    )
+    assert "differs in bin" in cli(f"{command} -o out --bin 30", status=1).err
     assert f"resumed: {kept} tasks" in cli(f"{command} -o out").err
     assert_same()
     assert "already finished" in cli(f"{command} -o out").err

@@ -7,8 +7,8 @@ function per kernel. Nothing outside this package asks which one is running.
 import operator
 import os
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 from typing import Any

@@ -160,7 +160,7 @@ def _equivalent_offsets(
     offsets = v_c / 2 * np.sqrt(np.maximum(times**2 - t0**2, 0))
 
     def taper(distance: Array, limit: Array | float) -> Array:
-        ramp = np.clip((1 - distance / np.maximum(limit, 1e-3)) / job.taper, 0, 1)
+        ramp = np.clip((limit - distance) / np.maximum(limit, 1e-3) / job.taper, 0, 1)
         return ramp**2 * (3 - 2 * ramp)
 
     centre = np.hypot(*(source + job.fraction * (receiver - source))[:2])

@@ -1,4 +1,4 @@
-"""The jobs, and the entries that race on each."""
+"""The scan jobs, and the entries that race on each."""
 
 import math
 import os
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._backends import NAMES, Backend, cpu, select
-from .._backends.jobs import BY_MOVEOUT_GAMMA, ScanJob, StackJob
+from .._backends.jobs import ScanJob
 from .._errors import BackendError
 from .._gather import Gather
 from .._layers import MODELS
@@ -22,13 +22,13 @@ from .._synth.traces import band_noise, reflections
 from .._types import Array, no_progress
 from .timing import Entry
 
-_STANDARD = TimeAxis(0.0, 0.002, 2001)
+STANDARD = TimeAxis(0.0, 0.002, 2001)
 _PARITY = 0.01
 # Traces, record and times. All are on 161 velocities and 61 gammas, with no mute.
 SCANS = {
-    "standard": (120, _STANDARD, 201),
-    "dense": (120, _STANDARD, 2001),
-    "supergather": (2000, _STANDARD, 201),
+    "standard": (120, STANDARD, 201),
+    "dense": (120, STANDARD, 2001),
+    "supergather": (2000, STANDARD, 201),
     "long": (120, TimeAxis(0.0, 0.001, 8001), 401),
 }
 # Cell-traces that each yardstick is timed on, as every so many t0, to keep a run short.
@@ -74,7 +74,7 @@ def contenders(only: str, threads: int | None, every_set: bool) -> Iterator[Cont
             yield Contender(f"cpu {sets[0]}, {backend.threads} threads", backend, sets[0])
 
 
-def _traces(count: int, axis: TimeAxis) -> tuple[Array, Array]:
+def noisy_traces(count: int, axis: TimeAxis) -> tuple[Array, Array]:
     offsets = np.linspace(3000 / count, 3000, count)
     data = reflections(MODELS["three-layer"], offsets, True, axis, 25.0)
     return data + np.float32(0.1) * band_noise(np.random.default_rng(0), count, axis, 25.0), offsets
@@ -83,7 +83,7 @@ def _traces(count: int, axis: TimeAxis) -> tuple[Array, Array]:
 def scan_entries(name: str, racers: list[Contender], shrink: int) -> list[Entry]:
     """The backends scan with the exact law, and the yardsticks with the ogiesoba law."""
     count, axis, times = SCANS[name]
-    gather = Gather(*_traces(count, axis), axis.dt)
+    gather = Gather(*noisy_traces(count, axis), axis.dt)
     grid = (
         np.linspace(0, axis.end, times)[::shrink],
         np.arange(500, 4501, 25),
@@ -143,67 +143,3 @@ def _yardsticks() -> Iterator[tuple[str, Callable[..., Array]]]:
         from .numba_loop import numba_semblance
 
         yield "numba", numba_semblance
-
-
-def ccp_entries(racers: list[Contender], shots: int) -> list[Entry]:
-    """A hilly line into 200 bins and 16 gammas. Work is input samples times gammas."""
-    data, offsets = _traces(120, _STANDARD)
-    gammas, size, bins = np.linspace(1.5, 3, 16), 25.0, 200
-    v_rms = np.linspace(2000, 4000, _STANDARD.samples + 1, dtype=np.float32)
-    job = StackJob(
-        np.array([[v_rms, v_rms**0, v_rms**0, 1e9 * v_rms]], np.float32),
-        _STANDARD.dt,
-        np.zeros(bins, np.int32),
-        np.zeros(bins, np.float32),
-        (bins, 1),
-        None,
-        np.array([(2 / (1 + g), g, g / (1 + g)) for g in gammas], np.float32),
-        BY_MOVEOUT_GAMMA,
-        _STANDARD,
-        _STANDARD,
-        0,
-        bins,
-    )
-
-    def ends(count: int) -> Iterator[Array]:
-        for shot in range(count):
-            places = 100.0 * (shot % 15) + np.array([0 * offsets, offsets])
-            yield np.vstack([places, 75 * np.sin(places / 400)])
-
-    def ours(count: int, of: StackJob, backend: Backend) -> Array:
-        def batches() -> Iterator[tuple[Array, Array]]:
-            for source, _, *heights in ends(count):
-                flat = np.zeros(len(data))
-                yield (
-                    data,
-                    np.column_stack(
-                        [source / size, flat, flat + 1 / size, flat, offsets, *heights]
-                    ),
-                )
-
-        return backend.stack(of, batches)
-
-    def plain(module: ModuleType) -> Array:
-        sums = np.zeros(job.shape, np.float32)
-        for rows in ends(shots):
-            module.plain_ccp(data, rows, _STANDARD.dt, v_rms, gammas, size, sums)
-        return sums
-
-    def error(count: int, allowed: float, sums: Array) -> float:
-        right = ours(count, replace(job, panels=job.panels[5:6]), select("numpy"))[:, 0, 0]
-        return float(np.linalg.norm(sums[:, 5, 0] - right) / np.linalg.norm(right)) / allowed
-
-    work, entries = data.size * len(gammas), []
-    if module := compiled():
-        entries.append(
-            Entry("plain loop", shots * work, partial(plain, module), partial(error, shots, 0.05))
-        )
-    for racer in racers:
-        count = 1 if racer.name == "numpy" else shots
-        call = partial(racer.run, partial(ours, count, job))
-        entries.append(
-            Entry(
-                racer.name, count * work, call, partial(error, count, 0.02), racer.backend.seconds
-            )
-        )
-    return entries

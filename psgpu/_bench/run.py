@@ -29,10 +29,12 @@ from .._survey.gathers import Grouping
 from .._synth.settings import SynthSettings
 from .._synth.survey import synthesise
 from .._types import Progress, part_of
-from . import jobs
+from . import imaging, jobs
 from .timing import race
 
-JOBS = (*jobs.SCANS, "ccp", "survey")
+_IMAGING = {"ccp": (imaging.ccp_entries, 10), "eom": (imaging.eom_entries, 20)}  # and their shots
+_ON_EVERY_SET = ("standard", "dense", "eom")
+JOBS = (*jobs.SCANS, *_IMAGING, "survey")
 # What a cell-trace would take with no sharing: 11 floats loaded, each added and squared.
 _BYTES, _OPERATIONS = 11 * 4, 11 * 3
 
@@ -54,11 +56,12 @@ def run_bench(
     report |= {"hardware": _hardware(best), "results": [], "survey": None}
     for index, name in enumerate(names):
         part = part_of(progress, index, len(names))
-        racers = list(jobs.contenders(backend, threads, every_set=name in ("standard", "dense")))
+        racers = list(jobs.contenders(backend, threads, every_set=name in _ON_EVERY_SET))
         if name == "survey":
             report["survey"] = _survey(best, 40 // shrink, part)
-        elif name == "ccp":
-            report["results"] += race(name, jobs.ccp_entries(racers, 10 // shrink), repeats, part)
+        elif name in _IMAGING:
+            entries, shots = _IMAGING[name]
+            report["results"] += race(name, entries(racers, shots // shrink), repeats, part)
         else:
             report["results"] += race(name, jobs.scan_entries(name, racers, shrink), repeats, part)
     report["limits"] = _limits(report["results"])

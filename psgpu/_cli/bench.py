@@ -22,7 +22,9 @@ _COLUMNS = {
 def bench(
     job: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="standard, dense, supergather, long, ccp, survey. Repeatable."),
+        Option(
+            metavar="NAME", help="standard, dense, supergather, long, ccp, eom, survey. Repeatable."
+        ),
     ] = None,
     backend: Annotated[
         str, Option(metavar="NAME", help="One backend. Default: all that run.")
@@ -42,7 +44,8 @@ def bench(
         return
     say("{processor}; best backend {best_backend}".format(**found["hardware"]))
     show_rows(found["results"], _COLUMNS, most=200)
-    say("Rates are of cell-traces, or for ccp of samples times gammas. Slow entries time a share.")
+    say("Rates count cell-traces, or samples times gammas (ccp) or gathers (eom).")
+    say("Slow entries are timed on a share of the job.")
     if survey := found["survey"]:
         say(
             "survey: {gathers} gathers in {seconds:.1f} s, {kernel_share:.0%} in kernels.".format(

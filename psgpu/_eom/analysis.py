@@ -84,7 +84,7 @@ class PlaceTask:
 def _picks(last: Pass) -> list[dict[str, Any]]:
     t_ps, v_c = np.reshape([(event.t_ps, event.v_c) for event in last.events], (-1, 2)).T
     at = last.velocities.profile(t_ps)
-    marks = {
+    marks: dict[str, Any] = {
         flags.IMPOSSIBLE_DIX: last.impossible,
         flags.UNSETTLED: np.abs(last.changes) >= SETTLED,
         flags.WEAK: [event.contrast < _WEAK for event in last.events],
@@ -252,8 +252,8 @@ class EomPlan(Plan):
             ),
             (
                 unsettled,
-                "{name}: the picks did not settle in {passes} at {where}, and are flagged "
-                "unsettled. See passes.csv; raise --passes, or narrow --aperture.",
+                "{name}: the picks did not settle in {passes} passes at {where}, and are "
+                "flagged unsettled. See passes.csv; raise --passes, or narrow --aperture.",
             ),
             (
                 having("picks", flags.IMPOSSIBLE_DIX),
@@ -267,7 +267,7 @@ class EomPlan(Plan):
             ),
         ):
             if points:
-                words = {"passes": f"{self._passes} passes", "where": named_places(points)}
+                words = {"passes": self._passes, "where": named_places(points)}
                 warn(message.format(name=name, table=self._field.path, **words))
         return len(unsettled)
 

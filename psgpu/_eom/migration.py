@@ -25,7 +25,7 @@ from .._stack.settings import StackSettings
 from .._stack.stacking import PS_FRACTION, bin_headers, stack_bytes
 from .._stack.survey import StackSurvey
 from .._stack.tiles import Feed
-from .._types import Array, Progress
+from .._types import Array, Progress, no_progress
 from .gathers import Scatterers, rho_filtered, write_gathers
 from .model import VelocityModel
 from .settings import Aperture
@@ -76,9 +76,8 @@ class ImageTile(GatherTile):
         if self.in_pp_time:
             times = np.array([each.ps_time(self.output.times / 2) for each in self.velocities])
             return backend.remap(image, (times - axis.start) / axis.dt)
-        return image[:, round((self.output.start - axis.start) / axis.dt) :][
-            :, : self.output.samples
-        ]
+        first = round((self.output.start - axis.start) / axis.dt)
+        return image[:, first : first + self.output.samples]
 
     def _moveout(self) -> StackJob:
         """A gather stacks as a PP midpoint gather does, at Vc, with a bin to itself."""
@@ -196,7 +195,7 @@ class MigratePlan(Plan):
                 "gather",
                 len(points),
                 lambda k: GatherTile(*self._gathering(points[[k]])[:2]),
-                float,
+                no_progress,
             )
             data = (work.arrays(f"gather{k}")["traces"][0] for k in range(len(points)))
             write_gathers(work.output / "gathers.sgy", job, work.record, points, data)

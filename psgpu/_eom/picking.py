@@ -27,6 +27,8 @@ _GAMMAS = (1.25, 8.0)  # the rms ratios that bound the search
 _APART = 0.08  # seconds between events
 _NOISE_SPAN = 0.2  # seconds
 _ABOVE_NOISE = 5.0  # times what unrelated traces of the same power would stack to
+_MOST_OF_STACK = 0.8  # an event is taken to end at the offset that completes this share of it
+_FADE = (1.0, 1.6)  # times that offset
 # Share of a neighbour's strength below which an event is taken for its smear: (seconds, share).
 _SHADOWS = ((0.15, 0.5), (0.3, 0.2), (0.6, 0.1), (1.0, 0.06), (np.inf, 0.01))
 
@@ -41,7 +43,7 @@ class Event:
 
 class Picker:
     def __init__(self, sums: Array, job: ScatterJob, velocities: Matched, backend: Backend) -> None:
-        """`sums` is one gather's amplitude and fold, and `velocities` are those it was made with."""
+        """`sums` is one gather's amplitude and fold, made with those `velocities`."""
         self._backend, self._velocities = backend, velocities
         axis, (amplitude, fold) = job.axis, sums
         # Noise is then equally strong wherever the fold is not very low.
@@ -74,14 +76,28 @@ class Picker:
     def _curves(self, t0: Array, v_c: Array) -> Array:
         return moveout_time("hyperbolic", t0, self._offsets[:, None] / v_c, 1.0)
 
-    def _envelope(self, t0: Array, v_c: Array) -> Array:
+    def _along(self, t0: Array, v_c: Array) -> Array:
+        """The analytic signal on each curve, shaped (traces, curves)."""
         times = self._curves(t0, v_c)
-        return np.hypot(*(part.at(self._rows, times).sum(axis=0) for part in self._fine))
+        real, imaginary = (part.at(self._rows, times) for part in self._fine)
+        return real + 1j * imaginary
 
-    def _noise(self, t0: Array, v_c: Array) -> Array:
+    def _powers(self, t0: Array, v_c: Array) -> Array:
         samples = (self._curves(t0, v_c) - self._axis.start) / self._axis.dt + 1.5
         columns = np.clip(samples, 0, self._axis.samples + 1).astype(int)
-        return np.sqrt(np.abs(self._power[self._rows[:, None], columns].sum(axis=0)))
+        return np.abs(self._power[self._rows[:, None], columns])
+
+    def _envelope(self, t0: Array, v_c: Array) -> Array:
+        return np.abs(self._along(t0, v_c).sum(axis=0))
+
+    def _noise(self, t0: Array, v_c: Array) -> Array:
+        return np.sqrt(self._powers(t0, v_c).sum(axis=0))
+
+    def _weights(self, t0: Array, v_c: Array) -> Array:
+        """Fades out the offsets past an event's end. Their noise would pull hardest on Vc."""
+        stacks = np.abs(np.cumsum(self._along(t0, v_c)[:, 0]))
+        end = self._offsets[np.argmax(stacks >= _MOST_OF_STACK * stacks.max())] + 1e-6
+        return np.interp(self._offsets / end, _FADE, (1, 0))
 
     def find(self, panel: Array, known: list[Event]) -> list[Event]:
         """Strongest first. `panel` is the semblance at `times` and `speeds`.
@@ -115,8 +131,9 @@ class Picker:
         def curve(steps: Array) -> tuple[Array, Array]:
             return t_ps + _TIME_STEP * steps[:1], v_c * np.exp(_VELOCITY_STEP * steps[1:])
 
+        weights = self._weights(*curve(np.zeros(2)))
         top = minimize(
-            lambda steps: -float(self._envelope(*curve(steps))[0]),
+            lambda steps: -abs(weights @ self._along(*curve(steps))[:, 0]),
             np.zeros(2),
             method="Nelder-Mead",
             bounds=[(max(-6, 0.5 - t_ps / _TIME_STEP), 6), (-25, 25)],
@@ -127,9 +144,6 @@ class Picker:
             },
         )
         time, speed = curve(top.x)
-        return Event(
-            float(time[0]),
-            float(speed[0]),
-            -top.fun,
-            -top.fun / (self._noise(time, speed)[0] + 1e-30),
-        )
+        strength = float(self._envelope(time, speed)[0])
+        contrast = strength / (self._noise(time, speed)[0] + 1e-30)
+        return Event(float(time[0]), float(speed[0]), strength, contrast)

@@ -30,7 +30,7 @@ def draw_place(
 def _draw_passes(
     path: Path, title: str, job: ScatterJob, passes: list[dict[str, Any]], arrays: dict[str, Array]
 ) -> None:
-    across = min(len(passes), _PASSES_A_ROW)
+    across, times = min(len(passes), _PASSES_A_ROW), arrays["times"]
     rows = -(-len(passes) // across)
     with figure(path, title, (4.2 * across + 1, 4 * rows + 0.5)) as drawing:
         grid = drawing.subplots(rows, 2 * across, sharey=True, squeeze=False)
@@ -42,8 +42,12 @@ def _draw_passes(
             show_traces(left, offsets, job.axis.times, gather[:width])
             left.set(title=f"Pass {count}", xlabel="Equivalent offset (m)", xlim=(0, offsets[-1]))
             panel = arrays[f"panel{count}"]
-            mesh = right.pcolormesh(speeds, arrays["times"], panel / max(panel.max(), 1e-6),
-                                    cmap=SEMBLANCE_COLOURS, vmin=0, vmax=1, rasterized=True)  # fmt: skip
+            # Few traces reach the record's end, so semblance there is high and means little.
+            at_picks = [panel[np.abs(times - t_ps) < 0.03].max() for t_ps, _ in done["picks"]]
+            scaled = panel / max(max(at_picks, default=panel.max()), 1e-6)
+            mesh = right.pcolormesh(
+                speeds, times, scaled, cmap=SEMBLANCE_COLOURS, vmin=0, vmax=1, rasterized=True
+            )
             right.set(title=f"Aperture {done['aperture']:.0f} m", xlabel="Vc (m/s)")
             for t_ps, v_c in done["picks"]:
                 left.plot(offsets, np.hypot(t_ps, 2 * offsets / v_c), color=RED, lw=0.7, ls=":")
@@ -53,7 +57,7 @@ def _draw_passes(
         for axes in grid[:, 0]:
             axes.set(ylabel="PS time (s)", ylim=(job.axis.end, job.axis.start))
         legend(pairs[0, 1], "upper right")
-        drawing.colorbar(mesh, ax=grid, label="Semblance, over the pass's greatest", aspect=40)
+        drawing.colorbar(mesh, ax=grid, label="Semblance, over the best pick's", aspect=40)
 
 
 def _draw_profile(
@@ -89,8 +93,10 @@ def _draw_profile(
         times.set(title="Time and depth", xlabel="Time (s)")
         for axes in grid:
             if (flagged := column["flag"] != "").any():
-                axes.fill_betweenx(depth, 0, 1, flagged, transform=axes.get_yaxis_transform(),
-                                   color="0.88", label="impossible by Dix" * (axes is times))  # fmt: skip
+                across, label = axes.get_yaxis_transform(), "impossible by Dix" * (axes is times)
+                axes.fill_betweenx(
+                    depth, 0, 1, flagged, transform=across, color="0.88", label=label
+                )
             axes.grid()
             legend(axes, "upper right")
         speeds.set_ylim(1.03 * depth[-1], 0)

@@ -19,7 +19,7 @@ from .._io.options import ReadOptions
 from .._io.output import provenance, staged_folder, table_rows, write_csv
 from .._plots.options import FigureOptions
 from .._stack.moveout import ps_moveout
-from .._stack.settings import StackSettings
+from .._stack.settings import Mutes, StackSettings
 from .._stack.stacking import PS_FRACTION
 from .._stack.survey import StackSurvey
 from .._stack.tiles import BLOCK, CorrectedTraces
@@ -85,7 +85,7 @@ class _Passes:
         self, survey: StackSurvey, velocity: Path, backend: Backend, progress: Progress, count: int
     ) -> None:
         self.survey, self._backend = survey, backend
-        self.job = survey.job(ps_moveout(velocity, None, None, "acp", None))
+        self.job = survey.job(ps_moveout(velocity, None, None, "acp", None), Mutes())
         self.rows = np.flatnonzero(survey.used)
         geometry = survey.traces.geometry
         heights = geometry.elevations[self.rows]
