@@ -24,6 +24,7 @@ if _TYPE_CHECKING:
         well,
     )
     from ._api.gathers import pick, read_gather
+    from ._api.vsp import vsp_image, vsp_invert, vsp_process
     from ._gather import Gather
     from ._physics import traveltime
     from ._semblance import semblance
@@ -52,6 +53,9 @@ __all__ = [
     "statics",
     "synth",
     "traveltime",
+    "vsp_image",
+    "vsp_invert",
+    "vsp_process",
     "well",
 ]
 
@@ -62,6 +66,7 @@ _HOMES = {
     "traveltime": "_physics",
     "pick": "_api.gathers",
     "read_gather": "_api.gathers",
+    **dict.fromkeys(("vsp_image", "vsp_invert", "vsp_process"), "_api.vsp"),
 }
 
 

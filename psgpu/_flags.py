@@ -1,4 +1,4 @@
-"""The words in the flag column of picks.csv. A pick on a range's edge has edge_ and the axis."""
+"""The words in flag columns. A pick on a range's edge has edge_ and the axis."""
 
 NO_LAYER = "no_layer"  # no plausible layer explains it, or it is too faint to trust
 LEAKED_PP = "leaked_pp"  # as fast as the PP velocities
@@ -9,6 +9,9 @@ IMPOSSIBLE_DIX = "impossible_dix"  # no interval Vs gives this v_c
 IMPOSSIBLE_PP_DIX = "impossible_pp_dix"  # nor any interval Vp the PP table's v_rms
 UNSETTLED = "unsettled"  # v_c was still changing at the last pass
 WEAK = "weak"  # hardly above the noise
+UNCONSTRAINED = "unconstrained"  # a VSP layer that no picked ray crosses
+SHARED = "shared"  # one whose time the picks cannot part from its neighbour's
+AT_LIMIT = "at_limit"  # one held at the fastest or slowest velocity allowed
 
 # Rows with these stay out of the layered fit, and are skipped when the table is read.
 REJECTING = frozenset({NO_LAYER, LEAKED_PP, MULTIPLE, IMPOSSIBLE_DIX, "edge_vps"})

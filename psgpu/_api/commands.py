@@ -8,7 +8,7 @@ the work that is done. Each returns a summary.
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, Literal, Unpack
+from typing import Literal, Unpack
 
 from .._backends.doctor import examine
 from .._bench.run import run_bench
@@ -38,9 +38,7 @@ from .._synth.settings import SynthSettings
 from .._synth.survey import synthesise
 from .._types import Progress, no_progress
 from . import options as o
-from .options import File, Files, Keywords, path, paths
-
-Summary = dict[str, Any]
+from .options import File, Files, Keywords, Summary, path, paths
 
 
 def _carry_out(

@@ -13,6 +13,7 @@ T = TypeVar("T")
 File = str | os.PathLike[str]
 Files = File | Sequence[File]
 Pair = tuple[float, float]
+Summary = dict[str, Any]
 
 
 class Reading(TypedDict, total=False):
@@ -151,6 +152,36 @@ class Synth(TypedDict, total=False):
     area: Pair
     azimuth: float
     h1_azimuth: float
+    vsp: Range
+    vsp_offset: float
+
+
+class VspProcess(Matched, total=False):
+    seed: Pair
+    separate: str
+    span: float
+    first_break: str
+    decon: float
+    corridor: float
+    vertical: int
+    depths: Pair
+
+
+class VspInvert(Drawing, Computing, total=False):
+    model: File
+    offset: float
+    conversion_depth: float
+    pick_error: float
+    method: str
+    block: float
+    scan: File
+    well: File
+
+
+class VspImage(Drawing, Computing, total=False):
+    bin: float
+    step: float
+    max_angle: float
 
 
 def paths(files: Files) -> list[Path]:

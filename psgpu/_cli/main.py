@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from .._errors import BackendError, DataWarning, InputError
-from . import bench, eom, inspect, mapping, prepare, scan, stack, synth
+from . import bench, eom, inspect, mapping, prepare, scan, stack, synth, vsp
 from .options import with_groups
 from .terminal import note, say
 
@@ -26,6 +26,10 @@ for command in (
     *(inspect.info, synth.synth, synth.demo, inspect.doctor, bench.bench),
 ):
     app.command()(with_groups(command))
+_vsp = typer.Typer(help="Get velocities, gamma0 and images from a vertical seismic profile.")
+for step in (vsp.process, vsp.invert, vsp.image):
+    _vsp.command()(with_groups(step))
+app.add_typer(_vsp, name="vsp")
 
 
 def _version(asked: bool) -> None:

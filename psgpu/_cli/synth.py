@@ -54,6 +54,10 @@ def synth(
     ] = "25:4000:25",
     shots: Annotated[int, _layout("N", "Shots along the line.")] = 1,
     shot_spacing: Annotated[float, _layout("METRES", "Between shots.")] = 100.0,
+    vsp: Annotated[
+        str | None, _layout(RANGE, "A 3C VSP with receivers at these depths, and not a line.")
+    ] = None,
+    vsp_offset: Annotated[float, _layout("METRES", "From the well to its source.")] = 500.0,
     dt: Annotated[float, _record("SECONDS", "Sample interval.")] = 0.002,
     length: Annotated[
         float | None, _record("SECONDS", "Record length. Default: enough for every event.")
@@ -81,6 +85,8 @@ def synth(
         h1_azimuth=h1_azimuth,
         shots=shots,
         shot_spacing=shot_spacing,
+        vsp=parse_range("--vsp", vsp) if vsp else None,
+        vsp_offset=vsp_offset,
         dt=dt,
         length=length,
         frequency=frequency,

@@ -26,6 +26,12 @@ def load_gamma0(path: Path) -> Field:
     return field
 
 
+def load_scans(path: Path) -> list[Table]:
+    """A scan's functions, to draw against a well."""
+    table = read_table(path, ("t_ps", "gamma0", "depth"), ("gamma0_sigma", "gather", "flag"))
+    return Field(table, "t_ps", ("gamma0",)).functions
+
+
 def check_gamma0(function: Table) -> None:
     gamma0, t_ps = function["gamma0"], function["t_ps"]
     function.require(

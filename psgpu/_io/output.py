@@ -150,6 +150,10 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
         writer.writerows([_cell(name, row.get(name)) for name in columns] for row in rows)
 
 
+def write_columns(path: Path, **columns: Iterable[Any]) -> None:
+    write_csv(path, list(columns), table_rows(**columns))
+
+
 def _cell(column: str, value: Any) -> str:
     if value is None or isinstance(value, str):
         # A spreadsheet would run text that starts like a formula, as a file's name might.

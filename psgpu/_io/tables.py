@@ -24,7 +24,7 @@ _LENGTH = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "ft": FOOT, "feet"
 _UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(("t_ps", "t_pp", "time", "delay", "elevation_delay"), _TIME),
     **dict.fromkeys(("v_ps", "v_rms", "v_c", "vp", "vs"), _SPEED),
-    **dict.fromkeys(("x", "y", "depth", "thickness", "elevation"), _LENGTH),
+    **dict.fromkeys(("x", "y", "depth", "thickness", "elevation", "md", "offset"), _LENGTH),
 }
 _LONGEST_TIME = {"delay": 1.0}  # seconds; any other time, 30
 _SLOWEST_SPEED = 20.0

@@ -22,7 +22,7 @@ from .._types import Array, Progress, no_progress
 
 DOMAINS = ("ps", "pp", "depth")
 # SEG-Y has no depth axis. By convention a metre is stored as a millisecond.
-_METRES_PER_STORED_SECOND = 1000.0
+METRES_PER_STORED_SECOND = 1000.0
 _KNOT_STEP = 0.002  # seconds of PS time at which the relations are tabulated
 
 
@@ -69,7 +69,7 @@ class _Relations:
         if domain == "ps":
             return self._t_ps[None]
         if domain == "depth" and self._velocities is None:
-            return self._field.at(places, self._depth) / _METRES_PER_STORED_SECOND
+            return self._field.at(places, self._depth) / METRES_PER_STORED_SECOND
         t_pp = self._field.at(places, lambda function: gamma0.pp_time(function, self._t_ps))
         if domain == "pp" or self._velocities is None:
             return t_pp
@@ -82,7 +82,7 @@ class _Relations:
         ]
         below = np.cumsum(np.diff(t_pp[:, 1:]) * speeds / 2, axis=1)
         above = t_pp[:, :1] * np.array(speeds)[:, :1] / 2
-        return np.hstack([above, 0 * above, below]) / _METRES_PER_STORED_SECOND
+        return np.hstack([above, 0 * above, below]) / METRES_PER_STORED_SECOND
 
     def _depth(self, function: Table) -> Array:
         return gamma0.depth(function, self._t_ps)
@@ -131,7 +131,7 @@ def map_file(
 
 
 def _output_axis(traces: Traces, mapping: Mapping, first: float, last: float) -> TimeAxis:
-    unit = _METRES_PER_STORED_SECOND if mapping.target == "depth" else 1.0
+    unit = METRES_PER_STORED_SECOND if mapping.target == "depth" else 1.0
     step = traces.dt
     if mapping.step:
         step = mapping.step / unit

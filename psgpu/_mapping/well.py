@@ -9,10 +9,9 @@ from scipy.ndimage import median_filter
 
 from .._checks import number
 from .._errors import InputError, counted, warn
-from .._functions.field import Field
+from .._functions.gamma0 import load_scans
 from .._io.las import Sonic, read_sonic
-from .._io.output import provenance, staged_folder, table_rows, write_csv
-from .._io.tables import read_table
+from .._io.output import provenance, staged_folder, table_rows, write_columns, write_csv
 from .._layers import MOST_LAYERS, Layers
 from .._plots.options import FigureOptions
 from .._types import Array
@@ -148,16 +147,12 @@ def process_well(
         columns["gamma_interval"] = columns["vp"] / columns["vs"]
         columns |= {name: getattr(layers, name)[well.logged] for name in ("t_pp", "t_ps", "gamma0")}
         columns["gamma0_logged"] = well.logged_gamma0
-        write_csv(folder / "well.csv", list(columns), table_rows(**columns))
+        write_columns(folder / "well.csv", **columns)
         layer_rows = _layer_rows(blocked)
         write_csv(folder / "layers.csv", list(layer_rows[0]), layer_rows)
         if figures.figures:
             from .._plots.well import draw_well
 
-            scans = []
-            if picks:
-                names = ("t_ps", "gamma0", "depth")
-                table = read_table(picks, names, ("gamma0_sigma", "gather", "flag"))
-                scans = Field(table, "t_ps", ("gamma0",)).functions
+            scans = load_scans(picks) if picks else []
             draw_well(folder / "figures" / f"well.{figures.figure_format}", well, blocked, scans)
     return well

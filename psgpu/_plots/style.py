@@ -18,6 +18,7 @@ from .._types import Array
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#777777"
 SEMBLANCE_COLOURS = "magma_r"
 GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
+TWO_SIGMA = "\N{PLUS-MINUS SIGN}2 sigma"
 
 _DRAWING = threading.Lock()  # Matplotlib's settings are global, and workers may have threads
 _STYLE: Any = {

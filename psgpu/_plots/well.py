@@ -3,12 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from .._functions.gamma0 import interval_gamma, pp_time
 from .._io.tables import Table
 from .._layers import Layers
 from .._mapping.well import Well
-from .style import BLUE, GAMMA, GREEN, GREY, RED, figure, legend
+from .style import BLUE, GAMMA, GREEN, GREY, RED, TWO_SIGMA, figure, legend
 
 _MOST_SCANS = 30
 
@@ -31,23 +32,28 @@ def draw_well(path: Path, well: Well, blocked: Layers, scans: list[Table]) -> No
         for name, values, colour in (("PP", layers.t_pp, BLUE), ("PS", layers.t_ps, RED)):
             times.plot(np.append(0, values), np.append(0, layers.depth), color=colour, label=name)
         times.set(title="Time and depth", xlabel="Time (s)")
-        for scan in scans[:: len(scans) // _MOST_SCANS + 1]:
-            bars = 2 * scan["gamma0_sigma"] if scan.has("gamma0_sigma") else None
-            interval.stairs(
-                interval_gamma(scan),
-                np.append(0, scan["depth"]),
-                baseline=None,
-                orientation="horizontal",
-                color=GREEN,
-                zorder=3,
-                label="scan",
-            )
-            average.errorbar(scan["gamma0"], scan["depth"], xerr=bars, fmt="o", color=GREEN, ms=4,
-                             label="scan, \N{PLUS-MINUS SIGN}2 sigma")  # fmt: skip
-            for values in (scan["t_ps"], pp_time(scan, scan["t_ps"])):
-                times.plot(values, scan["depth"], "o", color=GREEN, ms=4, label="scan")
+        show_scans(interval, average, times, scans)
         for axes in grid:
             axes.axhspan(0, well.top, color="0.93", zorder=0, label="not logged" * (axes is speeds))
             axes.grid()
             legend(axes, "upper right")
         speeds.set_ylim(speeds.get_ylim()[1], 0)
+
+
+def show_scans(interval: Axes, average: Axes, times: Axes, scans: list[Table]) -> None:
+    """Against depth: interval gamma, gamma0 and times."""
+    for scan in scans[:: len(scans) // _MOST_SCANS + 1]:
+        bars = 2 * scan["gamma0_sigma"] if scan.has("gamma0_sigma") else None
+        interval.stairs(
+            interval_gamma(scan),
+            np.append(0, scan["depth"]),
+            baseline=None,
+            orientation="horizontal",
+            color=GREEN,
+            zorder=3,
+            label="scan",
+        )
+        average.errorbar(scan["gamma0"], scan["depth"], xerr=bars, fmt="o", color=GREEN, ms=4,
+                         label=f"scan, {TWO_SIGMA}")  # fmt: skip
+        for values in (scan["t_ps"], pp_time(scan, scan["t_ps"])):
+            times.plot(values, scan["depth"], "o", color=GREEN, ms=4, label="scan")

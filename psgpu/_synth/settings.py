@@ -28,6 +28,8 @@ class SynthSettings:
     h1_azimuth: float | None = None
     scatterer: Sequence[Sequence[float]] = ()  # each is x, y and depth
     reflector: Sequence[Sequence[float]] = ()  # each is x, depth there, and dip in degrees
+    vsp: Range | None = None  # receiver depths
+    vsp_offset: float = 500.0
 
     def __post_init__(self) -> None:
         number("--shots", self.shots, least=1)
@@ -55,6 +57,14 @@ class SynthSettings:
             raise InputError(
                 "scatterers and dipping reflectors need flat layers. Drop --gamma-change and "
                 "--anticline."
+            )
+        number("--vsp-offset", self.vsp_offset, least=0)
+        surface = (self.relief, self.anticline, self.gamma_change, self.statics, self.area)
+        if self.vsp and (
+            any(surface) or len(self.scatterer) or len(self.reflector) or self.shots > 1
+        ):
+            raise InputError(
+                "--vsp has one shot and flat layers. Drop the options that change those."
             )
         if self.length is not None:
             number("--length", self.length, above=0)

@@ -15,6 +15,7 @@ from .._io.writer import check_storable, new_headers, trace_writer
 from .._layers import Layers, load_layers
 from .._ranges import TimeAxis
 from .._types import Array, Progress, no_progress
+from . import vsp
 from .layout import Spread
 from .settings import SynthSettings
 from .structures import structure_arrivals
@@ -28,9 +29,15 @@ _TRUTH = ("t_ps", "v_ps", "gamma0", "t_pp", "v_rms", "depth")
 def synthesise(
     output: Path, settings: SynthSettings, force: bool = False, progress: Progress = no_progress
 ) -> int:
-    """Returns the number of traces in each file."""
+    """Returns the number of traces of each component."""
     layers, rng = load_layers(settings.model), np.random.default_rng(settings.seed)
     _check_earth(layers, settings)
+    record = provenance("synth", asdict(settings), None)
+    inputs = [Path(settings.model)] if Path(settings.model).is_file() else []
+    if settings.vsp:
+        with staged_folder(output, (*vsp.OUTPUTS, "truth.csv"), inputs, force, record) as folder:
+            write_csv(folder / "truth.csv", _TRUTH, truth_rows(layers))
+            return vsp.write_vsp(folder, layers, settings, record, progress)
     spread = Spread(settings, rng)
     axis = check_storable(_time_axis(layers, np.abs(spread.offsets).max(), settings))
     names = list(_FILES)[: 2 if settings.h1_azimuth is None else 4]
@@ -40,8 +47,6 @@ def synthesise(
     require_memory(60 * max(counts) * axis.samples, "one shot", "Use fewer offsets.")
     size = len(names) * sum(counts) * (240 + 4 * axis.samples)
     require_disk(size, output, "the survey", "Use fewer shots, or a smaller --area.")
-    record = provenance("synth", asdict(settings), None)
-    inputs = [Path(settings.model)] if Path(settings.model).is_file() else []
     with staged_folder(output, OUTPUTS, inputs, force, record) as folder, ExitStack() as files:
         writers = [files.enter_context(trace_writer(folder / name, axis, record)) for name in names]
         for shot, receivers in enumerate(spread.live_receivers()):

@@ -1,0 +1,1 @@
+"""Vertical seismic profiles: processing, interval velocities, images, and the tie."""

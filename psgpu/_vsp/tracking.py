@@ -1,0 +1,116 @@
+"""Follows one converted wave from level to level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._errors import InputError
+from .._interpolate import FineTraces
+from .._ranges import TimeAxis
+from .._types import Array
+from .arrivals import refined_peaks
+
+_STEPS = 32  # trial times in a period
+_FEWEST = 4  # picks
+
+
+@dataclass(frozen=True)
+class Track:
+    upgoing: bool
+    levels: Array
+    times: Array
+    conversion_depth: float  # where it meets the first breaks
+
+
+def scatter(times: Array) -> float:
+    """The random error of picks on a smooth curve, from their second differences."""
+    return float(1.48 * np.median(np.abs(np.diff(times, 2))) / np.sqrt(6))
+
+
+def matched(
+    data: Array, direct: Array, axis: TimeAxis, first_breaks: Array, period: float
+) -> Array:
+    """Correlated with the direct wave, which gives the sharpest times that the noise allows."""
+    half = round(1.5 * period / axis.dt)
+    times = first_breaks[:, None] + axis.dt * np.arange(-half, half + 1)
+    pulse = (
+        FineTraces(direct, axis.start, axis.dt, 4).at(np.arange(len(direct)), times).mean(axis=0)
+    )
+    return np.asarray(ndimage.correlate1d(data, pulse / (pulse @ pulse), mode="constant"))
+
+
+def track(
+    waves: Array,
+    axis: TimeAxis,
+    depth: Array,
+    first_breaks: Array,
+    s_times: Array,
+    period: float,
+    seed: tuple[float, ...],
+) -> Track:
+    """`waves` are the up- and downgoing S. `s_times` is roughly an S wave's time down the well."""
+    level, named = int(np.abs(depth - seed[0]).argmin()), f"--seed {seed[0]:g},{seed[1]:g}"
+    margin = np.diff(depth).max()
+    if not depth[0] - margin <= seed[0] <= depth[-1] + margin:
+        raise InputError(f"{named}: give DEPTH,TIME, from {depth[0]:g} to {depth[-1]:g} m deep.")
+    if not first_breaks[level] < seed[1] < axis.times[-1]:
+        raise InputError(
+            f"{named}: at that depth a converted wave comes after the first break, at "
+            f"{first_breaks[level]:.3f} s, and the record ends at {axis.times[-1]:g} s."
+        )
+    rows, step = np.arange(len(depth)), period / _STEPS
+    reach = int(np.clip(0.3 * np.ptp(s_times) / step, 2 * _STEPS, 2000))
+    lags = step * np.arange(-reach, reach + 1)
+    near = np.s_[max(level - 2, 0) : level + 3, reach - _STEPS // 2 : reach + _STEPS // 2 + 1]
+    trials = []
+    for sign, data in zip((-1, 1), waves, strict=True):
+        guide = seed[1] + sign * (s_times - np.interp(seed[0], depth, s_times))
+        fine = FineTraces(data, axis.start, axis.dt)
+        flat = fine.at(rows, guide[:, None] + lags)
+        trials.append((flat[near].mean(axis=0), guide, flat, fine))
+    upgoing = bool(np.abs(trials[0][0]).max() >= np.abs(trials[1][0]).max())
+    stacked, guide, flat, fine = trials[not upgoing]
+    start = int(np.abs(stacked).argmax())
+    flat = flat / (stacked[start] or 1)
+    start += reach - _STEPS // 2
+    # A wave begins where it meets the direct one. Beyond that, any path is as good as another.
+    alive = guide[:, None] + lags > first_breaks[:, None]
+    score = np.clip(flat, -1.5, 1.5) * alive
+    path = np.append(_best_path(score[level::-1], start)[:0:-1], _best_path(score[level:], start))
+    around = np.clip(path[:, None] + np.arange(-_STEPS // 4, _STEPS // 4 + 1), 0, 2 * reach)
+    place, height = refined_peaks(flat[rows[:, None], around])
+    times = guide + lags[path] + (place - _STEPS // 4) * step
+
+    after = np.maximum(times - 4 * period, first_breaks)[:, None] + step * np.arange(8 * _STEPS)
+    noise = 1.48 * np.median(np.abs(fine.at(rows, after)), axis=1) / (abs(stacked).max() or 1)
+    weakest = np.maximum(1.5 * ndimage.median_filter(noise, 9, mode="mirror"), 0.1)
+    clear = (times > first_breaks + period / 2) & (times < axis.times[-1] - period / 2)
+    clear &= ndimage.median_filter(height, 9, mode="mirror") > weakest
+    runs = ndimage.label(clear)[0]
+    levels = rows[(runs == runs[level]) & clear & (np.abs(place - _STEPS // 4) < _STEPS // 4 - 1)]
+    if len(levels) < _FEWEST:
+        raise InputError(
+            f"{named}: no S wave stands above the noise there. Run without --seed, and choose a "
+            "point on an event in the figure of the wavefields."
+        )
+    last = levels[-8:] if upgoing else levels[:8]
+    slope, lag = np.polyfit(depth[last], (times - first_breaks)[last], 1)
+    return Track(upgoing, levels, times[levels], float(max(-lag / slope, 0)))
+
+
+def _best_path(score: Array, start: int) -> Array:
+    """A column for each row, from `start` in the first: high scores, and few sharp turns."""
+    moves = np.arange(-_STEPS // 3, _STEPS // 3 + 1)
+    costs = (moves / (_STEPS / 4))[:, None] ** 2
+    columns = np.arange(score.shape[1])
+    sources = np.clip(columns + moves[:, None], 0, len(columns) - 1)
+    total, came_from = np.where(columns == start, 0, -np.inf), []
+    for row in score[1:]:
+        options = total[sources] - costs
+        came_from.append(sources[options.argmax(axis=0), columns])
+        total = options.max(axis=0) + row
+    path = [int(total.argmax())]
+    for previous in came_from[::-1]:
+        path.append(previous[path[-1]])
+    return np.array(path[::-1])
