@@ -94,7 +94,7 @@ def main(folder, seeds):
         ("basin, transmitted", "basin", BASIN, (300, 2400, 15), 700, 900, 1500),
         ("three-layer, reflected", "three-layer", THREE_LAYER, (400, 2600, 20), 1000, 1900, 1400),
     ):
-        for noise, separate in ((0.1, "median"), (0.2, "median"), (0.2, "fk")):
+        for noise, separate in ((0.1, "median"), (0.1, "fk"), (0.2, "median"), (0.2, "fk")):
             worst = [flow(folder, *case, noise, seed, separate) for seed in range(seeds // 4)]
             vs, depth = np.max(worst, axis=0)
             print(f"{label:<24}noise {noise} {separate:<7} worst Vs {vs:.2f}%, depth {depth:.0f} m")

@@ -21,6 +21,7 @@ class FirstArrivals:
     incidence: Array  # radians from the vertical
     amplitude: Array
     match: Array  # correlation with the usual first arrival
+    contrast: Array  # its envelope, over the record's median
     period: float
 
 
@@ -37,7 +38,7 @@ def first_arrivals(data: Array, axis: TimeAxis, depth: Array, phase: str) -> Fir
 
     period = _period(windows(rough, axis.dt * np.arange(-64, 65)), axis.dt)
     times = _first_peaks(envelope, axis, depth, period)
-    step = period / _STEPS
+    step, peaks = period / _STEPS, np.searchsorted(axis.times, times)
     lags = step * np.arange(-_STEPS * 5 // 8, _STEPS * 5 // 8 + 1)
     for _ in range(3):
         motion = windows(times, lags)
@@ -58,6 +59,7 @@ def first_arrivals(data: Array, axis: TimeAxis, depth: Array, phase: str) -> Fir
         np.arccos(np.minimum(direction[:, 0], 1)),
         np.maximum(amplitude, 1e-3 * sizes[:, 0]),
         np.minimum(amplitude / sizes[:, 0], 1),
+        envelope[rows, peaks] / (np.median(envelope, axis=1) + 1e-30),
         period,
     )
 

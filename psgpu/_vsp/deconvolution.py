@@ -1,4 +1,4 @@
-"""Turns each level's downgoing wave, reverberations and all, into a short zero-phase pulse."""
+"""Filters designed on the downgoing wave."""
 
 import numpy as np
 from scipy import fft, ndimage
@@ -12,6 +12,8 @@ _WHITE_NOISE = 0.003  # of the peak power
 
 
 class Deconvolution:
+    """Turns that wave, reverberations and all, into a short zero-phase pulse."""
+
     def __init__(
         self,
         downgoing: Array,
@@ -43,3 +45,15 @@ class Deconvolution:
     def __call__(self, data: Array) -> Array:
         whole = fft.irfft(fft.rfft(data, self._size) * self._filters, self._size)
         return np.asarray(whole[..., : data.shape[-1]])
+
+
+def matched(
+    data: Array, direct: Array, axis: TimeAxis, first_breaks: Array, period: float
+) -> Array:
+    """Correlated with the direct wave, which gives the sharpest times that the noise allows."""
+    half = round(1.5 * period / axis.dt)
+    times = first_breaks[:, None] + axis.dt * np.arange(-half, half + 1)
+    pulse = (
+        FineTraces(direct, axis.start, axis.dt, 4).at(np.arange(len(direct)), times).mean(axis=0)
+    )
+    return np.asarray(ndimage.correlate1d(data, pulse / (pulse @ pulse), mode="constant"))

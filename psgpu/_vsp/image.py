@@ -8,7 +8,7 @@ import numpy as np
 
 from .._backends import Backend
 from .._checks import number, require_memory
-from .._errors import InputError, warn
+from .._errors import InputError, counted, warn
 from .._io.options import ReadOptions
 from .._io.output import provenance, staged_folder
 from .._io.traces import Traces
@@ -67,6 +67,12 @@ def image_folder(
         images: dict[str, tuple[Array, Array]] = {}
         for done, (wave, path) in enumerate(files.items()):
             section, well, towards = _read(path)
+            spanned = np.isnan(vs) & (layers.between(*section.depth[[0, -1]]) > 0)
+            if wave == "ps" and spanned.any():
+                warn(
+                    f"{model}: {counted(spanned.sum(), 'layer')} beside the receivers, from "
+                    f"{tops[spanned][0]:g} m, had no vs, and took the nearest layers' Vp/Vs."
+                )
             deepest = reach(layers, section)
             stored = settings.step / METRES_PER_STORED_SECOND
             in_depth = check_storable(TimeAxis(0.0, stored, int(deepest / settings.step) + 1))

@@ -14,6 +14,7 @@ from .smoothing import smoothed
 
 METHODS = ("joint", "layers")
 _WILD = 6.0  # standard deviations of the difference between two picks
+_GRAZED = 0.1  # of a layer's thickness
 _FELT = 5e-4  # seconds of misfit that are worth a warning
 
 
@@ -35,17 +36,13 @@ def find_velocities(
     problem: Problem, method: str, pick_error: float | None, progress: Progress = no_progress
 ) -> Velocities:
     """Without a `pick_error`, errors come from the picks' scatter about the fit, if it has any."""
-    if pick_error:
-        problem.check_times(_WILD * 2**0.5 * pick_error)
+    problem.check_times(_WILD * 2**0.5 * (pick_error or 0))
     fit = _fit(problem, method, pick_error, progress)
     residuals = problem.picks["time"] - problem.times(fit.speeds)[0]
     at_limit = (fit.speeds > 0.9999 * problem.fastest) | (fit.speeds < 1.0001 * problem.slowest)
-    if not pick_error:
-        usual = 1.5 * np.median(np.abs(residuals)) * bool(fit.freedom)
-        problem.check_times(_WILD * 2**0.5 * usual)
-        if at_limit.any():
-            reached = fit.groups[problem.last_layer] >= fit.groups[at_limit.argmax()]
-            raise problem.impossible(int(reached.argmax()))
+    if at_limit.any() and not pick_error:
+        reached = fit.groups[problem.last_layer] >= fit.groups[at_limit.argmax()]
+        raise problem.impossible(int(reached.argmax()))
     error = _error(problem, residuals, fit.freedom, pick_error)
 
     count, crossed = len(problem.layers), problem.crossed
@@ -55,6 +52,12 @@ def find_velocities(
     shared = np.bincount(fit.groups)[fit.groups] > 1
     for layer, is_shared, is_held in zip(crossed, shared, at_limit, strict=True):
         marks[layer] = " ".join([flags.SHARED] * int(is_shared) + [flags.AT_LIMIT] * int(is_held))
+    # A conversion depth a little past a layer top must not give that whole layer a velocity.
+    first = crossed[0]
+    grazed = problem.thickness[0, 0] < _GRAZED * problem.layers.thickness[first]
+    if pick_error and grazed and problem.last_layer[0] > 0:
+        speeds[first], covariance[first], covariance[:, first] = np.nan, 0, 0
+        marks[first] = flags.UNCONSTRAINED
     return Velocities(speeds, covariance, marks, residuals)
 
 
@@ -81,6 +84,6 @@ def _error(problem: Problem, residuals: Array, freedom: float, stated: float | N
         line = problem.picks.lines[np.abs(residuals).argmax()]
         warn(
             f"{problem.picks.path}: the picks scatter by {1e3 * scatter:.2g} ms about the fit, "
-            f"most on line {line}, and the error bars use that. Check the picks, and the layer tops."
+            f"most on line {line}, and the error bars use that. Check the picks and layer tops."
         )
     return scatter

@@ -34,7 +34,8 @@ class Problem:
         self.crossed = np.flatnonzero(thickness.max(axis=0) > _SLIVER)[outwards]
         self.thickness = thickness[:, self.crossed]  # (picks, layers)
         self.slowest = np.full(len(self.crossed), _SLOWEST)
-        self.fastest = layers.vp[self.crossed] if self.converted else 0 * self.slowest + _FASTEST
+        below_vp = 0.9999 * layers.vp[self.crossed]
+        self.fastest = below_vp if self.converted else np.full(len(self.crossed), _FASTEST)
 
     @property
     def name(self) -> str:

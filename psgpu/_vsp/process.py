@@ -15,9 +15,10 @@ from .._plots.options import FigureOptions
 from .._ranges import TimeAxis
 from .._survey.conditioning import condition
 from .._types import Progress
+from .deconvolution import matched
 from .mapping import Section, corridor
 from .recording import Recording, gains, read_recording
-from .tracking import matched, scatter, track
+from .tracking import scatter, track
 from .wavefields import ProcessSettings, Wavefields, process
 
 _SECTIONS = ("vertical", "radial", "transverse", "down_p", "down_s", "up_p", "up_s")

@@ -8,6 +8,7 @@ from scipy import fft, ndimage
 from .._interpolate import FineTraces, delay
 from .._ranges import TimeAxis
 from .._types import Array
+from .paths import best_path
 
 FILTERS = ("median", "fk")
 _RATIOS = np.geomspace(1.3, 6, 40)  # of an S wave's slope down the well to a vertical P wave's
@@ -51,7 +52,9 @@ def downgoing_rest(data: Array, s_times: Array, dt: float, method: str, levels: 
 
 def s_slope_ratios(radial: Array, axis: TimeAxis, p_times: Array, levels: int) -> Array:
     """At each level, how many times steeper than `p_times` its S waves are, going either way."""
-    fine = FineTraces(radial, axis.start, axis.dt, 4)
+    # The gain has raised the late noise, which must not outvote the events.
+    level = ndimage.uniform_filter1d(np.abs(radial).mean(axis=0), radial.shape[1] // 8 + 1)
+    fine = FineTraces(radial / (level + 0.05 * level.max() + 1e-30), axis.start, axis.dt, 4)
     half, count = max(levels // 3, 2), len(radial)
     centres = np.unique(np.linspace(0, count - 1, min(count, 12 * count // levels, 200)).round())
     power = np.zeros((len(centres), len(_RATIOS)))
@@ -61,9 +64,12 @@ def s_slope_ratios(radial: Array, axis: TimeAxis, p_times: Array, levels: int) -
         for sign in (1, -1):
             shifts = sign * np.outer(p_times[near] - p_times[centre], _RATIOS)
             row += (fine.at(near, shifts[..., None] + axis.times[::2]).sum(axis=0) ** 4).sum(axis=1)
-    power /= power.max(axis=1, keepdims=True) + 1e-300
-    best = _RATIOS[ndimage.uniform_filter1d(power, 3, axis=0).argmax(axis=1)]
-    return np.interp(np.arange(count), centres, ndimage.median_filter(best, 5, mode="mirror"))
+    # Each level's evidence against its own noise, and a price on every change of ratio.
+    evidence = np.log(power / (np.median(power, axis=1, keepdims=True) + 1e-300) + 1e-9)
+    changes = np.abs(np.subtract.outer(np.log(_RATIOS), np.log(_RATIOS)))
+    moves, costs = np.arange(len(_RATIOS))[:, None], 0.3 * len(centres) * levels / count * changes
+    best = best_path(evidence, evidence[0], np.broadcast_to(moves, costs.shape), costs)
+    return np.interp(np.arange(count), centres, _RATIOS[best])
 
 
 def upgoing_p_and_s(data: Array, p_sines: Array, s_sines: Array) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from .._interpolate import FineTraces
 from .._ranges import TimeAxis
 from .._types import Array
 from .arrivals import refined_peaks
+from .paths import best_path
 
 _STEPS = 32  # trial times in a period
 _FEWEST = 4  # picks
@@ -26,18 +27,6 @@ class Track:
 def scatter(times: Array) -> float:
     """The random error of picks on a smooth curve, from their second differences."""
     return float(1.48 * np.median(np.abs(np.diff(times, 2))) / np.sqrt(6))
-
-
-def matched(
-    data: Array, direct: Array, axis: TimeAxis, first_breaks: Array, period: float
-) -> Array:
-    """Correlated with the direct wave, which gives the sharpest times that the noise allows."""
-    half = round(1.5 * period / axis.dt)
-    times = first_breaks[:, None] + axis.dt * np.arange(-half, half + 1)
-    pulse = (
-        FineTraces(direct, axis.start, axis.dt, 4).at(np.arange(len(direct)), times).mean(axis=0)
-    )
-    return np.asarray(ndimage.correlate1d(data, pulse / (pulse @ pulse), mode="constant"))
 
 
 def track(
@@ -86,7 +75,9 @@ def track(
     noise = 1.48 * np.median(np.abs(fine.at(rows, after)), axis=1) / (abs(stacked).max() or 1)
     weakest = np.maximum(1.5 * ndimage.median_filter(noise, 9, mode="mirror"), 0.1)
     clear = (times > first_breaks + period / 2) & (times < axis.times[-1] - period / 2)
-    clear &= ndimage.median_filter(height, 9, mode="mirror") > weakest
+    # The last levels before an event fades are where the path strays.
+    strong = ndimage.median_filter(np.where(clear, height, np.inf), 17, mode="mirror") > weakest
+    clear &= ndimage.minimum_filter1d(strong, 5)
     runs = ndimage.label(clear)[0]
     levels = rows[(runs == runs[level]) & clear & (np.abs(place - _STEPS // 4) < _STEPS // 4 - 1)]
     if len(levels) < _FEWEST:
@@ -105,12 +96,4 @@ def _best_path(score: Array, start: int) -> Array:
     costs = (moves / (_STEPS / 4))[:, None] ** 2
     columns = np.arange(score.shape[1])
     sources = np.clip(columns + moves[:, None], 0, len(columns) - 1)
-    total, came_from = np.where(columns == start, 0, -np.inf), []
-    for row in score[1:]:
-        options = total[sources] - costs
-        came_from.append(sources[options.argmax(axis=0), columns])
-        total = options.max(axis=0) + row
-    path = [int(total.argmax())]
-    for previous in came_from[::-1]:
-        path.append(previous[path[-1]])
-    return np.array(path[::-1])
+    return best_path(score, np.where(columns == start, 0, -np.inf), sources, costs)

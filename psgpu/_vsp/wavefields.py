@@ -12,7 +12,7 @@ from .._layers import Layers
 from .._types import Array, Progress
 from . import separation
 from .arrivals import PHASES, FirstArrivals, first_arrivals, rotated
-from .deconvolution import Deconvolution
+from .deconvolution import Deconvolution, matched
 from .mapping import Section, arrival_sines
 from .problem import Problem
 from .rays import layers_from_tops, vertical_time
@@ -20,7 +20,7 @@ from .recording import Recording
 from .smoothing import smoothed
 from .tables import Picks, default_tops, levels_of
 
-_GOOD_MATCH = 0.7
+_GOOD_MATCH, _GOOD_CONTRAST = 0.7, 2.2
 _STEEP = np.radians(4)
 
 
@@ -88,7 +88,8 @@ def process(recording: Recording, settings: ProcessSettings, progress: Progress)
         down_p, rest = shape(down_p), shape(rest)
     progress(0.35)
 
-    ratios = separation.s_slope_ratios(rest[1], axis, p_times, width)
+    radial = matched(rest[1], down_p, axis, breaks, found.period)
+    ratios = separation.s_slope_ratios(radial, axis, p_times, width)
     s_times = np.append(0, np.cumsum(np.diff(p_times) * (ratios[1:] + ratios[:-1]) / 2))
     middles = layers.depth - layers.thickness / 2
     layers = Layers(layers.thickness, layers.vp, layers.vp / np.interp(middles, depth, ratios))
@@ -110,7 +111,7 @@ def process(recording: Recording, settings: ProcessSettings, progress: Progress)
 
 def _check(recording: Recording, found: FirstArrivals) -> Array:
     """Which records have a first arrival like the others'."""
-    good = (found.match > _GOOD_MATCH) & (found.time > 0)
+    good = (found.match > _GOOD_MATCH) & (found.contrast > _GOOD_CONTRAST) & (found.time > 0)
     if good.mean() < 0.6:
         raise InputError(
             f"{recording.name}: only {good.sum()} of {len(good)} records share a first arrival. "
