@@ -24,6 +24,7 @@ if _TYPE_CHECKING:
         well,
     )
     from ._api.gathers import pick, read_gather
+    from ._api.view import view
     from ._api.vsp import vsp_image, vsp_invert, vsp_process
     from ._gather import Gather
     from ._physics import traveltime
@@ -53,6 +54,7 @@ __all__ = [
     "statics",
     "synth",
     "traveltime",
+    "view",
     "vsp_image",
     "vsp_invert",
     "vsp_process",
@@ -66,6 +68,7 @@ _HOMES = {
     "traveltime": "_physics",
     "pick": "_api.gathers",
     "read_gather": "_api.gathers",
+    "view": "_api.view",
     **dict.fromkeys(("vsp_image", "vsp_invert", "vsp_process"), "_api.vsp"),
 }
 

@@ -12,6 +12,10 @@ WEAK = "weak"  # hardly above the noise
 UNCONSTRAINED = "unconstrained"  # a VSP layer that no picked ray crosses
 SHARED = "shared"  # one whose time the picks cannot part from its neighbour's
 AT_LIMIT = "at_limit"  # one held at the fastest or slowest velocity allowed
+EDITED, SNAPPED = "edited", "snapped"  # placed by hand; or then moved to its event's peak
+ACCEPTED, REJECTED = "accepted", "rejected"  # by hand
+OFF_EVENT = "off_event"  # an edited curve that follows nothing in the traces
+UNFITTED = "unfitted"  # kept by hand, though no plausible layer explains it: it has no gamma0
 
 # Rows with these stay out of the layered fit, and are skipped when the table is read.
-REJECTING = frozenset({NO_LAYER, LEAKED_PP, MULTIPLE, IMPOSSIBLE_DIX, "edge_vps"})
+REJECTING = frozenset({NO_LAYER, LEAKED_PP, MULTIPLE, IMPOSSIBLE_DIX, REJECTED, "edge_vps"})

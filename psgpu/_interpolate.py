@@ -40,6 +40,14 @@ def delay(traces: Array, shifts: Array, samples: int) -> Array:
     return moved
 
 
+def refined_peaks(values: Array) -> tuple[Array, Array]:
+    """Where each row is highest, between samples, and how high."""
+    rows, index = np.arange(len(values)), values[:, 1:-1].argmax(axis=1) + 1
+    before, peak, after = (values[rows, index + lag] for lag in (-1, 0, 1))
+    bend = np.minimum(before - 2 * peak + after, -1e-30)
+    return index + np.clip((before - after) / (2 * bend), -1, 1), peak
+
+
 class FineTraces:
     """Traces that can be read at any time: upsampled once, then interpolated linearly."""
 

@@ -156,6 +156,13 @@ class Synth(TypedDict, total=False):
     vsp_offset: float
 
 
+class View(Computing, total=False):
+    data: File
+    well: File
+    pp_stack: File
+    ps_stack: File
+
+
 class VspProcess(Matched, total=False):
     seed: Pair
     separate: str

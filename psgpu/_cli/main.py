@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from .._errors import BackendError, DataWarning, InputError
-from . import bench, eom, inspect, mapping, prepare, scan, stack, synth, vsp
+from . import bench, eom, inspect, mapping, prepare, scan, stack, synth, view, vsp
 from .options import with_groups
 from .terminal import note, say
 
@@ -21,7 +21,7 @@ app = typer.Typer(
 )
 for command in (
     *(prepare.rotate, prepare.fold, prepare.statics),
-    *(scan.scan, stack.ccp_scan, stack.stack, eom.eom, eom.migrate),
+    *(scan.scan, stack.ccp_scan, view.view, stack.stack, eom.eom, eom.migrate),
     *(mapping.ps2pp, mapping.register, mapping.well),
     *(inspect.info, synth.synth, synth.demo, inspect.doctor, bench.bench),
 ):

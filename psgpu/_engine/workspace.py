@@ -13,7 +13,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from .._errors import InputError
-from .._io.output import RECORD, check_folder, publish, to_json
+from .._io.output import RECORD, check_folder, publish, stamps, to_json
 from .._types import Array
 
 UNFINISHED = ".unfinished"
@@ -95,17 +95,12 @@ def _read(path: Path) -> dict[str, Any] | None:
     return record if isinstance(record, dict) else None
 
 
-def _stamp(path: Path) -> dict[str, Any]:
-    status = path.stat()
-    return {"path": str(path.resolve()), "bytes": status.st_size, "modified": status.st_mtime_ns}
-
-
 @contextmanager
 def resumable_folder(
     target: Path, names: Sequence[str], inputs: Sequence[Path], force: bool, record: dict[str, Any]
 ) -> Iterator[Workspace]:
     """Like `staged_folder`, but finished tasks outlive a failure, for the same job to reuse."""
-    record["input_files"] = [_stamp(path) for path in inputs]
+    record["input_files"] = stamps(inputs)
     check_folder(target, names, inputs, True)
     folder = target / UNFINISHED
     made = [path for path in (target, *target.parents) if not path.exists()]

@@ -57,6 +57,12 @@ def pp_time(function: Table, t_ps: Array) -> Array:
     return _through(times, 2 * times / (1 + gamma0), t_ps)
 
 
+def between_picks(t_ps: Array, gamma0: Array, wanted: Array) -> Array:
+    """gamma0 at other times. It is constant above the first pick and below the last."""
+    held = np.clip(wanted, t_ps[0], t_ps[-1])
+    return 2 * held / np.interp(held, t_ps, 2 * t_ps / (1 + gamma0)) - 1
+
+
 def depth(function: Table, t_ps: Array) -> Array:
     """From the depth column, or else roughly from v_ps."""
     function = function.take(function["t_ps"] > 0)

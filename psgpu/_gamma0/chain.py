@@ -45,9 +45,15 @@ def multiple_shares(events: list[Event], period: float) -> Array:
     return peaks / np.array([found.max(initial=1e-100) for found in strongest])
 
 
-def best_chain(events: list[Event], allowed: Array, period: float, converted: bool) -> list[int]:
-    """The sequence of greatest prominence in which every interval velocity is plausible."""
+def best_chain(
+    events: list[Event], allowed: Array, period: float, converted: bool, reviewed: bool
+) -> list[int]:
+    """The sequence of greatest prominence in which every interval velocity is plausible.
+
+    Once someone has `reviewed` them, no event is too faint, or suspected of being a multiple.
+    """
     worth = (prominence(events) - _FAINT) / (1 + (multiple_shares(events, period) < 2))
+    worth = 1 + prominence(events) if reviewed else worth
     scores: dict[int, float] = {}
     previous: dict[int, int | None] = {}
     for index in np.flatnonzero(allowed & (worth > 0)).tolist():

@@ -6,11 +6,11 @@ import numpy as np
 
 from .._layers import Layers
 from .._scan.arrivals import Wavefield
-from .._scan.picker import Event
+from .._scan.picker import Event, stands_out
 from .._types import Array
 from .chain import best_chain, interval_velocity, prominence
 from .earth import GAMMA_LIMITS, Earth, EarthWithP, PVelocities
-from .observations import Observation, observe
+from .observations import Observation, observe, observe_held
 from .solver import Solution, fit_jointly, strip_layers
 
 _UNEXPLAINED = 12.0  # chi-squared above a free curve's, at which no plausible layer fits
@@ -34,11 +34,12 @@ def fit_layers(
     allowed: Array,
     converted: bool,
     pp: PVelocities | None = None,
+    reviewed: bool = False,
 ) -> LayeredModel | None:
     """`field` is the gather with `events` taken out. Only the `allowed` ones may be used."""
     allowed = allowed.copy()
     measured: dict[int, Observation] = {}
-    while chain := best_chain(events, allowed, field.period, converted):
+    while chain := best_chain(events, allowed, field.period, converted, reviewed):
         for index in set(chain) - set(measured):
             measured[index] = _measure(
                 field, events[index], events[index].curve[events[index].rows]
@@ -50,7 +51,7 @@ def fit_layers(
         if culprit is None:
             break
         allowed[culprit] = False
-        if events[culprit].gamma < GAMMA_LIMITS[0]:
+        if events[culprit].gamma < GAMMA_LIMITS[0] and not reviewed:
             # PP has leaked in. Layering bends deeper PP events enough to pass for a low gamma.
             slowest = events[culprit].vps
             allowed &= [event.gamma > 2**0.5 or event.vps < slowest for event in events]
@@ -72,11 +73,14 @@ def fit_layers(
 
 def _measure(field: Wavefield, event: Event, curve: Array) -> Observation:
     """With the event put back, and its neighbours still out of the way."""
-    picked = event.curve[event.rows]
+    picked, offsets = event.curve[event.rows], field.offsets[event.rows]
+    if event.held:
+        on_event = stands_out(event.arrivals, curves_tried=False)
+        return observe_held(offsets, event.arrivals, picked, field.period, on_event)
     field.add(event.rows, picked, event.arrivals, 1)
     arrivals = field.measure(event.rows, curve)
     field.add(event.rows, picked, event.arrivals, -1)
-    return observe(field.offsets[event.rows], arrivals, curve, field.period)
+    return observe(offsets, arrivals, curve, field.period)
 
 
 def _dix_start(events: list[Event]) -> Array:

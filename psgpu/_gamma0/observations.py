@@ -54,3 +54,21 @@ def observe(offsets: Array, arrivals: Arrivals, curve: Array, period: float) -> 
     return Observation(
         offsets, arrivals.times, root / np.sqrt(variance), t0_sigma, unfitted / variance
     )
+
+
+def observe_held(
+    offsets: Array, arrivals: Arrivals, curve: Array, period: float, on_event: bool
+) -> Observation:
+    """The times of a curve placed by hand. However far the traces pull from it counts as error.
+
+    That error is the same on every trace, so more traces do not reduce it. Away from any event
+    the traces say only that the curve is out by half a period or more.
+    """
+    measured = observe(offsets, arrivals, curve, period)
+    shifts, weights = arrivals.times - curve, arrivals.weights / arrivals.weights.sum()
+    mean = weights @ shifts
+    trend = np.polynomial.Polynomial.fit(offsets**2, shifts - mean, 2, w=np.sqrt(weights))
+    pull = weights @ trend(offsets**2) ** 2 if on_event else (period / 2) ** 2
+    precision = 1 / np.sqrt(measured.precision**-2.0 + pull / weights)
+    t0_sigma = np.hypot(measured.t0_sigma, mean if on_event else period / 2)
+    return Observation(offsets, curve, precision, float(t0_sigma), 0.0)

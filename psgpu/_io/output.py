@@ -29,6 +29,14 @@ def provenance(command: str, parameters: Mapping[str, Any], backend: str | None)
     return json.loads(to_json(record))
 
 
+def stamps(inputs: Sequence[Path]) -> list[dict[str, Any]]:
+    """What finds each file again from anywhere, and shows whether it has changed."""
+    return [
+        {"path": str(path.resolve()), "bytes": status.st_size, "modified": status.st_mtime_ns}
+        for path, status in zip(inputs, map(Path.stat, inputs), strict=True)
+    ]
+
+
 def to_json(value: Any, indent: int | None = None) -> str:
     return json.dumps(value, indent=indent, default=_plain)
 

@@ -13,7 +13,7 @@ from .._errors import InputError, warn
 from .._functions import gamma0
 from .._functions.field import PLACE_COLUMNS, Field
 from .._io.options import ReadOptions
-from .._io.output import provenance, staged_folder, table_rows, write_csv
+from .._io.output import provenance, staged_folder, stamps, table_rows, write_csv
 from .._io.tables import Table, read_table
 from .._io.traces import Traces
 from .._plots.options import FigureOptions
@@ -30,7 +30,7 @@ _SHOWN = 150
 
 
 @dataclass(frozen=True)
-class _Pairs:
+class Pairs:
     pp: Traces
     ps: Traces
     pp_rows: Array
@@ -72,7 +72,7 @@ def register_files(
     record = provenance("register", parameters, backend.name)
     with staged_folder(output, OUTPUTS, inputs, force, record) as folder:
         pairs = (
-            _pair(Traces([pp_path], reading), Traces([ps_path], reading))
+            pair(Traces([pp_path], reading), Traces([ps_path], reading))
             if pp_path and ps_path
             else None
         )
@@ -81,6 +81,7 @@ def register_files(
             groups = [_nearest_pairs(pairs, function) for function in functions] if pairs else []
         elif pairs:
             functions, groups = _matched_functions(pairs, spacing, progress)
+        record["input_files"] = stamps(inputs)
         rows = [row for index, f in enumerate(functions, 1) for row in _rows(index, f)]
         write_csv(folder / "picks.csv", COLUMNS, rows)
         for index in figures.chosen(len(functions)):
@@ -89,10 +90,8 @@ def register_files(
             shown = None
             if pairs:
                 pp, ps = pairs.sections(groups[index], _SHOWN)
-                t_ps = ps.start + ps.dt * np.arange(ps.data.shape[1])
                 t_pp = pp.start + pp.dt * np.arange(pp.data.shape[1])
-                wanted = np.interp(t_pp, gamma0.pp_time(functions[index], t_ps), t_ps, -1, 1e4)
-                mapped = backend.remap(ps.data, (wanted[None] - ps.start) / ps.dt)
+                mapped = in_pp_time(ps, functions[index], t_pp, backend)
                 shown = (t_pp, pp.data, mapped) if len(mapped) else None
             name = f"registration{index + 1}.{figures.figure_format}"
             title = " and ".join(path.name for path in inputs)
@@ -100,7 +99,13 @@ def register_files(
     return rows
 
 
-def _pair(pp: Traces, ps: Traces) -> _Pairs:
+def in_pp_time(ps: Section, function: Table, t_pp: Array, backend: Backend) -> Array:
+    t_ps = ps.start + ps.dt * np.arange(ps.data.shape[1])
+    wanted = np.interp(t_pp, gamma0.pp_time(function, t_ps), t_ps, -1, 1e4)
+    return backend.remap(ps.data, (wanted[None] - ps.start) / ps.dt)
+
+
+def pair(pp: Traces, ps: Traces) -> Pairs:
     """By position, or else by CDP number, or else in order."""
     here, there = pp.geometry.positions, ps.geometry.positions
     cdps = pp.words["cdp"], ps.words["cdp"]
@@ -119,11 +124,11 @@ def _pair(pp: Traces, ps: Traces) -> _Pairs:
         )
     if not len(rows):
         raise InputError(f"{pp.name} and {ps.name} do not overlap. Check their coordinates.")
-    return _Pairs(pp, ps, twins, rows, None if there is None else there[rows])
+    return Pairs(pp, ps, twins, rows, None if there is None else there[rows])
 
 
 def _matched_functions(
-    pairs: _Pairs, spacing: float | None, progress: Progress
+    pairs: Pairs, spacing: float | None, progress: Progress
 ) -> tuple[list[Table], list[Array]]:
     groups = [np.arange(len(pairs.ps_rows))]
     if spacing is not None:
@@ -184,7 +189,7 @@ def _horizon_functions(path: Path) -> list[Table]:
     return functions
 
 
-def _nearest_pairs(pairs: _Pairs, function: Table) -> Array:
+def _nearest_pairs(pairs: Pairs, function: Table) -> Array:
     if pairs.xy is None or not function.has("x", "y"):
         return np.arange(len(pairs.ps_rows))
     distances = np.hypot(*(pairs.xy - (function["x"][0], function["y"][0])).T)

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._backends.jobs import ScatterJob
 from .._types import Array
-from .style import BLUE, GAMMA, GREEN, RED, SEMBLANCE_COLOURS, figure, legend, show_traces
+from .display import BLUE, GAMMA, GREEN, RED, SEMBLANCE_COLOURS
+from .style import figure, legend, show_traces
 
 _PASSES_A_ROW = 4
 _KINDS = {"interval": "-", "rms": "--", "average": ":"}

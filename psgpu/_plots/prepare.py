@@ -10,8 +10,9 @@ from .._ranges import TimeAxis
 from .._survey.editing import normalised
 from .._survey.grid import Bins
 from .._types import Array
+from .display import BLUE, GREEN, RED, clip_level
 from .maps import show_bins, show_points
-from .style import BLUE, GREEN, RED, clip_level, figure, legend, show_traces
+from .style import figure, legend, show_traces
 
 _RECEIVERS_SHOWN = 240
 

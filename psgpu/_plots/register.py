@@ -7,7 +7,8 @@ import numpy as np
 from .._functions.gamma0 import interval_gamma
 from .._io.tables import Table
 from .._types import Array
-from .style import BLUE, GAMMA, GREY, figure, legend, show_traces
+from .display import BLUE, GAMMA, GREY
+from .style import figure, legend, show_traces
 
 
 def draw_registration(

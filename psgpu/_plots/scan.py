@@ -12,24 +12,12 @@ from .._gather import Gather
 from .._mapping.well import Well
 from .._physics import is_unmuted, moveout_time
 from .._scan.analysis import Analysis, Pick
-from .._scan.correction import corrected_gather
+from .._scan.correction import Correction
 from .._scan.panels import mute_fold
 from .._scan.picker import LEAST_FOLD
 from .._types import Array
-from .style import (
-    BLUE,
-    GAMMA,
-    GREEN,
-    GREY,
-    ORANGE,
-    RED,
-    SEMBLANCE_COLOURS,
-    clip_level,
-    figure,
-    legend,
-    show_grid,
-    show_traces,
-)
+from .display import BLUE, GAMMA, GREEN, GREY, ORANGE, RED, SEMBLANCE_COLOURS, clip_level
+from .style import figure, legend, show_grid, show_traces
 
 _TALL = (6.4, 7.6)
 _MOST_SLICES = 24
@@ -111,7 +99,7 @@ def draw_corrected(axes: Axes, gather: Gather, analysis: Analysis) -> None:
     curves = np.array([(pick.t_ps, pick.v_ps, pick.law_gamma) for pick in picks])
     rows = np.argsort(gather.offsets)[:: len(gather.offsets) // 1200 + 1]
     shown = Gather(gather.data[rows], gather.offsets[rows], gather.dt, gather.start)
-    flat = corrected_gather(shown, curves, analysis.job.law, analysis.job.mute)
+    flat = Correction(shown, analysis.job.law, analysis.job.mute)(curves)
     show_traces(axes, _display_offsets(shown), gather.times, flat, clip_level(gather.data))
     for pick in picks:
         axes.plot(1, pick.t_ps, "<", color=GREEN, transform=axes.get_yaxis_transform(),

@@ -8,8 +8,9 @@ import numpy as np
 from .._ranges import TimeAxis
 from .._stack.survey import StackSurvey
 from .._types import Array
+from .display import GAMMA, clip_level
 from .maps import show_bins
-from .style import GAMMA, clip_level, figure, legend, show_grid, show_traces
+from .style import figure, legend, show_grid, show_traces
 
 _WIDE = (10, 6.5)
 _ALONG = "Distance along the line (m)"

@@ -1,4 +1,4 @@
-"""The look that all figures share."""
+"""The Matplotlib style and helpers that all figures share."""
 
 import threading
 import warnings
@@ -13,12 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._types import Array
-
-# Told apart with any common form of colour blindness.
-BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#777777"
-SEMBLANCE_COLOURS = "magma_r"
-GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
-TWO_SIGMA = "\N{PLUS-MINUS SIGN}2 sigma"
+from .display import clip_level, trace_columns
 
 _DRAWING = threading.Lock()  # Matplotlib's settings are global, and workers may have threads
 _STYLE: Any = {
@@ -69,23 +64,11 @@ def show_grid(axes: Axes, across: Array, down: Array, values: Array, **options: 
     return axes.imshow(values, extent=(x[0], x[-1], y[-1], y[0]), aspect="auto", **options)
 
 
-def clip_level(data: Array) -> float:
-    """The amplitude at which seismic displays saturate."""
-    magnitudes = np.abs(data.ravel()[:: data.size // 500_000 + 1])
-    return float(np.percentile(magnitudes, 99.3)) or float(np.abs(data).max()) or 1.0
-
-
 def show_traces(
     axes: Axes, across: Array, times: Array, data: Array, clip: float | None = None
 ) -> None:
     """Variable density, each trace at its own position. Gaps in the positions stay blank."""
-    order = np.argsort(across, kind="stable")
-    across = across[order]
-    steps = np.diff(np.unique(across))
-    step = float(np.median(steps)) if len(steps) else 1.0
-    columns = np.linspace(across[0] - step / 2, across[-1] + step / 2, 1200)
-    nearest = np.rint(np.interp(columns, across, np.arange(len(across)))).astype(int)
-    clip = clip or clip_level(data)
-    image = np.clip(data[order[nearest]].T / clip, -1, 1)
-    image[:, np.abs(across[nearest] - columns) > 2.5 * step] = np.nan
+    columns, nearest = trace_columns(across, 1200)
+    image = np.clip(data[nearest].T / (clip or clip_level(data)), -1, 1)
+    image[:, nearest < 0] = np.nan
     show_grid(axes, columns, times, image, cmap="gray_r", vmin=-1, vmax=1, interpolation="auto")

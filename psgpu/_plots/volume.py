@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from .._scan.volume import Volume
+from .display import GAMMA
 from .maps import show_points
-from .style import GAMMA, figure
+from .style import figure
 
 _SHOWN = {"v_ps": "PS velocity (m/s)", "gamma0": f"{GAMMA}0", "gamma0_sigma": f"{GAMMA}0 sigma"}
 

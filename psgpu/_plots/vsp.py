@@ -10,7 +10,8 @@ from .._vsp.rays import vertical_time
 from .._vsp.recording import Recording
 from .._vsp.tracking import Track
 from .._vsp.wavefields import Wavefields
-from .style import BLUE, ORANGE, RED, clip_level, figure, legend, show_traces
+from .display import BLUE, ORANGE, RED, clip_level
+from .style import figure, legend, show_traces
 
 _DEPTH = "Receiver depth (m)"
 _TITLES = {

@@ -7,7 +7,8 @@ import numpy as np
 from .._io.tables import Table
 from .._mapping.well import Well
 from .._types import Array
-from .style import BLUE, GAMMA, GREY, RED, TWO_SIGMA, figure, legend
+from .display import BLUE, GAMMA, GREY, RED, TWO_SIGMA
+from .style import figure, legend
 from .well import show_scans
 
 

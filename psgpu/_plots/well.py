@@ -9,7 +9,8 @@ from .._functions.gamma0 import interval_gamma, pp_time
 from .._io.tables import Table
 from .._layers import Layers
 from .._mapping.well import Well
-from .style import BLUE, GAMMA, GREEN, GREY, RED, TWO_SIGMA, figure, legend
+from .display import BLUE, GAMMA, GREEN, GREY, RED, TWO_SIGMA
+from .style import figure, legend
 
 _MOST_SCANS = 30
 

@@ -7,6 +7,7 @@ import numpy as np
 from .. import _flags as flags
 from .._backends import Backend
 from .._backends.jobs import ScanJob
+from .._functions.gamma0 import between_picks
 from .._gamma0.chain import multiple_shares
 from .._gamma0.earth import PVelocities
 from .._gamma0.fit import LayeredModel, fit_layers
@@ -14,7 +15,7 @@ from .._gather import Gather
 from .._semblance import scan_job
 from .._types import Array, Progress, no_progress
 from .panels import Panels, gamma_logs, scan_panels
-from .picker import Event, find_events
+from .picker import find_events
 from .settings import ScanSettings
 
 
@@ -75,6 +76,7 @@ def analyse(
     job = scan_job(gather, *axes, settings.moveout, settings.window, settings.max_offset_depth)
     panels, cube = scan_panels(job, settings, backend, keep_cube, progress)
     events, wavefield = find_events(job, panels, settings.method)
+    curves = np.array([(event.t0, event.vps, event.gamma) for event in events])
     picks = [
         Pick(
             event.t0,
@@ -84,7 +86,7 @@ def analyse(
             len(event.rows),
             [f"edge_{axis}" for axis in event.edges],
         )
-        for event, semblance in zip(events, _semblance_at(job, events, backend), strict=True)
+        for event, semblance in zip(events, semblance_at(job, curves, backend), strict=True)
     ]
     converted = job.law != "hyperbolic" or pp is not None
     model = None
@@ -95,7 +97,7 @@ def analyse(
             pick.flags += [flags.MULTIPLE] * bool(pick.usable and share < 0.6)
         allowed = np.array([pick.usable for pick in picks])
         model = fit_layers(wavefield, events, allowed, converted, pp)
-        _apply(model, picks, converted)
+        apply_model(model, picks, converted)
     logs = _logs(job, panels, picks, settings.method)
     return Analysis(job, cube, panels, picks, logs, model, converted)
 
@@ -111,7 +113,7 @@ def _flag_leaks(picks: list[Pick], pp: PVelocities | None, period: float) -> Non
                 pick.flags.append(flags.LEAKED_PP)
 
 
-def _apply(model: LayeredModel | None, picks: list[Pick], converted: bool) -> None:
+def apply_model(model: LayeredModel | None, picks: list[Pick], converted: bool) -> None:
     for index, pick in enumerate(picks):
         if model is None or index not in model.chain:
             pick.flags += [flags.NO_LAYER] * pick.usable
@@ -123,11 +125,11 @@ def _apply(model: LayeredModel | None, picks: list[Pick], converted: bool) -> No
                 pick.flags.append(flags.UNRESOLVED)
 
 
-def _semblance_at(job: ScanJob, events: list[Event], backend: Backend) -> list[float]:
+def semblance_at(job: ScanJob, curves: Array, backend: Backend) -> list[float]:
     """Off the grid: the diagonal of a small cube whose axes are the picks' own values."""
     values: list[float] = []
-    for first in range(0, len(events), 16):
-        t0, vps, gamma = np.array([(e.t0, e.vps, e.gamma) for e in events[first:][:16]]).T.copy()
+    for first in range(0, len(curves), 16):
+        t0, vps, gamma = curves[first:][:16].T.copy()
         cube = backend.semblance(replace(job, t0=t0, vps=vps, gamma=gamma), no_progress)
         values += np.einsum("iii->i", cube).tolist()
     return values
@@ -143,8 +145,7 @@ def _logs(job: ScanJob, panels: Panels, picks: list[Pick], method: str) -> dict[
             if method == "timeslice":
                 smooth = np.interp(job.t0, times, [pick.gamma_moveout for pick in picks])
     gamma0 = np.full(len(job.t0), np.nan)
-    if fitted := [(pick.t_ps, pick.t_pp) for pick in picks if np.isfinite(pick.t_pp)]:
-        t_ps, t_pp = np.array([(0, 0), *fitted]).T
-        times = np.clip(job.t0, t_ps[1], t_ps[-1])
-        gamma0 = 2 * times / np.interp(times, t_ps, t_pp) - 1
+    if fitted := [(pick.t_ps, pick.gamma0) for pick in picks if np.isfinite(pick.gamma0)]:
+        t_ps, at_picks = np.transpose(fitted)
+        gamma0 = between_picks(t_ps, at_picks, job.t0)
     return {"vps_log": vps, "gamma_log_raw": raw, "gamma_log": smooth, "gamma0_log": gamma0}

@@ -35,6 +35,7 @@ class Event:
     arrivals: Arrivals
     curve: Array  # its time on every trace of the job
     edges: tuple[str, ...]  # the axes on whose first or last value it lies
+    held: bool = False  # placed by hand, so that the curve and not the traces gives its times
 
 
 def find_events(job: ScanJob, panels: Panels, method: str) -> tuple[list[Event], Wavefield | None]:
@@ -45,9 +46,9 @@ def find_events(job: ScanJob, panels: Panels, method: str) -> tuple[list[Event],
     t0, vps, gamma = candidates.T[:, :, None]
     offsets = job.offsets.astype(float)
     curves = moveout_time(job.law, t0, offsets / vps, gamma)
-    period = _period(job, curves, is_unmuted(offsets, t0, vps, gamma, job.mute))
+    period = period_along(job, curves, is_unmuted(offsets, t0, vps, gamma, job.mute))
     field = Wavefield(job.data, offsets, job.start, job.dt, period)
-    folds = [_rows(job, field, *curve) for curve in zip(candidates, curves, strict=True)]
+    folds = [live_rows(job, field, *curve) for curve in zip(candidates, curves, strict=True)]
 
     glances = {
         index: field.glance(rows, curves[index, rows])
@@ -68,7 +69,7 @@ def find_events(job: ScanJob, panels: Panels, method: str) -> tuple[list[Event],
         times = curves[index, rows] + left.lag
         if _is_echo(field, events, t0[index, 0] + left.lag, rows, times, left.peak):
             continue
-        event = _refine(job, field, candidates[index], rows, times)
+        event = refine(job, field, candidates[index], rows, times)
         if event is None:
             continue
         rows, times = event.rows, event.curve[event.rows]
@@ -102,7 +103,7 @@ def _candidates(job: ScanJob, panels: Panels, method: str) -> Array:
     return np.array(found)
 
 
-def _period(job: ScanJob, curves: Array, unmuted: Array) -> float:
+def period_along(job: ScanJob, curves: Array, unmuted: Array) -> float:
     """From the strongest stacks. Semblance is no guide here, being high on a wavelet's tails."""
     samples = np.rint((curves - job.start) / job.dt).astype(np.intp)
     last = job.data.shape[1] - 1
@@ -119,7 +120,7 @@ def _period(job: ScanJob, curves: Array, unmuted: Array) -> float:
     return dominant_period(stacks(strongest, np.arange(-half, half + 1)), job.dt)
 
 
-def _rows(job: ScanJob, field: Wavefield, curve: Array, times: Array) -> Array:
+def live_rows(job: ScanJob, field: Wavefield, curve: Array, times: Array) -> Array:
     """The unmuted traces on which the wavelet is on the record."""
     t0, vps, gamma = curve
     margin = field.period / 2
@@ -127,9 +128,7 @@ def _rows(job: ScanJob, field: Wavefield, curve: Array, times: Array) -> Array:
     return np.flatnonzero(on_record & is_unmuted(field.offsets, t0, vps, gamma, job.mute))
 
 
-def _refine(
-    job: ScanJob, field: Wavefield, curve: Array, rows: Array, times: Array
-) -> Event | None:
+def refine(job: ScanJob, field: Wavefield, curve: Array, rows: Array, times: Array) -> Event | None:
     """Gauss-Newton steps from a grid node. The traces change once, when the curve has settled."""
     axes = job.t0, job.vps, job.gamma
     low, high = np.array([(axis.min(), axis.max()) for axis in axes]).T
@@ -145,15 +144,14 @@ def _refine(
             if moved < 2e-3 * field.period:
                 break
         times = _times(job.law, curve, field.offsets)
-        settled = _rows(job, field, curve, times)
+        settled = live_rows(job, field, curve, times)
         if len(settled) < LEAST_FOLD:
             return None
         if stage or np.array_equal(settled, rows):
             break
         rows = settled
         arrivals = field.measure(rows, times[rows])
-    real = _surprise(arrivals.contrast, len(rows)) > _SURPRISE
-    if not real or arrivals.coverage < _LEAST_COVERAGE:
+    if not stands_out(arrivals):
         return None
     # A curve held at the end of --t0 by an event beyond it is no pick.
     if abs(np.average(arrivals.times - times[rows], weights=arrivals.weights)) > field.period / 2:
@@ -212,6 +210,13 @@ def _surprise(contrast: float, fold: int) -> float:
     """Minus the log of the chance that noise gives that contrast, which follows an F law."""
     freedom = 1.5 * (fold - 1)  # complex samples in the estimate of the noise
     return float(freedom * np.log1p(contrast / freedom))
+
+
+def stands_out(arrivals: Arrivals, curves_tried: bool = True) -> bool:
+    """From the noise. A curve that was given, and not sought among thousands, needs less."""
+    bar = _SURPRISE if curves_tried else _SURPRISE / 3
+    surprise = _surprise(arrivals.contrast, len(arrivals.times))
+    return surprise > bar and arrivals.coverage >= _LEAST_COVERAGE
 
 
 def _is_promising(glance: Glance) -> bool:

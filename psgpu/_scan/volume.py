@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._flags import REJECTING
+from .._functions.gamma0 import between_picks
 from .._functions.smoothing import smooth_laterally, weight_in_time
 from .._gamma0.earth import GAMMA_LIMITS
 from .._io.output import table_rows
@@ -50,12 +51,10 @@ def smooth_volume(picks: list[dict[str, Any]], radius: float | None) -> Volume |
     times = _STEP * np.arange(max(picked.min() // _STEP, 1), picked.max() // _STEP + 2)
     curves = []
     for _, _, t, speed, gamma, gamma0, sigma in functions:
-        held = np.clip(times, t[0], t[-1])
-        vertical = 2 * held / np.interp(held, t, 2 * t / (1 + gamma0)) - 1
         lines = (
             np.interp(times, t, speed),
             np.interp(times, t, np.nan_to_num(gamma, nan=1)),
-            vertical,
+            between_picks(t, gamma0, times),
         )
         curves.append([*np.log(lines), weight_in_time(times, t, sigma / gamma0 + 2e-3)])
     *logs, weights = np.array(curves).swapaxes(0, 1)

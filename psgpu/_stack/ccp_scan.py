@@ -29,6 +29,7 @@ from .survey import StackSurvey
 from .tiles import PICK_STEP, Tile
 
 COLUMNS = ("x", "y", "t_ps", "gamma2", "gamma2_raw", "coherence", "flag")
+CELL_BINS = 6  # along each side of an analysis cell, unless --cell is given
 _MOST_GAMMAS = 1000
 _PANELS_DRAWN = 5
 _CUBE = {"stack": np.float32, "fold": np.uint16, "coherence": np.float32}
@@ -61,7 +62,7 @@ class CcpScanPlan(Plan):
         self._tiles = survey.tiles(survey.job(moveout, mutes))
         self._mutes = mutes
         size = survey.bins.spacing[0]
-        side = 6 if cell is None else max(round(number("--cell", cell, above=0) / size), 1)
+        side = CELL_BINS if cell is None else max(round(number("--cell", cell, above=0) / size), 1)
         self._cell_of_bin, self._cell_xy = blocks_of(survey.bins, side, side)
         self._cell_size = side * size
         self._pp_velocity, self._figures, self._keep_cube = pp_velocity, figures, keep_cube

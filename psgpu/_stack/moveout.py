@@ -146,7 +146,7 @@ def _velocity_curves(
 def _recorded_law(table: Path) -> str:
     """The law that the scan beside this table used."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        if table.name in ("picks.csv", "volume.csv"):
+        if table.name in ("picks.csv", "volume.csv", "edited.csv", "edited_volume.csv"):
             return json.loads(table.with_name(RECORD).read_text())["parameters"]["moveout"]
     return "exact"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from .._interpolate import FineTraces
+from .._interpolate import FineTraces, refined_peaks
 from .._ranges import TimeAxis
 from .._types import Array
 
@@ -62,14 +62,6 @@ def first_arrivals(data: Array, axis: TimeAxis, depth: Array, phase: str) -> Fir
         envelope[rows, peaks] / (np.median(envelope, axis=1) + 1e-30),
         period,
     )
-
-
-def refined_peaks(values: Array) -> tuple[Array, Array]:
-    """Where each row is highest, between samples, and how high."""
-    rows, index = np.arange(len(values)), values[:, 1:-1].argmax(axis=1) + 1
-    before, peak, after = (values[rows, index + lag] for lag in (-1, 0, 1))
-    bend = np.minimum(before - 2 * peak + after, -1e-30)
-    return index + np.clip((before - after) / (2 * bend), -1, 1), peak
 
 
 def _period(windows: Array, dt: float) -> float:

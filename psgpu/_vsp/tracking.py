@@ -6,10 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from .._errors import InputError
-from .._interpolate import FineTraces
+from .._interpolate import FineTraces, refined_peaks
 from .._ranges import TimeAxis
 from .._types import Array
-from .arrivals import refined_peaks
 from .paths import best_path
 
 _STEPS = 32  # trial times in a period

@@ -1,0 +1,29 @@
+"""Colours, names and scaling that the figures and the browser view share."""
+
+import numpy as np
+
+from .._types import Array
+
+# Told apart with any common form of colour blindness.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#777777"
+SEMBLANCE_COLOURS = "magma_r"
+GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
+TWO_SIGMA = "\N{PLUS-MINUS SIGN}2 sigma"
+
+
+def clip_level(data: Array) -> float:
+    """The amplitude at which seismic displays saturate."""
+    magnitudes = np.abs(data.ravel()[:: data.size // 500_000 + 1])
+    return float(np.percentile(magnitudes, 99.3)) or float(np.abs(data).max()) or 1.0
+
+
+def trace_columns(across: Array, count: int) -> tuple[Array, Array]:
+    """Evenly spaced positions, and the trace nearest to each; -1 in a gap."""
+    order = np.argsort(across, kind="stable")
+    across = across[order]
+    steps = np.diff(np.unique(across))
+    step = float(np.median(steps)) if len(steps) else 1.0
+    columns = np.linspace(across[0] - step / 2, across[-1] + step / 2, count)
+    nearest = np.rint(np.interp(columns, across, np.arange(len(across)))).astype(int)
+    reach = max(2.5 * step, columns[1] - columns[0])
+    return columns, np.where(np.abs(across[nearest] - columns) > reach, -1, order[nearest])

@@ -1,0 +1,1 @@
+"""psgpu view: review and edit picks in the browser."""

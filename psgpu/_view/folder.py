@@ -1,0 +1,92 @@
+"""Reads a result folder: how it was made, from which files, and its automatic picks."""
+
+import csv
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .._engine.workspace import UNFINISHED
+from .._errors import InputError, warn
+from .._io.layout import TEXT
+from .._io.options import Conditioning, ReadOptions
+from .._io.output import FORMAT_VERSION, RECORD
+
+T = TypeVar("T")
+Row = dict[str, Any]  # of a table: numbers, with NaN for none, and the flag as text
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self.record = json.loads((path / RECORD).read_text(encoding="utf-8"))
+            self.command, self.parameters = self.record["command"], self.record["parameters"]
+            version = self.record["format_version"]
+        except (OSError, ValueError, KeyError, TypeError):
+            if (path / UNFINISHED).exists():
+                raise InputError(
+                    f"{path}: its run has not finished. Repeat that command."
+                ) from None
+            raise InputError(
+                f"{path}: it has no readable {RECORD}. Give a result folder."
+            ) from None
+        if version > FORMAT_VERSION:
+            raise InputError(f"{path}: a later psgpu wrote it. Upgrade to open it.")
+
+    def settings(self, kind: type[T], source: Mapping[str, Any] | None = None, **more: Any) -> T:
+        """Settings of that class, as the run had them."""
+        for field in fields(kind):  # type: ignore[arg-type]
+            if field.name not in more and field.name in (source or self.parameters):
+                value = (source or self.parameters)[field.name]
+                if isinstance(value, list):
+                    value = slice(*value) if field.name.endswith("traces") else tuple(value)
+                more[field.name] = value
+        return kind(**more)
+
+    @property
+    def reading(self) -> ReadOptions:
+        stored = self.parameters["reading"]
+        conditioning = self.settings(Conditioning, stored["conditioning"])
+        return self.settings(ReadOptions, stored, conditioning=conditioning)
+
+    def find(self, given: str, number: int, moved_to: Path | None) -> Path:
+        """The run's input of that number, which its command line called `given`."""
+        stamp = next(iter(self.record.get("input_files", [])[number:]), {"path": given})
+        name, beside = Path(stamp["path"]).name, self.path.resolve().parent
+        places = [Path(stamp["path"]), Path(given), beside / given, beside / name]
+        places = [moved_to / given, moved_to / name, *places] if moved_to else places
+        found = [place for place in places if place.is_file()]
+        if not found:
+            raise InputError(
+                f"{self.path}: its input {stamp['path']} is gone. Give the folder that now holds "
+                "it with --data."
+            )
+        same = [place for place in found if place.stat().st_size == stamp.get("bytes")]
+        if "bytes" in stamp and not same:
+            warn(f"{found[0]}: it has changed since the run, so the picks may no longer fit it.")
+        return (same or found)[0]
+
+    def table(self, name: str) -> list[dict[str, str]]:
+        """Left as text, since most of a large survey's rows are never looked at."""
+        with (self.path / name).open(newline="", encoding="utf-8-sig", errors="replace") as file:
+            return list(csv.DictReader(file))
+
+    def numbers(self, row: Mapping[str, str]) -> Row:
+        try:
+            values = {k: v if k == "flag" else float(v or math.nan) for k, v in row.items()}
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{self.path}: a table there has been altered. Run it again."
+            ) from None
+        return {"flag": "", **values}
+
+
+def text_header(path: Path) -> str:
+    with path.open("rb") as file:
+        raw = file.read(TEXT)
+    text = raw.decode("cp037" if raw.count(b"\x40") >= raw.count(b" ") else "latin-1")
+    text = "".join(c if c.isprintable() else " " for c in text)
+    return "\n".join(text[at : at + 80].rstrip() for at in range(0, TEXT, 80))

@@ -1,0 +1,63 @@
+"""Panels as the page draws them: axes, an image, and lines. It knows nothing of geophysics."""
+
+import base64
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._plots.display import trace_columns
+from .._types import Array
+
+Panel = dict[str, Any]
+Panels = dict[str, Panel]  # by slot. What a panel leaves out stays as it was
+PS_TIME, PP_TIME = "PS time (s)", "PP time (s)"
+_MOST_SAMPLES = 2600
+
+
+def axis(label: str, values: Array | tuple[float, float], view: Array | None = None) -> Panel:
+    """Axes with one label zoom together. `view` is the part shown at first."""
+    low, high = float(np.min(values)), float(np.max(values))
+    margin = 0.0 if high > low else 0.05 * abs(low) + 0.01
+    shown = (low, high) if view is None else np.clip(view, low, high)
+    return {"label": label, "range": [float(shown[0]) - margin, float(shown[1]) + margin]}
+
+
+def _image(levels: Array, across: Array, down: Array, colours: str) -> Panel:
+    edges = []
+    for centres in (across, down):
+        half = np.ptp(centres) / (2 * len(centres) - 2) if len(centres) > 1 else 0.01
+        edges += [float(centres[0] - half), float(centres[-1] + half)]
+    data = np.ascontiguousarray(levels.clip(0, 1) * 255 + 0.5, np.uint8)
+    return {
+        "data": base64.b64encode(data.data).decode(),
+        "width": len(across),
+        "edges": edges,
+        "colours": colours,
+    }
+
+
+def heat(values: Array, across: Array, down: Array, label: str, top: float | None = None) -> Panel:
+    """`values` is shaped (down, across)."""
+    top = top or max(float(np.nanmax(values)), 0.05)
+    return {**_image(np.nan_to_num(values) / top, across, down, "heat"), "scale": [label, top]}
+
+
+def shown_traces(across: Array) -> tuple[Array, Array, Array]:
+    """Column positions, the traces that they use, and each column's among those, or -1."""
+    columns, nearest = trace_columns(across, int(np.clip(2 * len(across), 200, 360)))
+    used = np.unique(nearest[nearest >= 0])
+    return columns, used, np.where(nearest >= 0, np.searchsorted(used, nearest), -1)
+
+
+def seismic(data: Array, across: Array, times: Array, clip: float) -> Panel:
+    """`data` has a trace for each of the evenly spaced `across`."""
+    every = len(times) // _MOST_SAMPLES + 1
+    return _image(data[:, ::every].T / np.float32(2 * clip) + 0.5, across, times[::every], "grey")
+
+
+def line(x: ArrayLike, y: ArrayLike, colour: str, label: str = "", **style: Any) -> Panel:
+    """NaN breaks it. The styles are width, dash, fill and dots."""
+    points = np.column_stack([x, y]).astype(float).round(5)
+    listed = [None if np.isnan(a + b) else [a, b] for a, b in points.tolist()]
+    return {"points": listed, "colour": colour, "label": label, **style}

@@ -1,0 +1,81 @@
+"""The review of a registration: gamma0 picks that tie a PS stack to a PP stack."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .. import _flags as flags
+from .._backends import Backend
+from .._mapping.register import COLUMNS
+from .._mapping.well import load_well
+from .._plots.display import GAMMA, GREEN
+from . import tie
+from .folder import Folder, Row
+from .panels import PS_TIME, Panels, axis, line
+from .review import Cursor, Review, ViewOptions, accepted, columns
+from .scan_panels import gamma0_panel
+
+_POOR_MATCH = 0.3
+
+
+class RegistrationReview(Review):
+    noun = "Function"
+    table_columns = (*COLUMNS, "flag")
+
+    def __init__(self, folder: Folder, backend: Backend, options: ViewOptions) -> None:
+        super().__init__(folder, backend)
+        for row in folder.table("picks.csv"):
+            self.automatic.setdefault(int(row["gather"]) - 1, []).append(row)
+        firsts = [self.original(place)[0] for place in range(len(self.automatic))]
+        self.numbers = np.arange(len(firsts)) + 1
+        self.xy = np.array([(row["x"], row["y"]) for row in firsts])
+        self._well = load_well(options.well) if options.well else None
+        stacks, names = tie.given_stacks(options), folder.parameters["inputs"]
+        if stacks is None and len(names) > 1:
+            pp, ps = (folder.find(name, k, options.data) for k, name in enumerate(names[:2]))
+            stacks = tie.Stacks(pp, ps, folder.reading)
+        self._sections = lru_cache(3)(lambda place: stacks.near(self.xy[place]) if stacks else None)
+        self._end = 1.2 * max(float(rows[-1]["t_ps"]) for rows in self.automatic.values())
+        self.limits = {"t_ps": (0.001, 30), "gamma0": (1, 30)}
+        self.shown = dict.fromkeys(("t_ps", "t_pp", "gamma0", "gamma_interval"), 3) | {"match": 2}
+        self.layout = {"PP and PS": [*tie.SLOTS, "gamma0"] if stacks else ["gamma0"]}
+
+    def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
+        if part == "tie" and (sections := self._sections(place)):
+            return tie.tie_panels(
+                sections, columns(accepted(picks), "t_ps", "gamma0"), self.backend
+            )
+        if part != "fit":
+            return {}
+        functions = [picks, *(self.saved(other) for other in self.neighbours(place))]
+        own, *others = ([{**row, "gamma0_sigma": 0} for row in rows] for rows in functions)
+        log, time_axis = gamma0_panel(own, others, self._well), axis(PS_TIME, (0, self._end))
+        lines = [drawn for drawn in log["lines"] if not (drawn.get("fill") or drawn.get("dots"))]
+        log |= {"title": f"{GAMMA}0", "lines": lines, "picks": {"x": "gamma0", "y": "t_ps"}}
+        t_ps, interval = columns(accepted(picks), "t_ps", "gamma_interval")
+        steps = line(interval.repeat(2), np.append(0, t_ps).repeat(2)[1:-1], GREEN)
+        ratios = axis("Vp/Vs", (1, np.ceil(1.1 * interval.max(initial=2))))
+        detail = {"title": f"Interval {GAMMA}", "x": ratios, "y": time_axis, "lines": [steps]}
+        return {"gamma0": {**log, "y": time_axis}, "detail": detail}
+
+    def judge(self, place: int, picks: list[Row]) -> list[Row]:
+        """A pick that would run PP time backwards is flagged, and skipped."""
+        above = 0.0, 0.0
+        for pick in picks:
+            marks = [word for word in pick["flag"].split() if word != flags.NO_LAYER]
+            pick["t_pp"], pick["gamma_interval"] = 2 * pick["t_ps"] / (1 + pick["gamma0"]), np.nan
+            if flags.EDITED in marks:
+                pick["match"] = np.nan
+            if pick["t_pp"] <= above[1] + 1e-4:
+                marks.append(flags.NO_LAYER)
+            elif flags.REJECTING.isdisjoint(marks):
+                pick["gamma_interval"] = (
+                    2 * (pick["t_ps"] - above[0]) / (pick["t_pp"] - above[1]) - 1
+                )
+                above = pick["t_ps"], pick["t_pp"]
+            pick["flag"] = " ".join(marks)
+        return picks
+
+    def doubts(self) -> list[str]:
+        matches = (columns(self.saved(place), "match") for place in range(len(self.numbers)))
+        return ["poor match" * bool(m.size and m.mean() < _POOR_MATCH) for m in matches]

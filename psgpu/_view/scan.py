@@ -1,0 +1,170 @@
+"""The review of a scan: velocity and gamma picks on gathers."""
+
+from dataclasses import asdict
+from functools import cached_property, lru_cache
+
+import numpy as np
+import zarr
+
+from .._backends import Backend
+from .._errors import InputError
+from .._io.output import staged_file, write_csv
+from .._mapping.warping import Section
+from .._mapping.well import load_well
+from .._plots.display import GREEN
+from .._scan import volume
+from .._scan.analysis import Pick
+from .._scan.results import PICK_COLUMNS
+from .._scan.review import Reviewer
+from .._semblance import AXIS_UNITS, scan_job
+from .._types import Array
+from . import scan_panels, tie
+from .doubts import scan_doubts
+from .folder import Folder, Row
+from .gathers import ScanInputs
+from .panels import Panels
+from .review import Cursor, Review, ViewOptions, accepted, columns, through
+from .scan_panels import GatherPanels, curves_in
+
+VOLUME = "edited_volume.csv"
+
+
+def _pick(row: Row) -> Pick:
+    return Pick(row["t_ps"], row["v_ps"], row["gamma_moveout"], np.nan, 0, row["flag"].split())
+
+
+def _row(pick: Pick) -> Row:
+    row = asdict(pick)
+    return {"flag": " ".join(row.pop("flags")), **row}
+
+
+class _Opened:
+    """One gather, with what is kept between edits."""
+
+    def __init__(self, review: "ScanReview", place: int) -> None:
+        settings, number = review.inputs.settings, int(review.numbers[place])
+        gather, self._review, self._place = review.inputs.read(number), review, place
+        law, mute = settings.moveout, settings.max_offset_depth
+        self.job = scan_job(gather, *review.axes, law, settings.window, mute)
+        self.panels = GatherPanels(gather, law, mute)
+        self._velocities, self._pp, self._pp_curves = review.inputs.pp(number)
+        self.semblance = np.nan_to_num(review.store["velocity_panel"][place])
+        self.gammas = np.nan_to_num(review.store["gamma_panel"][place], nan=review.axes[2][0])
+
+    @cached_property
+    def reviewer(self) -> Reviewer:
+        review, job = self._review, self.job
+        if not len(job.data):
+            raise InputError("this gather has no usable trace, so it cannot be picked.")
+        hints = curves_in(review.original(self._place))
+        if not len(hints):
+            best = self.semblance.argmax(axis=1)
+            hints = np.c_[job.t0, job.vps[best], self.gammas[np.arange(len(best)), best]]
+        return Reviewer(job, review.backend, self._velocities, review.inputs.settings.fit, hints)
+
+    @cached_property
+    def pp_section(self) -> tuple[Section, Array] | None:
+        if self._pp is None or not len(self._pp_curves):
+            return None
+        panels = GatherPanels(self._pp, "hyperbolic", self.job.mute)
+        return panels.flattened(self._pp_curves), panels.across
+
+    @cached_property
+    def stacks(self) -> tuple[Section, Section, Array] | None:
+        return (
+            self._review.stacks.near(self._review.xy[self._place]) if self._review.stacks else None
+        )
+
+
+class ScanReview(Review):
+    noun = "Gather"
+    table_columns = PICK_COLUMNS
+
+    def __init__(self, folder: Folder, backend: Backend, options: ViewOptions) -> None:
+        super().__init__(folder, backend)
+        self.store: dict[str, Array] = zarr.open_group(folder.path / "scan.zarr", mode="r")  # type: ignore[assignment]
+        self.axes: tuple[Array, Array, Array] = tuple(self.store[k][:] for k in AXIS_UNITS)  # type: ignore[assignment]
+        self.numbers, self.xy = (
+            self.store["gather"][:],
+            np.c_[self.store["x"][:], self.store["y"][:]],
+        )
+        place_of = {str(number): place for place, number in enumerate(self.numbers.tolist())}
+        for row in folder.table("picks.csv"):
+            self.automatic.setdefault(place_of[row["gather"]], []).append(row)
+        self.inputs = ScanInputs(folder, options.data)
+        self.headers = [file.path for file in self.inputs.traces.files if file.kind == "SEG-Y"]
+        well = options.well or self.inputs.well
+        self._well = load_well(well) if well else None
+        self.stacks = tie.given_stacks(options)
+        self._opened = lru_cache(3)(lambda place: _Opened(self, place))
+
+        self.law, (_, vps, gamma) = self.inputs.settings.moveout, self.axes
+        self.limits = {"t_ps": (0, self.inputs.traces.axis.end), "v_ps": (vps[0] / 2, 2 * vps[-1])}
+        if self.law != "hyperbolic":
+            self.limits["gamma_moveout"] = (1, 2 * gamma[-1])
+        self.shown = {"t_ps": 3, "v_ps": 0, "gamma_moveout": 2, "semblance": 2}
+        self.shown |= {"gamma0": 3, "gamma0_sigma": 3, "depth": 0}
+        self.layout = {"Gather": ["gather", "corrected", "velocity", "gamma0"]}
+        if self.stacks or self.inputs.has_pp:
+            self.layout["PP and PS"] = [*tie.SLOTS, "velocity", "gamma0"]
+
+    def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
+        opened = self._opened(place)
+        job, panels = opened.job, opened.panels
+        if part == "place":
+            velocity = scan_panels.velocity_panel(job, opened.semblance, opened.gammas, picks)
+            return {"gather": panels.plain(), "velocity": {**velocity, "y": panels.time_axis}}
+        if part == "picks":
+            function = through(picks, "v_ps", GREEN, width=1)
+            return {
+                "gather": panels.curves(picks),
+                "corrected": panels.corrected(picks),
+                "velocity": {"lines": [function]},
+            }
+        if part == "cursor":
+            return {"detail": scan_panels.slice_panel(job, cursor.time, picks, self.backend)}
+        if part == "tie":
+            return self._tie(opened, picks)
+        others = [self.saved(other) for other in self.neighbours(place)]
+        log = scan_panels.gamma0_panel(picks, others, self._well)
+        return {"gamma0": {**log, "y": panels.time_axis}}
+
+    def _tie(self, opened: _Opened, picks: list[Row]) -> Panels:
+        function = columns(accepted(picks), "t_ps", "gamma0")
+        if opened.stacks:
+            return tie.tie_panels(opened.stacks, function, self.backend)
+        if opened.pp_section is None or not accepted(picks):
+            empty = {"title": "", "image": None, "message": "PP or PS has no picks here"}
+            return dict.fromkeys(tie.SLOTS, empty)
+        (pp, across), ps = opened.pp_section, opened.panels.flattened(curves_in(accepted(picks)))
+        columns_of_ps = np.abs(opened.panels.across - across[:, None]).argmin(axis=1)
+        ps = Section(ps.data[columns_of_ps], ps.start, ps.dt)
+        return tie.tie_panels((pp, ps, across), function, self.backend, scan_panels.OFFSET)
+
+    def judge(self, place: int, picks: list[Row]) -> list[Row]:
+        judged = self._opened(place).reviewer.judge([_pick(row) for row in picks])
+        azimuth = next((row["azimuth"] for row in self.original(place)), np.nan)
+        return [{**_row(pick), "azimuth": azimuth} for pick in judged]
+
+    def snap(self, place: int, pick: Row) -> Row | None:
+        found = self._opened(place).reviewer.snap(_pick(pick))
+        return _row(found) if found else None
+
+    def complete(self, place: int, pick: Row) -> Row:
+        t0, vps, _ = self.axes
+        cell = np.abs(t0 - pick["t_ps"]).argmin(), np.abs(vps - pick["v_ps"]).argmin()
+        gamma = None if self.law == "hyperbolic" else float(self._opened(place).gammas[cell])
+        return {"gamma_moveout": gamma, **pick}
+
+    def doubts(self) -> list[str]:
+        functions = {**self.automatic, **self.edited()}
+        return scan_doubts([functions.get(k, []) for k in range(len(self.numbers))], self.xy)
+
+    def write_tables(self) -> None:
+        picks = [{**row, "flags": row["flag"].split()} for row in self.rows()]
+        if smoothed := volume.smooth_volume(picks, self.folder.parameters["smoothing"]):
+            with staged_file(self.folder.path / VOLUME, [], True) as partial:
+                write_csv(partial, volume.COLUMNS, smoothed.rows())
+        else:
+            (self.folder.path / VOLUME).unlink(missing_ok=True)
+        super().write_tables()

@@ -1,0 +1,138 @@
+"""The panels of one scanned gather."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._backends import Backend
+from .._backends.jobs import ScanJob
+from .._functions.gamma0 import between_picks
+from .._gather import Gather
+from .._mapping.warping import Section
+from .._mapping.well import Well
+from .._physics import is_unmuted, moveout_time
+from .._plots.display import GAMMA, GREEN, GREY, ORANGE, TWO_SIGMA, clip_level
+from .._scan.correction import Correction
+from .._scan.panels import mute_fold
+from .._scan.picker import LEAST_FOLD
+from .._types import Array, no_progress
+from .folder import Row
+from .panels import PS_TIME, Panel, axis, heat, line, seismic, shown_traces
+from .review import accepted, columns, through
+
+OFFSET, _VELOCITY = "Offset (m)", "Stacking velocity (m/s)"
+
+
+def curves_in(picks: list[Row]) -> Array:
+    """A (t0, vps, gamma) row for each. The hyperbolic law has no gamma, and takes 1."""
+    values = [(pick["t_ps"], pick["v_ps"], pick["gamma_moveout"]) for pick in picks]
+    return np.nan_to_num(np.array(values, float).reshape(-1, 3), nan=1)
+
+
+class GatherPanels:
+    """A gather thinned to what a panel can show, as it is and corrected."""
+
+    def __init__(self, gather: Gather, law: str, mute: float | None) -> None:
+        offsets = gather.offsets if len(gather.offsets) > 60 else np.abs(gather.offsets)
+        self.across, used, self._columns = shown_traces(offsets)
+        self._shown = Gather(gather.data[used], offsets[used], gather.dt, gather.start)
+        self._correction, self._clip = Correction(self._shown, law, mute), clip_level(gather.data)
+        self._law, self._mute = law, mute
+        self.time_axis = axis(PS_TIME, gather.times)
+        self._axes = {"x": axis(OFFSET, self.across), "y": self.time_axis}
+
+    def _spread(self, data: Array) -> Array:
+        return data[self._columns] * (self._columns >= 0)[:, None]
+
+    def plain(self) -> Panel:
+        image = seismic(self._spread(self._shown.data), self.across, self._shown.times, self._clip)
+        return {"title": "Gather", **self._axes, "image": image}
+
+    def curves(self, picks: list[Row]) -> Panel:
+        lines, kept, x = [], accepted(picks), self.across[::3]
+        for pick, curve in zip(picks, curves_in(picks), strict=True):
+            times = moveout_time(self._law, curve[0], np.abs(x) / curve[1], curve[2])
+            live = is_unmuted(np.abs(x), curve[0], curve[1], curve[2], self._mute)
+            colour, label = (GREEN, "pick") if pick in kept else (ORANGE, "rejected")
+            lines.append(line(x, np.where(live, times, np.nan), colour, label))
+            if not live.all() and pick in kept:
+                lines.append(line(x, np.where(live, np.nan, times), colour, "muted", dash=True))
+        return {"lines": lines}
+
+    def flattened(self, curves: Array) -> Section:
+        return Section(self._spread(self._correction(curves)), self._shown.start, self._shown.dt)
+
+    def corrected(self, picks: list[Row]) -> Panel:
+        panel = {"title": "Corrected for moveout", **self._axes}
+        if not len(curves := curves_in(accepted(picks))):
+            return {**panel, "image": None, "lines": [], "message": "No picks to correct with"}
+        image = seismic(self.flattened(curves).data, self.across, self._shown.times, self._clip)
+        ticks = [line(self.across[[-14, -1]], [t0, t0], GREEN, width=3) for t0 in curves[:, 0]]
+        return {**panel, "image": image, "lines": ticks, "message": ""}
+
+
+def velocity_panel(job: ScanJob, semblance: Array, gammas: Array, picks: list[Row]) -> Panel:
+    # Semblance is high by chance on a handful of traces.
+    semblance = semblance * (mute_fold(job, job.t0[:, None], job.vps, gammas) >= LEAST_FOLD)
+    speeds = columns(picks, "v_ps")[0]
+    view = np.array([0.6 * speeds.min(), 1.4 * speeds.max()]) if len(speeds) else None
+    return {
+        "title": "Velocity panel",
+        "x": axis(_VELOCITY, job.vps, view),
+        "image": heat(semblance, job.vps, job.t0, "semblance"),
+        "picks": {"x": "v_ps", "y": "t_ps"},
+    }
+
+
+def slice_panel(job: ScanJob, time: float, picks: list[Row], backend: Backend) -> Panel:
+    """Worked out afresh at that very time, and more finely than the scan's grid."""
+    speeds, curves = job.vps, curves_in(accepted(picks) or picks)
+    if len(curves):
+        # Rounded, so that the axis holds still while a pick is dragged.
+        middle = 1.25 ** np.round(np.log(np.interp(time, *curves.T[:2])) / np.log(1.25))
+        speeds = middle * np.linspace(0.75, 1.3, 111)
+    cube = backend.semblance(replace(job, t0=np.array([max(time, 0)]), vps=speeds), no_progress)[0]
+    panel = {"title": f"Slice at {time:.3f} s", "x": {**axis(_VELOCITY, speeds), "alone": True}}
+    if job.law == "hyperbolic" or len(job.gamma) == 1:
+        lines = [line(speeds, cube[:, 0], GREEN)]
+        return {**panel, "y": {**axis("Semblance", (0, 1)), "up": True}, "lines": lines}
+    return {
+        **panel,
+        "y": {**axis(f"Moveout {GAMMA}", job.gamma), "up": True},
+        "image": heat(cube.T, speeds, job.gamma, "semblance", 1),
+        "picks": {"x": "v_ps", "y": "gamma_moveout", "at": time},
+    }
+
+
+def gamma0_panel(picks: list[Row], neighbours: list[list[Row]], well: Well | None) -> Panel:
+    lines, spans = [], [np.array([1.8, 2.4])]
+
+    def log(rows: list[Row]) -> tuple[Array, Array, Array]:
+        t_ps, gamma0, sigma = columns(accepted(rows), "t_ps", "gamma0", "gamma0_sigma")
+        if not len(t_ps):
+            return t_ps, t_ps, t_ps
+        times = np.union1d(t_ps, np.linspace(0, t_ps[-1], 40))
+        return times, between_picks(t_ps, gamma0, times), 2 * np.interp(times, t_ps, sigma)
+
+    for times, gamma0, _ in map(log, neighbours):
+        lines += [line(gamma0, times, GREY, "neighbours", width=1)] * bool(len(times))
+        spans.append(gamma0)
+    if well:
+        rows = slice(well.logged.start, None, len(well.layers) // 400 + 1)
+        lines.append(line(well.layers.gamma0[rows], well.layers.t_ps[rows], "#000000", "well"))
+        spans.append(well.layers.gamma0[rows])
+    times, gamma0, band = log(picks)
+    if len(times):
+        edge = np.append(gamma0 - band, (gamma0 + band)[::-1])
+        lines.insert(0, line(edge, np.append(times, times[::-1]), GREEN, TWO_SIGMA, fill=True))
+        lines.append(line(gamma0, times, GREEN, "this gather"))
+        lines.append(through(picks, "gamma0", GREEN, dots=True))
+        spans += [gamma0 - np.minimum(band, 0.5), gamma0 + np.minimum(band, 0.5)]
+    every = np.concatenate(spans)
+    reach = max(np.floor(every.min() * 2 - 0.1) / 2, 1), np.ceil(every.max() * 2 + 0.1) / 2
+    return {
+        "title": f"{GAMMA}0, from the layered fit",
+        "x": axis(f"{GAMMA}0", reach),
+        "lines": lines,
+        "message": "" if len(times) else "No layers are fitted",
+    }

@@ -1,0 +1,143 @@
+"""Answers the page's requests. Each is a JSON object, and so is its answer."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._backends import Backend
+from .._errors import InputError, counted
+from .._flags import REJECTING
+from .._io.output import RECORD
+from .cube import CubeReview
+from .edits import with_nulls
+from .folder import Folder, text_header
+from .registration import RegistrationReview
+from .review import TABLE, Cursor, Review, ViewOptions
+from .scan import ScanReview
+
+Message = dict[str, Any]
+_KINDS: dict[str, Callable[[Folder, Backend, ViewOptions], Review]] = {
+    "scan": ScanReview,
+    "ccp-scan": CubeReview,
+    "register": RegistrationReview,
+}
+
+
+class Session:
+    def __init__(self, path: Path, backend: Backend, options: ViewOptions) -> None:
+        if bool(options.pp_stack) != bool(options.ps_stack):
+            raise InputError("--pp-stack and --ps-stack are shown side by side. Give both.")
+        self._path, self._backend, self._options = path, backend, options
+        self._lock = threading.Lock()
+        self._open()
+
+    def _open(self) -> None:
+        folder = Folder(self._path)
+        if folder.command not in _KINDS:
+            raise InputError(
+                f"{self._path}: it is from psgpu {folder.command}, and only the picks of "
+                f"{', '.join(_KINDS)} can be edited. Its figures are in {self._path / 'figures'}."
+            )
+        run = self._run_stamp()
+        try:
+            self._review = _KINDS[folder.command](folder, self._backend, self._options)
+        except KeyError as missing:
+            raise InputError(f"{self._path}: its files lack {missing}. Run it again.") from None
+        self._review.catch_up()
+        self._run = run
+
+    def _run_stamp(self) -> str:
+        record = self._path / RECORD
+        return str(record.stat().st_mtime_ns) if record.exists() else ""
+
+    def answer(self, name: str, request: Message) -> Message:
+        if name not in ("overview", "open", "draw", "add", "snap", "save", "header"):
+            raise InputError(f"there is no request called {name}.")
+        with self._lock:
+            if self._run_stamp() != self._run:
+                self._open()
+            self._review.edits.refresh()
+            answer: Message = getattr(self, f"_answer_{name}")(request)
+        return answer
+
+    def wait(self) -> None:
+        """Lets a save finish, and takes no more requests."""
+        self._lock.acquire()
+
+    def _place(self, request: Message) -> int:
+        """By key, which unlike an index still means the same place after a new run."""
+        if (place := self._review.place_of.get(request["place"])) is None:
+            raise InputError("the folder has been run again with other gathers. Reload the page.")
+        return place
+
+    def _answer_overview(self, request: Message) -> Message:
+        review, notice = self._review, ""
+        edited = review.edited()
+        if unused := len(review.edits.keys) - len(edited):
+            notice = (
+                f"Edits at {counted(unused, 'place')} were made on a run with other gathers or "
+                "another law. They are kept in edits.json, and not used."
+            )
+        inputs = [Path(name).name for name in review.folder.parameters["inputs"]]
+        return {
+            "title": f"{review.folder.command} of {inputs[0]}"
+            + f" and {len(inputs) - 1} more" * (len(inputs) > 1)
+            + f", in {self._path.resolve().name}/",
+            **{k: getattr(review, k) for k in ("noun", "shown", "limits", "layout", "steps")},
+            "keys": list(review.place_of),
+            "numbers": review.numbers,
+            "xy": review.xy.round(1) if (review.xy == review.xy).all() else None,
+            "doubts": review.doubts(),
+            "edited": list(edited),
+            "rejecting": sorted(REJECTING),
+            "has_header": bool(review.headers),
+            "can_snap": type(review).snap is not Review.snap,
+            "notice": notice,
+        }
+
+    def _answer_header(self, request: Message) -> Message:
+        return {"name": self._review.headers[0].name, "text": text_header(self._review.headers[0])}
+
+    def _answer_open(self, request: Message) -> Message:
+        review, place = self._review, self._place(request)
+        return {
+            "revision": review.edits.revision(review.key(place)),
+            "saved": with_nulls(review.saved(place)),
+            "automatic": with_nulls(review.original(place)),
+            "edited": review.key(place) in review.edits.keys,
+        }
+
+    def _answer_draw(self, request: Message) -> Message:
+        review, place, answer = self._review, self._place(request), {}
+        picks = review.checked(request["picks"])
+        if request.get("judge"):
+            picks = review.judge(place, picks) if picks else []
+            answer["picks"] = with_nulls(picks)
+        cursor = Cursor(min(max(float(request["time"]), 0), 1e3), int(request["step"]))
+        panels = [review.draw(place, picks, cursor, part) for part in request["parts"]]
+        return {**answer, "panels": panels}
+
+    def _answer_add(self, request: Message) -> Message:
+        review, place = self._review, self._place(request)
+        return {"pick": with_nulls(review.checked([review.complete(place, request["pick"])]))[0]}
+
+    def _answer_snap(self, request: Message) -> Message:
+        found = self._review.snap(self._place(request), self._review.checked([request["pick"]])[0])
+        if found is None:
+            raise InputError("no event stands out near that pick, so it stays where it is.")
+        return {"pick": with_nulls([found])[0]}
+
+    def _answer_save(self, request: Message) -> Message:
+        """A change with no picks goes back to the automatic ones."""
+        review, changes = self._review, {}
+        for change in request["changes"]:
+            picks = None if change["picks"] is None else review.checked(change["picks"])
+            changes[self._place(change)] = int(change["revision"]), picks
+        stale = review.save(changes)
+        return {
+            "places": {review.key(k): self._answer_open({"place": review.key(k)}) for k in changes},
+            "stale": [review.key(place) for place in stale],
+            "doubts": review.doubts(),
+            "table": str(self._path / TABLE),
+        }

@@ -1,0 +1,73 @@
+"""A PP section, beside a PS section mapped into its time."""
+
+from pathlib import Path
+
+import numpy as np
+
+from .._backends import Backend
+from .._io.options import ReadOptions
+from .._io.tables import Table
+from .._io.traces import Traces
+from .._mapping.register import in_pp_time, pair
+from .._mapping.warping import Section
+from .._plots.display import clip_level
+from .._survey.reader import GatherReader
+from .._types import Array
+from .panels import PP_TIME, Panel, Panels, axis, seismic
+from .review import ViewOptions
+
+SLOTS = ["pp", "mapped"]
+_REACH = 60  # traces to each side
+
+
+class Stacks:
+    def __init__(self, pp: Path, ps: Path, reading: ReadOptions) -> None:
+        self._pairs = pair(Traces([pp], reading), Traces([ps], reading))
+
+    def near(self, xy: Array) -> tuple[Section, Section, Array]:
+        """PP and PS along the line that passes nearest, and the PS traces' numbers."""
+        pairs, middle = self._pairs, len(self._pairs.ps_rows) // 2
+        if pairs.xy is not None and np.isfinite(xy).all():
+            middle = int(np.hypot(*(pairs.xy - xy).T).argmin())
+        chosen = np.arange(max(middle - _REACH, 0), min(middle + _REACH + 1, len(pairs.ps_rows)))
+        if pairs.xy is not None and len(chosen) > 2:
+            steps = np.hypot(*np.diff(pairs.xy[chosen], axis=0).T)
+            lines = np.append(0, np.cumsum(steps > 4 * np.median(steps)))
+            chosen = chosen[lines == lines[middle - chosen[0]]]
+        pp, ps = (
+            Section(
+                GatherReader(t, prestack=False).read(rows[chosen], t.left_out).data, t.start, t.dt
+            )
+            for t, rows in ((pairs.pp, pairs.pp_rows), (pairs.ps, pairs.ps_rows))
+        )
+        return pp, ps, pairs.ps_rows[chosen[0]] + 1.0 + np.arange(len(chosen))
+
+
+def tie_panels(
+    sections: tuple[Section, Section, Array],
+    function: Array,
+    backend: Backend,
+    across: str = "Trace",
+    by: str = "",
+) -> Panels:
+    """`function` holds PS times, and the gamma0 at each."""
+    pp, ps, places = sections
+    t_pp = pp.start + pp.dt * np.arange(pp.data.shape[1])
+    axes = {"x": axis(across, places), "y": axis(PP_TIME, t_pp)}
+    mapped: Panel = {"image": None, "message": "There is no gamma0 to map with"}
+    if function.size:
+        table = Table(
+            Path(), {"t_ps": function[0], "gamma0": function[1]}, np.arange(len(function.T))
+        )
+        data = in_pp_time(ps, table, t_pp, backend)
+        mapped = {"image": seismic(data, places, t_pp, clip_level(ps.data)), "message": ""}
+    return {
+        "pp": {"title": "PP", **axes, "image": seismic(pp.data, places, t_pp, clip_level(pp.data))},
+        "mapped": {"title": f"PS in PP time{by}", **axes, **mapped},
+    }
+
+
+def given_stacks(options: ViewOptions) -> Stacks | None:
+    if not (options.pp_stack and options.ps_stack):
+        return None
+    return Stacks(options.pp_stack, options.ps_stack, ReadOptions())
