@@ -32,6 +32,7 @@ class Tab:
 
     def settle(self):
         self.page.wait_for_selector("body[data-busy=false]")
+        self.page.evaluate("new Promise(requestAnimationFrame)")
         assert not self.problems
 
     def press(self, *keys):

@@ -24,7 +24,7 @@ from .._types import Array, Progress, no_progress, part_of
 from .warping import Section, Warp, find_warp
 
 OUTPUTS = ("picks.csv", "figures")
-COLUMNS = ("gather", "x", "y", "t_ps", "t_pp", "gamma0", "gamma_interval", "match")
+COLUMNS: tuple[str, ...] = ("gather", "x", "y", "t_ps", "t_pp", "gamma0", "gamma_interval", "match")
 _PAIRS = 12  # traces matched at each place
 _SHOWN = 150
 

@@ -18,7 +18,7 @@ OUTPUTS: tuple[str, ...] = (
     *("picks.csv", "layers.csv", "volume.csv", "failed.csv", "scan.zarr", "figures"),
     *("velocity.par", "velocity.vfunc", "pp_velocity.csv", "pp_velocity.par", "pp_velocity.vfunc"),
 )
-PICK_COLUMNS = (
+PICK_COLUMNS: tuple[str, ...] = (
     *("gather", "x", "y", "t_ps", "v_ps", "gamma_moveout", "semblance"),
     *("gamma0", "gamma0_sigma", "t_pp", "depth", "fold", "azimuth", "flag"),
 )

@@ -50,6 +50,9 @@ class Reviewer:
         for old, curve, semblance in zip(given, curves, semblances, strict=True):
             rows, times = self._along(curve)
             marks = [flag for flag in old.flags if flag not in _DERIVED]
+            if flags.EDITED not in marks and len(rows) and abs(old.fold - len(rows)) <= 3:
+                # Its own traces: one more at the mute's edge would move gamma0 for no reason.
+                rows = np.arange(rows[0], min(rows[0] + old.fold, len(times)))
             pick = Pick(old.t_ps, old.v_ps, old.gamma_moveout, semblance, len(rows), marks)
             picks.append(pick)
             if len(rows) < LEAST_FOLD or not np.ptp(field.offsets[rows]):

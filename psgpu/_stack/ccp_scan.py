@@ -28,7 +28,7 @@ from .stacking import PS_FRACTION, stack_bytes, tile_needs, write_stack
 from .survey import StackSurvey
 from .tiles import PICK_STEP, Tile
 
-COLUMNS = ("x", "y", "t_ps", "gamma2", "gamma2_raw", "coherence", "flag")
+COLUMNS: tuple[str, ...] = ("x", "y", "t_ps", "gamma2", "gamma2_raw", "coherence", "flag")
 CELL_BINS = 6  # along each side of an analysis cell, unless --cell is given
 _MOST_GAMMAS = 1000
 _PANELS_DRAWN = 5

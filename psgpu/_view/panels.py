@@ -12,7 +12,7 @@ from .._types import Array
 Panel = dict[str, Any]
 Panels = dict[str, Panel]  # by slot. What a panel leaves out stays as it was
 PS_TIME, PP_TIME = "PS time (s)", "PP time (s)"
-_MOST_SAMPLES = 2600
+_MOST_COLUMNS, _MOST_SAMPLES = 360, 2600
 
 
 def axis(label: str, values: Array | tuple[float, float], view: Array | None = None) -> Panel:
@@ -45,7 +45,8 @@ def heat(values: Array, across: Array, down: Array, label: str, top: float | Non
 
 def shown_traces(across: Array) -> tuple[Array, Array, Array]:
     """Column positions, the traces that they use, and each column's among those, or -1."""
-    columns, nearest = trace_columns(across, int(np.clip(2 * len(across), 200, 360)))
+    count = min(len(across) * -(-100 // len(across)), _MOST_COLUMNS)
+    columns, nearest = (values[1::2] for values in trace_columns(across, 2 * count + 1))
     used = np.unique(nearest[nearest >= 0])
     return columns, used, np.where(nearest >= 0, np.searchsorted(used, nearest), -1)
 

@@ -15,7 +15,7 @@ from .panels import PS_TIME, Panels, axis, line
 from .review import Cursor, Review, ViewOptions, accepted, columns
 from .scan_panels import gamma0_panel
 
-_POOR_MATCH = 0.3
+_POOR_MATCH = 0.5  # at its best event
 
 
 class RegistrationReview(Review):
@@ -78,4 +78,4 @@ class RegistrationReview(Review):
 
     def doubts(self) -> list[str]:
         matches = (columns(self.saved(place), "match") for place in range(len(self.numbers)))
-        return ["poor match" * bool(m.size and m.mean() < _POOR_MATCH) for m in matches]
+        return ["poor match" * bool(m.size and m.max() < _POOR_MATCH) for m in matches]

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from functools import cached_property, lru_cache
+from pathlib import Path
 
 import numpy as np
 import zarr
@@ -30,7 +31,8 @@ VOLUME = "edited_volume.csv"
 
 
 def _pick(row: Row) -> Pick:
-    return Pick(row["t_ps"], row["v_ps"], row["gamma_moveout"], np.nan, 0, row["flag"].split())
+    fold, marks = int(np.nan_to_num(row["fold"])), row["flag"].split()
+    return Pick(row["t_ps"], row["v_ps"], row["gamma_moveout"], np.nan, fold, marks)
 
 
 def _row(pick: Pick) -> Row:
@@ -161,10 +163,16 @@ class ScanReview(Review):
         return scan_doubts([functions.get(k, []) for k in range(len(self.numbers))], self.xy)
 
     def write_tables(self) -> None:
-        picks = [{**row, "flags": row["flag"].split()} for row in self.rows()]
-        if smoothed := volume.smooth_volume(picks, self.folder.parameters["smoothing"]):
+        (self.folder.path / VOLUME).unlink(missing_ok=True)  # it would be out of date
+        super().write_tables()
+
+    def smooth(self) -> Path:
+        """Apart from saving, because a large survey takes some seconds."""
+        with self.edits.locked():
+            picks = [{**row, "flags": row["flag"].split()} for row in self.rows()]
+            smoothed = volume.smooth_volume(picks, self.folder.parameters["smoothing"])
+            if smoothed is None:
+                raise InputError("smoothing needs picks with a gamma0 at two places or more.")
             with staged_file(self.folder.path / VOLUME, [], True) as partial:
                 write_csv(partial, volume.COLUMNS, smoothed.rows())
-        else:
-            (self.folder.path / VOLUME).unlink(missing_ok=True)
-        super().write_tables()
+        return self.folder.path / VOLUME

@@ -49,7 +49,7 @@ class GatherPanels:
         return {"title": "Gather", **self._axes, "image": image}
 
     def curves(self, picks: list[Row]) -> Panel:
-        lines, kept, x = [], accepted(picks), self.across[::3]
+        lines, kept, x = [], accepted(picks), self.across[::2]
         for pick, curve in zip(picks, curves_in(picks), strict=True):
             times = moveout_time(self._law, curve[0], np.abs(x) / curve[1], curve[2])
             live = is_unmuted(np.abs(x), curve[0], curve[1], curve[2], self._mute)
@@ -67,7 +67,10 @@ class GatherPanels:
         if not len(curves := curves_in(accepted(picks))):
             return {**panel, "image": None, "lines": [], "message": "No picks to correct with"}
         image = seismic(self.flattened(curves).data, self.across, self._shown.times, self._clip)
-        ticks = [line(self.across[[-14, -1]], [t0, t0], GREEN, width=3) for t0 in curves[:, 0]]
+        ticks = [
+            line(self.across[[-len(self.across) // 16, -1]], [t0, t0], GREEN, width=3)
+            for t0 in curves[:, 0]
+        ]
         return {**panel, "image": image, "lines": ticks, "message": ""}
 
 
@@ -125,7 +128,7 @@ def gamma0_panel(picks: list[Row], neighbours: list[list[Row]], well: Well | Non
     if len(times):
         edge = np.append(gamma0 - band, (gamma0 + band)[::-1])
         lines.insert(0, line(edge, np.append(times, times[::-1]), GREEN, TWO_SIGMA, fill=True))
-        lines.append(line(gamma0, times, GREEN, "this gather"))
+        lines.append(line(gamma0, times, GREEN, "these picks"))
         lines.append(through(picks, "gamma0", GREEN, dots=True))
         spans += [gamma0 - np.minimum(band, 0.5), gamma0 + np.minimum(band, 0.5)]
     every = np.concatenate(spans)

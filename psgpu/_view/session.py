@@ -52,7 +52,7 @@ class Session:
         return str(record.stat().st_mtime_ns) if record.exists() else ""
 
     def answer(self, name: str, request: Message) -> Message:
-        if name not in ("overview", "open", "draw", "add", "snap", "save", "header"):
+        if not hasattr(self, f"_answer_{name}"):
             raise InputError(f"there is no request called {name}.")
         with self._lock:
             if self._run_stamp() != self._run:
@@ -93,6 +93,7 @@ class Session:
             "rejecting": sorted(REJECTING),
             "has_header": bool(review.headers),
             "can_snap": type(review).snap is not Review.snap,
+            "can_smooth": isinstance(review, ScanReview) and len(review.numbers) > 1,
             "notice": notice,
         }
 
@@ -127,6 +128,11 @@ class Session:
         if found is None:
             raise InputError("no event stands out near that pick, so it stays where it is.")
         return {"pick": with_nulls([found])[0]}
+
+    def _answer_smooth(self, request: Message) -> Message:
+        if not isinstance(self._review, ScanReview):
+            raise InputError("only a scan's picks are smoothed.")
+        return {"table": str(self._review.smooth())}
 
     def _answer_save(self, request: Message) -> Message:
         """A change with no picks goes back to the automatic ones."""

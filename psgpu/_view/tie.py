@@ -59,8 +59,11 @@ def tie_panels(
         table = Table(
             Path(), {"t_ps": function[0], "gamma0": function[1]}, np.arange(len(function.T))
         )
+        # No further than the PS record reaches, in steps that an edit seldom crosses.
+        reach = 2 * (ps.start + ps.dt * ps.data.shape[1]) / (1 + function[1, -1])
+        axes["y"] = axis(PP_TIME, t_pp, np.array([t_pp[0], np.ceil(2 * reach) / 2]))
         data = in_pp_time(ps, table, t_pp, backend)
-        mapped = {"image": seismic(data, places, t_pp, clip_level(ps.data)), "message": ""}
+        mapped = {"image": seismic(data, places, t_pp, clip_level(data)), "message": ""}
     return {
         "pp": {"title": "PP", **axes, "image": seismic(pp.data, places, t_pp, clip_level(pp.data))},
         "mapped": {"title": f"PS in PP time{by}", **axes, **mapped},

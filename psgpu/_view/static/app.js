@@ -8,7 +8,7 @@ import { drawTable } from "./table.js";
 const PS_TIME = "PS time (s)";
 const byId = (id) => document.getElementById(id);
 const drafts = new Map(), plots = {}, stale = new Set(); // stale: the parts that need drawing again
-let overview, places, draft, tab, wanted = null, hovered = null, step = 0, busy = 0, pumping = false;
+let overview, places, draft, tab, wanted = null, hovered = null, step = 0, busy = 0, pumping = false, frame = null;
 
 function tell(text, isError = false) {
   const sentence = isError ? text.replace(/^[a-z]+ /, (word) => word[0].toUpperCase() + word.slice(1)) : text;
@@ -90,8 +90,12 @@ async function drawStale() {
   if (judge) drawControls();
 }
 
+// Once a frame at the most.
 function redraw() {
-  Object.values(plots).forEach((plot) => plot.draw());
+  frame ??= requestAnimationFrame(() => {
+    frame = null;
+    Object.values(plots).forEach((plot) => plot.draw());
+  });
 }
 
 function drawControls() {
@@ -140,9 +144,10 @@ function consult(name, pick, apply) {
   });
 }
 
+// True if everything is now saved.
 async function save() {
   const unsaved = [...drafts.values()].filter((one) => one.unsaved), sent = unsaved.map((one) => one.now);
-  if (!unsaved.length) return;
+  if (!unsaved.length) return true;
   tell("Saving…");
   const changes = unsaved.map((one) => ({ place: one.key, revision: one.revision, picks: one.now.edited ? one.picks : null }));
   const answer = await ask("save", { changes });
@@ -155,10 +160,14 @@ async function save() {
   overview.doubts = answer.doubts;
   changed();
   const clashes = answer.stale.map((key) => overview.keys.indexOf(key));
-  if (!clashes.length) return tell(`Saved in ${answer.table}`);
+  if (!clashes.length) {
+    tell(`Saved in ${answer.table}`);
+    return true;
+  }
   go(clashes[0]);
   const names = `${overview.noun} ${clashes.map((place) => overview.numbers[place]).join(", ")}`;
   tell(`${names}: not saved, because another tab saved first. Its picks are shown. To use yours instead, undo and save again.`, true);
+  return false;
 }
 
 const host = {
@@ -217,6 +226,11 @@ const commands = {
   redo: edit(() => draft.redo()),
   revert: edit(() => draft.revert()),
   save: () => attempt(save),
+  smooth: () => attempt(async () => {
+    if (!(await save())) return;
+    tell("Smoothing…");
+    tell(`Smoothed into ${(await ask("smooth")).table}`);
+  }),
   lower: () => showStep(step - 1),
   higher: () => showStep(step + 1),
   tab() {
@@ -268,6 +282,7 @@ attempt(async () => {
   }
   showTab(names[0]);
   byId("header").hidden = !overview.has_header;
+  byId("smooth").hidden = !(overview.can_smooth && overview.xy);
   byId("snap").hidden = !overview.can_snap;
   byId("stepper").hidden = !overview.steps.length;
   Object.assign(byId("step"), { max: overview.steps.length - 1, oninput: (event) => showStep(+event.target.value) });
@@ -277,5 +292,6 @@ attempt(async () => {
   addEventListener("beforeunload", (event) => [...drafts.values()].some((one) => one.unsaved) && event.preventDefault());
   places = new Places(overview, editOf, go);
   tell(overview.notice || "Drag a pick to move it, and double-click to add one. Press ? for the keys.", !!overview.notice);
-  go(Math.max(overview.numbers.indexOf(+location.hash.slice(1)), 0));
+  const named = location.hash ? overview.numbers.indexOf(+location.hash.slice(1)) : -1;
+  go(named >= 0 ? named : Math.max(overview.doubts.findIndex((doubt) => doubt !== "no picks"), 0));
 });

@@ -100,14 +100,24 @@ export class Plot {
     pen.restore();
   }
 
-  drawContents(pen) {
-    if (this.image) {
-      const [x0, x1, y0, y1] = this.panel.image.edges.map((edge, k) => this.pixel("xxyy"[k], edge));
-      pen.save();
+  // Shrinking it is the slow part of drawing, so the result is kept while it still fits.
+  scaledImage() {
+    const edges = this.panel.image.edges.map((edge, k) => devicePixelRatio * this.pixel("xxyy"[k], edge));
+    const { width, height } = this.canvas, placing = `${[...edges, width, height]}`;
+    if (this.scaled?.source !== this.image || this.scaled.placing !== placing) {
+      this.scaled = Object.assign(document.createElement("canvas"), { width, height, placing, source: this.image });
+      const pen = this.scaled.getContext("2d"), [x0, x1, y0, y1] = edges;
       pen.imageSmoothingQuality = "medium";
       pen.transform(x1 - x0, 0, 0, y1 - y0, x0, y0);
       pen.drawImage(this.image, 0, 0, 1, 1);
-      pen.restore();
+    }
+    return this.scaled;
+  }
+
+  drawContents(pen) {
+    if (this.image) {
+      const { width, height } = this.canvas.getBoundingClientRect();
+      pen.drawImage(this.scaledImage(), 0, 0, width, height);
     }
     for (const line of this.panel.lines ?? []) {
       this.trace(pen, line, line.points.map((p) => p && [this.pixel("x", p[0]), this.pixel("y", p[1])]));
