@@ -48,7 +48,7 @@ def rms(values):
 
 
 def flow(folder, name, model, levels, offset, turn, at, noise, seed, separate):
-    """Layer tops are known, as from a log. Returns the worst errors of Vs (%) and depth (m)."""
+    """Layer tops are known, as from a log. Returns errors: of Vs in % and in sigmas, and of depth."""
     bases, vp, vs = np.cumsum(model[0]), *map(np.array, model[1:])
     tops = bases - model[0]
     psgpu.synth(
@@ -65,14 +65,15 @@ def flow(folder, name, model, levels, offset, turn, at, noise, seed, separate):
     kept = np.isfinite(got["vs"]) & (got["flag"] == "")
     kept &= (tops < turn if at < turn else tops >= turn)[: len(kept)]
     psgpu.vsp_image(done, mapped, model=s / "vs.csv", **QUIET)
-    misses = []
+    misses, shallowest = [], table(done / "converted.csv")["depth"][0]
     for wave in ("pp", "ps"):
         with segyio.open(mapped / f"{wave}_depth.sgy", ignore_geometry=True) as file:
             stack, depth = file.trace.raw[:].sum(axis=0), file.samples
         for base in bases[(bases > levels[0] + 200) & (bases < levels[1])]:
-            if wave == "pp" or (base <= turn and at < turn):
+            if wave == "pp" or (at < turn and shallowest <= base <= turn):
                 misses.append(depth[np.argmax(stack * (np.abs(depth - base) < 60))] - base)
-    return 100 * np.abs(got["vs"] / vs[: len(kept)] - 1)[kept].max(), np.abs(misses).max()
+    errors = np.abs(got["vs"] - vs[: len(kept)])
+    return (100 * errors / vs[: len(kept)])[kept], (errors / got["vs_sigma"])[kept], np.abs(misses)
 
 
 def main(folder, seeds):
@@ -95,9 +96,12 @@ def main(folder, seeds):
         ("three-layer, reflected", "three-layer", THREE_LAYER, (400, 2600, 20), 1000, 1900, 1400),
     ):
         for noise, separate in ((0.1, "median"), (0.1, "fk"), (0.2, "median"), (0.2, "fk")):
-            worst = [flow(folder, *case, noise, seed, separate) for seed in range(seeds // 4)]
-            vs, depth = np.max(worst, axis=0)
-            print(f"{label:<24}noise {noise} {separate:<7} worst Vs {vs:.2f}%, depth {depth:.0f} m")
+            runs = [flow(folder, *case, noise, seed, separate) for seed in range(seeds // 4)]
+            vs, sigmas, depth = map(np.concatenate, zip(*runs, strict=True))
+            print(
+                f"{label:<24}noise {noise} {separate:<7} Vs {rms(vs):.1f}% rms, {vs.max():.1f}% "
+                f"worst, {np.mean(sigmas < 2):.0%} within 2 sigma; depth {depth.max():.0f} m worst"
+            )
 
 
 if __name__ == "__main__":

@@ -101,6 +101,14 @@ def test_order_is_free_and_repeats_are_averaged(cli):
     np.testing.assert_allclose(table("out/vs.csv")["vs"][1:], VS[1:], atol=0.05)
 
 
+def test_a_pick_of_little_weight_hardly_counts(cli):
+    times, weights = converted(), np.ones(len(DEPTHS))
+    times[8], weights[8] = times[8] + 0.01, 1e-4
+    save("p.csv", depth=DEPTHS, time=times, weight=weights)
+    cli(INVERT)
+    np.testing.assert_allclose(table("out/vs.csv")["vs"][1:], VS[1:], atol=0.05)
+
+
 def test_a_conversion_just_past_a_top_gives_that_layer_no_velocity(cli):
     depths = DEPTHS[DEPTHS > 500]
     save("p.csv", depth=depths, time=converted(depths, 500))

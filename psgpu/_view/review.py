@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -164,5 +165,5 @@ class Review(ABC):
         if self.edits.path.exists():
             newest = max(source.stat().st_mtime_ns for source in sources)
             if not table.exists() or table.stat().st_mtime_ns < newest:
-                with self.edits.locked():
+                with suppress(PermissionError), self.edits.locked():  # someone else's folder
                     self.write_tables()

@@ -53,8 +53,8 @@ def find_velocities(
     for layer, is_shared, is_held in zip(crossed, shared, at_limit, strict=True):
         marks[layer] = " ".join([flags.SHARED] * int(is_shared) + [flags.AT_LIMIT] * int(is_held))
     # A conversion depth a little past a layer top must not give that whole layer a velocity.
-    first = crossed[0]
-    grazed = problem.thickness[0, 0] < _GRAZED * problem.layers.thickness[first]
+    first, whole = crossed[0], problem.layers.thickness
+    grazed = problem.thickness[0, 0] < _GRAZED * whole[min(first, count - 2)]
     if pick_error and grazed and problem.last_layer[0] > 0:
         speeds[first], covariance[first], covariance[:, first] = np.nan, 0, 0
         marks[first] = flags.UNCONSTRAINED

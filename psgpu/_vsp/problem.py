@@ -28,7 +28,7 @@ class Problem:
         rows = rows[np.abs(picks.depth[rows] - self._turn) > _SLIVER]
         if not len(rows):
             raise picks.table.error(0, "the receiver is at the conversion, so no S ray reaches it.")
-        self.picks, self.weights = picks.table.take(rows), np.sqrt(picks.repeats[rows])
+        self.picks, self.weights = picks.table.take(rows), np.sqrt(picks.weights[rows])
         ends = np.sort([self.picks["depth"], np.full(len(rows), self._turn)], axis=0)
         thickness = layers.between(*ends)
         self.crossed = np.flatnonzero(thickness.max(axis=0) > _SLIVER)[outwards]

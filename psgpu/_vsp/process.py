@@ -60,12 +60,12 @@ def process_files(
             period = found.arrivals.period
             s_waves = matched(s_waves, found.waves["down_p"], axis, breaks, period)
             event = track(s_waves, axis, depth, breaks, found.s_times, period, settings.seed)
-            picks = {"depth": depth[event.levels], "time": event.times}
+            picks = {"depth": depth[event.levels], "time": event.times, "weight": event.weights}
             write_columns(folder / "converted.csv", **picks, offset=offset[event.levels])
             summary |= {
                 "wave": "reflected" if event.upgoing else "transmitted",
                 "picks": len(event.times),
-                "pick_error": scatter(event.times),
+                "pick_error": scatter(event.times, event.weights),
                 "conversion_depth": event.conversion_depth,
             }
         progress(0.8)

@@ -13,6 +13,7 @@ from .._types import Array
 
 MOST_LAYERS, MOST_LEVELS = 1000, 20_000
 STRAIGHT = 5.0  # degrees from the vertical; a well that leans more is deviated
+_OPTIONAL = ("md", "offset", "x", "y", "weight")
 _SAME_LEVEL = 0.15  # metres
 _TVD = re.compile(r"\btvd(?:[ _]?(?:ss|srd|msl))?(?![a-z])", re.I)
 _TIME = re.compile(r"\b(?:owt|first[ _]break)(?![a-z])", re.I)
@@ -24,7 +25,7 @@ class Picks:
     """One for each level, from the top down."""
 
     table: Table  # depth, time and offset, and the first line of each level
-    repeats: Array
+    weights: Array  # inverse variances, where one pick of the stated error has 1
 
     @property
     def depth(self) -> Array:
@@ -55,9 +56,11 @@ def read_picks(path: Path, offset: float | None, converted: bool) -> Picks:
         raise InputError(f"{path}: over the limit of {MOST_LEVELS:,} levels. Thin them out.")
     columns = {"depth": table["depth"], "time": table["time"]}
     columns["offset"] = _offsets(table, offset, converted)
-    first, repeats = np.unique(levels, return_index=True, return_counts=True)[1:]
-    means = {name: np.bincount(levels, values) / repeats for name, values in columns.items()}
-    return Picks(Table(path, means, table.lines[first]), repeats)
+    weights = table["weight"] if table.has("weight") else np.ones(len(table))
+    table.require(weights > 0, "its weight must be more than 0. Fill it in or delete the row.")
+    first, total = np.unique(levels, return_index=True)[1], np.bincount(levels, weights)
+    means = {name: np.bincount(levels, weights * v) / total for name, v in columns.items()}
+    return Picks(Table(path, means, table.lines[first]), total)
 
 
 def _read_report(path: Path) -> Table:
@@ -78,7 +81,7 @@ def _read_report(path: Path) -> Table:
     for group in range(max(groups, 1)):
         for index, line in headings.items():
             lines[index] = _one_group(line, group) if groups > 1 else line
-        part = read_table(path, ("depth", "time"), ("md", "offset", "x", "y"), "\n".join(lines))
+        part = read_table(path, ("depth", "time"), _OPTIONAL, "\n".join(lines))
         parts.append(
             part.take(np.isfinite(part["depth"]) | np.isfinite(part["time"]) | (not group))
         )

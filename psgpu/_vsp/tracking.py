@@ -20,12 +20,14 @@ class Track:
     upgoing: bool
     levels: Array
     times: Array
+    weights: Array  # inverse variances, with a median of 1
     conversion_depth: float  # where it meets the first breaks
 
 
-def scatter(times: Array) -> float:
+def scatter(times: Array, weights: Array | float = 1.0) -> float:
     """The random error of picks on a smooth curve, from their second differences."""
-    return float(1.48 * np.median(np.abs(np.diff(times, 2))) / np.sqrt(6))
+    bends = np.abs(np.diff(times, 2)) * np.sqrt(weights + 0 * times)[1:-1]
+    return float(1.48 * np.median(bends) / np.sqrt(6))
 
 
 def track(
@@ -86,7 +88,11 @@ def track(
         )
     last = levels[-8:] if upgoing else levels[:8]
     slope, lag = np.polyfit(depth[last], (times - first_breaks)[last], 1)
-    return Track(upgoing, levels, times[levels], float(max(-lag / slope, 0)))
+    clarity = height[levels] / np.maximum(noise[levels], 0.05)
+    weights = np.maximum(ndimage.median_filter(clarity, 17, mode="mirror"), 1) ** 2
+    return Track(
+        upgoing, levels, times[levels], weights / np.median(weights), float(max(-lag / slope, 0))
+    )
 
 
 def _best_path(score: Array, start: int) -> Array:

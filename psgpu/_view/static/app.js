@@ -36,7 +36,7 @@ async function attempt(work) {
 
 const isRejected = (pick) => pick.flag.split(" ").some((word) => overview.rejecting.includes(word));
 const cursorTime = () =>
-  hovered?.plot.panel.y.label === PS_TIME ? hovered.point.y : (draft.pick?.t_ps ?? overview.limits.t_ps[1] / 2);
+  hovered?.plot.panel.y?.label === PS_TIME ? hovered.point.y : (draft.pick?.t_ps ?? overview.limits.t_ps[1] / 2);
 
 function withinLimits(columns) {
   const clamp = ([name, value], [low, high] = overview.limits[name]) => [name, Math.min(Math.max(value, low), high)];
@@ -50,11 +50,8 @@ function refresh(...parts) {
   if (pumping) return;
   pumping = true;
   attempt(async () => {
-    try {
-      while (stale.size || wanted !== null) await (wanted === null ? drawStale() : openWanted());
-    } finally {
-      pumping = false;
-    }
+    while (stale.size || wanted !== null) await attempt(wanted === null ? drawStale : openWanted);
+    pumping = false;
   });
 }
 
@@ -80,7 +77,12 @@ async function drawStale() {
   parts.forEach((part) => stale.delete(part));
   parts = parts.filter((part) => part !== "tie" || overview.layout[tab].includes("mapped"));
   const asked = draft, version = draft.now, judge = parts.includes("fit") && !version.judged;
-  const answer = await ask("draw", { place: draft.key, picks: version.picks, time: cursorTime(), step, parts, judge });
+  const answer = await ask("draw", { place: draft.key, picks: version.picks, time: cursorTime(), step, parts, judge })
+    .catch((error) => {
+      // The last gather must not pass for this one.
+      if (parts.includes("place")) Object.values(plots).forEach((plot) => plot.clear());
+      throw error;
+    });
   if (judge) Object.assign(version, { picks: answer.picks, judged: true });
   if (asked !== draft) return;
   for (const panels of answer.panels) {
@@ -175,7 +177,7 @@ const host = {
   isRejected,
   picks: () => draft?.picks ?? [],
   isSelected: (pick) => pick === draft.pick,
-  cursor: (label) => (label === PS_TIME && draft ? cursorTime() : hovered?.plot.panel.y.label === label && label.includes("time") ? hovered.point.y : null),
+  cursor: (label) => (label === PS_TIME && draft ? cursorTime() : hovered?.plot.panel.y?.label === label && label.includes("time") ? hovered.point.y : null),
   select(pick) {
     draft.selected = draft.picks.indexOf(pick);
     hovered = null;

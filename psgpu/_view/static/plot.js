@@ -28,6 +28,11 @@ export class Plot {
     this.canvas.setAttribute("aria-label", this.panel.title ?? "");
   }
 
+  clear() {
+    Object.assign(this, { panel: {}, image: null });
+    this.draw();
+  }
+
   key(name) { return this.panel[name].label + (this.panel[name].alone ? " alone" : ""); }
   range(name) { return zooms.get(this.key(name)) ?? this.panel[name].range; }
   ends(name) { return name === "x" ? this.box.x : this.panel.y.up ? [...this.box.y].reverse() : this.box.y; }
