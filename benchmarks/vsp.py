@@ -48,7 +48,7 @@ def rms(values):
 
 
 def flow(folder, name, model, levels, offset, turn, at, noise, seed, separate):
-    """Layer tops are known, as from a log. Returns errors: of Vs in % and in sigmas, and of depth."""
+    """Layer tops are known, as from a log. Returns Vs errors in % and sigmas, and depth errors."""
     bases, vp, vs = np.cumsum(model[0]), *map(np.array, model[1:])
     tops = bases - model[0]
     psgpu.synth(

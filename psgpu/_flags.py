@@ -13,7 +13,7 @@ UNCONSTRAINED = "unconstrained"  # a VSP layer that no picked ray crosses
 SHARED = "shared"  # one whose time the picks cannot part from its neighbour's
 AT_LIMIT = "at_limit"  # one held at the fastest or slowest velocity allowed
 EDITED, SNAPPED = "edited", "snapped"  # placed by hand; or then moved to its event's peak
-ACCEPTED, REJECTED = "accepted", "rejected"  # by hand
+REJECTED = "rejected"  # by hand
 OFF_EVENT = "off_event"  # an edited curve that follows nothing in the traces
 UNFITTED = "unfitted"  # kept by hand, though no plausible layer explains it: it has no gamma0
 

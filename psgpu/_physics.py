@@ -8,6 +8,7 @@ from ._errors import InputError
 from ._types import Array
 
 LAWS = ("hyperbolic", "ogiesoba", "quartic", "exact")  # in the order of the compiled enum
+USUAL_GAMMA = 2.0  # stands in where nothing gives Vp/Vs
 Values = Array | float
 
 

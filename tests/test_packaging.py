@@ -41,6 +41,7 @@ def test_the_demo_runs_on_the_cpu_backend(tmp_path, origin):
     check = "from psgpu._backends.cuda import source as c; print(c.__file__, c.source('ccp'))"
     printed = psgpu_from(site, "-c", check).stdout
     assert printed.startswith(str(site)) and "conversion_point" in printed
+    assert (site / "psgpu/_view/static/app.js").exists()
     assert (site / "psgpu/py.typed").exists() and list(site.glob("_psgpu_cpu*"))
 
 

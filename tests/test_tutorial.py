@@ -1,4 +1,4 @@
-"""Runs the commands of docs/tutorial.md."""
+"""Runs the commands of docs/tutorial.md and docs/vsp.md."""
 
 import re
 import subprocess
@@ -10,7 +10,16 @@ from files import table
 from surveys import DT, volume
 
 pytestmark = pytest.mark.slow
-TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def follow(page, cli):
+    for block in re.findall(r"```sh\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL):
+        for command in block.splitlines():
+            if command.startswith("psgpu "):
+                cli(command.removeprefix("psgpu "))
+            else:
+                subprocess.run(command, shell=True, check=True)
 
 
 def peak_times(data, near):
@@ -22,12 +31,7 @@ def peak_times(data, near):
 
 
 def test_ps_events_land_on_the_pp_stacks(cli):
-    for block in re.findall(r"```sh\n(.*?)```", TUTORIAL.read_text(encoding="utf-8"), re.DOTALL):
-        for command in block.splitlines():
-            if command.startswith("psgpu "):
-                cli(command.removeprefix("psgpu "))
-            else:
-                subprocess.run(command, shell=True, check=True)
+    follow("tutorial.md", cli)
     (pp, x, y), (ps, *bins) = volume("pp/stack.sgy"), volume("ps_in_pp_time.sgy")
     assert np.array_equal([x, y], bins)
     inner = (abs(x - 900) < 600) & (abs(y - 660) < 400)
@@ -40,3 +44,11 @@ def test_ps_events_land_on_the_pp_stacks(cli):
     assert np.interp(true["t_ps"], tie["t_ps"], tie["t_pp"]) == pytest.approx(
         true["t_pp"], abs=0.008
     )
+
+
+def test_the_vsp_gives_the_models_vs(cli):
+    follow("vsp.md", cli)
+    assert table("vs/vs.csv")["vs"][:4] == pytest.approx(
+        table("well/model.csv")["vs"][:4], rel=0.03
+    )
+    assert Path("image/ps_time.sgy").exists()

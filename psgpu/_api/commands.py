@@ -49,6 +49,15 @@ def _carry_out(
     return plan.run(Path(output), given.build(Execution), force, progress).summary
 
 
+def _summing(given: Keywords) -> dict[str, Any]:
+    """What every plan that sums traces into bins takes."""
+    return {
+        "reading": given.reading,
+        "settings": given.build(StackSettings, binning=given.build(BinOptions)),
+        "figures": given.build(FigureOptions),
+    }
+
+
 def info(files: Files, **options: Unpack[o.Reading]) -> Summary:
     """What SEG-Y or SU files hold: the keys of `psgpu info --json`, in seconds and metres."""
     return describe_files(paths(files), Keywords(options, o.Reading).reading)
@@ -104,10 +113,8 @@ def ccp_scan(
     plan = CcpScanPlan(
         paths(files),
         Path(pp_velocity),
-        reading=given.reading,
-        settings=given.build(StackSettings, binning=given.build(BinOptions)),
+        **_summing(given),
         mutes=given.build(Mutes),
-        figures=given.build(FigureOptions),
         gamma=gamma,
         cell=cell,
         keep_cube=keep_cube,
@@ -134,10 +141,8 @@ def stack(
     given = Keywords(options, o.Stack)
     plan = StackPlan(
         paths(files),
-        reading=given.reading,
-        settings=given.build(StackSettings, binning=given.build(BinOptions)),
+        **_summing(given),
         mutes=given.build(Mutes),
-        figures=given.build(FigureOptions),
         velocity=path(velocity),
         pp_velocity=path(pp_velocity),
         gamma=path(gamma),
@@ -171,10 +176,8 @@ def eom(
     plan = EomPlan(
         paths(files),
         Path(pp_velocity),
-        reading=given.reading,
-        settings=given.build(StackSettings, binning=given.build(BinOptions)),
+        **_summing(given),
         limits=given.build(Aperture),
-        figures=given.build(FigureOptions),
         at=o.points(at),
         every=every,
         start_gamma=start_gamma,
@@ -202,10 +205,8 @@ def migrate(
     plan = MigratePlan(
         paths(files),
         Path(pp_velocity),
-        reading=given.reading,
-        settings=given.build(StackSettings, binning=given.build(BinOptions)),
+        **_summing(given),
         limits=given.build(Aperture),
-        figures=given.build(FigureOptions),
         velocity=path(velocity),
         to=to,
         gather_at=o.points(gather_at),
@@ -252,13 +253,13 @@ def register(
     output: File,
     *,
     horizons: File | None = None,
-    spacing: float | None = None,
+    every: float | None = None,
     force: bool = False,
     progress: Progress = no_progress,
-    **options: Unpack[o.Matched],
+    **options: Unpack[o.Drawn],
 ) -> Summary:
-    """Finds gamma0 by matching two stacks every `spacing` metres, or from `horizons`."""
-    given = Keywords(options, o.Matched)
+    """Finds gamma0 by matching two stacks `every` so many metres, or from `horizons`."""
+    given = Keywords(options, o.Drawn)
     rows = register_files(
         path(pp_stack),
         path(ps_stack),
@@ -267,7 +268,7 @@ def register(
         reading=given.reading,
         figures=given.build(FigureOptions),
         horizons=path(horizons),
-        spacing=spacing,
+        every=every,
         force=force,
         progress=progress,
     )
@@ -278,7 +279,7 @@ def well(
     las: File,
     output: File,
     *,
-    picks: File | None = None,
+    scan: File | None = None,
     overburden: o.Pair | None = None,
     block: float = 20.0,
     p_curve: str | None = None,
@@ -295,7 +296,7 @@ def well(
         p_curve=p_curve,
         s_curve=s_curve,
         block=block,
-        picks=path(picks),
+        scan=path(scan),
         force=force,
     )
     return {

@@ -111,11 +111,7 @@ class Mapped(Reading, Computing, total=False):
     pass
 
 
-class Drawn(Reading, Drawing, total=False):
-    pass
-
-
-class Matched(Drawn, Computing, total=False):
+class Drawn(Reading, Drawing, Computing, total=False):
     pass
 
 
@@ -123,7 +119,7 @@ class Fold(Drawn, Binning, total=False):
     pass
 
 
-class Statics(Matched, total=False):
+class Statics(Drawn, total=False):
     shot_statics: File
     header_statics: str
     datum: float
@@ -163,7 +159,7 @@ class View(Computing, total=False):
     ps_stack: File
 
 
-class VspProcess(Matched, total=False):
+class VspProcess(Drawn, total=False):
     seed: Pair
     separate: str
     span: float

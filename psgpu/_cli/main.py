@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -19,17 +20,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    *(prepare.rotate, prepare.fold, prepare.statics),
-    *(scan.scan, stack.ccp_scan, view.view, stack.stack, eom.eom, eom.migrate),
-    *(mapping.ps2pp, mapping.register, mapping.well),
-    *(inspect.info, synth.synth, synth.demo, inspect.doctor, bench.bench),
-):
-    app.command()(with_groups(command))
+_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Start": (synth.demo, synth.synth, inspect.info),
+    "Prepare": (prepare.rotate, prepare.fold, prepare.statics),
+    "Find velocities and gamma": (scan.scan, stack.ccp_scan, eom.eom, view.view),
+    "Image": (stack.stack, eom.migrate, mapping.ps2pp),
+    "Tie": (mapping.register, mapping.well),
+    "Check this machine": (inspect.doctor, bench.bench),
+}
+for heading, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=heading)(with_groups(command))
 _vsp = typer.Typer(help="Get velocities, gamma0 and images from a vertical seismic profile.")
 for step in (vsp.process, vsp.invert, vsp.image):
     _vsp.command()(with_groups(step))
-app.add_typer(_vsp, name="vsp")
+app.add_typer(_vsp, name="vsp", rich_help_panel="Tie")
 
 
 def _version(asked: bool) -> None:

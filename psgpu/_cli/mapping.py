@@ -13,6 +13,7 @@ from .options import (
     OutputFile,
     OutputFolder,
     Reading,
+    Scan,
     name_backend,
     parse_numbers,
 )
@@ -77,7 +78,7 @@ def register(
         Path | None,
         Option(metavar="TABLE", help="Picked t_pp and t_ps pairs, used in place of matching."),
     ] = None,
-    spacing: Annotated[
+    every: Annotated[
         float | None,
         Option(metavar="METRES", help="Find a function this often. Default: one for all."),
     ] = None,
@@ -95,7 +96,7 @@ def register(
             reading=reading,
             figures=figures,
             horizons=horizons,
-            spacing=spacing,
+            every=every,
             force=force,
             progress=report,
         )
@@ -108,9 +109,7 @@ def well(
     las: Annotated[Path, Argument(metavar="LAS", help="A log with P and S sonics.")],
     output: OutputFolder,
     figures: Figures,
-    picks: Annotated[
-        Path | None, Option(metavar="TABLE", help="A scan's picks.csv, to draw against the well.")
-    ] = None,
+    scan: Scan = None,
     overburden: Annotated[
         str | None, Option(metavar="VP,VS", help="Average velocities above the log, m/s.")
     ] = None,
@@ -130,7 +129,7 @@ def well(
         p_curve=p_curve,
         s_curve=s_curve,
         block=block,
-        picks=picks,
+        scan=scan,
         force=force,
     )
     say(

@@ -29,6 +29,10 @@ DryRun = Annotated[bool, Option("--dry-run", help="Say what the job needs, and d
 Statics = Annotated[
     Path | None, Option(metavar="DIR|TABLE", help="Delays to remove, as psgpu statics writes them.")
 ]
+Well = Annotated[Path | None, Option(metavar="LAS", help="A dipole sonic, to draw beside gamma0.")]
+Scan = Annotated[
+    Path | None, Option(metavar="TABLE", help="A scan's picks.csv, to draw beside gamma0.")
+]
 Force = Annotated[bool, Option("--force", help="Replace earlier output.")]
 
 

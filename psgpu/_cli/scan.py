@@ -19,6 +19,7 @@ from .options import (
     Reading,
     Running,
     Statics,
+    Well,
     panel,
     parse_limit,
     parse_range,
@@ -134,7 +135,7 @@ def scan(
     execution: Running,
     figures: Figures,
     statics: Statics = None,
-    well: Annotated[Path | None, Option(metavar="LAS", help="A well to draw on the logs.")] = None,
+    well: Well = None,
     keep_cube: Annotated[
         bool | None, Option(help="Store each semblance cube. Default: for up to 10 gathers.")
     ] = None,

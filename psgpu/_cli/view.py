@@ -8,16 +8,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .options import Computing, name_backend
+from .options import Computing, Well, name_backend
 from .terminal import note, say
 
 
 def view(
     folder: Annotated[Path, Argument(metavar="DIR", help="From scan, ccp-scan or register.")],
     backend: Computing,
-    well: Annotated[
-        Path | None, Option(metavar="LAS", help="A dipole sonic, to draw beside gamma0.")
-    ] = None,
+    well: Well = None,
     pp_stack: Annotated[
         Path | None, Option(metavar="FILE", help="A PP stack, to show beside the mapped PS.")
     ] = None,

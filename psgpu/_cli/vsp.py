@@ -6,7 +6,17 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .._errors import counted
-from .options import Computing, Figures, Force, OutputFolder, Reading, name_backend, parse_optional
+from .options import (
+    Computing,
+    Figures,
+    Force,
+    OutputFolder,
+    Reading,
+    Scan,
+    Well,
+    name_backend,
+    parse_optional,
+)
 from .terminal import progress, say, show_table
 
 
@@ -101,12 +111,8 @@ def invert(
         float | None,
         Option(metavar="METRES", help="Layer thickness, with no --model. Default: one a level."),
     ] = None,
-    scan: Annotated[
-        Path | None, Option(metavar="TABLE", help="A scan's picks.csv, to draw against the VSP.")
-    ] = None,
-    well: Annotated[
-        Path | None, Option(metavar="LAS", help="A dipole sonic, to draw against the VSP.")
-    ] = None,
+    scan: Scan = None,
+    well: Well = None,
     force: Force = False,
 ) -> None:
     """Find interval Vp from first breaks, or Vs and gamma0 from a converted wave."""

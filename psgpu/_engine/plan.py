@@ -1,4 +1,4 @@
-"""What scan, ccp-scan and stack share: a plan that can be described, run and resumed."""
+"""What the long commands share: a plan that can be described, run and resumed."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -9,10 +9,9 @@ from .._functions.field import PLACE_COLUMNS, Field, Places
 from .._functions.gamma0 import load_gamma0
 from .._functions.velocity import load_pp_velocities, load_velocities
 from .._io.tables import Table, read_table
+from .._physics import USUAL_GAMMA
 from .._types import Array
 from .velocities import Matched, PFunction
-
-_USUAL_GAMMA = 2.0
 
 
 class VelocityModel:
@@ -68,7 +67,7 @@ class VelocityModel:
             return Matched.from_gamma0(p, function["t_ps"], function["gamma0"])
         t_ps = function["t_ps"]
         found, impossible = Matched.from_picks(
-            p, np.maximum(t_ps, 1e-3), function["v_c"], _USUAL_GAMMA
+            p, np.maximum(t_ps, 1e-3), function["v_c"], USUAL_GAMMA
         )
         if impossible.all():
             raise function.error(

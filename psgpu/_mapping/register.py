@@ -60,7 +60,7 @@ def register_files(
     reading: ReadOptions,
     figures: FigureOptions,
     horizons: Path | None = None,
-    spacing: float | None = None,
+    every: float | None = None,
     force: bool = False,
     progress: Progress = no_progress,
 ) -> list[dict[str, Any]]:
@@ -68,7 +68,7 @@ def register_files(
     if bool(pp_path) != bool(ps_path) or not (pp_path or horizons):
         raise InputError("give a PP stack and a PS stack, or --horizons TABLE, or all three.")
     inputs = [path for path in (pp_path, ps_path, horizons) if path]
-    parameters = {"inputs": inputs, "spacing": spacing, "reading": asdict(reading)}
+    parameters = {"inputs": inputs, "every": every, "reading": asdict(reading)}
     record = provenance("register", parameters, backend.name)
     with staged_folder(output, OUTPUTS, inputs, force, record) as folder:
         pairs = (
@@ -80,7 +80,7 @@ def register_files(
             functions = _horizon_functions(horizons)
             groups = [_nearest_pairs(pairs, function) for function in functions] if pairs else []
         elif pairs:
-            functions, groups = _matched_functions(pairs, spacing, progress)
+            functions, groups = _matched_functions(pairs, every, progress)
         record["input_files"] = stamps(inputs)
         rows = [row for index, f in enumerate(functions, 1) for row in _rows(index, f)]
         write_csv(folder / "picks.csv", COLUMNS, rows)
@@ -128,13 +128,13 @@ def pair(pp: Traces, ps: Traces) -> Pairs:
 
 
 def _matched_functions(
-    pairs: Pairs, spacing: float | None, progress: Progress
+    pairs: Pairs, every: float | None, progress: Progress
 ) -> tuple[list[Table], list[Array]]:
     groups = [np.arange(len(pairs.ps_rows))]
-    if spacing is not None:
+    if every is not None:
         if pairs.xy is None:
-            raise InputError(f"{pairs.ps.name}: --spacing needs coordinates, and there are none.")
-        cells = (pairs.xy - pairs.xy.min(axis=0)) // number("--spacing", spacing, least=1)
+            raise InputError(f"{pairs.ps.name}: --every needs coordinates, and there are none.")
+        cells = (pairs.xy - pairs.xy.min(axis=0)) // number("--every", every, least=1)
         groups = rows_by_key(cells[:, 0] + 1j * cells[:, 1])[1]
     functions, kept, poor = [], [], 0
     for index, group in enumerate(groups):

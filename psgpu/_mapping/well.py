@@ -134,10 +134,10 @@ def process_well(
     p_curve: str | None = None,
     s_curve: str | None = None,
     block: float = 20.0,
-    picks: Path | None = None,
+    scan: Path | None = None,
     force: bool = False,
 ) -> Well:
-    inputs = [path, *filter(None, [picks])]
+    inputs = [path, *filter(None, [scan])]
     parameters: dict[str, Any] = {"inputs": inputs, "overburden": overburden, "block": block}
     record = provenance("well", parameters | {"p_curve": p_curve, "s_curve": s_curve}, None)
     with staged_folder(output, OUTPUTS, inputs, force, record) as folder:
@@ -153,6 +153,6 @@ def process_well(
         if figures.figures:
             from .._plots.well import draw_well
 
-            scans = load_scans(picks) if picks else []
+            scans = load_scans(scan) if scan else []
             draw_well(folder / "figures" / f"well.{figures.figure_format}", well, blocked, scans)
     return well

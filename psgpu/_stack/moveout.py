@@ -16,12 +16,11 @@ from .._functions.field import PLACE_COLUMNS, Field, Places
 from .._functions.velocity import load_pp_velocities, load_velocities, rms_velocity
 from .._io.output import RECORD
 from .._io.tables import Table, read_table, read_text
-from .._physics import LAWS, asymptotic_fraction, moveout_time, reflector_depth
+from .._physics import LAWS, USUAL_GAMMA, asymptotic_fraction, moveout_time, reflector_depth
 from .._types import Array
 from .settings import Mutes
 
 KNOT_STEP = 0.008  # seconds
-_USUAL_GAMMA = 2.0
 
 
 @dataclass(frozen=True)
@@ -155,7 +154,7 @@ def _complete(field: Field, law: str) -> None:
     """Gives every function a gamma_moveout in the exact law, which is the one that stacks."""
     guessed = False
     trial = np.geomspace(1, 30, 200)
-    across = 1.2 * reflector_depth(1.0, 1.0, _USUAL_GAMMA)  # the curves agree near the mute
+    across = 1.2 * reflector_depth(1.0, 1.0, USUAL_GAMMA)  # the curves agree near the mute
     for function in field.functions:
         gamma = function.columns.get("gamma_moveout", np.full(len(function), np.nan))
         if law == "hyperbolic":
@@ -166,6 +165,6 @@ def _complete(field: Field, law: str) -> None:
         if function.has("gamma0"):
             gamma = np.where(np.isnan(gamma), function["gamma0"], gamma)
         guessed |= bool(np.isnan(gamma).any())
-        function.columns["gamma_moveout"] = np.nan_to_num(gamma, nan=_USUAL_GAMMA)
+        function.columns["gamma_moveout"] = np.nan_to_num(gamma, nan=USUAL_GAMMA)
     if guessed:
-        warn(f"{field.path}: no gamma_moveout or gamma0 in some rows; taking {_USUAL_GAMMA:g}.")
+        warn(f"{field.path}: no gamma_moveout or gamma0 in some rows; taking {USUAL_GAMMA:g}.")

@@ -6,10 +6,10 @@ import numpy as np
 
 from .. import _flags as flags
 from .._errors import warn
+from .._physics import USUAL_GAMMA
 from .._types import Array, Progress, no_progress
 from .fitting import Fit, jointly, layer_by_layer
 from .problem import Problem
-from .rays import USUAL_GAMMA
 from .smoothing import smoothed
 
 METHODS = ("joint", "layers")

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._layers import Layers, trace_rays
+from .._physics import USUAL_GAMMA
 from .._types import Array
-
-USUAL_GAMMA = 2.0
 
 
 def layers_from_tops(tops: Array, vp: Array, vs: Array) -> Layers:
