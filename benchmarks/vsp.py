@@ -59,7 +59,7 @@ def flow(folder, name, model, levels, offset, turn, at, noise, seed, separate):
     found = psgpu.vsp_process(folder / "vsp.sgy", done, seed=point, separate=separate, **QUIET)
     given = save(folder / "tops.csv", depth=tops[tops < levels[1]])
     psgpu.vsp_invert(done / "first_breaks.csv", p, model=given, **QUIET)
-    options = {key: found[key] for key in ("conversion_depth", "pick_error")}
+    options = {key: found[key] for key in ("conversion_depth", "conversion_error", "pick_error")}
     psgpu.vsp_invert(done / "converted.csv", s, model=p / "vp.csv", **options, **QUIET)
     got = table(s / "vs.csv")
     kept = np.isfinite(got["vs"]) & (got["flag"] == "")

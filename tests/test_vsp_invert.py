@@ -109,6 +109,17 @@ def test_a_pick_of_little_weight_hardly_counts(cli):
     np.testing.assert_allclose(table("out/vs.csv")["vs"][1:], VS[1:], atol=0.05)
 
 
+@pytest.mark.parametrize(("turn", "depths"), [(1700, DEPTHS), (600, DEPTHS[DEPTHS > 650])])
+def test_the_conversion_error_says_what_a_wrong_depth_does(cli, turn, depths):
+    save("p.csv", depth=depths, time=converted(depths, turn))
+    cli(INVERT.replace("1700", str(turn)), "--conversion-error", 2)
+    right = table("out/vs.csv")
+    cli(INVERT.replace("1700", str(turn + 2)), "--force")
+    moved = np.abs(table("out/vs.csv")["vs"] - right["vs"])
+    assert np.nanmax(moved) > 3
+    np.testing.assert_allclose(right["vs_sigma"], moved, rtol=0.1, atol=0.1)
+
+
 def test_a_conversion_just_past_a_top_gives_that_layer_no_velocity(cli):
     depths = DEPTHS[DEPTHS > 500]
     save("p.csv", depth=depths, time=converted(depths, 500))

@@ -8,7 +8,7 @@ the work that is done. Each returns a summary.
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
 from .._backends.doctor import examine
 from .._bench.run import run_bench

@@ -174,6 +174,7 @@ class VspInvert(Drawing, Computing, total=False):
     model: File
     offset: float
     conversion_depth: float
+    conversion_error: float
     pick_error: float
     method: str
     block: float

@@ -25,7 +25,8 @@ def vsp_process(
     """Separates a 3C VSP's wavefields, and tracks the S wave through `seed`: (metres, seconds).
 
     Returns the number of `levels` and the `first_break_error`; with a seed, also the `wave`, its
-    number of `picks`, their `pick_error` in seconds, and the `conversion_depth` in metres.
+    number of `picks`, their `pick_error` in seconds, and the `conversion_depth` and
+    `conversion_error` in metres.
     """
     given = Keywords(options, o.VspProcess)
     return process_files(

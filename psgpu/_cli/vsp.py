@@ -82,7 +82,9 @@ def process(
     if seed:
         say(
             "Tracked a {wave} S wave on {picks} levels, with a scatter of {pick_error:.4f} s. It "
-            "meets the first breaks at {conversion_depth:.0f} m.".format(**found)
+            "meets the first breaks at {conversion_depth:.0f} +/- {conversion_error:.1f} m.".format(
+                **found
+            )
         )
     say(f"Results are in {output}")
 
@@ -101,6 +103,9 @@ def invert(
     conversion_depth: Annotated[
         float | None, Option(metavar="METRES", help="Where P became S. Without it, picks are P.")
     ] = None,
+    conversion_error: Annotated[
+        float, Option(metavar="METRES", help="Rms error of that depth, for the error bars.")
+    ] = 0.0,
     pick_error: Annotated[
         float | None, Option(metavar="SECONDS", help="Rms error of a pick. Default: exact picks.")
     ] = None,
@@ -119,7 +124,7 @@ def invert(
     from .._vsp.invert import InvertSettings, invert_file
 
     settings = InvertSettings(
-        model, offset, conversion_depth, pick_error, method, block, scan, well
+        model, offset, conversion_depth, conversion_error, pick_error, method, block, scan, well
     )
     with progress("Fitting") as report:
         found = invert_file(picks, output, settings, figures, force, report)

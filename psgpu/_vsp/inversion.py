@@ -1,6 +1,6 @@
 """Interval velocities from picks, with their errors and flags."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,18 @@ def find_velocities(
         speeds[first], covariance[first], covariance[:, first] = np.nan, 0, 0
         marks[first] = flags.UNCONSTRAINED
     return Velocities(speeds, covariance, marks, residuals)
+
+
+def with_depth_error(problem: Problem, found: Velocities, error: float) -> Velocities:
+    """Adds what a conversion depth that is out by `error` metres would do to the velocities."""
+    speeds = found.speeds[problem.crossed]
+    known = np.isfinite(speeds)
+    speeds = np.where(known, speeds, speeds[known][0])
+    slopes = problem.weights[:, None] * problem.times(speeds)[1][:, known]
+    shifts = problem.weights * problem.depth_slopes(speeds) * error
+    change = np.zeros(len(found.speeds))
+    change[problem.crossed[known]] = np.linalg.lstsq(slopes, shifts)[0]
+    return replace(found, covariance=found.covariance + np.outer(change, change))
 
 
 def _fit(problem: Problem, method: str, pick_error: float | None, progress: Progress) -> Fit:

@@ -14,7 +14,7 @@ from .._io.output import provenance, staged_folder, write_columns
 from .._mapping.well import load_well
 from .._plots.options import FigureOptions
 from .._types import Array, Progress
-from .inversion import METHODS, Velocities, find_velocities
+from .inversion import METHODS, Velocities, find_velocities, with_depth_error
 from .problem import Problem
 from .rays import filled_vs, layers_from_tops
 from .tables import default_tops, read_model, read_picks
@@ -26,6 +26,7 @@ class InvertSettings:
     model: Path | None = None
     offset: float | None = None
     conversion_depth: float | None = None  # None for direct P
+    conversion_error: float = 0.0
     pick_error: float | None = None
     method: str = "joint"
     block: float | None = None
@@ -38,6 +39,7 @@ class InvertSettings:
             raise InputError(
                 f"--pick-error {self.pick_error:g} looks like milliseconds. Give seconds."
             )
+        number("--conversion-error", self.conversion_error, least=0)
         if self.model and self.block is not None:
             raise InputError("--model and --block each set the layers. Choose one.")
         if self.conversion_depth is None:
@@ -77,6 +79,8 @@ def invert_file(
         layers = layers_from_tops(tops, vp if converted else np.ones(len(tops)), given_vs)
         problem = Problem(picks, layers, settings.conversion_depth)
         found = find_velocities(problem, settings.method, settings.pick_error, progress)
+        if converted and settings.conversion_error:
+            found = with_depth_error(problem, found, settings.conversion_error)
         _warn(path, found)
         name, speeds = problem.name, found.speeds
         table = {"depth": tops, "vp": vp, name: speeds, f"{name}_sigma": found.sigma}

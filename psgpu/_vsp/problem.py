@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import InputError
 from .._layers import Layers
 from .._types import Array
-from .rays import shoot
+from .rays import Rays, shoot
 from .tables import Picks
 
 _SLOWEST, _FASTEST = 10.0, 12_000.0  # m/s
@@ -47,14 +47,25 @@ class Problem:
         reached = (self.thickness > _SLIVER) * np.arange(len(self.crossed))
         return np.asarray(reached.max(axis=1))
 
-    def times(self, speeds: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
-        """And their slopes against the logarithm of each layer's velocity."""
+    def _rays(self, speeds: Array, rows: Array | slice) -> tuple[Rays, Array]:
         every = np.full(len(self.layers), speeds.min())
         every[self.crossed] = speeds
-        rays = shoot(
-            self.layers, self.picks["offset"][rows], self._turn, self.picks["depth"][rows], every
-        )
+        offsets, depths = self.picks["offset"][rows], self.picks["depth"][rows]
+        return shoot(self.layers, offsets, self._turn, depths, every), every
+
+    def times(self, speeds: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
+        """And their slopes against the logarithm of each layer's velocity."""
+        rays, every = self._rays(speeds, rows)
         return rays.time, -(rays.last_leg / rays.cosines / every)[:, self.crossed]
+
+    def depth_slopes(self, speeds: Array) -> Array:
+        """Of the times against the conversion's depth, in seconds a metre."""
+        slowness = self._rays(speeds, slice(None))[0].slowness
+        p, s = (
+            np.sqrt(np.maximum(speed**-2.0 - slowness**2, 0))
+            for speed in (self.layers.vp[self.crossed[0]], speeds[0])
+        )
+        return np.asarray(p + s if self.upgoing else p - s)
 
     def groups(self, in_turn: bool) -> Array:
         """Numbers the layers, with one number for those that the picks cannot tell apart.

@@ -67,6 +67,7 @@ def process_files(
                 "picks": len(event.times),
                 "pick_error": scatter(event.times, event.weights),
                 "conversion_depth": event.conversion_depth,
+                "conversion_error": event.conversion_error,
             }
         progress(0.8)
         found.waves.update(

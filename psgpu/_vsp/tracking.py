@@ -22,6 +22,7 @@ class Track:
     times: Array
     weights: Array  # inverse variances, with a median of 1
     conversion_depth: float  # where it meets the first breaks
+    conversion_error: float
 
 
 def scatter(times: Array, weights: Array | float = 1.0) -> float:
@@ -87,11 +88,16 @@ def track(
             "point on an event in the figure of the wavefields."
         )
     last = levels[-8:] if upgoing else levels[:8]
-    slope, lag = np.polyfit(depth[last], (times - first_breaks)[last], 1)
+    middle = depth[last].mean()
+    (slope, lag), spread = np.polyfit(
+        depth[last] - middle, (times - first_breaks)[last], 1, cov=True
+    )
+    meeting = max(middle - lag / slope, 0)
+    error = np.sqrt(spread[1, 1] + spread[0, 0] * (meeting - middle) ** 2) / abs(slope)
     clarity = height[levels] / np.maximum(noise[levels], 0.05)
     weights = np.maximum(ndimage.median_filter(clarity, 17, mode="mirror"), 1) ** 2
     return Track(
-        upgoing, levels, times[levels], weights / np.median(weights), float(max(-lag / slope, 0))
+        upgoing, levels, times[levels], weights / np.median(weights), float(meeting), float(error)
     )
 
 
