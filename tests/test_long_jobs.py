@@ -122,7 +122,7 @@ def test_kill_9_and_the_same_command(cli, refused, spawn, command):
         run.wait()
     kept = len(finished_tasks())
     assert not Path("out/picks.csv").exists()
-    assert "differs in bin" in cli(f"{command} -o out --bin 30", status=1).err
+    assert "differs in reading" in cli(f"{command} -o out --gain 1", status=1).err
     assert f"resumed: {kept} tasks" in cli(f"{command} -o out").err
     assert_same()
     assert "already finished" in cli(f"{command} -o out").err

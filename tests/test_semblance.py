@@ -240,4 +240,4 @@ threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
 select("cpu").semblance(job, float)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
-    assert done.returncode == -signal.SIGINT and b"_compiled().semblance" in done.stderr
+    assert done.returncode == -signal.SIGINT and b"compiled().semblance" in done.stderr

@@ -77,19 +77,22 @@ class Backend:
         kernel: Callable[..., Array],
         job: StackJob | ScatterJob,
         batches: Callable[[], Batches],
+        most: int = 2**12,
     ) -> Array:
+        """`most` is the number of traces that the device is given at a time."""
         ready = (
-            (np.ascontiguousarray(data, np.float32), np.ascontiguousarray(geometry, np.float32))
-            for data, geometry in batches()
-            if len(data)
+            tuple(np.ascontiguousarray(part[first : first + most], np.float32) for part in batch)
+            for batch in batches()
+            for first in range(0, len(batch[0]), most)
         )
         try:
             return kernel(job, ready, self.threads)
         except OutOfDeviceMemory:
-            if not job.halves():
+            if not job.halves() and most == 1:
                 raise
         # Bins are independent, so each half of the tile can take its turn on the device.
-        return np.concatenate([self._summed(kernel, part, batches) for part in job.halves()])
+        parts, fewer = job.halves() or [job], max(most // 4, 1)
+        return np.concatenate([self._summed(kernel, part, batches, fewer) for part in parts])
 
     def remap(self, data: Array, places: Array) -> Array:
         """Traces read at `places`, in samples: a row for each trace, or one row for all."""
