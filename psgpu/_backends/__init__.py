@@ -80,6 +80,9 @@ class Backend:
         most: int = 2**12,
     ) -> Array:
         """`most` is the number of traces that the device is given at a time."""
+        # A trace that keeps to itself is placed by its row in the batch, which must stay whole.
+        whole = isinstance(job, StackJob) and job.per_trace
+        most = 2**31 if whole else most
         ready = (
             tuple(np.ascontiguousarray(part[first : first + most], np.float32) for part in batch)
             for batch in batches()
@@ -88,7 +91,7 @@ class Backend:
         try:
             return kernel(job, ready, self.threads)
         except OutOfDeviceMemory:
-            if not job.halves() and most == 1:
+            if whole or (not job.halves() and most == 1):
                 raise
         # Bins are independent, so each half of the tile can take its turn on the device.
         parts, fewer = job.halves() or [job], max(most // 4, 1)
