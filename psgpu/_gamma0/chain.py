@@ -52,8 +52,10 @@ def best_chain(
 
     Once someone has `reviewed` them, no event is too faint, or suspected of being a multiple.
     """
-    worth = (prominence(events) - _FAINT) / (1 + (multiple_shares(events, period) < 2))
-    worth = 1 + prominence(events) if reviewed else worth
+    if reviewed:
+        worth = 1 + prominence(events)
+    else:
+        worth = (prominence(events) - _FAINT) / (1 + (multiple_shares(events, period) < 2))
     scores: dict[int, float] = {}
     previous: dict[int, int | None] = {}
     for index in np.flatnonzero(allowed & (worth > 0)).tolist():

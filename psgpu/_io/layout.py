@@ -50,6 +50,11 @@ class Layout:
         return self.begin + record * self.trace_size
 
 
+def text_codec(text: bytes) -> str:
+    """EBCDIC or ASCII, by whose blank a text header holds more of."""
+    return "cp037" if text.count(b"\x40") >= text.count(b" ") else "latin-1"
+
+
 def require_file(path: Path) -> int:
     """The size of an input, which must be an ordinary file with something in it."""
     if not path.is_file():

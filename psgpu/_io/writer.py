@@ -16,7 +16,7 @@ from .._errors import InputError
 from .._ranges import TimeAxis
 from .._types import Array
 from .headers import WORDS, fields, swap_trace_headers, time_scalars
-from .layout import FILE_HEADER, TEXT, TRACE_HEADER, Layout
+from .layout import FILE_HEADER, TEXT, TRACE_HEADER, Layout, text_codec
 from .output import staged_file
 from .samples import IEEE
 
@@ -124,7 +124,7 @@ def _file_header(axis: TimeAxis, record: Mapping[str, Any], like: Layout | None)
     if like and like.kind == "SEG-Y":
         with like.path.open("rb") as file:
             text, old, extended = file.read(TEXT), file.read(400), file.read(like.begin - 3600)
-        codec = "cp037" if text.count(b"\x40") >= text.count(b" ") else "latin-1"
+        codec = text_codec(text)
         cards = [text[at : at + _CARD].decode(codec) for at in range(0, TEXT, _CARD)]
         first_words = struct.unpack(like.order + "3i24h", old[:60])
         binary[TEXT : TEXT + 60] = struct.pack(">3i24h", *first_words)

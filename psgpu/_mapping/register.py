@@ -1,6 +1,6 @@
 """gamma0 from a PP stack and a PS stack, or from horizons picked on both."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,18 +37,21 @@ class Pairs:
     ps_rows: Array
     xy: Array | None
 
+    def read(self, pairs: Array) -> tuple[Section, Section]:
+        """PP and PS."""
+
+        def section(traces: Traces, rows: Array) -> Section:
+            gather = GatherReader(traces, prestack=False).read(rows[pairs], traces.left_out)
+            return Section(gather.data, traces.start, traces.dt)
+
+        return section(self.pp, self.pp_rows), section(self.ps, self.ps_rows)
+
     def sections(self, pairs: Array, most: int) -> tuple[Section, Section]:
         """Up to `most` live pairs, spread evenly through those given."""
-        pairs = pairs[:: len(pairs) // (8 * most) + 1]
-        pp, ps = (
-            GatherReader(traces, prestack=False).read(rows[pairs], traces.left_out).data
-            for traces, rows in ((self.pp, self.pp_rows), (self.ps, self.ps_rows))
-        )
-        live = np.flatnonzero(pp.any(axis=1) & ps.any(axis=1))
+        pp, ps = self.read(pairs[:: len(pairs) // (8 * most) + 1])
+        live = np.flatnonzero(pp.data.any(axis=1) & ps.data.any(axis=1))
         live = live[:: (len(live) - 1) // most + 1 or 1]
-        return Section(pp[live], self.pp.start, self.pp.dt), Section(
-            ps[live], self.ps.start, self.ps.dt
-        )
+        return replace(pp, data=pp.data[live]), replace(ps, data=ps.data[live])
 
 
 def register_files(
@@ -90,7 +93,7 @@ def register_files(
             shown = None
             if pairs:
                 pp, ps = pairs.sections(groups[index], _SHOWN)
-                t_pp = pp.start + pp.dt * np.arange(pp.data.shape[1])
+                t_pp = pp.times
                 mapped = in_pp_time(ps, functions[index], t_pp, backend)
                 shown = (t_pp, pp.data, mapped) if len(mapped) else None
             name = f"registration{index + 1}.{figures.figure_format}"
@@ -100,7 +103,7 @@ def register_files(
 
 
 def in_pp_time(ps: Section, function: Table, t_pp: Array, backend: Backend) -> Array:
-    t_ps = ps.start + ps.dt * np.arange(ps.data.shape[1])
+    t_ps = ps.times
     wanted = np.interp(t_pp, gamma0.pp_time(function, t_ps), t_ps, -1, 1e4)
     return backend.remap(ps.data, (wanted[None] - ps.start) / ps.dt)
 

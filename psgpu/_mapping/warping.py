@@ -30,6 +30,10 @@ class Section:
     dt: float
 
     @property
+    def times(self) -> Array:
+        return self.start + self.dt * np.arange(self.data.shape[1])
+
+    @property
     def end(self) -> float:
         return self.start + self.dt * (self.data.shape[1] - 1)
 

@@ -17,6 +17,11 @@ def clip_level(data: Array) -> float:
     return float(np.percentile(magnitudes, 99.3)) or float(np.abs(data).max()) or 1.0
 
 
+def display_offsets(offsets: Array) -> Array:
+    """Signed, unless the two sides interleave so sparsely that they read better folded."""
+    return offsets if len(offsets) > 60 else np.abs(offsets)
+
+
 def trace_columns(across: Array, count: int) -> tuple[Array, Array]:
     """Evenly spaced positions, and the trace nearest to each; -1 in a gap."""
     order = np.argsort(across, kind="stable")

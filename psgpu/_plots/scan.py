@@ -11,12 +11,21 @@ from .._flags import UNRESOLVED
 from .._gather import Gather
 from .._mapping.well import Well
 from .._physics import is_unmuted, moveout_time
-from .._scan.analysis import Analysis, Pick
+from .._scan.analysis import Analysis, Pick, curves_of
 from .._scan.correction import Correction
 from .._scan.panels import mute_fold
 from .._scan.picker import LEAST_FOLD
-from .._types import Array
-from .display import BLUE, GAMMA, GREEN, GREY, ORANGE, RED, SEMBLANCE_COLOURS, clip_level
+from .display import (
+    BLUE,
+    GAMMA,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    SEMBLANCE_COLOURS,
+    clip_level,
+    display_offsets,
+)
 from .style import figure, legend, show_grid, show_traces
 
 _TALL = (6.4, 7.6)
@@ -71,13 +80,8 @@ def _mark(axes: Axes, picks: list[Pick], column: str) -> None:
         axes.plot(getattr(pick, column), pick.t_ps, **(_GOOD if pick.usable else _FLAGGED))
 
 
-def _display_offsets(gather: Gather) -> Array:
-    """Signed, unless the two sides interleave so sparsely that they read better folded."""
-    return gather.offsets if len(gather.offsets) > 60 else np.abs(gather.offsets)
-
-
 def draw_gather(axes: Axes, gather: Gather, analysis: Analysis) -> None:
-    job, offsets = analysis.job, _display_offsets(gather)
+    job, offsets = analysis.job, display_offsets(gather.offsets)
     show_traces(axes, offsets, gather.times, gather.data)
     axes.autoscale(False)
     line = np.linspace(offsets.min(), offsets.max(), 300)
@@ -96,11 +100,11 @@ def draw_gather(axes: Axes, gather: Gather, analysis: Analysis) -> None:
 
 def draw_corrected(axes: Axes, gather: Gather, analysis: Analysis) -> None:
     picks = [pick for pick in analysis.picks if pick.usable] or analysis.picks
-    curves = np.array([(pick.t_ps, pick.v_ps, pick.law_gamma) for pick in picks])
+    curves = curves_of(picks)
     rows = np.argsort(gather.offsets)[:: len(gather.offsets) // 1200 + 1]
     shown = Gather(gather.data[rows], gather.offsets[rows], gather.dt, gather.start)
     flat = Correction(shown, analysis.job.law, analysis.job.mute)(curves)
-    show_traces(axes, _display_offsets(shown), gather.times, flat, clip_level(gather.data))
+    show_traces(axes, display_offsets(shown.offsets), gather.times, flat, clip_level(gather.data))
     for pick in picks:
         axes.plot(1, pick.t_ps, "<", color=GREEN, transform=axes.get_yaxis_transform(),
                   clip_on=False, scalex=False, scaley=False)  # fmt: skip

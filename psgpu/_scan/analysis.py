@@ -45,6 +45,11 @@ class Pick:
         return 1.0 if np.isnan(self.gamma_moveout) else self.gamma_moveout
 
 
+def curves_of(picks: list[Pick]) -> Array:
+    """A (t0, vps, gamma) row for each."""
+    return np.array([(pick.t_ps, pick.v_ps, pick.law_gamma) for pick in picks]).reshape(-1, 3)
+
+
 @dataclass(frozen=True)
 class Analysis:
     job: ScanJob

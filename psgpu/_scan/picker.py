@@ -43,11 +43,7 @@ def find_events(job: ScanJob, panels: Panels, method: str) -> tuple[list[Event],
     candidates = _candidates(job, panels, method)
     if not len(candidates):
         return [], None
-    t0, vps, gamma = candidates.T[:, :, None]
-    offsets = job.offsets.astype(float)
-    curves = moveout_time(job.law, t0, offsets / vps, gamma)
-    period = period_along(job, curves, is_unmuted(offsets, t0, vps, gamma, job.mute))
-    field = Wavefield(job.data, offsets, job.start, job.dt, period)
+    field, curves = wavefield_along(job, candidates)
     folds = [live_rows(job, field, *curve) for curve in zip(candidates, curves, strict=True)]
 
     glances = {
@@ -67,7 +63,7 @@ def find_events(job: ScanJob, panels: Panels, method: str) -> tuple[list[Event],
             heapq.heappush(queue, (-left.strength, index))
             continue
         times = curves[index, rows] + left.lag
-        if _is_echo(field, events, t0[index, 0] + left.lag, rows, times, left.peak):
+        if _is_echo(field, events, candidates[index, 0] + left.lag, rows, times, left.peak):
             continue
         event = refine(job, field, candidates[index], rows, times)
         if event is None:
@@ -77,6 +73,15 @@ def find_events(job: ScanJob, panels: Panels, method: str) -> tuple[list[Event],
             events.append(_with_open_edge(job, panels, event))
             field.add(rows, times, event.arrivals, -1)
     return sorted(events, key=lambda event: event.t0), field
+
+
+def wavefield_along(job: ScanJob, candidates: Array) -> tuple[Wavefield, Array]:
+    """The gather in the band of the events on those (t0, vps, gamma), and their times."""
+    t0, vps, gamma = candidates.T[:, :, None]
+    offsets = job.offsets.astype(float)
+    curves = moveout_time(job.law, t0, offsets / vps, gamma)
+    period = _period(job, curves, is_unmuted(offsets, t0, vps, gamma, job.mute))
+    return Wavefield(job.data, offsets, job.start, job.dt, period), curves
 
 
 def _candidates(job: ScanJob, panels: Panels, method: str) -> Array:
@@ -103,7 +108,7 @@ def _candidates(job: ScanJob, panels: Panels, method: str) -> Array:
     return np.array(found)
 
 
-def period_along(job: ScanJob, curves: Array, unmuted: Array) -> float:
+def _period(job: ScanJob, curves: Array, unmuted: Array) -> float:
     """From the strongest stacks. Semblance is no guide here, being high on a wavelet's tails."""
     samples = np.rint((curves - job.start) / job.dt).astype(np.intp)
     last = job.data.shape[1] - 1
@@ -138,12 +143,12 @@ def refine(job: ScanJob, field: Wavefield, curve: Array, rows: Array, times: Arr
     for stage in range(2):
         for _ in range(12):
             curve, moved = _step(job.law, field, curve, rows, arrivals, low, high)
-            arrivals = field.measure(rows, _times(job.law, curve, field.offsets[rows]))
+            arrivals = field.measure(rows, curve_times(job.law, curve, field.offsets[rows]))
             if arrivals.coverage < 0.7 * _LEAST_COVERAGE:
                 return None
             if moved < 2e-3 * field.period:
                 break
-        times = _times(job.law, curve, field.offsets)
+        times = curve_times(job.law, curve, field.offsets)
         settled = live_rows(job, field, curve, times)
         if len(settled) < LEAST_FOLD:
             return None
@@ -167,7 +172,7 @@ def refine(job: ScanJob, field: Wavefield, curve: Array, rows: Array, times: Arr
     return Event(t0, vps, gamma, rows, arrivals, times, edges)
 
 
-def _times(law: str, curve: Array, offsets: Array) -> Array:
+def curve_times(law: str, curve: Array, offsets: Array) -> Array:
     return moveout_time(law, curve[0], offsets / curve[1], curve[2])
 
 
@@ -183,7 +188,7 @@ def _step(
     """The next curve within the bounds, and the most that any time moved."""
     scale = np.maximum(curve, 0.1)
     nudged = curve + 1e-5 * np.vstack([np.zeros(3), np.diag(scale)])
-    times = _times(law, nudged.T[:, :, None], field.offsets[rows])
+    times = curve_times(law, nudged.T[:, :, None], field.offsets[rows])
     jacobian = (times[1:] - times[0]).T / 1e-5
     weighted = jacobian.T * (arrivals.weights / arrivals.weights.sum())
     normal = weighted @ jacobian + np.eye(3) * (1e-4 * field.period) ** 2

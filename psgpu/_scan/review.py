@@ -10,18 +10,12 @@ from .._backends import Backend
 from .._backends.jobs import ScanJob
 from .._gamma0.earth import PVelocities
 from .._gamma0.fit import fit_layers
-from .._physics import is_unmuted, moveout_time
 from .._types import Array, no_progress
-from .analysis import Pick, apply_model, semblance_at
-from .arrivals import Wavefield
-from .picker import LEAST_FOLD, Event, live_rows, period_along, refine, stands_out
+from .analysis import Pick, apply_model, curves_of, semblance_at
+from .picker import LEAST_FOLD, Event, curve_times, live_rows, refine, stands_out, wavefield_along
 
 _DERIVED = {flags.UNRESOLVED, flags.OFF_EVENT, flags.UNFITTED}
 _SNAP_SECONDS, _SNAP_SHARE = 0.06, 0.1  # how far a pick may jump, in time and in velocity
-
-
-def curves_of(picks: list[Pick]) -> Array:
-    return np.array([(pick.t_ps, pick.v_ps, pick.law_gamma) for pick in picks]).reshape(-1, 3)
 
 
 class Reviewer:
@@ -30,13 +24,10 @@ class Reviewer:
     ) -> None:
         """`hints` are curves on which there are likely to be events, to measure the wavelet."""
         self._job, self._backend, self._pp, self._fit = job, backend, pp, fit
-        offsets, (t0, vps, gamma) = job.offsets.astype(float), hints.T[:, :, None]
-        times = moveout_time(job.law, t0, offsets / vps, gamma)
-        period = period_along(job, times, is_unmuted(offsets, t0, vps, gamma, job.mute))
-        self._field = Wavefield(job.data, offsets, job.start, job.dt, period)
+        self._field = wavefield_along(job, hints)[0]
 
     def _along(self, curve: Array) -> tuple[Array, Array]:
-        times = moveout_time(self._job.law, curve[0], self._field.offsets / curve[1], curve[2])
+        times = curve_times(self._job.law, curve, self._field.offsets)
         return live_rows(self._job, self._field, curve, times), times
 
     def judge(self, given: list[Pick]) -> list[Pick]:

@@ -76,9 +76,15 @@ Bins = Grid | CrookedLine
 
 def blocks_of(bins: Bins, along: int, across: int) -> tuple[Array, Array]:
     """Which block of that many bins each bin is in, and the middle of each block on the map."""
-    inline, crossline = np.divmod(np.arange(bins.size), bins.shape[1])
-    block = inline // across * -(-bins.shape[1] // along) + crossline // along
-    sums = [np.bincount(block, column) for column in bins.centres(np.arange(bins.size)).T]
+    centres = bins.centres(np.arange(bins.size))
+    return blocks_among(centres.reshape(*bins.shape, 2), along, across)
+
+
+def blocks_among(centres: Array, along: int, across: int) -> tuple[Array, Array]:
+    """The same, from the bins' centres, shaped (inlines, crosslines, 2)."""
+    inline, crossline = np.indices(centres.shape[:2]).reshape(2, -1)
+    block = inline // across * -(-centres.shape[1] // along) + crossline // along
+    sums = [np.bincount(block, column) for column in centres.reshape(-1, 2).T]
     return block, np.transpose(sums / np.bincount(block))
 
 

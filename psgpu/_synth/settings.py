@@ -1,11 +1,12 @@
 """What to synthesise."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._checks import number, numbers
 from .._errors import InputError
-from .._ranges import Range
+from .._ranges import Range, TimeAxis
 
 
 @dataclass(frozen=True)
@@ -76,3 +77,8 @@ class SynthSettings:
                 f"a {self.frequency:g} Hz wavelet aliases at --dt {self.dt:g}. "
                 f"Give --dt in seconds, {0.2 / self.frequency:.3g} or less."
             )
+
+    def axis(self, latest: float) -> TimeAxis:
+        """Of the record: --length, or else long enough for an event at `latest` seconds."""
+        length = self.length or math.ceil(10 * (latest + 4 / self.frequency)) / 10
+        return TimeAxis(0.0, self.dt, round(length / self.dt) + 1)

@@ -85,8 +85,7 @@ def _time_axis(layers: Layers, farthest: float, settings: SynthSettings) -> Time
     slower = 1 + abs(settings.gamma_change) / 2
     latest = np.hypot(slower * layers.t_ps[-1], farthest / layers.v_ps[-1]) + 2 * settings.statics
     latest += (settings.relief + 2 * max(-settings.anticline, 0)) / layers.vs[0]
-    length = settings.length or np.ceil(10 * (latest + 4 / settings.frequency)) / 10
-    return TimeAxis(0.0, settings.dt, round(length / settings.dt) + 1)
+    return settings.axis(latest)
 
 
 def _components(

@@ -12,7 +12,6 @@ from .._io.options import COMPONENTS
 from .._io.output import write_columns
 from .._io.writer import check_storable, new_headers, trace_writer
 from .._layers import Layers
-from .._ranges import TimeAxis
 from .._types import Array, Progress
 from .._vsp.rays import shoot
 from .._vsp.recording import MOST_LEVELS
@@ -37,8 +36,7 @@ def write_vsp(
     depth, offset = np.arange(first, last + 1e-6 * step, step), settings.vsp_offset
     rng = np.random.default_rng(settings.seed)
     latest = shoot(layers, offset, max(layers.depth[-1], last), first, layers.vs).time.item()
-    length = settings.length or np.ceil(10 * (latest + 4 / settings.frequency)) / 10
-    axis = check_storable(TimeAxis(0.0, settings.dt, round(length / settings.dt) + 1))
+    axis = check_storable(settings.axis(latest))
     require_memory(100 * len(depth) * axis.samples, "the VSP", "Use fewer levels.")
 
     direct = shoot(layers, offset, 0.0, depth, layers.vp).time

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-import zarr
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial import KDTree
 
@@ -13,6 +12,7 @@ from .._errors import InputError
 from .._interpolate import refined_peaks
 from .._plots.display import BLUE, GAMMA, GREEN, GREY, clip_level
 from .._stack.ccp_scan import CELL_BINS, COLUMNS
+from .._survey.grid import blocks_among
 from .._types import Array
 from . import tie
 from .folder import Folder, Row
@@ -29,7 +29,7 @@ class CubeReview(Review):
 
     def __init__(self, folder: Folder, backend: Backend, options: ViewOptions) -> None:
         super().__init__(folder, backend)
-        self._store: dict[str, Array] = zarr.open_group(folder.path / "cube.zarr", mode="r")  # type: ignore[assignment]
+        self._store = folder.arrays("cube.zarr")
         if "stack" not in self._store:
             raise InputError(f"{folder.path}: it has no cube. Run it again without --no-keep-cube.")
         self._gammas, self._times = self._store["gamma"][:], self._store["t_ps"][:]
@@ -42,9 +42,7 @@ class CubeReview(Review):
             )
             self._side = max(round(cell / size), 1)
         self._across = -(-x.shape[1] // self._side)
-        inline, crossline = np.indices(x.shape) // self._side
-        cells = (inline * self._across + crossline).ravel()
-        self.xy = np.transpose([np.bincount(cells, v.ravel()) / np.bincount(cells) for v in (x, y)])
+        self.xy = blocks_among(np.dstack([x, y]), self._side, self._side)[1]
         self.numbers = np.arange(len(self.xy)) + 1
         rows = folder.table("picks.csv")
         places = np.array([(row["x"], row["y"]) for row in rows], float).reshape(-1, 2)
@@ -55,7 +53,7 @@ class CubeReview(Review):
         self.limits = {"t_ps": (0, self._times[-1]), "gamma2": (self.steps[0], self.steps[-1])}
         self.shown = {"t_ps": 3, "gamma2": 3, "gamma2_raw": 3, "coherence": 2}
         self.layout = {"Cube": ["panel", "composite", "coherence"]}
-        self._stacks = tie.given_stacks(options)
+        self._stacks = tie.given_stacks(options, self.xy)
         if self._stacks:
             self.layout["PP and PS"] = [*tie.SLOTS, "coherence"]
         self._line = lru_cache(2)(self._read_line)
@@ -149,7 +147,7 @@ class CubeReview(Review):
         if part == "tie" and self._stacks:
             function = columns(accepted(picks), "t_ps", "gamma2")
             by = f", by {_GAMMA2} in place of {GAMMA}0"
-            return tie.tie_panels(self._stacks.near(self.xy[place]), function, self.backend, by=by)
+            return tie.tie_panels(self._stacks.near(place), function, self.backend, by=by)
         return {}
 
     def judge(self, place: int, picks: list[Row]) -> list[Row]:

@@ -8,9 +8,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
+import zarr
+
 from .._engine.workspace import UNFINISHED
 from .._errors import InputError, warn
-from .._io.layout import TEXT
+from .._io.layout import TEXT, text_codec
 from .._io.options import Conditioning, ReadOptions
 from .._io.output import FORMAT_VERSION, RECORD
 
@@ -69,6 +71,10 @@ class Folder:
             warn(f"{found[0]}: it has changed since the run, so the picks may no longer fit it.")
         return (same or found)[0]
 
+    def arrays(self, name: str) -> Any:
+        """A Zarr store's, read as they are indexed."""
+        return zarr.open_group(self.path / name, mode="r")
+
     def table(self, name: str) -> list[dict[str, str]]:
         """Left as text, since most of a large survey's rows are never looked at."""
         with (self.path / name).open(newline="", encoding="utf-8-sig", errors="replace") as file:
@@ -87,6 +93,6 @@ class Folder:
 def text_header(path: Path) -> str:
     with path.open("rb") as file:
         raw = file.read(TEXT)
-    text = raw.decode("cp037" if raw.count(b"\x40") >= raw.count(b" ") else "latin-1")
+    text = raw.decode(text_codec(raw))
     text = "".join(c if c.isprintable() else " " for c in text)
     return "\n".join(text[at : at + 80].rstrip() for at in range(0, TEXT, 80))

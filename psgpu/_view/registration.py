@@ -1,7 +1,5 @@
 """The review of a registration: gamma0 picks that tie a PS stack to a PP stack."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from .. import _flags as flags
@@ -30,21 +28,20 @@ class RegistrationReview(Review):
         self.numbers = np.arange(len(firsts)) + 1
         self.xy = np.array([(row["x"], row["y"]) for row in firsts])
         self._well = load_well(options.well) if options.well else None
-        stacks, names = tie.given_stacks(options), folder.parameters["inputs"]
+        stacks, names = tie.given_stacks(options, self.xy), folder.parameters["inputs"]
         if stacks is None and len(names) > 1:
             pp, ps = (folder.find(name, k, options.data) for k, name in enumerate(names[:2]))
-            stacks = tie.Stacks(pp, ps, folder.reading)
-        self._sections = lru_cache(3)(lambda place: stacks.near(self.xy[place]) if stacks else None)
+            stacks = tie.Stacks(pp, ps, folder.reading, self.xy)
+        self._stacks = stacks
         self._end = 1.2 * max(float(rows[-1]["t_ps"]) for rows in self.automatic.values())
         self.limits = {"t_ps": (0.001, 30), "gamma0": (1, 30)}
         self.shown = dict.fromkeys(("t_ps", "t_pp", "gamma0", "gamma_interval"), 3) | {"match": 2}
         self.layout = {"PP and PS": [*tie.SLOTS, "gamma0"] if stacks else ["gamma0"]}
 
     def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
-        if part == "tie" and (sections := self._sections(place)):
-            return tie.tie_panels(
-                sections, columns(accepted(picks), "t_ps", "gamma0"), self.backend
-            )
+        if part == "tie" and self._stacks:
+            function = columns(accepted(picks), "t_ps", "gamma0")
+            return tie.tie_panels(self._stacks.near(place), function, self.backend)
         if part != "fit":
             return {}
         functions = [picks, *(self.saved(other) for other in self.neighbours(place))]

@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
-import zarr
 
 from .._backends import Backend
 from .._errors import InputError
@@ -71,12 +70,6 @@ class _Opened:
         panels = GatherPanels(self._pp, "hyperbolic", self.job.mute)
         return panels.flattened(self._pp_curves), panels.across
 
-    @cached_property
-    def stacks(self) -> tuple[Section, Section, Array] | None:
-        return (
-            self._review.stacks.near(self._review.xy[self._place]) if self._review.stacks else None
-        )
-
 
 class ScanReview(Review):
     noun = "Gather"
@@ -84,8 +77,9 @@ class ScanReview(Review):
 
     def __init__(self, folder: Folder, backend: Backend, options: ViewOptions) -> None:
         super().__init__(folder, backend)
-        self.store: dict[str, Array] = zarr.open_group(folder.path / "scan.zarr", mode="r")  # type: ignore[assignment]
-        self.axes: tuple[Array, Array, Array] = tuple(self.store[k][:] for k in AXIS_UNITS)  # type: ignore[assignment]
+        self.store = folder.arrays("scan.zarr")
+        t0, vps, gamma = (self.store[name][:] for name in AXIS_UNITS)
+        self.axes = t0, vps, gamma
         self.numbers, self.xy = (
             self.store["gather"][:],
             np.c_[self.store["x"][:], self.store["y"][:]],
@@ -97,17 +91,17 @@ class ScanReview(Review):
         self.headers = [file.path for file in self.inputs.traces.files if file.kind == "SEG-Y"]
         well = options.well or self.inputs.well
         self._well = load_well(well) if well else None
-        self.stacks = tie.given_stacks(options)
+        self._stacks = tie.given_stacks(options, self.xy)
         self._opened = lru_cache(3)(lambda place: _Opened(self, place))
 
-        self.law, (_, vps, gamma) = self.inputs.settings.moveout, self.axes
+        self.law = self.inputs.settings.moveout
         self.limits = {"t_ps": (0, self.inputs.traces.axis.end), "v_ps": (vps[0] / 2, 2 * vps[-1])}
         if self.law != "hyperbolic":
             self.limits["gamma_moveout"] = (1, 2 * gamma[-1])
         self.shown = {"t_ps": 3, "v_ps": 0, "gamma_moveout": 2, "semblance": 2}
         self.shown |= {"gamma0": 3, "gamma0_sigma": 3, "depth": 0}
         self.layout = {"Gather": ["gather", "corrected", "velocity", "gamma0"]}
-        if self.stacks or self.inputs.has_pp:
+        if self._stacks or self.inputs.has_pp:
             self.layout["PP and PS"] = [*tie.SLOTS, "velocity", "gamma0"]
 
     def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
@@ -126,15 +120,16 @@ class ScanReview(Review):
         if part == "cursor":
             return {"detail": scan_panels.slice_panel(job, cursor.time, picks, self.backend)}
         if part == "tie":
-            return self._tie(opened, picks)
+            return self._tie(place, picks)
         others = [self.saved(other) for other in self.neighbours(place)]
         log = scan_panels.gamma0_panel(picks, others, self._well)
         return {"gamma0": {**log, "y": panels.time_axis}}
 
-    def _tie(self, opened: _Opened, picks: list[Row]) -> Panels:
+    def _tie(self, place: int, picks: list[Row]) -> Panels:
         function = columns(accepted(picks), "t_ps", "gamma0")
-        if opened.stacks:
-            return tie.tie_panels(opened.stacks, function, self.backend)
+        if self._stacks:
+            return tie.tie_panels(self._stacks.near(place), function, self.backend)
+        opened = self._opened(place)
         if opened.pp_section is None or not accepted(picks):
             empty = {"title": "", "image": None, "message": "PP or PS has no picks here"}
             return dict.fromkeys(tie.SLOTS, empty)

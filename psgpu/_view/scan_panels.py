@@ -11,7 +11,7 @@ from .._gather import Gather
 from .._mapping.warping import Section
 from .._mapping.well import Well
 from .._physics import is_unmuted, moveout_time
-from .._plots.display import GAMMA, GREEN, GREY, ORANGE, TWO_SIGMA, clip_level
+from .._plots.display import GAMMA, GREEN, GREY, ORANGE, TWO_SIGMA, clip_level, display_offsets
 from .._scan.correction import Correction
 from .._scan.panels import mute_fold
 from .._scan.picker import LEAST_FOLD
@@ -33,7 +33,7 @@ class GatherPanels:
     """A gather thinned to what a panel can show, as it is and corrected."""
 
     def __init__(self, gather: Gather, law: str, mute: float | None) -> None:
-        offsets = gather.offsets if len(gather.offsets) > 60 else np.abs(gather.offsets)
+        offsets = display_offsets(gather.offsets)
         self.across, used, self._columns = shown_traces(offsets)
         self._shown = Gather(gather.data[used], offsets[used], gather.dt, gather.start)
         self._correction, self._clip = Correction(self._shown, law, mute), clip_level(gather.data)

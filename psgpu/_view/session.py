@@ -106,7 +106,7 @@ class Session:
             "revision": review.edits.revision(review.key(place)),
             "saved": with_nulls(review.saved(place)),
             "automatic": with_nulls(review.original(place)),
-            "edited": review.key(place) in review.edits.keys,
+            "edited": review.edits.picks(review.key(place)) is not None,
         }
 
     def _answer_draw(self, request: Message) -> Message:

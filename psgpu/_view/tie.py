@@ -1,5 +1,6 @@
 """A PP section, beside a PS section mapped into its time."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,6 @@ from .._io.traces import Traces
 from .._mapping.register import in_pp_time, pair
 from .._mapping.warping import Section
 from .._plots.display import clip_level
-from .._survey.reader import GatherReader
 from .._types import Array
 from .panels import PP_TIME, Panel, Panels, axis, seismic
 from .review import ViewOptions
@@ -21,12 +21,14 @@ _REACH = 60  # traces to each side
 
 
 class Stacks:
-    def __init__(self, pp: Path, ps: Path, reading: ReadOptions) -> None:
-        self._pairs = pair(Traces([pp], reading), Traces([ps], reading))
+    def __init__(self, pp: Path, ps: Path, reading: ReadOptions, xy: Array) -> None:
+        """`xy` holds the places that they will be wanted at."""
+        self._pairs, self._xy = pair(Traces([pp], reading), Traces([ps], reading)), xy
+        self.near = lru_cache(3)(self._read_near)
 
-    def near(self, xy: Array) -> tuple[Section, Section, Array]:
+    def _read_near(self, place: int) -> tuple[Section, Section, Array]:
         """PP and PS along the line that passes nearest, and the PS traces' numbers."""
-        pairs, middle = self._pairs, len(self._pairs.ps_rows) // 2
+        pairs, middle, xy = self._pairs, len(self._pairs.ps_rows) // 2, self._xy[place]
         if pairs.xy is not None and np.isfinite(xy).all():
             middle = int(np.hypot(*(pairs.xy - xy).T).argmin())
         chosen = np.arange(max(middle - _REACH, 0), min(middle + _REACH + 1, len(pairs.ps_rows)))
@@ -34,12 +36,7 @@ class Stacks:
             steps = np.hypot(*np.diff(pairs.xy[chosen], axis=0).T)
             lines = np.append(0, np.cumsum(steps > 4 * np.median(steps)))
             chosen = chosen[lines == lines[middle - chosen[0]]]
-        pp, ps = (
-            Section(
-                GatherReader(t, prestack=False).read(rows[chosen], t.left_out).data, t.start, t.dt
-            )
-            for t, rows in ((pairs.pp, pairs.pp_rows), (pairs.ps, pairs.ps_rows))
-        )
+        pp, ps = pairs.read(chosen)
         return pp, ps, pairs.ps_rows[chosen[0]] + 1.0 + np.arange(len(chosen))
 
 
@@ -52,7 +49,7 @@ def tie_panels(
 ) -> Panels:
     """`function` holds PS times, and the gamma0 at each."""
     pp, ps, places = sections
-    t_pp = pp.start + pp.dt * np.arange(pp.data.shape[1])
+    t_pp = pp.times
     axes = {"x": axis(across, places), "y": axis(PP_TIME, t_pp)}
     mapped: Panel = {"image": None, "message": "There is no gamma0 to map with"}
     if function.size:
@@ -70,7 +67,7 @@ def tie_panels(
     }
 
 
-def given_stacks(options: ViewOptions) -> Stacks | None:
+def given_stacks(options: ViewOptions, xy: Array) -> Stacks | None:
     if not (options.pp_stack and options.ps_stack):
         return None
-    return Stacks(options.pp_stack, options.ps_stack, ReadOptions())
+    return Stacks(options.pp_stack, options.ps_stack, ReadOptions(), xy)

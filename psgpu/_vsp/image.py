@@ -10,13 +10,13 @@ from .._backends import Backend
 from .._checks import number, require_memory
 from .._errors import InputError, counted, warn
 from .._io.options import ReadOptions
-from .._io.output import provenance, staged_folder
+from .._io.output import RECORD, provenance, staged_folder
 from .._io.traces import Traces
 from .._io.writer import check_storable, new_headers, trace_writer
 from .._mapping.ps2pp import METRES_PER_STORED_SECOND
 from .._plots.options import FigureOptions
 from .._ranges import TimeAxis
-from .._types import Array, Progress
+from .._types import Array, Progress, part_of
 from .mapping import Section, binned, corrected, reach
 from .rays import filled_vs, layers_from_tops, vertical_time
 from .tables import read_model
@@ -62,7 +62,7 @@ def image_folder(
     record = provenance(
         "vsp image", {"inputs": [processed, model], **asdict(settings)}, backend.name
     )
-    inputs = [model, *files.values(), processed / "run.json"]
+    inputs = [model, *files.values(), processed / RECORD]
     with staged_folder(output, _OUTPUTS, inputs, force, record) as folder:
         images: dict[str, tuple[Array, Array]] = {}
         for done, (wave, path) in enumerate(files.items()):
@@ -87,7 +87,7 @@ def image_folder(
                 depths,
                 settings.max_angle,
                 backend,
-                lambda share, done=done: progress((done + share) / len(files)),  # type: ignore[misc]
+                part_of(progress, done, len(files)),
             )
             image = binned(flat, runs, settings.bin, len(across)).astype(np.float32)
             t_pp = 2 * vertical_time(layers, layers.vp, depths)

@@ -9,7 +9,7 @@ from .._checks import number, numbers, one_of
 from .._errors import InputError, counted, warn
 from .._io.tables import Table
 from .._layers import Layers
-from .._types import Array, Progress
+from .._types import Array, Progress, no_progress
 from . import separation
 from .arrivals import PHASES, FirstArrivals, first_arrivals, rotated
 from .deconvolution import Deconvolution, matched
@@ -136,5 +136,5 @@ def _p_layers(name: str, depth: Array, offset: Array, times: Array, period: floa
     tops = default_tops(picks, max(np.ptp(depth) / 50, 2 * np.median(np.diff(depth))))
     problem = Problem(picks, layers_from_tops(tops, *np.ones((2, len(tops)))), None)
     start = np.full(len(tops), np.median(np.hypot(depth, offset) / times))
-    vp = smoothed(problem, start, period / 50, lambda _: None).speeds
+    vp = smoothed(problem, start, period / 50, no_progress).speeds
     return layers_from_tops(tops, vp, vp / 2)
