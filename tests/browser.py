@@ -1,9 +1,12 @@
 """Drives psgpu view: the real server in its own process, and a page in Chromium."""
 
+import http.client
+import json
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from urllib.parse import urlsplit
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 LAPTOP = {"width": 1366, "height": 680}
@@ -20,6 +23,17 @@ def served(folder, *options):
             yield address
         finally:
             server.terminate()
+
+
+def ask(address, name, **request):
+    """Makes one of the page's requests, and returns the answer."""
+    url = urlsplit(address)
+    with closing(http.client.HTTPConnection(url.netloc)) as connection:
+        key = {"X-Key": url.query.removeprefix("key=")}
+        connection.request("POST", f"/api/{name}", json.dumps(request), key)
+        answer = json.load(connection.getresponse())
+    assert "error" not in answer, answer
+    return answer
 
 
 class Tab:

@@ -1,0 +1,140 @@
+"""What each release offered still works, and what it wrote still opens."""
+
+import json
+import os
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import record
+import segyio
+import xarray
+from browser import ask, served
+from files import table
+
+import psgpu
+
+pytestmark = pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def surfaces(release):
+    """Then, and now."""
+    return json.loads((release / "surface.json").read_text()), record.surface()
+
+
+@pytest.fixture
+def stored(release, cli, tmp_path):
+    """Unpacks the release's results where the commands run, and says how they were made."""
+    with zipfile.ZipFile(release / "results.zip") as archive:
+        facts = json.loads(archive.read("recorded.json"))
+        for name, modified in facts["modified"].items():
+            path = tmp_path / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(archive.read(name).replace(record.HERE.encode(), bytes(tmp_path)))
+            os.utime(path, ns=(modified, modified))
+    return facts
+
+
+def as_number(default):
+    try:
+        return float(default)
+    except (TypeError, ValueError):
+        return default
+
+
+def test_every_flag_is_kept_with_its_default(surfaces):
+    then, now = (surface["commands"] for surface in surfaces)
+    for name, old in then.items():
+        assert now[name]["arguments"][: len(old["arguments"])] == old["arguments"], name
+        for flag, facts in old["flags"].items():
+            kept = now[name]["flags"][flag]
+            assert as_number(kept["default"]) == as_number(facts["default"]), (name, flag)
+            assert (kept["repeats"], kept["switch"]) == (facts["repeats"], facts["switch"]), flag
+        required = {flag for flag, facts in now[name]["flags"].items() if facts["required"]}
+        assert all(old["flags"][flag]["required"] for flag in required), name
+
+
+def test_every_call_is_still_valid(surfaces):
+    then, now = surfaces
+    for name, old in then["functions"].items():
+        new = now["functions"][name]
+        assert new["positional"][: len(old["positional"])] == old["positional"], name
+        assert set(old["keywords"]) <= set(new["keywords"]), name
+        assert set(new["required"]) <= set(old["required"]), name
+        assert {key: new["defaults"][key] for key in old["defaults"]} == old["defaults"], name
+    assert set(then["c"]) <= set(now["c"])
+
+
+def read_segy(path):
+    with segyio.open(path, ignore_geometry=True) as file:
+        return [dict(header) for header in file.header], file.trace.raw[:]
+
+
+def assert_same_file(old, new):
+    """To the rounding of the kernels, which differs from one processor to another."""
+    if old.suffix == ".csv":
+        before, after = table(old), table(new)
+        assert list(after)[: len(before)] == list(before), old
+        for name, column in before.items():
+            if name == "flag":
+                assert list(after[name]) == list(column), old
+            elif name.endswith("sigma") or name in ("residual", "change", "delay"):
+                assert after[name] == pytest.approx(column, 0.1, 1e-4, nan_ok=True), (old, name)
+            else:
+                assert after[name] == pytest.approx(column, 2e-3, 1e-4, nan_ok=True), (old, name)
+    elif old.suffix == ".sgy":
+        (headers, before), (new_headers, after) = read_segy(old), read_segy(new)
+        assert new_headers == headers, old
+        assert np.abs(after - before).max() < 0.01 * np.abs(before).max() + 1e-3, old
+    elif old.suffix == ".zarr":
+        before, after = xarray.open_zarr(old), xarray.open_zarr(new)
+        assert all(after[name].dims == values.dims for name, values in before.items())
+        assert all(np.array_equal(after[name], values) for name, values in before.coords.items())
+    elif old.name == "run.json":
+        before, after = (json.loads(path.read_text()) for path in (old, new))
+        assert before["parameters"].items() <= after["parameters"].items()
+        assert before.keys() <= after.keys()
+
+
+@pytest.mark.parametrize("output", record.RUNS)
+def test_each_command_gives_the_releases_result(stored, cli, output):
+    cli(" ".join(stored["runs"][output]).replace(f"-o {output}", "-o new"))
+    if Path(output).is_file():
+        return assert_same_file(Path(output), Path("new"))
+    written = [path for path in Path(output).iterdir() if "edit" not in path.name]
+    assert len(written) > 1
+    for path in written:
+        assert_same_file(path, Path("new", path.name))
+
+
+def test_a_finished_run_is_known_as_finished(stored, cli):
+    for output in ("scan", "ccp", "ps", "eom", "migrate"):
+        assert "already finished" in cli(" ".join(stored["runs"][output])).err
+
+
+def test_an_unfinished_run_goes_on(stored, cli):
+    err = cli("scan data/ps.sgy -o unfinished --vps 1500:3000:50 --no-keep-cube --figures 0").err
+    assert "resumed: 3 tasks" in err
+    psgpu.scan(output="whole", **stored["unfinished"])
+    assert_same_file(Path("whole/picks.csv"), Path("unfinished/picks.csv"))
+
+
+@pytest.mark.parametrize("folder", ["scan", "ccp", "register"])
+def test_the_view_opens_the_releases_picks_and_edits(stored, folder):
+    with served(folder) as address:
+        overview = ask(address, "overview")
+        place = overview["keys"][0]
+        picks = ask(address, "open", place=place)["saved"]
+        parts = ["place", "picks", "cursor", "fit", "tie"]
+        drawn = ask(address, "draw", place=place, picks=picks, time=0.5, step=0, parts=parts)
+    assert picks and any(drawn["panels"])
+    if folder == "scan":
+        assert overview["edited"] == [0] and picks[-1]["flag"] == "rejected"
