@@ -9,11 +9,11 @@ import numpy as np
 
 from psgpu import Gather
 from psgpu._backends import select
-from psgpu._layers import MODELS, Layers, trace_rays
-from psgpu._ranges import TimeAxis
-from psgpu._scan.analysis import analyse
-from psgpu._scan.settings import ScanSettings
-from psgpu._synth.traces import band_noise, reflections, ricker
+from psgpu._core.axes import TimeAxis
+from psgpu._core.layers import MODELS, Layers, trace_rays
+from psgpu._methods.modelling.traces import band_noise, reflections, ricker
+from psgpu._methods.velocity.analysis import analyse
+from psgpu._options.scan import ScanSettings
 
 DT, FREQUENCY, SPACING, MUTE = 0.004, 25.0, 25.0, 1.5
 FARTHEST = {"three-layer": 4000, "basin": 4500}

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from psgpu._io.options import ReadOptions
+from psgpu._core.axes import TimeAxis
+from psgpu._core.layers import MODELS
 from psgpu._io.traces import Traces
 from psgpu._io.writer import new_headers, trace_writer
-from psgpu._layers import MODELS
-from psgpu._ranges import TimeAxis
-from psgpu._synth.traces import band_noise, reflections
+from psgpu._methods.modelling.traces import band_noise, reflections
+from psgpu._options.reading import ReadOptions
 
 OFFSETS = 25.0 * np.arange(-120, 121)
 RECORD = {"psgpu_version": "", "command": "", "format_version": 1, "backend": "", "parameters": {}}

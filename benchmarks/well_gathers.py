@@ -12,13 +12,13 @@ import numpy as np
 
 from psgpu import DataWarning, Gather
 from psgpu._backends import select
-from psgpu._layers import load_layers
-from psgpu._mapping.well import process_well
-from psgpu._plots.options import FigureOptions
-from psgpu._ranges import TimeAxis
-from psgpu._scan.analysis import analyse
-from psgpu._scan.settings import ScanSettings
-from psgpu._synth.traces import band_noise, reflections
+from psgpu._commands.well import process_well
+from psgpu._core.axes import TimeAxis
+from psgpu._core.layers import load_layers
+from psgpu._methods.modelling.traces import band_noise, reflections
+from psgpu._methods.velocity.analysis import analyse
+from psgpu._options.figures import FigureOptions
+from psgpu._options.scan import ScanSettings
 
 
 def main(path: Path) -> None:

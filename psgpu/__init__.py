@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._errors import BackendError, DataWarning, InputError
+from ._core.errors import BackendError, DataWarning, InputError
 
 if _TYPE_CHECKING:
     from ._api.commands import (
@@ -26,9 +26,9 @@ if _TYPE_CHECKING:
     from ._api.gathers import pick, read_gather
     from ._api.view import view
     from ._api.vsp import vsp_image, vsp_invert, vsp_process
-    from ._gather import Gather
-    from ._physics import traveltime
-    from ._semblance import semblance
+    from ._core.physics import traveltime
+    from ._methods.gather import Gather
+    from ._methods.semblance import semblance
 
 __version__ = "0.1.0"
 __all__ = [
@@ -63,9 +63,9 @@ __all__ = [
 
 # Loaded on first use, so that importing psgpu costs nothing.
 _HOMES = {
-    "Gather": "_gather",
-    "semblance": "_semblance",
-    "traveltime": "_physics",
+    "Gather": "_methods.gather",
+    "semblance": "_methods.semblance",
+    "traveltime": "_core.physics",
     "pick": "_api.gathers",
     "read_gather": "_api.gathers",
     "view": "_api.view",

@@ -8,7 +8,7 @@ from oracles import band_noise, shoot
 
 from psgpu._backends import select
 from psgpu._backends.jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, BY_OWN_GAMMA, StackJob
-from psgpu._ranges import TimeAxis
+from psgpu._core.axes import TimeAxis
 
 
 def rough_patch(crooked=False, gammas=(1, 1.7, 3.1), times=271):

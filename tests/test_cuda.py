@@ -13,7 +13,7 @@ from test_semblance import assert_parity, noise_gather
 import psgpu
 from psgpu._backends import cuda, select, visible_gpus
 from psgpu._backends.cuda.source import THREADS, options, source
-from psgpu._semblance import scan_job
+from psgpu._methods.semblance import scan_job
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="NVIDIA's tools are for Linux")
 AXES = [0.1, 0.2, 0.39, 0.6], np.linspace(900, 3000, 11), [1.2, 2, 3]

@@ -8,7 +8,7 @@ from oracles import band_noise, ricker
 
 from psgpu._backends import select
 from psgpu._backends.jobs import ScatterJob
-from psgpu._ranges import TimeAxis
+from psgpu._core.axes import TimeAxis
 
 
 def uniform_curves(vp, vs, knots, step, slope=1e6):

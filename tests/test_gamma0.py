@@ -9,8 +9,8 @@ from oracles import BASIN, THREE_LAYER, band_noise, layered_gather, ricker, trut
 
 import psgpu
 from psgpu._backends import select
-from psgpu._scan.analysis import analyse
-from psgpu._scan.settings import ScanSettings
+from psgpu._methods.velocity.analysis import analyse
+from psgpu._options.scan import ScanSettings
 
 OFFSETS = np.arange(50, 4001, 50)
 T_PS, V_PS, GAMMA0, T_PP, DEPTH = truth(THREE_LAYER)

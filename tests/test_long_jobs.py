@@ -16,11 +16,11 @@ from filelock import FileLock
 from files import table, write
 from surveys import VP, line, record, reflect, volume
 
+from psgpu._commands.scan_task import GatherTask
 from psgpu._engine.workspace import Workspace
 from psgpu._io import index_cache
-from psgpu._io.options import ReadOptions
 from psgpu._io.traces import Traces
-from psgpu._scan.task import GatherTask
+from psgpu._options.reading import ReadOptions
 
 SHOTS = 30
 COMMON = "--figures 0 --backend cpu"

@@ -9,10 +9,10 @@ import segyio
 from files import table, write
 from surveys import DT, VP, line, patch, record, reflect, volume
 
-from psgpu._functions.smoothing import smooth_laterally
-from psgpu._io.options import Conditioning
-from psgpu._ranges import TimeAxis
-from psgpu._survey.conditioning import condition
+from psgpu._core.axes import TimeAxis
+from psgpu._methods.signal.conditioning import condition
+from psgpu._methods.signal.smoothing import smooth_laterally
+from psgpu._options.reading import Conditioning
 
 STATIONS, LINES = np.arange(0, 901, 100), np.arange(0, 901, 300)
 PATCH = patch((STATIONS + 50, LINES + 50), (LINES, STATIONS), 1100)

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from oracles import ricker
 
 from psgpu import DataWarning, InputError
-from psgpu._io.options import ReadOptions
 from psgpu._io.traces import Traces
+from psgpu._options.reading import ReadOptions
 from psgpu._survey.gathers import Grouping, group
 from psgpu._survey.reader import GatherReader
 

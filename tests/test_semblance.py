@@ -13,8 +13,8 @@ from oracles import ricker, shoot
 
 import psgpu
 from psgpu._backends import select
-from psgpu._physics import LAWS
-from psgpu._semblance import scan_job
+from psgpu._core.physics import LAWS
+from psgpu._methods.semblance import scan_job
 
 PARITY = 0.01
 

@@ -10,7 +10,7 @@ from files import table, write
 from oracles import BASIN, ricker, shoot, truth
 from surveys import DT, VP, line, patch, record, reflect, volume
 
-from psgpu._stack.ccp_scan import CcpScanPlan
+from psgpu._commands.ccp_scan import CcpScanPlan
 
 LINE = line(np.arange(0, 3001, 100), np.arange(-1200, 1201, 50))
 SCAN = "ccp-scan ps.sgy --pp-velocity v.csv --gamma 1.5:3.2:0.1 --bin 50 -o out --force"

@@ -10,33 +10,33 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
-from .._backends.doctor import examine
 from .._bench.run import run_bench
+from .._commands.ccp_scan import CcpScanPlan
+from .._commands.doctor import examine
+from .._commands.eom import EomPlan
+from .._commands.fold import fold_files
+from .._commands.info import describe_files
+from .._commands.migrate import MigratePlan
+from .._commands.ps2pp import Mapping, map_file
+from .._commands.register import register_files
+from .._commands.rotate import rotate_files
+from .._commands.scan import ScanPlan
+from .._commands.stack import StackPlan
+from .._commands.statics import StaticsSettings, statics_files
+from .._commands.synth import synthesise
+from .._commands.well import process_well
+from .._core.axes import Range
+from .._core.types import Progress, no_progress
 from .._engine.plan import Plan
 from .._engine.runner import Execution
-from .._eom.analysis import EomPlan
-from .._eom.migration import MigratePlan
-from .._eom.settings import Aperture
-from .._mapping.ps2pp import Mapping, map_file
-from .._mapping.register import register_files
-from .._mapping.well import process_well
-from .._plots.options import FigureOptions
-from .._prepare.fold import fold_files
-from .._prepare.rotate import rotate_files
-from .._prepare.statics import StaticsSettings, statics_files
-from .._ranges import Range
-from .._scan.run import ScanPlan
-from .._scan.settings import ScanSettings
-from .._scan.with_pp import PPOptions
-from .._stack.ccp_scan import CcpScanPlan
-from .._stack.settings import Mutes, StackSettings
-from .._stack.stacking import StackPlan
-from .._survey.binning import BinOptions
+from .._methods.geometry.binning import BinOptions
+from .._options.eom import Aperture
+from .._options.figures import FigureOptions
+from .._options.scan import ScanSettings
+from .._options.stack import Mutes, StackSettings
+from .._options.synth import SynthSettings
 from .._survey.gathers import Grouping
-from .._survey.summary import describe_files
-from .._synth.settings import SynthSettings
-from .._synth.survey import synthesise
-from .._types import Progress, no_progress
+from .._survey.with_pp import PPOptions
 from . import options as o
 from .options import File, Files, Keywords, Summary, path, paths
 

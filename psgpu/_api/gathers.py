@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from .._core.errors import InputError
 from .._engine.runner import Execution
-from .._errors import InputError
-from .._gather import Gather
 from .._io.traces import Traces
+from .._methods.gather import Gather
 from .._survey.reader import GatherReader
 from . import options as o
 
@@ -35,8 +35,8 @@ def pick(gather: Gather, **options: Unpack[o.Pick]) -> "xarray.Dataset":
     """
     import xarray
 
-    from .._scan.analysis import Pick, analyse
-    from .._scan.settings import ScanSettings
+    from .._methods.velocity.analysis import Pick, analyse
+    from .._options.scan import ScanSettings
 
     if not isinstance(gather, Gather) or not isinstance(gather.data, np.ndarray):
         raise InputError("pick takes a psgpu.Gather whose data are in main memory.")

@@ -6,8 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar
 
-from .._io.options import Conditioning, ReadOptions
-from .._ranges import Range
+from .._core.axes import Range
+from .._options.reading import Conditioning, ReadOptions
 
 T = TypeVar("T")
 File = str | os.PathLike[str]

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Unpack
 
+from .._commands.vsp_image import ImageSettings, image_folder
+from .._commands.vsp_invert import InvertSettings, invert_file
+from .._commands.vsp_process import process_files
+from .._core.types import Progress, no_progress
 from .._engine.runner import Execution
-from .._plots.options import FigureOptions
-from .._types import Progress, no_progress
-from .._vsp.image import ImageSettings, image_folder
-from .._vsp.invert import InvertSettings, invert_file
-from .._vsp.process import process_files
-from .._vsp.wavefields import ProcessSettings
+from .._methods.vsp.wavefields import ProcessSettings
+from .._options.figures import FigureOptions
 from . import options as o
 from .options import File, Files, Keywords, Summary, paths
 

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_of
-from .._errors import BackendError, InputError, OutOfDeviceMemory
-from .._interpolate import upsample
-from .._types import Array, Progress
+from .._core.checks import one_of
+from .._core.errors import BackendError, InputError, OutOfDeviceMemory
+from .._core.interpolate import upsample
+from .._core.types import Array, Progress
 from .jobs import Batches, ScanJob, ScatterJob, StackJob
 
 NAMES = ("cuda", "cpu", "numpy")  # in the order that "auto" tries them

@@ -6,9 +6,9 @@ from types import ModuleType
 
 import numpy as np
 
-from .._errors import BackendError, counted
-from .._physics import LAWS
-from .._types import Array, Progress, no_progress
+from .._core.errors import BackendError, counted
+from .._core.physics import LAWS
+from .._core.types import Array, Progress, no_progress
 from .jobs import Batches, ScanJob, ScatterJob, StackJob
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._ranges import TimeAxis
-from .._types import Array
+from .._core.axes import TimeAxis
+from .._core.types import Array
 
 Batches = Iterable[tuple[Array, Array]]  # traces, and a row of geometry for each
 

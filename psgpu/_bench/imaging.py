@@ -9,7 +9,7 @@ import numpy as np
 
 from .._backends import Backend, select
 from .._backends.jobs import BY_MOVEOUT_GAMMA, ScatterJob, StackJob
-from .._types import Array
+from .._core.types import Array
 from .jobs import STANDARD, Contender, compiled, noisy_traces
 from .timing import Entry
 

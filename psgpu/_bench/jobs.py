@@ -13,13 +13,13 @@ import numpy as np
 
 from .._backends import NAMES, Backend, cpu, select
 from .._backends.jobs import ScanJob
-from .._errors import BackendError
-from .._gather import Gather
-from .._layers import MODELS
-from .._ranges import TimeAxis
-from .._semblance import scan_job
-from .._synth.traces import band_noise, reflections
-from .._types import Array, no_progress
+from .._core.axes import TimeAxis
+from .._core.errors import BackendError
+from .._core.layers import MODELS
+from .._core.types import Array, no_progress
+from .._methods.gather import Gather
+from .._methods.modelling.traces import band_noise, reflections
+from .._methods.semblance import scan_job
 from .timing import Entry
 
 STANDARD = TimeAxis(0.0, 0.002, 2001)

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from .._types import Array
+from .._core.types import Array
 
 
 @numba.njit(parallel=True, fastmath=True)

@@ -14,21 +14,21 @@ import numpy as np
 
 from .._backends import Backend, select, wall_seconds
 from .._backends.jobs import ScanJob
-from .._checks import number, one_of
+from .._commands.scan import ScanPlan
+from .._commands.synth import synthesise
+from .._core.checks import number, one_of
+from .._core.errors import BackendError
+from .._core.layers import MODELS
+from .._core.types import Progress, part_of
 from .._engine.runner import Execution
-from .._errors import BackendError
-from .._io.options import ReadOptions
 from .._io.output import provenance
 from .._io.tables import read_table
-from .._layers import MODELS
-from .._plots.options import FigureOptions
-from .._scan.run import ScanPlan
-from .._scan.settings import ScanSettings
-from .._scan.with_pp import PPOptions
+from .._options.figures import FigureOptions
+from .._options.reading import ReadOptions
+from .._options.scan import ScanSettings
+from .._options.synth import SynthSettings
 from .._survey.gathers import Grouping
-from .._synth.settings import SynthSettings
-from .._synth.survey import synthesise
-from .._types import Progress, part_of
+from .._survey.with_pp import PPOptions
 from . import imaging, jobs
 from .timing import race
 

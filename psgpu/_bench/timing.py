@@ -9,8 +9,8 @@ from typing import Any
 import psutil
 
 from .._backends import wall_seconds
-from .._errors import BackendError
-from .._types import Progress
+from .._core.errors import BackendError
+from .._core.types import Progress
 
 
 @dataclass

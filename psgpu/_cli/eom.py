@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from .._errors import counted
+from .._core.errors import counted
 from .options import (
     Binning,
     DryRun,
@@ -24,7 +24,7 @@ from .stack import PPVelocity, Prestack, Settings
 from .terminal import say, show_table
 
 if TYPE_CHECKING:
-    from .._eom.settings import Aperture
+    from .._options.eom import Aperture
 
 _FORMATS = {
     **{"x": ".0f", "y": ".0f", "t_ps": ".3f", "v_c": ".0f", "v_s": ".0f"},
@@ -48,7 +48,7 @@ def _aperture(
         float | None, _gathers("METRES", "Between equivalent offsets. Default: Vc times 3 ms.")
     ] = None,
 ) -> "Aperture":
-    from .._eom.settings import Aperture
+    from .._options.eom import Aperture
 
     return Aperture(aperture, max_angle, taper, offset_step)
 
@@ -79,7 +79,7 @@ def eom(
     force: Force = False,
 ) -> None:
     """Find S velocities from equivalent-offset gathers, where reflectors dip or break."""
-    from .._eom.analysis import EomPlan
+    from .._commands.eom import EomPlan
 
     plan = EomPlan(
         files,
@@ -128,7 +128,7 @@ def migrate(
     force: Force = False,
 ) -> None:
     """Migrate PS or PP data in time before stack, by equivalent offset."""
-    from .._eom.migration import MigratePlan
+    from .._commands.migrate import MigratePlan
 
     plan = MigratePlan(
         files,

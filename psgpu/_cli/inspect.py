@@ -20,7 +20,7 @@ def info(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Say what a SEG-Y or SU file holds, as psgpu reads it."""
-    from .._survey.summary import describe_files
+    from .._commands.info import describe_files
 
     with progress("Reading") as report:
         facts = describe_files(files, reading, report)
@@ -40,7 +40,7 @@ def info(
 def doctor() -> None:
     """Say which backends run and why the others do not, and check each against NumPy."""
     from .._backends import select
-    from .._backends.doctor import TOLERANCE, examine
+    from .._commands.doctor import TOLERANCE, examine
 
     say(f"psgpu {__version__}, Python {platform.python_version()}, {platform.machine()}")
     wrong = False

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .. import __version__
-from .._errors import BackendError, DataWarning, InputError
+from .._core.errors import BackendError, DataWarning, InputError
 from . import bench, eom, inspect, mapping, prepare, scan, stack, synth, view, vsp
 from .options import with_groups
 from .terminal import note, say

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .._errors import counted
+from .._core.errors import counted
 from .options import (
     Computing,
     Figures,
@@ -46,7 +46,7 @@ def ps2pp(
     force: Force = False,
 ) -> None:
     """Map a PS stack into PP time or depth, or back."""
-    from .._mapping.ps2pp import Mapping, map_file
+    from .._commands.ps2pp import Mapping, map_file
 
     mapping = Mapping.of(source, to, step, length)
     with progress("Mapping") as report:
@@ -85,7 +85,7 @@ def register(
     force: Force = False,
 ) -> None:
     """Find gamma0 by matching a PP stack to a PS stack, or from horizon pairs."""
-    from .._mapping.register import register_files
+    from .._commands.register import register_files
 
     with progress("Matching") as report:
         rows = register_files(
@@ -119,7 +119,7 @@ def well(
     force: Force = False,
 ) -> None:
     """Get gamma0, time-depth curves and a layer table from a dipole sonic."""
-    from .._mapping.well import process_well
+    from .._commands.well import process_well
 
     found = process_well(
         las,

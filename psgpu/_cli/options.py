@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 
 from typer import Option
 
-from .._errors import InputError
-from .._io.options import COMPONENTS, SAMPLE_FORMATS, Conditioning, ReadOptions
+from .._core.errors import InputError
+from .._options.reading import COMPONENTS, SAMPLE_FORMATS, Conditioning, ReadOptions
 from .pipes import piped
 from .terminal import note
 
 if TYPE_CHECKING:
     from .._backends import Backend
     from .._engine.runner import Execution
-    from .._plots.options import FigureOptions
-    from .._survey.binning import BinOptions
+    from .._methods.geometry.binning import BinOptions
+    from .._options.figures import FigureOptions
 
 RANGE = "FIRST:LAST:STEP"
 
@@ -223,7 +223,7 @@ def _binning(
     ] = None,
     geometry: Annotated[str, _bins("auto|2d|3d", "Bin along a line, or on a grid.")] = "auto",
 ) -> "BinOptions":
-    from .._survey.binning import BinOptions
+    from .._methods.geometry.binning import BinOptions
 
     return BinOptions(
         bin, parse_optional("--grid", grid, "X,Y,AZIMUTH,INLINES,CROSSLINES"), geometry
@@ -239,7 +239,7 @@ def _figures(
     ] = 3,
     figure_format: Annotated[str, _figure("png|pdf|svg", "File type of the figures.")] = "png",
 ) -> "FigureOptions":
-    from .._plots.options import FigureOptions
+    from .._options.figures import FigureOptions
 
     return FigureOptions(figures, figure_format)
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .._errors import InputError
+from .._core.errors import InputError
 
 _PIPE = Path("-")
 # The traces that each command sends down a pipe. For ps2pp, the output is itself that file.
@@ -59,9 +59,9 @@ def piped(command: str, given: dict[str, Any]) -> Iterator[None]:
 
 
 def _send(path: Path, stream: BinaryIO) -> None:
-    from .._io.options import ReadOptions
     from .._io.traces import Traces
     from .._io.writer import TraceWriter
+    from .._options.reading import ReadOptions
 
     traces = Traces([path], ReadOptions(), if_mixed="all")
     writer = TraceWriter(stream, traces.axis, su=True)

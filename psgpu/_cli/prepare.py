@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .._errors import counted
+from .._core.errors import counted
 from .options import (
     Binning,
     Computing,
@@ -38,7 +38,7 @@ def rotate(
     force: Force = False,
 ) -> None:
     """Rotate two horizontal components to radial and transverse."""
-    from .._prepare.rotate import rotate_files
+    from .._commands.rotate import rotate_files
 
     auto = h1_azimuth.lower() == "auto"
     with progress("Rotating") as report:
@@ -89,7 +89,7 @@ def fold(
     force: Force = False,
 ) -> None:
     """Map midpoint, ACP and CCP fold, and give the best bin size."""
-    from .._prepare.fold import fold_files
+    from .._commands.fold import fold_files
 
     summary = fold_files(
         files,
@@ -138,7 +138,7 @@ def statics(
     force: Force = False,
 ) -> None:
     """Find the shear delay at every receiver, and residual statics."""
-    from .._prepare.statics import StaticsSettings, statics_files
+    from .._commands.statics import StaticsSettings, statics_files
 
     settings = StaticsSettings(
         shot_statics,

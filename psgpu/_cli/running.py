@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._errors import counted
+from .._core.errors import counted
 from .terminal import note, progress, say
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ def carry_out(
     plan: "Plan", output: Path, execution: "Execution", dry_run: bool, force: bool
 ) -> dict[str, Any] | None:
     """The run's summary, or None after a dry run."""
-    from .._checks import byte_size
+    from .._core.checks import byte_size
     from .._engine.workspace import UNFINISHED
 
     if dry_run:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from .._errors import InputError, counted
+from .._core.errors import InputError, counted
 from .options import (
     RANGE,
     Binning,
@@ -29,9 +29,9 @@ from .running import SOME_FAILED, carry_out
 from .terminal import note, say, show_table
 
 if TYPE_CHECKING:
-    from .._scan.settings import ScanSettings
-    from .._scan.with_pp import PPOptions
+    from .._options.scan import ScanSettings
     from .._survey.gathers import Grouping
+    from .._survey.with_pp import PPOptions
 
 PICK_FORMATS = {
     "gather": ".0f",
@@ -63,7 +63,7 @@ def _settings(
     subvolume: Annotated[int, _scan("N", "Gammas averaged per panel in the log method.")] = 1,
     fit: Annotated[bool, _scan(None, "Fit layers, for gamma0.")] = True,
 ) -> "ScanSettings":
-    from .._scan.settings import ScanSettings
+    from .._options.scan import ScanSettings
 
     return ScanSettings(
         t0=parse_range("--t0", t0) if t0 else None,
@@ -118,7 +118,7 @@ def _with_pp(
     ] = None,
     pp_error: Annotated[float, _pp("FRACTION", "How wrong that table may be, one sigma.")] = 0.01,
 ) -> "PPOptions":
-    from .._scan.with_pp import PPOptions
+    from .._survey.with_pp import PPOptions
 
     chosen, speeds = parse_slice("--pp-traces", pp_traces), parse_range("--pp-vps", pp_vps)
     return PPOptions(tuple(pp or ()), chosen, speeds, pp_velocity, pp_error)
@@ -143,7 +143,7 @@ def scan(
     force: Force = False,
 ) -> None:
     """Find stacking velocity and gamma in converted-wave gathers."""
-    from .._scan.run import ScanPlan
+    from .._commands.scan import ScanPlan
 
     plan = ScanPlan(
         files,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from .._errors import counted
+from .._core.errors import counted
 from .options import (
     RANGE,
     Binning,
@@ -27,7 +27,7 @@ from .running import carry_out
 from .terminal import say
 
 if TYPE_CHECKING:
-    from .._stack.settings import Mutes, StackSettings
+    from .._options.stack import Mutes, StackSettings
 
 _surface, _limits = panel("Topography"), panel("Limits")
 Prestack = Annotated[list[Path], Argument(metavar="FILE...", help="Prestack SEG-Y or SU.")]
@@ -50,7 +50,7 @@ def _settings(
         float, _limits("MB", "Size of the part of the output that is summed at a time.")
     ] = 200.0,
 ) -> "StackSettings":
-    from .._stack.settings import StackSettings
+    from .._options.stack import StackSettings
 
     return StackSettings(
         datum=datum,
@@ -73,7 +73,7 @@ def _mutes(
     ] = "1.5",
     stretch: Annotated[str, _limits("FRACTION|none", "Mute where moveout stretches more.")] = "0.5",
 ) -> "Mutes":
-    from .._stack.settings import Mutes
+    from .._options.stack import Mutes
 
     return Mutes(
         parse_limit("--max-offset-depth", max_offset_depth), parse_limit("--stretch", stretch)
@@ -114,7 +114,7 @@ def ccp_scan(
     force: Force = False,
 ) -> None:
     """Stack a PS survey once per trial gamma, and pick the best at each place and time."""
-    from .._stack.ccp_scan import CcpScanPlan
+    from .._commands.ccp_scan import CcpScanPlan
 
     plan = CcpScanPlan(
         files,
@@ -160,7 +160,7 @@ def stack(
     force: Force = False,
 ) -> None:
     """Stack PS by conversion point, or PP by midpoint, from topography."""
-    from .._stack.stacking import StackPlan
+    from .._commands.stack import StackPlan
 
     plan = StackPlan(
         files,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from .._errors import counted
+from .._core.errors import counted
 from .options import (
     RANGE,
     Force,
@@ -68,8 +68,8 @@ def synth(
     force: Force = False,
 ) -> None:
     """Make ray-traced PS and PP gathers, with a table of the right answers."""
-    from .._synth.settings import SynthSettings
-    from .._synth.survey import synthesise
+    from .._commands.synth import synthesise
+    from .._options.synth import SynthSettings
 
     settings = SynthSettings(
         model=model,
@@ -106,7 +106,7 @@ def demo(
     force: Force = False,
 ) -> None:
     """Make a noisy three-layer gather, scan it, and compare the picks with the truth."""
-    from .._demo import demo_plan
+    from .._commands.demo import demo_plan
 
     plan, truth = demo_plan(output, force)
     carry_out(plan, output, execution, False, force)

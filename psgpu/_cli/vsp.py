@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .._errors import counted
+from .._core.errors import counted
 from .options import (
     Computing,
     Figures,
@@ -53,8 +53,8 @@ def process(
     force: Force = False,
 ) -> None:
     """Rotate, pick, separate and deconvolve a 3C VSP, and track a converted wave."""
-    from .._vsp.process import process_files
-    from .._vsp.wavefields import ProcessSettings
+    from .._commands.vsp_process import process_files
+    from .._methods.vsp.wavefields import ProcessSettings
 
     settings = ProcessSettings(
         seed=parse_optional("--seed", seed, "DEPTH,TIME"),
@@ -121,7 +121,7 @@ def invert(
     force: Force = False,
 ) -> None:
     """Find interval Vp from first breaks, or Vs and gamma0 from a converted wave."""
-    from .._vsp.invert import InvertSettings, invert_file
+    from .._commands.vsp_invert import InvertSettings, invert_file
 
     settings = InvertSettings(
         model, offset, conversion_depth, conversion_error, pick_error, method, block, scan, well
@@ -151,7 +151,7 @@ def image(
     force: Force = False,
 ) -> None:
     """Map the upgoing PP and PS waves to their reflection points, in depth and PP time."""
-    from .._vsp.image import ImageSettings, image_folder
+    from .._commands.vsp_image import ImageSettings, image_folder
 
     with progress("Mapping") as report:
         found = image_folder(

@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import __version__
 from .._backends import select, visible_gpus
-from .._errors import BackendError, InputError, warn
+from .._core.errors import BackendError, InputError, warn
 from .runner import Execution, Task, finish
 from .workspace import Result
 

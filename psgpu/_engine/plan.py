@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._checks import require_disk
+from .._core.checks import require_disk
+from .._core.types import Progress, no_progress
 from .._io.output import provenance
-from .._types import Progress, no_progress
 from .runner import Execution, Runner
 from .workspace import Workspace, resumable_folder
 

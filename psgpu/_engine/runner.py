@@ -10,9 +10,9 @@ from itertools import islice
 from typing import Any, Protocol, TypeVar
 
 from .._backends import NAMES, Backend, select
-from .._checks import number, one_of
-from .._errors import InputError
-from .._types import Progress, no_progress
+from .._core.checks import number, one_of
+from .._core.errors import InputError
+from .._core.types import Progress, no_progress
 from .workspace import Result, Workspace
 
 T = TypeVar("T")

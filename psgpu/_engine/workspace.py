@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from .._errors import InputError
+from .._core.errors import InputError
+from .._core.types import Array
 from .._io.output import RECORD, check_folder, publish, stamps, to_json
-from .._types import Array
 
 UNFINISHED = ".unfinished"
 _PLAN = "plan.json"

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._errors import InputError, counted, warn
-from .._types import Array
+from .._core.errors import InputError, counted, warn
+from .._core.types import Array
 from .headers import scaled
 
 FOOT = 0.3048

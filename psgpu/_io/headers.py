@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
+from .._core.errors import InputError
+from .._core.types import Array
 from .layout import TRACE_HEADER, Layout
 
 Words = dict[str, tuple[int, str]]  # name: (first byte, counted from 1; type)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._types import Array
+from .._core.types import Array
 from .headers import Words, read_words
 from .layout import Layout
 

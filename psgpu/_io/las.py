@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Array
+from .._core.errors import InputError
+from .._core.types import Array
 from .geometry import FOOT
 from .tables import read_text
 

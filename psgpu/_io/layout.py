@@ -10,10 +10,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._checks import one_of
-from .._errors import InputError, counted, warn
+from .._core.checks import one_of
+from .._core.errors import InputError, counted, warn
+from .._options.reading import SAMPLE_FORMATS, ReadOptions
 from . import samples as formats
-from .options import SAMPLE_FORMATS, ReadOptions
 
 TEXT, FILE_HEADER, TRACE_HEADER = 3200, 3600, 240
 _END_OF_TEXT = re.compile(r"\(\(\s*seg\s*:\s*endtext", re.IGNORECASE)

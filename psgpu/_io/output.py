@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._errors import InputError
+from .._core.errors import InputError
 
 FORMAT_VERSION = 1  # of result folders, and of the cards that psgpu adds to SEG-Y
 RECORD = "run.json"

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import require_memory
-from .._errors import InputError
-from .._interpolate import delay
-from .._ranges import TimeAxis
-from .._types import Array
+from .._core.axes import TimeAxis
+from .._core.checks import require_memory
+from .._core.errors import InputError
+from .._core.interpolate import delay
+from .._core.types import Array
 from . import samples
 from .headers import swap_trace_headers
 from .layout import TRACE_HEADER, Layout

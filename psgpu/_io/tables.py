@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError
-from .._flags import REJECTING
-from .._types import Array
+from .._core.errors import InputError
+from .._core.flags import REJECTING
+from .._core.types import Array
 from .geometry import FOOT
 from .layout import require_file
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import number, one_of, require_memory
-from .._errors import InputError, counted, warn
-from .._ranges import TimeAxis
-from .._types import Array
+from .._core.axes import TimeAxis
+from .._core.checks import number, one_of, require_memory
+from .._core.errors import InputError, counted, warn
+from .._core.types import Array
+from .._options.reading import COMPONENTS, ReadOptions
 from . import headers, index_cache, layout
 from .geometry import Geometry
-from .options import COMPONENTS, ReadOptions
 from .records import Records
 
 _DEAD = 2

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
+from .._core.errors import InputError
 from .tables import Table, check_units
 
 Row = tuple[float, float, float, int]  # gather, time, velocity, line

@@ -12,9 +12,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
-from .._ranges import TimeAxis
-from .._types import Array
+from .._core.axes import TimeAxis
+from .._core.errors import InputError
+from .._core.types import Array
 from .headers import WORDS, fields, swap_trace_headers, time_scalars
 from .layout import FILE_HEADER, TEXT, TRACE_HEADER, Layout, text_codec
 from .output import staged_file

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._core.types import Array
 
 # Told apart with any common form of colour blindness.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#777777"

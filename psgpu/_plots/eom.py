@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._backends.jobs import ScatterJob
-from .._types import Array
+from .._core.types import Array
 from .display import BLUE, GAMMA, GREEN, RED, SEMBLANCE_COLOURS
 from .style import figure, legend, show_traces
 

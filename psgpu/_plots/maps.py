@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._survey.grid import Bins, Grid, unit_vectors
-from .._types import Array
+from .._core.grid import Bins, Grid, unit_vectors
+from .._core.types import Array
 
 
 def map_axes(axes: Axes, title: str) -> None:

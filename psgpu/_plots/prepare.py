@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .._ranges import TimeAxis
-from .._survey.editing import normalised
-from .._survey.grid import Bins
-from .._types import Array
+from .._core.axes import TimeAxis
+from .._core.grid import Bins
+from .._core.types import Array
+from .._methods.signal.editing import normalised
 from .display import BLUE, GREEN, RED, clip_level
 from .maps import show_bins, show_points
 from .style import figure, legend, show_traces

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._functions.gamma0 import interval_gamma
+from .._core.types import Array
 from .._io.tables import Table
-from .._types import Array
+from .._methods.functions.gamma0 import interval_gamma
 from .display import BLUE, GAMMA, GREY
 from .style import figure, legend, show_traces
 

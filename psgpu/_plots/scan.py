@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._flags import UNRESOLVED
-from .._gather import Gather
-from .._mapping.well import Well
-from .._physics import is_unmuted, moveout_time
-from .._scan.analysis import Analysis, Pick, curves_of
-from .._scan.correction import Correction
-from .._scan.panels import mute_fold
-from .._scan.picker import LEAST_FOLD
+from .._commands.well import Well
+from .._core.flags import UNRESOLVED
+from .._core.physics import is_unmuted, moveout_time
+from .._methods.gather import Gather
+from .._methods.velocity.analysis import Analysis, Pick, curves_of
+from .._methods.velocity.correction import Correction
+from .._methods.velocity.panels import mute_fold
+from .._methods.velocity.picker import LEAST_FOLD
 from .display import (
     BLUE,
     GAMMA,

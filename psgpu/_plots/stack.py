@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._ranges import TimeAxis
-from .._stack.survey import StackSurvey
-from .._types import Array
+from .._core.axes import TimeAxis
+from .._core.types import Array
+from .._survey.stacking import StackSurvey
 from .display import GAMMA, clip_level
 from .maps import show_bins
 from .style import figure, legend, show_grid, show_traces

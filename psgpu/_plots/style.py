@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._types import Array
+from .._core.types import Array
 from .display import clip_level, trace_columns
 
 _DRAWING = threading.Lock()  # Matplotlib's settings are global, and workers may have threads

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._scan.volume import Volume
+from .._methods.velocity.volume import Volume
 from .display import GAMMA
 from .maps import show_points
 from .style import figure

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .._ranges import TimeAxis
-from .._types import Array
-from .._vsp.rays import vertical_time
-from .._vsp.recording import Recording
-from .._vsp.tracking import Track
-from .._vsp.wavefields import Wavefields
+from .._core.axes import TimeAxis
+from .._core.types import Array
+from .._methods.vsp.rays import vertical_time
+from .._methods.vsp.tracking import Track
+from .._methods.vsp.wavefields import Wavefields
+from .._survey.vsp import Recording
 from .display import BLUE, ORANGE, RED, clip_level
 from .style import figure, legend, show_traces
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from .._commands.well import Well
+from .._core.types import Array
 from .._io.tables import Table
-from .._mapping.well import Well
-from .._types import Array
 from .display import BLUE, GAMMA, GREY, RED, TWO_SIGMA
 from .style import figure, legend
 from .well import show_scans

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError, counted, named_places, warn
+from .._core.errors import InputError, counted, named_places, warn
+from .._core.grid import distinct, station_spacing
+from .._core.types import Array
 from .._io.tables import Table, read_table
 from .._io.traces import Traces
-from .._types import Array
-from .grid import distinct, station_spacing
 
 _TOLERANCE = 5.0  # metres between a station and its row, at the most
 

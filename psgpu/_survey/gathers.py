@@ -6,13 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from .._checks import number, one_of
-from .._errors import InputError
+from .._core.checks import number, one_of
+from .._core.errors import InputError
+from .._core.grid import Bins, conversion_points, distinct
+from .._core.physics import asymptotic_fraction
+from .._core.types import Array
 from .._io.traces import Traces
-from .._physics import asymptotic_fraction
-from .._types import Array
-from .binning import BinOptions, survey_bins
-from .grid import Bins, conversion_points, distinct
+from .._methods.geometry.binning import BinOptions, survey_bins
 
 GROUPINGS = ("auto", "file", "shot", "cdp", "acp")
 _LEAST_FOLD = 6  # for "auto" to believe that a header word marks gathers

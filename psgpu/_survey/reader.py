@@ -5,13 +5,13 @@ from collections import Counter
 
 import numpy as np
 
-from .._checks import one_of
-from .._errors import warn
-from .._gather import Gather
-from .._interpolate import delay
+from .._core.checks import one_of
+from .._core.errors import warn
+from .._core.interpolate import delay
+from .._core.types import Array
 from .._io.traces import Traces
-from .._types import Array
-from . import conditioning, editing
+from .._methods.gather import Gather
+from .._methods.signal import conditioning, editing
 from .gathers import natural_grouping, rows_by_key, shot_numbers
 
 

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial import KDTree
 
-from .. import _flags as flags
 from .._backends import Backend
-from .._errors import InputError
-from .._interpolate import refined_peaks
+from .._commands.ccp_scan import CELL_BINS, COLUMNS
+from .._core import flags
+from .._core.errors import InputError
+from .._core.grid import blocks_among
+from .._core.interpolate import refined_peaks
+from .._core.types import Array
 from .._plots.display import BLUE, GAMMA, GREEN, GREY, clip_level
-from .._stack.ccp_scan import CELL_BINS, COLUMNS
-from .._survey.grid import blocks_among
-from .._types import Array
 from . import tie
 from .folder import Folder, Row
 from .panels import PS_TIME, Panels, axis, heat, line, seismic

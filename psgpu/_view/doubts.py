@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from .. import _flags as flags
-from .._types import Array
+from .._core import flags
+from .._core.types import Array
 
 _OUT_OF_LINE = 0.05  # of the neighbours' velocity
 _REASONS = {

@@ -9,7 +9,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from .._errors import InputError
+from .._core.errors import InputError
 from .._io.output import staged_file
 from .folder import Row
 

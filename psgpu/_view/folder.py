@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 
 import zarr
 
+from .._core.errors import InputError, warn
 from .._engine.workspace import UNFINISHED
-from .._errors import InputError, warn
 from .._io.layout import TEXT, text_codec
-from .._io.options import Conditioning, ReadOptions
 from .._io.output import FORMAT_VERSION, RECORD
+from .._options.reading import Conditioning, ReadOptions
 
 T = TypeVar("T")
 Row = dict[str, Any]  # of a table: numbers, with NaN for none, and the flag as text

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import InputError
-from .._gamma0.earth import PVelocities
-from .._gather import Gather
+from .._core.errors import InputError
+from .._core.types import Array
 from .._io.traces import Traces
-from .._scan.settings import ScanSettings
-from .._scan.with_pp import PPOptions, PPSource
-from .._survey.binning import BinOptions
+from .._methods.gather import Gather
+from .._methods.geometry.binning import BinOptions
+from .._methods.velocity.earth import PVelocities
+from .._options.scan import ScanSettings
 from .._survey.delays import trace_delays
 from .._survey.gathers import Grouping, group
 from .._survey.reader import GatherReader
-from .._types import Array
+from .._survey.with_pp import PPOptions, PPSource
 from .folder import Folder
 from .review import columns
 

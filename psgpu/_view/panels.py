@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.types import Array
 from .._plots.display import trace_columns
-from .._types import Array
 
 Panel = dict[str, Any]
 Panels = dict[str, Panel]  # by slot. What a panel leaves out stays as it was

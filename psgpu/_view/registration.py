@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .. import _flags as flags
 from .._backends import Backend
-from .._mapping.register import COLUMNS
-from .._mapping.well import load_well
+from .._commands.register import COLUMNS
+from .._commands.well import load_well
+from .._core import flags
 from .._plots.display import GAMMA, GREEN
 from . import tie
 from .folder import Folder, Row

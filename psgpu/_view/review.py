@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from .._backends import Backend
-from .._errors import InputError
-from .._flags import REJECTING
+from .._core.errors import InputError
+from .._core.flags import REJECTING
+from .._core.types import Array
 from .._io.output import staged_file, write_csv
-from .._types import Array
 from .edits import Edits
 from .folder import Folder, Row
 from .panels import Panel, Panels, line

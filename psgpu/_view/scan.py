@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from .._backends import Backend
-from .._errors import InputError
+from .._commands.scan_results import PICK_COLUMNS
+from .._commands.well import load_well
+from .._core.errors import InputError
+from .._core.types import Array
 from .._io.output import staged_file, write_csv
-from .._mapping.warping import Section
-from .._mapping.well import load_well
+from .._methods.mapping.warping import Section
+from .._methods.semblance import AXIS_UNITS, scan_job
+from .._methods.velocity import volume
+from .._methods.velocity.analysis import Pick
+from .._methods.velocity.review import Reviewer
 from .._plots.display import GREEN
-from .._scan import volume
-from .._scan.analysis import Pick
-from .._scan.results import PICK_COLUMNS
-from .._scan.review import Reviewer
-from .._semblance import AXIS_UNITS, scan_job
-from .._types import Array
 from . import scan_panels, tie
 from .doubts import scan_doubts
 from .folder import Folder, Row

@@ -6,16 +6,16 @@ import numpy as np
 
 from .._backends import Backend
 from .._backends.jobs import ScanJob
-from .._functions.gamma0 import between_picks
-from .._gather import Gather
-from .._mapping.warping import Section
-from .._mapping.well import Well
-from .._physics import is_unmuted, moveout_time
+from .._commands.well import Well
+from .._core.physics import is_unmuted, moveout_time
+from .._core.types import Array, no_progress
+from .._methods.functions.gamma0 import between_picks
+from .._methods.gather import Gather
+from .._methods.mapping.warping import Section
+from .._methods.velocity.correction import Correction
+from .._methods.velocity.panels import mute_fold
+from .._methods.velocity.picker import LEAST_FOLD
 from .._plots.display import GAMMA, GREEN, GREY, ORANGE, TWO_SIGMA, clip_level, display_offsets
-from .._scan.correction import Correction
-from .._scan.panels import mute_fold
-from .._scan.picker import LEAST_FOLD
-from .._types import Array, no_progress
 from .folder import Row
 from .panels import PS_TIME, Panel, axis, heat, line, seismic, shown_traces
 from .review import accepted, columns, through

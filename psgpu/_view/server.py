@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 from typing import Any
 
-from .._errors import BackendError, InputError
+from .._core.errors import BackendError, InputError
 from .._io.output import to_json
 from .session import Session
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from .._backends import Backend
-from .._errors import InputError, counted
-from .._flags import REJECTING
+from .._core.errors import InputError, counted
+from .._core.flags import REJECTING
 from .._io.output import RECORD
 from .cube import CubeReview
 from .edits import with_nulls

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from .._backends import Backend
-from .._io.options import ReadOptions
+from .._commands.register import in_pp_time, pair
+from .._core.types import Array
 from .._io.tables import Table
 from .._io.traces import Traces
-from .._mapping.register import in_pp_time, pair
-from .._mapping.warping import Section
+from .._methods.mapping.warping import Section
+from .._options.reading import ReadOptions
 from .._plots.display import clip_level
-from .._types import Array
 from .panels import PP_TIME, Panel, Panels, axis, seismic
 from .review import ViewOptions
 

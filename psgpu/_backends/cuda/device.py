@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import byte_size
-from ..._errors import BackendError, OutOfDeviceMemory
-from ..._interpolate import TAPS
-from ..._types import Array
+from ..._core.checks import byte_size
+from ..._core.errors import BackendError, OutOfDeviceMemory
+from ..._core.interpolate import TAPS
+from ..._core.types import Array
 from .source import THREADS, options, source
 
 PHASES = {"semblance": 16, "ccp": 8}  # kPhases in each file

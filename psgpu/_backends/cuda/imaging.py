@@ -7,8 +7,8 @@ from functools import partial
 from itertools import cycle
 from typing import Any
 
-from ..._checks import byte_size
-from ..._types import Array
+from ..._core.checks import byte_size
+from ..._core.types import Array
 from ..jobs import Batches, ScatterJob, StackJob
 from .device import (
     READS_PER_LAUNCH,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import OutOfDeviceMemory
-from ..._physics import LAWS
-from ..._types import Array, Progress, no_progress
+from ..._core.errors import OutOfDeviceMemory
+from ..._core.physics import LAWS
+from ..._core.types import Array, Progress, no_progress
 from ..jobs import ScanJob
 from .device import (
     ITEMS_PER_LAUNCH,

@@ -1,0 +1,169 @@
+"""psgpu scan: the gathers of a survey, into a result folder."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import InputError, counted, warn
+from .._core.flags import LEAKED_PP, MULTIPLE, NO_LAYER, REJECTING, RESOLVED, UNRESOLVED
+from .._core.types import Progress
+from .._engine.plan import Plan
+from .._engine.runner import Runner
+from .._engine.workspace import Workspace
+from .._io.output import write_csv
+from .._io.traces import Traces
+from .._methods.velocity import volume
+from .._options.figures import FigureOptions
+from .._options.reading import ReadOptions
+from .._options.scan import ScanSettings
+from .._survey.delays import statics_tables, trace_delays
+from .._survey.gathers import Grouping, group
+from .._survey.reader import GatherReader
+from .._survey.with_pp import PPOptions, PPSource
+from . import scan_results as results
+from .scan_task import Drawing, GatherTask
+from .well import load_well
+
+_CONFLICT = 4.0  # sigmas
+_CUBES_KEPT = 10  # with more gathers than this, cubes are kept only on request
+
+
+class ScanPlan(Plan):
+    command = "scan"
+    outputs = results.OUTPUTS
+    disk_cure = "Use a coarser grid, or --no-keep-cube."
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        *,
+        settings: ScanSettings,
+        reading: ReadOptions,
+        grouping: Grouping,
+        figures: FigureOptions,
+        pp: PPOptions,
+        statics: Path | None = None,
+        well: Path | None = None,
+        keep_cube: bool | None = None,
+    ) -> None:
+        self._settings, self._figures, self._smoothing = settings, figures, grouping.smoothing
+        self._traces = traces = Traces(paths, reading)
+        self._sorting = group(traces, grouping)
+        tables = statics_tables(statics, settings.moveout != "hyperbolic" or bool(pp.inputs))
+        self._reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
+        if np.ptp(np.abs(self._reader.offsets[traces.live])) == 0:
+            raise InputError(
+                f"{traces.name}: every trace has the same offset, so there is no moveout to scan. "
+                "Give prestack gathers, or the offsets with --offsets FIRST:STEP."
+            )
+        self._axes = settings.axes(traces.start, traces.axis.end)
+        members = self._sorting.members
+        self._keep_cube = len(members) <= _CUBES_KEPT if keep_cube is None else keep_cube
+        self._pp = PPSource(pp, traces, self._sorting, settings, tables.get("source"))
+        self._well = load_well(well) if well else None
+        self._drawn = figures.chosen(len(members))
+        self.inputs = [*paths, *pp.inputs, *tables.values(), *filter(None, [well])]
+        self.parameters = {
+            "inputs": list(paths),
+            **asdict(settings),
+            **asdict(grouping),
+            "gather_by": self._sorting.by,
+            **asdict(pp),
+            **asdict(figures),
+            "statics": statics,
+            "well": well,
+            "keep_cube": self._keep_cube,
+            "reading": asdict(reading),
+        }
+
+    def needs(self) -> dict[str, int]:
+        folds = [len(member.rows) for member in self._sorting.members]
+        cells, panel = math.prod(map(len, self._axes)), len(self._axes[0]) * len(self._axes[1])
+        in_flight = 8 * cells + 130 * max(folds) * self._traces.samples
+        return {
+            "traces": sum(folds),
+            "gathers": len(folds),
+            "greatest_fold": max(folds),
+            "cells": cells * len(folds),
+            "cell_traces": cells * sum(folds),
+            "memory_bytes": 2 * in_flight + 200 * len(self._traces) + 2 * 10**8,
+            # Once as finished tasks, and once more in scan.zarr.
+            "disk_bytes": 8 * len(folds) * (self._keep_cube * cells + 2 * panel),
+        }
+
+    def _task(self, index: int) -> GatherTask:
+        member, drawing = self._sorting.members[index], None
+        if index in self._drawn:
+            source = self._traces.files[self._traces.file_of[member.rows[0]]].path.name
+            title, suffix = f"{source}, gather {member.number}", self._figures.figure_format
+            drawing = Drawing(title, f"gather{member.number}", suffix, self._well)
+        reader = self._reader.only(member.rows)
+        return GatherTask(reader, self._settings, self._pp.of(member), self._keep_cube, drawing)
+
+    def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
+        members, name = self._sorting.members, self._traces.name
+        # In file order, so that the disk moves forwards and neighbours share its cache.
+        order = sorted(range(len(members)), key=lambda index: members[index].rows[0])
+        runner.run("gather", len(members), self._task, progress, order, overlap=True)
+        facts = [work.facts(f"gather{index}") for index in range(len(members))]
+        if all("failure" in found for found in facts):
+            work.discard()
+            raise InputError(f"{name}: no gather could be scanned: {facts[0]['failure']}")
+        picks, failed = results.write_tables(work, members, facts)
+        results.write_arrays(work, members, self._axes, self._keep_cube)
+        if smoothed := volume.smooth_volume(picks, self._smoothing):
+            write_csv(work.output / "volume.csv", volume.COLUMNS, smoothed.rows())
+            if self._figures.figures:
+                from .._plots.volume import draw_volume
+
+                path = work.output / "figures" / f"volume.{self._figures.figure_format}"
+                draw_volume(path, f"{self._traces.files[0].path.name}, smoothed", smoothed)
+        self._warn_of_inputs([found for found in facts if "failure" not in found])
+        _warn_of_doubts(name, len(members) - len(failed), picks)
+        return {"gathers": len(members), "failed": len(failed), "picks": len(picks)}
+
+    def _warn_of_inputs(self, facts: list[dict[str, Any]]) -> None:
+        for place, traces in enumerate(filter(None, (self._traces, self._pp.traces))):
+            for found in facts:
+                traces.left_out.update(*found["left_out"][place : place + 1])
+            traces.warn_left_out()
+        if self._pp.traces and (count := sum(not found["pp_picks"] for found in facts)):
+            warn(f"no PP picks for {counted(count, 'gather')}, where gamma0 is from PS alone.")
+        if count := sum(found["pp_conflict"] > _CONFLICT for found in facts):
+            warn(
+                f"PS moveout and the PP velocities disagree in {counted(count, 'gather')}, so the "
+                "error bars there were widened. Suspect anisotropy, dip or the velocities."
+            )
+
+
+def _warn_of_doubts(name: str, gathers: int, picks: list[dict[str, Any]]) -> None:
+    if empty := gathers - len({pick["gather"] for pick in picks}):
+        where = "" if gathers == 1 else f" in {empty:,} of {gathers:,} gathers"
+        warn(
+            f"{name}: no picks{where}: no event stands out from the noise. If there should be "
+            "some, check the component, the offsets, the fold and the ranges."
+        )
+    # Of a rejected pick, only the reason for rejecting it is worth a word.
+    flags = Counter(
+        flag for pick in picks for flag in REJECTING.intersection(pick["flags"]) or pick["flags"]
+    )
+    if count := flags[UNRESOLVED]:
+        warn(
+            f"{name}: gamma0 is unresolved at {counted(count, 'pick')}: its error is over "
+            f"{RESOLVED:.0%}. Longer offsets, higher fold, --pp or --pp-velocity would resolve it."
+        )
+    if kinds := [
+        f"{flags[flag]} {flag}" for flag in (LEAKED_PP, MULTIPLE, NO_LAYER) if flags[flag]
+    ]:
+        warn(f"{name}: events flagged and kept out of the layered fit: {', '.join(kinds)}.")
+    for axis in ("t0", "vps", "gamma"):
+        if count := flags[f"edge_{axis}"]:
+            warn(
+                f"{name}: {counted(count, 'pick')} on the edge of the {axis} range, flagged "
+                f"edge_{axis}. The best value may lie outside it; widen --{axis} to see."
+            )

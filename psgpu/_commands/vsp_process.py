@@ -1,0 +1,112 @@
+"""psgpu vsp process: from three-component SEG-Y to wavefields and picks."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._backends import Backend
+from .._core.axes import TimeAxis
+from .._core.types import Progress
+from .._io.output import provenance, staged_folder, write_columns
+from .._io.writer import new_headers, trace_writer
+from .._methods.signal.conditioning import condition
+from .._methods.vsp.deconvolution import matched
+from .._methods.vsp.mapping import Section, corridor
+from .._methods.vsp.tracking import scatter, track
+from .._methods.vsp.wavefields import ProcessSettings, Wavefields, process
+from .._options.figures import FigureOptions
+from .._options.reading import ReadOptions
+from .._survey.vsp import Recording, gains, read_recording
+
+_SECTIONS = ("vertical", "radial", "transverse", "down_p", "down_s", "up_p", "up_s")
+_OUTPUTS = (
+    *(f"{name}.sgy" for name in (*_SECTIONS, "corridor")),
+    *("first_breaks.csv", "orientation.csv", "converted.csv", "figures"),
+)
+
+
+def process_files(
+    paths: Sequence[Path],
+    output: Path,
+    *,
+    settings: ProcessSettings,
+    reading: ReadOptions,
+    backend: Backend,
+    figures: FigureOptions,
+    force: bool,
+    progress: Progress,
+) -> dict[str, Any]:
+    parameters = {"inputs": paths, **asdict(settings), "reading": asdict(reading)}
+    record = provenance("vsp process", parameters, backend.name)
+    with staged_folder(output, _OUTPUTS, paths, force, record) as folder:
+        recording = read_recording(paths, reading, settings.vertical, settings.depths)
+        found, axis = process(recording, settings, progress), recording.axis
+        depth, offset, breaks = found.depth, found.offset, found.first_breaks
+        summary: dict[str, Any] = {"levels": len(depth), "first_break_error": scatter(breaks)}
+        write_columns(folder / "first_breaks.csv", depth=depth, time=breaks, offset=offset)
+        write_columns(
+            folder / "orientation.csv",
+            depth=recording.depth,
+            tool_angle=np.degrees(found.arrivals.tool_angle) % 360,
+            incidence=np.degrees(found.arrivals.incidence),
+            match=found.arrivals.match,
+        )
+        event = None
+        if settings.seed is not None:
+            s_waves = np.array([found.waves["up_s"], found.waves["down_s"]])
+            period = found.arrivals.period
+            s_waves = matched(s_waves, found.waves["down_p"], axis, breaks, period)
+            event = track(s_waves, axis, depth, breaks, found.s_times, period, settings.seed)
+            picks = {"depth": depth[event.levels], "time": event.times, "weight": event.weights}
+            write_columns(folder / "converted.csv", **picks, offset=offset[event.levels])
+            summary |= {
+                "wave": "reflected" if event.upgoing else "transmitted",
+                "picks": len(event.times),
+                "pick_error": scatter(event.times, event.weights),
+                "conversion_depth": event.conversion_depth,
+                "conversion_error": event.conversion_error,
+            }
+        progress(0.8)
+        found.waves.update(
+            {name: condition(v, offset, axis, gains(reading)) for name, v in found.waves.items()}
+        )
+        up_p = Section(found.waves["up_p"], axis, depth, offset)
+        flat, stack = corridor(found.layers, up_p, settings.corridor, backend)
+        two_way = TimeAxis(0.0, axis.dt, len(stack))
+        _write_sections(folder, recording, found, record)
+        with trace_writer(folder / "corridor.sgy", two_way, record) as writer:
+            x, y = recording.well
+            writer.write(new_headers(1, cdp=1, cdpx=x, cdpy=y), stack[None])
+        if figures.figures:
+            from .._plots.vsp import draw_components, draw_corridor, draw_wavefields
+
+            target = folder / "figures" / f"components.{figures.figure_format}"
+            name = paths[0].name
+            draw_components(target, name, recording, found)
+            draw_wavefields(target.with_stem("wavefields"), name, axis, found, event)
+            draw_corridor(
+                target.with_stem("corridor"), name, two_way, found, flat, stack, settings.corridor
+            )
+        record["summary"] = summary
+    return summary
+
+
+def _write_sections(
+    folder: Path, recording: Recording, found: Wavefields, record: dict[str, Any]
+) -> None:
+    (sx, sy, elevation), (gx, gy) = recording.source, recording.well
+    headers = new_headers(
+        len(found.depth),
+        shot=1,
+        channel=np.arange(len(found.depth)) + 1,
+        offset=found.offset,
+        gelev=elevation - found.depth,
+        selev=elevation,
+        **{"sx": sx, "sy": sy, "gx": gx, "gy": gy},
+    )
+    for name, data in (found.components | found.waves).items():
+        with trace_writer(folder / f"{name}.sgy", recording.axis, record) as writer:
+            writer.write(headers, data)

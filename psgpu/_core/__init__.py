@@ -1,0 +1,1 @@
+"""What every layer shares: errors, checks, axes, physics, layers, grids and tables."""

@@ -1,0 +1,98 @@
+"""The equations, in NumPy and float64. kernels/physics.h is their compiled twin."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import numbers, one_of
+from .errors import InputError
+from .types import Array
+
+LAWS = ("hyperbolic", "ogiesoba", "quartic", "exact")  # in the order of the compiled enum
+USUAL_GAMMA = 2.0  # stands in where nothing gives Vp/Vs
+Values = Array | float
+
+
+def traveltime(
+    offsets: ArrayLike, t0: ArrayLike, vps: ArrayLike, gamma: ArrayLike, moveout: str = "exact"
+) -> Array:
+    """PS reflection time in seconds. The first four arguments broadcast against each other.
+
+    Args:
+        offsets: Source-to-receiver distance in metres. The sign is ignored.
+        t0: PS time at zero offset, in seconds.
+        vps: PS stacking velocity, in m/s.
+        gamma: The law's Vp/Vs parameter, 1 or more.
+        moveout: "exact" (one layer, by Snell's law), "ogiesoba", "quartic" or "hyperbolic".
+    """
+    arrays = (
+        np.abs(numbers("offsets", offsets)),
+        numbers("t0", t0, least=0),
+        numbers("vps", vps, above=0),
+        numbers("gamma", gamma, least=1),
+    )
+    try:
+        distance, zero_time, velocity, ratio = np.broadcast_arrays(*arrays)
+    except ValueError:
+        shapes = ", ".join(str(array.shape) for array in arrays)
+        raise InputError(f"offsets, t0, vps and gamma do not broadcast: {shapes}.") from None
+    return moveout_time(one_of("moveout", moveout, LAWS), zero_time, distance / velocity, ratio)
+
+
+def moveout_time(law: str, t0: Values, across: Values, gamma: Values) -> Array:
+    """PS time. Offset and velocity enter only as `across` = offset / velocity, in seconds."""
+    if law == "exact":
+        depth = reflector_depth(t0, 1.0, gamma)
+        point = conversion_point(across, depth, depth, gamma)
+        return path_in_p_metres(across, point, depth, depth, gamma) / np.sqrt(gamma)
+    square = t0**2 + across**2
+    if law != "hyperbolic":
+        lead = 4 * (gamma + 1) if law == "ogiesoba" else 4 * gamma
+        below = lead * t0**2 + gamma * (gamma - 1) * across**2
+        square = square - ((gamma - 1) * across**2) ** 2 / np.where(below > 0, below, 1.0)
+    return np.sqrt(square)
+
+
+def conversion_point(offset: Values, down: Values, up: Values, gamma: Values) -> Array:
+    """Distance from the source to the conversion point, in one layer.
+
+    `down` and `up` are the heights of source and receiver above the reflector. With T the tangent
+    of the P angle, Snell's law gives offset = down T + up T / sqrt(gamma² + (gamma² - 1) T²).
+    That is concave in T, so Newton's method climbs to the root from any lower bound.
+    """
+    square = gamma**2
+    down = np.maximum(down, 1e-9 * offset + 1e-12)
+    widest_s_leg = up / np.sqrt(np.maximum(square - 1, 1e-12))
+    tangent = np.maximum(offset / (down + up / gamma), (offset - widest_s_leg) / down)
+    for _ in range(40):
+        ratio = 1 / np.sqrt(square + (square - 1) * tangent**2)
+        miss = offset - tangent * (down + up * ratio)
+        tangent = tangent + miss / (down + up * square * ratio**3)
+        if np.all(miss <= 1e-5 * offset):  # the step just taken squares that
+            break
+    return np.asarray(down * tangent)
+
+
+def path_in_p_metres(
+    offset: Values, point: Values, down: Values, up: Values, gamma: Values
+) -> Array:
+    """Traveltime multiplied by Vp: the double square root."""
+    return np.sqrt(down**2 + point**2) + gamma * np.sqrt(up**2 + (offset - point) ** 2)
+
+
+def reflector_depth(t0: Values, vps: Values, gamma: Values) -> Array:
+    """Depth in metres of a PS event under one layer."""
+    return np.asarray(vps * t0 * np.sqrt(gamma) / (1 + gamma))
+
+
+def is_unmuted(
+    offset: Values, t0: Values, vps: Values, gamma: Values, max_offset_depth: float | None
+) -> Array:
+    if max_offset_depth is None:
+        return np.ones(np.broadcast(offset, t0, vps, gamma).shape, dtype=bool)
+    # The margin settles exact ties the same way on every backend.
+    return offset <= max_offset_depth * reflector_depth(t0, vps, gamma) * (1 + 1e-9)
+
+
+def asymptotic_fraction(gamma: float) -> float:
+    """How far from source to receiver the conversion point of a deep reflector lies."""
+    return gamma / (1 + gamma)

@@ -1,1 +1,0 @@
-"""Equivalent-offset gathers: S velocities from them, and prestack time migration."""

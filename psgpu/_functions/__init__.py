@@ -1,1 +1,0 @@
-"""Velocity and gamma functions: read from tables, and interpolated in time and on the map."""

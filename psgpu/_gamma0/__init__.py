@@ -1,1 +1,0 @@
-"""The true vertical Vp/Vs, from a layered model fitted to the gather."""

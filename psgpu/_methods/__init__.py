@@ -1,0 +1,1 @@
+"""The science. It takes and returns values, and neither reads, writes, prints nor draws."""

@@ -1,0 +1,1 @@
+"""The geophones' orientation, and rotation to radial and transverse."""

@@ -1,0 +1,1 @@
+"""Velocity and gamma functions, interpolated in time and on the map."""

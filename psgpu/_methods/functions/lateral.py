@@ -1,0 +1,163 @@
+"""Functions of time given at some places, and wanted at others."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._core.errors import InputError, warn
+from ..._core.grid import distinct
+from ..._core.types import Array
+from ..._io.tables import Table
+from ..._survey.gathers import rows_by_key
+
+PLACE_COLUMNS = ("x", "y", "gather", "flag")
+_FAR = 5000.0  # metres
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where functions are wanted: positions shaped (n, 2), gather or CDP numbers, or both."""
+
+    xy: Array | None
+    numbers: Array | None = None
+
+    def __len__(self) -> int:
+        return next((len(known) for known in (self.xy, self.numbers) if known is not None), 1)
+
+    def __getitem__(self, rows: Array | slice) -> "Places":
+        return Places(
+            *(None if known is None else known[rows] for known in (self.xy, self.numbers))
+        )
+
+
+class Field:
+    """Linear between the functions, on a line or on triangles, and constant beyond them."""
+
+    def __init__(self, table: Table, time: str, values: Sequence[str]) -> None:
+        """Rows that are flagged, or that have none of the `values`, are skipped."""
+        self.path = table.path
+        filled = np.any([np.isfinite(table[name]) for name in values], axis=0)
+        table = table.take(filled & ~table["flag"] if "flag" in table.columns else filled)
+        if not len(table):
+            raise InputError(f"{self.path}: no unflagged row has a value of {' or '.join(values)}.")
+        table.require_filled(time)
+        table.require(table[time] >= 0, f"{time} is {{{time}}}; it cannot be negative.")
+        keys, xy = np.zeros(len(table)), None
+        if table.has("x") and np.isfinite(table["x"]).all():
+            north = np.nan_to_num(table["y"]) if table.has("y") else 0 * table["x"]
+            xy = np.column_stack([table["x"], north])
+            keys = distinct(xy)[1]
+        if table.has("gather"):
+            table.require_filled("gather")
+            keys = table["gather"] + 1j * keys
+        elif table.has("x"):
+            table.require_filled("x")
+        groups = rows_by_key(keys)[1]
+        firsts = [rows[0] for rows in groups]
+        self.functions = [_in_order(table.take(rows), time) for rows in groups]
+        self._numbers = table["gather"][firsts] if table.has("gather") else None
+        self._xy = None if xy is None else xy[firsts]
+        self._has_y = table.has("y")
+
+    def _by_position(self, places: Places) -> bool:
+        if self._xy is not None and places.xy is not None and np.ptp(self._xy, axis=0).any():
+            return True
+        if self._numbers is None or places.numbers is None:
+            missing = "positions" if self._xy is not None else "gather or CDP numbers"
+            raise InputError(
+                f"{self.path}: it has {len(self.functions)} functions, but the traces have no "
+                f"{missing} to place them by. Give a table with one function."
+            )
+        return False
+
+    def check_covers(self, places: Places) -> None:
+        """Refuses a table that was made for somewhere else."""
+        if len(self.functions) > 1 and not self._by_position(places):
+            assert self._numbers is not None and places.numbers is not None
+            given, wanted = self._numbers[:, None], places.numbers[:, None]
+            unit, reach = "gather numbers", max(np.ptp(given), np.ptp(wanted))
+        elif self._xy is not None and places.xy is not None:
+            given, wanted = (xy[:, : 1 + self._has_y] for xy in (self._xy, places.xy))
+            unit, reach = "m", max(_FAR, np.ptp(wanted, axis=0).max())
+        else:
+            return
+        gaps = np.maximum(given.min(0) - wanted.max(0), wanted.min(0) - given.max(0))
+        if (gap := gaps.max()) > reach:
+            message = f"{self.path}: it misses the survey by {gap:,.0f} {unit}. Check its x and y."
+            if len(self.functions) > 1:
+                raise InputError(message)
+            warn(f"{message} Its one function is used everywhere.")
+
+    def at(self, places: Places, sample: Callable[[Table], Array]) -> Array:
+        """`sample` of the functions, blended: a row per place, or one row if it does not vary."""
+        if len(self.functions) == 1:
+            return sample(self.functions[0])[None]
+        index, weights = self.weights(places)
+        needed, which = np.unique(index, return_inverse=True)
+        samples = np.array([sample(self.functions[k]) for k in needed])
+        return sum(
+            weight.reshape(-1, *[1] * (samples.ndim - 1)) * samples[rows]
+            for weight, rows in zip(weights.T, which.reshape(index.shape).T, strict=True)
+        )  # type: ignore[return-value]
+
+    def weights(self, places: Places) -> tuple[Array, Array]:
+        """For each place, the functions that count and their weights."""
+        if len(self.functions) == 1:
+            return np.zeros((len(places), 1), int), np.ones((len(places), 1))
+        if not self._by_position(places):
+            assert self._numbers is not None and places.numbers is not None
+            return _along(self._numbers, places.numbers)
+        assert self._xy is not None and places.xy is not None
+        centre, direction, mesh = self._layout
+        if mesh is None:
+            return _along((self._xy - centre) @ direction, (places.xy - centre) @ direction)
+        return _on_triangles(mesh, places.xy - centre)
+
+    @cached_property
+    def _layout(self) -> tuple[Array, Array, Any]:
+        from scipy.spatial import Delaunay
+
+        assert self._xy is not None
+        centre = self._xy.mean(axis=0)
+        _, spreads, directions = np.linalg.svd(self._xy - centre, full_matrices=False)
+        is_line = len(self._xy) < 3 or spreads[1] < 0.05 * spreads[0]
+        return centre, directions[0], None if is_line else Delaunay(self._xy - centre)
+
+
+def _in_order(function: Table, time: str) -> Table:
+    function = function.take(np.argsort(function[time], kind="stable"))
+    function.require(
+        np.diff(function[time], prepend=-1) > 0,
+        f"{time} {{{time}}} appears twice in one function. If the table holds several, give it "
+        "x and y, or gather, columns.",
+    )
+    return function
+
+
+def _along(given: Array, wanted: Array) -> tuple[Array, Array]:
+    order = np.argsort(given, kind="stable")
+    place = np.interp(wanted, given[order], np.arange(len(given)))
+    lower = np.minimum(place.astype(int), len(given) - 2)
+    return order[np.c_[lower, lower + 1]], np.c_[1 - (place - lower), place - lower]
+
+
+def _on_triangles(mesh: Any, points: Array) -> tuple[Array, Array]:
+    triangle = mesh.find_simplex(points)
+    transform = mesh.transform[triangle]
+    two = np.einsum("nij,nj->ni", transform[:, :2], points - transform[:, 2])
+    index, weights = mesh.simplices[triangle], np.c_[two, 1 - two.sum(axis=1)]
+    # Outside, take the nearest point of the boundary, so that the field stays continuous.
+    outside = np.flatnonzero(triangle < 0)
+    best = np.full(len(outside), np.inf)
+    for a, b in mesh.convex_hull if len(outside) else ():
+        edge, ray = mesh.points[b] - mesh.points[a], points[outside] - mesh.points[a]
+        share = np.clip(ray @ edge / (edge @ edge), 0, 1)
+        distance = np.hypot(*(ray - share[:, None] * edge).T)
+        nearer = distance < best
+        best[nearer] = distance[nearer]
+        index[outside[nearer]] = a, b, b
+        weights[outside[nearer]] = np.c_[1 - share, share, 0 * share][nearer]
+    return index, weights

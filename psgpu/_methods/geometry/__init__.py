@@ -1,0 +1,1 @@
+"""Where traces were shot and recorded: bins, the datum and fold."""

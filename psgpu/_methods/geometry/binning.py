@@ -1,0 +1,151 @@
+"""Derives the bins from the survey's geometry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.checks import number, one_of
+from ..._core.errors import InputError
+from ..._core.grid import (
+    Bins,
+    CrookedLine,
+    Grid,
+    conversion_points,
+    distinct,
+    station_spacing,
+    unit_vectors,
+)
+from ..._core.types import Array
+from ..._io.traces import Traces
+
+MOST_BINS = 2 * 10**7
+
+
+@dataclass(frozen=True)
+class BinOptions:
+    bin: float | None = None  # metres; None for the size that gives even fold
+    grid: tuple[float, ...] | None = None  # first bin's x and y, azimuth, inlines, crosslines
+    geometry: str = "auto"
+
+
+def survey_bins(traces: Traces, fraction: float, options: BinOptions) -> Bins:
+    """With one bin size, PP and PS get the same bins. `fraction` sets only the default size."""
+    geometry = traces.geometry
+    geometry.require_coordinates("binning")
+    sources, receivers = (
+        distinct(xy[traces.live])[0] for xy in (geometry.source, geometry.receiver)
+    )
+    spacing = station_spacing(receivers) or station_spacing(sources)
+    if options.bin is None and spacing is None:
+        raise InputError(f"{traces.name}: there is only one receiver. Give --bin METRES.")
+    size = round(spacing * fraction, 1) if options.bin is None and spacing else options.bin
+    size = number("--bin", size or 0, least=0.01)
+    if options.grid:
+        east, north, azimuth, *counts = options.grid
+        return _checked(Grid((east, north), azimuth, (size, size), _shape(counts)))
+
+    kind = one_of("--geometry", options.geometry, ("auto", "2d", "3d"))
+    stations = np.vstack([receivers, sources])
+    rows = np.flatnonzero(traces.live)
+    # Conversion points lie between the midpoints and the receivers.
+    reached = np.vstack([conversion_points(geometry, 0.5, rows), receivers])
+    sample = np.vstack(
+        [conversion_points(geometry, f, rows[:: len(rows) // 20_000 + 1]) for f in (0.5, 2 / 3)]
+    )
+    azimuth, path, scatter = _line_through(stations, spacing or size)
+    length = np.hypot(*np.diff(path, axis=0).T).sum()
+    if kind == "3d" or (kind == "auto" and scatter > min(2 * (spacing or size), 0.05 * length)):
+        return _covering(reached, sample, _layout_azimuth(receivers, sources), size, line=False)
+    if np.ptp(path @ unit_vectors(azimuth)[1]) <= 2 * size:
+        return _covering(reached, sample, azimuth, size, line=True)
+    return _crooked(path, stations, azimuth, size)
+
+
+def _shape(counts: list[float]) -> tuple[int, int]:
+    if any(count < 1 or count % 1 for count in counts):
+        raise InputError("--grid ends with the numbers of inlines and crosslines, 1 or more each.")
+    return int(counts[0]), int(counts[1])
+
+
+def _checked(grid: Grid) -> Grid:
+    if grid.size > MOST_BINS:
+        raise InputError(
+            f"bins of {grid.spacing[0]:g} m make a grid of {grid.shape[0]:,} x {grid.shape[1]:,}, "
+            f"over the limit of {MOST_BINS:,}. Use larger bins, and check for stray coordinates."
+        )
+    return grid
+
+
+def _line_through(stations: Array, spacing: float) -> tuple[float, Array, float]:
+    """The stations' main azimuth, a smooth path through them, and how far they stray from it."""
+    from scipy.signal import savgol_filter
+
+    centred = stations - stations.mean(axis=0)
+    direction = np.linalg.eigh(centred.T @ centred)[1][:, 1]
+    direction *= np.sign(direction[np.abs(direction).argmax()])
+    azimuth = round(float(np.degrees(np.arctan2(*direction))), 6)
+    along, across = unit_vectors(azimuth) @ stations.T
+    steps = np.linspace(along.min(), along.max(), int(np.clip(np.ptp(along) / spacing, 1, 1e5)) + 1)
+    nearest = np.rint(np.interp(along, steps, np.arange(len(steps)))).astype(int)
+    counts = np.bincount(nearest, minlength=len(steps))
+    means = np.bincount(nearest, across, len(steps))[counts > 0] / counts[counts > 0]
+    middle = np.interp(steps, steps[counts > 0], means)
+    if len(middle) >= 9:
+        middle = savgol_filter(middle, 9, 1)
+    scatter = np.percentile(np.abs(across - np.interp(along, steps, middle)), 90)
+    return azimuth, np.column_stack([steps, middle]) @ unit_vectors(azimuth), float(scatter)
+
+
+def _layout_azimuth(receivers: Array, sources: Array) -> float:
+    """Of a 3D survey's receiver lines, from 0 up to 180 degrees."""
+    from scipy.spatial import KDTree
+
+    stations = receivers if len(receivers) > 3 else sources
+    if len(stations) < 2:
+        return 90.0
+    steps = stations[KDTree(stations).query(stations, 2)[1][:, 1]] - stations
+    angles = np.arctan2(*steps.T)
+    # Four times the angle is the same for both axes of a square layout.
+    angle = np.angle(np.exp(4j * angles).sum()) / 4
+    angle += np.pi / 2 * (np.cos(2 * (angles - angle)).mean() < 0)
+    return round(float(np.degrees(angle)), 2) % 180
+
+
+def _covering(points: Array, sample: Array, azimuth: float, size: float, line: bool) -> Grid:
+    """A line has one row of bins, wide enough for all its points."""
+    axes = unit_vectors(azimuth)
+    local = points @ axes.T / size
+    shifts = np.array([_best_shift(column) for column in axes @ sample.T / size])
+    low, high = (np.floor(end - shifts + 0.501) for end in (local.min(axis=0), local.max(axis=0)))
+    corner, counts, width = (low + shifts) * size, high - low + 1, size
+    if line:
+        corner[1], counts[1] = size * (local[:, 1].min() + local[:, 1].max()) / 2, 1
+        width = 2 * size * (np.ptp(local[:, 1]) + 1)
+    east, north = (corner @ axes).tolist()
+    return _checked(
+        Grid((east, north), azimuth, (size, float(width)), (int(counts[1]), int(counts[0])))
+    )
+
+
+def _best_shift(places: Array) -> float:
+    """Moves bin edges off the rows of points, where rounding would split them at random."""
+    shifts = np.append(0, (places[0] + np.arange(24) / 24 + 0.5) % 1 - 0.5)
+    off_centre = np.abs((places - shifts[:, None] + 0.5) % 1 - 0.5)
+    cost = (np.exp(-(((0.5 - off_centre) / 0.04) ** 2)) + 0.3 * off_centre**2).mean(axis=1)
+    return float(shifts[np.argmin(cost + 0.02 * (shifts != 0))])
+
+
+def _crooked(path: Array, stations: Array, azimuth: float, size: float) -> CrookedLine:
+    from scipy.spatial import KDTree
+
+    run = np.append(0, np.cumsum(np.hypot(*np.diff(path, axis=0).T)))
+    # No finer than a few million cells allow.
+    extent = np.ptp(stations @ unit_vectors(azimuth).T, axis=0) + 2 * size
+    cell = max(size / 6, min(np.sqrt(extent.prod() / 4e6), size / 2))
+    padded = np.vstack([stations + size * unit_vectors(azimuth).sum(axis=0) * s for s in (-1, 1)])
+    cells = _covering(padded, stations[:1], azimuth, cell, line=False)
+    centres = np.transpose(
+        [np.interp(np.arange(0, run[-1] + size / 2, size), run, c) for c in path.T]
+    )
+    nearest = KDTree(centres).query(cells.centres(np.arange(cells.size)), workers=-1)[1]
+    return CrookedLine(centres, (size, size), cells, nearest.astype(np.int32))

@@ -1,0 +1,1 @@
+"""Stacks, the CCP gamma cube, equivalent-offset gathers and migration."""

@@ -1,0 +1,165 @@
+"""P, S and converted-wave velocities at one place, matched in depth.
+
+The P function is in PP time and the picks are in PS time. Between two picks, one interval gamma
+says both how far down the P function the deeper pick lies, and what rms Vs it has there. So each
+pick's Vc fixes one gamma, from the top down.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.types import Array
+from ..functions.lateral import Field, Places
+from ..functions.velocity import layered_rows
+from ..velocity.earth import GAMMA_LIMITS, SPEED_LIMITS
+
+_END = 1e3  # seconds: past any record
+PROFILE_COLUMNS = (
+    *("depth", "t_pp", "t_ps"),
+    *(
+        f"{n}_{kind}"
+        for kind in ("rms", "interval", "average")
+        for n in ("vp", "vs", "vc", "gamma")
+    ),
+)
+_TRIAL_GAMMAS = np.geomspace(*GAMMA_LIMITS, 600)
+
+
+def converted_velocity(vp: Array, vs: Array) -> Array:
+    return 2 * vp * vs / (vp + vs)
+
+
+def shear_velocity(vp: Array, v_c: Array) -> Array:
+    return v_c * vp / (2 * vp - v_c)
+
+
+@dataclass(frozen=True)
+class PFunction:
+    """Layers in one-way P time. Each sum runs from the surface to the `edges`."""
+
+    edges: Array
+    given: Array  # the sum of Vp² dt, as the table has it
+    speed: Array  # of each layer; the rms velocity stands in where Dix gives none
+    impossible: Array
+
+    @classmethod
+    def at(cls, field: Field, place: Places) -> "PFunction":
+        index, weights = field.weights(place)
+        parts = [
+            (weight, *layered_rows(field.functions[k]["t_pp"], field.functions[k]["v_rms"]))
+            for k, weight in zip(index[0], weights[0], strict=True)
+        ]
+        edges = np.unique(np.concatenate([[0, 2 * _END], *(t for _, t, _ in parts)]).round(6)) / 2
+        given = np.sum([weight * _moments(t / 2, v, edges) for weight, t, v in parts], axis=0)
+        squares = np.diff(given) / np.diff(edges)
+        impossible = squares < SPEED_LIMITS[0] ** 2
+        speed = np.sqrt(np.where(impossible, given[1:] / edges[1:], squares))
+        return cls(edges, given, speed, impossible)
+
+    def rms(self, p_time: Array) -> Array:
+        p_time = np.maximum(p_time, 1e-9)
+        return np.sqrt(np.interp(p_time, self.edges, self.given) / p_time)
+
+    def total(self, power: int, p_time: Array | float) -> Array:
+        """The sum of Vp^power dt. For a power of 1 that is the depth."""
+        sums = np.append(0, np.cumsum(self.speed**power * np.diff(self.edges)))
+        return np.asarray(np.interp(p_time, self.edges, sums))
+
+    def layer(self, p_time: Array) -> Array:
+        """The layer just above each time."""
+        return np.maximum(np.searchsorted(self.edges, p_time - 1e-7) - 1, 0)
+
+
+def _moments(times: Array, v_rms: Array, wanted: Array) -> Array:
+    """The last layer runs on down, or the last rms velocity if that layer is impossible."""
+    times, sums = np.append(0, times), np.append(0, v_rms**2 * times)
+    last = (sums[-1] - sums[-2]) / (times[-1] - times[-2])
+    last = last if last >= SPEED_LIMITS[0] ** 2 else v_rms[-1] ** 2
+    return np.interp(wanted, times, sums) + last * np.maximum(wanted - times[-1], 0)
+
+
+@dataclass(frozen=True)
+class Matched:
+    """The P function, and an interval gamma down to each PS time. The last gamma runs on down."""
+
+    p: PFunction
+    t_ps: Array
+    gammas: Array
+
+    @classmethod
+    def uniform(cls, p: PFunction, gamma: float) -> "Matched":
+        return cls(p, np.ones(1), np.full(1, gamma))
+
+    @classmethod
+    def from_gamma0(cls, p: PFunction, t_ps: Array, gamma0: Array) -> "Matched":
+        t_ps, gamma0 = layered_rows(t_ps, gamma0)
+        gammas = np.diff(t_ps, prepend=0) / np.diff(t_ps / (1 + gamma0), prepend=0) - 1
+        return cls(p, t_ps, np.maximum(gammas, 1))
+
+    @classmethod
+    def from_picks(
+        cls, p: PFunction, t_ps: Array, v_c: Array, fallback: float
+    ) -> tuple["Matched", Array]:
+        """Also which picks no interval gamma can explain. The layers pass over those."""
+        times, gammas, impossible = [], [], np.zeros(len(t_ps), bool)
+        top = p_top = s_sum = 0.0
+        for index, (time, wanted) in enumerate(zip(t_ps, v_c, strict=True)):
+            p_time = p_top + (time - top) / (1 + _TRIAL_GAMMAS)
+            s_sums = s_sum + (p.total(2, p_time) - p.total(2, p_top)) / _TRIAL_GAMMAS
+            trial = converted_velocity(p.rms(p_time), np.sqrt(s_sums / (time - p_time)))
+            trial = np.minimum.accumulate(trial)
+            if not trial[-1] <= wanted <= trial[0] or time <= top:
+                impossible[index] = True
+                continue
+            gamma, s_sum = (float(np.interp(-wanted, -trial, v)) for v in (_TRIAL_GAMMAS, s_sums))
+            top, p_top = time, p_top + (time - top) / (1 + gamma)
+            times.append(time)
+            gammas.append(gamma)
+        found = cls(p, np.array(times), np.array(gammas)) if times else cls.uniform(p, fallback)
+        return found, impossible
+
+    def _layers(self) -> tuple[Array, Array, Array]:
+        """The edges in PS time and in one-way P time, and the gammas between them."""
+        edges, gammas = np.r_[0, self.t_ps, _END], np.append(self.gammas, self.gammas[-1])
+        return edges, np.append(0, np.cumsum(np.diff(edges) / (1 + gammas))), gammas
+
+    def p_time(self, t_ps: Array) -> Array:
+        return np.interp(t_ps, *self._layers()[:2])
+
+    def ps_time(self, p_time: Array) -> Array:
+        return np.interp(p_time, *self._layers()[1::-1])
+
+    def _means(self, power: int, t_ps: Array) -> Array:
+        """Of Vp and of Vs to that power, each over its own time."""
+        t_ps = np.maximum(t_ps, 1e-6)
+        _, p_edges, gammas = self._layers()
+        p_time, p_sums = self.p_time(t_ps), self.p.total(power, p_edges)
+        # A layer's Vs is Vp over gamma, and its S time is gamma times its P time.
+        s_sums = np.append(0, np.cumsum(np.diff(p_sums) * gammas ** (1.0 - power)))
+        p_sum = self.p.total(power, p_time)
+        return np.array([p_sum / p_time, np.interp(p_sum, p_sums, s_sums) / (t_ps - p_time)])
+
+    def rms(self, t_ps: Array) -> tuple[Array, Array]:
+        """Vp and Vs."""
+        return self.p.rms(self.p_time(t_ps)), np.sqrt(self._means(2, t_ps)[1])
+
+    def heterogeneity(self, t_ps: Array) -> Array:
+        """Of the P leg and the S leg: 1 in a uniform earth, and more under layers."""
+        return self._means(4, t_ps) / self._means(2, t_ps) ** 2
+
+    def profile(self, t_ps: Array) -> dict[str, Array]:
+        """Every kind of velocity at those times. An interval value is that just above."""
+        edges, _, gammas = self._layers()
+        p_time = self.p_time(t_ps)
+        depth, interval = self.p.total(1, p_time), self.p.speed[self.p.layer(p_time)]
+        kinds = {
+            "rms": self.rms(t_ps),
+            "interval": (interval, interval / gammas[np.searchsorted(edges, t_ps - 1e-7) - 1]),
+            "average": (depth / p_time, depth / (t_ps - p_time)),
+        }
+        columns = {"depth": depth, "t_pp": 2 * p_time, "t_ps": t_ps}
+        for kind, (vp, vs) in kinds.items():
+            values = {"vp": vp, "vs": vs, "vc": converted_velocity(vp, vs), "gamma": vp / vs}
+            columns |= {f"{name}_{kind}": column for name, column in values.items()}
+        return columns

@@ -1,0 +1,149 @@
+"""Picks Vc from an equivalent-offset gather.
+
+The semblance engine gives the best hyperbola at every time. Only part of such a gather carries any
+one event, so events are told from noise, and refined, by the envelope of their stack.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
+from scipy.optimize import minimize
+from scipy.signal import find_peaks, hilbert
+
+from ..._backends import Backend
+from ..._backends.jobs import ScatterJob
+from ..._core.interpolate import FineTraces
+from ..._core.physics import moveout_time
+from ..._core.types import Array, no_progress
+from ..gather import Gather
+from ..semblance import scan_job
+from .depth_matched import Matched, converted_velocity
+from .equivalent_offset import rho_filtered
+
+_TIME_STEP, _VELOCITY_STEP = 0.008, 0.01  # seconds, and a fraction
+_GAMMAS = (1.25, 8.0)  # the rms ratios that bound the search
+_APART = 0.08  # seconds between events
+_NOISE_SPAN = 0.2  # seconds
+_ABOVE_NOISE = 5.0  # times what unrelated traces of the same power would stack to
+_MOST_OF_STACK = 0.8  # an event is taken to end at the offset that completes this share of it
+_FADE = (1.0, 1.6)  # times that offset
+# Share of a neighbour's strength below which an event is taken for its smear: (seconds, share).
+_SHADOWS = ((0.15, 0.5), (0.3, 0.2), (0.6, 0.1), (1.0, 0.06), (np.inf, 0.01))
+
+
+@dataclass(frozen=True)
+class Event:
+    t_ps: float
+    v_c: float
+    strength: float
+    contrast: float  # the strength over that of noise
+
+
+class Picker:
+    def __init__(self, sums: Array, job: ScatterJob, velocities: Matched, backend: Backend) -> None:
+        """`sums` is one gather's amplitude and fold, made with those `velocities`."""
+        self._backend, self._velocities = backend, velocities
+        axis, (amplitude, fold) = job.axis, sums
+        # Noise is then equally strong wherever the fold is not very low.
+        fold = uniform_filter1d(np.maximum(fold, 0), 9)
+        amplitude = rho_filtered(amplitude, axis.dt, 0.5)
+        self.data = amplitude / np.sqrt(np.abs(fold) + 0.05 * np.abs(fold).max(axis=0) + 1e-6)
+        self._rows = np.flatnonzero(self.data.any(axis=1))
+        self._offsets = 2 * job.offsets[self._rows]
+        turned = hilbert(self.data, 2 * axis.samples).imag[:, : axis.samples].astype(np.float32)
+        self._fine = [FineTraces(part, axis.start, axis.dt, 4) for part in (self.data, turned)]
+        span = int(_NOISE_SPAN / axis.dt) | 1
+        self._power = np.pad(uniform_filter1d(self.data**2 + turned**2, span), ((0, 0), (1, 1)))
+        self._axis = axis
+
+        step = max(_TIME_STEP, axis.dt)
+        self.times = np.arange(max(axis.start, step), max(axis.end, 2 * step), step)
+        self._slowest, self._fastest = (self._bound(gamma) for gamma in _GAMMAS[::-1])
+        ends = np.log([self._slowest.min(), self._fastest.max()])
+        self.speeds = np.exp(np.arange(ends[0], ends[1] + _VELOCITY_STEP, _VELOCITY_STEP))
+        self._gather = Gather(self.data, 2 * job.offsets, axis.dt, axis.start)
+
+    def _bound(self, gamma: float) -> Array:
+        vp = self._velocities.p.rms(self.times / (1 + gamma))
+        return converted_velocity(vp, vp / gamma)
+
+    def semblance(self, times: ArrayLike, speeds: ArrayLike) -> Array:
+        job = scan_job(self._gather, times, speeds, 1, "hyperbolic", 0.02, None)
+        return self._backend.semblance(job, no_progress)[..., 0]
+
+    def _curves(self, t0: Array, v_c: Array) -> Array:
+        return moveout_time("hyperbolic", t0, self._offsets[:, None] / v_c, 1.0)
+
+    def _along(self, t0: Array, v_c: Array) -> Array:
+        """The analytic signal on each curve, shaped (traces, curves)."""
+        times = self._curves(t0, v_c)
+        real, imaginary = (part.at(self._rows, times) for part in self._fine)
+        return real + 1j * imaginary
+
+    def _powers(self, t0: Array, v_c: Array) -> Array:
+        samples = (self._curves(t0, v_c) - self._axis.start) / self._axis.dt + 1.5
+        columns = np.clip(samples, 0, self._axis.samples + 1).astype(int)
+        return np.abs(self._power[self._rows[:, None], columns])
+
+    def _envelope(self, t0: Array, v_c: Array) -> Array:
+        return np.abs(self._along(t0, v_c).sum(axis=0))
+
+    def _noise(self, t0: Array, v_c: Array) -> Array:
+        return np.sqrt(self._powers(t0, v_c).sum(axis=0))
+
+    def _weights(self, t0: Array, v_c: Array) -> Array:
+        """Fades out the offsets past an event's end. Their noise would pull hardest on Vc."""
+        stacks = np.abs(np.cumsum(self._along(t0, v_c)[:, 0]))
+        end = self._offsets[np.argmax(stacks >= _MOST_OF_STACK * stacks.max())] + 1e-6
+        return np.interp(self._offsets / end, _FADE, (1, 0))
+
+    def find(self, panel: Array, known: list[Event]) -> list[Event]:
+        """Strongest first. `panel` is the semblance at `times` and `speeds`.
+
+        Events that are `known` from an earlier gather need stand out less.
+        """
+        allowed = (self.speeds >= self._slowest[:, None]) & (self.speeds <= self._fastest[:, None])
+        best = self.speeds[(panel * allowed).argmax(axis=1)]
+        strength, step = self._envelope(self.times, best), self.times[1] - self.times[0]
+        least = 0.7 * _ABOVE_NOISE * self._noise(self.times, best)
+        least = np.maximum(least, 0.5 * _SHADOWS[-1][1] * strength.max())
+        peaks = find_peaks(strength, least, distance=max(_APART / step, 1))[0]
+        refined = [(self.refine(self.times[k], best[k]), _ABOVE_NOISE) for k in peaks]
+        refined += [(self.refine(e.t_ps, e.v_c), 0.7 * _ABOVE_NOISE) for e in known]
+        refined = [(event, bar) for event, bar in refined if event.contrast > bar]
+        events: list[Event] = []
+        for event, _ in sorted(refined, key=lambda pair: -pair[0].strength):
+            shadowed = any(
+                abs(other.t_ps - event.t_ps) < within and event.strength < share * other.strength
+                for other in events
+                for within, share in ((_APART, 1.01), *_SHADOWS)
+            )
+            k = np.abs(self.times - event.t_ps).argmin()
+            if self._slowest[k] < event.v_c < self._fastest[k] and not shadowed:
+                events.append(event)
+        return events
+
+    def refine(self, t_ps: float, v_c: float) -> Event:
+        """Climbs to the nearest top of the stack's envelope."""
+
+        def curve(steps: Array) -> tuple[Array, Array]:
+            return t_ps + _TIME_STEP * steps[:1], v_c * np.exp(_VELOCITY_STEP * steps[1:])
+
+        weights = self._weights(*curve(np.zeros(2)))
+        top = minimize(
+            lambda steps: -abs(weights @ self._along(*curve(steps))[:, 0]),
+            np.zeros(2),
+            method="Nelder-Mead",
+            bounds=[(max(-6, 0.5 - t_ps / _TIME_STEP), 6), (-25, 25)],
+            options={
+                "initial_simplex": [[0, 0], [0.5, 0], [0, 0.5]],
+                "xatol": 0.005,
+                "fatol": np.inf,
+            },
+        )
+        time, speed = curve(top.x)
+        strength = float(self._envelope(time, speed)[0])
+        contrast = strength / (self._noise(time, speed)[0] + 1e-30)
+        return Event(float(time[0]), float(speed[0]), strength, contrast)

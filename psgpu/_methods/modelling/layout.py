@@ -1,0 +1,80 @@
+"""Where the shots and receivers stand, and what is under them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._core.axes import range_values
+from ..._core.errors import InputError
+from ..._core.grid import unit_vectors
+from ..._core.types import Array
+from ..._options.synth import SynthSettings
+from .traces import LocalEarth
+
+# The Bigstone survey's: receiver lines run north, and source lines east.
+_STATION, _RECEIVER_LINES, _SOURCE_LINES = 60.0, 360.0, 420.0
+_HILLS = 2600.0  # metres from one hilltop to the next
+_MOST_STATIONS = 10**7
+
+
+class Spread:
+    """In the layout's own frame, in which a line runs along x."""
+
+    def __init__(self, settings: SynthSettings, rng: np.random.Generator) -> None:
+        self._settings = settings
+        self.offsets = range_values("--offsets", settings.offsets)
+        east, north = settings.area or (0, 0)
+        if (
+            max(east * north / _STATION / 200, settings.shots * len(self.offsets) / 20)
+            > _MOST_STATIONS
+        ):
+            raise InputError("that survey is too large. Use a smaller --area, or fewer --shots.")
+        if settings.area:
+            self.receivers = _lattice(0, east, _RECEIVER_LINES, 0, north, _STATION)
+            self.shots = _lattice(_STATION / 2, east, _STATION, _STATION / 2, north, _SOURCE_LINES)
+        else:
+            along = settings.shot_spacing * np.arange(settings.shots)
+            self.shots = np.column_stack([along, 0 * along])
+            stations = np.unique((along[:, None] + self.offsets).round(3))
+            self.receivers = np.column_stack([stations, 0 * stations])
+        self.receiver_delays = settings.statics * rng.uniform(-1, 1, len(self.receivers))
+        # Whole milliseconds, as the header holds them. P delays are the smaller.
+        self.shot_delays = (settings.statics / 4 * rng.uniform(-1, 1, len(self.shots))).round(3)
+
+    def live_receivers(self) -> Iterator[Array]:
+        """For each shot."""
+        for shot in self.shots:
+            if self._settings.area:
+                distances = np.hypot(*(self.receivers - shot).T)
+                yield np.flatnonzero(distances <= np.abs(self.offsets).max())
+            else:
+                yield np.searchsorted(self.receivers[:, 0], shot[0] + self.offsets - 0.002)
+
+    def on_map(self, points: Array) -> Array:
+        return points @ unit_vectors(90 + self._settings.azimuth)
+
+    def elevation(self, points: Array) -> Array:
+        phase = 2 * np.pi * (points[..., 0] + points[..., 1] / 2) / _HILLS
+        return self._settings.relief / 2 * np.sin(phase)
+
+    def local_earth(
+        self, shot: int, receivers: Array, converted: bool, shares: Array
+    ) -> LocalEarth:
+        """Structure and gamma are taken that far along each trace, as if flat there."""
+        source, stations = self.shots[shot], self.receivers[receivers]
+        points = source + shares[:, None] * (stations - source)
+        low, high = self.receivers.min(axis=0), self.receivers.max(axis=0)
+        place = (points - (low + high) / 2) / max(np.max(high - low), 1.0)
+        dome = self._settings.anticline * np.exp(-0.5 * ((place / 0.2) ** 2).sum(axis=1))
+        heights = np.broadcast_arrays(self.elevation(source), self.elevation(stations))
+        return LocalEarth(
+            np.column_stack(heights) - dome[:, None],
+            1 + self._settings.gamma_change * np.clip(place[:, 0], -0.5, 0.5),
+            self.shot_delays[shot] + converted * self.receiver_delays[receivers],
+        )
+
+
+def _lattice(x0: float, x1: float, dx: float, y0: float, y1: float, dy: float) -> Array:
+    x, y = np.meshgrid(np.arange(x0, x1 + 1e-6, dx), np.arange(y0, y1 + 1e-6, dy))
+    order = "F" if dx > dy else "C"  # line by line
+    return np.column_stack([x.ravel(order), y.ravel(order)])

@@ -1,0 +1,82 @@
+"""Ray-traced reflections, and noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..._core.axes import TimeAxis
+from ..._core.layers import Layers, trace_rays
+from ..._core.types import Array
+
+
+@dataclass(frozen=True)
+class LocalEarth:
+    """How the flat layers that each trace sees differ from the model's."""
+
+    extra_thickness: Array  # (traces, 2): of the top layer, under the source and the receiver
+    gamma_scale: Array
+    delays: Array
+
+
+def ricker(times: Array, frequency: float) -> Array:
+    square = (np.pi * frequency * times) ** 2
+    return (1 - 2 * square) * np.exp(-square)
+
+
+def add_wavelets(
+    data: Array, axis: TimeAxis, times: Array, amplitudes: Array, frequency: float
+) -> None:
+    """Adds one wavelet to each trace."""
+    half = int(np.ceil(1.5 / (frequency * axis.dt)))
+    index = np.rint((times - axis.start) / axis.dt).astype(np.int64)[:, None]
+    index = index + np.arange(-half, half + 1)
+    values = amplitudes[:, None] * ricker(axis.start + index * axis.dt - times[:, None], frequency)
+    rows, lags = np.nonzero((index >= 0) & (index < axis.samples))
+    data[rows, index[rows, lags]] += values[rows, lags]
+
+
+def reflections(
+    layers: Layers,
+    distances: Array,
+    converted: bool,
+    axis: TimeAxis,
+    frequency: float,
+    local_earth: Callable[[Array], LocalEarth] | None = None,
+) -> Array:
+    """Primaries from the base of every layer.
+
+    Times are exact. Amplitudes only sketch the real thing: with the P wave's angle at the
+    reflector, PS goes as the sine of twice it, and PP as its cosine. `local_earth` is given how
+    far along each trace the reflection lies.
+    """
+    data = np.zeros((len(distances), axis.samples), np.float32)
+    for count in range(1, len(layers) + 1):
+        thickness, velocity = layers.legs(count, converted)
+        times, slowness = trace_rays(distances, thickness, velocity)
+        if local_earth:
+            sines = slowness[:, None] * velocity[:count]
+            down = (thickness[:count] * sines / np.sqrt(1 - sines**2)).sum(axis=1)
+            local = local_earth(down / np.maximum(distances, 1e-9))
+            thickness, velocity = (
+                np.tile(row, (len(distances), 1)) for row in (thickness, velocity)
+            )
+            thickness[:, [0, count]] += local.extra_thickness
+            velocity[:, count:] /= local.gamma_scale[:, None] if converted else 1
+            times, slowness = trace_rays(distances, thickness, velocity)
+            times += local.delays
+        sine = np.minimum(slowness * layers.vp[count - 1], 1)
+        amplitudes = np.sqrt(1 - sine**2) * (2 * sine if converted else 1)
+        if layers.strengths is not None:
+            amplitudes *= layers.strengths[int(converted), count - 1]
+        add_wavelets(data, axis, times, amplitudes, frequency)
+    return data
+
+
+def band_noise(rng: np.random.Generator, traces: int, axis: TimeAxis, frequency: float) -> Array:
+    """Gaussian noise of rms 1, flat from a fifth of the wavelet's frequency to 2.8 times it."""
+    ratio = fft.rfftfreq(axis.samples, axis.dt) / frequency
+    band = (ratio >= 0.2) & (ratio <= 2.8)
+    white = rng.standard_normal((traces, axis.samples), np.float32)
+    return fft.irfft(fft.rfft(white) * band, axis.samples) / np.sqrt(band.mean() or 1)

@@ -1,0 +1,1 @@
+"""Filters, trace editing, smoothing and solvers that know no geophysical model."""

@@ -1,0 +1,71 @@
+"""Finds wild traces, and split spreads whose sign flips across the source."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._core.types import Array
+
+_WILD = 8.0  # times the usual rms
+_LONGEST_LAG = 0.1  # seconds, for statics and dip
+_NEIGHBOURS = 5  # on each side, in order of offset
+
+
+def trace_rms(data: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->i", data, data, dtype=float) / data.shape[1])
+
+
+def wild_traces(data: Array, offsets: Array) -> Array:
+    """Rows that are far stronger than both their neighbours and the gather as a whole."""
+    rms = trace_rms(data)
+    rows = np.flatnonzero(rms)
+    if len(rows) < 4:
+        return rows[:0]
+    rows = rows[np.argsort(np.abs(offsets[rows]), kind="stable")]
+    padded = np.pad(rms[rows], _NEIGHBOURS, mode="reflect")
+    nearby = np.median(sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+    return rows[rms[rows] > _WILD * np.maximum(nearby, np.median(rms[rows]))]
+
+
+def mirror_correlations(data: Array, offsets: Array, dt: float) -> Array:
+    """How each trace behind the source correlates with the one at the same distance ahead."""
+    rms = trace_rms(data)
+    behind, ahead = (np.flatnonzero((side * offsets > 0) & (rms > 0)) for side in (-1, 1))
+    if min(len(behind), len(ahead)) < 2:
+        return np.empty(0)
+    ahead = ahead[np.argsort(offsets[ahead])]
+    twins = np.rint(np.interp(-offsets[behind], offsets[ahead], np.arange(len(ahead))))
+    twins = ahead[twins.astype(int)]
+    gaps = np.abs(offsets[behind] + offsets[twins])
+    close = gaps <= 0.51 * np.ptp(offsets[ahead]) / (len(ahead) - 1)
+    behind, twins = behind[close], twins[close]
+    return signed_likeness(data[behind], data[twins], dt)
+
+
+def correlations(first: Array, second: Array, lags: int) -> Array:
+    """Row by row, from -lags to lags. The peak is at a positive lag where `first` is the later."""
+    from scipy import fft
+
+    length = fft.next_fast_len(first.shape[1] + lags, real=True)
+    product = fft.rfft(first, length) * fft.rfft(second, length).conj()
+    return fft.irfft(product, length)[:, np.arange(-lags, lags + 1)]
+
+
+def normalised(data: Array) -> Array:
+    """Every trace with unit energy."""
+    norms = trace_rms(data) * np.sqrt(data.shape[1])
+    return (data / np.where(norms > 0, norms, 1)[:, None]).astype(np.float32)
+
+
+def signed_likeness(first: Array, second: Array, dt: float) -> Array:
+    """Each pair's correlation at the lag where it is most alike or most opposed."""
+    lags = min(int(_LONGEST_LAG / dt), first.shape[1] - 1)
+    products = correlations(normalised(first), normalised(second), lags)
+    return products[np.arange(len(products)), np.abs(products).argmax(axis=1)]
+
+
+def sign_flips(likeness: Array) -> bool:
+    """True if mirrored traces are opposed, beyond what chance gives."""
+    if len(likeness) < 3:
+        return False
+    error = likeness.std(ddof=1) / np.sqrt(len(likeness))
+    return bool(likeness.mean() < -max(4 * error, 0.01))

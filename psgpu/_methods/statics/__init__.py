@@ -1,0 +1,1 @@
+"""Delays at shots and receivers."""

@@ -1,0 +1,83 @@
+"""Chooses the events that one stack of layers could have made."""
+
+import numpy as np
+
+from ..._core.types import Array
+from .picker import Event
+
+_MOST_LAYERS = 30  # more than moveout can resolve; the strongest are kept
+_FASTEST = {True: 5500.0, False: 8000.0}  # interval velocities of PS and of PP, m/s
+_SLOWEST = 0.4  # of the rms velocity above
+_FAINT = 0.04  # of the strong events nearby
+
+
+def prominence(events: list[Event]) -> Array:
+    """Each event's amplitude over that of the strong events round it, from 0 to 1."""
+    times = np.array([event.t0 for event in events])
+    peaks = np.array([event.arrivals.peak for event in events])
+    # Amplitudes fall with time, so an earlier event is a weaker rival than a later one.
+    gaps = times[:, None] - times
+    return peaks / (peaks * np.exp(-np.where(gaps > 0, 2 * gaps, -gaps))).max(axis=1)
+
+
+def interval_velocity(above: Event | None, below: Event) -> float:
+    """By Dix; 0 where no real velocity fits."""
+    if above is None:
+        return below.vps
+    square = (below.vps**2 * below.t0 - above.vps**2 * above.t0) / (below.t0 - above.t0)
+    return float(np.sqrt(max(square, 0)))
+
+
+def multiple_shares(events: list[Event], period: float) -> Array:
+    """For an event that is two earlier ones end to end: its amplitude over theirs. Else huge.
+
+    Along a multiple's path, both zero-offset time and velocity² times time add up.
+    """
+    times, speeds, peaks = np.array([(e.t0, e.vps, e.arrivals.peak) for e in events]).T
+    moments = speeds**2 * times
+    sums = times[:, None] + times
+    sum_speeds = np.sqrt((moments[:, None] + moments) / np.maximum(sums, 1e-9))
+    parents = np.where(np.minimum.outer(times, times) > period, np.maximum.outer(peaks, peaks), 0)
+    strongest = [
+        parents[(np.abs(sums - time) < period / 4) & (np.abs(sum_speeds / speed - 1) < 0.015)]
+        for time, speed in zip(times, speeds, strict=True)
+    ]
+    return peaks / np.array([found.max(initial=1e-100) for found in strongest])
+
+
+def best_chain(
+    events: list[Event], allowed: Array, period: float, converted: bool, reviewed: bool
+) -> list[int]:
+    """The sequence of greatest prominence in which every interval velocity is plausible.
+
+    Once someone has `reviewed` them, no event is too faint, or suspected of being a multiple.
+    """
+    if reviewed:
+        worth = 1 + prominence(events)
+    else:
+        worth = (prominence(events) - _FAINT) / (1 + (multiple_shares(events, period) < 2))
+    scores: dict[int, float] = {}
+    previous: dict[int, int | None] = {}
+    for index in np.flatnonzero(allowed & (worth > 0)).tolist():
+        event = events[index]
+        options: list[tuple[float, int | None]] = []
+        if event.t0 > period and event.vps <= _FASTEST[converted]:
+            options.append((0.0, None))
+        for other, score in scores.items():
+            above = events[other]
+            if event.t0 - above.t0 < period / 2:
+                continue
+            speed = interval_velocity(above, event)
+            if _SLOWEST * above.vps <= speed <= _FASTEST[converted]:
+                # Velocity mostly rises with depth, and seldom leaps; this settles close calls.
+                change = np.log(speed / above.vps)
+                options.append((score - max(-0.1 - change, change - 1, 0) / 2, other))
+        if options:
+            best, previous[index] = max(options, key=lambda option: option[0])
+            scores[index] = best + worth[index]
+    chain: list[int] = []
+    last = max(scores, key=lambda index: scores[index], default=None)
+    while last is not None:
+        chain.append(last)
+        last = previous[last]
+    return sorted(sorted(chain, key=lambda index: -worth[index])[:_MOST_LAYERS])

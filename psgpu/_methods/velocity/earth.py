@@ -1,0 +1,112 @@
+"""The unknowns of the layered fit, and what is believed of them beforehand.
+
+Each event closes one layer. A parameter vector holds three numbers a layer: its zero-offset time,
+the log of its velocity, and the log of its gamma. Any further numbers follow those.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.layers import Layers
+from ..._core.types import Array
+
+GAMMA_LIMITS = (1.25, 15.0)  # below the square root of 2, Poisson's ratio is already negative
+SPEED_LIMITS = (100.0, 8000.0)
+# So loose that it decides only where the data cannot: 68% from 1.3 to 3.5.
+_USUAL_GAMMA, _LOG_GAMMA_SIGMA = 2.1, 0.5
+_SUBLAYERS = 4
+_HELD = 1e-3  # the freedom, as a fraction, of a P velocity that is taken as known
+
+
+@dataclass(frozen=True)
+class PVelocities:
+    """An rms velocity function in PP time."""
+
+    t_pp: Array
+    v_rms: Array
+    sigma: Array | None = None  # of each velocity as a fraction, where they were measured
+    scale_sigma: float = 0.0  # an error common to all, as a fraction
+
+    def mean_squares(self, edges: Array, changes: Array) -> Array:
+        """Of the interval velocity between successive times, by Dix, with v_rms times e^changes."""
+        times = np.concatenate([[0], self.t_pp, [1e3]])
+        total = np.concatenate([[0], (self.v_rms * np.exp(changes)) ** 2 * self.t_pp])
+        last = (total[-1] - total[-2]) / (times[-2] - times[-3])
+        total = np.append(total, total[-1] + last * (times[-1] - times[-2]))
+        squares = np.diff(np.interp(edges, times, total)) / np.diff(edges)
+        return np.maximum(squares, SPEED_LIMITS[0] ** 2)
+
+
+class Earth:
+    """Homogeneous layers, with V = sqrt(Vp Vs). For PP, gamma is pinned at 1."""
+
+    sublayers = 1
+
+    def __init__(self, start: Array, converted: bool) -> None:
+        """`start` has a row per layer: zero-offset time, velocity and gamma."""
+        self.count, self.converted = len(start), converted
+        rows = np.column_stack([start[:, 0], np.log(start[:, 1:])])
+        least, most = np.log(GAMMA_LIMITS) if converted else (-1, 1)
+        self.lower = np.tile([1e-3, np.log(SPEED_LIMITS[0]), least], self.count)
+        self.upper = np.tile([np.inf, np.log(SPEED_LIMITS[1]), most], self.count)
+        self.start = np.clip(rows.ravel(), self.lower + 1e-6, self.upper - 1e-6)
+        self.mean = self.start.copy()
+        self.mean[2::3] = np.log(_USUAL_GAMMA) if converted else 0
+        self.sigma = np.tile([10.0, 1.0, _LOG_GAMMA_SIGMA], self.count)
+
+    def layers(self, parameters: Array) -> Layers:
+        duration, speed, gamma = self._columns(parameters)
+        vp = speed * np.sqrt(gamma)
+        return Layers(duration * vp / (1 + gamma), vp, vp / gamma)
+
+    def _columns(self, parameters: Array) -> tuple[Array, Array, Array]:
+        duration, speed, gamma = parameters[: 3 * self.count].reshape(-1, 3).T
+        return duration, np.exp(speed), np.exp(gamma * self.converted)
+
+    @property
+    def bases(self) -> slice:
+        """The sublayers whose bases are the events."""
+        return slice(self.sublayers - 1, None, self.sublayers)
+
+
+class EarthWithP(Earth):
+    """Vp follows a PP function, so no events need correlating; a layer's velocity only scales it.
+
+    After the layers' parameters come the log changes to the PP velocities: one for them all, and
+    one for each that was measured. Sublayers carry the layering that PP sees between PS events.
+    """
+
+    sublayers = _SUBLAYERS
+
+    def __init__(self, alone: Layers, pp: PVelocities) -> None:
+        self._pp = pp
+        duration, speed = np.diff(alone.t_ps, prepend=0), np.sqrt(alone.vp * alone.vs)
+        gamma, beyond, top = alone.vp / alone.vs, np.zeros(len(alone)), 0.0
+        for layer in range(len(alone)):
+            for _ in range(8):  # V² = Vp² / gamma, where Vp depends on how deep gamma reaches
+                base = top + 2 * duration[layer] / (1 + gamma[layer])
+                square = pp.mean_squares(np.array([top, base]), np.zeros(1))[0]
+                gamma[layer] = np.sqrt(
+                    gamma[layer] * np.clip(square / speed[layer] ** 2, *GAMMA_LIMITS)
+                )
+            beyond[layer] = np.clip((base - 1.01 * pp.t_pp[-1]) / (base - top), 0, 1)
+            top = base
+        super().__init__(np.column_stack([duration, np.full(len(alone), 1e3), gamma]), True)
+        self.start[1::3] = self.mean[1::3] = 0
+        self.lower[1::3], self.upper[1::3] = -1.5, 1.5
+        self.sigma[1::3] = _HELD + 0.3 * beyond  # below the PP function, PS is on its own
+        self.scale_index = len(self.start)
+        sigma = np.append(_HELD, [] if pp.sigma is None else pp.sigma)
+        self.start, self.mean = (np.append(v, 0 * sigma) for v in (self.start, self.mean))
+        self.lower = np.append(self.lower, np.full(len(sigma), -0.5))
+        self.upper = np.append(self.upper, np.full(len(sigma), 0.5))
+        self.sigma = np.append(self.sigma, sigma)
+
+    def layers(self, parameters: Array) -> Layers:
+        duration, scale, gamma = (np.repeat(c, _SUBLAYERS) for c in self._columns(parameters))
+        one_way = duration / (1 + gamma) / _SUBLAYERS
+        common, *each = parameters[self.scale_index :]
+        edges = 2 * np.cumsum(np.append(0, one_way))
+        vp = scale * np.sqrt(self._pp.mean_squares(edges, common + np.array(each or [0])))
+        return Layers(one_way * vp, vp, vp / gamma)

@@ -1,0 +1,66 @@
+"""Reduces the cube to panels and logs, by the Timeslice and Log-type methods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ..._backends import Backend
+from ..._backends.jobs import ScanJob
+from ..._core.physics import reflector_depth
+from ..._core.types import Array, Progress
+from ..._options.scan import ScanSettings
+
+_LOG_SMOOTHING = (7, 15)  # points in the two published moving averages
+
+
+@dataclass(frozen=True)
+class Panels:
+    """All are shaped (t0, vps)."""
+
+    semblance: Array  # the velocity panel of the method
+    best: Array  # the greatest over gamma
+    gamma: Array  # where that is
+
+
+def scan_panels(
+    job: ScanJob, settings: ScanSettings, backend: Backend, keep_cube: bool, progress: Progress
+) -> tuple[Panels, Array | None]:
+    width = settings.subvolume if settings.method == "log" else 1
+    reduced, cube = backend.panels(job, width, keep_cube, progress)
+    best, number, mean = np.moveaxis(reduced, 2, 0).copy()
+    firsts = np.arange(0, len(job.gamma), width)
+    gammas = np.add.reduceat(job.gamma, firsts) / np.diff(firsts, append=len(job.gamma))
+    return Panels(
+        best if settings.method == "log" else mean, best, gammas[number.astype(int)]
+    ), cube
+
+
+def mute_fold(job: ScanJob, t0: Array, vps: Array, gamma: Array) -> Array:
+    """Traces that the mute leaves. The end of the record may take some more."""
+    reach = reflector_depth(t0, vps, gamma) * job.mute if job.mute else np.inf
+    fold = np.searchsorted(job.offsets, reach, side="right")
+    return np.broadcast_to(fold, np.broadcast(t0, vps, gamma).shape)
+
+
+def top_of_slice(job: ScanJob, panels: Panels, row: int, velocity: float) -> tuple[float, float]:
+    """The (vps, gamma) of greatest semblance in one time's slice, near a velocity."""
+    near = np.flatnonzero(np.abs(np.log(job.vps / velocity)) <= 0.15)
+    column = near[panels.best[row, near].argmax()]
+    return job.vps[column], panels.gamma[row, column]
+
+
+def gamma_logs(job: ScanJob, panels: Panels, vps_log: Array, events: Array) -> tuple[Array, Array]:
+    """The gamma panel read along a velocity function, as it is and smoothed.
+
+    Between events the panel holds noise or wavelet tails, so the smoothed log bridges from one of
+    the times in `events` to the next.
+    """
+    rows = np.arange(len(job.t0))
+    columns = np.abs(job.vps - vps_log[:, None]).argmin(axis=1)
+    raw, strength = panels.gamma[rows, columns], panels.semblance[rows, columns]
+    nearest = np.abs(job.t0 - events[:, None]).argmin(axis=1)
+    smooth = np.interp(job.t0, job.t0[nearest], raw[nearest])
+    for points in _LOG_SMOOTHING:
+        smooth = uniform_filter1d(smooth, points, mode="nearest")
+    return np.where(strength > 0, raw, np.nan), smooth

@@ -1,0 +1,260 @@
+"""Finds events with no hints.
+
+The velocity panel proposes curves. Strongest first, each is refined off the grid, tested against
+what noise would give, and taken out of the data, so that curves which only graze it, or ride its
+side lobes, find nothing left.
+"""
+
+import heapq
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from ..._backends.jobs import ScanJob
+from ..._core.physics import is_unmuted, moveout_time
+from ..._core.types import Array
+from .arrivals import Arrivals, Glance, Wavefield, dominant_period
+from .panels import Panels, mute_fold, top_of_slice
+
+LEAST_FOLD = 5
+_MOST_CANDIDATES = 300
+# Noise alone passes with probability exp(-_SURPRISE) a curve, and a scan tries some 10^5 curves.
+_SURPRISE = 19.0
+_LEAST_COVERAGE = 0.5
+# Share of a neighbour's amplitude below which an event is taken for its echo: (seconds, share).
+_SHADOWS = ((0.25, 0.05), (0.6, 0.025), (np.inf, 2e-4))
+
+
+@dataclass(frozen=True)
+class Event:
+    t0: float
+    vps: float
+    gamma: float
+    rows: Array  # its traces, as rows of the job
+    arrivals: Arrivals
+    curve: Array  # its time on every trace of the job
+    edges: tuple[str, ...]  # the axes on whose first or last value it lies
+    held: bool = False  # placed by hand, so that the curve and not the traces gives its times
+
+
+def find_events(job: ScanJob, panels: Panels, method: str) -> tuple[list[Event], Wavefield | None]:
+    """The events in order of time, and the gather with all of them taken out."""
+    candidates = _candidates(job, panels, method)
+    if not len(candidates):
+        return [], None
+    field, curves = wavefield_along(job, candidates)
+    folds = [live_rows(job, field, *curve) for curve in zip(candidates, curves, strict=True)]
+
+    glances = {
+        index: field.glance(rows, curves[index, rows])
+        for index, rows in enumerate(folds)
+        if len(rows) >= LEAST_FOLD
+    }
+    queue = sorted((-g.strength, index) for index, g in glances.items() if _is_promising(g))
+    events: list[Event] = []
+    while queue:
+        _, index = heapq.heappop(queue)
+        rows = folds[index]
+        left = field.glance(rows, curves[index, rows]) if events else glances[index]
+        if left.peak < 0.5 * glances[index].peak or not _is_promising(left):
+            continue
+        if queue and left.strength < -0.9 * queue[0][0]:
+            heapq.heappush(queue, (-left.strength, index))
+            continue
+        times = curves[index, rows] + left.lag
+        if _is_echo(field, events, candidates[index, 0] + left.lag, rows, times, left.peak):
+            continue
+        event = refine(job, field, candidates[index], rows, times)
+        if event is None:
+            continue
+        rows, times = event.rows, event.curve[event.rows]
+        if not _is_echo(field, events, event.t0, rows, times, event.arrivals.peak):
+            events.append(_with_open_edge(job, panels, event))
+            field.add(rows, times, event.arrivals, -1)
+    return sorted(events, key=lambda event: event.t0), field
+
+
+def wavefield_along(job: ScanJob, candidates: Array) -> tuple[Wavefield, Array]:
+    """The gather in the band of the events on those (t0, vps, gamma), and their times."""
+    t0, vps, gamma = candidates.T[:, :, None]
+    offsets = job.offsets.astype(float)
+    curves = moveout_time(job.law, t0, offsets / vps, gamma)
+    period = _period(job, curves, is_unmuted(offsets, t0, vps, gamma, job.mute))
+    return Wavefield(job.data, offsets, job.start, job.dt, period), curves
+
+
+def _candidates(job: ScanJob, panels: Panels, method: str) -> Array:
+    """(t0, vps, gamma) of the panel's peaks, the least likely to be noise first."""
+    fold = mute_fold(job, job.t0[:, None], job.vps, panels.gamma)
+    score = (panels.semblance * fold - 1) / (1.1 - panels.semblance)
+    score[(fold < LEAST_FOLD) | (panels.semblance <= 0)] = 0
+    # Averaging over gamma lowers a peak, so the bar is low; refinement does the real test.
+    bar = 4.0 if method == "log" else 1.0
+    # One peak per 30 ms or so, however finely t0 is sampled.
+    reach = int(0.015 / np.diff(job.t0).min()) if len(job.t0) > 1 else 0
+    peaks = (score == maximum_filter(score, (2 * reach + 1, 5), mode="nearest")) & (score > bar)
+    peaks &= score >= 0.25 * score.max(axis=1, keepdims=True)
+    rows, columns = np.nonzero(peaks)
+    # Every time's best peak comes before any time's lesser ones.
+    order = np.lexsort((-score[rows, columns], score[rows, columns] < score.max(axis=1)[rows]))
+    most = max(_MOST_CANDIDATES, 2 * len(job.t0) // (2 * reach + 1))
+    found = []
+    for row, column in zip(rows[order[:most]], columns[order[:most]], strict=True):
+        start = job.vps[column], panels.gamma[row, column]
+        if method == "timeslice":
+            start = top_of_slice(job, panels, row, job.vps[column])
+        found.append((job.t0[row], *start))
+    return np.array(found)
+
+
+def _period(job: ScanJob, curves: Array, unmuted: Array) -> float:
+    """From the strongest stacks. Semblance is no guide here, being high on a wavelet's tails."""
+    samples = np.rint((curves - job.start) / job.dt).astype(np.intp)
+    last = job.data.shape[1] - 1
+
+    def stacks(chosen: Array, lags: Array) -> Array:
+        index = np.clip(samples[chosen][..., None] + lags, 0, last)
+        live = (unmuted & (samples >= 0) & (samples <= last))[chosen].astype(np.float32)
+        values = job.data[np.arange(len(job.data))[:, None], index]
+        return np.einsum("ct,ctl->cl", live, values) / np.sqrt(live.sum(axis=1) + 1)[:, None]
+
+    nearby = np.arange(-2, 3) * max(round(0.005 / job.dt), 1)
+    strongest = np.argsort(-np.abs(stacks(np.arange(len(curves)), nearby)).max(axis=1))[:8]
+    half = int(np.clip(0.15 / job.dt, 24, 600))
+    return dominant_period(stacks(strongest, np.arange(-half, half + 1)), job.dt)
+
+
+def live_rows(job: ScanJob, field: Wavefield, curve: Array, times: Array) -> Array:
+    """The unmuted traces on which the wavelet is on the record."""
+    t0, vps, gamma = curve
+    margin = field.period / 2
+    on_record = (times >= field.start + margin) & (times <= field.end - margin)
+    return np.flatnonzero(on_record & is_unmuted(field.offsets, t0, vps, gamma, job.mute))
+
+
+def refine(job: ScanJob, field: Wavefield, curve: Array, rows: Array, times: Array) -> Event | None:
+    """Gauss-Newton steps from a grid node. The traces change once, when the curve has settled."""
+    axes = job.t0, job.vps, job.gamma
+    low, high = np.array([(axis.min(), axis.max()) for axis in axes]).T
+    if job.law == "hyperbolic":
+        low[2] = high[2] = curve[2]
+    arrivals = field.measure(rows, times)
+    for stage in range(2):
+        for _ in range(12):
+            curve, moved = _step(job.law, field, curve, rows, arrivals, low, high)
+            arrivals = field.measure(rows, curve_times(job.law, curve, field.offsets[rows]))
+            if arrivals.coverage < 0.7 * _LEAST_COVERAGE:
+                return None
+            if moved < 2e-3 * field.period:
+                break
+        times = curve_times(job.law, curve, field.offsets)
+        settled = live_rows(job, field, curve, times)
+        if len(settled) < LEAST_FOLD:
+            return None
+        if stage or np.array_equal(settled, rows):
+            break
+        rows = settled
+        arrivals = field.measure(rows, times[rows])
+    if not stands_out(arrivals):
+        return None
+    # A curve held at the end of --t0 by an event beyond it is no pick.
+    if abs(np.average(arrivals.times - times[rows], weights=arrivals.weights)) > field.period / 2:
+        return None
+    edges = tuple(
+        name
+        for name, axis, value, a, b in zip(
+            ("t0", "vps", "gamma"), axes, curve, low, high, strict=True
+        )
+        if a < b and min(value - a, b - value) < 0.25 * (b - a) / (len(axis) - 1)
+    )
+    t0, vps, gamma = curve.tolist()
+    return Event(t0, vps, gamma, rows, arrivals, times, edges)
+
+
+def curve_times(law: str, curve: Array, offsets: Array) -> Array:
+    return moveout_time(law, curve[0], offsets / curve[1], curve[2])
+
+
+def _step(
+    law: str,
+    field: Wavefield,
+    curve: Array,
+    rows: Array,
+    arrivals: Arrivals,
+    low: Array,
+    high: Array,
+) -> tuple[Array, float]:
+    """The next curve within the bounds, and the most that any time moved."""
+    scale = np.maximum(curve, 0.1)
+    nudged = curve + 1e-5 * np.vstack([np.zeros(3), np.diag(scale)])
+    times = curve_times(law, nudged.T[:, :, None], field.offsets[rows])
+    jacobian = (times[1:] - times[0]).T / 1e-5
+    weighted = jacobian.T * (arrivals.weights / arrivals.weights.sum())
+    normal = weighted @ jacobian + np.eye(3) * (1e-4 * field.period) ** 2
+    gradient = weighted @ (arrivals.times - times[0])
+
+    least = np.maximum((low - curve) / scale, (-np.inf, -0.2, -0.3))
+    most = np.minimum((high - curve) / scale, (np.inf, 0.2, 0.3))
+    step, free = np.zeros(3), low < high
+    while free.any():
+        pull = gradient[free] - normal[np.ix_(free, ~free)] @ step[~free]
+        step[free] = np.linalg.solve(normal[np.ix_(free, free)], pull)
+        outside = np.flatnonzero(free & ((step < least) | (step > most)))
+        if not len(outside):
+            break
+        free[outside[-1]] = False  # gamma, the least determined, gives way first
+        step[outside[-1]] = np.clip(step, least, most)[outside[-1]]
+    change = jacobian @ step
+    # The measured shifts hold only within a fraction of a period.
+    damping = min(field.period / 3 / (np.ptp(change) + 1e-30), 1)
+    return np.clip(curve + damping * step * scale, low, high), damping * np.abs(change).max()
+
+
+def _surprise(contrast: float, fold: int) -> float:
+    """Minus the log of the chance that noise gives that contrast, which follows an F law."""
+    freedom = 1.5 * (fold - 1)  # complex samples in the estimate of the noise
+    return float(freedom * np.log1p(contrast / freedom))
+
+
+def stands_out(arrivals: Arrivals, curves_tried: bool = True) -> bool:
+    """From the noise. A curve that was given, and not sought among thousands, needs less."""
+    bar = _SURPRISE if curves_tried else _SURPRISE / 3
+    surprise = _surprise(arrivals.contrast, len(arrivals.times))
+    return surprise > bar and arrivals.coverage >= _LEAST_COVERAGE
+
+
+def _is_promising(glance: Glance) -> bool:
+    """Worth refining. A grid node is near enough its peak that refinement adds little."""
+    return (
+        _surprise(glance.contrast, glance.fold) > 0.7 * _SURPRISE
+        and glance.coverage > 0.8 * _LEAST_COVERAGE
+    )
+
+
+def _is_echo(
+    field: Wavefield, events: list[Event], t0: float, rows: Array, times: Array, peak: float
+) -> bool:
+    """True for the remains of an event already found, or something lost in its shadow."""
+    for event in events:
+        share = peak / event.arrivals.peak
+        if any(abs(event.t0 - t0) < within and share < least for within, least in _SHADOWS):
+            return True
+        # What removal leaves of a strong event reaches further than its main lobe.
+        near = field.period * (1.25 if share > 0.25 else 2.5)
+        if 2 * np.count_nonzero(np.abs(times - event.curve[rows]) < near) > len(rows):
+            return True
+    return False
+
+
+def _with_open_edge(job: ScanJob, panels: Panels, event: Event) -> Event:
+    """A peak just inside the velocity range, and hardly lower at its end, lies on that edge too."""
+    row = panels.semblance[np.abs(job.t0 - event.t0).argmin()]
+    at = np.abs(job.vps - event.vps).argmin()
+    is_open = any(
+        abs(edge / event.vps - 1) < 0.03 and (side >= 0.9 * row[at]).all()
+        for edge, side in ((job.vps[-1], row[at:]), (job.vps[0], row[: at + 1]))
+    )
+    if is_open and len(job.vps) > 1 and "vps" not in event.edges:
+        return replace(event, edges=("vps", *event.edges))
+    return event

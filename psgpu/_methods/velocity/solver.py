@@ -1,0 +1,118 @@
+"""Fits ray-traced times to measured ones, and carries the errors through."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..._core.layers import Layers, trace_rays
+from ..._core.types import Array
+from .earth import Earth
+from .observations import Observation
+
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Solution:
+    earth: Earth
+    parameters: Array
+    covariance: Array
+    curves: list[Array]  # each event's ray-traced times
+    misfits: Array  # each event's chi-squared
+    cost: float  # their sum, with the priors'
+
+    @property
+    def layers(self) -> Layers:
+        return self.earth.layers(self.parameters)
+
+    def slopes(self, quantity: Callable[[Layers], Array]) -> Array:
+        """Its derivatives, shaped (values, parameters)."""
+        return _slopes(lambda at: quantity(self.earth.layers(at)), self.parameters)
+
+    def sigma(self, quantity: Callable[[Layers], Array]) -> Array:
+        slopes = self.slopes(quantity)
+        return np.sqrt(np.einsum("ij,jk,ik->i", slopes, self.covariance, slopes))
+
+
+def _slopes(function: Callable[[Array], Array], at: Array, columns: slice = slice(None)) -> Array:
+    here = function(at)
+    nudged = (at + _STEP * np.eye(len(at)))[columns]
+    return np.array([function(point) - here for point in nudged]).T / _STEP
+
+
+class _Problem:
+    """Weighted residuals of some events and of the priors, against the `free` parameters."""
+
+    def __init__(
+        self, earth: Earth, events: dict[int, Observation], parameters: Array, free: slice
+    ) -> None:
+        self.earth, self.parameters, self.free = earth, parameters.copy(), free
+        self.offsets, self.times, self.precision = (
+            np.concatenate([getattr(event, name) for event in events.values()])
+            for name in ("offsets", "times", "precision")
+        )
+        self.sizes = [len(event.offsets) for event in events.values()]
+        layer_of_leg = np.tile(np.arange(earth.count).repeat(earth.sublayers), 2)
+        self._crossed = layer_of_leg <= np.repeat(list(events), self.sizes)[:, None]
+
+    def _legs(self, parameters: Array) -> Array:
+        layers = self.earth.layers(parameters)
+        return np.concatenate(layers.legs(len(layers)))
+
+    def residuals(self, values: Array) -> Array:
+        self.parameters[self.free] = values
+        thickness, velocity = np.split(self._legs(self.parameters), 2)
+        self.curves, self._slowness = trace_rays(self.offsets, thickness * self._crossed, velocity)
+        prior = (self.parameters - self.earth.mean) / self.earth.sigma
+        return np.concatenate([(self.curves - self.times) * self.precision, prior[self.free]])
+
+    def jacobian(self, values: Array) -> Array:
+        """By Fermat's principle, the ray need not be traced again to see how its time changes."""
+        if not np.array_equal(values, self.parameters[self.free]):
+            self.residuals(values)
+        thickness, velocity = np.split(self._legs(self.parameters), 2)
+        vertical = np.sqrt(np.maximum(velocity**-2 - self._slowness[:, None] ** 2, 1e-16))
+        by_leg = np.hstack([vertical, -thickness / (velocity**3 * vertical)])
+        by_leg *= np.tile(self._crossed, 2) * self.precision[:, None]
+        by_parameter = by_leg @ _slopes(self._legs, self.parameters, self.free)
+        return np.vstack([by_parameter, np.diag(1 / self.earth.sigma[self.free])])
+
+    def solve(self, most_steps: int) -> Array:
+        bounds = self.earth.lower[self.free], self.earth.upper[self.free]
+        start = np.clip(self.parameters[self.free], bounds[0] + 1e-7, bounds[1] - 1e-7)
+        result = least_squares(
+            self.residuals, start, self.jacobian, bounds, x_scale="jac", ftol=1e-5, xtol=1e-7,
+            max_nfev=most_steps,
+        )  # fmt: skip
+        return np.asarray(result.x)
+
+
+def strip_layers(earth: Earth, events: list[Observation]) -> Array:
+    """Parameters found from the top down, each layer with those above it held."""
+    parameters = earth.start.copy()
+    for layer, event in enumerate(events):
+        free = slice(3 * layer, 3 * layer + 3)
+        parameters[free] = _Problem(earth, {layer: event}, parameters, free).solve(6)
+    return parameters
+
+
+def fit_jointly(earth: Earth, events: list[Observation], start: Array) -> Solution:
+    problem = _Problem(earth, dict(enumerate(events)), start, slice(None))
+    parameters = problem.solve(60)
+    residuals, jacobian = problem.residuals(parameters), problem.jacobian(parameters)
+    inverse = np.linalg.pinv(jacobian, rcond=1e-13)
+    ends = np.cumsum(problem.sizes)
+    firsts, traces = ends - problem.sizes, ends[-1]
+    # An error in placing the wavelet's envelope moves all of an event's times alike.
+    common = np.add.reduceat(inverse[:, :traces] * problem.precision, firsts, axis=1)
+    common *= [event.t0_sigma for event in events]
+    return Solution(
+        earth,
+        parameters,
+        inverse @ inverse.T + common @ common.T,
+        np.split(problem.curves, ends[:-1]),
+        np.add.reduceat(residuals[:traces] ** 2, firsts),
+        float(residuals @ residuals),
+    )

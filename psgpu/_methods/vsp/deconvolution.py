@@ -1,0 +1,59 @@
+"""Filters designed on the downgoing wave."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..._core.axes import TimeAxis
+from ..._core.interpolate import FineTraces
+from ..._core.types import Array
+from .separation import median
+
+_WHITE_NOISE = 0.003  # of the peak power
+
+
+class Deconvolution:
+    """Turns that wave, reverberations and all, into a short zero-phase pulse."""
+
+    def __init__(
+        self,
+        downgoing: Array,
+        axis: TimeAxis,
+        first_breaks: Array,
+        period: float,
+        length: float,
+        levels: int,
+    ) -> None:
+        """Designed on `length` seconds from the first breaks, over about that many levels."""
+        lead = round(2 * period / axis.dt)
+        lags = axis.dt * np.arange(-lead, round(min(length / axis.dt, axis.samples)) + lead)
+        fine = FineTraces(downgoing, axis.start, axis.dt)
+        wavelets = median(fine.at(np.arange(len(downgoing)), first_breaks[:, None] + lags), levels)
+        ends = np.minimum(lags - lags[0], lags[-1] - lags) / period
+        wavelets = wavelets * np.sin(np.pi / 2 * np.minimum(ends, 1)) ** 2
+        self._size = fft.next_fast_len(axis.samples + 2 * len(lags), real=True)
+        frequencies = fft.rfftfreq(self._size, axis.dt)
+        spectra = fft.rfft(wavelets, self._size) * np.exp(-2j * np.pi * frequencies * lags[0])
+        power = np.abs(spectra) ** 2
+        # The pulse keeps the wave's own band, so that no noise is raised to widen it.
+        width = 0.25 / period / frequencies[1]
+        wanted = np.sqrt(ndimage.gaussian_filter1d(power.mean(axis=0), width))
+        wanted *= 1 - np.exp(-((3 * period * frequencies) ** 2))
+        damped = power + _WHITE_NOISE * power.max(axis=1, keepdims=True) + 1e-300
+        pulses = fft.irfft(wanted * power / damped, self._size)
+        self._filters = wanted * spectra.conj() / damped / (pulses[:, :1] + 1e-300)
+
+    def __call__(self, data: Array) -> Array:
+        whole = fft.irfft(fft.rfft(data, self._size) * self._filters, self._size)
+        return np.asarray(whole[..., : data.shape[-1]])
+
+
+def matched(
+    data: Array, direct: Array, axis: TimeAxis, first_breaks: Array, period: float
+) -> Array:
+    """Correlated with the direct wave, which gives the sharpest times that the noise allows."""
+    half = round(1.5 * period / axis.dt)
+    times = first_breaks[:, None] + axis.dt * np.arange(-half, half + 1)
+    pulse = (
+        FineTraces(direct, axis.start, axis.dt, 4).at(np.arange(len(direct)), times).mean(axis=0)
+    )
+    return np.asarray(ndimage.correlate1d(data, pulse / (pulse @ pulse), mode="constant"))

@@ -1,0 +1,123 @@
+"""Where each upgoing sample was reflected or converted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._backends import Backend
+from ..._core.axes import TimeAxis
+from ..._core.layers import Layers
+from ..._core.types import Array, Progress, no_progress
+from .rays import shoot, vertical_time
+
+_NODES = 200  # reflectors traced for each receiver; the rest are interpolated
+
+
+@dataclass(frozen=True)
+class Section:
+    """One wavefield, with a trace for each level."""
+
+    data: Array
+    axis: TimeAxis
+    depth: Array
+    offset: Array
+
+
+@dataclass(frozen=True)
+class Reflections:
+    """To one receiver, from reflectors at and below it."""
+
+    depth: Array
+    time: Array
+    run: Array  # from the well to the reflection point
+    sine: Array  # of the ray's angle at the receiver
+    incidence: Array  # of the P wave's at the reflector
+
+
+def reflections(
+    layers: Layers, section: Section, converted: bool, deepest: float, nodes: int = _NODES
+) -> Iterator[Reflections]:
+    up, bases = layers.vs if converted else layers.vp, layers.depth[:-1]
+    for depth, offset in zip(section.depth, section.offset, strict=True):
+        below = depth + 0.01 + max(deepest - depth, 1) * np.linspace(0, 1, nodes) ** 1.5
+        if len(bases) < nodes:
+            below = np.union1d(below, bases[(bases > below[0]) & (bases < below[-1])])
+        rays = shoot(layers, offset, below, depth, up)
+        at_receiver, at_reflector = np.searchsorted(bases, below[0]), np.searchsorted(bases, below)
+        sines = rays.slowness * up[at_receiver], rays.slowness * layers.vp[at_reflector]
+        yield Reflections(below, rays.time, rays.run, *sines)
+
+
+def depth_at(layers: Layers, t_pp: Array) -> Array:
+    knots = np.concatenate([[0], layers.depth[:-1], [layers.depth[-1] + 1e6]])
+    return np.interp(t_pp, 2 * vertical_time(layers, layers.vp, knots), knots)
+
+
+def reach(layers: Layers, section: Section) -> float:
+    """The depth of the deepest reflector that the record is long enough for."""
+    own = vertical_time(layers, layers.vp, section.depth[-1:])
+    return float(max(depth_at(layers, section.axis.times[-1] + own)[0], section.depth[-1] + 1))
+
+
+def arrival_sines(layers: Layers, section: Section, converted: bool) -> Array:
+    """Of the angle at which a reflection would arrive, at each sample."""
+    return np.array(
+        [
+            np.interp(section.axis.times, np.maximum.accumulate(rays.time), rays.sine)
+            for rays in reflections(layers, section, converted, reach(layers, section), 40)
+        ]
+    ).clip(0, 0.95)
+
+
+def corrected(
+    layers: Layers,
+    section: Section,
+    converted: bool,
+    depths: Array,
+    max_angle: float,
+    backend: Backend,
+    progress: Progress = no_progress,
+) -> tuple[Array, Array]:
+    """Each trace at the reflector `depths`, and those points' distances from the well.
+
+    Distances are NaN where the trace has nothing to give.
+    """
+    times, runs = np.zeros((2, len(section.depth), len(depths)))
+    for level, rays in enumerate(reflections(layers, section, converted, depths[-1])):
+        times[level], run, sine = (
+            np.interp(depths, rays.depth, values)
+            for values in (rays.time, rays.run, rays.incidence)
+        )
+        live = (depths >= section.depth[level]) & (times[level] <= section.axis.times[-1])
+        runs[level] = np.where(live & (sine <= np.sin(np.radians(max_angle))), run, np.nan)
+        progress((level + 1) / len(times))
+    places = (times - section.axis.start) / section.axis.dt
+    return backend.remap(section.data.astype(np.float32), places) * np.isfinite(runs), runs
+
+
+def binned(values: Array, runs: Array, size: float, count: int) -> Array:
+    """Shaped (bins, depths): the mean of what falls within a bin's width of each bin's centre."""
+    live = np.isfinite(runs)
+    place, rows = np.minimum(runs[live] / size, count - 1), np.nonzero(live)[1]
+    sums = np.zeros((2, (count + 1) * runs.shape[1]))
+    for side, weight in ((0, 1 - place % 1), (1, place % 1)):
+        cells = (place.astype(int) + side) * runs.shape[1] + rows
+        for total, part in zip(sums, (weight * values[live], weight), strict=True):
+            total += np.bincount(cells, part, len(total))
+    return np.asarray(sums[0] / np.maximum(sums[1], 0.5)).reshape(count + 1, -1)[:count]
+
+
+def corridor(
+    layers: Layers, section: Section, width: float, backend: Backend
+) -> tuple[Array, Array]:
+    """Upgoing P in two-way time, and its stack over `width` seconds below each receiver.
+
+    Multiples come later than that. The deepest levels also look ahead, to the record's end.
+    """
+    t_pp = section.axis.dt * np.arange(round(section.axis.times[-1] / section.axis.dt) + 1)
+    flat, runs = corrected(layers, section, False, depth_at(layers, t_pp), 60, backend)
+    ends = 2 * vertical_time(layers, layers.vp, section.depth) + width
+    ends[-5:] = np.inf
+    inside = np.isfinite(runs) & (t_pp <= ends[:, None])
+    return flat, (flat * inside).sum(axis=0) / np.maximum(inside.sum(axis=0), 1)

@@ -1,0 +1,126 @@
+"""What a set of picks says about the velocities of its wave's last leg."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.errors import InputError
+from ..._core.layers import Layers
+from ..._core.types import Array
+from ..._io.vsp_tables import Picks
+from .rays import Rays, shoot
+
+_SLOWEST, _FASTEST = 10.0, 12_000.0  # m/s
+_SLIVER = 0.01  # metres: a ray that goes no further into a layer says nothing of it
+
+
+class Problem:
+    """Picks and layers both run outwards from where the last leg starts.
+
+    That is the conversion, or for direct P the source. Only the layers that it crosses are kept.
+    """
+
+    def __init__(self, picks: Picks, layers: Layers, conversion: float | None) -> None:
+        self.layers, self.converted, self._turn = layers, conversion is not None, conversion or 0.0
+        self.upgoing = self.converted and _is_upgoing(picks, self._turn)
+        outwards = slice(None, None, -1 if self.upgoing else 1)
+        rows = np.arange(len(picks.depth))[outwards]
+        rows = rows[np.abs(picks.depth[rows] - self._turn) > _SLIVER]
+        if not len(rows):
+            raise picks.table.error(0, "the receiver is at the conversion, so no S ray reaches it.")
+        self.picks, self.weights = picks.table.take(rows), np.sqrt(picks.weights[rows])
+        ends = np.sort([self.picks["depth"], np.full(len(rows), self._turn)], axis=0)
+        thickness = layers.between(*ends)
+        self.crossed = np.flatnonzero(thickness.max(axis=0) > _SLIVER)[outwards]
+        self.thickness = thickness[:, self.crossed]  # (picks, layers)
+        self.slowest = np.full(len(self.crossed), _SLOWEST)
+        below_vp = 0.9999 * layers.vp[self.crossed]
+        self.fastest = below_vp if self.converted else np.full(len(self.crossed), _FASTEST)
+
+    @property
+    def name(self) -> str:
+        return "vs" if self.converted else "vp"
+
+    @cached_property
+    def last_layer(self) -> Array:
+        """In which each ray ends."""
+        reached = (self.thickness > _SLIVER) * np.arange(len(self.crossed))
+        return np.asarray(reached.max(axis=1))
+
+    def _rays(self, speeds: Array, rows: Array | slice) -> tuple[Rays, Array]:
+        every = np.full(len(self.layers), speeds.min())
+        every[self.crossed] = speeds
+        offsets, depths = self.picks["offset"][rows], self.picks["depth"][rows]
+        return shoot(self.layers, offsets, self._turn, depths, every), every
+
+    def times(self, speeds: Array, rows: Array | slice = slice(None)) -> tuple[Array, Array]:
+        """And their slopes against the logarithm of each layer's velocity."""
+        rays, every = self._rays(speeds, rows)
+        return rays.time, -(rays.last_leg / rays.cosines / every)[:, self.crossed]
+
+    def depth_slopes(self, speeds: Array) -> Array:
+        """Of the times against the conversion's depth, in seconds a metre."""
+        slowness = self._rays(speeds, slice(None))[0].slowness
+        p, s = (
+            np.sqrt(np.maximum(speed**-2.0 - slowness**2, 0))
+            for speed in (self.layers.vp[self.crossed[0]], speeds[0])
+        )
+        return np.asarray(p + s if self.upgoing else p - s)
+
+    def groups(self, in_turn: bool) -> Array:
+        """Numbers the layers, with one number for those that the picks cannot tell apart.
+
+        Solved `in_turn`, a layer needs a receiver of its own. Solved jointly, it can borrow a spare
+        one from the next layer out.
+        """
+        own = np.bincount(self.last_layer, minlength=len(self.crossed) + 1)
+        groups, borrowed = np.zeros(len(self.crossed), int), 0
+        for layer in range(len(self.crossed) - 1):
+            has_one = own[layer] > borrowed
+            borrowed = int(not has_one and not in_turn and own[layer + 1] > 1)
+            groups[layer + 1] = groups[layer] + bool(has_one or borrowed)
+        return groups
+
+    def check_times(self, tolerance: float) -> None:
+        """Refuses times that are out by more than `tolerance` seconds, whatever the velocities."""
+        times = self.picks["time"]
+        early = times < self.times(self.fastest)[0] - tolerance
+        if early.any():
+            raise self.impossible(int(early.argmax()), beside=False)
+        if self.converted or not self.picks["offset"].any():
+            # A change of offset down a deviated well can only gain so much time.
+            gained = np.abs(np.diff(self.picks["offset"])) / self.fastest.min()
+            backwards = np.diff(times) + gained < -tolerance
+            if backwards.any():
+                raise self.impossible(int(backwards.argmax()) + 1)
+
+    def impossible(self, row: int, beside: bool = True) -> InputError:
+        depth, time = self.picks["depth"], self.picks["time"]
+        limits = "Vs below Vp" if self.converted else f"Vp below {_FASTEST:,.0f} m/s"
+        message = f"no positive {limits} fits a time of {time[row]:g} s at {depth[row]:g} m"
+        if row and beside:
+            message += (
+                f", after {time[row - 1]:g} s at {depth[row - 1]:g} m on line "
+                f"{self.picks.lines[row - 1]}. Correct a pick, or if they are noisy give or raise "
+                "--pick-error."
+            )
+        else:
+            message += ". Check the pick, the offset" + ", the conversion depth" * self.converted
+            message += " and the units."
+        return self.picks.error(row, message)
+
+
+def _is_upgoing(picks: Picks, conversion: float) -> bool:
+    """An upgoing wave reaches deeper receivers first. Those on the wrong side are refused."""
+    trend = np.sign(np.diff(picks.time)).sum()
+    upgoing = bool(trend < 0 if trend else np.median(picks.depth) < conversion)
+    wave, side, wrong = (
+        ("reflected", "above", "below") if upgoing else ("transmitted", "below", "above")
+    )
+    picks.table.require(
+        (picks.depth - conversion) * (-1 if upgoing else 1) >= -_SLIVER,
+        f"the receiver at {{depth}} m is {wrong} the conversion at {conversion:g} m, but these "
+        f"are the times of a {wave} wave, which is seen only {side} it. Delete the row, or "
+        "correct --conversion-depth.",
+    )
+    return upgoing

@@ -1,0 +1,82 @@
+"""Parts the vertical and radial components into down- and upgoing P and S waves."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..._core.axes import TimeAxis
+from ..._core.interpolate import FineTraces, delay
+from ..._core.types import Array
+from ..signal.paths import best_path
+
+FILTERS = ("median", "fk")
+_RATIOS = np.geomspace(1.3, 6, 40)  # of an S wave's slope down the well to a vertical P wave's
+
+
+def along(data: Array, times: Array, dt: float, keep: Callable[[Array], Array]) -> Array:
+    """What `keep` leaves of traces once an event at `times` has been made flat."""
+    shifts = (times.max() - times) / dt
+    flat = delay(data, shifts, data.shape[1] + int(shifts.max()) + 1)
+    return delay(keep(flat), -shifts, data.shape[1])
+
+
+def median(flat: Array, levels: int) -> Array:
+    """Of that many neighbours. At the well's ends the window stops sliding, and stays whole."""
+    levels = min(levels, (len(flat) - 1) | 1, len(flat))
+    kept = ndimage.median_filter(flat, size=(levels, 1))
+    return np.asarray(kept[np.clip(np.arange(len(flat)), levels // 2, len(flat) - 1 - levels // 2)])
+
+
+def _low_wavenumbers(flat: Array, levels: int) -> Array:
+    cycles = np.arange(len(flat)) / (2 * len(flat)) * levels
+    passed = np.cos(np.pi / 2 * np.clip(cycles - 0.2, 0, 1)) ** 2
+    return np.asarray(fft.idct(fft.dct(flat, axis=0) * passed[:, None], axis=0))
+
+
+def downgoing_p(data: Array, first_breaks: Array, dt: float, method: str, levels: int) -> Array:
+    keep = median if method == "median" else _low_wavenumbers
+    return np.array([along(d, first_breaks, dt, lambda flat: keep(flat, levels)) for d in data])
+
+
+def downgoing_rest(data: Array, s_times: Array, dt: float, method: str, levels: int) -> Array:
+    """With the direct wave gone, what still goes down is S."""
+    if method == "median":
+        return np.array([along(d, s_times, dt, lambda flat: median(flat, levels)) for d in data])
+    shape = [fft.next_fast_len(2 * size) for size in data.shape[1:]]
+    # A wave that comes later with depth has negative wavenumbers at positive frequencies.
+    passed = (1 - np.tanh(levels * np.sin(2 * np.pi * fft.fftfreq(shape[0])))) / 2
+    whole = fft.irfft2(fft.rfft2(data, shape) * passed[:, None], shape)
+    return np.asarray(whole[:, : data.shape[1], : data.shape[2]])
+
+
+def s_slope_ratios(radial: Array, axis: TimeAxis, p_times: Array, levels: int) -> Array:
+    """At each level, how many times steeper than `p_times` its S waves are, going either way."""
+    # The gain has raised the late noise, which must not outvote the events.
+    level = ndimage.uniform_filter1d(np.abs(radial).mean(axis=0), radial.shape[1] // 8 + 1)
+    fine = FineTraces(radial / (level + 0.05 * level.max() + 1e-30), axis.start, axis.dt, 4)
+    half, count = max(levels // 3, 2), len(radial)
+    centres = np.unique(np.linspace(0, count - 1, min(count, 12 * count // levels, 200)).round())
+    power = np.zeros((len(centres), len(_RATIOS)))
+    for row, centre in zip(power, centres.astype(int), strict=True):
+        near = np.arange(max(centre - half, 0), min(centre + half + 1, count))
+        near = near[:: len(near) // 10 + 1]
+        for sign in (1, -1):
+            shifts = sign * np.outer(p_times[near] - p_times[centre], _RATIOS)
+            row += (fine.at(near, shifts[..., None] + axis.times[::2]).sum(axis=0) ** 4).sum(axis=1)
+    # Each level's evidence against its own noise, and a price on every change of ratio.
+    evidence = np.log(power / (np.median(power, axis=1, keepdims=True) + 1e-300) + 1e-9)
+    changes = np.abs(np.subtract.outer(np.log(_RATIOS), np.log(_RATIOS)))
+    moves, costs = np.arange(len(_RATIOS))[:, None], 0.3 * len(centres) * levels / count * changes
+    best = best_path(evidence, evidence[0], np.broadcast_to(moves, costs.shape), costs)
+    return np.interp(np.arange(count), centres, _RATIOS[best])
+
+
+def upgoing_p_and_s(data: Array, p_sines: Array, s_sines: Array) -> tuple[Array, Array]:
+    """P moves along its ray and S across its own. The sines are those of the rays' angles."""
+    (down, radial), p_cosines, s_cosines = data, np.sqrt(1 - p_sines**2), np.sqrt(1 - s_sines**2)
+    overlap = np.maximum(p_cosines * s_cosines + p_sines * s_sines, 0.5)
+    return (
+        (s_sines * radial - s_cosines * down) / overlap,
+        (p_cosines * radial + p_sines * down) / overlap,
+    )

@@ -1,0 +1,74 @@
+"""The joint fit for noisy picks, smoothed as much as their stated error calls for.
+
+The logarithm of velocity is a trend plus a rough part. For Vs the trend is a power of Vp. How rough
+the rest is, and whether it wanders with depth or jumps from layer to layer, is not known. So each
+such prior is weighted by how well it predicts the picks, and the answers are averaged. The error
+bar then counts what smoothing may have hidden, as well as the noise.
+"""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..._core.types import Array, Progress
+from .fitting import Fit
+from .problem import Problem
+
+_ROUGHNESS = np.geomspace(0.01, 1, 21)  # as a fraction of the velocity
+_JUMPY_SHARES = (0.02, 0.2, 0.9)
+_ITERATIONS = 30
+
+
+def _priors(problem: Problem) -> tuple[Array, list[Array]]:
+    """Covariances: of the trend, and of each kind of roughness."""
+    count, thickness = len(problem.crossed), problem.thickness.max(axis=0)
+    # Counted both in metres and in layers, since models put their tops where velocities change.
+    along = (np.cumsum(thickness) - thickness / 2) / thickness.sum() + np.arange(count) / count
+    wander = np.exp(-np.abs(along[:, None] - along) / 2)
+    trend = np.ones((count, count))
+    if problem.converted:
+        log_vp = np.log(problem.fastest) - np.log(problem.fastest).mean()
+        trend += np.outer(log_vp, log_vp)
+    return trend, [(1 - share) * wander + share * np.eye(count) for share in _JUMPY_SHARES]
+
+
+def smoothed(problem: Problem, start: Array, error: float, progress: Progress) -> Fit:
+    """`start` is the trend to begin from, and `error` is in seconds."""
+    trend, kinds = _priors(problem)
+    logs, weights = np.log(start), problem.weights / error
+    for turn in range(_ITERATIONS):
+        progress(1 - 0.7**turn)
+        times, slopes = problem.times(np.exp(logs))
+        basis, slopes = np.linalg.qr(weights[:, None] * slopes)
+        data = (weights * (problem.picks["time"] - times)) @ basis + slopes @ (logs - np.log(start))
+        mean, covariance = _averaged(slopes, data, trend, kinds)
+        step = np.log(np.clip(start * np.exp(mean), problem.slowest, problem.fastest)) - logs
+        logs = logs + step * min(1 if turn < 8 else 0.5, 0.5 / (np.abs(step).max() + 1e-30))
+        if np.abs(step).max() < 1e-4:
+            break
+    fixed = min(float(np.sum((slopes @ covariance) * slopes)), len(data))
+    groups = problem.groups(in_turn=False)
+    return Fit(np.exp(logs), covariance / error**2, groups, len(weights) - fixed)
+
+
+def _averaged(slopes: Array, data: Array, trend: Array, kinds: list[Array]) -> tuple[Array, Array]:
+    """Mean and covariance of m, given data = slopes m + unit noise."""
+    solved, evidence = [], []
+    for rough in kinds:
+        parts = trend @ slopes.T, rough @ slopes.T
+        values, vectors = eigh(slopes @ parts[1], slopes @ parts[0] + np.eye(len(data)))
+        variances = 1 + np.outer(_ROUGHNESS**2, np.maximum(values, 0))
+        evidence.append(-((data @ vectors) ** 2 / variances + np.log(variances)).sum(axis=1) / 2)
+        solved.append((rough, parts[0] @ vectors, parts[1] @ vectors, data @ vectors, variances))
+    shares = np.exp(evidence - np.max(evidence))
+    shares /= shares.sum()
+    mean, square = np.zeros(len(trend)), np.zeros_like(trend)
+    for (rough, smooth, rest, turned, variances), share in zip(solved, shares, strict=True):
+        scales = _ROUGHNESS**2
+        means = (turned / variances) @ smooth.T + scales[:, None] * ((turned / variances) @ rest.T)
+        plain, once, twice = ((share * scales**power) @ (1 / variances) for power in range(3))
+        learnt = (smooth * plain + rest * once) @ smooth.T + (smooth * once + rest * twice) @ rest.T
+        mean += share @ means
+        square += (
+            share.sum() * trend + (share @ scales) * rough - learnt + (means.T * share) @ means
+        )
+    return mean, square - np.outer(mean, mean)

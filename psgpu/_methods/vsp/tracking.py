@@ -1,0 +1,110 @@
+"""Follows one converted wave from level to level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..._core.axes import TimeAxis
+from ..._core.errors import InputError
+from ..._core.interpolate import FineTraces, refined_peaks
+from ..._core.types import Array
+from ..signal.paths import best_path
+
+_STEPS = 32  # trial times in a period
+_FEWEST = 4  # picks
+
+
+@dataclass(frozen=True)
+class Track:
+    upgoing: bool
+    levels: Array
+    times: Array
+    weights: Array  # inverse variances, with a median of 1
+    conversion_depth: float  # where it meets the first breaks
+    conversion_error: float
+
+
+def scatter(times: Array, weights: Array | float = 1.0) -> float:
+    """The random error of picks on a smooth curve, from their second differences."""
+    bends = np.abs(np.diff(times, 2)) * np.sqrt(weights + 0 * times)[1:-1]
+    return float(1.48 * np.median(bends) / np.sqrt(6))
+
+
+def track(
+    waves: Array,
+    axis: TimeAxis,
+    depth: Array,
+    first_breaks: Array,
+    s_times: Array,
+    period: float,
+    seed: tuple[float, ...],
+) -> Track:
+    """`waves` are the up- and downgoing S. `s_times` is roughly an S wave's time down the well."""
+    level, named = int(np.abs(depth - seed[0]).argmin()), f"--seed {seed[0]:g},{seed[1]:g}"
+    margin = np.diff(depth).max()
+    if not depth[0] - margin <= seed[0] <= depth[-1] + margin:
+        raise InputError(f"{named}: give DEPTH,TIME, from {depth[0]:g} to {depth[-1]:g} m deep.")
+    if not first_breaks[level] < seed[1] < axis.times[-1]:
+        raise InputError(
+            f"{named}: at that depth a converted wave comes after the first break, at "
+            f"{first_breaks[level]:.3f} s, and the record ends at {axis.times[-1]:g} s."
+        )
+    rows, step = np.arange(len(depth)), period / _STEPS
+    reach = int(np.clip(0.3 * np.ptp(s_times) / step, 2 * _STEPS, 2000))
+    lags = step * np.arange(-reach, reach + 1)
+    near = np.s_[max(level - 2, 0) : level + 3, reach - _STEPS // 2 : reach + _STEPS // 2 + 1]
+    trials = []
+    for sign, data in zip((-1, 1), waves, strict=True):
+        guide = seed[1] + sign * (s_times - np.interp(seed[0], depth, s_times))
+        fine = FineTraces(data, axis.start, axis.dt)
+        flat = fine.at(rows, guide[:, None] + lags)
+        trials.append((flat[near].mean(axis=0), guide, flat, fine))
+    upgoing = bool(np.abs(trials[0][0]).max() >= np.abs(trials[1][0]).max())
+    stacked, guide, flat, fine = trials[not upgoing]
+    start = int(np.abs(stacked).argmax())
+    flat = flat / (stacked[start] or 1)
+    start += reach - _STEPS // 2
+    # A wave begins where it meets the direct one. Beyond that, any path is as good as another.
+    alive = guide[:, None] + lags > first_breaks[:, None]
+    score = np.clip(flat, -1.5, 1.5) * alive
+    path = np.append(_best_path(score[level::-1], start)[:0:-1], _best_path(score[level:], start))
+    around = np.clip(path[:, None] + np.arange(-_STEPS // 4, _STEPS // 4 + 1), 0, 2 * reach)
+    place, height = refined_peaks(flat[rows[:, None], around])
+    times = guide + lags[path] + (place - _STEPS // 4) * step
+
+    after = np.maximum(times - 4 * period, first_breaks)[:, None] + step * np.arange(8 * _STEPS)
+    noise = 1.48 * np.median(np.abs(fine.at(rows, after)), axis=1) / (abs(stacked).max() or 1)
+    weakest = np.maximum(1.5 * ndimage.median_filter(noise, 9, mode="mirror"), 0.1)
+    clear = (times > first_breaks + period / 2) & (times < axis.times[-1] - period / 2)
+    # The last levels before an event fades are where the path strays.
+    strong = ndimage.median_filter(np.where(clear, height, np.inf), 17, mode="mirror") > weakest
+    clear &= ndimage.minimum_filter1d(strong, 5)
+    runs = ndimage.label(clear)[0]
+    levels = rows[(runs == runs[level]) & clear & (np.abs(place - _STEPS // 4) < _STEPS // 4 - 1)]
+    if len(levels) < _FEWEST:
+        raise InputError(
+            f"{named}: no S wave stands above the noise there. Run without --seed, and choose a "
+            "point on an event in the figure of the wavefields."
+        )
+    last = levels[-8:] if upgoing else levels[:8]
+    middle = depth[last].mean()
+    (slope, lag), spread = np.polyfit(
+        depth[last] - middle, (times - first_breaks)[last], 1, cov=True
+    )
+    meeting = max(middle - lag / slope, 0)
+    error = np.sqrt(spread[1, 1] + spread[0, 0] * (meeting - middle) ** 2) / abs(slope)
+    clarity = height[levels] / np.maximum(noise[levels], 0.05)
+    weights = np.maximum(ndimage.median_filter(clarity, 17, mode="mirror"), 1) ** 2
+    return Track(
+        upgoing, levels, times[levels], weights / np.median(weights), float(meeting), float(error)
+    )
+
+
+def _best_path(score: Array, start: int) -> Array:
+    """A column for each row, from `start` in the first: high scores, and few sharp turns."""
+    moves = np.arange(-_STEPS // 3, _STEPS // 3 + 1)
+    costs = (moves / (_STEPS / 4))[:, None] ** 2
+    columns = np.arange(score.shape[1])
+    sources = np.clip(columns + moves[:, None], 0, len(columns) - 1)
+    return best_path(score, np.where(columns == start, 0, -np.inf), sources, costs)

@@ -1,1 +1,0 @@
-"""From field components to scan-ready gathers: rotation, fold and statics."""

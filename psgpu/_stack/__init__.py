@@ -1,1 +1,0 @@
-"""Conversion-point and midpoint stacks, and the CCP gamma cube."""

@@ -1,0 +1,92 @@
+"""Pairs the two horizontal components by their headers."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from .._core.errors import InputError, counted, warn
+from .._core.grid import distinct
+from .._core.types import Array
+from .._io.traces import Traces
+from .._options.reading import ReadOptions
+
+_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Pairs:
+    h1: Traces
+    h2: Traces
+    rows: Array  # (2, pairs), in H1's order
+
+
+def pair_components(h1_path: Path, h2_path: Path | None, reading: ReadOptions) -> Pairs:
+    """One file must hold both: H1 as inline traces (id 14), and H2 as crossline (id 13)."""
+    mixed = h2_path is None or h2_path.resolve() == h1_path.resolve()
+    h1, h2 = (
+        Traces([path], replace(reading, component=name if mixed else None), if_mixed=name)
+        for path, name in ((h1_path, "inline"), (h2_path or h1_path, "crossline"))
+    )
+    if h1.axis != h2.axis:
+        raise InputError(
+            f"{h1.name} and {h2.name} differ in sample interval, start or length. Export alike."
+        )
+    rows = max(
+        (np.array(np.intersect1d(a, b, return_indices=True)[1:]) for a, b in _keys(h1, h2)),
+        key=lambda found: found.shape[1],
+    )
+    if not rows.size:
+        raise InputError(
+            f"{h1.name} and {h2.name} have no trace in common, by source and receiver position or "
+            "by shot and offset. Check that they are two components of one survey."
+        )
+    for traces, paired in zip((h1, h2), rows, strict=True):
+        if len(alone := np.setdiff1d(np.flatnonzero(traces.live), paired)):
+            names = "; ".join(_name(traces, row) for row in alone[:_NAMED])
+            more = f"; and {len(alone) - _NAMED:,} more" * (len(alone) > _NAMED)
+            warn(
+                f"{traces.name}: {counted(len(alone), 'trace')} with no partner, left out: "
+                f"{names}{more}."
+            )
+    return Pairs(h1, h2, rows[:, np.argsort(rows[0])])
+
+
+def _keys(h1: Traces, h2: Traces) -> list[list[Array]]:
+    """Ways to identify a trace, the strictest first. Each has a key per trace of each component."""
+    both = h1, h2
+    if all(traces.geometry.has_coordinates for traces in both):
+        sources, receivers = (
+            distinct(np.vstack([getattr(traces.geometry, end) for traces in both]))[1]
+            for end in ("source", "receiver")
+        )
+        place = sources * (receivers.max() + 1) + receivers
+    else:
+        place = np.concatenate([traces.geometry.require_offsets() for traces in both])
+    shots, cdps = (
+        np.concatenate([traces.words[word] for traces in both]) for word in ("shot", "cdp")
+    )
+    found = []
+    for columns in ((shots, cdps, place), (shots, place), (place,)):
+        ids = np.zeros(len(place), np.int64)
+        for column in columns:
+            ids = np.unique(
+                ids * len(ids) + np.unique(column, return_inverse=True)[1], return_inverse=True
+            )[1]
+        found.append([_numbered(part) for part in np.split(ids, [len(h1)])])
+    return found
+
+
+def _numbered(ids: Array) -> Array:
+    """Repeats of an id, as of a shot fired twice, pair up in the order that they come."""
+    order = np.argsort(ids, kind="stable")
+    repeat = np.empty(len(ids), np.int64)
+    repeat[order] = np.arange(len(ids)) - np.searchsorted(ids[order], ids[order])
+    return ids << 31 | repeat
+
+
+def _name(traces: Traces, row: int) -> str:
+    shot = f"shot {traces.words['shot'][row]}"
+    if traces.geometry.has_coordinates:
+        return "{}, receiver ({:.10g}, {:.10g})".format(shot, *traces.geometry.receiver[row])
+    return f"{shot}, offset {traces.geometry.require_offsets()[row]:g}"
