@@ -17,7 +17,7 @@ from psgpu._core.layers import MODELS
 from psgpu._io.traces import Traces
 from psgpu._io.writer import new_headers, trace_writer
 from psgpu._methods.modelling.traces import band_noise, reflections
-from psgpu._options.reading import ReadOptions
+from psgpu._options.reading import Reading
 
 OFFSETS = 25.0 * np.arange(-120, 121)
 RECORD = {"psgpu_version": "", "command": "", "format_version": 1, "backend": "", "parameters": {}}
@@ -54,7 +54,7 @@ def main(folder: Path, sizes: list[float]) -> None:
     write_survey(survey, TimeAxis(0.0, 0.004, 500), 10**6 // len(OFFSETS) + 1)
     for kind in ("first", "kept"):
         began = time.perf_counter()
-        count = len(Traces([survey], ReadOptions()).geometry.require_offsets())
+        count = len(Traces([survey], Reading()).geometry.require_offsets())
         print(f"index of {count:,} traces, {kind}: {time.perf_counter() - began:.2f} s")
 
     axis = TimeAxis(0.0, 0.001, 5001)

@@ -10,27 +10,26 @@ from pathlib import Path
 
 import numpy as np
 
+import psgpu
 from psgpu import DataWarning, Gather
 from psgpu._backends import select
-from psgpu._commands.well import process_well
 from psgpu._core.axes import TimeAxis
-from psgpu._core.layers import load_layers
+from psgpu._io.functions import load_layers
 from psgpu._methods.modelling.traces import band_noise, reflections
 from psgpu._methods.velocity.analysis import analyse
-from psgpu._options.figures import FigureOptions
-from psgpu._options.scan import ScanSettings
+from psgpu._options.scan import Picking
 
 
 def main(path: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        process_well(path, Path(folder), figures=FigureOptions(0), block=5)
-        layers = load_layers(f"{folder}/layers.csv")
+        psgpu.well(path, folder, figures=0, block=5)
+        layers = load_layers(Path(folder, "layers.csv"))
     offsets = np.linspace(0, 1.5 * layers.depth[-1], 121)[1:]
     axis = TimeAxis(0.0, 0.002, int(700 * layers.t_ps[-1]) + 100)
     data = reflections(layers, offsets, True, axis, 25.0)
     noise = band_noise(np.random.default_rng(0), len(offsets), axis, 25.0)
     gather = Gather(data + 0.03 * np.abs(data).max() * noise, offsets, axis.dt)
-    picks = [p for p in analyse(gather, ScanSettings(), select()).picks if np.isfinite(p.gamma0)]
+    picks = [p for p in analyse(gather, Picking(), select()).picks if np.isfinite(p.gamma0)]
     times, gamma0, sigma = np.array([(p.t_ps, p.gamma0, p.gamma0_sigma) for p in picks]).T
     true = np.interp(times, layers.t_ps, layers.gamma0)
     error, sigma = gamma0 / true - 1, sigma / true

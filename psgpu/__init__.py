@@ -4,11 +4,13 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._core.errors import BackendError, DataWarning, InputError
+from ._core.names import __version__ as __version__
 
 if _TYPE_CHECKING:
     from ._api.commands import (
         bench,
         ccp_scan,
+        demo,
         doctor,
         eom,
         fold,
@@ -21,16 +23,17 @@ if _TYPE_CHECKING:
         stack,
         statics,
         synth,
+        view,
+        vsp_image,
+        vsp_invert,
+        vsp_process,
         well,
     )
     from ._api.gathers import pick, read_gather
-    from ._api.view import view
-    from ._api.vsp import vsp_image, vsp_invert, vsp_process
     from ._core.physics import traveltime
     from ._methods.gather import Gather
     from ._methods.semblance import semblance
 
-__version__ = "0.1.0"
 __all__ = [
     "BackendError",
     "DataWarning",
@@ -38,6 +41,7 @@ __all__ = [
     "InputError",
     "bench",
     "ccp_scan",
+    "demo",
     "doctor",
     "eom",
     "fold",
@@ -68,8 +72,6 @@ _HOMES = {
     "traveltime": "_core.physics",
     "pick": "_api.gathers",
     "read_gather": "_api.gathers",
-    "view": "_api.view",
-    **dict.fromkeys(("vsp_image", "vsp_invert", "vsp_process"), "_api.vsp"),
 }
 
 

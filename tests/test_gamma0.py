@@ -10,12 +10,12 @@ from oracles import BASIN, THREE_LAYER, band_noise, layered_gather, ricker, trut
 import psgpu
 from psgpu._backends import select
 from psgpu._methods.velocity.analysis import analyse
-from psgpu._options.scan import ScanSettings
+from psgpu._options.scan import Picking
 
 OFFSETS = np.arange(50, 4001, 50)
 T_PS, V_PS, GAMMA0, T_PP, DEPTH = truth(THREE_LAYER)
 V_RMS = np.sqrt(2 * np.cumsum(np.multiply(*THREE_LAYER[:2])) / T_PP)
-COARSE = ScanSettings(vps=(500, 5000, 50), gamma=(1.2, 6, 0.4))
+COARSE = Picking(vps=(500, 5000, 50), gamma=(1.2, 6, 0.4))
 
 
 @pytest.fixture(scope="module")

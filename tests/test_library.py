@@ -4,12 +4,10 @@ import inspect
 import subprocess
 import sys
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import pytest
 import segyio
-import typer
 import xarray
 from files import table
 from oracles import THREE_LAYER, truth
@@ -18,7 +16,6 @@ from test_semblance import AXES, noise_gather
 
 import psgpu
 from psgpu._backends import cuda
-from psgpu._cli.main import app
 
 
 def test_every_public_name_is_documented_and_typed():
@@ -27,22 +24,6 @@ def test_every_public_name_is_documented_and_typed():
         assert thing.__doc__, name
         if inspect.isfunction(thing):
             assert set(thing.__annotations__) == {"return", *inspect.signature(thing).parameters}
-
-
-def test_every_option_of_a_command_is_a_keyword_of_its_function():
-    commands = dict(typer.main.get_command(app).commands)
-    commands |= {f"vsp_{name}": step for name, step in commands.pop("vsp").commands.items()}
-    del commands["demo"]
-    for name, command in commands.items():
-        parameters = inspect.signature(getattr(psgpu, name.replace("-", "_"))).parameters
-        keywords = set(parameters)
-        if "options" in parameters:
-            keywords |= get_args(parameters["options"].annotation)[0].__optional_keys__
-        options = [option for option in command.params if option.param_type_name == "option"]
-        assert {option.name for option in options} - keywords <= {"as_json", "browser"}, name
-        for option in options:
-            if isinstance(option.default, int | float) and option.name in parameters:
-                assert parameters[option.name].default == option.default, (name, option.name)
 
 
 def test_any_array_will_do(tmp_path):

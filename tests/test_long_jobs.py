@@ -20,7 +20,7 @@ from psgpu._commands.scan_task import GatherTask
 from psgpu._engine.workspace import Workspace
 from psgpu._io import index_cache
 from psgpu._io.traces import Traces
-from psgpu._options.reading import ReadOptions
+from psgpu._options.reading import Reading
 
 SHOTS = 30
 COMMON = "--figures 0 --backend cpu"
@@ -170,7 +170,7 @@ def test_a_dry_run_only_counts(cli):
 
 def test_the_index_is_kept_until_the_file_changes(monkeypatch):
     def offsets():
-        return Traces([Path("big.sgy")], ReadOptions()).geometry.offsets
+        return Traces([Path("big.sgy")], Reading()).geometry.offsets
 
     write("big.sgy", np.ones((6000, 2)), offset=7)
     offsets()

@@ -12,8 +12,9 @@ from oracles import ricker
 
 from psgpu import DataWarning, InputError
 from psgpu._io.traces import Traces
-from psgpu._options.reading import ReadOptions
-from psgpu._survey.gathers import Grouping, group
+from psgpu._options.reading import Reading
+from psgpu._options.scan import Grouping
+from psgpu._survey.gathers import group
 from psgpu._survey.reader import GatherReader
 
 pytestmark = pytest.mark.filterwarnings("error::psgpu.DataWarning")
@@ -27,7 +28,7 @@ def path(tmp_path):
 
 
 def read(path, **options):
-    traces = Traces([path], ReadOptions(**options))
+    traces = Traces([path], Reading(**options))
     gather = GatherReader(traces).read(None, traces.left_out)
     traces.warn_left_out()
     return gather
@@ -148,7 +149,7 @@ def test_angular_coordinates(path):
     with pytest.warns(DataWarning, match="angles"):
         assert_clean(read(path))
     with pytest.raises(InputError, match="angles"):
-        group(Traces([path], ReadOptions()), Grouping("acp"))
+        group(Traces([path], Reading()), Grouping(gather_by="acp"))
 
 
 def test_missing_offsets(path):
@@ -202,14 +203,14 @@ def test_gathers_come_from_headers_in_any_order(path):
     shot, station = np.divmod(np.random.default_rng(0).permutation(200), 20)
     sx, gx = 60.0 * shot, 60.0 * (shot + station)
     write(path, np.ones((200, 9)), fldr=shot + 7, cdp=(sx + gx) / 60 + 1, sx=sx, gx=gx)
-    traces = Traces([path], ReadOptions())
+    traces = Traces([path], Reading())
     sorting = group(traces, Grouping())
     shots = sorting.members
     assert sorting.by == "shot"
     assert [(m.number, m.x, len(m.rows)) for m in shots] == [(7 + n, 60 * n, 20) for n in range(10)]
-    for member in group(traces, Grouping("cdp")).members:
+    for member in group(traces, Grouping(gather_by="cdp")).members:
         assert (sx + gx)[member.rows] / 2 == pytest.approx(member.x)
-    bins = group(traces, Grouping("acp")).members
+    bins = group(traces, Grouping(gather_by="acp")).members
     assert np.diff([member.x for member in bins]) == pytest.approx(40)
     assert sum(len(member.rows) for member in bins) == 200
     for member in bins:
@@ -218,7 +219,7 @@ def test_gathers_come_from_headers_in_any_order(path):
 
 def test_one_cdps_supergather_is_not_split_by_shot(path):
     write(path, np.ones((60, 9)), cdp=700, fldr=np.arange(60) % 5, offset=25 * np.arange(60))
-    assert group(Traces([path], ReadOptions()), Grouping()).by == "file"
+    assert group(Traces([path], Reading()), Grouping()).by == "file"
 
 
 @pytest.mark.parametrize("name", ["f3", "f3-lsb", "Format1msb", "Format5lsb"])
@@ -226,7 +227,7 @@ def test_outside_formats_match_segyio(outside, name):
     with segyio.open(outside / "formats/f3.sgy", ignore_geometry=True) as file:
         expected = file.trace.raw[:]
     with pytest.warns(DataWarning, match="462"):
-        traces = Traces([outside / f"formats/{name}.sgy"], ReadOptions())
+        traces = Traces([outside / f"formats/{name}.sgy"], Reading())
     assert np.array_equal(traces.read(np.arange(414)), expected)
 
 

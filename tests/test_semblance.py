@@ -13,7 +13,7 @@ from oracles import ricker, shoot
 
 import psgpu
 from psgpu._backends import select
-from psgpu._core.physics import LAWS
+from psgpu._core.names import LAWS
 from psgpu._methods.semblance import scan_job
 
 PARITY = 0.01
@@ -231,7 +231,7 @@ def test_the_cpu_kernel_frees_the_gil_and_stops_on_ctrl_c():
     script = """
 import os, signal, threading, numpy as np, psgpu
 from psgpu._backends import select
-from psgpu._semblance import scan_job
+from psgpu._methods.semblance import scan_job
 signal.signal(signal.SIGINT, signal.default_int_handler)
 gather = psgpu.Gather(np.ones((3000, 500)), np.arange(3000), 0.004)
 axis = np.linspace(1, 1.5, 400)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from psgpu import InputError
-from psgpu._methods.functions.velocity import load_pp_velocities
+from psgpu._io.functions import load_pp_velocities
 
 PLAIN = "t_pp,v_rms\n0.5,2000\n1.25,2500.5\n"
 

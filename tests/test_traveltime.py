@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from oracles import shoot
 
 import psgpu
-from psgpu._core.physics import LAWS, conversion_point
+from psgpu._core.names import LAWS
+from psgpu._core.physics import conversion_point
 
 T0, V = 5000 / 3600 + 5000 / 1200, np.sqrt(3600 * 1200)
 

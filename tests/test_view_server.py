@@ -14,9 +14,8 @@ from files import table, write
 from oracles import THREE_LAYER, band_noise, layered_gather, truth
 
 import psgpu
-from psgpu._backends import select
 from psgpu._io import output
-from psgpu._view.review import ViewOptions
+from psgpu._options.scan import View
 from psgpu._view.session import Session
 
 pytestmark = pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
@@ -45,7 +44,7 @@ def work(made, cli, tmp_path):
 
 class Client:
     def __init__(self, **options):
-        self.ask = Session(Path("scan"), select("auto", None), ViewOptions(**options)).answer
+        self.ask = Session(View("scan", **options)).answer
         self.overview = self.ask("overview", {})
         self.keys = self.overview["keys"]
 

@@ -1,1 +1,1 @@
-"""The public functions that do the commands' work."""
+"""The public functions that `psgpu` itself offers."""

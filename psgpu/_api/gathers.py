@@ -1,48 +1,53 @@
 """One gather at a time, in memory."""
 
 from dataclasses import fields
-from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
+import xarray
 
+from .._backends import chosen_backend
 from .._core.errors import InputError
-from .._engine.runner import Execution
 from .._io.traces import Traces
 from .._methods.gather import Gather
+from .._methods.velocity.analysis import Pick, analyse
+from .._options.common import Computing, Prestack
+from .._options.functions import takes
+from .._options.reading import Reading
+from .._options.scan import Picking
 from .._survey.reader import GatherReader
-from . import options as o
-
-if TYPE_CHECKING:
-    import xarray
 
 
-def read_gather(files: o.Files, **options: Unpack[o.Reading]) -> Gather:
+class _ReadGather(Reading, kw_only=False):
+    files: Prestack
+
+
+@takes(_ReadGather)
+def read_gather(options: _ReadGather) -> Gather:
     """The chosen traces of SEG-Y or SU files as one gather, in seconds and metres.
 
     Traces that are dead, broken or wild come back as zeros, with a `DataWarning`.
     """
-    traces = Traces(o.paths(files), o.Keywords(options, o.Reading).reading)
+    traces = Traces(options.files, options)
     gather = GatherReader(traces).read(None, traces.left_out)
     traces.warn_left_out()
     return gather
 
 
-def pick(gather: Gather, **options: Unpack[o.Pick]) -> "xarray.Dataset":
+class _Pick(Picking, Computing, kw_only=False):
+    gather: Gather
+
+
+@takes(_Pick)
+def pick(options: _Pick) -> xarray.Dataset:
     """Scans a gather, and fits layers to its events, as `scan` does.
 
     Returns the columns of picks.csv, in seconds, metres and m/s, along the dimension "event".
     Ranges are (first, last, step). The gather must be in main memory.
     """
-    import xarray
-
-    from .._methods.velocity.analysis import Pick, analyse
-    from .._options.scan import ScanSettings
-
+    gather, backend = options.gather, chosen_backend(options)
     if not isinstance(gather, Gather) or not isinstance(gather.data, np.ndarray):
         raise InputError("pick takes a psgpu.Gather whose data are in main memory.")
-    given = o.Keywords(options, o.Pick)
-    backend = given.build(Execution).local_backend()
-    picks = analyse(gather, given.build(ScanSettings), backend).picks
+    picks = analyse(gather, options, backend).picks
     names = [field.name for field in fields(Pick) if field.name != "flags"]
     columns = {name: ("event", [getattr(found, name) for found in picks]) for name in names}
     columns["flag"] = "event", [" ".join(found.flags) for found in picks]

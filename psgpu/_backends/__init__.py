@@ -18,10 +18,11 @@ import numpy as np
 from .._core.checks import one_of
 from .._core.errors import BackendError, InputError, OutOfDeviceMemory
 from .._core.interpolate import upsample
-from .._core.types import Array, Progress
+from .._core.names import BACKENDS
+from .._core.progress import Progress
+from .._core.types import Array
+from .._options.common import Computing
 from .jobs import Batches, ScanJob, ScatterJob, StackJob
-
-NAMES = ("cuda", "cpu", "numpy")  # in the order that "auto" tries them
 
 
 @dataclass(frozen=True)
@@ -112,15 +113,19 @@ class Backend:
 
 def select(name: str = "auto", threads: int | None = None) -> Backend:
     """The backend of that name, or with "auto" the first that runs."""
-    one_of("backend", name, ("auto", *NAMES))
+    one_of("backend", name, ("auto", *BACKENDS))
     count = _thread_count(threads)
-    *preferred, last = NAMES if name == "auto" else (name,)
+    *preferred, last = BACKENDS if name == "auto" else (name,)
     for candidate in preferred:
         try:
             return select(candidate, count)
         except BackendError:
             continue
     return Backend(last, import_module(f".{last}", __name__).describe(count), count)
+
+
+def chosen_backend(options: Computing) -> Backend:
+    return select(options.backend, options.threads)
 
 
 def wall_seconds(call: Callable[[], object]) -> float:

@@ -7,8 +7,9 @@ from types import ModuleType
 import numpy as np
 
 from .._core.errors import BackendError, counted
-from .._core.physics import LAWS
-from .._core.types import Array, Progress, no_progress
+from .._core.names import LAWS
+from .._core.progress import Progress, no_progress
+from .._core.types import Array
 from .jobs import Batches, ScanJob, ScatterJob, StackJob
 
 

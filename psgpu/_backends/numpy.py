@@ -6,7 +6,8 @@ import numpy as np
 
 from .._core.interpolate import FineTraces, sinc_weight, upsample
 from .._core.physics import conversion_point, is_unmuted, moveout_time, path_in_p_metres
-from .._core.types import Array, Progress
+from .._core.progress import Progress
+from .._core.types import Array
 from .jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, Batches, ScanJob, ScatterJob, StackJob
 
 _UPSAMPLING = 32  # linear interpolation at this density is good to 0.1% at the Nyquist frequency

@@ -11,19 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from .._backends import NAMES, Backend, cpu, select
+from .._backends import Backend, cpu, select
 from .._backends.jobs import ScanJob
 from .._core.axes import TimeAxis
 from .._core.errors import BackendError
 from .._core.layers import MODELS
-from .._core.types import Array, no_progress
+from .._core.names import BACKENDS, PARITY
+from .._core.progress import no_progress
+from .._core.types import Array
 from .._methods.gather import Gather
 from .._methods.modelling.traces import band_noise, reflections
 from .._methods.semblance import scan_job
 from .timing import Entry
 
 STANDARD = TimeAxis(0.0, 0.002, 2001)
-_PARITY = 0.01
 # Traces, record and times. All are on 161 velocities and 61 gammas, with no mute.
 SCANS = {
     "standard": (120, STANDARD, 201),
@@ -57,7 +58,7 @@ class Contender:
 
 
 def contenders(only: str, threads: int | None, every_set: bool) -> Iterator[Contender]:
-    for name in NAMES if only == "auto" else (only,):
+    for name in BACKENDS if only == "auto" else (only,):
         try:
             backend = select(name, threads)
         except BackendError:
@@ -102,7 +103,7 @@ def scan_entries(name: str, racers: list[Contender], shrink: int) -> list[Entry]
         right = select("numpy").semblance(replace(of, t0=t0, vps=vps, gamma=gamma), no_progress)
         # The yardsticks interpolate linearly, and give a lone trace a semblance of 1.
         misses = np.abs(cube[some] - right)[(right > 0) | (not rough)]
-        return float(misses.max(initial=0)) / (_PARITY * (5 if rough else 1))
+        return float(misses.max(initial=0)) / (PARITY * (5 if rough else 1))
 
     entries = []
     for label, function in _yardsticks():
@@ -129,7 +130,7 @@ def scan_entries(name: str, racers: list[Contender], shrink: int) -> list[Entry]
                     "cuda, cube left on the device",
                     size,
                     partial(racer.backend.panels, job, 1, False, no_progress),
-                    lambda found, best=best: float(np.abs(found[0][..., 0] - best).max()) / _PARITY,  # type: ignore[misc]
+                    lambda found, best=best: float(np.abs(found[0][..., 0] - best).max()) / PARITY,  # type: ignore[misc]
                     clock,
                 )
             )

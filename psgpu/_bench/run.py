@@ -3,7 +3,6 @@
 import platform
 import tempfile
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,51 +11,41 @@ from typing import Any
 
 import numpy as np
 
-from .._backends import Backend, select, wall_seconds
+from .._backends import Backend, chosen_backend, wall_seconds
 from .._backends.jobs import ScanJob
+from .._commands import synth
 from .._commands.scan import ScanPlan
-from .._commands.synth import synthesise
-from .._core.checks import number, one_of
 from .._core.errors import BackendError
 from .._core.layers import MODELS
-from .._core.types import Progress, part_of
-from .._engine.runner import Execution
+from .._core.names import BENCH_JOBS
+from .._core.progress import Progress, part_of
 from .._io.output import provenance
 from .._io.tables import read_table
-from .._options.figures import FigureOptions
-from .._options.reading import ReadOptions
-from .._options.scan import ScanSettings
-from .._options.synth import SynthSettings
-from .._survey.gathers import Grouping
-from .._survey.with_pp import PPOptions
+from .._options.common import Summary
+from .._options.machine import Bench
+from .._options.scan import Scan
+from .._options.synth import Synth
 from . import imaging, jobs
 from .timing import race
 
 _IMAGING = {"ccp": (imaging.ccp_entries, 10), "eom": (imaging.eom_entries, 20)}  # and their shots
 _ON_EVERY_SET = ("standard", "dense", "eom")
-JOBS = (*jobs.SCANS, *_IMAGING, "survey")
 # What a cell-trace would take with no sharing: 11 floats loaded, each added and squared.
 _BYTES, _OPERATIONS = 11 * 4, 11 * 3
 
 
-def run_bench(
-    names: Sequence[str],
-    backend: str,
-    threads: int | None,
-    repeats: int,
-    quick: bool,
-    progress: Progress,
-) -> dict[str, Any]:
+def run(options: Bench) -> Summary:
     """`quick` does a tenth of each job, to show that it works rather than how fast."""
-    names = [one_of("--job", name, JOBS) for name in names or JOBS]
-    number("--repeats", repeats, least=1)
+    names, repeats, quick = options.job or BENCH_JOBS, options.repeats, options.quick
     shrink = 10 if quick else 1
-    best = select(backend, threads)
+    best = chosen_backend(options)
     report = provenance("bench", {"jobs": names, "repeats": repeats, "quick": quick}, best.name)
     report |= {"hardware": _hardware(best), "results": [], "survey": None}
     for index, name in enumerate(names):
-        part = part_of(progress, index, len(names))
-        racers = list(jobs.contenders(backend, threads, every_set=name in _ON_EVERY_SET))
+        part = part_of(options.progress, index, len(names))
+        racers = list(
+            jobs.contenders(options.backend, options.threads, every_set=name in _ON_EVERY_SET)
+        )
         if name == "survey":
             report["survey"] = _survey(best, 40 // shrink, part)
         elif name in _IMAGING:
@@ -113,31 +102,17 @@ class _Watched(Backend):
         return found
 
 
-@dataclass(frozen=True)
-class _WatchedExecution(Execution):
-    watched: Backend | None = None
-
-    def local_backend(self) -> Backend:
-        return self.watched or super().local_backend()
-
-
 def _survey(backend: Backend, shots: int, progress: Progress) -> dict[str, Any]:
     """The whole of psgpu scan with default settings and no figures, from file to results."""
     watched = _Watched(backend.name, backend.hardware, backend.threads)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        synthesise(folder, SynthSettings(offsets=(25, 3000, 25), shots=shots, length=4, noise=0.1))
+        synth.run(Synth(folder, offsets=(25, 3000, 25), shots=shots, length=4, noise=0.1))
         began = time.perf_counter()
-        plan = ScanPlan(
-            [folder / "ps.sgy"],
-            settings=ScanSettings(),
-            reading=ReadOptions(),
-            grouping=Grouping(),
-            figures=FigureOptions(0),
-            pp=PPOptions(),
-            keep_cube=False,
+        scan = Scan(
+            folder / "ps.sgy", folder / "out", figures=0, keep_cube=False, progress=progress
         )
-        plan.run(folder / "out", _WatchedExecution(watched=watched), False, progress)
+        ScanPlan(scan).carry_out(watched)
         seconds = time.perf_counter() - began
         speeds = read_table(folder / "out" / "picks.csv", ("v_ps",))["v_ps"]
     right = np.tile(MODELS["three-layer"].v_ps, shots)

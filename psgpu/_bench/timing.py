@@ -10,7 +10,7 @@ import psutil
 
 from .._backends import wall_seconds
 from .._core.errors import BackendError
-from .._core.types import Progress
+from .._core.progress import Progress
 
 
 @dataclass

@@ -3,38 +3,35 @@
 import os
 import signal
 import sys
-import warnings
-from collections.abc import Callable
+from collections.abc import Collection
 from typing import Annotated, Any, NoReturn
 
 import typer
 
-from .. import __version__
-from .._core.errors import BackendError, DataWarning, InputError
-from . import bench, eom, inspect, mapping, prepare, scan, stack, synth, view, vsp
-from .options import with_groups
-from .terminal import note, say
+from .._core.errors import BackendError, InputError
+from .._core.names import __version__
+from .commands import COMMANDS, TIE
+from .terminal import say, showing_notes, tell
 
-app = typer.Typer(
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Start": (synth.demo, synth.synth, inspect.info),
-    "Prepare": (prepare.rotate, prepare.fold, prepare.statics),
-    "Find velocities and gamma": (scan.scan, stack.ccp_scan, eom.eom, view.view),
-    "Image": (stack.stack, eom.migrate, mapping.ps2pp),
-    "Tie": (mapping.register, mapping.well),
-    "Check this machine": (inspect.doctor, bench.bench),
-}
-for heading, commands in _COMMANDS.items():
-    for command in commands:
-        app.command(rich_help_panel=heading)(with_groups(command))
-_vsp = typer.Typer(help="Get velocities, gamma0 and images from a vertical seismic profile.")
-for step in (vsp.process, vsp.invert, vsp.image):
-    _vsp.command()(with_groups(step))
-app.add_typer(_vsp, name="vsp", rich_help_panel="Tie")
+
+def build_app(words: Collection[str] | None = None) -> typer.Typer:
+    """Building flags is slow, so only the commands named among the `words` get theirs."""
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_psgpu)
+    vsp = typer.Typer(help="Get velocities, gamma0 and images from a vertical seismic profile.")
+    app.add_typer(vsp, name="vsp", rich_help_panel=TIE)
+    for command in COMMANDS:
+        group, _, name = command.name.rpartition(" ")
+        function = command.function() if words is None or name in words else lambda: None
+        if group:
+            vsp.command(name, help=command.help)(function)
+        else:
+            app.command(name, help=command.help, rich_help_panel=command.heading)(function)
+    return app
 
 
 def _version(asked: bool) -> None:
@@ -43,7 +40,6 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _psgpu(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
@@ -54,9 +50,8 @@ def _psgpu(
 
 def run(arguments: list[str]) -> int:
     """Runs a command line, and returns its exit status."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", DataWarning)
-        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+    app = build_app(arguments)
+    with showing_notes():
         try:
             status = app(arguments or ["--help"], prog_name="psgpu", standalone_mode=False)
         except (InputError, BackendError) as error:
@@ -76,12 +71,12 @@ def run(arguments: list[str]) -> int:
                 raise
             return _fail(f"{' '.join(error.format_message().split())} See --help.", 2)
     if status == 130:
-        note("interrupted.")
+        tell("interrupted.")
     return status or 0
 
 
 def _fail(message: str, status: int = 1) -> int:
-    note(f"error: {message}")
+    tell(f"error: {message}")
     return status
 
 

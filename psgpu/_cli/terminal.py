@@ -1,13 +1,17 @@
 """Results go to standard output; warnings and progress to standard error."""
 
 import csv
+import logging
 import math
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from .._core.errors import DataWarning
 
 _PLAIN_INTERVAL = 10.0  # seconds between progress lines when there is no terminal
 
@@ -21,8 +25,30 @@ def say(text: str) -> None:
     print(printable(text), flush=True)
 
 
-def note(text: str) -> None:
+def tell(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+@contextmanager
+def showing_notes() -> Iterator[None]:
+    """Prints the library's notes and warnings."""
+    logger, handler = logging.getLogger("psgpu"), _Notes()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", DataWarning)
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def show_rows(
@@ -53,7 +79,10 @@ def show_table(path: Path, formats: Mapping[str, str]) -> None:
     """The top of a CSV file that psgpu wrote."""
     with path.open(newline="", encoding="utf-8") as file:
         rows = [
-            {name: float(row[name] or "nan") if formats[name] else row[name] for name in formats}
+            {
+                name: float(cell or "nan") if formats.get(name) else cell
+                for name, cell in row.items()
+            }
             for row in csv.DictReader(file)
         ]
     show_rows(rows, formats)
@@ -80,7 +109,7 @@ def _plain_progress(label: str) -> Callable[[float], None]:
         now = time.monotonic()
         if now - last >= _PLAIN_INTERVAL and 0 < share < 1:
             minutes, seconds = divmod(round((now - began) * (1 - share) / share), 60)
-            note(f"{label}: {share:.0%}, about {minutes} min {seconds} s left")
+            tell(f"{label}: {share:.0%}, about {minutes} min {seconds} s left")
             last = now
 
     return report

@@ -1,88 +1,59 @@
 """psgpu ccp-scan: a stack for every trial gamma, the best at each place and time, and its stack."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._core.axes import Range, range_values
-from .._core.checks import number
 from .._core.errors import InputError, counted, warn
 from .._core.grid import blocks_of
-from .._core.types import Array, Progress
+from .._core.progress import Progress
+from .._core.types import Array
 from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.workspace import Workspace
+from .._io.functions import load_gamma2, load_pp_velocities
 from .._io.output import write_csv
 from .._io.store import Store
-from .._io.tables import read_table
-from .._methods.functions.lateral import PLACE_COLUMNS, Field, Places
-from .._methods.imaging.gamma2 import pick_cell, smooth_picks
-from .._methods.imaging.moveout import pp_moveout, ps_moveout
-from .._options.figures import FigureOptions
-from .._options.reading import ReadOptions
-from .._options.stack import Mutes, StackSettings
+from .._methods.functions.lateral import LateralFunctions, Places
+from .._methods.imaging.gamma2 import pick_cell, smooth_picks, trial_gammas
+from .._methods.imaging.moveout import PS_FRACTION, gamma2_moveout, pp_moveout
+from .._methods.imaging.sums import PICK_STEP
+from .._options.common import Summary
+from .._options.imaging import CcpScan
 from .._survey.stacking import StackSurvey
-from .stack import PS_FRACTION, stack_bytes, tile_needs, write_stack
-from .tiles import PICK_STEP, Tile
+from .stack import stack_bytes, tile_needs, write_stack
+from .tiles import Tile
 
 COLUMNS: tuple[str, ...] = ("x", "y", "t_ps", "gamma2", "gamma2_raw", "coherence", "flag")
 CELL_BINS = 6  # along each side of an analysis cell, unless --cell is given
-_MOST_GAMMAS = 1000
 _PANELS_DRAWN = 5
 _CUBE = {"stack": np.float32, "fold": np.uint16, "coherence": np.float32}
 
 
-class CcpScanPlan(Plan):
+class CcpScanPlan(Plan[CcpScan]):
     command = "ccp-scan"
     outputs = ("cube.zarr", "picks.csv", "stack.sgy", "figures")
     disk_cure = "Use larger bins, fewer gammas, --time-range or --no-keep-cube."
 
-    def __init__(
-        self,
-        paths: Sequence[Path],
-        pp_velocity: Path,
-        *,
-        reading: ReadOptions,
-        settings: StackSettings,
-        mutes: Mutes,
-        figures: FigureOptions,
-        gamma: Range = (1.4, 4, 0.05),
-        cell: float | None = None,
-        keep_cube: bool = True,
-    ) -> None:
-        number("--gamma", gamma[0], least=1)
-        self._gammas = range_values("--gamma", gamma, _MOST_GAMMAS)
+    def __init__(self, options: CcpScan) -> None:
+        super().__init__(options)
+        self._gammas = trial_gammas(options.gamma)
         if len(self._gammas) < 3:
             raise InputError("--gamma needs three values or more, for there to be a best one.")
-        moveout = pp_moveout(pp_velocity, self._gammas)
-        self._survey = survey = StackSurvey(paths, reading, settings, PS_FRACTION)
-        self._tiles = survey.tiles(survey.job(moveout, mutes))
-        self._mutes = mutes
+        self._pp = load_pp_velocities(options.pp_velocity)
+        self._survey = survey = StackSurvey(options.files, options, PS_FRACTION)
+        self._tiles = survey.tiles(survey.job(pp_moveout(self._pp, self._gammas), options))
         size = survey.bins.spacing[0]
-        side = CELL_BINS if cell is None else max(round(number("--cell", cell, above=0) / size), 1)
+        side = max(round(options.cell / size), 1) if options.cell else CELL_BINS
         self._cell_of_bin, self._cell_xy = blocks_of(survey.bins, side, side)
         self._cell_size = side * size
-        self._pp_velocity, self._figures, self._keep_cube = pp_velocity, figures, keep_cube
-        self.inputs = [*survey.inputs, pp_velocity]
-        self.parameters = {
-            "inputs": list(paths),
-            "pp_velocity": pp_velocity,
-            "gamma": gamma,
-            "cell": cell,
-            "keep_cube": keep_cube,
-            **asdict(settings),
-            **asdict(mutes),
-            **asdict(figures),
-            "reading": asdict(reading),
-        }
+        self.inputs = [*survey.inputs, options.pp_velocity]
 
     def needs(self) -> dict[str, int]:
         needs = tile_needs(self._survey, self._tiles)
         # A cell takes 8 bytes as a finished task, and up to 10 more in the cube.
-        per_cell = 8 + 10 * self._keep_cube
+        per_cell = 8 + 10 * self.options.keep_cube
         return {**needs, "disk_bytes": per_cell * needs["cells"] + stack_bytes(self._survey)}
 
     def _tile(self, index: int) -> Tile:
@@ -99,10 +70,10 @@ class CcpScanPlan(Plan):
         field = None
         summary: dict[str, Any] = {"picks": len(picks)}
         if picks:
-            field = Field(read_table(table, ("t_ps", "gamma2"), PLACE_COLUMNS), "t_ps", ("gamma2",))
-            job = survey.job(ps_moveout(table, self._pp_velocity, None, "ccp", None), self._mutes)
+            field = load_gamma2(table)  # as it was written, so that stack gives the same again
+            job = survey.job(gamma2_moveout(field, self._pp, None, False), self.options)
             summary |= write_stack(
-                survey, job, work, runner, self._figures, lambda share: progress(0.9 + share / 10)
+                survey, job, work, runner, self.options, lambda share: progress(0.9 + share / 10)
             )
         else:
             warn(
@@ -138,7 +109,7 @@ class CcpScanPlan(Plan):
             for pick in found[cell]
         ]
 
-    def _gamma2(self, field: Field | None, line: int) -> Array:
+    def _gamma2(self, field: LateralFunctions | None, line: int) -> Array:
         """Along one inline, shaped (crosslines, times)."""
         bins, times = self._survey.bins, self._survey.axis.times
         values = np.full((bins.shape[1], len(times)), np.nan, np.float32)
@@ -148,7 +119,7 @@ class CcpScanPlan(Plan):
         return values
 
     def _write_cube(
-        self, work: Workspace, field: Field | None, picks: list[dict[str, Any]]
+        self, work: Workspace, field: LateralFunctions | None, picks: list[dict[str, Any]]
     ) -> None:
         survey, (inlines, crosslines) = self._survey, self._survey.bins.shape
         store = Store(work.output / "cube.zarr", work.record)
@@ -167,21 +138,19 @@ class CcpScanPlan(Plan):
         cube = {
             name: store.variable(name, (*plane, "gamma", "t_ps"), "1", chunks, dtype)
             for name, dtype in _CUBE.items()
-            if self._keep_cube
+            if self.options.keep_cube
         }
         drawn = np.unique(np.linspace(0, len(self._gammas) - 1, _PANELS_DRAWN).round().astype(int))
         panels = {
             line: np.zeros((crosslines, len(drawn), survey.axis.samples), np.float32)
-            for line in self._figures.chosen(inlines)
+            for line in self.options.drawn(inlines)
         }
         for index, tile in enumerate(self._tiles):
             arrays = work.arrays(f"cube{index}", "stack", *cube)
             end = tile.first_bin + tile.bin_count
             for line in range(tile.first_bin // crosslines, -(-end // crosslines)):
-                first, last = (
-                    max(tile.first_bin, line * crosslines),
-                    min(end, (line + 1) * crosslines),
-                )
+                first = max(tile.first_bin, line * crosslines)
+                last = min(end, (line + 1) * crosslines)
                 rows = slice(first - tile.first_bin, last - tile.first_bin)
                 columns = slice(first - line * crosslines, last - line * crosslines)
                 for name, array in cube.items():
@@ -192,6 +161,13 @@ class CcpScanPlan(Plan):
         for line, sections in panels.items():
             from .._plots.stack import draw_gamma_line
 
-            folder, suffix = work.output / "figures", self._figures.figure_format
+            path_of, along_line = (
+                partial(self.options.figure, work.output),
+                self._gamma2(field, line),
+            )
             shown = dict(zip(self._gammas[drawn], sections.swapaxes(0, 1), strict=True))
-            draw_gamma_line(folder, suffix, survey, line, shown, self._gamma2(field, line), picks)
+            draw_gamma_line(path_of, survey.title, survey, line, shown, along_line, picks)
+
+
+def run(options: CcpScan) -> Summary:
+    return CcpScanPlan(options).carry_out()

@@ -1,40 +1,33 @@
-"""Which backends run here, and whether they agree with the reference."""
-
-from collections.abc import Iterator
-from dataclasses import dataclass
+"""psgpu doctor: which backends run here, and whether they agree with the reference."""
 
 import numpy as np
 
-from .._backends import NAMES, Backend, select
+from .._backends import Backend, select
 from .._core.errors import BackendError
-from .._core.physics import LAWS
-from .._core.types import Array, no_progress
+from .._core.names import BACKENDS, LAWS
+from .._core.progress import no_progress
+from .._core.types import Array
 from .._methods.gather import Gather
 from .._methods.semblance import scan_job
-
-TOLERANCE = 0.01
-
-
-@dataclass(frozen=True)
-class Finding:
-    name: str
-    runs: bool
-    text: str  # the hardware, or the cause and the cure
-    difference: float | None = None  # the greatest, from NumPy
+from .._options.common import Summary
+from .._options.machine import Doctor
 
 
-def examine() -> Iterator[Finding]:
+def run(options: Doctor) -> list[Summary]:
     reference = _answers(select("numpy"))
-    for name in NAMES:
-        try:
-            backend = select(name)
-            difference = None
-            if name != "numpy":
-                difference = float(np.abs(_answers(backend) - reference).max())
-        except BackendError as error:
-            yield Finding(name, False, str(error).partition("cannot run: ")[2] or str(error))
-        else:
-            yield Finding(name, True, backend.hardware, difference)
+    return [{"name": name, **_examine(name, reference)} for name in BACKENDS]
+
+
+def _examine(name: str, reference: Array) -> Summary:
+    """The text is the hardware, or the cause and the cure."""
+    try:
+        backend, difference = select(name), None
+        if name != "numpy":
+            difference = float(np.abs(_answers(backend) - reference).max())
+    except BackendError as error:
+        text = str(error).partition("cannot run: ")[2] or str(error)
+        return {"runs": False, "text": text, "difference": None}
+    return {"runs": True, "text": backend.hardware, "difference": difference}
 
 
 def _answers(backend: Backend) -> Array:

@@ -1,9 +1,7 @@
 """psgpu eom: S velocities at some places, from equivalent-offset gathers."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,38 +9,40 @@ import numpy as np
 from .._backends import Backend
 from .._backends.jobs import Batches
 from .._core import flags
-from .._core.checks import number
-from .._core.errors import InputError, named_places, warn
-from .._core.types import Array, Progress, no_progress
+from .._core.errors import named_places, warn
+from .._core.progress import Progress, no_progress
+from .._core.types import Array
 from .._engine.plan import Plan
 from .._engine.runner import Runner
-from .._engine.workspace import Result, Workspace
-from .._io.output import table_rows, write_csv
-from .._methods.functions.velocity import load_pp_velocities
-from .._methods.imaging.depth_matched import PROFILE_COLUMNS, Matched, PFunction, shear_velocity
-from .._methods.imaging.equivalent_offset import Scatterers, write_gathers
-from .._methods.imaging.iteration import SETTLED, Flow, Pass
-from .._options.eom import Aperture
-from .._options.figures import FigureOptions
-from .._options.reading import ReadOptions
-from .._options.stack import StackSettings
+from .._engine.tasks import Result
+from .._engine.workspace import Workspace
+from .._io.functions import load_pp_velocities
+from .._io.output import write_csv
+from .._io.sections import write_gathers
+from .._methods.imaging.depth_matched import (
+    PROFILE_COLUMNS,
+    DepthMatchedVelocities,
+    PFunction,
+)
+from .._methods.imaging.equivalent_offset import Scatterers
+from .._methods.imaging.iteration import Pass, VelocityIteration, pick_rows, profile_rows
+from .._methods.imaging.moveout import PS_FRACTION
+from .._options.common import Summary
+from .._options.imaging import Eom
+from .._survey.batches import TraceBatches
 from .._survey.stacking import StackSurvey
-from .stack import PS_FRACTION
-from .tiles import Feed
 
 PICK_COLUMNS = (
     *("x", "y", "t_ps", "v_c", "v_s", "gamma0", "v_p", "t_pp", "depth", "semblance", "flag"),
 )
 _PASS_COLUMNS = ("x", "y", "pass", "aperture", "t_ps", "v_c", "change")
-_PROFILE_STEP = 0.02  # seconds of PS time
-_WEAK = 6.0  # times the noise
 _EVERY = 500.0  # metres
 
 
 @dataclass(frozen=True)
 class PlaceTask:
-    flow: Flow
-    feed: Feed
+    flow: VelocityIteration
+    feed: TraceBatches
     memory: float  # bytes of traces that may be held from one pass to the next
     keep_gather: bool
     draw: bool
@@ -60,7 +60,7 @@ class PlaceTask:
         def batches() -> Batches:
             return self.feed.batches(left_out, no_progress) if held is None else held
 
-        def note(done: Pass) -> None:
+        def keep(done: Pass) -> None:
             count = len(history) + 1
             picks = [(event.t_ps, event.v_c) for event in done.events]
             history.append({"aperture": done.aperture, "picks": picks, "changes": done.changes})
@@ -69,137 +69,69 @@ class PlaceTask:
                 arrays[f"panel{count}"] = done.panel
                 arrays[f"speeds{count}"], arrays["times"] = done.picker.speeds, done.picker.times
 
-        last = self.flow.run(batches, backend, progress, note)
+        last = self.flow.run(batches, backend, progress, keep)
         if self.keep_gather:
             arrays["gather"] = last.gather * np.float32(self.feed.scale)
         facts = {
-            "picks": _picks(last),
-            "profile": _profile(last),
+            "picks": pick_rows(last),
+            "profile": profile_rows(last),
             "passes": history,
             "left_out": {block: +counts for block, counts in left_out.items() if +counts},
         }
         return Result(arrays, facts)
 
 
-def _picks(last: Pass) -> list[dict[str, Any]]:
-    t_ps, v_c = np.reshape([(event.t_ps, event.v_c) for event in last.events], (-1, 2)).T
-    at = last.velocities.profile(t_ps)
-    marks: dict[str, Any] = {
-        flags.IMPOSSIBLE_DIX: last.impossible,
-        flags.UNSETTLED: np.abs(last.changes) >= SETTLED,
-        flags.WEAK: [event.contrast < _WEAK for event in last.events],
-    }
-    return table_rows(
-        t_ps=t_ps,
-        v_c=v_c,
-        v_s=shear_velocity(at["vp_rms"], np.minimum(v_c, at["vp_rms"])),
-        gamma0=at["gamma_average"],
-        v_p=at["vp_rms"],
-        t_pp=at["t_pp"],
-        depth=at["depth"],
-        semblance=[last.picker.semblance(*pair)[0, 0] for pair in zip(t_ps, v_c, strict=True)],
-        flag=[" ".join(name for name in marks if marks[name][k]) for k in range(len(t_ps))],
-    )
-
-
-def _profile(last: Pass) -> list[dict[str, Any]]:
-    """Down to the deepest pick, with a row at each edge of a P or an S layer."""
-    if not last.events:
-        return []
-    velocities, picked = last.velocities, np.array([event.t_ps for event in last.events])
-    edges = velocities.ps_time(velocities.p.edges[1:-1])
-    times = np.r_[np.arange(_PROFILE_STEP, picked[-1], _PROFILE_STEP), edges[edges < picked[-1]]]
-    times = np.sort(np.append(times[np.abs(times[:, None] - picked).min(axis=1) > 1e-4], picked))
-    in_p = velocities.p.impossible[velocities.p.layer(velocities.p_time(times))]
-    in_s = last.impossible[np.searchsorted(picked, times)]
-    marks = [
-        " ".join([flags.IMPOSSIBLE_DIX] * bool(s) + [flags.IMPOSSIBLE_PP_DIX] * bool(p))
-        for p, s in zip(in_p, in_s, strict=True)
-    ]
-    return table_rows(**velocities.profile(times), flag=marks)
-
-
-class EomPlan(Plan):
+class EomPlan(Plan[Eom]):
     command = "eom"
     outputs = ("picks.csv", "velocities.csv", "passes.csv", "gathers.sgy", "figures")
     disk_cure = "Use fewer places, or drop --gathers."
 
-    def __init__(
-        self,
-        paths: Sequence[Path],
-        pp_velocity: Path,
-        *,
-        reading: ReadOptions,
-        settings: StackSettings,
-        limits: Aperture,
-        figures: FigureOptions,
-        at: Sequence[Sequence[float]] = (),
-        every: float | None = None,
-        start_gamma: float = 2.0,
-        passes: int = 15,
-        gathers: bool = False,
-    ) -> None:
-        if len(at) and every is not None:
-            raise InputError("--at names places and --every makes a grid of them. Choose one.")
-        if not 1.25 <= number("--start-gamma", start_gamma) <= 8:
-            raise InputError(f"--start-gamma {start_gamma:g} must lie from 1.25 to 8.")
-        if number("--passes", passes, least=2) > 50:
-            raise InputError(f"--passes {passes} is over the limit of 50.")
-        self._field = load_pp_velocities(pp_velocity)
-        self._survey = survey = StackSurvey(paths, reading, settings, PS_FRACTION)
+    def __init__(self, options: Eom) -> None:
+        super().__init__(options)
+        self._pp = load_pp_velocities(options.pp_velocity)
+        self._survey = survey = StackSurvey(options.files, options, PS_FRACTION)
         middle = survey.places(survey.bins.centres(np.array([survey.bins.size // 2])))
-        typical = Matched.uniform(PFunction.at(self._field, middle), start_gamma)
-        self._scatterers = Scatterers(survey, limits, typical)
-        self._points = (
-            self._scatterers.named(at, "--at")
-            if len(at)
-            else self._scatterers.spread(
-                number("--every", _EVERY if every is None else every, above=0)
-            )
+        typical = DepthMatchedVelocities.uniform(
+            PFunction.at(self._pp, middle), options.start_gamma
         )
-        self._field.check_covers(survey.places(self._points))
-        self._start_gamma, self._passes = start_gamma, passes
-        self._figures, self._gathers = figures, gathers
-        self.inputs = [*survey.inputs, pp_velocity]
-        self.parameters = {
-            "inputs": list(paths),
-            "pp_velocity": pp_velocity,
-            **{"at": at, "every": every, "start_gamma": start_gamma, "passes": passes},
-            "gathers": gathers,
-            **asdict(limits),
-            **asdict(settings),
-            **asdict(figures),
-            "reading": asdict(reading),
-        }
+        self._scatterers = Scatterers(survey, options, typical)
+        if options.at:
+            self._points = self._scatterers.named(options.at, "--at")
+        else:
+            self._points = self._scatterers.spread(options.every or _EVERY)
+        self._pp.check_covers(survey.places(self._points))
+        self.inputs = [*survey.inputs, options.pp_velocity]
 
     def needs(self) -> dict[str, int]:
         job, places = self._scatterers.blank, len(self._points)
         gather = 4 * job.offset_count * job.axis.samples
-        kept = 2 * places * self._gathers + min(self._figures.figures, places) * self._passes
+        kept = (
+            2 * places * self.options.gathers
+            + min(self.options.figures, places) * self.options.passes
+        )
         return {
             "traces": int(self._survey.used.sum()),
             "places": places,
-            "memory_bytes": self._survey.memory + int(self._memory) + (30 + self._passes) * gather,
+            "memory_bytes": self._survey.memory
+            + int(self._survey.tile_bytes)
+            + (30 + self.options.passes) * gather,
             "disk_bytes": kept * gather + places * 10**5,
         }
 
-    @property
-    def _memory(self) -> float:
-        return self._survey.settings.tile_memory * 1e6
-
     def _task(self, index: int) -> PlaceTask:
         scatterers, point = self._scatterers, self._points[[index]]
-        p = PFunction.at(self._field, self._survey.places(point))
-        flow = Flow(
-            scatterers.job(point, [Matched.uniform(p, self._start_gamma)]),
+        p = PFunction.at(self._pp, self._survey.places(point))
+        flow = VelocityIteration(
+            scatterers.job(point, [DepthMatchedVelocities.uniform(p, self.options.start_gamma)]),
             p,
-            self._start_gamma,
+            self.options.start_gamma,
             scatterers.limits.max_angle,
-            self._passes,
+            self.options.passes,
             scatterers.farthest,
         )
-        drawn = index in self._figures.chosen(len(self._points))
-        return PlaceTask(flow, scatterers.feed(point), self._memory, self._gathers, drawn)
+        drawn = index in self.options.drawn(len(self._points))
+        feed = self._survey.feed_holding(scatterers.reaching(point), scatterers.kernel_geometry)
+        return PlaceTask(flow, feed, self._survey.tile_bytes, self.options.gathers, drawn)
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
         points, job = self._points, self._scatterers.blank
@@ -212,16 +144,16 @@ class EomPlan(Plan):
         ):
             rows = ({"x": p["x"], "y": p["y"], **row} for p in places for row in rows_of(p))
             write_csv(work.output / name, columns, rows)
-        if self._gathers:
+        if self.options.gathers:
             data = (work.arrays(f"place{k}", "gather")["gather"] for k in range(len(points)))
             write_gathers(work.output / "gathers.sgy", job, work.record, points, data)
         self._survey.warn_left_out(place["left_out"] for place in places)
-        for index in self._figures.chosen(len(points)):
+        for index in self.options.drawn(len(points)):
             from .._plots.eom import draw_place
 
-            stem = work.output / "figures" / f"place{index + 1}"
-            name, arrays = self._survey.traces.files[0].path.name, work.arrays(f"place{index}")
-            draw_place(stem, self._figures.figure_format, name, job, places[index], arrays)
+            path = self.options.figure(work.output, f"place{index + 1}")
+            arrays = work.arrays(f"place{index}")
+            draw_place(path, self._survey.title, job, places[index], arrays)
         return {
             "places": len(places),
             "picks": sum(len(place["picks"]) for place in places),
@@ -267,8 +199,8 @@ class EomPlan(Plan):
             ),
         ):
             if points:
-                words = {"passes": self._passes, "where": named_places(points)}
-                warn(message.format(name=name, table=self._field.path, **words))
+                words = {"passes": self.options.passes, "where": named_places(points)}
+                warn(message.format(name=name, table=self._pp.name, **words))
         return len(unsettled)
 
 
@@ -278,3 +210,7 @@ def _pass_rows(place: dict[str, Any]) -> list[dict[str, Any]]:
         for count, done in enumerate(place["passes"], 1)
         for (t_ps, v_c), change in zip(done["picks"], done["changes"], strict=True)
     ]
+
+
+def run(options: Eom) -> Summary:
+    return EomPlan(options).carry_out()

@@ -1,30 +1,25 @@
-"""What a trace file holds."""
-
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+"""psgpu info: what a trace file holds."""
 
 import numpy as np
 
 from .._core.errors import InputError, warn
-from .._core.types import Progress, no_progress
+from .._core.names import COMPONENTS, SAMPLE_FORMATS
 from .._io.traces import Traces
-from .._options.reading import COMPONENTS, SAMPLE_FORMATS, ReadOptions
-from .._survey.gathers import Grouping, group, shot_numbers
+from .._options.common import Summary
+from .._options.reading import Info
+from .._options.scan import Grouping
+from .._survey.gathers import group, shot_numbers
 from .._survey.reader import GatherReader
 
 
-def describe_files(
-    paths: Sequence[Path], reading: ReadOptions, progress: Progress = no_progress
-) -> dict[str, Any]:
-    """In seconds and metres. What the headers do not give is None."""
-    traces = Traces(paths, reading, if_mixed="all")
+def run(options: Info) -> Summary:
+    traces = Traces(options.files, options, if_mixed="all")
     geometry, file = traces.geometry, traces.files[0]
     sorting = group(traces, Grouping())
     largest, reader = 0.0, GatherReader(traces, prestack=False)
     for rows in traces.batches():
         largest = max(largest, float(np.abs(reader.read(rows, traces.left_out).data).max()))
-        progress((rows[-1] + 1) / len(traces))
+        options.progress((rows[-1] + 1) / len(traces))
     traces.warn_left_out()
     components = {
         name: count

@@ -2,84 +2,66 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._core.errors import InputError, counted, warn
 from .._core.flags import LEAKED_PP, MULTIPLE, NO_LAYER, REJECTING, RESOLVED, UNRESOLVED
-from .._core.types import Progress
+from .._core.progress import Progress
 from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.workspace import Workspace
+from .._io.las import load_well
 from .._io.output import write_csv
 from .._io.traces import Traces
 from .._methods.velocity import volume
-from .._options.figures import FigureOptions
-from .._options.reading import ReadOptions
-from .._options.scan import ScanSettings
+from .._methods.velocity.grid import scan_axes
+from .._options.common import Summary
+from .._options.scan import Picking, Scan
 from .._survey.delays import statics_tables, trace_delays
-from .._survey.gathers import Grouping, group
+from .._survey.gathers import group
 from .._survey.reader import GatherReader
-from .._survey.with_pp import PPOptions, PPSource
+from .._survey.with_pp import PPSource
 from . import scan_results as results
 from .scan_task import Drawing, GatherTask
-from .well import load_well
 
 _CONFLICT = 4.0  # sigmas
 _CUBES_KEPT = 10  # with more gathers than this, cubes are kept only on request
 
 
-class ScanPlan(Plan):
+class ScanPlan(Plan[Scan]):
     command = "scan"
     outputs = results.OUTPUTS
     disk_cure = "Use a coarser grid, or --no-keep-cube."
 
-    def __init__(
-        self,
-        paths: Sequence[Path],
-        *,
-        settings: ScanSettings,
-        reading: ReadOptions,
-        grouping: Grouping,
-        figures: FigureOptions,
-        pp: PPOptions,
-        statics: Path | None = None,
-        well: Path | None = None,
-        keep_cube: bool | None = None,
-    ) -> None:
-        self._settings, self._figures, self._smoothing = settings, figures, grouping.smoothing
-        self._traces = traces = Traces(paths, reading)
-        self._sorting = group(traces, grouping)
-        tables = statics_tables(statics, settings.moveout != "hyperbolic" or bool(pp.inputs))
+    def __init__(self, options: Scan) -> None:
+        super().__init__(options)
+        self._traces = traces = Traces(options.files, options)
+        self._sorting = group(traces, options)
+        converted = options.moveout != "hyperbolic" or bool(options.pp or options.pp_velocity)
+        tables = statics_tables(options.statics, converted)
         self._reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
         if np.ptp(np.abs(self._reader.offsets[traces.live])) == 0:
             raise InputError(
                 f"{traces.name}: every trace has the same offset, so there is no moveout to scan. "
                 "Give prestack gathers, or the offsets with --offsets FIRST:STEP."
             )
-        self._axes = settings.axes(traces.start, traces.axis.end)
-        members = self._sorting.members
-        self._keep_cube = len(members) <= _CUBES_KEPT if keep_cube is None else keep_cube
-        self._pp = PPSource(pp, traces, self._sorting, settings, tables.get("source"))
-        self._well = load_well(well) if well else None
-        self._drawn = figures.chosen(len(members))
-        self.inputs = [*paths, *pp.inputs, *tables.values(), *filter(None, [well])]
-        self.parameters = {
-            "inputs": list(paths),
-            **asdict(settings),
-            **asdict(grouping),
-            "gather_by": self._sorting.by,
-            **asdict(pp),
-            **asdict(figures),
-            "statics": statics,
-            "well": well,
-            "keep_cube": self._keep_cube,
-            "reading": asdict(reading),
-        }
+        self._axes = scan_axes(options, traces.start, traces.axis.end)
+        count = len(self._sorting.members)
+        self._keep_cube = count <= _CUBES_KEPT if options.keep_cube is None else options.keep_cube
+        self._pp = PPSource(options, traces, self._sorting, tables.get("source"))
+        self._well = load_well(options.well) if options.well else None
+        self._picking, self._drawn = options.part(Picking), options.drawn(count)
+        # The view finds each of these again by its place in the list.
+        self.inputs = [
+            *options.files,
+            *options.pp,
+            options.pp_velocity,
+            *tables.values(),
+            options.well,
+        ]
+        self.parameters |= {"gather_by": self._sorting.by, "keep_cube": self._keep_cube}
 
     def needs(self) -> dict[str, int]:
         folds = [len(member.rows) for member in self._sorting.members]
@@ -100,10 +82,10 @@ class ScanPlan(Plan):
         member, drawing = self._sorting.members[index], None
         if index in self._drawn:
             source = self._traces.files[self._traces.file_of[member.rows[0]]].path.name
-            title, suffix = f"{source}, gather {member.number}", self._figures.figure_format
+            title, suffix = f"{source}, gather {member.number}", self.options.figure_format
             drawing = Drawing(title, f"gather{member.number}", suffix, self._well)
         reader = self._reader.only(member.rows)
-        return GatherTask(reader, self._settings, self._pp.of(member), self._keep_cube, drawing)
+        return GatherTask(reader, self._picking, self._pp.of(member), self._keep_cube, drawing)
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
         members, name = self._sorting.members, self._traces.name
@@ -116,12 +98,12 @@ class ScanPlan(Plan):
             raise InputError(f"{name}: no gather could be scanned: {facts[0]['failure']}")
         picks, failed = results.write_tables(work, members, facts)
         results.write_arrays(work, members, self._axes, self._keep_cube)
-        if smoothed := volume.smooth_volume(picks, self._smoothing):
+        if smoothed := volume.smooth_volume(picks, self.options.smoothing):
             write_csv(work.output / "volume.csv", volume.COLUMNS, smoothed.rows())
-            if self._figures.figures:
+            if self.options.figures:
                 from .._plots.volume import draw_volume
 
-                path = work.output / "figures" / f"volume.{self._figures.figure_format}"
+                path = self.options.figure(work.output, "volume")
                 draw_volume(path, f"{self._traces.files[0].path.name}, smoothed", smoothed)
         self._warn_of_inputs([found for found in facts if "failure" not in found])
         _warn_of_doubts(name, len(members) - len(failed), picks)
@@ -167,3 +149,7 @@ def _warn_of_doubts(name: str, gathers: int, picks: list[dict[str, Any]]) -> Non
                 f"{name}: {counted(count, 'pick')} on the edge of the {axis} range, flagged "
                 f"edge_{axis}. The best value may lie outside it; widen --{axis} to see."
             )
+
+
+def run(options: Scan) -> Summary:
+    return ScanPlan(options).carry_out()

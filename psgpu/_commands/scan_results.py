@@ -1,17 +1,16 @@
 """Puts a scan's finished tasks together as the files of its result folder."""
 
-from typing import Any
-
 import numpy as np
 
 from .._core.flags import REJECTING
+from .._core.tables import Rows
 from .._core.types import Array
 from .._engine.workspace import Workspace
 from .._io.output import write_csv
 from .._io.store import Store
 from .._io.velocity_files import write_velocity_files
 from .._methods.semblance import AXIS_UNITS
-from .._survey.gathers import Member
+from .._survey.gathers import GatherIndex
 from .scan_task import FIGURE
 
 OUTPUTS: tuple[str, ...] = (
@@ -29,10 +28,9 @@ _LAYER_COLUMNS = (
 _PP_COLUMNS = ("gather", "x", "y", "t_pp", "v_rms", "v_rms_sigma", "v_stack", "depth", "vp")
 _LOG_UNITS = {"vps_log": "m/s", "gamma_log_raw": "1", "gamma_log": "1", "gamma0_log": "1"}
 _CHUNK_CELLS = 2**22
-Rows = list[dict[str, Any]]
 
 
-def write_tables(work: Workspace, members: list[Member], facts: Rows) -> tuple[Rows, Rows]:
+def write_tables(work: Workspace, members: list[GatherIndex], facts: Rows) -> tuple[Rows, Rows]:
     """Returns the picks, and the gathers that failed."""
 
     def rows(kind: str) -> Rows:
@@ -63,7 +61,7 @@ def write_tables(work: Workspace, members: list[Member], facts: Rows) -> tuple[R
 
 
 def write_arrays(
-    work: Workspace, members: list[Member], axes: tuple[Array, ...], keep_cube: bool
+    work: Workspace, members: list[GatherIndex], axes: tuple[Array, ...], keep_cube: bool
 ) -> None:
     """scan.zarr and the gathers' figures, one gather in memory at a time."""
     store = Store(work.output / "scan.zarr", work.record)

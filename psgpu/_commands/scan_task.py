@@ -10,15 +10,16 @@ import numpy as np
 
 from .._backends import Backend
 from .._core.errors import InputError
-from .._core.types import Array, Progress
-from .._engine.workspace import Result
-from .._io.output import table_rows
+from .._core.progress import Progress
+from .._core.tables import table_rows
+from .._core.types import Array
+from .._engine.tasks import Result
+from .._methods.functions.velocity import PVelocities
 from .._methods.gather import Gather
+from .._methods.mapping.well import Well
 from .._methods.velocity.analysis import Analysis, analyse
-from .._methods.velocity.earth import PVelocities
-from .._options.scan import ScanSettings
+from .._options.scan import Picking
 from .._survey.reader import GatherReader
-from .well import Well
 
 FIGURE = "figure:"  # starts the name of an array that holds a figure's file
 
@@ -34,8 +35,8 @@ class Drawing:
 @dataclass(frozen=True)
 class GatherTask:
     reader: GatherReader
-    settings: ScanSettings
-    pp: PVelocities | tuple[GatherReader, ScanSettings] | None
+    settings: Picking
+    pp: PVelocities | tuple[GatherReader, Picking] | None
     keep_cube: bool
     drawing: Drawing | None
 
@@ -96,13 +97,14 @@ class GatherTask:
         if (drawing := self.drawing) is None:
             return {}
         from .._plots.scan import draw_scan
+        from .._plots.style import named
 
         with tempfile.TemporaryDirectory() as folder:
-            for gather, analysis, pp in zip(gathers, analyses, (False, True), strict=False):
+            path = Path(folder, f"{drawing.stem}.{drawing.suffix}")
+            names = (drawing.title, path), (f"{drawing.title}, PP", named(path, "pp"))
+            for gather, analysis, (title, target) in zip(gathers, analyses, names, strict=False):
                 assert analysis is not None
-                title, stem = drawing.title + ", PP" * pp, Path(folder, drawing.stem + "_pp" * pp)
-                method = self.settings.method
-                draw_scan(gather, analysis, method, title, stem, drawing.suffix, drawing.well)
+                draw_scan(target, title, gather, analysis, self.settings.method, drawing.well)
             return {FIGURE + p.name: np.fromfile(p, np.uint8) for p in Path(folder).iterdir()}
 
 

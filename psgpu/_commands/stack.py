@@ -1,29 +1,26 @@
 """psgpu stack: one stack along given velocities."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._backends.jobs import StackJob
-from .._core.errors import InputError, warn
-from .._core.grid import conversion_points
-from .._core.types import Array, Progress, part_of
+from .._core.errors import warn
+from .._core.progress import Progress, part_of
 from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.workspace import Workspace
+from .._io.functions import load_moveout
 from .._io.headers import fields
-from .._io.writer import new_headers, trace_writer
-from .._methods.imaging.moveout import pp_moveout, ps_moveout
-from .._options.figures import FigureOptions
-from .._options.reading import ReadOptions
-from .._options.stack import Mutes, StackSettings
+from .._io.sections import bin_headers
+from .._io.writer import trace_writer
+from .._options.common import Figures, Summary
+from .._options.imaging import Stack
+from .._survey.batches import BLOCK
 from .._survey.stacking import StackSurvey
-from .tiles import BLOCK, CorrectedTraces, Tile
+from .tiles import CorrectedTraces, Tile
 
-PS_FRACTION = 2 / 3  # for the default bin size: gamma 2
 _CORRECTED_BLOCK = 8 * BLOCK
 
 
@@ -48,14 +45,14 @@ def write_stack(
     job: StackJob,
     work: Workspace,
     runner: Runner,
-    figures: FigureOptions,
+    figures: Figures,
     progress: Progress,
 ) -> dict[str, Any]:
     """stack.sgy and its figures."""
     bins, tiles = survey.bins, survey.tiles(job)
     runner.run("stack", len(tiles), lambda k: Tile(tiles[k], survey.feed(tiles[k])), progress)
     lines = {line: np.zeros((2, bins.shape[1], survey.axis.samples), np.float32)
-             for line in figures.chosen(bins.shape[0])}  # fmt: skip
+             for line in figures.drawn(bins.shape[0])}  # fmt: skip
     most_fold = np.zeros(bins.size, int)
     with trace_writer(work.output / "stack.sgy", survey.axis, work.record) as writer:
         for index, tile in enumerate(tiles):
@@ -73,83 +70,36 @@ def write_stack(
     if figures.figures:
         from .._plots.stack import draw_stack
 
-        draw_stack(work.output / "figures", figures.figure_format, survey, lines, most_fold)
+        draw_stack(partial(figures.figure, work.output), survey.title, survey, lines, most_fold)
     return {"inlines": bins.shape[0], "crosslines": bins.shape[1], "bin": bins.spacing[0],
             "greatest_fold": int(most_fold.max())}  # fmt: skip
 
 
-def bin_headers(survey: StackSurvey, numbers: Array, fold: Array | int = 1) -> Array:
-    inline, crossline = np.divmod(numbers, survey.bins.shape[1])
-    east, north = survey.bins.centres(numbers).T
-    return new_headers(
-        len(numbers),
-        cdp=numbers + 1,
-        inline=inline + 1,
-        crossline=crossline + 1,
-        stacked=fold,
-        **dict.fromkeys(("cdpx", "sx", "gx"), east),
-        **dict.fromkeys(("cdpy", "sy", "gy"), north),
-        **dict.fromkeys(("datum", "selev", "gelev"), survey.datum[numbers]),
-    )
-
-
-class StackPlan(Plan):
+class StackPlan(Plan[Stack]):
     command = "stack"
     outputs = ("stack.sgy", "gathers.sgy", "figures")
     disk_cure = "Use larger bins or --time-range, or drop --gathers."
 
-    def __init__(
-        self,
-        paths: Sequence[Path],
-        *,
-        reading: ReadOptions,
-        settings: StackSettings,
-        mutes: Mutes,
-        figures: FigureOptions,
-        velocity: Path | None = None,
-        pp_velocity: Path | None = None,
-        gamma: Path | None = None,
-        binning: str = "ccp",
-        moveout: str | None = None,
-        gathers: bool = False,
-    ) -> None:
-        if velocity:
-            curves = ps_moveout(velocity, pp_velocity, gamma, binning, moveout)
-        elif pp_velocity and not gamma:
-            curves = pp_moveout(pp_velocity)
-        else:
-            raise InputError(
-                "give --velocity TABLE to stack PS, or --pp-velocity TABLE alone for PP."
-            )
-        self._survey = survey = StackSurvey(
-            paths, reading, settings, PS_FRACTION if velocity else 0.5
-        )
-        self._job, self._figures, self._gathers = survey.job(curves, mutes), figures, gathers
-        tables = {"velocity": velocity, "pp_velocity": pp_velocity, "gamma": gamma}
-        self.inputs = [*survey.inputs, *filter(None, tables.values())]
-        self.parameters = {
-            "inputs": list(paths),
-            **tables,
-            "binned_by": binning if velocity else "midpoint",
-            "moveout": moveout,
-            "gathers": gathers,
-            **asdict(settings),
-            **asdict(mutes),
-            **asdict(figures),
-            "reading": asdict(reading),
-        }
+    def __init__(self, options: Stack) -> None:
+        super().__init__(options)
+        moveout = load_moveout(options.velocity, options)
+        self._survey = survey = StackSurvey(options.files, options, moveout.fraction)
+        self._job = survey.job(moveout, options)
+        self.inputs = [*survey.inputs, options.velocity, options.pp_velocity, options.gamma]
+        if not moveout.converted:
+            self.parameters["binned_by"] = "midpoint"
 
     def needs(self) -> dict[str, int]:
         survey = self._survey
-        gathers = self._gathers * int(survey.used.sum()) * (240 + 8 * survey.axis.samples)
+        gathers = self.options.gathers * int(survey.used.sum()) * (240 + 8 * survey.axis.samples)
         needs = tile_needs(survey, survey.tiles(self._job))
         return {**needs, "disk_bytes": stack_bytes(survey) + gathers}
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
-        parts = 1 + self._gathers
+        parts = 1 + self.options.gathers
         report = part_of(progress, 0, parts)
-        summary = write_stack(self._survey, self._job, work, runner, self._figures, report)
-        if self._gathers:
+        summary = write_stack(self._survey, self._job, work, runner, self.options, report)
+        if self.options.gathers:
             self._write_gathers(work, runner, part_of(progress, 1, parts))
         return summary
 
@@ -158,15 +108,16 @@ class StackPlan(Plan):
         survey = self._survey
         rows = np.flatnonzero(survey.used)
         fraction = float(self._job.panels[0, 2])
-        bins = survey.bins.locate(conversion_points(survey.traces.geometry, fraction, rows))
-        order = np.lexsort((np.abs(survey.reader.offsets[rows]), bins))[
-            np.count_nonzero(bins < 0) :
-        ]
+        bins = survey.bins.locate(survey.acquisition.conversion_points(fraction, rows))
+        order = np.lexsort((np.abs(survey.offsets[rows]), bins))
+        order = order[bins[order] >= 0]
         blocks = np.split(order, range(_CORRECTED_BLOCK, len(order), _CORRECTED_BLOCK))
 
         def task(index: int) -> CorrectedTraces:
             some = rows[blocks[index]]
-            return CorrectedTraces(self._job, survey.feed_of(some, survey.used[some], np.zeros(1)))
+            return CorrectedTraces(
+                self._job, survey.reader.only(some), survey.kernel_geometry(some), survey.scale
+            )
 
         runner.run("corrected", len(blocks), task, progress)
         path, like = work.output / "gathers.sgy", survey.traces.files[0]
@@ -179,3 +130,7 @@ class StackPlan(Plan):
                     np.divmod(bins[block], survey.bins.shape[1]), 1
                 )
                 writer.write(headers, work.arrays(f"corrected{index}")["traces"])
+
+
+def run(options: Stack) -> Summary:
+    return StackPlan(options).carry_out()

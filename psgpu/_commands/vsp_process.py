@@ -1,25 +1,25 @@
 """psgpu vsp process: from three-component SEG-Y to wavefields and picks."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._backends import Backend
+from .._backends import chosen_backend
 from .._core.axes import TimeAxis
-from .._core.types import Progress
+from .._core.errors import note
 from .._io.output import provenance, staged_folder, write_columns
 from .._io.writer import new_headers, trace_writer
 from .._methods.signal.conditioning import condition
 from .._methods.vsp.deconvolution import matched
-from .._methods.vsp.mapping import Section, corridor
-from .._methods.vsp.tracking import scatter, track
-from .._methods.vsp.wavefields import ProcessSettings, Wavefields, process
-from .._options.figures import FigureOptions
-from .._options.reading import ReadOptions
-from .._survey.vsp import Recording, gains, read_recording
+from .._methods.vsp.levels import Recording
+from .._methods.vsp.mapping import WellSection, corridor
+from .._methods.vsp.tracking import pick_error, track
+from .._methods.vsp.wavefields import Wavefields, process
+from .._options.common import Summary
+from .._options.reading import Conditioning
+from .._options.vsp import VspProcess
+from .._survey.vsp import read_recording
 
 _SECTIONS = ("vertical", "radial", "transverse", "down_p", "down_s", "up_p", "up_s")
 _OUTPUTS = (
@@ -28,24 +28,14 @@ _OUTPUTS = (
 )
 
 
-def process_files(
-    paths: Sequence[Path],
-    output: Path,
-    *,
-    settings: ProcessSettings,
-    reading: ReadOptions,
-    backend: Backend,
-    figures: FigureOptions,
-    force: bool,
-    progress: Progress,
-) -> dict[str, Any]:
-    parameters = {"inputs": paths, **asdict(settings), "reading": asdict(reading)}
-    record = provenance("vsp process", parameters, backend.name)
-    with staged_folder(output, _OUTPUTS, paths, force, record) as folder:
-        recording = read_recording(paths, reading, settings.vertical, settings.depths)
-        found, axis = process(recording, settings, progress), recording.axis
+def run(options: VspProcess) -> Summary:
+    backend = chosen_backend(options)
+    record = provenance("vsp process", options.record(), backend.name)
+    with staged_folder(options.output, _OUTPUTS, options.files, options.force, record) as folder:
+        recording = read_recording(options.files, options, options.vertical, options.depths)
+        found, axis = process(recording, options, options.progress), recording.axis
         depth, offset, breaks = found.depth, found.offset, found.first_breaks
-        summary: dict[str, Any] = {"levels": len(depth), "first_break_error": scatter(breaks)}
+        summary: dict[str, Any] = {"levels": len(depth), "first_break_error": pick_error(breaks)}
         write_columns(folder / "first_breaks.csv", depth=depth, time=breaks, offset=offset)
         write_columns(
             folder / "orientation.csv",
@@ -55,42 +45,44 @@ def process_files(
             match=found.arrivals.match,
         )
         event = None
-        if settings.seed is not None:
+        if options.seed is not None:
             s_waves = np.array([found.waves["up_s"], found.waves["down_s"]])
             period = found.arrivals.period
             s_waves = matched(s_waves, found.waves["down_p"], axis, breaks, period)
-            event = track(s_waves, axis, depth, breaks, found.s_times, period, settings.seed)
+            event = track(s_waves, axis, depth, breaks, found.s_times, period, options.seed)
             picks = {"depth": depth[event.levels], "time": event.times, "weight": event.weights}
             write_columns(folder / "converted.csv", **picks, offset=offset[event.levels])
             summary |= {
                 "wave": "reflected" if event.upgoing else "transmitted",
                 "picks": len(event.times),
-                "pick_error": scatter(event.times, event.weights),
+                "pick_error": pick_error(event.times, event.weights),
                 "conversion_depth": event.conversion_depth,
                 "conversion_error": event.conversion_error,
             }
-        progress(0.8)
+        options.progress(0.8)
+        gains = options.part(Conditioning, bandpass=None, top_mute=None)
         found.waves.update(
-            {name: condition(v, offset, axis, gains(reading)) for name, v in found.waves.items()}
+            {name: condition(v, offset, axis, gains) for name, v in found.waves.items()}
         )
-        up_p = Section(found.waves["up_p"], axis, depth, offset)
-        flat, stack = corridor(found.layers, up_p, settings.corridor, backend)
+        up_p = WellSection(found.waves["up_p"], axis, depth, offset)
+        flat, stack = corridor(found.layers, up_p, options.corridor, backend)
         two_way = TimeAxis(0.0, axis.dt, len(stack))
         _write_sections(folder, recording, found, record)
         with trace_writer(folder / "corridor.sgy", two_way, record) as writer:
             x, y = recording.well
             writer.write(new_headers(1, cdp=1, cdpx=x, cdpy=y), stack[None])
-        if figures.figures:
+        if options.figures:
             from .._plots.vsp import draw_components, draw_corridor, draw_wavefields
 
-            target = folder / "figures" / f"components.{figures.figure_format}"
-            name = paths[0].name
+            target = options.figure(folder, "components")
+            name = options.files[0].name
             draw_components(target, name, recording, found)
             draw_wavefields(target.with_stem("wavefields"), name, axis, found, event)
             draw_corridor(
-                target.with_stem("corridor"), name, two_way, found, flat, stack, settings.corridor
+                target.with_stem("corridor"), name, two_way, found, flat, stack, options.corridor
             )
         record["summary"] = summary
+    note(f"backend: {backend}")
     return summary
 
 

@@ -1,158 +1,30 @@
-"""gamma0 and time-depth curves from a dipole sonic."""
+"""psgpu well: gamma0, time-depth curves and a layer table from a dipole sonic."""
 
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
-import numpy as np
-from scipy.ndimage import median_filter
-
-from .._core.checks import number
-from .._core.errors import InputError, counted, warn
-from .._core.layers import MOST_LAYERS, Layers
-from .._core.types import Array
-from .._io.las import Sonic, read_sonic
-from .._io.output import provenance, staged_folder, table_rows, write_columns, write_csv
-from .._methods.functions.gamma0 import load_scans
-from .._options.figures import FigureOptions
+from .._io.functions import load_scans
+from .._io.las import load_well
+from .._io.output import provenance, staged_folder, write_columns, write_csv
+from .._methods.mapping.well import layer_rows
+from .._options.common import Summary
+from .._options.mapping import WellLog
 
 OUTPUTS = ("well.csv", "layers.csv", "figures")
-# Below these, Poisson's ratio and the bulk modulus would be negative.
-_DOUBTFUL_RATIO, _LEAST_RATIO = 2**0.5, (4 / 3) ** 0.5
-_SPIKE = 1.5  # times, or one over, the median of the neighbouring samples
-_LONG_GAP = 10.0  # metres
-_TOP = 50.0  # metres of log that stand in for an overburden not given
 
 
-@dataclass(frozen=True)
-class Well:
-    name: str
-    layers: Layers  # one per log sample, under one for the overburden if the log starts deep
-    top: float  # of the log, in metres
-
-    @property
-    def logged(self) -> slice:
-        return slice(int(self.top > 0), None)
-
-    @property
-    def logged_gamma0(self) -> Array:
-        """S time over P time from the top of the log, which owes nothing to the overburden."""
-        layers, rows = self.layers, self.logged
-        return Layers(layers.thickness[rows], layers.vp[rows], layers.vs[rows]).gamma0
-
-    def blocked(self, thickness: float) -> Layers:
-        """Layers of about that thickness, which keep the log's vertical times."""
-        layers = self.layers
-        count = max(round((layers.depth[-1] - self.top) / thickness), 1)
-        if count >= MOST_LAYERS:
-            raise InputError(f"--block {thickness:g} gives {count:,} layers. Use thicker blocks.")
-        depths = np.unique(np.append(0, np.linspace(self.top, layers.depth[-1], count + 1)))
-        down, both = (
-            np.diff(np.interp(depths, np.append(0, layers.depth), np.append(0, times)))
-            for times in (layers.t_pp / 2, layers.t_ps)
-        )
-        return Layers(np.diff(depths), np.diff(depths) / down, np.diff(depths) / (both - down))
-
-
-def load_well(
-    path: Path,
-    overburden: tuple[float, ...] | None = None,
-    p_curve: str | None = None,
-    s_curve: str | None = None,
-) -> Well:
-    depth, p_slowness, s_slowness = _cleaned(path, read_sonic(path, p_curve, s_curve))
-    thickness = np.diff(depth)
-    vp, vs = (2 / (slowness[1:] + slowness[:-1]) for slowness in (p_slowness, s_slowness))
-    if depth[0] > 0:
-        if overburden is None:
-            overburden = tuple(
-                1 / s[depth <= depth[0] + _TOP].mean() for s in (p_slowness, s_slowness)
-            )
-            warn(
-                f"{path}: the log starts at {depth[0]:.0f} m. Above that, times and gamma0 assume "
-                f"its top velocities ({overburden[0]:.0f} and {overburden[1]:.0f} m/s), which are "
-                "likely too fast. 'psgpu well --overburden VP,VS' sets them."
-            )
-        elif not overburden[0] > overburden[1] >= 20:
-            raise InputError("--overburden takes VP,VS in m/s, with VP the greater.")
-        thickness, vp, vs = (
-            np.append(first, rest)
-            for first, rest in zip((depth[0], *overburden), (thickness, vp, vs), strict=True)
-        )
-    return Well(path.name, Layers(thickness, vp, vs), float(depth[0]))
-
-
-def _cleaned(path: Path, sonic: Sonic) -> tuple[Array, Array, Array]:
-    """Depth and both slownesses, where both were logged, with bad samples and gaps bridged."""
-    present = np.isfinite(sonic.vp) & np.isfinite(sonic.vs)
-    impossible = present & (sonic.vp < _LEAST_RATIO * sonic.vs)
-    good = np.flatnonzero(present & ~impossible)
-    if len(good) < 2:
-        raise InputError(
-            f"{path}: the P and S curves have no depths in common at which Vp exceeds Vs. "
-            "Check the curves and their units."
-        )
-    logs = np.log([sonic.vp[good], sonic.vs[good]])
-    spikes = (np.abs(logs - median_filter(logs, (1, 15), mode="mirror")) > np.log(_SPIKE)).any(
-        axis=0
-    )
-    good = good[~spikes] if (~spikes).sum() > 1 else good
-    gaps = np.diff(sonic.depth[good])[np.diff(good) > 1]
-    repairs = {
-        f"{counted(impossible.sum(), 'sample')} with Vp/Vs under 1.15": impossible.any(),
-        counted(spikes.sum(), "spike"): spikes.any(),
-        f"gaps of up to {gaps.max(initial=0):.0f} m": (gaps > _LONG_GAP).any(),
-    }
-    if any(repairs.values()):
-        warn(f"{path}: bridged {', '.join(text for text, made in repairs.items() if made)}.")
-    if doubtful := np.count_nonzero(present & (sonic.vp < _DOUBTFUL_RATIO * sonic.vs)):
-        warn(
-            f"{path}: {counted(doubtful, 'sample')} with an impossible Vp/Vs, under 1.41. Those "
-            "over 1.15 are kept, because trimming one side of the scatter would bias gamma0."
-        )
-    depth = sonic.depth[good[0] : good[-1] + 1]
-    p, s = (np.interp(depth, sonic.depth[good], 1 / speed[good]) for speed in (sonic.vp, sonic.vs))
-    return depth, p, s
-
-
-def _layer_rows(layers: Layers) -> list[dict[str, float]]:
-    """With each base's reflection strengths, from the contrasts in velocity, for synth."""
-    contrasts = np.diff(
-        np.log([layers.vp, layers.vs]), append=np.log([layers.vp, layers.vs])[:, -1:]
-    )
-    strengths = contrasts / np.maximum(np.abs(contrasts).max(axis=1, keepdims=True), 1e-9)
-    pp, ps = strengths
-    return table_rows(thickness=layers.thickness, vp=layers.vp, vs=layers.vs, r_pp=pp, r_ps=ps)
-
-
-def process_well(
-    path: Path,
-    output: Path,
-    *,
-    figures: FigureOptions,
-    overburden: tuple[float, ...] | None = None,
-    p_curve: str | None = None,
-    s_curve: str | None = None,
-    block: float = 20.0,
-    scan: Path | None = None,
-    force: bool = False,
-) -> Well:
-    inputs = [path, *filter(None, [scan])]
-    parameters: dict[str, Any] = {"inputs": inputs, "overburden": overburden, "block": block}
-    record = provenance("well", parameters | {"p_curve": p_curve, "s_curve": s_curve}, None)
-    with staged_folder(output, OUTPUTS, inputs, force, record) as folder:
-        well = load_well(path, overburden, p_curve, s_curve)
-        layers, blocked = well.layers, well.blocked(number("--block", block, above=0))
+def run(options: WellLog) -> Summary:
+    record, inputs = provenance("well", options.record(), None), [options.las, options.scan]
+    with staged_folder(options.output, OUTPUTS, inputs, options.force, record) as folder:
+        well = load_well(options.las, options.overburden, options.p_curve, options.s_curve)
+        layers, blocked = well.layers, well.blocked(options.block)
         columns = {name: getattr(layers, name)[well.logged] for name in ("depth", "vp", "vs")}
         columns["gamma_interval"] = columns["vp"] / columns["vs"]
         columns |= {name: getattr(layers, name)[well.logged] for name in ("t_pp", "t_ps", "gamma0")}
-        columns["gamma0_logged"] = well.logged_gamma0
-        write_columns(folder / "well.csv", **columns)
-        layer_rows = _layer_rows(blocked)
-        write_csv(folder / "layers.csv", list(layer_rows[0]), layer_rows)
-        if figures.figures:
+        write_columns(folder / "well.csv", **columns, gamma0_logged=well.logged_gamma0)
+        rows = layer_rows(blocked)
+        write_csv(folder / "layers.csv", list(rows[0]), rows)
+        if options.figures:
             from .._plots.well import draw_well
 
-            scans = load_scans(scan) if scan else []
-            draw_well(folder / "figures" / f"well.{figures.figure_format}", well, blocked, scans)
-    return well
+            scans = load_scans(options.scan) if options.scan else []
+            draw_well(options.figure(folder, "well"), well, blocked, scans)
+    gamma0, base = float(well.logged_gamma0[-1]), float(layers.depth[-1])
+    return {"gamma0": gamma0, "top": well.top, "base": base}

@@ -1,17 +1,13 @@
-"""Checks on arguments, and on the room that a job needs."""
+"""Checks on arrays and numbers that callers give."""
 
-import shutil
 from collections.abc import Collection
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import InputError
+from .names import LARGEST
 from .types import Array
-
-_LARGEST = 1e9  # far past any time, distance or velocity, and far from overflow when squared twice
 
 
 def numbers(
@@ -24,8 +20,8 @@ def numbers(
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers.") from None
-    if not (np.abs(array) <= _LARGEST).all():
-        raise InputError(f"{name} must be finite, and no larger than {_LARGEST:g}.")
+    if not (np.abs(array) <= LARGEST).all():
+        raise InputError(f"{name} must be finite, and no larger than {LARGEST:g}.")
     if least is not None and (array < least).any():
         raise InputError(f"{name} must be {least:g} or more, not {array.min():g}.")
     if above is not None and (array <= above).any():
@@ -58,37 +54,3 @@ def one_of(name: str, value: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
     return value
-
-
-def byte_size(count: float) -> str:
-    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
-        if count >= scale:
-            return f"{count / scale:,.1f} {unit}"
-    return f"{count / 1e3:.1f} kB"
-
-
-def free_memory() -> int:
-    """Bytes that this process can still take, within its container's limit if it has one."""
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path("/sys/fs/cgroup", limit).read_text()))
-    return free
-
-
-def require_memory(needed: float, what: str, cure: str) -> None:
-    if needed > 2**26 and needed > (free := free_memory()):
-        raise InputError(
-            f"{what} needs {byte_size(needed)} of memory, and {byte_size(free)} is free. {cure}"
-        )
-
-
-def require_disk(needed: float, target: Path, what: str, cure: str) -> None:
-    folder = next(path for path in (target, *target.absolute().parents) if path.exists())
-    if needed > (free := shutil.disk_usage(folder).free):
-        raise InputError(
-            f"{target}: {what} needs {byte_size(needed)} of disk, and {byte_size(free)} is free. "
-            f"{cure}"
-        )

@@ -1,5 +1,6 @@
-"""What psgpu raises and warns with."""
+"""What psgpu raises, warns and notes with."""
 
+import logging
 import warnings
 from collections.abc import Collection, Sequence
 from itertools import islice
@@ -24,6 +25,11 @@ class DataWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def note(message: str) -> None:
+    """News that is no warning. The command line prints it, and a program may log it."""
+    logging.getLogger("psgpu").info(message)
 
 
 def counted(count: SupportsInt, noun: str) -> str:

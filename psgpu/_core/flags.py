@@ -1,5 +1,7 @@
 """The words in flag columns. A pick on a range's edge has edge_ and the axis."""
 
+from collections.abc import Iterable, Mapping
+
 NO_LAYER = "no_layer"  # no plausible layer explains it, or it is too faint to trust
 LEAKED_PP = "leaked_pp"  # as fast as the PP velocities
 MULTIPLE = "multiple"  # at the time and velocity of two stronger events end to end
@@ -19,3 +21,9 @@ UNFITTED = "unfitted"  # kept by hand, though no plausible layer explains it: it
 
 # Rows with these stay out of the layered fit, and are skipped when the table is read.
 REJECTING = frozenset({NO_LAYER, LEAKED_PP, MULTIPLE, IMPOSSIBLE_DIX, REJECTED, "edge_vps"})
+
+
+def column(raised: Mapping[str, Iterable[object]]) -> list[str]:
+    """A table's flag column, from each word and whether each row has it."""
+    rows = zip(*raised.values(), strict=True)
+    return [" ".join(word for word, has in zip(raised, row, strict=True) if has) for row in rows]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._io.geometry import Geometry
 from .types import Array
 
 
@@ -92,12 +91,6 @@ def unit_vectors(azimuth: float) -> Array:
     """Rows: along the azimuth, and to its left."""
     east, north = np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))
     return np.array([[east, north], [-north, east]]).round(15)
-
-
-def conversion_points(geometry: Geometry, fraction: float, rows: Array | slice) -> Array:
-    """The points that far from each source towards its receiver."""
-    source = geometry.source[rows]
-    return source + fraction * (geometry.receiver[rows] - source)
 
 
 def station_spacing(stations: Array) -> float | None:

@@ -1,11 +1,9 @@
 """Flat layered earths, and ray tracing through them."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from .errors import InputError
 from .types import Array
 
 MOST_LAYERS = 5000
@@ -73,29 +71,6 @@ MODELS = {
         (400, 1900, 600), (500, 2400, 950), (600, 3000, 1450), (700, 3600, 1900), (800, 4300, 2400)
     ),
 }
-
-
-def load_layers(model: str) -> Layers:
-    """One of MODELS, or a table of thickness, vp and vs."""
-    from .._io.tables import read_table
-
-    if model in MODELS and not Path(model).is_file():
-        return MODELS[model]
-    if not Path(model).exists():
-        raise InputError(f"{model}: no such file. Give a layer table, or {', '.join(MODELS)}.")
-    table = read_table(Path(model), ("thickness", "vp", "vs"), ("r_pp", "r_ps"))
-    table.require_filled("thickness", "vp", "vs")
-    table.require(table["thickness"] > 0, "thickness is {thickness}; it must be more than 0.")
-    table.require(table["vs"] > 0, "vs is {vs}; converted waves need it to be more than 0.")
-    table.require(table["vp"] > table["vs"], "vp ({vp}) must exceed vs ({vs}). Check the columns.")
-    if len(table) > MOST_LAYERS:
-        raise InputError(f"{model}: {len(table):,} layers. Block it to {MOST_LAYERS:,} or fewer.")
-    strengths = np.ones((2, len(table)))
-    for row, name in zip(strengths, ("r_pp", "r_ps"), strict=True):
-        if table.has(name):
-            table.require_filled(name)
-            row[:] = table[name]
-    return Layers(table["thickness"], table["vp"], table["vs"], strengths)
 
 
 def trace_rays(offsets: Array, thickness: Array, velocity: Array) -> tuple[Array, Array]:

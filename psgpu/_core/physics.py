@@ -5,11 +5,13 @@ from numpy.typing import ArrayLike
 
 from .checks import numbers, one_of
 from .errors import InputError
+from .names import LAWS
 from .types import Array
 
-LAWS = ("hyperbolic", "ogiesoba", "quartic", "exact")  # in the order of the compiled enum
 USUAL_GAMMA = 2.0  # stands in where nothing gives Vp/Vs
-Values = Array | float
+GAMMA_LIMITS = (1.25, 15.0)  # below the square root of 2, Poisson's ratio is already negative
+SPEED_LIMITS = (100.0, 8000.0)
+Numeric = Array | float
 
 
 def traveltime(
@@ -38,21 +40,23 @@ def traveltime(
     return moveout_time(one_of("moveout", moveout, LAWS), zero_time, distance / velocity, ratio)
 
 
-def moveout_time(law: str, t0: Values, across: Values, gamma: Values) -> Array:
-    """PS time. Offset and velocity enter only as `across` = offset / velocity, in seconds."""
+def moveout_time(law: str, t0: Numeric, offset_over_velocity: Numeric, gamma: Numeric) -> Array:
+    """PS time. Offset and velocity enter only as their ratio, which is in seconds."""
     if law == "exact":
         depth = reflector_depth(t0, 1.0, gamma)
-        point = conversion_point(across, depth, depth, gamma)
-        return path_in_p_metres(across, point, depth, depth, gamma) / np.sqrt(gamma)
-    square = t0**2 + across**2
+        point = conversion_point(offset_over_velocity, depth, depth, gamma)
+        return path_in_p_metres(offset_over_velocity, point, depth, depth, gamma) / np.sqrt(gamma)
+    square = t0**2 + offset_over_velocity**2
     if law != "hyperbolic":
         lead = 4 * (gamma + 1) if law == "ogiesoba" else 4 * gamma
-        below = lead * t0**2 + gamma * (gamma - 1) * across**2
-        square = square - ((gamma - 1) * across**2) ** 2 / np.where(below > 0, below, 1.0)
+        below = lead * t0**2 + gamma * (gamma - 1) * offset_over_velocity**2
+        square = square - ((gamma - 1) * offset_over_velocity**2) ** 2 / np.where(
+            below > 0, below, 1.0
+        )
     return np.sqrt(square)
 
 
-def conversion_point(offset: Values, down: Values, up: Values, gamma: Values) -> Array:
+def conversion_point(offset: Numeric, down: Numeric, up: Numeric, gamma: Numeric) -> Array:
     """Distance from the source to the conversion point, in one layer.
 
     `down` and `up` are the heights of source and receiver above the reflector. With T the tangent
@@ -73,19 +77,19 @@ def conversion_point(offset: Values, down: Values, up: Values, gamma: Values) ->
 
 
 def path_in_p_metres(
-    offset: Values, point: Values, down: Values, up: Values, gamma: Values
+    offset: Numeric, point: Numeric, down: Numeric, up: Numeric, gamma: Numeric
 ) -> Array:
     """Traveltime multiplied by Vp: the double square root."""
     return np.sqrt(down**2 + point**2) + gamma * np.sqrt(up**2 + (offset - point) ** 2)
 
 
-def reflector_depth(t0: Values, vps: Values, gamma: Values) -> Array:
+def reflector_depth(t0: Numeric, vps: Numeric, gamma: Numeric) -> Array:
     """Depth in metres of a PS event under one layer."""
     return np.asarray(vps * t0 * np.sqrt(gamma) / (1 + gamma))
 
 
 def is_unmuted(
-    offset: Values, t0: Values, vps: Values, gamma: Values, max_offset_depth: float | None
+    offset: Numeric, t0: Numeric, vps: Numeric, gamma: Numeric, max_offset_depth: float | None
 ) -> Array:
     if max_offset_depth is None:
         return np.ones(np.broadcast(offset, t0, vps, gamma).shape, dtype=bool)
@@ -96,3 +100,8 @@ def is_unmuted(
 def asymptotic_fraction(gamma: float) -> float:
     """How far from source to receiver the conversion point of a deep reflector lies."""
     return gamma / (1 + gamma)
+
+
+def rotate_axes(first: Array, second: Array, cosine: Array, sine: Array) -> tuple[Array, Array]:
+    """The motion along an angle from `first` towards `second`, and at 90 degrees less than it."""
+    return first * cosine + second * sine, first * sine - second * cosine

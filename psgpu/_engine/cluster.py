@@ -9,11 +9,11 @@ from contextlib import ExitStack
 from itertools import islice
 from typing import Any
 
-from .. import __version__
 from .._backends import select, visible_gpus
 from .._core.errors import BackendError, InputError, warn
-from .runner import Execution, Task, finish
-from .workspace import Result
+from .._core.names import __version__
+from .._options.common import Running
+from .tasks import Result, Task, finish
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 15
@@ -33,7 +33,7 @@ def _work(task: Task, backend: str, threads: int | None, version: str) -> Result
 
 
 class Cluster(ExitStack):
-    def __init__(self, execution: Execution) -> None:
+    def __init__(self, execution: Running) -> None:
         super().__init__()
         self._execution = execution
         self._threads = execution.threads

@@ -2,33 +2,30 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-from .._core.checks import require_disk
-from .._core.types import Progress, no_progress
-from .._io.output import provenance
-from .runner import Execution, Runner
-from .workspace import Workspace, resumable_folder
+from .._backends import Backend
+from .._core.errors import counted, note
+from .._core.progress import Progress
+from .._core.room import require_disk
+from .._io.output import Inputs, provenance
+from .._options.common import Resumable, Summary
+from .runner import Runner
+from .workspace import UNFINISHED, Workspace, resumable_folder
 
-
-@dataclass(frozen=True)
-class Outcome:
-    summary: dict[str, Any]  # as run.json records it
-    backends: list[str]
-    reused: int  # tasks that an interrupted run had finished
-    already_finished: bool
+Job = TypeVar("Job", bound=Resumable)
 
 
-class Plan(ABC):
+class Plan(ABC, Generic[Job]):
     """Building one reads the headers and checks everything, but computes and writes nothing."""
 
     command: str
     outputs: Sequence[str]
-    inputs: list[Path]
-    parameters: dict[str, Any]
+    inputs: Inputs
     disk_cure: str
+
+    def __init__(self, options: Job) -> None:
+        self.options, self.parameters = options, options.record()
 
     @abstractmethod
     def needs(self) -> dict[str, int]:
@@ -38,19 +35,27 @@ class Plan(ABC):
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
         """Writes the outputs into `work.output`, and returns the summary."""
 
-    def run(
-        self,
-        output: Path,
-        execution: Execution,
-        force: bool = False,
-        progress: Progress = no_progress,
-    ) -> Outcome:
+    def carry_out(self, backend: Backend | None = None) -> Summary:
+        """Or only says what it needs. A `backend` stands in for the one that the options name."""
+        options, output = self.options, self.options.output
+        if options.dry_run:
+            return self.needs()
         record = provenance(self.command, self.parameters, None)
-        with resumable_folder(output, self.outputs, self.inputs, force, record) as work:
-            if work.finished:
-                return Outcome(work.record.get("summary", {}), [], 0, True)
-            needed = self.needs()["disk_bytes"] - work.bytes_kept
-            require_disk(needed, output, f"the {self.command} result", self.disk_cure)
-            with Runner(execution, work) as runner:
-                record["summary"] = self._work(work, runner, progress)
-        return Outcome(record["summary"], sorted(runner.backends), runner.reused, False)
+        try:
+            with resumable_folder(output, self.outputs, self.inputs, options.force, record) as work:
+                if work.finished:
+                    note(f"{output}: this job is already finished. --force runs it again.")
+                    return work.record.get("summary", {})
+                needed = self.needs()["disk_bytes"] - work.bytes_kept
+                require_disk(needed, output, f"the {self.command} result", self.disk_cure)
+                with Runner(options, work, backend) as runner:
+                    record["summary"] = self._work(work, runner, options.progress)
+        except (KeyboardInterrupt, OSError):
+            if (output / UNFINISHED).exists():
+                note(f"{output}: finished work is kept. The same command will do the rest.")
+            raise
+        if runner.reused:
+            note(f"resumed: {counted(runner.reused, 'task')} had already finished.")
+        for used in sorted(runner.backends):
+            note(f"backend: {used}")
+        return record["summary"]

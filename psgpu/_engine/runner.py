@@ -5,60 +5,15 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
-from .._backends import NAMES, Backend, select
-from .._core.checks import number, one_of
-from .._core.errors import InputError
-from .._core.types import Progress, no_progress
-from .workspace import Result, Workspace
-
-T = TypeVar("T")
-
-
-class Task(Protocol):
-    """Small, picklable and repeatable. It reads its own traces, and writes nothing."""
-
-    def load(self) -> Any:
-        """Whatever can be read ahead, while the task before is computing."""
-
-    def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result: ...
-
-
-@dataclass(frozen=True)
-class Execution:
-    backend: str = "auto"
-    threads: int | None = None
-    workers: int | None = None
-    scheduler: str | None = None
-
-    def __post_init__(self) -> None:
-        one_of("--backend", self.backend, ("auto", *NAMES))
-        if self.workers is not None and self.scheduler:
-            raise InputError("--workers starts a cluster and --scheduler joins one. Choose one.")
-        if self.workers is not None and number("--workers", self.workers, least=1) > 1024:
-            raise InputError(f"--workers {self.workers} is over the limit of 1024 on one machine.")
-
-    def local_backend(self) -> Backend:
-        return select(self.backend, self.threads)
-
-
-def read_ahead(items: Iterable[T]) -> Iterator[T]:
-    """The same items, each made on another thread while the one before is in use."""
-    iterator, end = iter(items), object()
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, iterator, end)
-        while (item := coming.result()) is not end:
-            coming = reader.submit(next, iterator, end)
-            yield item  # type: ignore[misc]
-
-
-def finish(task: Task, loaded: Any, backend: Backend, progress: Progress = no_progress) -> Result:
-    result = task.run(loaded, backend, progress)
-    result.facts["backend"] = str(backend)
-    return result
+from .._backends import Backend, chosen_backend
+from .._core.progress import Progress
+from .._core.threads import read_ahead
+from .._options.common import Running
+from .tasks import Result, Task, finish
+from .workspace import Workspace
 
 
 def _two_at_a_time(
@@ -86,9 +41,9 @@ def _two_at_a_time(
 class Runner(ExitStack):
     """A context: any cluster that it starts stops with it."""
 
-    def __init__(self, execution: Execution, work: Workspace) -> None:
+    def __init__(self, execution: Running, work: Workspace, backend: Backend | None) -> None:
         super().__init__()
-        self._execution, self._work = execution, work
+        self._execution, self._work, self._backend = execution, work, backend
         self._cluster: Any = None
         self.reused = 0  # tasks that an earlier run had finished
         self.backends: set[str] = set()
@@ -126,7 +81,7 @@ class Runner(ExitStack):
             self._cluster = self._cluster or self.enter_context(Cluster(self._execution))
             yield from self._cluster.results((index, make(index)) for index in todo)
             return
-        backend = self._execution.local_backend()
+        backend = self._backend or chosen_backend(self._execution)
         tasks = ((index, make(index)) for index in todo)
         if overlap and backend.threads > 1 and len(todo) > 1:
             yield from _two_at_a_time(tasks, backend)

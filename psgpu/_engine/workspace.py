@@ -5,7 +5,6 @@ import os
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +13,11 @@ from filelock import FileLock, Timeout
 
 from .._core.errors import InputError
 from .._core.types import Array
-from .._io.output import RECORD, check_folder, publish, stamps, to_json
+from .._io.output import RECORD, Inputs, check_folder, publish, stamps, to_json
+from .tasks import Result
 
 UNFINISHED = ".unfinished"
 _PLAN = "plan.json"
-
-
-@dataclass
-class Result:
-    arrays: dict[str, Array] = field(default_factory=dict)
-    facts: dict[str, Any] = field(default_factory=dict)  # anything that JSON holds
 
 
 class Workspace:
@@ -97,7 +91,7 @@ def _read(path: Path) -> dict[str, Any] | None:
 
 @contextmanager
 def resumable_folder(
-    target: Path, names: Sequence[str], inputs: Sequence[Path], force: bool, record: dict[str, Any]
+    target: Path, names: Sequence[str], inputs: Inputs, force: bool, record: dict[str, Any]
 ) -> Iterator[Workspace]:
     """Like `staged_folder`, but finished tasks outlive a failure, for the same job to reuse."""
     record["input_files"] = stamps(inputs)

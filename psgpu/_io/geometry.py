@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._core.acquisition import Acquisition
 from .._core.errors import InputError, counted, warn
 from .._core.types import Array
 from .headers import scaled
@@ -47,11 +48,6 @@ class Geometry:
     def angular(self) -> bool:
         return bool(np.isin(self._words["counit"][self._live], _ANGULAR_UNITS).any())
 
-    @property
-    def azimuths(self) -> Array:
-        """From source to receiver, in degrees clockwise from north."""
-        return np.degrees(np.arctan2(*(self.receiver - self.source).T)) % 360
-
     def _distances(self) -> Array:
         return np.hypot(*(self.receiver - self.source).T)
 
@@ -63,7 +59,8 @@ class Geometry:
         distances = self._distances()[self._live]
         return bool(distances.any() and distances.min() < _FARTHEST)
 
-    def require_coordinates(self, purpose: str) -> None:
+    def acquisition(self, purpose: str) -> Acquisition:
+        """For a `purpose` that cannot do without coordinates."""
         if self.angular:
             raise InputError(
                 f"{self._name}: the coordinates are angles, and {purpose} needs metres. "
@@ -74,6 +71,7 @@ class Geometry:
                 f"{self._name}: there are no source and receiver coordinates, and {purpose} needs "
                 "them. If they are at other bytes, give --header sx=BYTE (and sy, gx, gy)."
             )
+        return Acquisition(self._name, self.source, self.receiver, self.elevations, self._live)
 
     @cached_property
     def positions(self) -> Array | None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.room import cache_folder
 from .._core.types import Array
 from .headers import Words, read_words
 from .layout import Layout
@@ -16,11 +17,6 @@ from .layout import Layout
 _VERSION = 1
 _LEAST_TRACES = 5000
 _MOST_BYTES = 2**31
-
-
-def cache_folder() -> Path:
-    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "psgpu"
-    return Path(os.environ.get("PSGPU_CACHE") or usual)
 
 
 def indexed(layout: Layout, words: Words) -> Array:

@@ -3,7 +3,6 @@
 import io
 import logging
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,8 @@ import numpy as np
 
 from .._core.errors import InputError
 from .._core.types import Array
+from .._methods.mapping.well import Sonic, Well, well_of
+from .._options.base import Pair
 from .geometry import FOOT
 from .tables import read_text
 
@@ -44,16 +45,16 @@ _SPELLINGS = (
 )
 
 
-@dataclass(frozen=True)
-class Sonic:
-    """Depth increases. NaN is a null."""
+def load_well(
+    path: Path,
+    overburden: Pair | None = None,
+    p_curve: str | None = None,
+    s_curve: str | None = None,
+) -> Well:
+    return well_of(_read_sonic(path, p_curve, s_curve), path.name, overburden)
 
-    depth: Array
-    vp: Array
-    vs: Array
 
-
-def read_sonic(path: Path, p_curve: str | None = None, s_curve: str | None = None) -> Sonic:
+def _read_sonic(path: Path, p_curve: str | None, s_curve: str | None) -> Sonic:
     import lasio
 
     text = read_text(path)
@@ -75,7 +76,7 @@ def read_sonic(path: Path, p_curve: str | None = None, s_curve: str | None = Non
     vs = _velocity(path, _find(path, las, "S", s_curve))
     depth, rows = np.unique(np.where(depth >= 0, depth, np.nan), return_index=True)
     rows = rows[np.isfinite(depth)]
-    return Sonic(depth[np.isfinite(depth)], vp[rows], vs[rows])
+    return Sonic(str(path), depth[np.isfinite(depth)], vp[rows], vs[rows])
 
 
 def _unit(text: str) -> str:

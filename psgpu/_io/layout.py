@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._core.checks import one_of
 from .._core.errors import InputError, counted, warn
-from .._options.reading import SAMPLE_FORMATS, ReadOptions
+from .._core.names import SAMPLE_FORMATS
+from .._options.reading import Reading
 from . import samples as formats
 
 TEXT, FILE_HEADER, TRACE_HEADER = 3200, 3600, 240
@@ -65,11 +65,11 @@ def require_file(path: Path) -> int:
     return path.stat().st_size
 
 
-def detect(path: Path, options: ReadOptions) -> Layout:
+def detect(path: Path, options: Reading) -> Layout:
     size = require_file(path)
     orders = "><"
     if options.endian:
-        orders = {"big": ">", "little": "<"}[one_of("--endian", options.endian, ("big", "little"))]
+        orders = {"big": ">", "little": "<"}[options.endian]
     with path.open("rb") as file:
         readings = [
             layout
@@ -101,9 +101,7 @@ def detect(path: Path, options: ReadOptions) -> Layout:
 def _format_code(name: str | None) -> int | None:
     if name is None:
         return None
-    if name.isdecimal() and int(name) in formats.STORAGE:
-        return int(name)
-    return SAMPLE_FORMATS[one_of("--format", name.lower(), SAMPLE_FORMATS)]
+    return int(name) if name.isdecimal() else SAMPLE_FORMATS[name.lower()]
 
 
 def _bytes_at(file: BinaryIO, position: int, count: int) -> bytes:
@@ -235,7 +233,7 @@ def _check_ibm(file: BinaryIO, layout: Layout) -> None:
         )
 
 
-def _unreadable(file: BinaryIO, path: Path, size: int, options: ReadOptions) -> InputError:
+def _unreadable(file: BinaryIO, path: Path, size: int, options: Reading) -> InputError:
     if size <= TRACE_HEADER:
         return InputError(
             f"{path}: {'too short' if size else 'empty'}, at {size} bytes. One trace takes at "
@@ -256,7 +254,4 @@ def _unreadable(file: BinaryIO, path: Path, size: int, options: ReadOptions) -> 
 
 
 def with_units(layout: Layout, units: str | None) -> Layout:
-    if units is None:
-        return layout
-    names = {"m": False, "metres": False, "meters": False, "ft": True, "feet": True}
-    return replace(layout, feet=names[one_of("--units", units.lower(), names)])
+    return layout if units is None else replace(layout, feet=units.lower() in ("ft", "feet"))

@@ -11,11 +11,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from .._core.errors import InputError
+from .._core.names import __version__
+from .._core.tables import table_rows
+from .._options.tables import TableSource
 
 FORMAT_VERSION = 1  # of result folders, and of the cards that psgpu adds to SEG-Y
 RECORD = "run.json"
+Inputs = Sequence[TableSource | None]  # of which only the files count
 
 
 def provenance(command: str, parameters: Mapping[str, Any], backend: str | None) -> dict[str, Any]:
@@ -29,11 +32,15 @@ def provenance(command: str, parameters: Mapping[str, Any], backend: str | None)
     return json.loads(to_json(record))
 
 
-def stamps(inputs: Sequence[Path]) -> list[dict[str, Any]]:
+def _files(inputs: Inputs) -> list[Path]:
+    return [given for given in inputs if isinstance(given, Path)]
+
+
+def stamps(inputs: Inputs) -> list[dict[str, Any]]:
     """What finds each file again from anywhere, and shows whether it has changed."""
     return [
         {"path": str(path.resolve()), "bytes": status.st_size, "modified": status.st_mtime_ns}
-        for path, status in zip(inputs, map(Path.stat, inputs), strict=True)
+        for path, status in ((path, path.stat()) for path in _files(inputs))
     ]
 
 
@@ -47,10 +54,10 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def _check_replaceable(target: Path, inputs: Sequence[Path], force: bool) -> None:
+def _check_replaceable(target: Path, inputs: Inputs, force: bool) -> None:
     if not os.path.lexists(target):
         return
-    for path in inputs:
+    for path in _files(inputs):
         inside = path.resolve().is_relative_to(target.resolve())
         if inside or (path.exists() and target.exists() and path.samefile(target)):
             raise InputError(f"{target}: writing it would destroy the input {path}. Change -o.")
@@ -89,7 +96,7 @@ def _partial(folder: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def staged_file(target: Path, inputs: Sequence[Path], force: bool) -> Iterator[Path]:
+def staged_file(target: Path, inputs: Inputs, force: bool) -> Iterator[Path]:
     """Yields a temporary name to write, which becomes `target` if all goes well."""
     if target.exists() and not target.is_file():
         raise InputError(f"{target}: it is not an ordinary file. Give a file name to -o.")
@@ -100,7 +107,7 @@ def staged_file(target: Path, inputs: Sequence[Path], force: bool) -> Iterator[P
         partial.replace(target)
 
 
-def check_folder(target: Path, names: Sequence[str], inputs: Sequence[Path], force: bool) -> None:
+def check_folder(target: Path, names: Sequence[str], inputs: Inputs, force: bool) -> None:
     if target.exists() and not target.is_dir():
         raise InputError(f"{target}: it is a file. Give a folder to -o.")
     for name in (*names, RECORD):
@@ -111,7 +118,7 @@ def check_folder(target: Path, names: Sequence[str], inputs: Sequence[Path], for
 def staged_folder(
     target: Path,
     names: Sequence[str],
-    inputs: Sequence[Path],
+    inputs: Inputs,
     force: bool,
     record: dict[str, Any],
 ) -> Iterator[Path]:
@@ -146,10 +153,6 @@ def publish(partial: Path, target: Path, outputs: Sequence[str], record: dict[st
         raise
 
 
-def table_rows(**columns: Iterable[Any]) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     """Values that are missing or NaN are left empty."""
     with path.open("w", newline="", encoding="utf-8") as file:
@@ -165,7 +168,8 @@ def write_columns(path: Path, **columns: Iterable[Any]) -> None:
 def _cell(column: str, value: Any) -> str:
     if value is None or isinstance(value, str):
         # A spreadsheet would run text that starts like a formula, as a file's name might.
-        return "'" * str(value).startswith(tuple("=+-@\t\r")) + (value or "")
+        text = value or ""
+        return "'" + text if text.startswith(tuple("=+-@\t\r")) else text
     if hasattr(value, "__index__"):
         return str(int(value))
     if not math.isfinite(value):

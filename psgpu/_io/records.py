@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core.axes import TimeAxis
-from .._core.checks import require_memory
 from .._core.errors import InputError
 from .._core.interpolate import delay
+from .._core.room import require_memory
 from .._core.types import Array
 from . import samples
 from .headers import swap_trace_headers

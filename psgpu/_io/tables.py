@@ -5,14 +5,14 @@ import csv
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from .._core.errors import InputError
 from .._core.flags import REJECTING
-from .._core.types import Array
+from .._core.names import LONGEST_TIME, SLOWEST_SPEED
+from .._core.tables import Table
+from .._options.tables import GivenTable, TableSource
 from .geometry import FOOT
 from .layout import require_file
 
@@ -26,8 +26,7 @@ _UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(("v_ps", "v_rms", "v_c", "vp", "vs"), _SPEED),
     **dict.fromkeys(("x", "y", "depth", "thickness", "elevation", "md", "offset"), _LENGTH),
 }
-_LONGEST_TIME = {"delay": 1.0}  # seconds; any other time, 30
-_SLOWEST_SPEED = 20.0
+_LONGEST_DELAY = 1.0  # seconds
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # A spreadsheet's error values start with # too, and must not pass for comments.
@@ -35,44 +34,9 @@ _COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A|##+[,;\t])|//).*|^\s*[%!].*"
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 
 
-@dataclass(frozen=True)
-class Table:
-    """Columns in seconds, metres and m/s. An empty cell is NaN; a flag is true if it rejects."""
-
-    path: Path
-    columns: dict[str, Array]
-    lines: Array  # each row's line in the file, from 1
-
-    def __getitem__(self, name: str) -> Array:
-        return self.columns[name]
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def has(self, *names: str) -> bool:
-        """True if those columns are there, and not wholly empty."""
-        return all(name in self.columns and np.isfinite(self[name]).any() for name in names)
-
-    def take(self, rows: Array) -> "Table":
-        columns = {name: values[rows] for name, values in self.columns.items()}
-        return Table(self.path, columns, self.lines[rows])
-
-    def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
-
-    def require(self, holds: Array, message: str) -> None:
-        """Refuses the first row where `holds` is false. `message` may use {column} names."""
-        if not holds.all():
-            row = int(np.argmin(holds))
-            values = {name: f"{column[row]:g}" for name, column in self.columns.items()}
-            raise self.error(row, message.format(**values))
-
-    def require_filled(self, *names: str) -> None:
-        for name in names:
-            self.require(np.isfinite(self[name]), f"{name} is empty. Fill it in or delete the row.")
-
-
-def read_text(path: Path) -> str:
+def read_text(path: TableSource) -> str:
+    if isinstance(path, GivenTable):
+        return path.text
     if require_file(path) > MOST_BYTES:
         raise InputError(f"{path}: larger than the 268 MB limit for a text file. Check the name.")
     raw = path.read_bytes()
@@ -94,7 +58,10 @@ def read_text(path: Path) -> str:
 
 
 def read_table(
-    path: Path, required: Sequence[str], optional: Sequence[str] = (), text: str | None = None
+    path: TableSource,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    text: str | None = None,
 ) -> Table:
     """Finds the header line by the `required` names, and reads those and the `optional` ones."""
     lines = (read_text(path) if text is None else text).split("\n")
@@ -122,7 +89,9 @@ def read_table(
             cells[name].append(cell)
     if not numbers:
         raise InputError(f"{path}: there are no rows under the header on line {first + 1}.")
-    table = Table(path, {}, np.array(numbers))
+    table = Table(str(path), {}, np.array(numbers))
+    if isinstance(path, GivenTable):
+        table = Table(path.name, {}, table.lines - path.HEADING_LINES - 1, "row")
     decimal_commas = separator != "," and any("," in cell for c in cells.values() for cell in c)
     if marks := cells.pop("flag", None):
         table.columns["flag"] = np.array([not REJECTING.isdisjoint(m.split()) for m in marks])
@@ -147,7 +116,7 @@ def _split(line: str, separator: str | None) -> list[str]:
 
 
 def _find_header(
-    path: Path, lines: list[str], required: Sequence[str], optional: Sequence[str]
+    path: TableSource, lines: list[str], required: Sequence[str], optional: Sequence[str]
 ) -> tuple[int, str | None, dict[str, tuple[int, str]], int]:
     """The header's index and separator, each column's place and unit, and the number of cells."""
     best: dict[str, tuple[int, str]] = {}
@@ -224,13 +193,13 @@ def check_units(table: Table, name: str) -> None:
     values = table[name]
     if _UNITS.get(name) is _TIME:
         table.require(
-            ~(np.abs(values) > _LONGEST_TIME.get(name, 30.0)),
+            ~(np.abs(values) > (_LONGEST_DELAY if name == "delay" else LONGEST_TIME)),
             f"{name} is {{{name}}}, which looks like milliseconds. "
             f"Give seconds, or name the column '{name} (ms)'.",
         )
     elif _UNITS.get(name) is _SPEED:
         table.require(
-            ~((values > 0) & (values < _SLOWEST_SPEED)),
+            ~((values > 0) & (values < SLOWEST_SPEED)),
             f"{name} is {{{name}}}, which looks like km/s. "
             f"Give m/s, or name the column '{name} (km/s)'.",
         )

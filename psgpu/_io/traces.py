@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from .._core.axes import TimeAxis
-from .._core.checks import number, one_of, require_memory
 from .._core.errors import InputError, counted, warn
+from .._core.names import COMPONENTS
+from .._core.room import require_memory
 from .._core.types import Array
-from .._options.reading import COMPONENTS, ReadOptions
+from .._options.reading import Reading
 from . import headers, index_cache, layout
 from .geometry import Geometry
 from .records import Records
 
-_DEAD = 2
+DEAD = 2
 _AUXILIARY = (*range(3, 11), *range(18, 23))
 _BATCH_SAMPLES = 2**22
 
@@ -28,7 +29,7 @@ class Traces:
     """
 
     def __init__(
-        self, paths: Sequence[Path], options: ReadOptions, *, if_mixed: str | None = None
+        self, paths: Sequence[Path], options: Reading, *, if_mixed: str | None = None
     ) -> None:
         """`if_mixed` is the component to take from a file that has several, "first" or "all"."""
         self.options = options
@@ -46,7 +47,7 @@ class Traces:
         self.file_of = np.searchsorted(self._first_records[1:], self._records, "right").astype(
             np.int32
         )
-        self.live: Array = self.words["trid"] != _DEAD
+        self.live: Array = self.words["trid"] != DEAD
         self.left_out["dead"] = len(self) - int(np.count_nonzero(self.live))
         if not self.live.any():
             raise InputError(f"{self.name}: every trace is marked dead (trace id 2).")
@@ -98,7 +99,7 @@ class Traces:
                 f"{self.name}: every trace is marked auxiliary. If bytes 29-30 hold something "
                 "else, give --header trid=BYTE."
             )
-        kinds, dead = _component_ids(ids[records]), ids[records] == _DEAD
+        kinds, dead = _component_ids(ids[records]), ids[records] == DEAD
         present = [name for name, code in COMPONENTS.items() if (kinds[~dead] == code).any()]
         wanted = self.options.component or (if_mixed if len(present) > 1 else "all")
         if wanted == "all" and not self.options.component:
@@ -110,7 +111,7 @@ class Traces:
             )
         wanted = present[0] if wanted == if_mixed == "first" else wanted.lower()
         wanted = {str(code): name for name, code in COMPONENTS.items()}.get(wanted, wanted)
-        if one_of("--component", wanted, COMPONENTS) not in present:
+        if wanted not in present:
             raise InputError(
                 f"{self.name}: it has no {wanted} traces, only {', '.join(present) or 'dead ones'}."
                 " Change or drop --component."
@@ -119,8 +120,6 @@ class Traces:
 
     def _sample_interval(self) -> float:
         if self.options.dt is not None:
-            if number("--dt", self.options.dt, least=1e-9) >= 0.25:
-                raise InputError(f"--dt {self.options.dt:g} looks like milliseconds. Give seconds.")
             return self.options.dt
         stated = {*np.unique(self.words["dt"][self.live]), *(file.interval for file in self.files)}
         intervals = sorted(float(interval) for interval in stated if interval > 0)

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import InputError
-from .tables import Table, check_units
+from .._core.tables import Table
+from .._options.tables import TableSource
+from .tables import check_units
 
 Row = tuple[float, float, float, int]  # gather, time, velocity, line
 
 
-def read_velocity_file(path: Path, text: str, time: str, velocity: str) -> Table | None:
+def read_velocity_file(path: TableSource, text: str, time: str, velocity: str) -> Table | None:
     """A table with gather and those two columns; None if the text is in neither form."""
     if re.search(r"(^|\s)[tv]nmo=", text):
         rows = _su_rows(path, text)
@@ -26,14 +28,14 @@ def read_velocity_file(path: Path, text: str, time: str, velocity: str) -> Table
         raise InputError(f"{path}: it holds no velocities.")
     *columns, lines = np.array(rows).T
     table = Table(
-        path, dict(zip(("gather", time, velocity), columns, strict=True)), lines.astype(int)
+        str(path), dict(zip(("gather", time, velocity), columns, strict=True)), lines.astype(int)
     )
     for name in (time, velocity):
         check_units(table, name)
     return table
 
 
-def _numbers(path: Path, line: int, words: Iterable[str]) -> list[float]:
+def _numbers(path: TableSource, line: int, words: Iterable[str]) -> list[float]:
     try:
         values = [float(word) for word in words]
     except ValueError:
@@ -43,7 +45,7 @@ def _numbers(path: Path, line: int, words: Iterable[str]) -> list[float]:
     return values
 
 
-def _su_rows(path: Path, text: str) -> list[Row]:
+def _su_rows(path: TableSource, text: str) -> list[Row]:
     lists: dict[str, list[tuple[int, list[float]]]] = {"cdp": [], "tnmo": [], "vnmo": []}
     for number, line in enumerate(text.split("\n"), 1):
         found = re.findall(r"(?:^|[\s#])(cdp|tnmo|vnmo)=(\S*)", line)
@@ -71,7 +73,7 @@ def _su_rows(path: Path, text: str) -> list[Row]:
     return rows
 
 
-def _vfunc_rows(path: Path, text: str) -> list[Row]:
+def _vfunc_rows(path: TableSource, text: str) -> list[Row]:
     rows: list[Row] = []
     cdp = None
     for number, line in enumerate(text.split("\n"), 1):

@@ -1,49 +1,27 @@
 """Reads picks and checkshot reports, and the layers to fit them with."""
 
 import re
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
-from .._core.checks import number
 from .._core.errors import InputError, warn
+from .._core.tables import Table
 from .._core.types import Array
-from .tables import Table, read_table, read_text
+from .._methods.vsp.levels import MOST_VSP_LAYERS, Picks, levels_of
+from .._options.tables import TableSource
+from .tables import read_table, read_text
 
-MOST_LAYERS, MOST_LEVELS = 1000, 20_000
+_MOST_PICKS = 20_000
+
 STRAIGHT = 5.0  # degrees from the vertical; a well that leans more is deviated
 _OPTIONAL = ("md", "offset", "x", "y", "weight")
-_SAME_LEVEL = 0.15  # metres
 _TVD = re.compile(r"\btvd(?:[ _]?(?:ss|srd|msl))?(?![a-z])", re.I)
 _TIME = re.compile(r"\b(?:owt|first[ _]break)(?![a-z])", re.I)
 _NAMES = re.compile(r"\b(depth|time|md|offset)(?![a-z])", re.I)
 
 
-@dataclass(frozen=True)
-class Picks:
-    """One for each level, from the top down."""
-
-    table: Table  # depth, time and offset, and the first line of each level
-    weights: Array  # inverse variances, where one pick of the stated error has 1
-
-    @property
-    def depth(self) -> Array:
-        return self.table["depth"]
-
-    @property
-    def time(self) -> Array:
-        return self.table["time"]
-
-
-def levels_of(depths: Array) -> Array:
-    """Numbers the distinct depths from the top down."""
-    order, levels = np.argsort(depths, kind="stable"), np.empty(len(depths), int)
-    levels[order] = np.append(0, np.cumsum(np.diff(depths[order]) > _SAME_LEVEL))
-    return levels
-
-
-def read_picks(path: Path, offset: float | None, converted: bool) -> Picks:
+def read_picks(path: TableSource, offset: float | None, converted: bool) -> Picks:
     table = _read_report(path)
     table.require_filled("depth", "time")
     table.require(table["time"] > 0, "time is {time}, which no positive velocity can fit.")
@@ -52,18 +30,18 @@ def read_picks(path: Path, offset: float | None, converted: bool) -> Picks:
         "depth is {depth}. Give metres below the source.",
     )
     levels = levels_of(table["depth"])
-    if levels.max() >= MOST_LEVELS:
-        raise InputError(f"{path}: over the limit of {MOST_LEVELS:,} levels. Thin them out.")
+    if levels.max() >= _MOST_PICKS:
+        raise InputError(f"{path}: over the limit of {_MOST_PICKS:,} levels. Thin them out.")
     columns = {"depth": table["depth"], "time": table["time"]}
     columns["offset"] = _offsets(table, offset, converted)
     weights = table["weight"] if table.has("weight") else np.ones(len(table))
     table.require(weights > 0, "its weight must be more than 0. Fill it in or delete the row.")
     first, total = np.unique(levels, return_index=True)[1], np.bincount(levels, weights)
     means = {name: np.bincount(levels, weights * v) / total for name, v in columns.items()}
-    return Picks(Table(path, means, table.lines[first]), total)
+    return Picks(replace(table, columns=means, lines=table.lines[first]), total)
 
 
-def _read_report(path: Path) -> Table:
+def _read_report(path: TableSource) -> Table:
     """A contractor's report may start every line with #, and set several levels side by side."""
     lines = read_text(path).split("\n")
     if all(line.lstrip().startswith("#") for line in lines if line.strip()):
@@ -87,7 +65,7 @@ def _read_report(path: Path) -> Table:
         )
     shared = [name for name in parts[0].columns if all(name in part.columns for part in parts)]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in shared}
-    return Table(path, columns, np.concatenate([part.lines for part in parts]))
+    return replace(parts[0], columns=columns, lines=np.concatenate([part.lines for part in parts]))
 
 
 def _one_group(heading: str, group: int) -> str:
@@ -101,8 +79,7 @@ def _one_group(heading: str, group: int) -> str:
 
 
 def _offsets(table: Table, offset: float | None, converted: bool) -> Array:
-    if offset is not None:
-        offset = abs(number("--offset", offset))
+    offset = None if offset is None else abs(offset)
     if table.has("offset"):
         table.require_filled("offset")
         if offset is not None:
@@ -113,9 +90,9 @@ def _offsets(table: Table, offset: float | None, converted: bool) -> Array:
             )
         return np.abs(table["offset"])
     if offset is None and converted:
-        raise InputError(f"{table.path}: give the source's distance from the well, with --offset.")
-    if (lean := _lean(table)) > STRAIGHT:
-        cause = f"{table.path}: the well is deviated, by about {lean:.0f} degrees."
+        raise InputError(f"{table.name}: give the source's distance from the well, with --offset.")
+    if (lean := _well_deviation(table)) > STRAIGHT:
+        cause = f"{table.name}: the well is deviated, by about {lean:.0f} degrees."
         cure = "an offset column, with each receiver's distance from the source."
         if offset or converted:
             raise InputError(f"{cause} Give {cure}")
@@ -123,7 +100,7 @@ def _offsets(table: Table, offset: float | None, converted: bool) -> Array:
     return np.full(len(table), offset or 0.0)
 
 
-def _lean(table: Table) -> float:
+def _well_deviation(table: Table) -> float:
     """Degrees, from the top receiver to the bottom one."""
     down = np.ptp(table["depth"])
 
@@ -134,7 +111,7 @@ def _lean(table: Table) -> float:
     return float(np.degrees(np.arctan2(across, down)))
 
 
-def read_model(path: Path, needs_vp: bool) -> tuple[Array, Array, Array]:
+def read_model(path: TableSource, needs_vp: bool) -> tuple[Array, Array, Array]:
     """Layer tops, Vp and Vs. Velocities that are not given are NaN."""
     table = read_table(path, ("depth", "vp")[: 1 + needs_vp], ("vp", "vs")[needs_vp:])
     table.require_filled("depth")
@@ -142,25 +119,13 @@ def read_model(path: Path, needs_vp: bool) -> tuple[Array, Array, Array]:
     table.require(np.diff(table["depth"], prepend=-np.inf) > 0, "depth {depth} is given twice.")
     if table["depth"][0] != 0:
         raise table.error(0, "depths are layer tops, so the first must be 0. Add that row.")
-    if len(table) > MOST_LAYERS:
-        raise InputError(f"{path}: {len(table):,} layers. Block it to {MOST_LAYERS:,} or fewer.")
+    if len(table) > MOST_VSP_LAYERS:
+        raise InputError(
+            f"{path}: {len(table):,} layers. Block it to {MOST_VSP_LAYERS:,} or fewer."
+        )
     vp, vs = (table.columns.get(name, np.full(len(table), np.nan)) for name in ("vp", "vs"))
     if needs_vp:
         table.require_filled("vp")
         table.require(vp > 0, "vp is {vp}; it must be more than 0.")
         table.require(~(vs >= vp), "vs must be less than vp, which is {vp}. Check the columns.")
     return table["depth"], vp, np.where(vs > 0, vs, np.nan)
-
-
-def default_tops(picks: Picks, block: float | None) -> Array:
-    """One layer above the top receiver; below it, one to each receiver or to each `block`."""
-    depth = picks.depth
-    count = len(depth) - 1
-    if block is not None:
-        count = min(max(round(np.ptp(depth) / number("--block", block, above=0)), 1), count)
-    if count >= MOST_LAYERS:
-        raise InputError(
-            f"{picks.table.path}: that makes over {MOST_LAYERS:,} layers. Give a thicker --block."
-        )
-    wanted = depth if block is None else np.linspace(depth[0], depth[-1], count + 1)
-    return np.unique(np.append(0, depth[np.searchsorted(depth, wanted[:-1] - 1e-6)]))

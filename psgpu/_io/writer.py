@@ -17,7 +17,7 @@ from .._core.errors import InputError
 from .._core.types import Array
 from .headers import WORDS, fields, swap_trace_headers, time_scalars
 from .layout import FILE_HEADER, TEXT, TRACE_HEADER, Layout, text_codec
-from .output import staged_file
+from .output import Inputs, staged_file
 from .samples import IEEE
 
 _CARD = 80
@@ -107,7 +107,7 @@ def staged_traces(
     target: Path,
     axis: TimeAxis,
     record: Mapping[str, Any],
-    inputs: list[Path],
+    inputs: Inputs,
     force: bool,
     like: Layout | None = None,
 ) -> Iterator[TraceWriter]:
@@ -157,7 +157,7 @@ def _record_lines(record: Mapping[str, Any]) -> list[str]:
     text = " ".join(
         f"{name}={json.dumps(value, separators=(',', ':'))}"
         for name, value in _flattened(settings)
-        if value not in (None, [])
+        if value not in (None, []) and name != "csv"
     )
     return [title, *textwrap.wrap(text, _CARD - 4, max_lines=30)]
 

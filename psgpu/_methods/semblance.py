@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from .. import _backends
 from .._backends.jobs import ScanJob
-from .._core.checks import axis, is_on_gpu, number, one_of, require_memory
+from .._core.checks import axis, is_on_gpu, number, one_of
 from .._core.errors import InputError, counted, warn
-from .._core.physics import LAWS
-from .._core.types import Array, no_progress
+from .._core.names import LAWS
+from .._core.progress import no_progress
+from .._core.room import require_memory
+from .._core.types import Array
 from .gather import Gather
 
 if TYPE_CHECKING:

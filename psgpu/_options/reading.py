@@ -1,50 +1,77 @@
-"""Overrides for what a trace file says about itself."""
+"""How traces are read, and what is done to them on the way in."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import Annotated
 
-SAMPLE_FORMATS = {
-    "ibm": 1,
-    "int32": 2,
-    "int16": 3,
-    "ieee": 5,
-    "float64": 6,
-    "int8": 8,
-    "int64": 9,
-    "uint32": 10,
-    "uint16": 11,
-    "uint64": 12,
-    "uint8": 16,
-}
-COMPONENTS = {
-    "unlabelled": 1,
-    "pressure": 11,
-    "vertical": 12,
-    "crossline": 13,
-    "inline": 14,
-    "rotated-vertical": 15,
-    "transverse": 16,
-    "radial": 17,
-}
+from .._core.errors import InputError
+from .._core.names import COMPONENTS, LONGEST_TIME, SAMPLE_FORMATS, SLOWEST_SPEED
+from .base import Files, Options, Pair
+from .common import Reporting
+from .forms import Choice, File, Name, Number, Numbers, Seconds, Slice, Switch, Text
+
+UNITS = {"m": "metres", "meters": "metres", "ft": "feet"}
 
 
-@dataclass(frozen=True)
-class Conditioning:
-    bandpass: tuple[float, ...] | None = None  # four corners, in hertz
-    top_mute: tuple[float, ...] | None = None  # seconds at zero offset, and m/s
-    gain: float = 0.0  # a power of time
-    agc: float | None = None  # the window, in seconds
-    balance: bool = False
+class Conditioning(Options, panel="Conditioning", section=("reading", "conditioning")):
+    bandpass: Annotated[
+        tuple[float, float, float, float] | None,
+        Numbers("F1,F2,F3,F4", "Zero-phase band-pass: the corners, in hertz.", least=0),
+    ] = None
+    top_mute: Annotated[
+        Pair | None,
+        Numbers("SECONDS,M/S", "Zero all before this time plus offset over this speed."),
+    ] = None
+    gain: Annotated[float, Number("POWER", "Multiply by time to this power.", least=-6, most=6)] = (
+        0.0
+    )
+    agc: Annotated[
+        float | None, Seconds("Automatic gain control, by window.", above=0, most=LONGEST_TIME)
+    ] = None
+    balance: Annotated[bool, Switch("Scale every trace to the same rms.")] = False
+
+    def check(self) -> None:
+        if self.bandpass:
+            low_cut, low_pass, high_pass, high_cut = self.bandpass
+            if not low_cut <= low_pass < high_pass <= high_cut:
+                raise InputError("--bandpass needs four frequencies that rise.")
+        if self.top_mute and (self.top_mute[0] > LONGEST_TIME or self.top_mute[1] < SLOWEST_SPEED):
+            raise InputError("--top-mute takes a time in seconds and a velocity in m/s.")
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    endian: str | None = None  # "big" or "little"
-    format: str | None = None  # a key of SAMPLE_FORMATS, or its code
-    dt: float | None = None  # seconds
-    units: str | None = None  # "m" or "ft"
-    header: tuple[str, ...] = ()  # "NAME=BYTE[:TYPE]"
-    component: str | None = None  # a key of COMPONENTS, or its trace id
-    traces: slice | None = None
-    offsets: tuple[float, float] | None = None  # first and step, in metres
-    polarity: str = "auto"  # "flip" or "keep" the negative offsets of a split spread
-    conditioning: Conditioning = Conditioning()
+class Reading(Conditioning, panel="Reading traces", section=("reading",)):
+    traces: Annotated[
+        slice | None, Slice("START:STOP", "Use these traces only: a Python slice, from 0.")
+    ] = None
+    offsets: Annotated[
+        Pair | None, Numbers("FIRST:STEP", "Each gather's offsets in metres, in place of headers.")
+    ] = None
+    component: Annotated[
+        str | None, Name(COMPONENTS, f"Of a mixed file: {', '.join(COMPONENTS)}, or a trace id.")
+    ] = None
+    dt: Annotated[
+        float | None, Seconds("Sample interval, in place of headers.", least=1e-9, most=0.2499)
+    ] = None
+    endian: Annotated[str | None, Choice(("big", "little"), "Byte order, if detection fails.")] = (
+        None
+    )
+    format: Annotated[
+        str | None, Name(SAMPLE_FORMATS, f"SEG-Y sample format: {', '.join(SAMPLE_FORMATS)}.")
+    ] = None
+    units: Annotated[str | None, Name(UNITS, "Unit of the headers' lengths.", "m|ft")] = None
+    header: Annotated[
+        Sequence[str],
+        Text("NAME=BYTE", "A header word at another byte, such as offset=233.", repeated=True),
+    ] = ()
+    polarity: Annotated[
+        str,
+        Choice(("auto", "flip", "keep"), "Whether to reverse a split spread's negative offsets."),
+    ] = "auto"
+
+
+class Info(Reading, Reporting, kw_only=False):
+    """Say what a SEG-Y or SU file holds, as psgpu reads it.
+
+    Returns the keys of `psgpu info --json`. What the headers do not give is None.
+    """
+
+    files: Annotated[Files, File("FILE...", "SEG-Y or SU.", repeated=True)]

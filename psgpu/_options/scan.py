@@ -1,56 +1,165 @@
-"""What to scan, and how."""
+"""The options of scan, demo and view."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY
+from typing import Annotated
 
-import numpy as np
-
-from .._core.axes import Range, range_size, range_values
-from .._core.checks import number, one_of
 from .._core.errors import InputError
-from .._core.physics import LAWS
-from .._core.types import Array
-from .._methods.semblance import check_grid
+from .._core.names import LAWS
+from .base import INPUTS, Axis, Files, MaybeAxis, MaybeFile, MaybeTable, OneFile, Options, default
+from .common import (
+    Binning,
+    Computing,
+    Delays,
+    OffsetMute,
+    OutputFolder,
+    Reporting,
+    Resumable,
+    Running,
+    WellToDraw,
+    Writing,
+)
+from .forms import (
+    Block,
+    Choice,
+    File,
+    FileOrTable,
+    Metres,
+    Number,
+    Seconds,
+    Slice,
+    Span,
+    Speeds,
+    Switch,
+    Whole,
+)
+from .reading import Reading
 
-METHODS = ("log", "timeslice")
-_T0_STEP = 0.02
+
+class Picking(Options, panel="The scan"):
+    vps: Annotated[Axis, Speeds("Stacking velocities, m/s.", above=0)] = default((400, 6000, 25))
+    gamma: Annotated[MaybeAxis, Span("Moveout gammas. Default: 1.2:6:0.1.", least=1)] = default(
+        None
+    )
+    t0: Annotated[
+        MaybeAxis, Span("Zero-offset times, s. Default: the record, every 0.02.", least=0)
+    ] = default(None)
+    moveout: Annotated[
+        str, Choice(LAWS, "exact, ogiesoba, quartic or hyperbolic.", metavar="LAW")
+    ] = "exact"
+    method: Annotated[str, Choice(("log", "timeslice"), "How gamma is read from the cube.")] = "log"
+    window: Annotated[float, Seconds("Length of the semblance window.", least=0)] = 0.02
+    max_offset_depth: OffsetMute = 1.5
+    subvolume: Annotated[
+        int, Whole("N", "Gammas averaged per panel in the log method.", least=1)
+    ] = 1
+    fit: Annotated[bool, Switch("Fit layers, for gamma0.")] = True
 
 
-@dataclass(frozen=True)
-class ScanSettings:
-    t0: Range | None = None  # None: the whole record, every 20 ms
-    vps: Range = (400, 6000, 25)
-    gamma: Range | None = None  # None: 1.2 to 6, or 1 alone for the hyperbolic law
-    moveout: str = "exact"
-    method: str = "log"
-    window: float = 0.02
-    max_offset_depth: float | None = 1.5
-    subvolume: int = 1  # gammas averaged in each panel of the log method
-    fit: bool = True  # whether to fit layers, for gamma0
+class Grouping(Binning, panel="Gathers"):
+    gather_by: Annotated[
+        str, Choice(("auto", "file", "shot", "cdp", "acp"), "auto follows the file's sort order.")
+    ] = "auto"
+    bin_gamma: Annotated[float, Number("GAMMA", "Vp/Vs for ACP binning.", least=1)] = 2.0
+    every: Annotated[float | None, Metres("Take a supergather this often.", above=0)] = None
+    supergather: Annotated[
+        tuple[int, int] | None, Block("NxM", "Its inlines by crosslines, in bins. Default: 3x5.")
+    ] = None
+    sectors: Annotated[
+        int, Whole("N", "Take this many azimuth sectors of 180 degrees.", least=1, most=36)
+    ] = 1
 
-    def __post_init__(self) -> None:
-        one_of("--moveout", self.moveout, LAWS)
-        one_of("--method", self.method, METHODS)
-        number("--window", self.window, least=0)
-        number("--subvolume", self.subvolume, least=1)
-        if self.max_offset_depth is not None:
-            number("--max-offset-depth", self.max_offset_depth, above=0)
-        if self.t0:
-            number("--t0", self.t0[0], least=0)
-        if self.gamma:
-            number("--gamma", self.gamma[0], least=1)
-        number("--vps", self.vps[0], above=0)
-        if self.vps[1] < 20:
-            raise InputError(f"--vps ends at {self.vps[1]:g}, which looks like km/s. Give m/s.")
+    @property
+    def is_binned(self) -> bool:
+        return bool(self.bin or self.grid or self.every or self.supergather or self.sectors > 1)
 
-    def axes(self, start: float, end: float) -> tuple[Array, Array, Array]:
-        """t0, vps and gamma for a record from `start` to `end` seconds."""
-        if end <= 0:
-            raise InputError(f"the record ends at {end:g} s. Check the delay recording time.")
-        if self.t0 and (self.t0[0] > end or self.t0[1] > max(30, 2 * end)):
-            raise InputError(f"--t0 runs far past the record's end at {end:g} s. Give seconds.")
-        first = min(np.ceil(max(start, 0) / _T0_STEP - 1e-6) * _T0_STEP, end)
-        gamma = self.gamma or ((1, 1, 1) if self.moveout == "hyperbolic" else (1.2, 6, 0.1))
-        spans = {"--t0": self.t0 or (first, end, _T0_STEP), "--vps": self.vps, "--gamma": gamma}
-        check_grid(*(range_size(*item) for item in spans.items()))
-        t0, vps, gammas = (range_values(*item) for item in spans.items())
-        return t0, vps, gammas
+    def check(self) -> None:
+        if self.is_binned and self.gather_by not in ("auto", "acp"):
+            raise InputError(
+                f"--bin, --grid, --every, --supergather and --sectors gather by acp, not by "
+                f"{self.gather_by}. Drop them or --gather-by."
+            )
+
+
+class PVelocitySource(Options, panel="With PP"):
+    pp_vps: Annotated[Axis, Speeds("PP velocities to scan, m/s.", above=0)] = default(
+        (1000, 7000, 20)
+    )
+    pp_velocity: Annotated[
+        MaybeTable,
+        FileOrTable("TABLE", "Known t_pp and v_rms: a table, SU parameters or VFUNC cards."),
+    ] = default(None)
+    pp_error: Annotated[
+        float,
+        Number(
+            "FRACTION",
+            "How wrong that table may be, one sigma.",
+            least=0,
+            most=0.5,
+            cure="Give 0.02 for 2%.",
+        ),
+    ] = 0.01
+
+    def check(self) -> None:
+        if getattr(self, "pp", None) and self.pp_velocity:
+            raise InputError("--pp and --pp-velocity both give the P velocities. Choose one.")
+
+
+class WithPP(PVelocitySource, panel="With PP"):
+    pp: Annotated[Files, File("FILE", "Vertical gathers to scan too.", repeated=True)] = default(())
+    pp_traces: Annotated[slice | None, Slice("START:STOP", "As --traces, for the PP file.")] = None
+
+
+class Scan(Picking, WithPP, Grouping, Reading, Resumable, kw_only=False):
+    """Find stacking velocity and gamma in converted-wave gathers.
+
+    Returns the numbers of `gathers`, of those that `failed`, and of `picks`.
+    """
+
+    files: Annotated[Files, File("PS...", "SEG-Y or SU gathers.", repeated=True, entry=INPUTS)]
+    output: OutputFolder
+    _: KW_ONLY
+    statics: Delays = default(None)
+    well: WellToDraw = default(None)
+    smoothing: Annotated[
+        float | None, Metres("Radius for volume.csv. Default: the gathers' spacing.", above=0)
+    ] = None
+    keep_cube: Annotated[
+        bool | None, Switch("Store each semblance cube. Default: for up to 10 gathers.")
+    ] = None
+
+
+class Demo(Running, Writing, Reporting, kw_only=False):
+    """Make a noisy three-layer gather, scan it, and compare the picks with the truth.
+
+    Returns what `scan` does. The gather and truth.csv are in the output's folder `data`.
+    """
+
+    output: OutputFolder = default("psgpu-demo")
+
+
+class View(Computing, kw_only=False):
+    """Review and edit picks in the browser.
+
+    Calls `ready` with the page's address, and serves it until interrupted.
+    """
+
+    folder: Annotated[OneFile, File("DIR", "From scan, ccp-scan or register.")]
+    _: KW_ONLY
+    well: WellToDraw = default(None)
+    pp_stack: Annotated[MaybeFile, File("FILE", "A PP stack, to show beside the mapped PS.")] = (
+        default(None)
+    )
+    ps_stack: Annotated[MaybeFile, File("FILE", "The PS stack to map.")] = default(None)
+    data: Annotated[MaybeFile, File("DIR", "Where the run's inputs are, if they have moved.")] = (
+        default(None)
+    )
+    port: Annotated[
+        int | None,
+        Whole("N", "On loopback. Default: 8642, or any that is free.", least=0, most=65535),
+    ] = None
+    ready: Callable[[str], None] = print
+
+    def check(self) -> None:
+        if bool(self.pp_stack) != bool(self.ps_stack):
+            raise InputError("--pp-stack and --ps-stack are shown side by side. Give both.")

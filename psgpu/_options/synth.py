@@ -1,84 +1,113 @@
-"""What to synthesise."""
+"""The options of synth."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Annotated
 
-from .._core.axes import Range, TimeAxis
-from .._core.checks import number, numbers
 from .._core.errors import InputError
+from .base import OneTable, Options, Pair, Triple, default
+from .common import OutputFolder, Reporting, Writing
+from .forms import FileOrTable, Metres, Number, Numbers, Seconds, Span, Whole
+
+_MOST_STRUCTURES = 1000
+_STEEPEST = 60.0  # degrees
+_MOST_CYCLES = 0.2  # of the wavelet's peak frequency, in one sample
 
 
-@dataclass(frozen=True)
-class SynthSettings:
-    model: str = "three-layer"
-    offsets: Range = (25, 4000, 25)
-    shots: int = 1
-    shot_spacing: float = 100.0
-    dt: float = 0.002
-    length: float | None = None  # None: long enough for every event
-    frequency: float = 25.0
-    noise: float = 0.0
-    seed: int = 0
-    relief: float = 0.0
-    anticline: float = 0.0
-    gamma_change: float = 0.0
-    statics: float = 0.0
-    area: tuple[float, ...] | None = None  # None for a line
-    azimuth: float = 0.0
-    h1_azimuth: float | None = None
-    scatterer: Sequence[Sequence[float]] = ()  # each is x, y and depth
-    reflector: Sequence[Sequence[float]] = ()  # each is x, depth there, and dip in degrees
-    vsp: Range | None = None  # receiver depths
-    vsp_offset: float = 500.0
+class ModelEarth(Options, panel="The earth"):
+    model: Annotated[
+        OneTable,
+        FileOrTable(
+            "NAME|TABLE", "single, three-layer, basin, or a table of thickness, vp and vs."
+        ),
+    ] = default("three-layer")
+    relief: Annotated[float, Metres("Topography, from valley to hilltop.", least=0)] = 0.0
+    anticline: Annotated[float, Metres("Height of a dome in the reflectors.")] = 0.0
+    gamma_change: Annotated[
+        float,
+        Number(
+            "FRACTION", "Change in Vp/Vs from one end of the survey to the other.", least=-1, most=1
+        ),
+    ] = 0.0
+    statics: Annotated[float, Seconds("Greatest shear delay at a receiver.", least=0, most=1)] = 0.0
+    scatterer: Annotated[
+        Sequence[Triple],
+        Numbers("X,Y,DEPTH", "A point scatterer within the layers.", repeated=True),
+    ] = ()
+    reflector: Annotated[
+        Sequence[Triple],
+        Numbers("X,DEPTH,DIP", "A plane through that point, deepening with x.", repeated=True),
+    ] = ()
 
-    def __post_init__(self) -> None:
-        number("--shots", self.shots, least=1)
-        number("--shot-spacing", self.shot_spacing, above=0)
-        number("--noise", self.noise, least=0)
-        number("--seed", self.seed, least=0)
-        number("--relief", self.relief, least=0)
-        numbers(
-            "--anticline, --azimuth and --h1-azimuth",
-            (self.anticline, self.azimuth, self.h1_azimuth or 0),
-        )
-        numbers("--area", self.area or 60, least=60)
-        if number("--statics", self.statics, least=0) > 1:
-            raise InputError(f"--statics {self.statics:g} looks like milliseconds. Give seconds.")
-        if abs(number("--gamma-change", self.gamma_change)) > 1:
-            raise InputError("--gamma-change is a fraction, from -1 to 1.")
-        for name, items in (("--scatterer", self.scatterer), ("--reflector", self.reflector)):
-            if len(items) and (numbers(name, items).shape[1:] != (3,) or len(items) > 1000):
-                raise InputError(f"{name} takes three numbers, up to 1,000 times.")
-        numbers("a scatterer's depth", [depth for *_, depth in self.scatterer], above=0)
-        numbers("a reflector's depth", [depth for _, depth, _ in self.reflector], above=0)
-        if any(abs(dip) > 60 for *_, dip in self.reflector):
-            raise InputError("a reflector's dip must lie from -60 to 60 degrees.")
-        if (len(self.scatterer) or len(self.reflector)) and (self.gamma_change or self.anticline):
+    @property
+    def has_structures(self) -> bool:
+        return bool(self.scatterer or self.reflector)
+
+    def check(self) -> None:
+        if max(len(self.scatterer), len(self.reflector)) > _MOST_STRUCTURES:
+            raise InputError(f"give up to {_MOST_STRUCTURES:,} of --scatterer and of --reflector.")
+        if any(depth <= 0 for _, _, depth in self.scatterer):
+            raise InputError("a scatterer's depth must be more than 0.")
+        if any(depth <= 0 for _, depth, _ in self.reflector):
+            raise InputError("a reflector's depth must be more than 0.")
+        if any(abs(dip) > _STEEPEST for _, _, dip in self.reflector):
+            raise InputError(f"a reflector's dip must lie within {_STEEPEST:g} degrees of flat.")
+        if self.has_structures and (self.gamma_change or self.anticline):
             raise InputError(
                 "scatterers and dipping reflectors need flat layers. Drop --gamma-change and "
                 "--anticline."
             )
-        number("--vsp-offset", self.vsp_offset, least=0)
+
+
+class ModelLayout(Options, panel="The layout"):
+    area: Annotated[
+        Pair | None,
+        Numbers("EAST,NORTH", "A 3D survey this many metres in size, and not a line.", least=60),
+    ] = None
+    azimuth: Annotated[float, Number("DEGREES", "Turn the layout clockwise.")] = 0.0
+    h1_azimuth: Annotated[
+        float | None, Number("DEGREES", "Also write field components, with H1 at this azimuth.")
+    ] = None
+    offsets: Annotated[Triple, Span("Each shot's offsets, m. In 3D, only their limit.")] = (
+        25,
+        4000,
+        25,
+    )
+    shots: Annotated[int, Whole("N", "Shots along the line.", least=1)] = 1
+    shot_spacing: Annotated[float, Metres("Between shots.", above=0)] = 100.0
+    vsp: Annotated[
+        Triple | None, Span("A 3C VSP with receivers at these depths, and not a line.", above=0)
+    ] = None
+    vsp_offset: Annotated[float, Metres("From the well to its source.", least=0)] = 500.0
+
+
+class ModelRecord(Options, panel="The record"):
+    dt: Annotated[float, Seconds("Sample interval.", above=0)] = 0.002
+    length: Annotated[
+        float | None, Seconds("Record length. Default: enough for every event.", above=0)
+    ] = None
+    frequency: Annotated[float, Number("HZ", "Peak of the Ricker wavelet.", least=0.5)] = 25.0
+    noise: Annotated[float, Number("RATIO", "Rms of in-band noise, over the peak.", least=0)] = 0.0
+    seed: Annotated[int, Whole("N", "Seed of the noise.", least=0)] = 0
+
+    def check(self) -> None:
+        if self.frequency * self.dt > _MOST_CYCLES:
+            raise InputError(
+                f"a {self.frequency:g} Hz wavelet aliases at --dt {self.dt:g}. "
+                f"Give --dt in seconds, {_MOST_CYCLES / self.frequency:.3g} or less."
+            )
+
+
+class Synth(ModelEarth, ModelLayout, ModelRecord, Writing, Reporting, kw_only=False):
+    """Make ray-traced PS and PP gathers, with a table of the right answers.
+
+    Returns the number of `traces` of each component.
+    """
+
+    output: OutputFolder
+
+    def check(self) -> None:
         surface = (self.relief, self.anticline, self.gamma_change, self.statics, self.area)
-        if self.vsp and (
-            any(surface) or len(self.scatterer) or len(self.reflector) or self.shots > 1
-        ):
+        if self.vsp and (any(surface) or self.has_structures or self.shots > 1):
             raise InputError(
                 "--vsp has one shot and flat layers. Drop the options that change those."
             )
-        if self.length is not None:
-            number("--length", self.length, above=0)
-        if (
-            number("--frequency", self.frequency, least=0.5) * number("--dt", self.dt, above=0)
-            > 0.2
-        ):
-            raise InputError(
-                f"a {self.frequency:g} Hz wavelet aliases at --dt {self.dt:g}. "
-                f"Give --dt in seconds, {0.2 / self.frequency:.3g} or less."
-            )
-
-    def axis(self, latest: float) -> TimeAxis:
-        """Of the record: --length, or else long enough for an event at `latest` seconds."""
-        length = self.length or math.ceil(10 * (latest + 4 / self.frequency)) / 10
-        return TimeAxis(0.0, self.dt, round(length / self.dt) + 1)

@@ -8,24 +8,19 @@ import numpy as np
 from .._backends.jobs import ScatterJob
 from .._core.types import Array
 from .display import BLUE, GAMMA, GREEN, RED, SEMBLANCE_COLOURS
-from .style import figure, legend, show_traces
+from .style import figure, legend, named, show_traces
 
 _PASSES_A_ROW = 4
 _KINDS = {"interval": "-", "rms": "--", "average": ":"}
 
 
 def draw_place(
-    stem: Path,
-    suffix: str,
-    name: str,
-    job: ScatterJob,
-    place: dict[str, Any],
-    arrays: dict[str, Array],
+    path: Path, name: str, job: ScatterJob, place: dict[str, Any], arrays: dict[str, Array]
 ) -> None:
     title = f"{name} at ({place['x']:.0f}, {place['y']:.0f})"
-    _draw_passes(Path(f"{stem}_passes.{suffix}"), title, job, place["passes"], arrays)
+    _draw_passes(named(path, "passes"), title, job, place["passes"], arrays)
     if place["profile"]:
-        _draw_profile(Path(f"{stem}_velocities.{suffix}"), title, place["profile"], place["picks"])
+        _draw_profile(named(path, "velocities"), title, place["profile"], place["picks"])
 
 
 def _draw_passes(

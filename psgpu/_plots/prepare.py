@@ -1,5 +1,6 @@
 """Figures of rotation, fold and statics."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -80,8 +81,7 @@ def draw_offsets(path: Path, title: str, offsets: Array, azimuths: Array) -> Non
 
 
 def draw_statics(
-    folder: Path,
-    suffix: str,
+    path_of: Callable[[str], Path],
     title: str,
     axis: TimeAxis,
     before: Array,
@@ -90,13 +90,13 @@ def draw_statics(
 ) -> None:
     first = max((len(before) - _RECEIVERS_SHOWN) // 2, 0)
     rows = np.arange(len(before))[first:][:_RECEIVERS_SHOWN]
-    with figure(folder / f"receiver_stacks.{suffix}", title, (13, 7)) as drawing:
+    with figure(path_of("receiver_stacks"), title, (13, 7)) as drawing:
         grid = drawing.subplots(1, 2, sharey=True)
         for axes, stacks, name in zip(grid, (before, after), ("before", "after"), strict=True):
             show_traces(axes, rows + 1.0, axis.times, normalised(stacks[rows]))
             axes.set(title=f"Receiver stacks {name}", xlabel="Row of receivers.csv")
         grid[0].set_ylabel("PS time (s)")
-    with figure(folder / f"delays.{suffix}", title, (13, 5.5)) as drawing:
+    with figure(path_of("delays"), title, (13, 5.5)) as drawing:
         for axes, (name, (xy, delays)) in zip(drawing.subplots(1, 2), maps.items(), strict=True):
             limit = max(1000 * np.abs(delays).max(), 1)
             colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}

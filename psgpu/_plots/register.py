@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.tables import Table
 from .._core.types import Array
-from .._io.tables import Table
 from .._methods.functions.gamma0 import interval_gamma
 from .display import BLUE, GAMMA, GREY
 from .style import figure, legend, show_traces

@@ -1,5 +1,6 @@
 """The figures of one scanned gather."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._commands.well import Well
 from .._core.flags import UNRESOLVED
 from .._core.physics import is_unmuted, moveout_time
 from .._methods.gather import Gather
+from .._methods.mapping.well import Well
 from .._methods.velocity.analysis import Analysis, Pick, curves_of
 from .._methods.velocity.correction import Correction
 from .._methods.velocity.panels import mute_fold
@@ -26,7 +27,7 @@ from .display import (
     clip_level,
     display_offsets,
 )
-from .style import figure, legend, show_grid, show_traces
+from .style import figure, legend, named, show_grid, show_traces
 
 _TALL = (6.4, 7.6)
 _MOST_SLICES = 24
@@ -42,17 +43,9 @@ _FLAGGED = {**_GOOD, "marker": "X", "mfc": ORANGE, "mec": "black", "label": "rej
 
 
 def draw_scan(
-    gather: Gather,
-    analysis: Analysis,
-    method: str,
-    title: str,
-    stem: Path,
-    suffix: str,
-    well: Well | None = None,
+    target: Path, title: str, gather: Gather, analysis: Analysis, method: str, well: Well | None
 ) -> None:
-    def path(name: str) -> Path:
-        return stem.with_name(f"{stem.name}_{name}.{suffix}")
-
+    path = partial(named, target)
     with figure(path("curves"), title, _TALL) as drawing:
         draw_gather(drawing.subplots(), gather, analysis)
     with figure(path("velocity"), title, _TALL) as drawing:

@@ -1,13 +1,15 @@
 """Stacked sections, fold, gamma panels and the gamma2 section."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._core.axes import TimeAxis
+from .._core.grid import Bins
 from .._core.types import Array
-from .._survey.stacking import StackSurvey
+from .._methods.imaging.binned import BinnedSurvey
 from .display import GAMMA, clip_level
 from .maps import show_bins
 from .style import figure, legend, show_grid, show_traces
@@ -16,40 +18,43 @@ _WIDE = (10, 6.5)
 _ALONG = "Distance along the line (m)"
 
 
-def _line(survey: StackSurvey, line: int) -> tuple[str, Array]:
+def _line(name: str, bins: Bins, line: int) -> tuple[str, Array]:
     """A title, and the distance of each bin along the line."""
-    bins = survey.bins
-    title = survey.traces.files[0].path.name + f", inline {line + 1}" * (bins.shape[0] > 1)
+    title = f"{name}, inline {line + 1}" if bins.shape[0] > 1 else name
     return title, bins.spacing[0] * np.arange(bins.shape[1])
 
 
 def draw_stack(
-    folder: Path, suffix: str, survey: StackSurvey, lines: dict[int, Array], most_fold: Array
+    path_of: Callable[[str], Path],
+    name: str,
+    survey: BinnedSurvey,
+    lines: dict[int, Array],
+    most_fold: Array,
 ) -> None:
     times = survey.axis.times
     for line, (stack, fold) in lines.items():
-        title, along = _line(survey, line)
+        title, along = _line(name, survey.bins, line)
         datum = survey.datum.reshape(survey.bins.shape)[line]
-        with figure(folder / f"inline{line + 1}_stack.{suffix}", title, _WIDE) as drawing:
+        with figure(path_of(f"inline{line + 1}_stack"), title, _WIDE) as drawing:
             top, axes = drawing.subplots(2, 1, sharex=True, height_ratios=(1, 7))
             top.plot(along, datum, color="black", lw=1)
             top.set(title="Stack", ylabel="Datum (m)")
             show_traces(axes, along, times, stack)
             axes.set(xlabel=_ALONG, ylabel="Time below the datum (s)")
-        with figure(folder / f"inline{line + 1}_fold.{suffix}", title, _WIDE) as drawing:
+        with figure(path_of(f"inline{line + 1}_fold"), title, _WIDE) as drawing:
             axes = drawing.subplots()
             image = show_grid(axes, along, times, np.where(fold > 0, fold, np.nan).T, vmin=0)
             drawing.colorbar(image, label="Traces")
             axes.set(title="Fold", xlabel=_ALONG, ylabel="Time (s)")
     if survey.bins.shape[0] > 1:
-        with figure(folder / f"fold.{suffix}", survey.traces.files[0].path.name, (8, 7)) as drawing:
+        with figure(path_of("fold"), name, (8, 7)) as drawing:
             show_bins(drawing.subplots(), survey.bins, most_fold, "Greatest fold", "Traces", vmin=0)
 
 
 def draw_image(
-    path: Path, survey: StackSurvey, line: int, axis: TimeAxis, domain: str, section: Array
+    path: Path, name: str, bins: Bins, line: int, axis: TimeAxis, domain: str, section: Array
 ) -> None:
-    title, along = _line(survey, line)
+    title, along = _line(name, bins, line)
     with figure(path, title, _WIDE) as drawing:
         axes = drawing.subplots()
         show_traces(axes, along, axis.times, section)
@@ -58,18 +63,18 @@ def draw_image(
 
 
 def draw_gamma_line(
-    folder: Path,
-    suffix: str,
-    survey: StackSurvey,
+    path_of: Callable[[str], Path],
+    name: str,
+    survey: BinnedSurvey,
     line: int,
     panels: dict[float, Array],
     gamma2: Array,
     picks: list[dict[str, Any]],
 ) -> None:
-    (title, along), times = _line(survey, line), survey.axis.times
+    (title, along), times = _line(name, survey.bins, line), survey.axis.times
     clip = max(clip_level(panel) for panel in panels.values())
     size = 2.9 * len(panels) + 1, 6.5
-    with figure(folder / f"inline{line + 1}_panels.{suffix}", title, size) as drawing:
+    with figure(path_of(f"inline{line + 1}_panels"), title, size) as drawing:
         grid = drawing.subplots(1, len(panels), sharey=True)
         for axes, (gamma, panel) in zip(grid, panels.items(), strict=True):
             show_traces(axes, along, times, panel, clip)
@@ -77,7 +82,7 @@ def draw_gamma_line(
         grid[0].set_ylabel("PS time (s)")
     if not picks:
         return
-    with figure(folder / f"inline{line + 1}_gamma2.{suffix}", title, _WIDE) as drawing:
+    with figure(path_of(f"inline{line + 1}_gamma2"), title, _WIDE) as drawing:
         axes = drawing.subplots()
         low, high = np.percentile(gamma2, (1, 99))
         colours = {"vmin": low - 0.03, "vmax": high + 0.03, "cmap": "viridis"}

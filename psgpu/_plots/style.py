@@ -41,6 +41,11 @@ def figure(path: Path, title: str, size: tuple[float, float]) -> Iterator[Figure
         drawing.savefig(path, dpi=130)
 
 
+def named(path: Path, kind: str) -> Path:
+    """One of several figures of a thing: place1.png gives place1_passes.png."""
+    return path.with_stem(f"{path.stem}_{kind}")
+
+
 def legend(axes: Axes, place: Any) -> None:
     """One entry per label, however often it was drawn."""
     handles, labels = axes.get_legend_handles_labels()

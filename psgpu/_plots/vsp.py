@@ -6,10 +6,10 @@ import numpy as np
 
 from .._core.axes import TimeAxis
 from .._core.types import Array
+from .._methods.vsp.levels import Recording
 from .._methods.vsp.rays import vertical_time
 from .._methods.vsp.tracking import Track
 from .._methods.vsp.wavefields import Wavefields
-from .._survey.vsp import Recording
 from .display import BLUE, ORANGE, RED, clip_level
 from .style import figure, legend, show_traces
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._commands.well import Well
+from .._core.tables import Table
 from .._core.types import Array
-from .._io.tables import Table
+from .._methods.mapping.well import Well
 from .display import BLUE, GAMMA, GREY, RED, TWO_SIGMA
 from .style import figure, legend
 from .well import show_scans

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._commands.well import Well
 from .._core.layers import Layers
-from .._io.tables import Table
+from .._core.tables import Table
 from .._methods.functions.gamma0 import interval_gamma, pp_time
+from .._methods.mapping.well import Well
 from .display import BLUE, GAMMA, GREEN, GREY, RED, TWO_SIGMA
 from .style import figure, legend
 

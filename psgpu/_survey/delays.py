@@ -1,25 +1,29 @@
 """Static delays from tables, matched to traces by position."""
 
-from pathlib import Path
+from collections.abc import Mapping
 
 import numpy as np
 
 from .._core.errors import InputError, counted, named_places, warn
 from .._core.grid import distinct, station_spacing
+from .._core.tables import Table
 from .._core.types import Array
-from .._io.tables import Table, read_table
+from .._io.tables import read_table
 from .._io.traces import Traces
+from .._options.tables import GivenTable, TableSource
 
 _TOLERANCE = 5.0  # metres between a station and its row, at the most
 
 
-def statics_tables(statics: Path | None, converted: bool) -> dict[str, Path]:
+def statics_tables(statics: TableSource | None, converted: bool) -> dict[str, TableSource]:
     """The tables that --statics names: a folder from psgpu statics, or a table of receivers.
 
     A folder's receiver delays are shear delays, so only `converted` waves take them.
     """
     if statics is None:
         return {}
+    if isinstance(statics, GivenTable):
+        return {"receiver": statics}
     if not statics.is_dir():
         return {"source" if statics.stem == "shots" else "receiver": statics}
     files = {"receiver": statics / "receivers.csv", "source": statics / "shots.csv"}
@@ -30,22 +34,22 @@ def statics_tables(statics: Path | None, converted: bool) -> dict[str, Path]:
     return {kind: path for kind, path in files.items() if path.is_file()}
 
 
-def read_delays(path: Path) -> Table:
+def read_delays(path: TableSource) -> Table:
     table = read_table(path, ("x", "y", "delay"), ("elevation_delay",))
     table.require_filled(*table.columns)
     return table
 
 
-def trace_delays(traces: Traces, files: dict[str, Path], with_elevation: bool) -> Array:
+def trace_delays(traces: Traces, files: Mapping[str, TableSource], with_elevation: bool) -> Array:
     """Seconds by which each trace is late. Moveout from topography needs no elevation statics."""
-    traces.geometry.require_coordinates("--statics")
+    located = traces.geometry.acquisition("--statics")
     delays = np.zeros(len(traces))
     for kind, path in files.items():
         table = read_delays(path)
         values = table["delay"]
         if not with_elevation and table.has("elevation_delay"):
             values = values - table["elevation_delay"]
-        stations, which = distinct(getattr(traces.geometry, kind)[traces.live])
+        stations, which = distinct(getattr(located, kind)[traces.live])
         delays[traces.live] += station_values(table, values, stations, kind)[which]
     return delays
 
@@ -58,12 +62,12 @@ def station_values(table: Table, values: Array, stations: Array, kind: str) -> A
     missing = distances > min(_TOLERANCE, 0.4 * (station_spacing(stations) or np.inf))
     if missing.all():
         raise InputError(
-            f"{table.path}: none of the survey's {kind}s is in it; the nearest row is "
+            f"{table.name}: none of the survey's {kind}s is in it; the nearest row is "
             f"{distances.min():,.0f} m away. Check its x and y."
         )
     if missing.any():
         warn(
-            f"{table.path}: it lacks {counted(missing.sum(), kind)}, left uncorrected: "
+            f"{table.name}: it lacks {counted(missing.sum(), kind)}, left uncorrected: "
             f"{named_places(stations[missing])}."
         )
     return np.where(missing, 0, values[rows])

@@ -6,49 +6,21 @@ from itertools import product
 
 import numpy as np
 
-from .._core.checks import number, one_of
+from .._core.acquisition import Acquisition
 from .._core.errors import InputError
-from .._core.grid import Bins, conversion_points, distinct
+from .._core.grid import Bins, distinct
 from .._core.physics import asymptotic_fraction
+from .._core.tables import rows_by_key
 from .._core.types import Array
 from .._io.traces import Traces
-from .._methods.geometry.binning import BinOptions, survey_bins
+from .._methods.geometry.binning import survey_bins
+from .._options.scan import Grouping
 
-GROUPINGS = ("auto", "file", "shot", "cdp", "acp")
 _LEAST_FOLD = 6  # for "auto" to believe that a header word marks gathers
 
 
 @dataclass(frozen=True)
-class Grouping:
-    gather_by: str = "auto"
-    bin_gamma: float = 2.0
-    binning: BinOptions = field(default_factory=BinOptions)
-    every: float | None = None  # metres between supergathers; None takes every bin by itself
-    supergather: tuple[int, int] | None = None  # inlines by crosslines; None is 3 by 5
-    sectors: int = 1  # of azimuth, over 180 degrees
-    smoothing: float | None = None  # the radius of the volumes' smoothing, in metres
-
-    def __post_init__(self) -> None:
-        one_of("--gather-by", self.gather_by, GROUPINGS)
-        for name, length in (("--every", self.every), ("--smoothing", self.smoothing)):
-            if length is not None:
-                number(name, length, above=0)
-        if not 1 <= self.sectors <= 36:
-            raise InputError(f"--sectors must be from 1 to 36, not {self.sectors}.")
-        if self.is_binned and self.gather_by not in ("auto", "acp"):
-            raise InputError(
-                f"--bin, --grid, --every, --supergather and --sectors gather by acp, not by "
-                f"{self.gather_by}. Drop them or --gather-by."
-            )
-
-    @property
-    def is_binned(self) -> bool:
-        sized = self.binning.bin or self.binning.grid
-        return bool(sized or self.every or self.supergather or self.sectors > 1)
-
-
-@dataclass(frozen=True)
-class Member:
+class GatherIndex:
     """One gather of a survey. `x` and `y` are NaN where the headers give no position."""
 
     number: int
@@ -56,12 +28,6 @@ class Member:
     x: float
     y: float
     azimuth: float = np.nan  # of its sector's middle, in degrees
-
-
-def rows_by_key(keys: Array) -> tuple[Array, list[Array]]:
-    order = np.argsort(keys, kind="stable")
-    values, firsts = np.unique(keys[order], return_index=True)
-    return values, np.split(order, firsts[1:])
 
 
 def shot_numbers(traces: Traces) -> Array:
@@ -91,7 +57,7 @@ def natural_grouping(traces: Traces) -> str:
 @dataclass(frozen=True)
 class Sorting:
     by: str  # never "auto"
-    members: list[Member]  # in order of number
+    members: list[GatherIndex]  # in order of number
     grid: Bins | None = None
     grouping: Grouping = field(default_factory=Grouping)
 
@@ -99,18 +65,19 @@ class Sorting:
         """The rows of a PP survey that belong with each gather number."""
         if self.grid is None:
             return {member.number: member.rows for member in _header_gathers(traces, self.by)}
-        traces.geometry.require_coordinates("binning by midpoint")
+        located = traces.geometry.acquisition("binning by midpoint")
         return {
-            member.number: member.rows for member in _binned(traces, self.grid, 0.5, self.grouping)
+            member.number: member.rows for member in _binned(located, self.grid, 0.5, self.grouping)
         }
 
 
 def group(traces: Traces, grouping: Grouping) -> Sorting:
     by = "acp" if grouping.is_binned else grouping.gather_by
     if by == "acp":
-        fraction = asymptotic_fraction(number("--bin-gamma", grouping.bin_gamma, least=1))
-        grid = survey_bins(traces, fraction, grouping.binning)
-        if not (members := _binned(traces, grid, fraction, grouping)):
+        fraction = asymptotic_fraction(grouping.bin_gamma)
+        located = traces.geometry.acquisition("binning")
+        grid = survey_bins(located, fraction, grouping)
+        if not (members := _binned(located, grid, fraction, grouping)):
             raise InputError(
                 f"{traces.name}: no trace falls in a gather. Check --grid and --every."
             )
@@ -119,7 +86,7 @@ def group(traces: Traces, grouping: Grouping) -> Sorting:
     return Sorting(by, _header_gathers(traces, by))
 
 
-def _header_gathers(traces: Traces, by: str) -> list[Member]:
+def _header_gathers(traces: Traces, by: str) -> list[GatherIndex]:
     geometry = traces.geometry
     keys = {"file": traces.file_of + 1, "cdp": traces.words["cdp"]}.get(by)
     keys = shot_numbers(traces) if keys is None else keys
@@ -138,28 +105,30 @@ def _header_gathers(traces: Traces, by: str) -> list[Member]:
             place = geometry.source[rows[0]] if by != "cdp" else place
         if np.isnan(place[0]) and geometry.positions is not None:
             place = geometry.positions[rows].mean(axis=0)
-        members.append(Member(int(key), rows, *place))
+        members.append(GatherIndex(int(key), rows, *place))
     return members
 
 
-def _binned(traces: Traces, grid: Bins, fraction: float, grouping: Grouping) -> list[Member]:
+def _binned(
+    traces: Acquisition, grid: Bins, fraction: float, grouping: Grouping
+) -> list[GatherIndex]:
     """A gather's number is that of its middle bin; with sectors, times 100 plus the sector."""
     live = np.flatnonzero(traces.live)
-    bins, groups = rows_by_key(grid.locate(conversion_points(traces.geometry, fraction, live)))
+    bins, groups = rows_by_key(grid.locate(traces.conversion_points(fraction, live)))
     in_bin = {int(k): live[rows] for k, rows in zip(bins, groups, strict=True) if k >= 0}
     if grouping.every or grouping.supergather:
         in_bin = dict(_supergathers(in_bin, grid, grouping))
     width = 180 / grouping.sectors
-    sector_of = (traces.geometry.azimuths % 180 // width).astype(int) if width < 180 else None
+    sector_of = (traces.azimuths % 180 // width).astype(int) if width < 180 else None
     members = []
     centres = grid.centres(np.fromiter(in_bin, int)).tolist()
     for (index, rows), (x, y) in zip(in_bin.items(), centres, strict=True):
         if sector_of is None:
-            members.append(Member(index + 1, rows, x, y))
+            members.append(GatherIndex(index + 1, rows, x, y))
             continue
         for sector, some in zip(*rows_by_key(sector_of[rows]), strict=True):
             number = 100 * (index + 1) + int(sector) + 1
-            members.append(Member(number, rows[some], x, y, width * (sector + 0.5)))
+            members.append(GatherIndex(number, rows[some], x, y, width * (sector + 0.5)))
     return members
 
 

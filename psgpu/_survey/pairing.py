@@ -1,6 +1,7 @@
-"""Pairs the two horizontal components by their headers."""
+"""ComponentPairs the two horizontal components by their headers."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,23 +10,33 @@ from .._core.errors import InputError, counted, warn
 from .._core.grid import distinct
 from .._core.types import Array
 from .._io.traces import Traces
-from .._options.reading import ReadOptions
+from .._options.reading import Reading
 
 _NAMED = 5
 
 
 @dataclass(frozen=True)
-class Pairs:
+class ComponentPairs:
     h1: Traces
     h2: Traces
     rows: Array  # (2, pairs), in H1's order
 
+    def read(self, pairs: Array, count: bool = False) -> tuple[Array, Array]:
+        """Broken traces are zero; or if they are to `count` as left out, NaN."""
+        h1, h2 = (
+            traces.reader.read(
+                rows[pairs], traces.left_out if count else Counter(), np.nan if count else 0
+            )
+            for traces, rows in zip((self.h1, self.h2), self.rows, strict=True)
+        )
+        return h1, h2
 
-def pair_components(h1_path: Path, h2_path: Path | None, reading: ReadOptions) -> Pairs:
+
+def pair_components(h1_path: Path, h2_path: Path | None, reading: Reading) -> ComponentPairs:
     """One file must hold both: H1 as inline traces (id 14), and H2 as crossline (id 13)."""
     mixed = h2_path is None or h2_path.resolve() == h1_path.resolve()
     h1, h2 = (
-        Traces([path], replace(reading, component=name if mixed else None), if_mixed=name)
+        Traces([path], reading.part(Reading, component=name if mixed else None), if_mixed=name)
         for path, name in ((h1_path, "inline"), (h2_path or h1_path, "crossline"))
     )
     if h1.axis != h2.axis:
@@ -44,12 +55,12 @@ def pair_components(h1_path: Path, h2_path: Path | None, reading: ReadOptions) -
     for traces, paired in zip((h1, h2), rows, strict=True):
         if len(alone := np.setdiff1d(np.flatnonzero(traces.live), paired)):
             names = "; ".join(_name(traces, row) for row in alone[:_NAMED])
-            more = f"; and {len(alone) - _NAMED:,} more" * (len(alone) > _NAMED)
+            more = f"; and {len(alone) - _NAMED:,} more" if len(alone) > _NAMED else ""
             warn(
                 f"{traces.name}: {counted(len(alone), 'trace')} with no partner, left out: "
                 f"{names}{more}."
             )
-    return Pairs(h1, h2, rows[:, np.argsort(rows[0])])
+    return ComponentPairs(h1, h2, rows[:, np.argsort(rows[0])])
 
 
 def _keys(h1: Traces, h2: Traces) -> list[list[Array]]:

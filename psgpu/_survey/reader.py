@@ -5,14 +5,18 @@ from collections import Counter
 
 import numpy as np
 
-from .._core.checks import one_of
+from .._core.axes import Section
 from .._core.errors import warn
 from .._core.interpolate import delay
+from .._core.tables import rows_by_key
 from .._core.types import Array
 from .._io.traces import Traces
+from .._methods.functions.lateral import Places
 from .._methods.gather import Gather
+from .._methods.mapping.registration import StackedTraces
 from .._methods.signal import conditioning, editing
-from .gathers import natural_grouping, rows_by_key, shot_numbers
+from .._options.reading import Conditioning
+from .gathers import natural_grouping, shot_numbers
 
 
 class GatherReader:
@@ -21,11 +25,11 @@ class GatherReader:
     ) -> None:
         """`delays` are the seconds by which each trace is late. A stack is only conditioned."""
         self.samples, self.axis = traces.reader, traces.axis
-        self._conditioning, self._delays = traces.options.conditioning, delays
+        self._conditioning, self._delays = traces.options.part(Conditioning), delays
         self._prestack = prestack
         conditioning.check(self._conditioning, self.axis)
         self.offsets = traces.geometry.require_offsets() if prestack else np.zeros(len(traces))
-        polarity = one_of("--polarity", traces.options.polarity, ("auto", "flip", "keep"))
+        polarity = traces.options.polarity
         self.flip = polarity == "flip" or (polarity == "auto" and self._sign_flips(traces))
         if self.flip and polarity == "auto":
             warn(
@@ -68,3 +72,13 @@ class GatherReader:
         if self._delays is not None:
             data = delay(data, -self._delays[rows] / self.axis.dt, self.axis.samples)
         return Gather(data, offsets, self.axis.dt, self.axis.start)
+
+
+def stack_of(traces: Traces) -> StackedTraces:
+    reader = GatherReader(traces, prestack=False)
+
+    def read(rows: Array) -> Section:
+        return Section(reader.read(rows, traces.left_out).data, traces.start, traces.dt)
+
+    places = Places(traces.geometry.positions, traces.words["cdp"])
+    return StackedTraces(traces.name, len(traces), places, read)

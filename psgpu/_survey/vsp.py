@@ -1,21 +1,20 @@
 """Reads a three-component VSP: one source position, and receivers down a straight well."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from .._core.axes import TimeAxis
-from .._core.checks import require_memory
 from .._core.errors import InputError, counted, warn
+from .._core.names import COMPONENTS
+from .._core.room import require_memory
 from .._core.types import Array
 from .._io.traces import Traces
-from .._io.vsp_tables import STRAIGHT, levels_of
+from .._io.vsp_tables import STRAIGHT
 from .._methods.signal.conditioning import check, condition
-from .._options.reading import COMPONENTS, Conditioning, ReadOptions
+from .._methods.vsp.levels import FEWEST_LEVELS, MOST_LEVELS, Recording, levels_of
+from .._options.reading import Conditioning, Reading
 
-FEWEST_LEVELS, MOST_LEVELS = 7, 2000
 _LABELS = (
     ("vertical", "inline", "crossline"),
     ("vertical", "radial", "transverse"),
@@ -23,21 +22,8 @@ _LABELS = (
 )
 
 
-@dataclass(frozen=True)
-class Recording:
-    """From the top down. A level shot twice is there twice, since the tool may have turned."""
-
-    name: str
-    data: Array  # (3, records, samples): the vertical, then the two horizontals
-    axis: TimeAxis
-    depth: Array  # below the source
-    offset: Array
-    source: Array  # east, north and elevation
-    well: Array  # east and north
-
-
 def read_recording(
-    paths: Sequence[Path], reading: ReadOptions, vertical: int, depths: tuple[float, ...] | None
+    paths: Sequence[Path], reading: Reading, vertical: int, depths: tuple[float, ...] | None
 ) -> Recording:
     """`vertical` counts from 1, and places that component where trace ids do not."""
     if reading.component:
@@ -45,7 +31,7 @@ def read_recording(
     traces = Traces(paths, reading, if_mixed="all")
     cure = "Choose a part with --traces."
     require_memory(120 * len(traces) * traces.samples, f"{traces.name}: processing it", cure)
-    check(reading.conditioning, traces.axis)
+    check(reading, traces.axis)
     below = _depths(traces) if depths is None else None
     rows = _triples(traces, vertical, below)
     depth = depths[0] + depths[1] * np.arange(rows.shape[1]) if depths else None
@@ -66,13 +52,9 @@ def read_recording(
         )
     offset, source, well = _positions(traces, rows[0, kept], depth[kept])
     # Gains come last: given to each component alone, they would turn the particle motion.
-    filters = Conditioning(reading.conditioning.bandpass, reading.conditioning.top_mute)
+    filters = Conditioning(bandpass=reading.bandpass, top_mute=reading.top_mute)
     data = np.array([condition(part[kept], offset, traces.axis, filters) for part in data])
     return Recording(traces.name, data, traces.axis, depth[kept], offset, source, well)
-
-
-def gains(reading: ReadOptions) -> Conditioning:
-    return replace(reading.conditioning, bandpass=None, top_mute=None)
 
 
 def _depths(traces: Traces) -> Array:

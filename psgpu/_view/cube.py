@@ -13,11 +13,12 @@ from .._core.errors import InputError
 from .._core.grid import blocks_among
 from .._core.interpolate import refined_peaks
 from .._core.types import Array
+from .._options.scan import View
 from .._plots.display import BLUE, GAMMA, GREEN, GREY, clip_level
 from . import tie
 from .folder import Folder, Row
 from .panels import PS_TIME, Panels, axis, heat, line, seismic
-from .review import Cursor, Review, ViewOptions, accepted, columns, through
+from .review import Cursor, Review, accepted, columns, through
 
 _REACH = 40  # bins shown to each side of a cell
 _GAMMA2 = f"{GAMMA}2"
@@ -27,7 +28,7 @@ class CubeReview(Review):
     noun = "Cell"
     table_columns = COLUMNS
 
-    def __init__(self, folder: Folder, backend: Backend, options: ViewOptions) -> None:
+    def __init__(self, folder: Folder, backend: Backend, options: View) -> None:
         super().__init__(folder, backend)
         self._store = folder.arrays("cube.zarr")
         if "stack" not in self._store:

@@ -3,10 +3,9 @@
 import csv
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import zarr
 
@@ -14,9 +13,9 @@ from .._core.errors import InputError, warn
 from .._engine.workspace import UNFINISHED
 from .._io.layout import TEXT, text_codec
 from .._io.output import FORMAT_VERSION, RECORD
-from .._options.reading import Conditioning, ReadOptions
+from .._options.base import Group, declared
+from .._options.tables import GivenTable
 
-T = TypeVar("T")
 Row = dict[str, Any]  # of a table: numbers, with NaN for none, and the flag as text
 
 
@@ -38,21 +37,19 @@ class Folder:
         if version > FORMAT_VERSION:
             raise InputError(f"{path}: a later psgpu wrote it. Upgrade to open it.")
 
-    def settings(self, kind: type[T], source: Mapping[str, Any] | None = None, **more: Any) -> T:
-        """Settings of that class, as the run had them."""
-        for field in fields(kind):  # type: ignore[arg-type]
-            if field.name not in more and field.name in (source or self.parameters):
-                value = (source or self.parameters)[field.name]
-                if isinstance(value, list):
-                    value = slice(*value) if field.name.endswith("traces") else tuple(value)
-                more[field.name] = value
-        return kind(**more)
-
-    @property
-    def reading(self) -> ReadOptions:
-        stored = self.parameters["reading"]
-        conditioning = self.settings(Conditioning, stored["conditioning"])
-        return self.settings(ReadOptions, stored, conditioning=conditioning)
+    def options(self, kind: Callable[..., Group], **changes: Any) -> Group:
+        """As the run had them."""
+        reading = self.parameters["reading"]
+        stored = (
+            self.parameters | self.parameters.get("binning", {}) | reading | reading["conditioning"]
+        )
+        given = {
+            option.name: stored[option.name] for option in declared(kind) if option.name in stored
+        }
+        for name, value in given.items():
+            if isinstance(value, dict):
+                given[name] = GivenTable(f"the {name} table", value["csv"])
+        return kind(**given | changes)
 
     def find(self, given: str, number: int, moved_to: Path | None) -> Path:
         """The run's input of that number, which its command line called `given`."""

@@ -1,53 +1,58 @@
 """Reads a scan's gathers again, just as the scan did."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._core.errors import InputError
 from .._core.types import Array
 from .._io.traces import Traces
+from .._methods.functions.velocity import PVelocities
 from .._methods.gather import Gather
-from .._methods.geometry.binning import BinOptions
-from .._methods.velocity.earth import PVelocities
-from .._options.scan import ScanSettings
+from .._options.scan import Scan
+from .._options.tables import TableSource
 from .._survey.delays import trace_delays
-from .._survey.gathers import Grouping, group
+from .._survey.gathers import group
 from .._survey.reader import GatherReader
-from .._survey.with_pp import PPOptions, PPSource
+from .._survey.with_pp import PPSource
 from .folder import Folder
 from .review import columns
 
 
 class ScanInputs:
     def __init__(self, folder: Folder, moved_to: Path | None) -> None:
-        given, numbers = folder.parameters, count()
+        options = folder.options(Scan, files=folder.parameters["inputs"], output=folder.path)
+        numbers = count()
 
-        def find(name: str) -> Path:
-            return folder.find(name, next(numbers), moved_to)
+        def find(given: Any) -> Any:
+            """Files are asked for in the order of the run's input_files."""
+            is_file = isinstance(given, Path)
+            return folder.find(str(given), next(numbers), moved_to) if is_file else given
 
-        # In the order of the run's input_files.
-        paths, pp = [find(name) for name in given["inputs"]], tuple(map(find, given["pp"]))
-        pp_velocity = find(given["pp_velocity"]) if given["pp_velocity"] else None
-        stamps = folder.record["input_files"][len(paths) + len(pp) + bool(pp_velocity) :]
-        tables = {}
-        for stamp in stamps[: len(stamps) - bool(given["well"])]:
-            name = Path(stamp["path"]).name
-            named = Path(given["statics"])
-            kind = "source" if Path(name).stem == "shots" else "receiver"
-            tables[kind] = find(str(named if named.name == name else named / name))
-        self.well = find(given["well"]) if given["well"] else None
+        files, pp = [find(path) for path in options.files], [find(path) for path in options.pp]
+        options = replace(options, files=files, pp=pp, pp_velocity=find(options.pp_velocity))
+        stamps = folder.record["input_files"]
+        stamps = stamps[len(files) + len(pp) + isinstance(options.pp_velocity, Path) :]
+        tables: dict[str, TableSource] = {}
+        if isinstance(named := options.statics, Path):
+            for stamp in stamps[: len(stamps) - bool(options.well)]:
+                name = Path(stamp["path"]).name
+                kind = "source" if Path(name).stem == "shots" else "receiver"
+                tables[kind] = find(named if named.name == name else named / name)
+        elif named:
+            tables["receiver"] = named
+        self.well = find(options.well)
 
-        self.settings, self._folder = folder.settings(ScanSettings), folder
-        self.traces = traces = Traces(paths, folder.reading)
-        binning = folder.settings(BinOptions, given["binning"])
-        sorting = group(traces, folder.settings(Grouping, binning=binning))
+        self.settings, self._folder = options, folder
+        self.traces = traces = Traces(files, options)
+        sorting = group(traces, options)
         self._members = {member.number: member for member in sorting.members}
         self._reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
-        options = folder.settings(PPOptions, pp=pp, pp_velocity=pp_velocity)
-        self._pp = PPSource(options, traces, sorting, self.settings, tables.get("source"))
+        self._pp = PPSource(options, traces, sorting, tables.get("source"))
         self.has_pp = bool(pp)
         scanned = self.has_pp and (folder.path / "pp_velocity.csv").exists()
         self._pp_rows = folder.table("pp_velocity.csv") if scanned else []

@@ -3,14 +3,16 @@
 import numpy as np
 
 from .._backends import Backend
-from .._commands.register import COLUMNS
-from .._commands.well import load_well
 from .._core import flags
+from .._io.las import load_well
+from .._methods.mapping.registration import REGISTRATION_COLUMNS
+from .._options.reading import Reading
+from .._options.scan import View
 from .._plots.display import GAMMA, GREEN
 from . import tie
 from .folder import Folder, Row
 from .panels import PS_TIME, Panels, axis, line
-from .review import Cursor, Review, ViewOptions, accepted, columns
+from .review import Cursor, Review, accepted, columns
 from .scan_panels import gamma0_panel
 
 _POOR_MATCH = 0.5  # at its best event
@@ -18,9 +20,9 @@ _POOR_MATCH = 0.5  # at its best event
 
 class RegistrationReview(Review):
     noun = "Function"
-    table_columns = (*COLUMNS, "flag")
+    table_columns = (*REGISTRATION_COLUMNS, "flag")
 
-    def __init__(self, folder: Folder, backend: Backend, options: ViewOptions) -> None:
+    def __init__(self, folder: Folder, backend: Backend, options: View) -> None:
         super().__init__(folder, backend)
         for row in folder.table("picks.csv"):
             self.automatic.setdefault(int(row["gather"]) - 1, []).append(row)
@@ -31,7 +33,7 @@ class RegistrationReview(Review):
         stacks, names = tie.given_stacks(options, self.xy), folder.parameters["inputs"]
         if stacks is None and len(names) > 1:
             pp, ps = (folder.find(name, k, options.data) for k, name in enumerate(names[:2]))
-            stacks = tie.Stacks(pp, ps, folder.reading, self.xy)
+            stacks = tie.Stacks(pp, ps, folder.options(Reading), self.xy)
         self._stacks = stacks
         self._end = 1.2 * max(float(rows[-1]["t_ps"]) for rows in self.automatic.values())
         self.limits = {"t_ps": (0.001, 30), "gamma0": (1, 30)}

@@ -24,14 +24,6 @@ TABLE = "edited.csv"
 
 
 @dataclass(frozen=True)
-class ViewOptions:
-    data: Path | None = None  # where the inputs are now
-    well: Path | None = None
-    pp_stack: Path | None = None
-    ps_stack: Path | None = None
-
-
-@dataclass(frozen=True)
 class Cursor:
     time: float
     step: int  # which of the panels that can be stepped through

@@ -8,22 +8,23 @@ import numpy as np
 
 from .._backends import Backend
 from .._commands.scan_results import PICK_COLUMNS
-from .._commands.well import load_well
+from .._core.axes import Section
 from .._core.errors import InputError
 from .._core.types import Array
+from .._io.las import load_well
 from .._io.output import staged_file, write_csv
-from .._methods.mapping.warping import Section
 from .._methods.semblance import AXIS_UNITS, scan_job
 from .._methods.velocity import volume
 from .._methods.velocity.analysis import Pick
 from .._methods.velocity.review import Reviewer
+from .._options.scan import View
 from .._plots.display import GREEN
 from . import scan_panels, tie
 from .doubts import scan_doubts
 from .folder import Folder, Row
 from .gathers import ScanInputs
 from .panels import Panels
-from .review import Cursor, Review, ViewOptions, accepted, columns, through
+from .review import Cursor, Review, accepted, columns, through
 from .scan_panels import GatherPanels, curves_in
 
 VOLUME = "edited_volume.csv"
@@ -75,7 +76,7 @@ class ScanReview(Review):
     noun = "Gather"
     table_columns = PICK_COLUMNS
 
-    def __init__(self, folder: Folder, backend: Backend, options: ViewOptions) -> None:
+    def __init__(self, folder: Folder, backend: Backend, options: View) -> None:
         super().__init__(folder, backend)
         self.store = folder.arrays("scan.zarr")
         t0, vps, gamma = (self.store[name][:] for name in AXIS_UNITS)

@@ -6,12 +6,13 @@ import numpy as np
 
 from .._backends import Backend
 from .._backends.jobs import ScanJob
-from .._commands.well import Well
+from .._core.axes import Section
 from .._core.physics import is_unmuted, moveout_time
-from .._core.types import Array, no_progress
+from .._core.progress import no_progress
+from .._core.types import Array
 from .._methods.functions.gamma0 import between_picks
 from .._methods.gather import Gather
-from .._methods.mapping.warping import Section
+from .._methods.mapping.well import Well
 from .._methods.velocity.correction import Correction
 from .._methods.velocity.panels import mute_fold
 from .._methods.velocity.picker import LEAST_FOLD

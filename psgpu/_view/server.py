@@ -5,13 +5,13 @@ import json
 import re
 import secrets
 import socketserver
-from collections.abc import Callable
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 from typing import Any
 
-from .._core.errors import BackendError, InputError
+from .._core.errors import BackendError, InputError, note
 from .._io.output import to_json
+from .._options.scan import View
 from .session import Session
 
 USUAL_PORT = 8642
@@ -110,10 +110,9 @@ class _Handler(BaseHTTPRequestHandler):
         self._send(200, "application/json", to_json(answer).encode())
 
 
-def serve(session: Session, port: int | None, ready: Callable[[str], None]) -> None:
-    """Until interrupted. With no `port`, the usual one or else any that is free."""
-    if port is not None and not 0 <= port <= 65535:
-        raise InputError(f"--port must be from 0 to 65,535, not {port}.")
+def run(options: View) -> None:
+    """Until interrupted. With no port given, on the usual one or else any that is free."""
+    session, port = Session(options), options.port
     try:
         server = _Server(USUAL_PORT if port is None else port, session)
     except OSError as error:
@@ -121,7 +120,8 @@ def serve(session: Session, port: int | None, ready: Callable[[str], None]) -> N
             raise InputError(f"--port {port}: {error.strerror}. Choose another.") from None
         server = _Server(0, session)
     with server:
-        ready(f"http://127.0.0.1:{server.server_address[1]}/?key={server.key}")
+        note(f"backend: {session.backend}")
+        options.ready(f"http://127.0.0.1:{server.server_address[1]}/?key={server.key}")
         try:
             server.serve_forever()
         finally:

@@ -5,19 +5,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._backends import Backend
+from .._backends import Backend, chosen_backend
 from .._core.errors import InputError, counted
 from .._core.flags import REJECTING
 from .._io.output import RECORD
+from .._options.scan import View
 from .cube import CubeReview
 from .edits import with_nulls
 from .folder import Folder, text_header
 from .registration import RegistrationReview
-from .review import TABLE, Cursor, Review, ViewOptions
+from .review import TABLE, Cursor, Review
 from .scan import ScanReview
 
 Message = dict[str, Any]
-_KINDS: dict[str, Callable[[Folder, Backend, ViewOptions], Review]] = {
+_KINDS: dict[str, Callable[[Folder, Backend, View], Review]] = {
     "scan": ScanReview,
     "ccp-scan": CubeReview,
     "register": RegistrationReview,
@@ -25,10 +26,8 @@ _KINDS: dict[str, Callable[[Folder, Backend, ViewOptions], Review]] = {
 
 
 class Session:
-    def __init__(self, path: Path, backend: Backend, options: ViewOptions) -> None:
-        if bool(options.pp_stack) != bool(options.ps_stack):
-            raise InputError("--pp-stack and --ps-stack are shown side by side. Give both.")
-        self._path, self._backend, self._options = path, backend, options
+    def __init__(self, options: View) -> None:
+        self._path, self.backend, self._options = options.folder, chosen_backend(options), options
         self._lock = threading.Lock()
         self._open()
 
@@ -41,7 +40,7 @@ class Session:
             )
         run = self._run_stamp()
         try:
-            self._review = _KINDS[folder.command](folder, self._backend, self._options)
+            self._review = _KINDS[folder.command](folder, self.backend, self._options)
         except KeyError as missing:
             raise InputError(f"{self._path}: its files lack {missing}. Run it again.") from None
         self._review.catch_up()
@@ -80,10 +79,10 @@ class Session:
                 "another law. They are kept in edits.json, and not used."
             )
         inputs = [Path(name).name for name in review.folder.parameters["inputs"]]
+        more = f" and {len(inputs) - 1} more" if len(inputs) > 1 else ""
+        folder = self._path.resolve().name
         return {
-            "title": f"{review.folder.command} of {inputs[0]}"
-            + f" and {len(inputs) - 1} more" * (len(inputs) > 1)
-            + f", in {self._path.resolve().name}/",
+            "title": f"{review.folder.command} of {inputs[0]}{more}, in {folder}/",
             **{k: getattr(review, k) for k in ("noun", "shown", "limits", "layout", "steps")},
             "keys": list(review.place_of),
             "numbers": review.numbers,

@@ -6,24 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from .._backends import Backend
-from .._commands.register import in_pp_time, pair
+from .._core.axes import Section
+from .._core.tables import Table
 from .._core.types import Array
-from .._io.tables import Table
 from .._io.traces import Traces
-from .._methods.mapping.warping import Section
-from .._options.reading import ReadOptions
+from .._methods.mapping.registration import in_pp_time, pair
+from .._options.reading import Reading
+from .._options.scan import View
 from .._plots.display import clip_level
+from .._survey.reader import stack_of
 from .panels import PP_TIME, Panel, Panels, axis, seismic
-from .review import ViewOptions
 
 SLOTS = ["pp", "mapped"]
 _REACH = 60  # traces to each side
 
 
 class Stacks:
-    def __init__(self, pp: Path, ps: Path, reading: ReadOptions, xy: Array) -> None:
+    def __init__(self, pp: Path, ps: Path, reading: Reading, xy: Array) -> None:
         """`xy` holds the places that they will be wanted at."""
-        self._pairs, self._xy = pair(Traces([pp], reading), Traces([ps], reading)), xy
+        self._pairs, self._xy = pair(*(stack_of(Traces([path], reading)) for path in (pp, ps))), xy
         self.near = lru_cache(3)(self._read_near)
 
     def _read_near(self, place: int) -> tuple[Section, Section, Array]:
@@ -54,7 +55,7 @@ def tie_panels(
     mapped: Panel = {"image": None, "message": "There is no gamma0 to map with"}
     if function.size:
         table = Table(
-            Path(), {"t_ps": function[0], "gamma0": function[1]}, np.arange(len(function.T))
+            "the picks", {"t_ps": function[0], "gamma0": function[1]}, np.arange(len(function.T))
         )
         # No further than the PS record reaches, in steps that an edit seldom crosses.
         reach = 2 * (ps.start + ps.dt * ps.data.shape[1]) / (1 + function[1, -1])
@@ -67,7 +68,7 @@ def tie_panels(
     }
 
 
-def given_stacks(options: ViewOptions, xy: Array) -> Stacks | None:
+def given_stacks(options: View, xy: Array) -> Stacks | None:
     if not (options.pp_stack and options.ps_stack):
         return None
-    return Stacks(options.pp_stack, options.ps_stack, ReadOptions(), xy)
+    return Stacks(options.pp_stack, options.ps_stack, Reading(), xy)

@@ -14,13 +14,14 @@ import tempfile
 import zipfile
 from contextlib import suppress
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import typer
 
 import psgpu
-from psgpu._cli.main import app, run
+from psgpu._cli.main import build_app, run
+from psgpu._options.scan import View
+from psgpu._view.session import Session
 
 HERE = "{folder}"  # stands for the folder that the runs were made in
 GRID = "--vps 1500:3000:50 --gamma 1.5:3:0.25"
@@ -58,7 +59,7 @@ def arguments(output):
 
 def commands():
     """Each command's arguments, in order, and its flags."""
-    found = dict(typer.main.get_command(app).commands)
+    found = dict(typer.main.get_command(build_app()).commands)
     found |= {f"vsp {name}": step for name, step in found.pop("vsp").commands.items()}
     surface = {}
     for name, command in found.items():
@@ -86,9 +87,6 @@ def functions():
         if inspect.isclass(thing) and issubclass(thing, Exception):
             continue
         for parameter in inspect.signature(thing).parameters.values():
-            if parameter.kind == parameter.VAR_KEYWORD:
-                facts["keywords"] += sorted(get_args(parameter.annotation)[0].__optional_keys__)
-                continue
             facts["keywords"].append(parameter.name)
             if parameter.kind == parameter.POSITIONAL_OR_KEYWORD:
                 facts["positional"].append(parameter.name)
@@ -121,11 +119,7 @@ def write_inputs():
 
 def save_an_edit():
     """Rejects the first gather's last pick, as the page would."""
-    from psgpu._backends import select
-    from psgpu._view.review import ViewOptions
-    from psgpu._view.session import Session
-
-    ask = Session(Path("scan"), select(), ViewOptions()).answer
+    ask = Session(View("scan")).answer
     place = ask("overview", {})["keys"][0]
     picks = ask("open", {"place": place})["saved"]
     picks[-1]["flag"] = "rejected"

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.checks import byte_size
 from ..._core.errors import BackendError, OutOfDeviceMemory
 from ..._core.interpolate import TAPS
+from ..._core.room import byte_size
 from ..._core.types import Array
 from .source import THREADS, options, source
 

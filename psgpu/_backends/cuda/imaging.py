@@ -7,7 +7,7 @@ from functools import partial
 from itertools import cycle
 from typing import Any
 
-from ..._core.checks import byte_size
+from ..._core.room import byte_size
 from ..._core.types import Array
 from ..jobs import Batches, ScatterJob, StackJob
 from .device import (

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._core.errors import OutOfDeviceMemory
-from ..._core.physics import LAWS
-from ..._core.types import Array, Progress, no_progress
+from ..._core.names import LAWS
+from ..._core.progress import Progress, no_progress
+from ..._core.types import Array
 from ..jobs import ScanJob
 from .device import (
     ITEMS_PER_LAUNCH,

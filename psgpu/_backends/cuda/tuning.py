@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 
-from ..._io.index_cache import cache_folder
+from ..._core.room import cache_folder
 from .source import source
 
 BLOCK_SIZES = (128, 64, 256)  # the first is the default, and wins a close race

@@ -5,6 +5,7 @@ has twice the angle from H1 to that line. Noise with no preferred direction adds
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,11 @@ class Orientation:
     sigma: Array
     linearity: Array  # the share of the energy that lies along one direction
     mirrored: Array
+
+
+def between_lines(first: Any, second: float) -> Any:
+    """The angle from the second to the first, within 90 degrees: a line has no sense."""
+    return (first - second + 90) % 180 - 90
 
 
 def polarisation(h1: Array, h2: Array, dt: float) -> Array:
@@ -66,7 +72,7 @@ def orient(polarisations: Array, azimuths: Array, receiver: Array, count: int) -
         survey, survey_sigma, _ = (
             float(value[0]) for value in _mean_direction(votes * kept[receiver], 0 * receiver, 1)
         )
-        misses = np.abs((each - survey + 90) % 180 - 90)
+        misses = np.abs(between_lines(each, survey))
         kept = ~mirrored & (misses <= np.maximum(max(_TOLERANCE, np.median(misses)), 3 * sigma))
     return Orientation(survey % 180, survey_sigma, each, sigma, linearity, mirrored)
 
@@ -106,7 +112,7 @@ def polarities(votes: Array, count: int) -> Array:
 
 def flags(found: Orientation, azimuths: Array, signs: Array, survey: float) -> list[str]:
     """One word for each doubtful receiver, and "" for the rest."""
-    misses = np.abs((azimuths - survey + 90) % 180 - 90)
+    misses = np.abs(between_lines(azimuths, survey))
     weak = (found.sigma > 2 * _TOLERANCE) | (found.linearity < 0.2 * np.median(found.linearity))
     cases = found.mirrored, weak, misses > np.maximum(_TOLERANCE, 4 * found.sigma), signs < 0
     return np.select(cases, (MIRRORED, WEAK, MISORIENTED, REVERSED), "").tolist()

@@ -1,35 +1,12 @@
 """gamma0 tables, and the relations they give between PS time, PP time and depth."""
 
-from pathlib import Path
-
 import numpy as np
 
-from ..._core.errors import InputError, counted, warn
-from ..._core.flags import RESOLVED
+from ..._core.errors import InputError
 from ..._core.physics import reflector_depth
+from ..._core.tables import Table
 from ..._core.types import Array
-from ..._io.tables import Table, read_table
-from .lateral import PLACE_COLUMNS, Field
 from .velocity import layered_rows
-
-
-def load_gamma0(path: Path) -> Field:
-    optional = ("gamma0_sigma", "depth", "v_ps", *PLACE_COLUMNS)
-    field = Field(read_table(path, ("t_ps", "gamma0"), optional), "t_ps", ("gamma0",))
-    unresolved = 0
-    for function in field.functions:
-        check_gamma0(function)
-        if function.has("gamma0_sigma"):
-            unresolved += int((function["gamma0_sigma"] > RESOLVED * function["gamma0"]).sum())
-    if unresolved:
-        warn(f"{path}: gamma0 is unresolved in {counted(unresolved, 'row')}, used as given.")
-    return field
-
-
-def load_scans(path: Path) -> list[Table]:
-    """A scan's functions, to draw against a well."""
-    table = read_table(path, ("t_ps", "gamma0", "depth"), ("gamma0_sigma", "gather", "flag"))
-    return Field(table, "t_ps", ("gamma0",)).functions
 
 
 def check_gamma0(function: Table) -> None:
@@ -74,7 +51,7 @@ def depth(function: Table, t_ps: Array) -> Array:
         depths = reflector_depth(function["t_ps"], function["v_ps"], function["gamma0"])
     else:
         raise InputError(
-            f"{function.path}: mapping to depth needs a depth or a v_ps column, or --pp-velocity."
+            f"{function.name}: mapping to depth needs a depth or a v_ps column, or --pp-velocity."
         )
     function.require(
         np.diff(depths, prepend=0) > 0,

@@ -9,11 +9,9 @@ import numpy as np
 
 from ..._core.errors import InputError, warn
 from ..._core.grid import distinct
+from ..._core.tables import Table, rows_by_key
 from ..._core.types import Array
-from ..._io.tables import Table
-from ..._survey.gathers import rows_by_key
 
-PLACE_COLUMNS = ("x", "y", "gather", "flag")
 _FAR = 5000.0  # metres
 
 
@@ -33,16 +31,16 @@ class Places:
         )
 
 
-class Field:
+class LateralFunctions:
     """Linear between the functions, on a line or on triangles, and constant beyond them."""
 
     def __init__(self, table: Table, time: str, values: Sequence[str]) -> None:
         """Rows that are flagged, or that have none of the `values`, are skipped."""
-        self.path = table.path
+        self.name = table.name
         filled = np.any([np.isfinite(table[name]) for name in values], axis=0)
         table = table.take(filled & ~table["flag"] if "flag" in table.columns else filled)
         if not len(table):
-            raise InputError(f"{self.path}: no unflagged row has a value of {' or '.join(values)}.")
+            raise InputError(f"{self.name}: no unflagged row has a value of {' or '.join(values)}.")
         table.require_filled(time)
         table.require(table[time] >= 0, f"{time} is {{{time}}}; it cannot be negative.")
         keys, xy = np.zeros(len(table)), None
@@ -68,7 +66,7 @@ class Field:
         if self._numbers is None or places.numbers is None:
             missing = "positions" if self._xy is not None else "gather or CDP numbers"
             raise InputError(
-                f"{self.path}: it has {len(self.functions)} functions, but the traces have no "
+                f"{self.name}: it has {len(self.functions)} functions, but the traces have no "
                 f"{missing} to place them by. Give a table with one function."
             )
         return False
@@ -86,7 +84,7 @@ class Field:
             return
         gaps = np.maximum(given.min(0) - wanted.max(0), wanted.min(0) - given.max(0))
         if (gap := gaps.max()) > reach:
-            message = f"{self.path}: it misses the survey by {gap:,.0f} {unit}. Check its x and y."
+            message = f"{self.name}: it misses the survey by {gap:,.0f} {unit}. Check its x and y."
             if len(self.functions) > 1:
                 raise InputError(message)
             warn(f"{message} Its one function is used everywhere.")

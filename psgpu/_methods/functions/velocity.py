@@ -1,33 +1,32 @@
 """Stacking velocity tables."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..._core.physics import SPEED_LIMITS
+from ..._core.tables import Table
 from ..._core.types import Array
-from ..._io.tables import Table, read_table, read_text
-from ..._io.velocity_files import read_velocity_file
-from ..velocity.earth import PVelocities
-from .lateral import PLACE_COLUMNS, Field, Places
-
-_FASTEST = 15_000.0
+from .lateral import LateralFunctions, Places
 
 
-def load_velocities(path: Path, time: str, velocity: str, more: Sequence[str] = ()) -> Field:
-    """From a table, a Seismic Unix parameter file or VFUNC cards."""
-    text = read_text(path)
-    table = read_velocity_file(path, text, time, velocity)
-    table = table or read_table(path, (time, velocity), (*more, *PLACE_COLUMNS), text)
-    table.require(
-        ~((table[velocity] <= 0) | (table[velocity] > _FASTEST)),
-        f"{velocity} is {{{velocity}}}; give m/s, above 0 and up to {_FASTEST:,.0f}.",
-    )
-    return Field(table, time, (velocity,))
+@dataclass(frozen=True)
+class PVelocities:
+    """An rms velocity function in PP time."""
 
+    t_pp: Array
+    v_rms: Array
+    sigma: Array | None = None  # of each velocity as a fraction, where they were measured
+    scale_sigma: float = 0.0  # an error common to all, as a fraction
 
-def load_pp_velocities(path: Path) -> Field:
-    return load_velocities(path, "t_pp", "v_rms")
+    def mean_squares(self, edges: Array, changes: Array) -> Array:
+        """Of the interval velocity between successive times, by Dix, with v_rms times e^changes."""
+        times = np.concatenate([[0], self.t_pp, [1e3]])
+        total = np.concatenate([[0], (self.v_rms * np.exp(changes)) ** 2 * self.t_pp])
+        last = (total[-1] - total[-2]) / (times[-2] - times[-3])
+        total = np.append(total, total[-1] + last * (times[-1] - times[-2]))
+        squares = np.diff(np.interp(edges, times, total)) / np.diff(edges)
+        return np.maximum(squares, SPEED_LIMITS[0] ** 2)
 
 
 def rms_velocity(function: Table, t_pp: Array) -> Array:
@@ -45,7 +44,7 @@ def layered_rows(times: Array, values: Array) -> tuple[Array, Array]:
     return finer, np.interp(finer, times, values)
 
 
-def p_velocities(field: Field, place: Places, error: float) -> PVelocities:
+def p_velocities(field: LateralFunctions, place: Places, error: float) -> PVelocities:
     """The function at one place, for the layered fit. `error` is a fraction."""
     index, weights = field.weights(place)
     parts = [

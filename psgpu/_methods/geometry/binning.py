@@ -1,56 +1,36 @@
 """Derives the bins from the survey's geometry."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..._core.checks import number, one_of
+from ..._core.acquisition import Acquisition
+from ..._core.checks import number
 from ..._core.errors import InputError
-from ..._core.grid import (
-    Bins,
-    CrookedLine,
-    Grid,
-    conversion_points,
-    distinct,
-    station_spacing,
-    unit_vectors,
-)
+from ..._core.grid import Bins, CrookedLine, Grid, distinct, station_spacing, unit_vectors
 from ..._core.types import Array
-from ..._io.traces import Traces
+from ..._options.common import Binning
 
 MOST_BINS = 2 * 10**7
 
 
-@dataclass(frozen=True)
-class BinOptions:
-    bin: float | None = None  # metres; None for the size that gives even fold
-    grid: tuple[float, ...] | None = None  # first bin's x and y, azimuth, inlines, crosslines
-    geometry: str = "auto"
-
-
-def survey_bins(traces: Traces, fraction: float, options: BinOptions) -> Bins:
+def survey_bins(traces: Acquisition, fraction: float, options: Binning) -> Bins:
     """With one bin size, PP and PS get the same bins. `fraction` sets only the default size."""
-    geometry = traces.geometry
-    geometry.require_coordinates("binning")
-    sources, receivers = (
-        distinct(xy[traces.live])[0] for xy in (geometry.source, geometry.receiver)
-    )
+    sources, receivers = (distinct(xy[traces.live])[0] for xy in (traces.source, traces.receiver))
     spacing = station_spacing(receivers) or station_spacing(sources)
     if options.bin is None and spacing is None:
         raise InputError(f"{traces.name}: there is only one receiver. Give --bin METRES.")
     size = round(spacing * fraction, 1) if options.bin is None and spacing else options.bin
     size = number("--bin", size or 0, least=0.01)
     if options.grid:
-        east, north, azimuth, *counts = options.grid
-        return _checked(Grid((east, north), azimuth, (size, size), _shape(counts)))
+        east, north, azimuth, inlines, crosslines = options.grid
+        return _checked(Grid((east, north), azimuth, (size, size), (int(inlines), int(crosslines))))
 
-    kind = one_of("--geometry", options.geometry, ("auto", "2d", "3d"))
+    kind = options.geometry
     stations = np.vstack([receivers, sources])
     rows = np.flatnonzero(traces.live)
     # Conversion points lie between the midpoints and the receivers.
-    reached = np.vstack([conversion_points(geometry, 0.5, rows), receivers])
+    reached = np.vstack([traces.conversion_points(0.5, rows), receivers])
     sample = np.vstack(
-        [conversion_points(geometry, f, rows[:: len(rows) // 20_000 + 1]) for f in (0.5, 2 / 3)]
+        [traces.conversion_points(f, rows[:: len(rows) // 20_000 + 1]) for f in (0.5, 2 / 3)]
     )
     azimuth, path, scatter = _line_through(stations, spacing or size)
     length = np.hypot(*np.diff(path, axis=0).T).sum()
@@ -59,12 +39,6 @@ def survey_bins(traces: Traces, fraction: float, options: BinOptions) -> Bins:
     if np.ptp(path @ unit_vectors(azimuth)[1]) <= 2 * size:
         return _covering(reached, sample, azimuth, size, line=True)
     return _crooked(path, stations, azimuth, size)
-
-
-def _shape(counts: list[float]) -> tuple[int, int]:
-    if any(count < 1 or count % 1 for count in counts):
-        raise InputError("--grid ends with the numbers of inlines and crosslines, 1 or more each.")
-    return int(counts[0]), int(counts[1])
 
 
 def _checked(grid: Grid) -> Grid:

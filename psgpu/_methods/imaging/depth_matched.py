@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._core.physics import GAMMA_LIMITS, SPEED_LIMITS
 from ..._core.types import Array
-from ..functions.lateral import Field, Places
+from ..functions.lateral import LateralFunctions, Places
 from ..functions.velocity import layered_rows
-from ..velocity.earth import GAMMA_LIMITS, SPEED_LIMITS
 
 _END = 1e3  # seconds: past any record
 PROFILE_COLUMNS = (
@@ -44,7 +44,7 @@ class PFunction:
     impossible: Array
 
     @classmethod
-    def at(cls, field: Field, place: Places) -> "PFunction":
+    def at(cls, field: LateralFunctions, place: Places) -> "PFunction":
         index, weights = field.weights(place)
         parts = [
             (weight, *layered_rows(field.functions[k]["t_pp"], field.functions[k]["v_rms"]))
@@ -80,7 +80,7 @@ def _moments(times: Array, v_rms: Array, wanted: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Matched:
+class DepthMatchedVelocities:
     """The P function, and an interval gamma down to each PS time. The last gamma runs on down."""
 
     p: PFunction
@@ -88,11 +88,11 @@ class Matched:
     gammas: Array
 
     @classmethod
-    def uniform(cls, p: PFunction, gamma: float) -> "Matched":
+    def uniform(cls, p: PFunction, gamma: float) -> "DepthMatchedVelocities":
         return cls(p, np.ones(1), np.full(1, gamma))
 
     @classmethod
-    def from_gamma0(cls, p: PFunction, t_ps: Array, gamma0: Array) -> "Matched":
+    def from_gamma0(cls, p: PFunction, t_ps: Array, gamma0: Array) -> "DepthMatchedVelocities":
         t_ps, gamma0 = layered_rows(t_ps, gamma0)
         gammas = np.diff(t_ps, prepend=0) / np.diff(t_ps / (1 + gamma0), prepend=0) - 1
         return cls(p, t_ps, np.maximum(gammas, 1))
@@ -100,7 +100,7 @@ class Matched:
     @classmethod
     def from_picks(
         cls, p: PFunction, t_ps: Array, v_c: Array, fallback: float
-    ) -> tuple["Matched", Array]:
+    ) -> tuple["DepthMatchedVelocities", Array]:
         """Also which picks no interval gamma can explain. The layers pass over those."""
         times, gammas, impossible = [], [], np.zeros(len(t_ps), bool)
         top = p_top = s_sum = 0.0

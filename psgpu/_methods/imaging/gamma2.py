@@ -6,13 +6,23 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
+from ..._core.axes import range_values
 from ..._core.types import Array
+from ..._options.forms import Range, Values
 from ..signal.smoothing import smooth_laterally, weight_in_time
+
+_MOST_GAMMAS = 1000
 
 _APART = 0.06  # seconds between events
 _NEARBY = 0.6  # seconds: the span in which an event must stand out
 _SIGNIFICANT = 7.0  # coherence times the root of the number of pairs; noise gives about 1 rms
 _FIELD_STEP = 0.02
+
+
+def trial_gammas(given: Range | Values) -> Array:
+    if isinstance(given, Values):
+        return np.array(given)
+    return range_values("--gamma", given, _MOST_GAMMAS)
 
 
 def pick_cell(evidence: Array, times: Array, gammas: Array) -> list[dict[str, Any]]:

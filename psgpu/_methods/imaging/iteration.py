@@ -2,29 +2,35 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..._backends import Backend
 from ..._backends.jobs import Batches, ScatterJob
-from ..._core.types import Array, Progress
-from .depth_matched import Matched, PFunction
+from ..._core import flags
+from ..._core.progress import Progress
+from ..._core.tables import table_rows
+from ..._core.types import Array
+from .depth_matched import DepthMatchedVelocities, PFunction, shear_velocity
 from .equivalent_offset import kernel_curves
-from .vc_picking import Event, Picker
+from .vc_picking import Picker, VcPick
 
 SETTLED = 0.001  # the greatest change in Vc, as a fraction, from the velocities of the gather
 _LIMITED = 0.15  # the first gather's aperture, as a share of the greatest offset
 _LOCKED = 0.01  # once Vc changes by less than this, the same events are followed
 _SEARCHES = 5  # and so they are after this many passes
+_PROFILE_STEP = 0.02  # seconds of PS time
+_WEAK = 6.0  # times the noise
 
 
 @dataclass(frozen=True)
 class Pass:
     aperture: float
-    events: list[Event]  # in order of time
+    events: list[VcPick]  # in order of time
     changes: Array  # of each one's Vc from the gather's, as a fraction
     impossible: Array
-    velocities: Matched  # from the picks
+    velocities: DepthMatchedVelocities  # from the picks
     gather: Array
     picker: Picker
     panel: Array
@@ -35,7 +41,7 @@ class Pass:
 
 
 @dataclass(frozen=True)
-class Flow:
+class VelocityIteration:
     job: ScatterJob  # of one place
     p: PFunction
     start_gamma: float
@@ -51,8 +57,8 @@ class Flow:
         each: Callable[[Pass], None],
     ) -> Pass:
         """Calls `each` with every pass, and returns the last."""
-        velocities, locked = Matched.uniform(self.p, self.start_gamma), False
-        events: list[Event] = []
+        velocities, locked = DepthMatchedVelocities.uniform(self.p, self.start_gamma), False
+        events: list[VcPick] = []
         aperture = limited = min(_LIMITED * self.farthest, self.job.aperture)
         for number in range(self.most_passes):
             progress(1 - 0.75**number)
@@ -73,9 +79,9 @@ class Flow:
 
     def _pass(
         self,
-        velocities: Matched,
+        velocities: DepthMatchedVelocities,
         aperture: float,
-        known: list[Event],
+        known: list[VcPick],
         locked: bool,
         batches: Callable[[], Batches],
         backend: Backend,
@@ -94,7 +100,47 @@ class Flow:
         kept, found = np.zeros(len(events), bool), velocities
         for index in np.argsort(-strength):
             kept[index] = True
-            trial, impossible = Matched.from_picks(self.p, t_ps[kept], v_c[kept], self.start_gamma)
-            kept[index], found = not impossible.any(), found if impossible.any() else trial
+            trial, impossible = DepthMatchedVelocities.from_picks(
+                self.p, t_ps[kept], v_c[kept], self.start_gamma
+            )
+            if impossible.any():
+                kept[index] = False
+            else:
+                found = trial
         changes = v_c / velocities.profile(t_ps)["vc_rms"] - 1
         return Pass(aperture, events, changes, ~kept, found, sums[0], picker, panel)
+
+
+def pick_rows(last: Pass) -> list[dict[str, Any]]:
+    t_ps, v_c = np.reshape([(event.t_ps, event.v_c) for event in last.events], (-1, 2)).T
+    at = last.velocities.profile(t_ps)
+    marks: dict[str, Any] = {
+        flags.IMPOSSIBLE_DIX: last.impossible,
+        flags.UNSETTLED: np.abs(last.changes) >= SETTLED,
+        flags.WEAK: [event.contrast < _WEAK for event in last.events],
+    }
+    return table_rows(
+        t_ps=t_ps,
+        v_c=v_c,
+        v_s=shear_velocity(at["vp_rms"], np.minimum(v_c, at["vp_rms"])),
+        gamma0=at["gamma_average"],
+        v_p=at["vp_rms"],
+        t_pp=at["t_pp"],
+        depth=at["depth"],
+        semblance=[last.picker.semblance(*pair)[0, 0] for pair in zip(t_ps, v_c, strict=True)],
+        flag=flags.column(marks),
+    )
+
+
+def profile_rows(last: Pass) -> list[dict[str, Any]]:
+    """Down to the deepest pick, with a row at each edge of a P or an S layer."""
+    if not last.events:
+        return []
+    velocities, picked = last.velocities, np.array([event.t_ps for event in last.events])
+    edges = velocities.ps_time(velocities.p.edges[1:-1])
+    times = np.r_[np.arange(_PROFILE_STEP, picked[-1], _PROFILE_STEP), edges[edges < picked[-1]]]
+    times = np.sort(np.append(times[np.abs(times[:, None] - picked).min(axis=1) > 1e-4], picked))
+    in_p = velocities.p.impossible[velocities.p.layer(velocities.p_time(times))]
+    in_s = last.impossible[np.searchsorted(picked, times)]
+    marks = flags.column({flags.IMPOSSIBLE_DIX: in_s, flags.IMPOSSIBLE_PP_DIX: in_p})
+    return table_rows(**velocities.profile(times), flag=marks)

@@ -16,10 +16,11 @@ from ..._backends import Backend
 from ..._backends.jobs import ScatterJob
 from ..._core.interpolate import FineTraces
 from ..._core.physics import moveout_time
-from ..._core.types import Array, no_progress
+from ..._core.progress import no_progress
+from ..._core.types import Array
 from ..gather import Gather
 from ..semblance import scan_job
-from .depth_matched import Matched, converted_velocity
+from .depth_matched import DepthMatchedVelocities, converted_velocity
 from .equivalent_offset import rho_filtered
 
 _TIME_STEP, _VELOCITY_STEP = 0.008, 0.01  # seconds, and a fraction
@@ -30,11 +31,11 @@ _ABOVE_NOISE = 5.0  # times what unrelated traces of the same power would stack 
 _MOST_OF_STACK = 0.8  # an event is taken to end at the offset that completes this share of it
 _FADE = (1.0, 1.6)  # times that offset
 # Share of a neighbour's strength below which an event is taken for its smear: (seconds, share).
-_SHADOWS = ((0.15, 0.5), (0.3, 0.2), (0.6, 0.1), (1.0, 0.06), (np.inf, 0.01))
+_SIDE_LOBE_LIMITS = ((0.15, 0.5), (0.3, 0.2), (0.6, 0.1), (1.0, 0.06), (np.inf, 0.01))
 
 
 @dataclass(frozen=True)
-class Event:
+class VcPick:
     t_ps: float
     v_c: float
     strength: float
@@ -42,7 +43,9 @@ class Event:
 
 
 class Picker:
-    def __init__(self, sums: Array, job: ScatterJob, velocities: Matched, backend: Backend) -> None:
+    def __init__(
+        self, sums: Array, job: ScatterJob, velocities: DepthMatchedVelocities, backend: Backend
+    ) -> None:
         """`sums` is one gather's amplitude and fold, made with those `velocities`."""
         self._backend, self._velocities = backend, velocities
         axis, (amplitude, fold) = job.axis, sums
@@ -99,7 +102,7 @@ class Picker:
         end = self._offsets[np.argmax(stacks >= _MOST_OF_STACK * stacks.max())] + 1e-6
         return np.interp(self._offsets / end, _FADE, (1, 0))
 
-    def find(self, panel: Array, known: list[Event]) -> list[Event]:
+    def find(self, panel: Array, known: list[VcPick]) -> list[VcPick]:
         """Strongest first. `panel` is the semblance at `times` and `speeds`.
 
         Events that are `known` from an earlier gather need stand out less.
@@ -108,24 +111,24 @@ class Picker:
         best = self.speeds[(panel * allowed).argmax(axis=1)]
         strength, step = self._envelope(self.times, best), self.times[1] - self.times[0]
         least = 0.7 * _ABOVE_NOISE * self._noise(self.times, best)
-        least = np.maximum(least, 0.5 * _SHADOWS[-1][1] * strength.max())
+        least = np.maximum(least, 0.5 * _SIDE_LOBE_LIMITS[-1][1] * strength.max())
         peaks = find_peaks(strength, least, distance=max(_APART / step, 1))[0]
         refined = [(self.refine(self.times[k], best[k]), _ABOVE_NOISE) for k in peaks]
         refined += [(self.refine(e.t_ps, e.v_c), 0.7 * _ABOVE_NOISE) for e in known]
         refined = [(event, bar) for event, bar in refined if event.contrast > bar]
-        events: list[Event] = []
+        events: list[VcPick] = []
         for event, _ in sorted(refined, key=lambda pair: -pair[0].strength):
             shadowed = any(
                 abs(other.t_ps - event.t_ps) < within and event.strength < share * other.strength
                 for other in events
-                for within, share in ((_APART, 1.01), *_SHADOWS)
+                for within, share in ((_APART, 1.01), *_SIDE_LOBE_LIMITS)
             )
             k = np.abs(self.times - event.t_ps).argmin()
             if self._slowest[k] < event.v_c < self._fastest[k] and not shadowed:
                 events.append(event)
         return events
 
-    def refine(self, t_ps: float, v_c: float) -> Event:
+    def refine(self, t_ps: float, v_c: float) -> VcPick:
         """Climbs to the nearest top of the stack's envelope."""
 
         def curve(steps: Array) -> tuple[Array, Array]:
@@ -146,4 +149,4 @@ class Picker:
         time, speed = curve(top.x)
         strength = float(self._envelope(time, speed)[0])
         contrast = strength / (self._noise(time, speed)[0] + 1e-30)
-        return Event(float(time[0]), float(speed[0]), strength, contrast)
+        return VcPick(float(time[0]), float(speed[0]), strength, contrast)

@@ -12,8 +12,10 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
+from ..._core.axes import Section
 from ..._core.interpolate import FineTraces
-from ..._core.types import Array, Progress
+from ..._core.progress import Progress
+from ..._core.types import Array
 
 GAMMAS = (1.3, 7.0)  # the interval gammas tried
 _PIECE = 0.1  # seconds of PP time
@@ -21,21 +23,6 @@ _STIFFNESS = 5.0  # cost of a change of slope, per squared log
 _PHASES = 8
 _STEADY = 0.75  # the share of the phase-free score that one phase must reach to be believed
 _WHITENING = 0.03  # of the peak amplitude: below this, a frequency is not boosted
-
-
-@dataclass(frozen=True)
-class Section:
-    data: Array  # (traces, samples), paired with the other section's
-    start: float
-    dt: float
-
-    @property
-    def times(self) -> Array:
-        return self.start + self.dt * np.arange(self.data.shape[1])
-
-    @property
-    def end(self) -> float:
-        return self.start + self.dt * (self.data.shape[1] - 1)
 
 
 @dataclass(frozen=True)
@@ -54,25 +41,25 @@ def find_warp(pp: Section, ps: Section, progress: Progress) -> Warp:
     correlations = _correlations(pp, ps, step, per_piece, pieces, rises, progress)
 
     # A steady phase between the wavelets is the stronger evidence, where the stacks have one.
-    free_score, free_path = _best_path(_worth(np.abs(correlations)), rises)
+    free_score, free_path = _best_path(_match_score(np.abs(correlations)), rises)
     phase = np.angle(_along(correlations, rises, free_path).sum())
     tries = []
     for angle in phase + 2 * np.pi * np.arange(_PHASES) / _PHASES:
         rotated = (correlations * np.complex64(np.exp(-1j * angle))).real
-        tries.append(_best_path(_worth(rotated), rises))
+        tries.append(_best_path(_match_score(rotated), rises))
     score, path = max(tries, key=lambda result: result[0])
     steady = score > _STEADY * free_score
     path = path if steady else free_path
     match = np.abs(_along(correlations, rises, path))
     # The same correlations, with the PP pieces in the wrong order, show what chance scores.
     # A match with free phases has more ways to be lucky, so its bar is higher.
-    chance, _ = _best_path(_worth(np.abs(correlations[::-1])), rises)
+    chance, _ = _best_path(_match_score(np.abs(correlations[::-1])), rises)
     convincing = score > chance or free_score > 1.6 * chance or np.sort(match)[-3:].mean() > 0.9
     t_pp = step * per_piece * np.arange(1, pieces + 1)
     return Warp(t_pp, step * np.cumsum(rises[path]), match, bool(convincing))
 
 
-def _worth(correlation: Array) -> Array:
+def _match_score(correlation: Array) -> Array:
     """Favours a few good matches over many that chance could give."""
     return correlation * correlation * correlation
 

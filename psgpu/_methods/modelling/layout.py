@@ -8,7 +8,7 @@ from ..._core.axes import range_values
 from ..._core.errors import InputError
 from ..._core.grid import unit_vectors
 from ..._core.types import Array
-from ..._options.synth import SynthSettings
+from ..._options.synth import Synth
 from .traces import LocalEarth
 
 # The Bigstone survey's: receiver lines run north, and source lines east.
@@ -20,7 +20,7 @@ _MOST_STATIONS = 10**7
 class Spread:
     """In the layout's own frame, in which a line runs along x."""
 
-    def __init__(self, settings: SynthSettings, rng: np.random.Generator) -> None:
+    def __init__(self, settings: Synth, rng: np.random.Generator) -> None:
         self._settings = settings
         self.offsets = range_values("--offsets", settings.offsets)
         east, north = settings.area or (0, 0)

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..._core.layers import Layers, trace_rays
 from ..._core.types import Array
-from ..._options.synth import SynthSettings
+from ..._options.synth import Synth
 
 _SHALLOWEST = 1.0  # metres below a station
 _SEARCH_STEPS = 22
 
 
 def structure_arrivals(
-    layers: Layers, settings: SynthSettings, source: Array, receivers: Array, converted: bool
+    layers: Layers, settings: Synth, source: Array, receivers: Array, converted: bool
 ) -> Iterator[tuple[Array, Array]]:
     """Each structure's time and amplitude on every trace. Stations are rows of x, y and depth."""
     up = layers.vs if converted else layers.vp

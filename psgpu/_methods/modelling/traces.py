@@ -1,5 +1,6 @@
 """Ray-traced reflections, and noise."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from scipy import fft
 from ..._core.axes import TimeAxis
 from ..._core.layers import Layers, trace_rays
 from ..._core.types import Array
+from ..._options.synth import ModelRecord
 
 
 @dataclass(frozen=True)
@@ -80,3 +82,9 @@ def band_noise(rng: np.random.Generator, traces: int, axis: TimeAxis, frequency:
     band = (ratio >= 0.2) & (ratio <= 2.8)
     white = rng.standard_normal((traces, axis.samples), np.float32)
     return fft.irfft(fft.rfft(white) * band, axis.samples) / np.sqrt(band.mean() or 1)
+
+
+def record_axis(options: ModelRecord, latest: float) -> TimeAxis:
+    """--length, or else long enough for an event at `latest` seconds."""
+    length = options.length or math.ceil(10 * (latest + 4 / options.frequency)) / 10
+    return TimeAxis(0.0, options.dt, round(length / options.dt) + 1)

@@ -2,11 +2,11 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import lsqr
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from ..._core.types import Array
 from ..signal.editing import correlations, normalised
+from ..signal.robust import indicator, robust_solve
 from ..signal.smoothing import smooth_laterally
 
 _NEIGHBOURS = 6
@@ -24,42 +24,6 @@ def best_lags(first: Array, second: Array, most: float, dt: float) -> tuple[Arra
     is_peak = (top >= before) & (top >= after) & (bend < 0) & (top > 0)
     shift = np.where(is_peak, (before - after) / np.where(is_peak, 2 * bend, 1), 0)
     return (peak - lags + shift) * dt, np.where(is_peak, top, 0)
-
-
-def _robust_solve(
-    design: sparse.csr_array, values: Array, weights: Array, prior: Array, pull: Array, floor: float
-) -> Array:
-    """Least squares that stops listening to outliers, such as skipped cycles.
-
-    `prior` weighs each unknown's distance from `pull`. `floor` is a misfit too small to doubt.
-    """
-    trust, solution = np.ones(len(values)), np.zeros(design.shape[1])
-    for _ in range(8):
-        root = np.sqrt(weights * trust)
-        system = sparse.vstack(
-            [sparse.diags_array(root) @ design, sparse.diags_array(np.sqrt(prior))]
-        ).tocsr()
-        scale = 1 / np.sqrt((system**2).sum(axis=0))
-        target = np.concatenate([root * values, np.sqrt(prior) * pull])
-        found = lsqr(
-            system @ sparse.diags_array(scale),
-            target,
-            x0=solution / scale,
-            atol=1e-7,
-            btol=1e-7,
-            iter_lim=1500,
-        )
-        solution = found[0] * scale
-        misses = np.abs(design @ solution - values)
-        usual = np.median(misses[weights > 0]) if weights.any() else 0
-        trust = 1 / (1 + (misses / max(3 * usual, floor)) ** 2)
-    return solution
-
-
-def _indicator(index: Array, count: int) -> sparse.csr_array:
-    return sparse.csr_array(
-        (np.ones(len(index)), (np.arange(len(index)), index)), (len(index), count)
-    )
 
 
 def _links(stations: Array) -> Array:
@@ -89,10 +53,10 @@ def track_stacks(stacks: Array, stations: Array, most: float, dt: float) -> tupl
             for part in np.array_split(links, len(links) // 2000 + 1)
         ]
     )
-    design = _indicator(links[:, 0], len(stations)) - _indicator(links[:, 1], len(stations))
+    design = indicator(links[:, 0], len(stations)) - indicator(links[:, 1], len(stations))
     weights = (likeness / (likeness.max() or 1)) ** 4
     count = len(stations)
-    times = _robust_solve(design, lags, weights, np.full(count, 1e-7), np.zeros(count), dt / 2)
+    times = robust_solve(design, lags, weights, np.full(count, 1e-7), np.zeros(count), dt / 2)
     support = np.zeros(count)
     np.maximum.at(support, links, likeness[:, None])
     return times, support > 0.6 * np.median(support[support > 0]) if support.any() else support > 0
@@ -129,9 +93,9 @@ def surface_consistent(
     Returns the change to each term. What the survey cannot tell from structure goes to structure.
     """
     square = (offsets / (np.abs(offsets).max() or 1)) ** 2
-    free = [_indicator(cells, cells.max() + 1), sparse.csr_array(np.c_[square, square**2])]
+    free = [indicator(cells, cells.max() + 1), sparse.csr_array(np.c_[square, square**2])]
     design = sparse.hstack(
-        [*(_indicator(index, len(now)) for index, now, _ in terms), *free]
+        [*(indicator(index, len(now)) for index, now, _ in terms), *free]
     ).tocsr()
     count = sum(block.shape[1] for block in free)
     # A station's traces share errors of velocity and dip, so together they are no better than this.
@@ -144,5 +108,5 @@ def surface_consistent(
         ]
     )
     pull = np.concatenate([*(-now for _, now, _ in terms), np.zeros(count)])
-    solution = _robust_solve(design, lags, weights, prior, pull, dt / 4)
+    solution = robust_solve(design, lags, weights, prior, pull, dt / 4)
     return np.split(solution, np.cumsum([len(now) for _, now, _ in terms]))[:-1]

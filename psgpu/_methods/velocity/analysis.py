@@ -7,14 +7,16 @@ import numpy as np
 from ..._backends import Backend
 from ..._backends.jobs import ScanJob
 from ..._core import flags
-from ..._core.types import Array, Progress, no_progress
-from ..._options.scan import ScanSettings
+from ..._core.progress import Progress, no_progress
+from ..._core.types import Array
+from ..._options.scan import Picking
 from ..functions.gamma0 import between_picks
+from ..functions.velocity import PVelocities
 from ..gather import Gather
 from ..semblance import scan_job
 from .chain import multiple_shares
-from .earth import PVelocities
 from .fit import LayeredModel, fit_layers
+from .grid import scan_axes
 from .panels import Panels, gamma_logs, scan_panels
 from .picker import find_events
 
@@ -70,17 +72,17 @@ class Analysis:
 
 def analyse(
     gather: Gather,
-    settings: ScanSettings,
+    settings: Picking,
     backend: Backend,
     progress: Progress = no_progress,
     pp: PVelocities | None = None,
     keep_cube: bool = False,
 ) -> Analysis:
     """With the hyperbolic law and no `pp`, the gather is taken for a single mode, such as PP."""
-    axes = settings.axes(gather.start, gather.times[-1])
+    axes = scan_axes(settings, gather.start, gather.times[-1])
     job = scan_job(gather, *axes, settings.moveout, settings.window, settings.max_offset_depth)
     panels, cube = scan_panels(job, settings, backend, keep_cube, progress)
-    events, wavefield = find_events(job, panels, settings.method)
+    events, residual = find_events(job, panels, settings.method)
     curves = np.array([(event.t0, event.vps, event.gamma) for event in events])
     picks = [
         Pick(
@@ -95,13 +97,13 @@ def analyse(
     ]
     converted = job.law != "hyperbolic" or pp is not None
     model = None
-    if wavefield and events and settings.fit:
-        _flag_leaks(picks, pp, wavefield.period)
-        for pick, share in zip(picks, multiple_shares(events, wavefield.period), strict=True):
+    if residual and events and settings.fit:
+        _flag_leaks(picks, pp, residual.period)
+        for pick, share in zip(picks, multiple_shares(events, residual.period), strict=True):
             # One as strong as its parents may be a primary by coincidence, and stays in.
             pick.flags += [flags.MULTIPLE] * bool(pick.usable and share < 0.6)
         allowed = np.array([pick.usable for pick in picks])
-        model = fit_layers(wavefield, events, allowed, converted, pp)
+        model = fit_layers(residual, events, allowed, converted, pp)
         apply_model(model, picks, converted)
     logs = _logs(job, panels, picks, settings.method)
     return Analysis(job, cube, panels, picks, logs, model, converted)

@@ -53,7 +53,7 @@ class Arrivals:
 
 
 @dataclass(frozen=True)
-class Glance:
+class EnvelopePeak:
     """A cheap look at the envelope peak nearest to a curve. Terms are as in `Arrivals`."""
 
     lag: float  # seconds from the curve
@@ -67,7 +67,7 @@ class Glance:
         return self.peak * self.fold**0.5
 
 
-class Wavefield:
+class ResidualGather:
     """A gather filtered to its signal band, that can be read along any curve."""
 
     def __init__(self, data: Array, offsets: Array, start: float, dt: float, period: float) -> None:
@@ -83,7 +83,7 @@ class Wavefield:
     def windows(self, rows: Array, times: Array) -> Array:
         return self._fine.at(rows, times[:, None] + self._lags)
 
-    def glance(self, rows: Array, times: Array) -> Glance:
+    def envelope_peak(self, rows: Array, times: Array) -> EnvelopePeak:
         windows = self.windows(rows, times)
         analytic = windows.mean(axis=0) @ _ANALYTIC
         place = _nearest_peak(np.abs(analytic))
@@ -92,7 +92,7 @@ class Wavefield:
         peak = float(np.abs(analytic[at]))
         noise = values.var(axis=0, ddof=1).mean() + 1e-8 * peak**2 + 1e-100
         projections = windows @ (_ANALYTIC[:, at] * analytic[at].conj()).real
-        return Glance(
+        return EnvelopePeak(
             (place - _CENTRE) * self.period / _PER_PERIOD,
             peak,
             len(rows),

@@ -4,38 +4,17 @@ Each event closes one layer. A parameter vector holds three numbers a layer: its
 the log of its velocity, and the log of its gamma. Any further numbers follow those.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..._core.layers import Layers
+from ..._core.physics import GAMMA_LIMITS, SPEED_LIMITS
 from ..._core.types import Array
+from ..functions.velocity import PVelocities
 
-GAMMA_LIMITS = (1.25, 15.0)  # below the square root of 2, Poisson's ratio is already negative
-SPEED_LIMITS = (100.0, 8000.0)
 # So loose that it decides only where the data cannot: 68% from 1.3 to 3.5.
 _USUAL_GAMMA, _LOG_GAMMA_SIGMA = 2.1, 0.5
 _SUBLAYERS = 4
 _HELD = 1e-3  # the freedom, as a fraction, of a P velocity that is taken as known
-
-
-@dataclass(frozen=True)
-class PVelocities:
-    """An rms velocity function in PP time."""
-
-    t_pp: Array
-    v_rms: Array
-    sigma: Array | None = None  # of each velocity as a fraction, where they were measured
-    scale_sigma: float = 0.0  # an error common to all, as a fraction
-
-    def mean_squares(self, edges: Array, changes: Array) -> Array:
-        """Of the interval velocity between successive times, by Dix, with v_rms times e^changes."""
-        times = np.concatenate([[0], self.t_pp, [1e3]])
-        total = np.concatenate([[0], (self.v_rms * np.exp(changes)) ** 2 * self.t_pp])
-        last = (total[-1] - total[-2]) / (times[-2] - times[-3])
-        total = np.append(total, total[-1] + last * (times[-1] - times[-2]))
-        squares = np.diff(np.interp(edges, times, total)) / np.diff(edges)
-        return np.maximum(squares, SPEED_LIMITS[0] ** 2)
 
 
 class Earth:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.layers import Layers
+from ..._core.physics import GAMMA_LIMITS
 from ..._core.types import Array
-from .arrivals import Wavefield
+from ..functions.velocity import PVelocities
+from .arrivals import ResidualGather
 from .chain import best_chain, interval_velocity, prominence
-from .earth import GAMMA_LIMITS, Earth, EarthWithP, PVelocities
+from .earth import Earth, EarthWithP
 from .observations import Observation, observe, observe_held
 from .picker import Event, stands_out
 from .solver import Solution, fit_jointly, strip_layers
@@ -29,20 +31,20 @@ class LayeredModel:
 
 
 def fit_layers(
-    field: Wavefield,
+    residual: ResidualGather,
     events: list[Event],
     allowed: Array,
     converted: bool,
     pp: PVelocities | None = None,
     reviewed: bool = False,
 ) -> LayeredModel | None:
-    """`field` is the gather with `events` taken out. Only the `allowed` ones may be used."""
+    """`residual` is the gather with `events` taken out. Only the `allowed` ones may be used."""
     allowed = allowed.copy()
     measured: dict[int, Observation] = {}
-    while chain := best_chain(events, allowed, field.period, converted, reviewed):
+    while chain := best_chain(events, allowed, residual.period, converted, reviewed):
         for index in set(chain) - set(measured):
             measured[index] = _measure(
-                field, events[index], events[index].curve[events[index].rows]
+                residual, events[index], events[index].curve[events[index].rows]
             )
         observations = [measured[index] for index in chain]
         earth = Earth(_dix_start([events[index] for index in chain]), converted)
@@ -59,7 +61,7 @@ def fit_layers(
         return None
     # The picks' curves were only near the truth, so the times are measured again along the rays.
     observations = [
-        _measure(field, events[index], curve)
+        _measure(residual, events[index], curve)
         for index, curve in zip(chain, solution.curves, strict=True)
     ]
     alone = fit_jointly(earth, observations, solution.parameters)
@@ -71,16 +73,16 @@ def fit_layers(
     return _model(chain, both, conflict, pp.scale_sigma)
 
 
-def _measure(field: Wavefield, event: Event, curve: Array) -> Observation:
+def _measure(residual: ResidualGather, event: Event, curve: Array) -> Observation:
     """With the event put back, and its neighbours still out of the way."""
-    picked, offsets = event.curve[event.rows], field.offsets[event.rows]
+    picked, offsets = event.curve[event.rows], residual.offsets[event.rows]
     if event.held:
         on_event = stands_out(event.arrivals, curves_tried=False)
-        return observe_held(offsets, event.arrivals, picked, field.period, on_event)
-    field.add(event.rows, picked, event.arrivals, 1)
-    arrivals = field.measure(event.rows, curve)
-    field.add(event.rows, picked, event.arrivals, -1)
-    return observe(offsets, arrivals, curve, field.period)
+        return observe_held(offsets, event.arrivals, picked, residual.period, on_event)
+    residual.add(event.rows, picked, event.arrivals, 1)
+    arrivals = residual.measure(event.rows, curve)
+    residual.add(event.rows, picked, event.arrivals, -1)
+    return observe(offsets, arrivals, curve, residual.period)
 
 
 def _dix_start(events: list[Event]) -> Array:

@@ -8,8 +8,9 @@ from scipy.ndimage import uniform_filter1d
 from ..._backends import Backend
 from ..._backends.jobs import ScanJob
 from ..._core.physics import reflector_depth
-from ..._core.types import Array, Progress
-from ..._options.scan import ScanSettings
+from ..._core.progress import Progress
+from ..._core.types import Array
+from ..._options.scan import Picking
 
 _LOG_SMOOTHING = (7, 15)  # points in the two published moving averages
 
@@ -24,7 +25,7 @@ class Panels:
 
 
 def scan_panels(
-    job: ScanJob, settings: ScanSettings, backend: Backend, keep_cube: bool, progress: Progress
+    job: ScanJob, settings: Picking, backend: Backend, keep_cube: bool, progress: Progress
 ) -> tuple[Panels, Array | None]:
     width = settings.subvolume if settings.method == "log" else 1
     reduced, cube = backend.panels(job, width, keep_cube, progress)

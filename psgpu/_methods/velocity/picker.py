@@ -14,7 +14,7 @@ from scipy.ndimage import maximum_filter
 from ..._backends.jobs import ScanJob
 from ..._core.physics import is_unmuted, moveout_time
 from ..._core.types import Array
-from .arrivals import Arrivals, Glance, Wavefield, dominant_period
+from .arrivals import Arrivals, EnvelopePeak, ResidualGather, dominant_period
 from .panels import Panels, mute_fold, top_of_slice
 
 LEAST_FOLD = 5
@@ -23,7 +23,7 @@ _MOST_CANDIDATES = 300
 _SURPRISE = 19.0
 _LEAST_COVERAGE = 0.5
 # Share of a neighbour's amplitude below which an event is taken for its echo: (seconds, share).
-_SHADOWS = ((0.25, 0.05), (0.6, 0.025), (np.inf, 2e-4))
+_SIDE_LOBE_LIMITS = ((0.25, 0.05), (0.6, 0.025), (np.inf, 2e-4))
 
 
 @dataclass(frozen=True)
@@ -38,50 +38,52 @@ class Event:
     held: bool = False  # placed by hand, so that the curve and not the traces gives its times
 
 
-def find_events(job: ScanJob, panels: Panels, method: str) -> tuple[list[Event], Wavefield | None]:
+def find_events(
+    job: ScanJob, panels: Panels, method: str
+) -> tuple[list[Event], ResidualGather | None]:
     """The events in order of time, and the gather with all of them taken out."""
     candidates = _candidates(job, panels, method)
     if not len(candidates):
         return [], None
-    field, curves = wavefield_along(job, candidates)
-    folds = [live_rows(job, field, *curve) for curve in zip(candidates, curves, strict=True)]
+    residual, curves = gather_in_band(job, candidates)
+    folds = [live_rows(job, residual, *curve) for curve in zip(candidates, curves, strict=True)]
 
-    glances = {
-        index: field.glance(rows, curves[index, rows])
+    first_peaks = {
+        index: residual.envelope_peak(rows, curves[index, rows])
         for index, rows in enumerate(folds)
         if len(rows) >= LEAST_FOLD
     }
-    queue = sorted((-g.strength, index) for index, g in glances.items() if _is_promising(g))
+    queue = sorted((-g.strength, index) for index, g in first_peaks.items() if _is_promising(g))
     events: list[Event] = []
     while queue:
         _, index = heapq.heappop(queue)
         rows = folds[index]
-        left = field.glance(rows, curves[index, rows]) if events else glances[index]
-        if left.peak < 0.5 * glances[index].peak or not _is_promising(left):
+        left = residual.envelope_peak(rows, curves[index, rows]) if events else first_peaks[index]
+        if left.peak < 0.5 * first_peaks[index].peak or not _is_promising(left):
             continue
         if queue and left.strength < -0.9 * queue[0][0]:
             heapq.heappush(queue, (-left.strength, index))
             continue
         times = curves[index, rows] + left.lag
-        if _is_echo(field, events, candidates[index, 0] + left.lag, rows, times, left.peak):
+        if _is_echo(residual, events, candidates[index, 0] + left.lag, rows, times, left.peak):
             continue
-        event = refine(job, field, candidates[index], rows, times)
+        event = refine(job, residual, candidates[index], rows, times)
         if event is None:
             continue
         rows, times = event.rows, event.curve[event.rows]
-        if not _is_echo(field, events, event.t0, rows, times, event.arrivals.peak):
+        if not _is_echo(residual, events, event.t0, rows, times, event.arrivals.peak):
             events.append(_with_open_edge(job, panels, event))
-            field.add(rows, times, event.arrivals, -1)
-    return sorted(events, key=lambda event: event.t0), field
+            residual.add(rows, times, event.arrivals, -1)
+    return sorted(events, key=lambda event: event.t0), residual
 
 
-def wavefield_along(job: ScanJob, candidates: Array) -> tuple[Wavefield, Array]:
+def gather_in_band(job: ScanJob, candidates: Array) -> tuple[ResidualGather, Array]:
     """The gather in the band of the events on those (t0, vps, gamma), and their times."""
     t0, vps, gamma = candidates.T[:, :, None]
     offsets = job.offsets.astype(float)
     curves = moveout_time(job.law, t0, offsets / vps, gamma)
     period = _period(job, curves, is_unmuted(offsets, t0, vps, gamma, job.mute))
-    return Wavefield(job.data, offsets, job.start, job.dt, period), curves
+    return ResidualGather(job.data, offsets, job.start, job.dt, period), curves
 
 
 def _candidates(job: ScanJob, panels: Panels, method: str) -> Array:
@@ -125,41 +127,46 @@ def _period(job: ScanJob, curves: Array, unmuted: Array) -> float:
     return dominant_period(stacks(strongest, np.arange(-half, half + 1)), job.dt)
 
 
-def live_rows(job: ScanJob, field: Wavefield, curve: Array, times: Array) -> Array:
+def live_rows(job: ScanJob, residual: ResidualGather, curve: Array, times: Array) -> Array:
     """The unmuted traces on which the wavelet is on the record."""
     t0, vps, gamma = curve
-    margin = field.period / 2
-    on_record = (times >= field.start + margin) & (times <= field.end - margin)
-    return np.flatnonzero(on_record & is_unmuted(field.offsets, t0, vps, gamma, job.mute))
+    margin = residual.period / 2
+    on_record = (times >= residual.start + margin) & (times <= residual.end - margin)
+    return np.flatnonzero(on_record & is_unmuted(residual.offsets, t0, vps, gamma, job.mute))
 
 
-def refine(job: ScanJob, field: Wavefield, curve: Array, rows: Array, times: Array) -> Event | None:
+def refine(
+    job: ScanJob, residual: ResidualGather, curve: Array, rows: Array, times: Array
+) -> Event | None:
     """Gauss-Newton steps from a grid node. The traces change once, when the curve has settled."""
     axes = job.t0, job.vps, job.gamma
     low, high = np.array([(axis.min(), axis.max()) for axis in axes]).T
     if job.law == "hyperbolic":
         low[2] = high[2] = curve[2]
-    arrivals = field.measure(rows, times)
+    arrivals = residual.measure(rows, times)
     for stage in range(2):
         for _ in range(12):
-            curve, moved = _step(job.law, field, curve, rows, arrivals, low, high)
-            arrivals = field.measure(rows, curve_times(job.law, curve, field.offsets[rows]))
+            curve, moved = _step(job.law, residual, curve, rows, arrivals, low, high)
+            arrivals = residual.measure(rows, curve_times(job.law, curve, residual.offsets[rows]))
             if arrivals.coverage < 0.7 * _LEAST_COVERAGE:
                 return None
-            if moved < 2e-3 * field.period:
+            if moved < 2e-3 * residual.period:
                 break
-        times = curve_times(job.law, curve, field.offsets)
-        settled = live_rows(job, field, curve, times)
+        times = curve_times(job.law, curve, residual.offsets)
+        settled = live_rows(job, residual, curve, times)
         if len(settled) < LEAST_FOLD:
             return None
         if stage or np.array_equal(settled, rows):
             break
         rows = settled
-        arrivals = field.measure(rows, times[rows])
+        arrivals = residual.measure(rows, times[rows])
     if not stands_out(arrivals):
         return None
     # A curve held at the end of --t0 by an event beyond it is no pick.
-    if abs(np.average(arrivals.times - times[rows], weights=arrivals.weights)) > field.period / 2:
+    if (
+        abs(np.average(arrivals.times - times[rows], weights=arrivals.weights))
+        > residual.period / 2
+    ):
         return None
     edges = tuple(
         name
@@ -178,7 +185,7 @@ def curve_times(law: str, curve: Array, offsets: Array) -> Array:
 
 def _step(
     law: str,
-    field: Wavefield,
+    residual: ResidualGather,
     curve: Array,
     rows: Array,
     arrivals: Arrivals,
@@ -188,10 +195,10 @@ def _step(
     """The next curve within the bounds, and the most that any time moved."""
     scale = np.maximum(curve, 0.1)
     nudged = curve + 1e-5 * np.vstack([np.zeros(3), np.diag(scale)])
-    times = curve_times(law, nudged.T[:, :, None], field.offsets[rows])
+    times = curve_times(law, nudged.T[:, :, None], residual.offsets[rows])
     jacobian = (times[1:] - times[0]).T / 1e-5
     weighted = jacobian.T * (arrivals.weights / arrivals.weights.sum())
-    normal = weighted @ jacobian + np.eye(3) * (1e-4 * field.period) ** 2
+    normal = weighted @ jacobian + np.eye(3) * (1e-4 * residual.period) ** 2
     gradient = weighted @ (arrivals.times - times[0])
 
     least = np.maximum((low - curve) / scale, (-np.inf, -0.2, -0.3))
@@ -207,11 +214,11 @@ def _step(
         step[outside[-1]] = np.clip(step, least, most)[outside[-1]]
     change = jacobian @ step
     # The measured shifts hold only within a fraction of a period.
-    damping = min(field.period / 3 / (np.ptp(change) + 1e-30), 1)
+    damping = min(residual.period / 3 / (np.ptp(change) + 1e-30), 1)
     return np.clip(curve + damping * step * scale, low, high), damping * np.abs(change).max()
 
 
-def _surprise(contrast: float, fold: int) -> float:
+def _minus_log_p_value(contrast: float, fold: int) -> float:
     """Minus the log of the chance that noise gives that contrast, which follows an F law."""
     freedom = 1.5 * (fold - 1)  # complex samples in the estimate of the noise
     return float(freedom * np.log1p(contrast / freedom))
@@ -220,28 +227,30 @@ def _surprise(contrast: float, fold: int) -> float:
 def stands_out(arrivals: Arrivals, curves_tried: bool = True) -> bool:
     """From the noise. A curve that was given, and not sought among thousands, needs less."""
     bar = _SURPRISE if curves_tried else _SURPRISE / 3
-    surprise = _surprise(arrivals.contrast, len(arrivals.times))
+    surprise = _minus_log_p_value(arrivals.contrast, len(arrivals.times))
     return surprise > bar and arrivals.coverage >= _LEAST_COVERAGE
 
 
-def _is_promising(glance: Glance) -> bool:
+def _is_promising(peak: EnvelopePeak) -> bool:
     """Worth refining. A grid node is near enough its peak that refinement adds little."""
     return (
-        _surprise(glance.contrast, glance.fold) > 0.7 * _SURPRISE
-        and glance.coverage > 0.8 * _LEAST_COVERAGE
+        _minus_log_p_value(peak.contrast, peak.fold) > 0.7 * _SURPRISE
+        and peak.coverage > 0.8 * _LEAST_COVERAGE
     )
 
 
 def _is_echo(
-    field: Wavefield, events: list[Event], t0: float, rows: Array, times: Array, peak: float
+    residual: ResidualGather, events: list[Event], t0: float, rows: Array, times: Array, peak: float
 ) -> bool:
     """True for the remains of an event already found, or something lost in its shadow."""
     for event in events:
         share = peak / event.arrivals.peak
-        if any(abs(event.t0 - t0) < within and share < least for within, least in _SHADOWS):
+        if any(
+            abs(event.t0 - t0) < within and share < least for within, least in _SIDE_LOBE_LIMITS
+        ):
             return True
         # What removal leaves of a strong event reaches further than its main lobe.
-        near = field.period * (1.25 if share > 0.25 else 2.5)
+        near = residual.period * (1.25 if share > 0.25 else 2.5)
         if 2 * np.count_nonzero(np.abs(times - event.curve[rows]) < near) > len(rows):
             return True
     return False

@@ -8,11 +8,12 @@ import numpy as np
 from ..._backends import Backend
 from ..._backends.jobs import ScanJob
 from ..._core import flags
-from ..._core.types import Array, no_progress
+from ..._core.progress import no_progress
+from ..._core.types import Array
+from ..functions.velocity import PVelocities
 from .analysis import Pick, apply_model, curves_of, semblance_at
-from .earth import PVelocities
 from .fit import fit_layers
-from .picker import LEAST_FOLD, Event, curve_times, live_rows, refine, stands_out, wavefield_along
+from .picker import LEAST_FOLD, Event, curve_times, gather_in_band, live_rows, refine, stands_out
 
 _DERIVED = {flags.UNRESOLVED, flags.OFF_EVENT, flags.UNFITTED}
 _SNAP_SECONDS, _SNAP_SHARE = 0.06, 0.1  # how far a pick may jump, in time and in velocity
@@ -24,18 +25,18 @@ class Reviewer:
     ) -> None:
         """`hints` are curves on which there are likely to be events, to measure the wavelet."""
         self._job, self._backend, self._pp, self._fit = job, backend, pp, fit
-        self._field = wavefield_along(job, hints)[0]
+        self._residual = gather_in_band(job, hints)[0]
 
     def _along(self, curve: Array) -> tuple[Array, Array]:
-        times = curve_times(self._job.law, curve, self._field.offsets)
-        return live_rows(self._job, self._field, curve, times), times
+        times = curve_times(self._job.law, curve, self._residual.offsets)
+        return live_rows(self._job, self._residual, curve, times), times
 
     def judge(self, given: list[Pick]) -> list[Pick]:
         """The picks, in order of time, with all that follows from their curves worked out again.
 
         None is moved, and none is rejected: that is the reviewer's to do.
         """
-        field, curves = copy.deepcopy(self._field), curves_of(given)
+        residual, curves = copy.deepcopy(self._residual), curves_of(given)
         picks, events, seen = [], [], []
         semblances = semblance_at(self._job, curves, self._backend)
         for old, curve, semblance in zip(given, curves, semblances, strict=True):
@@ -46,21 +47,21 @@ class Reviewer:
                 rows = np.arange(rows[0], min(rows[0] + old.fold, len(times)))
             pick = Pick(old.t_ps, old.v_ps, old.gamma_moveout, semblance, len(rows), marks)
             picks.append(pick)
-            if len(rows) < LEAST_FOLD or not np.ptp(field.offsets[rows]):
+            if len(rows) < LEAST_FOLD or not np.ptp(residual.offsets[rows]):
                 pick.flags += [flags.UNFITTED] * pick.usable
                 continue
-            arrivals = field.measure(rows, times[rows])
+            arrivals = residual.measure(rows, times[rows])
             on_event, held = stands_out(arrivals, curves_tried=False), flags.EDITED in marks
             pick.flags += [flags.OFF_EVENT] * (held and not on_event)
             if on_event:
-                field.add(rows, times[rows], arrivals, -1)
+                residual.add(rows, times[rows], arrivals, -1)
             t0, vps, gamma = curve.tolist()
             events.append(Event(t0, vps, gamma, rows, arrivals, times, (), held or not on_event))
             seen.append(pick)
         converted = self._job.law != "hyperbolic" or self._pp is not None
         if events and self._fit and converted:
             allowed = np.array([pick.usable for pick in seen])
-            apply_model(fit_layers(field, events, allowed, True, self._pp, True), seen, True)
+            apply_model(fit_layers(residual, events, allowed, True, self._pp, True), seen, True)
             for pick in (pick for pick, wanted in zip(seen, allowed, strict=True) if wanted):
                 pick.flags = [flags.UNFITTED if f == flags.NO_LAYER else f for f in pick.flags]
             _keep_pp_time_rising(picks)
@@ -78,11 +79,11 @@ class Reviewer:
             curve = np.array([time, vps[column], job.gamma[layer]])
             rows, times = self._along(curve)
             if len(rows) >= LEAST_FOLD:
-                glance = self._field.glance(rows, times[rows])
-                tried.append((glance.strength, curve, rows, times[rows] + glance.lag))
+                peak = self._residual.envelope_peak(rows, times[rows])
+                tried.append((peak.strength, curve, rows, times[rows] + peak.lag))
         if not tried:
             return None
-        event = refine(job, self._field, *max(tried, key=lambda trial: trial[0])[1:])
+        event = refine(job, self._residual, *max(tried, key=lambda trial: trial[0])[1:])
         if event is None:
             return None
         gamma = np.nan if job.law == "hyperbolic" else event.gamma

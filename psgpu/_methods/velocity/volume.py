@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._core.flags import REJECTING
 from ..._core.grid import distinct, station_spacing
+from ..._core.physics import GAMMA_LIMITS
+from ..._core.tables import table_rows
 from ..._core.types import Array
-from ..._io.output import table_rows
 from ..functions.gamma0 import between_picks
 from ..signal.smoothing import smooth_laterally, weight_in_time
-from .earth import GAMMA_LIMITS
 
 COLUMNS = ("x", "y", "t_ps", "v_ps", "gamma_moveout", "gamma0", "gamma0_sigma", "t_pp")
 _STEP = 0.04  # seconds

@@ -7,9 +7,9 @@ from scipy import fft, ndimage, signal
 
 from ..._core.axes import TimeAxis
 from ..._core.interpolate import FineTraces, refined_peaks
+from ..._core.physics import rotate_axes
 from ..._core.types import Array
 
-PHASES = ("peak", "onset")
 _FIRST = 0.4  # of a record's strongest arrival: the first one to reach this is the direct wave
 _STEPS = 48  # fine samples in a period
 
@@ -104,7 +104,8 @@ def _marker(pilot: Array, phase: str) -> float:
     return float(steepest - swing[steepest] / slopes[steepest])
 
 
-def rotated(data: Array, tool_angle: Array) -> Array:
+def oriented(data: Array, tool_angle: Array) -> Array:
     """The vertical, radial and transverse components."""
-    cosine, sine = np.cos(tool_angle)[:, None], np.sin(tool_angle)[:, None]
-    return np.array([data[0], cosine * data[1] + sine * data[2], cosine * data[2] - sine * data[1]])
+    angle = tool_angle[:, None]
+    radial, transverse = rotate_axes(data[1], data[2], np.cos(angle), np.sin(angle))
+    return np.array([data[0], radial, -transverse])  # in a well, it is 90 degrees past the radial

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..._core.types import Array, Progress
+from ..._core.progress import Progress
+from ..._core.types import Array
 from .problem import Problem
 
 

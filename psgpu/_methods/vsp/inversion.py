@@ -7,12 +7,12 @@ import numpy as np
 from ..._core import flags
 from ..._core.errors import warn
 from ..._core.physics import USUAL_GAMMA
-from ..._core.types import Array, Progress, no_progress
+from ..._core.progress import Progress, no_progress
+from ..._core.types import Array
 from .fitting import Fit, jointly, layer_by_layer
 from .problem import Problem
 from .smoothing import smoothed
 
-METHODS = ("joint", "layers")
 _WILD = 6.0  # standard deviations of the difference between two picks
 _GRAZED = 0.1  # of a layer's thickness
 _FELT = 5e-4  # seconds of misfit that are worth a warning
@@ -95,7 +95,7 @@ def _error(problem: Problem, residuals: Array, freedom: float, stated: float | N
     if stated or scatter > _FELT:
         line = problem.picks.lines[np.abs(residuals).argmax()]
         warn(
-            f"{problem.picks.path}: the picks scatter by {1e3 * scatter:.2g} ms about the fit, "
+            f"{problem.picks.name}: the picks scatter by {1e3 * scatter:.2g} ms about the fit, "
             f"most on line {line}, and the error bars use that. Check the picks and layer tops."
         )
     return scatter

@@ -8,14 +8,15 @@ import numpy as np
 from ..._backends import Backend
 from ..._core.axes import TimeAxis
 from ..._core.layers import Layers
-from ..._core.types import Array, Progress, no_progress
+from ..._core.progress import Progress, no_progress
+from ..._core.types import Array
 from .rays import shoot, vertical_time
 
 _NODES = 200  # reflectors traced for each receiver; the rest are interpolated
 
 
 @dataclass(frozen=True)
-class Section:
+class WellSection:
     """One wavefield, with a trace for each level."""
 
     data: Array
@@ -35,8 +36,8 @@ class Reflections:
     incidence: Array  # of the P wave's at the reflector
 
 
-def reflections(
-    layers: Layers, section: Section, converted: bool, deepest: float, nodes: int = _NODES
+def reflections_to_levels(
+    layers: Layers, section: WellSection, converted: bool, deepest: float, nodes: int = _NODES
 ) -> Iterator[Reflections]:
     up, bases = layers.vs if converted else layers.vp, layers.depth[:-1]
     for depth, offset in zip(section.depth, section.offset, strict=True):
@@ -54,25 +55,27 @@ def depth_at(layers: Layers, t_pp: Array) -> Array:
     return np.interp(t_pp, 2 * vertical_time(layers, layers.vp, knots), knots)
 
 
-def reach(layers: Layers, section: Section) -> float:
+def reach(layers: Layers, section: WellSection) -> float:
     """The depth of the deepest reflector that the record is long enough for."""
     own = vertical_time(layers, layers.vp, section.depth[-1:])
     return float(max(depth_at(layers, section.axis.times[-1] + own)[0], section.depth[-1] + 1))
 
 
-def arrival_sines(layers: Layers, section: Section, converted: bool) -> Array:
+def arrival_sines(layers: Layers, section: WellSection, converted: bool) -> Array:
     """Of the angle at which a reflection would arrive, at each sample."""
     return np.array(
         [
             np.interp(section.axis.times, np.maximum.accumulate(rays.time), rays.sine)
-            for rays in reflections(layers, section, converted, reach(layers, section), 40)
+            for rays in reflections_to_levels(
+                layers, section, converted, reach(layers, section), 40
+            )
         ]
     ).clip(0, 0.95)
 
 
 def corrected(
     layers: Layers,
-    section: Section,
+    section: WellSection,
     converted: bool,
     depths: Array,
     max_angle: float,
@@ -84,7 +87,7 @@ def corrected(
     Distances are NaN where the trace has nothing to give.
     """
     times, runs = np.zeros((2, len(section.depth), len(depths)))
-    for level, rays in enumerate(reflections(layers, section, converted, depths[-1])):
+    for level, rays in enumerate(reflections_to_levels(layers, section, converted, depths[-1])):
         times[level], run, sine = (
             np.interp(depths, rays.depth, values)
             for values in (rays.time, rays.run, rays.incidence)
@@ -109,7 +112,7 @@ def binned(values: Array, runs: Array, size: float, count: int) -> Array:
 
 
 def corridor(
-    layers: Layers, section: Section, width: float, backend: Backend
+    layers: Layers, section: WellSection, width: float, backend: Backend
 ) -> tuple[Array, Array]:
     """Upgoing P in two-way time, and its stack over `width` seconds below each receiver.
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._core.errors import InputError
 from ..._core.layers import Layers
 from ..._core.types import Array
-from ..._io.vsp_tables import Picks
+from .levels import Picks
 from .rays import Rays, shoot
 
 _SLOWEST, _FASTEST = 10.0, 12_000.0  # m/s

@@ -10,7 +10,6 @@ from ..._core.interpolate import FineTraces, delay
 from ..._core.types import Array
 from ..signal.paths import best_path
 
-FILTERS = ("median", "fk")
 _RATIOS = np.geomspace(1.3, 6, 40)  # of an S wave's slope down the well to a vertical P wave's
 
 

@@ -9,7 +9,8 @@ bar then counts what smoothing may have hidden, as well as the noise.
 import numpy as np
 from scipy.linalg import eigh
 
-from ..._core.types import Array, Progress
+from ..._core.progress import Progress
+from ..._core.types import Array
 from .fitting import Fit
 from .problem import Problem
 

@@ -25,7 +25,7 @@ class Track:
     conversion_error: float
 
 
-def scatter(times: Array, weights: Array | float = 1.0) -> float:
+def pick_error(times: Array, weights: Array | float = 1.0) -> float:
     """The random error of picks on a smooth curve, from their second differences."""
     bends = np.abs(np.diff(times, 2)) * np.sqrt(weights + 0 * times)[1:-1]
     return float(1.48 * np.median(bends) / np.sqrt(6))

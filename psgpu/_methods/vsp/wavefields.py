@@ -1,52 +1,26 @@
 """The processing flow, from three components to separate, deconvolved wavefields."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from ..._core.checks import number, numbers, one_of
 from ..._core.errors import InputError, counted, warn
 from ..._core.layers import Layers
-from ..._core.types import Array, Progress, no_progress
-from ..._io.tables import Table
-from ..._io.vsp_tables import Picks, default_tops, levels_of
-from ..._survey.vsp import Recording
+from ..._core.progress import Progress, no_progress
+from ..._core.tables import Table
+from ..._core.types import Array
+from ..._options.vsp import VspFlow
 from . import separation
-from .arrivals import PHASES, FirstArrivals, first_arrivals, rotated
+from .arrivals import FirstArrivals, first_arrivals, oriented
 from .deconvolution import Deconvolution, matched
-from .mapping import Section, arrival_sines
+from .levels import Picks, Recording, default_tops, levels_of
+from .mapping import WellSection, arrival_sines
 from .problem import Problem
 from .rays import layers_from_tops, vertical_time
 from .smoothing import smoothed
 
 _GOOD_MATCH, _GOOD_CONTRAST = 0.7, 2.2
 _STEEP = np.radians(4)
-
-
-@dataclass(frozen=True)
-class ProcessSettings:
-    seed: tuple[float, ...] | None = None  # depth and time
-    separate: str = "median"
-    span: float | None = None  # of the filters, in metres
-    first_break: str = "peak"
-    decon: float = 0.4
-    corridor: float = 0.15
-    vertical: int = 1
-    depths: tuple[float, ...] | None = None  # first and step
-
-    def __post_init__(self) -> None:
-        one_of("--separate", self.separate, separation.FILTERS)
-        one_of("--first-break", self.first_break, PHASES)
-        one_of("--vertical", str(self.vertical), ("1", "2", "3"))
-        number("--span", 1 if self.span is None else self.span, above=0)
-        number("--corridor", self.corridor, above=0)
-        for name, pair in (("--seed", self.seed), ("--depths", self.depths)):
-            if pair is not None and numbers(name, pair).shape != (2,):
-                raise InputError(f"{name} takes two numbers.")
-        for name, seconds in (("--decon", self.decon), ("--corridor", self.corridor)):
-            if number(name, seconds, least=0) > 10:
-                raise InputError(f"{name} {seconds:g} looks like milliseconds. Give seconds.")
 
 
 @dataclass(frozen=True)
@@ -61,11 +35,11 @@ class Wavefields:
     s_times: Array  # of an S wave down the well, roughly
 
 
-def process(recording: Recording, settings: ProcessSettings, progress: Progress) -> Wavefields:
+def process(recording: Recording, settings: VspFlow, progress: Progress) -> Wavefields:
     axis = recording.axis
     found = first_arrivals(recording.data, axis, recording.depth, settings.first_break)
     good = _check(recording, found)
-    data = rotated(recording.data, found.tool_angle) / found.amplitude[:, None]
+    data = oriented(recording.data, found.tool_angle) / found.amplitude[:, None]
     # Spreading: with the direct wave scaled to 1, what is left grows with time.
     data *= np.maximum(axis.times / np.maximum(found.time, axis.dt)[:, None], 1)
     levels = levels_of(recording.depth[good])
@@ -95,7 +69,7 @@ def process(recording: Recording, settings: ProcessSettings, progress: Progress)
     layers = Layers(layers.thickness, layers.vp, layers.vp / np.interp(middles, depth, ratios))
     progress(0.6)
     up = rest - separation.downgoing_rest(rest, s_times, axis.dt, settings.separate, width)
-    section = Section(down_p, axis, depth, offset)
+    section = WellSection(down_p, axis, depth, offset)
     p_sines, s_sines = (arrival_sines(layers, section, converted) for converted in (False, True))
     up_p, up_s = separation.upgoing_p_and_s(up, p_sines, s_sines)
     # The same filter turned round takes the upgoing S away, and leaves the downgoing unsmoothed.
@@ -131,7 +105,7 @@ def _check(recording: Recording, found: FirstArrivals) -> Array:
 
 
 def _p_layers(name: str, depth: Array, offset: Array, times: Array, period: float) -> Layers:
-    table = Table(Path(name), {"depth": depth, "time": times, "offset": offset}, np.argsort(depth))
+    table = Table(name, {"depth": depth, "time": times, "offset": offset}, np.argsort(depth))
     picks = Picks(table, np.ones(len(depth)))
     tops = default_tops(picks, max(np.ptp(depth) / 50, 2 * np.median(np.diff(depth))))
     problem = Problem(picks, layers_from_tops(tops, *np.ones((2, len(tops)))), None)

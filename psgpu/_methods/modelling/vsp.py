@@ -1,42 +1,41 @@
-"""A three-component VSP in flat layers, with its answers."""
+"""A three-component VSP in flat layers."""
 
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.checks import require_memory
-from .._core.errors import InputError
-from .._core.layers import Layers
-from .._core.types import Array, Progress
-from .._io.output import write_columns
-from .._io.writer import check_storable, new_headers, trace_writer
-from .._methods.modelling.traces import add_wavelets, band_noise
-from .._methods.vsp.rays import shoot
-from .._options.reading import COMPONENTS
-from .._options.synth import SynthSettings
-from .._survey.vsp import MOST_LEVELS
+from ..._core.axes import TimeAxis
+from ..._core.errors import InputError
+from ..._core.layers import Layers
+from ..._core.progress import Progress
+from ..._core.room import require_memory
+from ..._core.types import Array
+from ..._options.synth import Synth
+from ..vsp.levels import MOST_LEVELS
+from ..vsp.rays import shoot
+from .traces import add_wavelets, band_noise, record_axis
 
-OUTPUTS = ("vsp.sgy", "model.csv", "levels.csv")
 _DIRECT = 5.0  # times as strong as a reflection
 
 
-def write_vsp(
-    folder: Path,
-    layers: Layers,
-    settings: SynthSettings,
-    record: dict[str, Any],
-    progress: Progress,
-) -> int:
-    """Returns the number of levels."""
+@dataclass(frozen=True)
+class ModelledVsp:
+    data: Array  # the vertical and the two horizontals of each level in turn
+    axis: TimeAxis
+    depth: Array
+    first_breaks: Array
+    tool_angle: Array  # degrees
+
+
+def model_vsp(layers: Layers, settings: Synth, progress: Progress) -> ModelledVsp:
     first, last, step = settings.vsp or (0, 0, 0)
-    if not (0 < first <= last and step > 0 and (last - first) / step < MOST_LEVELS):
+    if step <= 0 or (last - first) / step >= MOST_LEVELS:
         raise InputError(f"--vsp needs up to {MOST_LEVELS:,} depths, that rise from above 0.")
     depth, offset = np.arange(first, last + 1e-6 * step, step), settings.vsp_offset
     rng = np.random.default_rng(settings.seed)
     latest = shoot(layers, offset, max(layers.depth[-1], last), first, layers.vs).time.item()
-    axis = check_storable(settings.axis(latest))
+    axis = record_axis(settings, latest)
     require_memory(100 * len(depth) * axis.samples, "the VSP", "Use fewer levels.")
 
     direct = shoot(layers, offset, 0.0, depth, layers.vp).time
@@ -48,27 +47,7 @@ def write_vsp(
     data = np.stack([down, radial * np.cos(turn), radial * np.sin(turn)], axis=1)
     data = data.reshape(-1, axis.samples)
     data += settings.noise * band_noise(rng, len(data), axis, settings.frequency)
-    azimuth = np.radians(settings.azimuth)
-    headers = new_headers(
-        len(data),
-        shot=np.arange(len(data)) // 3 + 1,
-        channel=np.arange(len(data)) % 3 + 1,
-        trid=np.tile(
-            [COMPONENTS[name] for name in ("vertical", "inline", "crossline")], len(depth)
-        ),
-        offset=offset,
-        sx=offset * np.cos(azimuth),
-        sy=-offset * np.sin(azimuth),
-        gelev=-depth.repeat(3),
-    )
-    with trace_writer(folder / "vsp.sgy", axis, record) as writer:
-        writer.write(headers, data)
-    tops = layers.depth - layers.thickness
-    write_columns(folder / "model.csv", depth=tops, vp=layers.vp, vs=layers.vs)
-    write_columns(
-        folder / "levels.csv", depth=depth, time=direct, tool_angle=np.degrees(turn[:, 0])
-    )
-    return len(depth)
+    return ModelledVsp(data, axis, depth, direct, np.degrees(turn[:, 0]))
 
 
 def _waves(

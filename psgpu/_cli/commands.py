@@ -1,0 +1,306 @@
+"""The commands, in the order that the help lists them, and what each prints when it is done."""
+
+import json
+import os
+import platform
+import sys
+from contextlib import suppress
+from typing import Annotated, Any
+
+import typer
+
+from .._core.errors import counted
+from .._core.names import PARITY, __version__
+from .._options.base import Options
+from .._options.common import Summary
+from .._options.forms import Switch
+from .._options.imaging import CcpScan, Eom, Migrate, Stack
+from .._options.machine import Bench, Doctor
+from .._options.mapping import Ps2pp, Register, WellLog
+from .._options.prepare import Fold, Rotate, Statics
+from .._options.reading import Info, Reading
+from .._options.scan import Demo, Scan, View
+from .._options.synth import Synth
+from .._options.vsp import VspImage, VspInvert, VspProcess
+from .flags import Call, Command, OnTerminal
+from .terminal import say, show_rows, show_table, tell
+
+SOME_FAILED = 3  # the exit status of a run that finished without its bad gathers
+COMMANDS: list[Command] = []
+_START, _PREPARE, _FIND, _IMAGE = "Start", "Prepare", "Find velocities and gamma", "Image"
+TIE, _CHECK = "Tie", "Check this machine"
+_PICK_FORMATS = {
+    "gather": ".0f", "t_ps": ".3f", "v_ps": ".0f", "gamma_moveout": ".2f", "semblance": ".2f",
+    "gamma0": ".3f", "gamma0_sigma": ".3f", "t_pp": ".3f", "depth": ".0f", "flag": "",
+}  # fmt: skip
+_EOM_FORMATS = {
+    "x": ".0f", "y": ".0f", "t_ps": ".3f", "v_c": ".0f", "v_s": ".0f", "gamma0": ".3f",
+    "depth": ".0f", "flag": "",
+}  # fmt: skip
+_BENCH_FORMATS = {
+    "job": "", "entry": "", "share_timed": ".0%", "seconds": ".3f", "spread": ".0%",
+    "million_per_s": ",.0f", "times_plain": ".1f", "memory_mb": ".0f",
+}  # fmt: skip
+_INFO_UNITS = {"dt": " s", "start": " s", "offset_min": " m", "offset_max": " m"}
+
+
+def _command(kind: type[Options], heading: str, label: str = "", piped: str | None = None) -> Any:
+    return lambda report: COMMANDS.append(Command(kind, report, heading, label, piped))
+
+
+class _Json(OnTerminal):
+    as_json: Annotated[bool, Switch("Print JSON.", flag="--json")] = False
+
+
+class _Info(Info, _Json): ...
+
+
+class _Bench(Bench, _Json): ...
+
+
+class _View(View, OnTerminal):
+    browser: Annotated[bool, Switch("Open the address in a browser.")] = True
+
+
+@_command(Demo, _START)
+def demo(options: Demo, call: Call) -> None:
+    call()
+    output, data = options.output, options.output / "data"
+    say("Picked:")
+    show_table(output / "picks.csv", _PICK_FORMATS)
+    say("True:")
+    show_table(data / "truth.csv", _PICK_FORMATS)
+    say(f"The picks, the cube and the figures are in {output}, and the gather in {data}")
+
+
+@_command(Synth, _START, "Ray tracing", piped="ps.sgy")
+def synth(options: Synth, call: Call) -> None:
+    traces = counted(call()["traces"], "trace")
+    say(f"Wrote {traces} of each component, and truth.csv, in {options.output}")
+
+
+@_command(_Info, _START, "Reading")
+def info(options: _Info, call: Call) -> None:
+    facts = call()
+    if options.as_json:
+        return print(json.dumps(facts, indent=2))
+    for name, value in facts.items():
+        if isinstance(value, dict):
+            value = ", ".join(f"{count:,} {kind}" for kind, count in value.items())
+        elif isinstance(value, bool):
+            value = "yes" if value else "no"
+        elif isinstance(value, float):
+            value = f"{value:g}{_INFO_UNITS.get(name, '')}"
+        say(f"{name:<12} {'unknown' if value is None else value}")
+
+
+@_command(Rotate, _PREPARE, "Rotating", piped="radial.sgy")
+def rotate(options: Rotate, call: Call) -> None:
+    summary = call()
+    azimuth = summary["h1_azimuth"]
+    if options.h1_azimuth == "auto":
+        say(
+            f"H1 azimuth: {azimuth:.1f} +/- {summary['h1_azimuth_sigma']:.2f} degrees, or "
+            f"{azimuth + 180:.1f}: the data leave 180 degrees, and so the polarity, open."
+        )
+    if not summary["has_north"]:
+        say(
+            "With no coordinates, positive offsets stand for north. Their rotation angle theta is "
+            f"{(180 - azimuth) % 360 - 180:.1f} degrees."
+        )
+    say(
+        f"Rotated {counted(summary['pairs'], 'pair')}; {summary['transverse_share']:.1%} of the "
+        f"energy is on the transverse. Results are in {options.output}"
+    )
+
+
+@_command(Fold, _PREPARE)
+def fold(options: Fold, call: Call) -> None:
+    summary = call()
+    say(f"Fold in {summary['bin']:g} m bins:")
+    show_rows(summary["folds"], {"binning": "", "greatest": "d", "unevenness": ".0%"})
+    say(
+        f"The best ACP bin for gamma {options.gamma:g} is {summary['best_bin']:g} m, where the "
+        f"unevenness is {summary['best_bin_unevenness']:.0%}. Results are in {options.output}"
+    )
+
+
+@_command(Statics, _PREPARE, "Statics")
+def statics(options: Statics, call: Call) -> None:
+    summary = call()
+    say(
+        f"Found delays of {1000 * summary['receiver_rms']:.1f} ms rms at "
+        f"{counted(summary['receivers'], 'receiver')}, on a datum of {summary['datum']:.0f} m. "
+        f"Other commands take them with --statics {options.output}"
+    )
+
+
+@_command(Scan, _FIND)
+def scan(options: Scan, call: Call) -> None:
+    summary, output = call(), options.output
+    show_table(output / "picks.csv", _PICK_FORMATS)
+    by = json.loads((output / "run.json").read_text())["parameters"]["gather_by"]
+    say(
+        f"{counted(summary['picks'], 'pick')} in {counted(summary['gathers'], 'gather')} "
+        f"(by {by}). Results are in {output}"
+    )
+    if summary["failed"]:
+        tell(f"error: {counted(summary['failed'], 'bad gather')} skipped: {output / 'failed.csv'}")
+        raise typer.Exit(SOME_FAILED)
+
+
+def _stack_size(summary: Summary) -> str:
+    size = "a stack of {inlines} x {crosslines} bins of {bin:g} m, with fold up to {greatest_fold}"
+    return size.format(**summary)
+
+
+@_command(CcpScan, _FIND, piped="stack.sgy")
+def ccp_scan(options: CcpScan, call: Call) -> None:
+    summary = call()
+    stacked = f" and {_stack_size(summary)}" if "bin" in summary else ""
+    say(f"Wrote {counted(summary['picks'], 'pick')}{stacked}. Results are in {options.output}")
+
+
+@_command(Eom, _FIND)
+def eom(options: Eom, call: Call) -> None:
+    summary = call()
+    show_table(options.output / "picks.csv", _EOM_FORMATS)
+    say(
+        f"Wrote {counted(summary['picks'], 'pick')} at {counted(summary['places'], 'place')}, "
+        f"after up to {summary['passes']} passes. Results are in {options.output}"
+    )
+
+
+@_command(_View, _FIND)
+def view(options: _View, call: Call) -> None:
+    # With no display, a text browser would take over the terminal.
+    has_display = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
+
+    def ready(address: str) -> None:
+        say(address)
+        tell("Open that address. Ctrl-C stops the server.")
+        if options.browser and has_display:
+            import threading
+            import webbrowser
+
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    with suppress(KeyboardInterrupt):
+        call(ready=ready)
+
+
+@_command(Stack, _IMAGE, piped="stack.sgy")
+def stack(options: Stack, call: Call) -> None:
+    say(f"Wrote {_stack_size(call())}. Results are in {options.output}")
+
+
+@_command(Migrate, _IMAGE, piped="image.sgy")
+def migrate(options: Migrate, call: Call) -> None:
+    say(
+        "Wrote an image of {inlines} x {crosslines} bins of {bin:g} m, with an aperture of "
+        "{aperture:g} m. Results are in {output}".format(**call(), output=options.output)
+    )
+
+
+@_command(Ps2pp, _IMAGE, "Mapping", piped="")
+def ps2pp(options: Ps2pp, call: Call) -> None:
+    traces = counted(call()["traces"], "trace")
+    from .._io.traces import Traces
+
+    axis = Traces([options.output], Reading(), if_mixed="all").axis
+    scale, unit = (1000, "m") if options.to == "depth" else (1, "s")
+    first, last, step = (scale * value for value in (axis.start, axis.end, axis.dt))
+    say(f"Wrote {options.output}: {traces}, {first:g} to {last:g} {unit} every {step:g}")
+
+
+@_command(Register, TIE, "Matching")
+def register(options: Register, call: Call) -> None:
+    call()
+    columns = dict.fromkeys(("t_ps", "t_pp", "gamma0", "gamma_interval"), ".3f")
+    show_table(options.output / "picks.csv", {"gather": ".0f", **columns, "match": ".2f"})
+    say(f"Results are in {options.output}")
+
+
+@_command(WellLog, TIE)
+def well(options: WellLog, call: Call) -> None:
+    say(
+        "gamma0 is {gamma0:.3f} over the logged {top:.0f} to {base:.0f} m. Results are in "
+        "{output}".format(**call(), output=options.output)
+    )
+
+
+@_command(VspProcess, TIE, "Processing")
+def vsp_process(options: VspProcess, call: Call) -> None:
+    found = call()
+    say("Picked {levels} first breaks, which scatter by {first_break_error:.4f} s.".format(**found))
+    if options.seed:
+        tracked = (
+            "Tracked a {wave} S wave on {picks} levels, with a scatter of {pick_error:.4f} s. It "
+            "meets the first breaks at {conversion_depth:.0f} +/- {conversion_error:.1f} m."
+        )
+        say(tracked.format(**found))
+    say(f"Results are in {options.output}")
+
+
+@_command(VspInvert, TIE, "Fitting")
+def vsp_invert(options: VspInvert, call: Call) -> None:
+    found = call()
+    name = "vp" if options.conversion_depth is None else "vs"
+    formats = {"depth": ".1f", "vp": ".0f", name: ".0f", f"{name}_sigma": ".1f", "flag": ""}
+    show_table(options.output / f"{name}.csv", formats)
+    say(
+        f"Fitted the {found['wave']} wave at {counted(found['levels'], 'level')}, to "
+        f"{1e3 * found['rms_residual']:.2f} ms rms. Results are in {options.output}"
+    )
+
+
+@_command(VspImage, TIE, "Mapping")
+def vsp_image(options: VspImage, call: Call) -> None:
+    found = call()
+    waves = " and ".join(wave.upper() for wave in found["waves"])
+    say(
+        f"Mapped {waves} in {found['bins']} bins, to {found['depth']:g} m. "
+        f"Results are in {options.output}"
+    )
+
+
+@_command(Doctor, _CHECK)
+def doctor(options: Doctor, call: Call) -> None:
+    say(f"psgpu {__version__}, Python {platform.python_version()}, {platform.machine()}")
+    findings, wrong = call(), False
+    for found in findings:
+        text = f"{'runs' if found['runs'] else 'does not run'}: {found['text']}"
+        if (difference := found["difference"]) is not None:
+            agrees = difference < PARITY
+            wrong |= not agrees
+            verdict = "passed" if agrees else "FAILED, so do not use this backend"
+            text += f". Parity with numpy {verdict} ({difference:.4f}, limit {PARITY})."
+        say(f"{found['name']:<6}{text}")
+    say(f"auto chooses {next(found['name'] for found in findings if found['runs'])}.")
+    raise typer.Exit(int(wrong))
+
+
+@_command(_Bench, _CHECK, "Timing")
+def bench(options: _Bench, call: Call) -> None:
+    found = call()
+    if options.as_json:
+        return print(json.dumps(found, indent=2))
+    say("{processor}; best backend {best_backend}".format(**found["hardware"]))
+    show_rows(found["results"], _BENCH_FORMATS, most=200)
+    say("Rates count cell-traces, or samples times gammas (ccp) or gathers (eom).")
+    say("Slow entries are timed on a share of the job.")
+    if survey := found["survey"]:
+        took = "survey: {gathers} gathers in {seconds:.1f} s, {kernel_share:.0%} in kernels."
+        say(took.format(**survey))
+    if limits := found["limits"]:
+        peak = (
+            "One core loads {load_gb_per_s:.0f} GB/s from L1, and does {gflop_per_s:.0f} Gflop/s."
+        )
+        say(peak.format(**limits))
+    if limits and "share_of_loads" in limits:
+        say(
+            "Counted as the plain sums, the standard job reaches {share_of_loads:.0%} and "
+            "{share_of_arithmetic:.0%} of those.".format(**limits)
+        )
+    if not any(row["entry"] == "numba" for row in found["results"]):
+        say("To race Numba on the scans, install the bench extra.")

@@ -1,0 +1,29 @@
+"""A task, and its result."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from .._backends import Backend
+from .._core.progress import Progress, no_progress
+from .._core.types import Array
+
+
+@dataclass
+class Result:
+    arrays: dict[str, Array] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)  # anything that JSON holds
+
+
+class Task(Protocol):
+    """Small, picklable and repeatable. It reads its own traces, and writes nothing."""
+
+    def load(self) -> Any:
+        """Whatever can be read ahead, while the task before is computing."""
+
+    def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result: ...
+
+
+def finish(task: Task, loaded: Any, backend: Backend, progress: Progress = no_progress) -> Result:
+    result = task.run(loaded, backend, progress)
+    result.facts["backend"] = str(backend)
+    return result

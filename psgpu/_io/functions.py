@@ -1,0 +1,148 @@
+"""Reads tables of velocity, gamma and layers, as the values that the methods take."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from .._core.checks import one_of
+from .._core.errors import InputError, counted, warn
+from .._core.flags import RESOLVED
+from .._core.layers import MODELS, MOST_LAYERS, Layers
+from .._core.names import LAWS
+from .._core.tables import Table
+from .._methods.functions.gamma0 import check_gamma0
+from .._methods.functions.lateral import LateralFunctions
+from .._methods.imaging.moveout import Moveout, gamma2_moveout, pp_moveout, velocity_moveout
+from .._options.imaging import StackingVelocities
+from .._options.tables import GivenTable, TableSource
+from .output import RECORD
+from .tables import read_table, read_text
+from .velocity_files import read_velocity_file
+
+PLACE_COLUMNS = ("x", "y", "gather", "flag")
+_SCAN_TABLES = ("picks.csv", "volume.csv", "edited.csv", "edited_volume.csv")
+_FASTEST = 15_000.0
+
+
+def load_velocities(
+    path: TableSource, time: str, velocity: str, more: Sequence[str] = ()
+) -> LateralFunctions:
+    """From a table, a Seismic Unix parameter file or VFUNC cards."""
+    text = read_text(path)
+    table = read_velocity_file(path, text, time, velocity)
+    table = table or read_table(path, (time, velocity), (*more, *PLACE_COLUMNS), text)
+    table.require(
+        ~((table[velocity] <= 0) | (table[velocity] > _FASTEST)),
+        f"{velocity} is {{{velocity}}}; give m/s, above 0 and up to {_FASTEST:,.0f}.",
+    )
+    return LateralFunctions(table, time, (velocity,))
+
+
+def load_pp_velocities(path: TableSource) -> LateralFunctions:
+    return load_velocities(path, "t_pp", "v_rms")
+
+
+def load_gamma0(path: TableSource) -> LateralFunctions:
+    optional = ("gamma0_sigma", "depth", "v_ps", *PLACE_COLUMNS)
+    field = LateralFunctions(read_table(path, ("t_ps", "gamma0"), optional), "t_ps", ("gamma0",))
+    unresolved = 0
+    for function in field.functions:
+        check_gamma0(function)
+        if function.has("gamma0_sigma"):
+            unresolved += int((function["gamma0_sigma"] > RESOLVED * function["gamma0"]).sum())
+    if unresolved:
+        warn(f"{path}: gamma0 is unresolved in {counted(unresolved, 'row')}, used as given.")
+    return field
+
+
+def load_scans(path: TableSource) -> list[Table]:
+    """A scan's functions, to draw against a well."""
+    table = read_table(path, ("t_ps", "gamma0", "depth"), ("gamma0_sigma", "gather", "flag"))
+    return LateralFunctions(table, "t_ps", ("gamma0",)).functions
+
+
+def load_layers(model: TableSource) -> Layers:
+    """One of MODELS, or a table of thickness, vp and vs."""
+    if isinstance(model, Path) and str(model) in MODELS and not model.is_file():
+        return MODELS[str(model)]
+    if isinstance(model, Path) and not model.exists():
+        raise InputError(f"{model}: no such file. Give a layer table, or {', '.join(MODELS)}.")
+    table = read_table(model, ("thickness", "vp", "vs"), ("r_pp", "r_ps"))
+    table.require_filled("thickness", "vp", "vs")
+    table.require(table["thickness"] > 0, "thickness is {thickness}; it must be more than 0.")
+    table.require(table["vs"] > 0, "vs is {vs}; converted waves need it to be more than 0.")
+    table.require(table["vp"] > table["vs"], "vp ({vp}) must exceed vs ({vs}). Check the columns.")
+    if len(table) > MOST_LAYERS:
+        raise InputError(f"{model}: {len(table):,} layers. Block it to {MOST_LAYERS:,} or fewer.")
+    strengths = np.ones((2, len(table)))
+    for row, name in zip(strengths, ("r_pp", "r_ps"), strict=True):
+        if table.has(name):
+            table.require_filled(name)
+            row[:] = table[name]
+    return Layers(table["thickness"], table["vp"], table["vs"], strengths)
+
+
+def load_gamma2(path: TableSource) -> LateralFunctions:
+    table = read_table(path, ("t_ps", "gamma2"), ("gamma0", *PLACE_COLUMNS))
+    return LateralFunctions(table, "t_ps", ("gamma2",))
+
+
+def load_moveout(velocity: TableSource | None, options: StackingVelocities) -> Moveout:
+    """For PS, from a scan's picks, or a CCP scan's with the PP velocities. Or for PP."""
+    if velocity is None:
+        if options.gamma or not options.pp_velocity:
+            raise InputError(
+                "give --velocity TABLE to stack PS, or --pp-velocity TABLE alone for PP."
+            )
+        return pp_moveout(load_pp_velocities(options.pp_velocity))
+    gamma0 = load_gamma0(options.gamma) if options.gamma else None
+    asymptotic = options.bin_by == "acp"
+    header = read_text(velocity)[:20_000].lower()
+    if "gamma2" in header and "v_ps" not in header:
+        if options.pp_velocity is None:
+            raise InputError(f"{velocity}: gamma2 goes with PP velocities. Give --pp-velocity too.")
+        gamma2, pp = load_gamma2(velocity), load_pp_velocities(options.pp_velocity)
+        return gamma2_moveout(gamma2, pp, gamma0, asymptotic)
+    speeds = load_velocities(velocity, "t_ps", "v_ps", ("gamma_moveout", "gamma0"))
+    law = one_of("--moveout", options.moveout or _recorded_law(velocity), LAWS)
+    return velocity_moveout(speeds, law, gamma0, asymptotic)
+
+
+def _recorded_law(table: TableSource) -> str:
+    """The law of the scan that made this table."""
+    if isinstance(table, GivenTable):
+        return table.law or "exact"
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if table.name in _SCAN_TABLES:
+            return json.loads(table.with_name(RECORD).read_text())["parameters"]["moveout"]
+    return "exact"
+
+
+def load_migration_velocities(path: TableSource) -> LateralFunctions:
+    """v_c, as eom picks it, or else gamma0."""
+    table = read_table(path, ("t_ps",), ("v_c", "gamma0", *PLACE_COLUMNS))
+    if not table.has("v_c") and not table.has("gamma0"):
+        raise InputError(
+            f"{path}: it has neither v_c nor gamma0. Give the picks of eom, or of scan or "
+            "register. v_ps is not v_c, and cannot stand in for it."
+        )
+    return load_velocities(path, "t_ps", "v_c") if table.has("v_c") else load_gamma0(path)
+
+
+def load_horizons(path: TableSource) -> list[Table]:
+    table = read_table(path, ("t_pp", "t_ps"), PLACE_COLUMNS)
+    functions = LateralFunctions(table.take(table["t_ps"] != 0), "t_ps", ("t_pp", "t_ps")).functions
+    for function in functions:
+        function.require_filled("t_pp")
+        in_pp, in_ps = (np.diff(function[name], prepend=0) for name in ("t_pp", "t_ps"))
+        function.require(in_pp > 0, "t_pp {t_pp} is not after the horizon above. Check the pair.")
+        function.require(
+            in_ps > in_pp,
+            "PS {t_ps} and PP {t_pp} would make S faster than P in the interval above. "
+            "Check the pair, and that the columns are not swapped.",
+        )
+        function.columns["gamma0"] = 2 * function["t_ps"] / function["t_pp"] - 1
+    return functions

@@ -1,0 +1,122 @@
+"""Rotates H1 and H2 to radial and transverse, through an azimuth that is given or found."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from ..._core.acquisition import Acquisition
+from ..._core.errors import InputError, counted, named_places, warn
+from ..._core.grid import distinct
+from ..._core.physics import rotate_axes
+from ..._core.progress import Progress, part_of
+from ..._core.tables import rows_by_key
+from ..._core.types import Array
+from ..._options.prepare import Orienting
+from . import orientation
+
+_BLOCK = 1000  # traces at a time
+_TRACES_A_RECEIVER = 60  # enough for its azimuth; a large survey is sampled down to this
+_FEWEST_SHOTS = 50  # that such a sample keeps
+_SURE = 10.0  # degrees
+Read = Callable[[Array], tuple[Array, Array]]  # H1 and H2 of those pairs
+
+
+def rotated(h1: Array, h2: Array, theta: Array) -> tuple[Array, Array]:
+    """`theta` is the source-to-receiver azimuth less H1's, in degrees. H2 is 90 past H1."""
+    radians = np.radians(theta)[:, None]
+    return rotate_axes(
+        h1, h2, np.cos(radians).astype(np.float32), np.sin(radians).astype(np.float32)
+    )
+
+
+class Horizontals:
+    """Where the pairs of traces were recorded, and the shots that the azimuths are found from."""
+
+    def __init__(
+        self, name: str, dt: float, offsets: Array, shots: Array, located: Acquisition | None
+    ) -> None:
+        self.name, self.dt, self.offsets = name, dt, offsets
+        if located:
+            self.azimuths = located.azimuths
+            self.stations, self.receiver = distinct(located.receiver)
+        else:
+            # Positive offsets stand for north, and the traces are taken for one receiver's.
+            self.azimuths = np.where(offsets < 0, 180.0, 0.0)
+            self.stations, self.receiver = np.full((1, 2), np.nan), np.zeros(len(offsets), int)
+        groups = rows_by_key(shots)[1]
+        wanted = _TRACES_A_RECEIVER * len(self.stations) / len(offsets)
+        if wanted < 1 and len(offsets) > 20 * _BLOCK:
+            share = max(wanted, _FEWEST_SHOTS / len(groups))
+            groups = list(compress(groups, np.random.default_rng(0).random(len(groups)) < share))
+        self.shots = [part for shot in groups for part in in_blocks(shot)]
+
+    def theta(self, pairs: Array | slice, h1_azimuths: Array) -> Array:
+        """The angle to rotate those pairs by, given each receiver's azimuth."""
+        return self.azimuths[pairs] - h1_azimuths[self.receiver[pairs]]
+
+    def sample(self, read: Read, progress: Progress) -> Iterator[tuple[Array, Array, Array]]:
+        for index, pairs in enumerate(self.shots):
+            progress(index / len(self.shots))
+            yield pairs, *read(pairs)
+
+
+def in_blocks(rows: Array) -> list[Array]:
+    return np.array_split(rows, len(rows) // _BLOCK + 1)
+
+
+@dataclass(frozen=True)
+class Azimuths:
+    """Of H1, in degrees clockwise from north."""
+
+    evidence: orientation.Orientation
+    survey: float
+    own: Array  # each receiver's
+    used: Array
+    flags: list[str]
+
+
+def find_azimuths(
+    traces: Horizontals, read: Read, options: Orienting, progress: Progress
+) -> Azimuths:
+    """It reads the traces twice: for the line that they move along, and for their polarity."""
+    count, given = len(traces.stations), options.given_azimuth
+    polarisations = np.zeros(len(traces.offsets), complex)
+    for pairs, h1, h2 in traces.sample(read, part_of(progress, 0, 2)):
+        polarisations[pairs] = orientation.polarisation(h1, h2, traces.dt)
+    polarisations[traces.offsets == 0] = 0
+    found = orientation.orient(polarisations, traces.azimuths, traces.receiver, count)
+    azimuth = found.survey if given is None else given
+    if given is None and not options.per_receiver and found.survey_sigma > _SURE:
+        raise InputError(
+            f"{traces.name}: the data show no common H1 azimuth. Give --h1-azimuth DEGREES, or "
+            "--per-receiver if the geophones point different ways, or try --bandpass."
+        )
+    if abs(orientation.between_lines(found.survey, azimuth)) > max(_SURE, 4 * found.survey_sigma):
+        warn(
+            f"{traces.name}: the data put H1 at {found.survey:.0f} degrees, or opposite, not "
+            f"{azimuth:g}."
+        )
+    own = azimuth + orientation.between_lines(found.receivers, azimuth)
+    own = np.where((found.sigma > 2 * _SURE) | found.mirrored, azimuth, own)
+    votes = [np.empty((0, 3))]
+    for pairs, h1, h2 in traces.sample(read, part_of(progress, 1, 2)) if count > 1 else ():
+        radial = rotated(h1, h2, traces.theta(pairs, own))[0]
+        offsets, receiver = traces.offsets[pairs], traces.receiver[pairs]
+        votes.append(orientation.polarity_votes(radial, offsets, receiver, traces.dt))
+    signs = orientation.polarities(np.vstack(votes), count)
+    flags = orientation.flags(found, own, signs, azimuth)
+    own = np.where(signs < 0, own + 180, own)
+    used = own if options.per_receiver else np.full(count, azimuth)
+    return Azimuths(found, azimuth, own, used, flags)
+
+
+def warn_of_receivers(traces: Horizontals, flags: list[str], corrected: bool) -> None:
+    for word in sorted(set(flags) - {""}):
+        where = traces.stations[np.equal(flags, word)]
+        names = f": {named_places(where)}" if np.isfinite(where).all() else ""
+        cure = ""
+        if word in (orientation.REVERSED, orientation.MISORIENTED):
+            cure = " They were corrected." if corrected else " --per-receiver corrects them."
+        warn(f"{counted(len(where), 'receiver')} flagged {word}{names}.{cure}")

@@ -1,0 +1,168 @@
+"""Traces made ready to stack: their bins, their datum, and the kernel's view of both."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from scipy.spatial import KDTree
+
+from ..._backends.jobs import StackJob
+from ..._core.acquisition import Acquisition
+from ..._core.axes import TimeAxis
+from ..._core.errors import InputError, warn
+from ..._core.grid import blocks_of, distinct, in_sector
+from ..._core.types import Array
+from ..._options.imaging import Mutes, Summing
+from ..functions.lateral import Places
+from ..geometry.binning import survey_bins
+from .moveout import KNOT_STEP, Moveout
+
+_MOST_CURVES = 1000  # velocities are held constant over blocks of bins, to keep to this many
+
+
+class BinnedSurvey:
+    def __init__(
+        self,
+        acquisition: Acquisition,
+        offsets: Array,
+        record: TimeAxis,
+        options: Summing,
+        fraction: float,
+        cdps: Array | None = None,
+    ) -> None:
+        """`fraction` is how far along a trace it reflects: a half for PP."""
+        self.acquisition, self.offsets, self.record = acquisition, offsets, record
+        self.name, self._options, self._cdp_numbers = acquisition.name, options, cdps
+        self.bins = survey_bins(acquisition, fraction, options)
+        self.axis = self._output_axis()
+        self.used = self._used(fraction)
+        self.heights = acquisition.elevations * options.elevations
+        self.datum = self._datum()
+
+    def _output_axis(self) -> TimeAxis:
+        axis, span = self.record, self._options.time_range
+        if span is None:
+            return axis
+        inside = np.flatnonzero((axis.times > span[0] - 1e-9) & (axis.times < span[1] + 1e-9))
+        if not len(inside):
+            raise InputError(f"--time-range misses the record, which ends at {axis.end:g} s.")
+        return TimeAxis(float(axis.times[inside[0]]), axis.dt, len(inside))
+
+    def _used(self, fraction: float) -> Array:
+        traces, settings = self.acquisition, self._options
+        used, distances = traces.live.copy(), np.abs(self.offsets)
+        if settings.offset_range:
+            nearest, farthest = settings.offset_range
+            used &= (distances >= nearest) & (distances <= farthest)
+        if settings.azimuth_range:
+            used &= in_sector(traces.azimuths, *settings.azimuth_range)
+        if not used.any():
+            raise InputError(
+                f"{traces.name}: no trace is within --offset-range and --azimuth-range."
+            )
+        if (self.bins.locate(traces.conversion_points(fraction, used)) < 0).all():
+            raise InputError(f"{traces.name}: no trace falls on the grid. Check --grid.")
+        return used
+
+    def _datum(self) -> Array:
+        """Each bin's elevation: flat, or the smoothed surface."""
+        live = self.acquisition.live
+        heights = self.heights[live]
+        if (absent := ~heights.any(axis=0)).sum() == 1 and np.abs(heights).max() > 50:
+            kind = ("source", "receiver")[int(absent.argmax())]
+            warn(f"{self.name}: every {kind} elevation is 0. If unset, give --no-elevations.")
+        if self._options.datum is not None or not np.ptp(heights):
+            level = heights[0, 0] if self._options.datum is None else self._options.datum
+            return np.full(self.bins.size, level, np.float32)
+        geometry = self.acquisition
+        points, levels = [], []
+        for xy, column in zip((geometry.source, geometry.receiver), heights.T, strict=True):
+            stations, which = distinct(xy[live])
+            points.append(stations)
+            levels.append(np.bincount(which, column) / np.bincount(which))
+        centres = self.bins.centres(np.arange(self.bins.size))
+        distances, nearest = KDTree(np.vstack(points)).query(centres, [1, 2])
+        weights = 1 / (distances + 1e-3)
+        surface = (np.concatenate(levels)[nearest] * weights).sum(axis=1) / weights.sum(axis=1)
+        # A Gaussian as wide as a running mean of the smoothing length.
+        sigma = self._options.datum_smoothing / self.bins.spacing[0] / 12**0.5
+        sigma = min(sigma, max(self.bins.shape))
+        smooth = gaussian_filter(surface.reshape(self.bins.shape), sigma, mode="nearest")
+        return smooth.ravel().astype(np.float32)
+
+    def datum_at(self, points: Array) -> Array:
+        """That of each point's bin, or of the nearest."""
+        bins = self.bins.locate(points)
+        for index in np.flatnonzero(bins < 0):
+            centres = self.bins.centres(np.arange(self.bins.size))
+            bins[index] = np.hypot(*(centres - points[index]).T).argmin()
+        return self.datum[bins]
+
+    def job(self, moveout: Moveout, mutes: Mutes) -> StackJob:
+        """For all the bins at once."""
+        bins = self.bins
+        side = math.ceil((bins.size / _MOST_CURVES) ** (1 if bins.shape[0] == 1 else 0.5))
+        row_of_bin, middles = blocks_of(bins, side, side)
+        curves, panels = moveout.tables(self.places(middles), self.axis.end, mutes)
+        return StackJob(
+            curves,
+            KNOT_STEP,
+            (row_of_bin if len(curves) > 1 else np.zeros_like(row_of_bin)).astype(np.int32),
+            self.datum,
+            bins.cells.shape[::-1],
+            bins.bin_of_cell,
+            panels,
+            moveout.binning,
+            self.axis,
+            self.record,
+            0,
+            bins.size,
+        )
+
+    def places(self, points: Array) -> Places:
+        """With the CDP number of the nearest midpoint, for tables that go by CDP."""
+        if self._cdps is None:
+            return Places(points)
+        numbers, midpoints = self._cdps
+        return Places(points, numbers[midpoints.query(points)[1]])
+
+    @cached_property
+    def _cdps(self) -> tuple[Array, KDTree] | None:
+        if self._cdp_numbers is None:
+            return None
+        numbers, rows = np.unique(self._cdp_numbers, return_index=True)
+        midpoints = self.acquisition.conversion_points(0.5, rows)
+        return (numbers, KDTree(midpoints)) if len(numbers) > 1 else None
+
+    def reaching(self, tile: StackJob) -> Array:
+        """Which traces may reflect within the tile."""
+        cells, traces = self.bins.cells, self.acquisition
+        inside = np.arange(tile.first_bin, tile.first_bin + tile.bin_count)
+        if tile.bin_of_cell is not None:
+            inside = np.flatnonzero(np.isin(tile.bin_of_cell, inside))
+        if not len(inside):
+            return np.zeros_like(self.used)
+        corners = np.divmod(inside, cells.shape[1])[::-1]
+        # Unequal elevations can pull a conversion point back past the midpoint.
+        near = traces.source if np.ptp(self.heights) else (traces.source + traces.receiver) / 2
+        ends = cells.coordinates(near), cells.coordinates(traces.receiver)
+        after_first = (np.maximum(*ends) >= np.min(corners, axis=1) - 0.6).all(axis=1)
+        before_last = (np.minimum(*ends) <= np.max(corners, axis=1) + 0.6).all(axis=1)
+        return self.used & after_first & before_last
+
+    def kernel_geometry(self, rows: Array) -> Array:
+        """A row for each of those traces, as `StackJob` describes."""
+        source, receiver = (
+            self.bins.cells.coordinates(xy[rows])
+            for xy in (self.acquisition.source, self.acquisition.receiver)
+        )
+        offsets = np.abs(self.offsets[rows])[:, None]
+        direction = (receiver - source) / np.maximum(offsets, 1e-3)
+        return np.hstack([source, direction, offsets, self.heights[rows]]).astype(np.float32)
+
+
+def in_order_of_bin(geometry: Array) -> Array:
+    """A key to sort traces by, so that neighbours share their velocities and their output."""
+    along, across = np.rint(geometry[:, :2] + 0.67 * geometry[:, 2:4] * geometry[:, 4:5]).T
+    return across + 1j * along

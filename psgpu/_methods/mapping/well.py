@@ -1,0 +1,122 @@
+"""gamma0 and time-depth curves from a dipole sonic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..._core.errors import InputError, counted, warn
+from ..._core.layers import MOST_LAYERS, Layers
+from ..._core.tables import table_rows
+from ..._core.types import Array
+
+# Below these, Poisson's ratio and the bulk modulus would be negative.
+_DOUBTFUL_RATIO, _LEAST_RATIO = 2**0.5, (4 / 3) ** 0.5
+_SPIKE = 1.5  # times, or one over, the median of the neighbouring samples
+_LONG_GAP = 10.0  # metres
+_TOP = 50.0  # metres of log that stand in for an overburden not given
+
+
+@dataclass(frozen=True)
+class Sonic:
+    """Depth increases. NaN is a null."""
+
+    name: str  # for messages
+    depth: Array
+    vp: Array
+    vs: Array
+
+
+@dataclass(frozen=True)
+class Well:
+    name: str
+    layers: Layers  # one per log sample, under one for the overburden if the log starts deep
+    top: float  # of the log, in metres
+
+    @property
+    def logged(self) -> slice:
+        return slice(int(self.top > 0), None)
+
+    @property
+    def logged_gamma0(self) -> Array:
+        """S time over P time from the top of the log, which owes nothing to the overburden."""
+        layers, rows = self.layers, self.logged
+        return Layers(layers.thickness[rows], layers.vp[rows], layers.vs[rows]).gamma0
+
+    def blocked(self, thickness: float) -> Layers:
+        """Layers of about that thickness, which keep the log's vertical times."""
+        layers = self.layers
+        count = max(round((layers.depth[-1] - self.top) / thickness), 1)
+        if count >= MOST_LAYERS:
+            raise InputError(f"--block {thickness:g} gives {count:,} layers. Use thicker blocks.")
+        depths = np.unique(np.append(0, np.linspace(self.top, layers.depth[-1], count + 1)))
+        down, both = (
+            np.diff(np.interp(depths, np.append(0, layers.depth), np.append(0, times)))
+            for times in (layers.t_pp / 2, layers.t_ps)
+        )
+        return Layers(np.diff(depths), np.diff(depths) / down, np.diff(depths) / (both - down))
+
+
+def well_of(sonic: Sonic, name: str, overburden: tuple[float, ...] | None = None) -> Well:
+    """`overburden` is Vp and Vs above the log."""
+    depth, p_slowness, s_slowness = _cleaned(sonic)
+    thickness = np.diff(depth)
+    vp, vs = (2 / (slowness[1:] + slowness[:-1]) for slowness in (p_slowness, s_slowness))
+    if depth[0] > 0:
+        if overburden is None:
+            overburden = tuple(
+                1 / s[depth <= depth[0] + _TOP].mean() for s in (p_slowness, s_slowness)
+            )
+            warn(
+                f"{sonic.name}: the log starts at {depth[0]:.0f} m. Above that, times and gamma0 "
+                f"assume its top velocities ({overburden[0]:.0f} and {overburden[1]:.0f} m/s), "
+                "which are likely too fast. 'psgpu well --overburden VP,VS' sets them."
+            )
+        thickness, vp, vs = (
+            np.append(first, rest)
+            for first, rest in zip((depth[0], *overburden), (thickness, vp, vs), strict=True)
+        )
+    return Well(name, Layers(thickness, vp, vs), float(depth[0]))
+
+
+def _cleaned(sonic: Sonic) -> tuple[Array, Array, Array]:
+    """Depth and both slownesses, where both were logged, with bad samples and gaps bridged."""
+    present = np.isfinite(sonic.vp) & np.isfinite(sonic.vs)
+    impossible = present & (sonic.vp < _LEAST_RATIO * sonic.vs)
+    good = np.flatnonzero(present & ~impossible)
+    if len(good) < 2:
+        raise InputError(
+            f"{sonic.name}: the P and S curves have no depths in common at which Vp exceeds Vs. "
+            "Check the curves and their units."
+        )
+    logs = np.log([sonic.vp[good], sonic.vs[good]])
+    spikes = (np.abs(logs - median_filter(logs, (1, 15), mode="mirror")) > np.log(_SPIKE)).any(
+        axis=0
+    )
+    good = good[~spikes] if (~spikes).sum() > 1 else good
+    gaps = np.diff(sonic.depth[good])[np.diff(good) > 1]
+    repairs = {
+        f"{counted(impossible.sum(), 'sample')} with Vp/Vs under 1.15": impossible.any(),
+        counted(spikes.sum(), "spike"): spikes.any(),
+        f"gaps of up to {gaps.max(initial=0):.0f} m": (gaps > _LONG_GAP).any(),
+    }
+    if any(repairs.values()):
+        warn(f"{sonic.name}: bridged {', '.join(text for text, made in repairs.items() if made)}.")
+    if doubtful := np.count_nonzero(present & (sonic.vp < _DOUBTFUL_RATIO * sonic.vs)):
+        warn(
+            f"{sonic.name}: {counted(doubtful, 'sample')} with an impossible Vp/Vs, under 1.41. "
+            "Those over 1.15 are kept, because trimming one side of the scatter would bias gamma0."
+        )
+    depth = sonic.depth[good[0] : good[-1] + 1]
+    p, s = (np.interp(depth, sonic.depth[good], 1 / speed[good]) for speed in (sonic.vp, sonic.vs))
+    return depth, p, s
+
+
+def layer_rows(layers: Layers) -> list[dict[str, float]]:
+    """With each base's reflection strengths, from the contrasts in velocity, for synth."""
+    contrasts = np.diff(
+        np.log([layers.vp, layers.vs]), append=np.log([layers.vp, layers.vs])[:, -1:]
+    )
+    strengths = contrasts / np.maximum(np.abs(contrasts).max(axis=1, keepdims=True), 1e-9)
+    pp, ps = strengths
+    return table_rows(thickness=layers.thickness, vp=layers.vp, vs=layers.vs, r_pp=pp, r_ps=ps)

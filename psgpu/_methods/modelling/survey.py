@@ -1,0 +1,66 @@
+"""The traces of a synthetic surface survey."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._core.axes import TimeAxis
+from ..._core.errors import InputError
+from ..._core.layers import Layers
+from ..._core.types import Array
+from ..._options.synth import Synth
+from .layout import Spread
+from .structures import structure_arrivals
+from .traces import add_wavelets, record_axis, reflections
+
+
+def check_earth(layers: Layers, settings: Synth) -> None:
+    if settings.relief / 2 + max(settings.anticline, 0) >= layers.thickness[0]:
+        raise InputError("--relief and --anticline cut through the top layer. Make them smaller.")
+    if (layers.vp / layers.vs).min() * (1 - abs(settings.gamma_change) / 2) <= 1:
+        raise InputError("--gamma-change takes Vp/Vs below 1. Make it smaller.")
+
+
+def survey_axis(layers: Layers, farthest: float, settings: Synth) -> TimeAxis:
+    slower = 1 + abs(settings.gamma_change) / 2
+    latest = np.hypot(slower * layers.t_ps[-1], farthest / layers.v_ps[-1]) + 2 * settings.statics
+    latest += (settings.relief + 2 * max(-settings.anticline, 0)) / layers.vs[0]
+    return record_axis(settings, latest)
+
+
+def shot_components(
+    layers: Layers,
+    spread: Spread,
+    shot: int,
+    receivers: Array,
+    axis: TimeAxis,
+    settings: Synth,
+) -> list[Array]:
+    """Radial, vertical, and H1 and H2 if wanted. Flat layers leave the transverse empty."""
+    rays = spread.on_map(spread.receivers[receivers] - spread.shots[shot])
+    radial, vertical = (
+        reflections(
+            layers,
+            np.hypot(*rays.T),
+            converted,
+            axis,
+            settings.frequency,
+            partial(spread.local_earth, shot, receivers, converted),
+        )
+        for converted in (True, False)
+    )
+    if settings.has_structures:
+        source, stations = (
+            np.column_stack([xy, -spread.elevation(xy)])
+            for xy in (spread.shots[[shot]], spread.receivers[receivers])
+        )
+        for data, converted in ((radial, True), (vertical, False)):
+            delays = spread.shot_delays[shot] + converted * spread.receiver_delays[receivers]
+            for times, amplitudes in structure_arrivals(
+                layers, settings, source, stations, converted
+            ):
+                add_wavelets(data, axis, times + delays, amplitudes, settings.frequency)
+    if settings.h1_azimuth is None:
+        return [radial, vertical]
+    theta = (np.arctan2(*rays.T) - np.radians(settings.h1_azimuth))[:, None]
+    return [radial, vertical, radial * np.cos(theta), radial * np.sin(theta)]

@@ -1,0 +1,38 @@
+"""The times, velocities and gammas that a scan tries."""
+
+import numpy as np
+
+from ..._core.axes import range_size, range_values
+from ..._core.errors import InputError
+from ..._core.names import LONGEST_TIME
+from ..._core.types import Array
+from ..._options.forms import Range, Values
+from ..._options.scan import Picking
+from ..semblance import check_grid
+
+_T0_STEP = 0.02  # seconds
+_USUAL_GAMMAS = (1.2, 6, 0.1)
+
+
+def scan_axes(options: Picking, start: float, end: float) -> tuple[Array, Array, Array]:
+    """t0, vps and gamma for a record from `start` to `end` seconds."""
+    if end <= 0:
+        raise InputError(f"the record ends at {end:g} s. Check the delay recording time.")
+    if t0 := options.t0:
+        last = t0[-1] if isinstance(t0, Values) else t0.last
+        if t0[0] > end or last > max(LONGEST_TIME, 2 * end):
+            raise InputError(f"--t0 runs far past the record's end at {end:g} s. Give seconds.")
+    first = min(np.ceil(max(start, 0) / _T0_STEP - 1e-6) * _T0_STEP, end)
+    gamma = options.gamma or ((1, 1, 1) if options.moveout == "hyperbolic" else _USUAL_GAMMAS)
+    axes = {"--t0": t0 or (first, end, _T0_STEP), "--vps": options.vps, "--gamma": gamma}
+    check_grid(*(len(a) if isinstance(a, Values) else range_size(a) for a in axes.values()))
+    times, speeds, gammas = (
+        np.array(axis) if isinstance(axis, Values) else range_values(name, axis)
+        for name, axis in axes.items()
+    )
+    return times, speeds, gammas
+
+
+def pp_picking(options: Picking, speeds: Range | Values) -> Picking:
+    """How the PP twin of a PS gather is scanned."""
+    return options.part(Picking, t0=None, vps=speeds, gamma=None, moveout="hyperbolic", fit=True)

@@ -1,0 +1,171 @@
+"""The options of the commands that sum a survey into bins: stack, ccp-scan, eom and migrate."""
+
+from dataclasses import KW_ONLY
+from typing import Annotated
+
+from .._core.errors import InputError
+from .._core.names import LAWS
+from .base import Axis, MaybeTable, Options, Pair, Points, default
+from .common import Binning, Delays, OffsetMute, OutputFolder, PPVelocity, Prestack, Resumable
+from .forms import Choice, FileOrTable, Metres, Number, Numbers, Rising, Span, Switch, Whole
+from .reading import Reading
+
+TimeRange = Annotated[Pair | None, Rising("FIRST:LAST", "Times to use, s.", least=0)]
+PSVelocity = Annotated[
+    MaybeTable, FileOrTable("TABLE", "For PS: picks.csv or volume.csv from scan, or ccp-scan's.")
+]
+
+
+class Datum(Options, panel="Topography"):
+    datum: Annotated[
+        float | None, Metres("A flat datum's elevation. Default: the smoothed surface.")
+    ] = None
+    datum_smoothing: Annotated[float, Metres("Length of that smoothing.", least=0)] = 500.0
+    elevations: Annotated[bool, Switch("Use the elevations of the sources and receivers.")] = True
+
+    def check(self) -> None:
+        if self.datum is not None and not self.elevations:
+            raise InputError("--datum needs the elevations that --no-elevations ignores. Drop one.")
+
+
+class Summing(Binning, Datum, panel="Limits"):
+    offset_range: Annotated[Pair | None, Rising("MIN:MAX", "Offsets to use, m.", least=0)] = None
+    azimuth_range: Annotated[
+        Pair | None, Numbers("FROM:TO", "Source-to-receiver azimuths to use, clockwise from north.")
+    ] = None
+    time_range: TimeRange = None
+
+
+class SummingFiles(Summing, Reading):
+    statics: Delays = default(None)
+    tile_memory: Annotated[
+        float, Number("MB", "Size of the part of the output that is summed at a time.", above=0)
+    ] = 200.0
+
+
+class Mutes(Options, panel="Limits"):
+    max_offset_depth: OffsetMute = 1.5
+    stretch: Annotated[
+        float | None, Number("FRACTION|none", "Mute where moveout stretches more.", above=0)
+    ] = 0.5
+
+
+class StackingVelocities(Options):
+    """All but the PS velocity, which is a keyword on files and positional on arrays."""
+
+    pp_velocity: Annotated[
+        MaybeTable, FileOrTable("TABLE", "t_pp and v_rms: for PP, or to go with gamma2.")
+    ] = default(None)
+    gamma: Annotated[
+        MaybeTable, FileOrTable("TABLE", "t_ps and gamma0, if --velocity has none.")
+    ] = default(None)
+    bin_by: Annotated[
+        str,
+        Choice(("ccp", "acp"), "The true conversion point, or its deep limit.", entry="binned_by"),
+    ] = "ccp"
+    moveout: Annotated[
+        str | None, Choice(LAWS, "The law of gamma_moveout. Default: the scan's.", metavar="LAW")
+    ] = None
+
+
+class Stack(StackingVelocities, SummingFiles, Mutes, Resumable, kw_only=False):
+    """Stack PS by conversion point, or PP by midpoint, from topography.
+
+    Writes stack.sgy. Returns its numbers of `inlines` and `crosslines`, its `bin` and its
+    `greatest_fold`.
+    """
+
+    files: Prestack
+    output: OutputFolder
+    _: KW_ONLY
+    velocity: PSVelocity = default(None)
+    gathers: Annotated[bool, Switch("Write corrected gathers too.")] = False
+
+
+class TrialGammas(Options):
+    gamma: Annotated[Axis, Span("Trial gammas.", least=1)] = default((1.4, 4, 0.05))
+
+
+class CcpScan(TrialGammas, SummingFiles, Mutes, Resumable, kw_only=False):
+    """Stack a PS survey once per trial gamma, and pick the best at each place and time.
+
+    Returns the number of `picks`, and if there are any, what `stack` returns.
+    """
+
+    files: Prestack
+    output: OutputFolder
+    _: KW_ONLY
+    pp_velocity: PPVelocity
+    cell: Annotated[float | None, Metres("Pick gamma this often. Default: 6 bins.", above=0)] = None
+    keep_cube: Annotated[bool, Switch("Store every panel in cube.zarr.")] = True
+
+
+class Aperture(Options, panel="Equivalent-offset gathers"):
+    aperture: Annotated[
+        float | None,
+        Metres("Sum traces that convert this near. Default: enough for 30 degree dips.", least=0.1),
+    ] = None
+    max_angle: Annotated[
+        float, Number("DEGREES", "Of either leg, from the vertical.", least=5, most=89)
+    ] = 60.0
+    taper: Annotated[
+        float,
+        Number(
+            "FRACTION", "Share of the aperture, angles and offsets that fades out.", least=0, most=1
+        ),
+    ] = 0.25
+    offset_step: Annotated[
+        float | None, Metres("Between equivalent offsets. Default: Vc times 3 ms.", least=0.1)
+    ] = None
+
+
+class Eom(Aperture, SummingFiles, Resumable, kw_only=False):
+    """Find S velocities from equivalent-offset gathers, where reflectors dip or break.
+
+    Returns the numbers of `places`, of `picks`, and of places that are `unsettled`.
+    """
+
+    files: Prestack
+    output: OutputFolder
+    _: KW_ONLY
+    pp_velocity: PPVelocity
+    at: Annotated[Points, Numbers("X,Y", "A place to analyse.", repeated=True)] = default(())
+    every: Annotated[
+        float | None, Metres("Or analyse a grid this fine. Default: 500.", above=0)
+    ] = None
+    start_gamma: Annotated[
+        float, Number("RATIO", "The first guess of Vp/Vs.", least=1.25, most=8)
+    ] = 2.0
+    passes: Annotated[int, Whole("N", "Give up after this many.", least=2, most=50)] = 15
+    gathers: Annotated[bool, Switch("Write the last gathers too.")] = False
+
+    def check(self) -> None:
+        if self.at and self.every is not None:
+            raise InputError("--at names places and --every makes a grid of them. Choose one.")
+
+
+class Migrate(Aperture, SummingFiles, Resumable, kw_only=False):
+    """Migrate PS or PP data in time before stack, by equivalent offset.
+
+    Writes image.sgy. Returns its numbers of `inlines` and `crosslines`, its `bin`, and the
+    `aperture` and `offset_step` used.
+    """
+
+    files: Prestack
+    output: OutputFolder
+    _: KW_ONLY
+    pp_velocity: PPVelocity
+    velocity: Annotated[
+        MaybeTable,
+        FileOrTable("TABLE", "For PS: t_ps and v_c, as eom picks them, or t_ps and gamma0."),
+    ] = default(None)
+    to: Annotated[
+        str | None, Choice(("ps", "pp"), "The image's time. Default: the data's own.")
+    ] = None
+    gather_at: Annotated[Points, Numbers("X,Y", "Write the gather there too.", repeated=True)] = (
+        default(())
+    )
+
+    def check(self) -> None:
+        if self.to == "ps" and not self.velocity:
+            raise InputError("--to ps is for PS data, which need --velocity TABLE too.")

@@ -1,0 +1,100 @@
+"""The options of ps2pp, register and well."""
+
+from dataclasses import KW_ONLY
+from typing import Annotated, Any
+
+from .._core.errors import InputError
+from .base import INPUTS, MaybeFile, MaybeTable, OneFile, OneTable, Options, Pair, default
+from .common import SCAN_TO_DRAW, Computing, Figures, OutputFolder, Reporting, Writing
+from .forms import Choice, File, FileOrTable, Metres, Number, Text, VpAndVs
+from .reading import Reading
+
+DOMAINS = ("ps", "pp", "depth")
+
+
+class Domains(Options):
+    to: Annotated[
+        str | None,
+        Choice(DOMAINS, "Output domain. Default: pp from ps, otherwise ps.", entry="target"),
+    ] = None
+    step: Annotated[
+        float | None, Number("S|M", "Output sample interval, in seconds or metres.", above=0)
+    ] = None
+    length: Annotated[float | None, Number("S|M", "Last output time or depth.", above=0)] = None
+    pp_velocity: Annotated[
+        MaybeTable, FileOrTable("TABLE", "t_pp and v_rms, for depths by Dix.", entry=INPUTS)
+    ] = default(None)
+
+    def target(self, source: str) -> str:
+        if self.to == source:
+            raise InputError(f"--from and --to are both {source}. Change one.")
+        return self.to or ("pp" if source == "ps" else "ps")
+
+
+class Ps2pp(Domains, Reading, Computing, Writing, Reporting, kw_only=False):
+    """Map a PS stack into PP time or depth, or back.
+
+    Returns the numbers of `traces` and `samples` written.
+    """
+
+    file: Annotated[OneFile, File("PS_STACK", "A SEG-Y or SU stack or volume.", entry=INPUTS)]
+    output: Annotated[
+        OneFile, File("FILE", "SEG-Y to write, or SU if it ends in .su.", flag="--output")
+    ]
+    _: KW_ONLY
+    gamma: Annotated[
+        OneTable,
+        FileOrTable(
+            "TABLE", "t_ps and gamma0, such as picks.csv; x and y if it varies.", entry=INPUTS
+        ),
+    ]
+    source: Annotated[str, Choice(DOMAINS, "Input domain.", flag="--from")] = "ps"
+
+    def record(self) -> dict[str, Any]:
+        return super().record() | {"target": self.target(self.source)}
+
+
+class Matching(Options):
+    every: Annotated[
+        float | None, Metres("Find a function this often. Default: one for all.", least=1)
+    ] = None
+
+
+class Register(Matching, Reading, Computing, Figures, Writing, Reporting, kw_only=False):
+    """Find gamma0 by matching a PP stack to a PS stack, or from horizon pairs.
+
+    Returns the number of `picks`. With `horizons`, both stacks may be None.
+    """
+
+    pp_stack: Annotated[MaybeFile, File("PP_STACK", "SEG-Y or SU.", entry=INPUTS)]
+    ps_stack: Annotated[MaybeFile, File("PS_STACK", "SEG-Y or SU.", entry=INPUTS)]
+    output: OutputFolder
+    _: KW_ONLY
+    horizons: Annotated[
+        MaybeTable,
+        FileOrTable(
+            "TABLE", "Picked t_pp and t_ps pairs, used in place of matching.", entry=INPUTS
+        ),
+    ] = default(None)
+
+    def check(self) -> None:
+        if bool(self.pp_stack) != bool(self.ps_stack) or not (self.pp_stack or self.horizons):
+            raise InputError("give a PP stack and a PS stack, or --horizons TABLE, or all three.")
+
+
+class WellLog(Figures, Writing, kw_only=False):
+    """Get gamma0, time-depth curves and a layer table from a dipole sonic.
+
+    Returns `gamma0` over the log, and its `top` and `base`.
+    """
+
+    las: Annotated[OneFile, File("LAS", "A log with P and S sonics.", entry=INPUTS)]
+    output: OutputFolder
+    _: KW_ONLY
+    scan: Annotated[MaybeTable, FileOrTable("TABLE", SCAN_TO_DRAW, entry=INPUTS)] = default(None)
+    overburden: Annotated[
+        Pair | None, VpAndVs("VP,VS", "Average velocities above the log, m/s.")
+    ] = None
+    block: Annotated[float, Metres("Thickness in layers.csv.", above=0)] = 20.0
+    p_curve: Annotated[str | None, Text("NAME", "The P sonic's name.")] = None
+    s_curve: Annotated[str | None, Text("NAME", "The S sonic's name.")] = None
