@@ -7,6 +7,8 @@ from ._core.errors import BackendError, DataWarning, InputError
 from ._core.names import __version__ as __version__
 
 if _TYPE_CHECKING:
+    from . import arrays as arrays
+    from . import plot as plot
     from ._api.commands import (
         bench,
         ccp_scan,
@@ -29,7 +31,7 @@ if _TYPE_CHECKING:
         vsp_process,
         well,
     )
-    from ._api.gathers import pick, read_gather
+    from ._api.gathers import pick, read_gather, read_gathers
     from ._core.physics import traveltime
     from ._methods.gather import Gather
     from ._methods.semblance import semblance
@@ -50,6 +52,7 @@ __all__ = [
     "pick",
     "ps2pp",
     "read_gather",
+    "read_gathers",
     "register",
     "rotate",
     "scan",
@@ -66,20 +69,24 @@ __all__ = [
 ]
 
 # Loaded on first use, so that importing psgpu costs nothing.
+_MODULES = ("arrays", "plot")
 _HOMES = {
     "Gather": "_methods.gather",
     "semblance": "_methods.semblance",
     "traveltime": "_core.physics",
     "pick": "_api.gathers",
     "read_gather": "_api.gathers",
+    "read_gathers": "_api.gathers",
 }
 
 
 def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return _import_module(f".{name}", __name__)
     if name not in __all__:
         raise AttributeError(f"module 'psgpu' has no attribute {name!r}")
     return getattr(_import_module("." + _HOMES.get(name, "_api.commands"), __name__), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, *_MODULES, "__version__"]

@@ -4,7 +4,6 @@ A backend is a module with `describe()`, which raises `BackendError` if it canno
 function per kernel. Nothing outside this package asks which one is running.
 """
 
-import operator
 import os
 import time
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import one_of
+from .._core.checks import is_on_gpu
 from .._core.errors import BackendError, InputError, OutOfDeviceMemory
 from .._core.interpolate import upsample
 from .._core.names import BACKENDS
@@ -85,7 +84,7 @@ class Backend:
         whole = isinstance(job, StackJob) and job.per_trace
         most = 2**31 if whole else most
         ready = (
-            tuple(np.ascontiguousarray(part[first : first + most], np.float32) for part in batch)
+            tuple(_float32(part[first : first + most]) for part in batch)
             for batch in batches()
             for first in range(0, len(batch[0]), most)
         )
@@ -100,8 +99,7 @@ class Backend:
 
     def remap(self, data: Array, places: Array) -> Array:
         """Traces read at `places`, in samples: a row for each trace, or one row for all."""
-        data, places = (np.ascontiguousarray(array, np.float32) for array in (data, places))
-        return self._module.remap(data, places, self.threads)
+        return self._module.remap(_float32(data), _float32(places), self.threads)
 
     def seconds(self, call: Callable[[], object]) -> float:
         """How long a call that uses this backend takes, by its own clock if it has one."""
@@ -113,8 +111,7 @@ class Backend:
 
 def select(name: str = "auto", threads: int | None = None) -> Backend:
     """The backend of that name, or with "auto" the first that runs."""
-    one_of("backend", name, ("auto", *BACKENDS))
-    count = _thread_count(threads)
+    count = threads or _core_count()
     *preferred, last = BACKENDS if name == "auto" else (name,)
     for candidate in preferred:
         try:
@@ -126,6 +123,18 @@ def select(name: str = "auto", threads: int | None = None) -> Backend:
 
 def chosen_backend(options: Computing) -> Backend:
     return select(options.backend, options.threads)
+
+
+def backend_for(options: Computing, on_gpu: bool) -> Backend:
+    """For arrays that are on a GPU, or that are to be left there, only cuda will do."""
+    if on_gpu and options.backend not in ("auto", "cuda"):
+        raise InputError(f"arrays on a GPU need the cuda backend, not {options.backend}.")
+    return select("cuda" if on_gpu else options.backend, options.threads)
+
+
+def _float32(array: Any) -> Any:
+    """Contiguous, and where it was."""
+    return adopt(array) if is_on_gpu(array) else np.ascontiguousarray(array, np.float32)
 
 
 def wall_seconds(call: Callable[[], object]) -> float:
@@ -140,7 +149,13 @@ def adopt(array: Any) -> Any:
 
 
 def fetch(array: Any) -> Array:
-    return select("cuda")._module.fetch(array)
+    """In main memory, wherever it was."""
+    return select("cuda")._module.fetch(array) if is_on_gpu(array) else array
+
+
+def beside(other: Any, array: Array) -> Any:
+    """`array`, sent to the GPU if the `other` is on one."""
+    return select("cuda")._module.beside(other, array) if is_on_gpu(other) else array
 
 
 def device_peaks(data: Any) -> Array:
@@ -157,13 +172,6 @@ def visible_gpus(backend: Backend) -> list[str]:
     return backend._module.devices() if backend.name == "cuda" else []
 
 
-def _thread_count(threads: int | None) -> int:
-    if threads is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
-    try:
-        if 1 <= operator.index(threads) <= 4096:
-            return operator.index(threads)
-    except TypeError:
-        pass
-    raise InputError(f"threads must be a whole number from 1 to 4096, not {threads!r}.")
+def _core_count() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1

@@ -74,6 +74,7 @@ class StackJob:
     first_bin: int
     bin_count: int
     per_trace: bool = False
+    on_device: bool = False  # whether the sums stay on the GPU
 
     @property
     def shape(self) -> tuple[int, int, int, int]:

@@ -7,8 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-import psgpu
-
 from .._core.room import byte_size
 from .._options.base import Option, Options, declared
 from .._options.common import Reporting
@@ -62,7 +60,9 @@ class Command:
         }
 
         def call(**more: Any) -> Any:
-            function = getattr(psgpu, self.report.__name__)
+            from .._api import commands
+
+            function = getattr(commands, self.report.__name__)
             if not isinstance(options, Reporting):
                 return function(**keywords, **more)
             with progress(self.label or self.name) as report:
@@ -88,7 +88,7 @@ def _parameter(option: Option) -> inspect.Parameter:
             kind = bool | None
             if default is not False:
                 flags = [f"{option.flag}/--no-{option.flag.removeprefix('--')}"]
-        panel = option.owner.panel
+        panel = option.owner.help_panel
         mark = typer.Option(*flags, metavar=form.metavar or None, help=help, rich_help_panel=panel)
     if option.is_required:
         default = inspect.Parameter.empty

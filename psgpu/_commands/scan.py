@@ -16,6 +16,7 @@ from .._io.las import load_well
 from .._io.output import write_csv
 from .._io.traces import Traces
 from .._methods.velocity import volume
+from .._methods.velocity.fit import PP_CONFLICT
 from .._methods.velocity.grid import scan_axes
 from .._options.common import Summary
 from .._options.scan import Picking, Scan
@@ -26,7 +27,6 @@ from .._survey.with_pp import PPSource
 from . import scan_results as results
 from .scan_task import Drawing, GatherTask
 
-_CONFLICT = 4.0  # sigmas
 _CUBES_KEPT = 10  # with more gathers than this, cubes are kept only on request
 
 
@@ -116,7 +116,7 @@ class ScanPlan(Plan[Scan]):
             traces.warn_left_out()
         if self._pp.traces and (count := sum(not found["pp_picks"] for found in facts)):
             warn(f"no PP picks for {counted(count, 'gather')}, where gamma0 is from PS alone.")
-        if count := sum(found["pp_conflict"] > _CONFLICT for found in facts):
+        if count := sum(found["pp_conflict"] > PP_CONFLICT for found in facts):
             warn(
                 f"PS moveout and the PP velocities disagree in {counted(count, 'gather')}, so the "
                 "error bars there were widened. Suspect anisotropy, dip or the velocities."

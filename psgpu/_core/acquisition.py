@@ -28,3 +28,8 @@ class Acquisition:
     def only(self, rows: Array) -> "Acquisition":
         columns = self.source, self.receiver, self.elevations, self.live
         return Acquisition(self.name, *(column[rows] for column in columns))
+
+
+def disagreements(offsets: Array, distances: Array) -> Array:
+    """Where offsets are further from the coordinates' distances than rounding would put them."""
+    return np.abs(offsets - distances) > 5 + 0.02 * offsets

@@ -1,5 +1,7 @@
 """The equations, in NumPy and float64. kernels/physics.h is their compiled twin."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -95,6 +97,20 @@ def is_unmuted(
         return np.ones(np.broadcast(offset, t0, vps, gamma).shape, dtype=bool)
     # The margin settles exact ties the same way on every backend.
     return offset <= max_offset_depth * reflector_depth(t0, vps, gamma) * (1 + 1e-9)
+
+
+def gamma0_of(t_ps: Any, t_pp: Any) -> Any:
+    """Vertical Vp/Vs, from a reflector's two times; or an interval's, from its two durations."""
+    return 2 * t_ps / t_pp - 1
+
+
+def t_pp_of(t_ps: Any, gamma0: Any) -> Any:
+    return 2 * t_ps / (1 + gamma0)
+
+
+def dix_squares(times: Array, moments: Array) -> Array:
+    """Interval velocities squared, by Dix. A moment is an rms velocity squared, times its time."""
+    return np.diff(moments) / np.diff(times)
 
 
 def asymptotic_fraction(gamma: float) -> float:

@@ -12,6 +12,7 @@ from .._core.errors import InputError, counted, warn
 from .._core.flags import RESOLVED
 from .._core.layers import MODELS, MOST_LAYERS, Layers
 from .._core.names import LAWS
+from .._core.physics import gamma0_of
 from .._core.tables import Table
 from .._methods.functions.gamma0 import check_gamma0
 from .._methods.functions.lateral import LateralFunctions
@@ -107,11 +108,11 @@ def load_moveout(velocity: TableSource | None, options: StackingVelocities) -> M
         gamma2, pp = load_gamma2(velocity), load_pp_velocities(options.pp_velocity)
         return gamma2_moveout(gamma2, pp, gamma0, asymptotic)
     speeds = load_velocities(velocity, "t_ps", "v_ps", ("gamma_moveout", "gamma0"))
-    law = one_of("--moveout", options.moveout or _recorded_law(velocity), LAWS)
+    law = one_of("--moveout", options.moveout or recorded_law(velocity), LAWS)
     return velocity_moveout(speeds, law, gamma0, asymptotic)
 
 
-def _recorded_law(table: TableSource) -> str:
+def recorded_law(table: TableSource) -> str:
     """The law of the scan that made this table."""
     if isinstance(table, GivenTable):
         return table.law or "exact"
@@ -144,5 +145,5 @@ def load_horizons(path: TableSource) -> list[Table]:
             "PS {t_ps} and PP {t_pp} would make S faster than P in the interval above. "
             "Check the pair, and that the columns are not swapped.",
         )
-        function.columns["gamma0"] = 2 * function["t_ps"] / function["t_pp"] - 1
+        function.columns["gamma0"] = gamma0_of(function["t_ps"], function["t_pp"])
     return functions

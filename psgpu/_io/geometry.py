@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.acquisition import Acquisition
+from .._core.acquisition import Acquisition, disagreements
 from .._core.errors import InputError, counted, warn
 from .._core.types import Array
 from .headers import scaled
@@ -119,7 +119,7 @@ class Geometry:
     def _reconciled(self, header: Array, distances: Array, unit: Array) -> Array:
         """The offset word rules, but it is a whole number: finer coordinates supply the rest."""
         misses = np.abs(header - distances)
-        if wrong := np.count_nonzero((misses > 5 + 0.02 * header)[self._live]):
+        if wrong := np.count_nonzero(disagreements(header, distances)[self._live]):
             warn(
                 f"{self._name}: the offset header and the coordinates disagree on "
                 f"{counted(wrong, 'trace')}; offsets come from the header. "

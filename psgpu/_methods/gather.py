@@ -4,8 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _backends
+from .._core.acquisition import Acquisition, disagreements
+from .._core.axes import TimeAxis
 from .._core.checks import is_on_gpu, number, numbers
-from .._core.errors import InputError
+from .._core.errors import InputError, counted, warn
 from .._core.types import Array
 
 
@@ -18,15 +20,25 @@ class Gather:
         offsets: One per trace, in metres, in any order. The sign is ignored in moveout.
         dt: Sample interval, in seconds.
         start: Time of the first sample, in seconds.
+        source, receiver: Each trace's x, y and elevation in metres, shaped (traces, 3). Elevations
+            may be left out, and one point may stand for all. Rotation and stacking need them.
     """
 
-    def __init__(self, data: ArrayLike, offsets: ArrayLike, dt: float, start: float = 0.0) -> None:
+    def __init__(
+        self,
+        data: ArrayLike,
+        offsets: ArrayLike,
+        dt: float,
+        start: float = 0.0,
+        *,
+        source: ArrayLike | None = None,
+        receiver: ArrayLike | None = None,
+    ) -> None:
         try:
             self.data: Array = _backends.adopt(data) if is_on_gpu(data) else np.asarray(data)
         except ValueError:
             raise InputError("data must have the same number of samples in every trace.") from None
-        offsets = _backends.fetch(offsets) if is_on_gpu(offsets) else offsets
-        self.offsets: Array = numbers("offsets", offsets)
+        self.offsets: Array = numbers("offsets", _backends.fetch(offsets))
         self.dt: float = number("dt", dt, least=1e-9)
         self.start: float = number("start", start)
         if self.data.dtype.kind not in "fiu":
@@ -41,6 +53,10 @@ class Gather:
                 f"data has {len(self.data)} traces, but offsets has shape {self.offsets.shape}. "
                 f"Give one offset per trace.{hint}"
             )
+        if (source is None) != (receiver is None):
+            raise InputError("source and receiver go together. Give both, or neither.")
+        self.source: Array | None = _points("source", source, len(self.data))
+        self.receiver: Array | None = _points("receiver", receiver, len(self.data))
 
     @property
     def times(self) -> Array:
@@ -53,3 +69,57 @@ class Gather:
             f"Gather({traces} traces, {samples} samples at {self.dt:g} s from {self.start:g} s, "
             f"offsets {self.offsets.min():g} to {self.offsets.max():g} m)"
         )
+
+
+def _points(name: str, given: ArrayLike | None, traces: int) -> Array | None:
+    if given is None:
+        return None
+    points = numbers(name, _backends.fetch(given))
+    if points.shape not in ((2,), (3,), (traces, 2), (traces, 3)):
+        raise InputError(
+            f"{name} has shape {points.shape}, for {traces} traces. Give x, y and elevation, "
+            f"shaped ({traces}, 3)."
+        )
+    filled = np.zeros((traces, 3))
+    filled[:, : points.shape[-1]] = points
+    return filled
+
+
+def require_gather(name: str, gather: object) -> None:
+    if not isinstance(gather, Gather):
+        raise InputError(f"{name} must be a psgpu.Gather: psgpu.Gather(data, offsets, dt).")
+
+
+def with_data(gather: Gather, data: ArrayLike) -> Gather:
+    """The same traces, with other samples."""
+    ends = {"source": gather.source, "receiver": gather.receiver}
+    return Gather(data, gather.offsets, gather.dt, gather.start, **ends)
+
+
+def axis_of(gather: Gather) -> TimeAxis:
+    return TimeAxis(gather.start, gather.dt, gather.data.shape[1])
+
+
+def acquisition_of(gather: Gather) -> Acquisition | None:
+    if gather.source is None or gather.receiver is None:
+        return None
+    source, receiver = gather.source[:, :2], gather.receiver[:, :2]
+    if wrong := disagreements(np.abs(gather.offsets), np.hypot(*(receiver - source).T)).sum():
+        warn(
+            f"the offsets and the coordinates disagree on {counted(wrong, 'trace')}. Moveout "
+            "follows the offsets. Check that both are in metres."
+        )
+    elevations = np.column_stack([gather.source[:, 2], gather.receiver[:, 2]])
+    return Acquisition("the gather", source, receiver, elevations, np.ones(len(source), bool))
+
+
+def trace_peaks(gather: Gather) -> Array:
+    """The greatest magnitude in each trace. One with NaN or infinity has -1, and is warned of."""
+    data = gather.data
+    if is_on_gpu(data):
+        peaks = _backends.device_peaks(data)
+    else:
+        peaks = np.maximum(data.max(axis=1).astype(float), -data.min(axis=1).astype(float))
+    if broken := np.count_nonzero(~np.isfinite(peaks)):
+        warn(f"{counted(broken, 'trace')} with NaN or infinite samples left out of the fold.")
+    return np.where(np.isfinite(peaks), peaks, -1)

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from .. import _backends
 from .._backends.jobs import ScanJob
 from .._core.checks import axis, is_on_gpu, number, one_of
-from .._core.errors import InputError, counted, warn
+from .._core.errors import InputError, warn
 from .._core.names import LAWS
 from .._core.progress import no_progress
 from .._core.room import require_memory
 from .._core.types import Array
-from .gather import Gather
+from .._options.common import Computing
+from .gather import Gather, require_gather, trace_peaks
 
 if TYPE_CHECKING:
     import xarray
@@ -40,8 +41,9 @@ def semblance(
 ) -> "xarray.DataArray":
     """Windowed semblance, 0 to 1, of every (t0, vps, gamma) cell.
 
-    Traces that are all zero, or hold NaN or infinity, are left out of the fold. A cell is 0 where
-    fewer than two traces are live, or its window holds no energy.
+    The axes are arrays of values, not ranges. Traces that are all zero, or hold NaN or infinity,
+    are left out of the fold. A cell is 0 where fewer than two traces are live, or its window holds
+    no energy.
 
     Args:
         gather: The traces.
@@ -63,10 +65,10 @@ def semblance(
     import xarray
 
     job = scan_job(gather, t0, vps, gamma, moveout, window, max_offset_depth)
-    needs_gpu = on_device or is_on_gpu(gather.data)
-    engine = _backends.select("cuda" if needs_gpu and backend == "auto" else backend, threads)
-    if needs_gpu and engine.name != "cuda":
-        raise InputError(f"arrays on a GPU need the cuda backend, not {engine.name}.")
+    for name, given in (("t0", t0), ("vps", vps), ("gamma", gamma)):
+        _warn_of_range(name, np.ravel(given))
+    computing = Computing(backend=backend, threads=threads)
+    engine = _backends.backend_for(computing, on_device or is_on_gpu(gather.data))
     axes = zip(AXIS_UNITS.items(), (job.t0, job.vps, job.gamma), strict=True)
     return xarray.DataArray(
         engine.device_semblance(job) if on_device else engine.semblance(job, no_progress),
@@ -82,6 +84,16 @@ def semblance(
     )
 
 
+def _warn_of_range(name: str, values: Array) -> None:
+    """Three values that rise and then fall back, to a step that would fit between them."""
+    if len(values) == 3 and 0 < values[2] < values[1] - values[0]:
+        first, last, step = values.tolist()
+        warn(
+            f"{name} looks like a range, but semblance takes values, and scans these three. For "
+            f"the range, give numpy.arange({first:g}, {last + step / 2:g}, {step:g})."
+        )
+
+
 def scan_job(
     gather: Gather,
     t0: ArrayLike,
@@ -92,8 +104,7 @@ def scan_job(
     max_offset_depth: float | None,
 ) -> ScanJob:
     """The arguments of `semblance`, checked and in the form that kernels take."""
-    if not isinstance(gather, Gather):
-        raise InputError("gather must be a psgpu.Gather: psgpu.Gather(data, offsets, dt).")
+    require_gather("gather", gather)
     axes = axis("t0", t0, least=0), axis("vps", vps, least=1e-3), axis("gamma", gamma, least=1)
     one_of("moveout", moveout, LAWS)
     if max_offset_depth is not None:
@@ -134,24 +145,16 @@ def check_grid(t0s: int, velocities: int, gammas: int) -> None:
         raise InputError(f"gamma has {gammas:,} values; use at most {MOST_GAMMAS:,}.")
 
 
-def trace_peaks(data: Array) -> Array:
-    """The greatest magnitude in each trace; NaN or infinite for a trace that holds either."""
-    return np.maximum(data.max(axis=1).astype(float), -data.min(axis=1).astype(float))
-
-
 def _live_traces(gather: Gather) -> tuple[Array, Array]:
     """Live traces in order of offset, scaled to a typical peak of 1, and their distances."""
-    on_gpu = is_on_gpu(gather.data)
-    peaks = _backends.device_peaks(gather.data) if on_gpu else trace_peaks(gather.data)
-    if broken := np.count_nonzero(~np.isfinite(peaks)):
-        warn(f"{counted(broken, 'trace')} with NaN or infinite samples left out of the fold.")
-    live = np.flatnonzero(np.isfinite(peaks) & (peaks > 0))
+    peaks = trace_peaks(gather)
+    live = np.flatnonzero(peaks > 0)
     live = live[np.argsort(np.abs(gather.offsets[live]), kind="stable")]
     distances = np.abs(gather.offsets[live]).astype(np.float32)
     # The cap keeps a wild trace's sums inside single precision, and the floor keeps subnormal
     # numbers, which are slow, out of the kernels.
     scales = np.maximum(np.median(peaks[live]), peaks[live] * 1e-12) if len(live) else peaks[:0]
-    if on_gpu:
+    if is_on_gpu(gather.data):
         return _backends.device_scaled(gather.data, live, scales), distances
     data = np.empty((len(live), gather.data.shape[1]), dtype=np.float32)
     for target, row, scale in zip(data, live, scales, strict=True):

@@ -130,15 +130,15 @@ class Option:
 class Options:
     """Its subclasses are frozen dataclasses, whose values have passed their forms and checks."""
 
-    panel: ClassVar[str | None] = None
-    section: ClassVar[tuple[str, ...] | None] = ()
+    help_panel: ClassVar[str | None] = None
+    record_section: ClassVar[tuple[str, ...] | None] = ()
 
     def __init_subclass__(
         cls, panel: str | None = None, section: tuple[str, ...] | None = (), kw_only: bool = True
     ) -> None:
         """The class's own fields go under the heading `panel` in the help, and in that `section`
         of run.json's parameters. With `kw_only` false they are positional, up to KW_ONLY."""
-        cls.panel, cls.section = panel, section
+        cls.help_panel, cls.record_section = panel, section
         dataclass(cls, frozen=True, kw_only=kw_only, eq=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -165,10 +165,10 @@ class Options:
         """The parameters in run.json."""
         parameters: dict[str, Any] = {}
         for option in declared(type(self)):
-            if option.owner.section is UNRECORDED or option.name == "output":
+            if option.owner.record_section is UNRECORDED or option.name == "output":
                 continue
             entries, value = parameters, getattr(self, option.name)
-            for section in option.owner.section:
+            for section in option.owner.record_section:
                 entries = entries.setdefault(section, {})
             if option.form.entry == INPUTS:
                 named = value if option.form.repeated else [value]

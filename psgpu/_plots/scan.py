@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from .._core.flags import UNRESOLVED
 from .._core.physics import is_unmuted, moveout_time
+from .._core.types import Array
 from .._methods.gather import Gather
 from .._methods.mapping.well import Well
 from .._methods.velocity.analysis import Analysis, Pick, curves_of
@@ -47,7 +48,7 @@ def draw_scan(
 ) -> None:
     path = partial(named, target)
     with figure(path("curves"), title, _TALL) as drawing:
-        draw_gather(drawing.subplots(), gather, analysis)
+        draw_gather(drawing.subplots(), gather, analysis.picks, analysis.job.law, analysis.job.mute)
     with figure(path("velocity"), title, _TALL) as drawing:
         draw_velocity_panel(drawing.subplots(), analysis, method)
     if not analysis.picks:
@@ -68,25 +69,27 @@ def draw_scan(
             draw_gamma0(vertical, analysis, well)
 
 
-def _mark(axes: Axes, picks: list[Pick], column: str) -> None:
+def mark_picks(axes: Axes, picks: list[Pick], column: str) -> None:
     for pick in picks:
         axes.plot(getattr(pick, column), pick.t_ps, **(_GOOD if pick.usable else _FLAGGED))
 
 
-def draw_gather(axes: Axes, gather: Gather, analysis: Analysis) -> None:
-    job, offsets = analysis.job, display_offsets(gather.offsets)
+def draw_gather(
+    axes: Axes, gather: Gather, picks: list[Pick], law: str, mute: float | None
+) -> None:
+    offsets = display_offsets(gather.offsets)
     show_traces(axes, offsets, gather.times, gather.data)
     axes.autoscale(False)
     line = np.linspace(offsets.min(), offsets.max(), 300)
-    for pick in analysis.picks:
+    for pick in picks:
         curve = pick.t_ps, pick.v_ps, pick.law_gamma
-        times = moveout_time(job.law, curve[0], np.abs(line) / curve[1], curve[2])
+        times = moveout_time(law, curve[0], np.abs(line) / curve[1], curve[2])
         colour, label = (GREEN, "pick") if pick.usable else (ORANGE, "rejected pick")
-        live = is_unmuted(np.abs(line), *curve, job.mute)
+        live = is_unmuted(np.abs(line), *curve, mute)
         axes.plot(line, np.where(live, times, np.nan), color=colour, lw=1.3, label=label)
         if not live.all() and pick.usable:
             axes.plot(line, np.where(live, np.nan, times), ":", color=colour, lw=1, label="muted")
-    heading = f"Gather and picked curves ({job.law} law)" if analysis.picks else "Gather: no picks"
+    heading = f"Gather and picked curves ({law} law)" if picks else "Gather: no picks"
     axes.set(title=heading, xlabel="Offset (m)", ylabel="Time (s)")
     legend(axes, "upper right")
 
@@ -109,20 +112,20 @@ def draw_velocity_panel(axes: Axes, analysis: Analysis, method: str) -> None:
     # Semblance is high by chance on a handful of traces, so those cells are greyed out.
     thin = mute_fold(job, job.t0[:, None], job.vps, analysis.panels.gamma) < LEAST_FOLD
     axes.set_facecolor("0.85")
-    panel = np.where(thin, np.nan, panel)
-    image = show_grid(axes, job.vps, job.t0, panel, cmap=SEMBLANCE_COLOURS, vmin=0)
-    axes.autoscale(False)
-    axes.figure.colorbar(image, ax=axes, label="Semblance", aspect=35)
+    draw_semblance(axes, job.t0, job.vps, np.where(thin, np.nan, panel))
     if analysis.picks:
         axes.plot(analysis.logs["vps_log"], job.t0, color=GREEN, lw=1, label="velocity function")
-    _mark(axes, analysis.picks, "v_ps")
+    mark_picks(axes, analysis.picks, "v_ps")
     how = f": {'mean' if method == 'timeslice' else 'greatest'} over {GAMMA}"
-    axes.set(
-        title="Velocity panel" + (how if len(job.gamma) > 1 else ""),
-        xlabel="Stacking velocity (m/s)",
-        ylabel="Zero-offset time (s)",
-    )
+    axes.set_title("Velocity panel" + (how if len(job.gamma) > 1 else ""))
     legend(axes, "lower right")
+
+
+def draw_semblance(axes: Axes, t0: Array, vps: Array, panel: Array) -> None:
+    image = show_grid(axes, vps, t0, panel, cmap=SEMBLANCE_COLOURS, vmin=0)
+    axes.autoscale(False)
+    axes.figure.colorbar(image, ax=axes, label="Semblance", aspect=35)
+    axes.set(xlabel="Stacking velocity (m/s)", ylabel="Zero-offset time (s)")
 
 
 def _draw_slices(
@@ -154,7 +157,7 @@ def draw_gamma_log(axes: Axes, analysis: Analysis, method: str) -> None:
               label="best along the velocity function")  # fmt: skip
     label = "smoothed log" if method == "log" else "between picks"
     axes.plot(logs["gamma_log"], job.t0, color=BLUE, lw=1.2, label=label)
-    _mark(axes, analysis.picks, "gamma_moveout")
+    mark_picks(axes, analysis.picks, "gamma_moveout")
     axes.set(
         title="From the cube: the moveout law's parameter",
         xlabel=f"Moveout {GAMMA}",
@@ -183,6 +186,10 @@ def draw_gamma0(axes: Axes, analysis: Analysis, well: Well | None) -> None:
     axes.plot(log[fitted], times[fitted], color=GREEN, lw=1)
     axes.stairs(model.layers.vp / model.layers.vs, np.append(0, model.layers.t_ps), color=GREY,
                 orientation="horizontal", baseline=None, label=f"interval {GAMMA}")  # fmt: skip
+    draw_gamma0_picks(axes, picks)
+
+
+def draw_gamma0_picks(axes: Axes, picks: list[Pick]) -> None:
     for pick in picks:
         resolved = UNRESOLVED not in pick.flags
         colour, label = (GREEN, f"{GAMMA}0") if resolved else (RED, f"{GAMMA}0 NOT RESOLVED")

@@ -63,8 +63,12 @@ def cell_edges(centres: Array) -> Array:
 
 
 def show_grid(axes: Axes, across: Array, down: Array, values: Array, **options: Any) -> Any:
-    """`values` is shaped (down, across), on regular axes. The vertical one increases downwards."""
+    """`values` is shaped (down, across), on rising axes. The vertical one increases downwards."""
     x, y = cell_edges(across), cell_edges(down)
+    if not all(np.allclose(np.diff(edges), edges[1] - edges[0], rtol=0.01) for edges in (x, y)):
+        axes.set_ylim(y[-1], y[0])
+        options.pop("interpolation", None)
+        return axes.pcolormesh(x, y, values, rasterized=True, **options)
     options.setdefault("interpolation", "nearest")
     return axes.imshow(values, extent=(x[0], x[-1], y[-1], y[0]), aspect="auto", **options)
 

@@ -25,6 +25,11 @@ def fetch(array: Any) -> Array:
         return cupy.asnumpy(cupy.from_dlpack(array))
 
 
+def beside(other: Any, array: Array) -> Any:
+    with device_memory("these values") as cupy:
+        return cupy.asarray(array)
+
+
 def peaks(data: Any) -> Array:
     with device_memory("these traces") as cupy:
         found = cupy.empty(len(data), dtype=f32)

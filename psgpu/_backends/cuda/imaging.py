@@ -7,6 +7,7 @@ from functools import partial
 from itertools import cycle
 from typing import Any
 
+from ..._core.checks import is_on_gpu
 from ..._core.room import byte_size
 from ..._core.types import Array
 from ..jobs import Batches, ScatterJob, StackJob
@@ -42,7 +43,7 @@ def _overlapped(
                 some = i32(first), i32(min(first + step, len(data)))
                 launch(kernel, 0, items, *model, traces, where, *some, sums)
             summed = stream.record()
-    return cupy.asnumpy(sums)
+    return sums
 
 
 @contextmanager
@@ -59,13 +60,14 @@ def stack(job: StackJob, batches: Batches, threads: int) -> Array:
         weights = sinc_weights(cupy, "ccp")
         upload = partial(resampled, cupy, "ccp", weights, lead=0, length=job.input.samples)
         kernel, items = compiled(cupy, "ccp", "stack_traces"), len(job.panels) * job.output.samples
-        return _overlapped(cupy, batches, upload, kernel, items, model, sums)
+        _overlapped(cupy, batches, upload, kernel, items, model, sums)
+        return sums if job.on_device else cupy.asnumpy(sums)
 
 
 def scatter_gathers(job: ScatterJob, batches: Batches, threads: int) -> Array:
     with _tile(job) as (cupy, model, sums):
         kernel, items = compiled(cupy, "eom", "gather_traces"), len(job.places) * job.axis.samples
-        return _overlapped(cupy, batches, cupy.asarray, kernel, items, model, sums)
+        return cupy.asnumpy(_overlapped(cupy, batches, cupy.asarray, kernel, items, model, sums))
 
 
 def remap(data: Array, places: Array, threads: int) -> Array:
@@ -78,4 +80,4 @@ def remap(data: Array, places: Array, threads: int) -> Array:
         rows = cupy.asarray(places), i32(count * (len(places) > 1)), i32(count)
         kernel = compiled(cupy, "remap", "remap_traces")
         launch(kernel, 0, mapped.size, *traces, *rows, weights, mapped)
-        return cupy.asnumpy(mapped)
+        return mapped if is_on_gpu(data) else cupy.asnumpy(mapped)

@@ -15,6 +15,8 @@ from .observations import Observation, observe, observe_held
 from .picker import Event, stands_out
 from .solver import Solution, fit_jointly, strip_layers
 
+PP_CONFLICT = 4.0  # sigmas of disagreement between PS and PP that are worth a warning
+
 _UNEXPLAINED = 12.0  # chi-squared above a free curve's, at which no plausible layer fits
 
 

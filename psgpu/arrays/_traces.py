@@ -1,0 +1,79 @@
+"""Conditioning and rotation. They are no kernel's work, so they are done in main memory."""
+
+import numpy as np
+
+from .._backends import beside, fetch
+from .._core.errors import InputError, warn
+from .._core.grid import distinct
+from .._core.progress import no_progress
+from .._core.types import Array
+from .._methods.components.rotation import Horizontals, find_azimuths, rotated, warn_of_receivers
+from .._methods.gather import (
+    Gather,
+    acquisition_of,
+    axis_of,
+    require_gather,
+    trace_peaks,
+    with_data,
+)
+from .._methods.signal import conditioning
+from .._options.functions import takes
+from .._options.prepare import Orienting
+from .._options.reading import Conditioning
+
+
+class _Condition(Conditioning, kw_only=False):
+    gather: Gather
+
+
+class _Rotate(Orienting, kw_only=False):
+    h1: Gather
+    h2: Gather
+
+
+def _samples(gather: Gather, broken: Array) -> Array:
+    return np.where(broken[:, None], 0, fetch(gather.data)).astype(np.float32)
+
+
+@takes(_Condition)
+def condition(options: _Condition) -> Gather:
+    """A new gather, after a band-pass, a top mute, a gain, AGC and balance, in that order."""
+    require_gather("gather", gather := options.gather)
+    conditioning.check(options, axis_of(gather))
+    data = _samples(gather, trace_peaks(gather) < 0)
+    data = conditioning.condition(data, gather.offsets, axis_of(gather), options)
+    return with_data(gather, beside(gather.data, data))
+
+
+@takes(_Rotate)
+def rotate(options: _Rotate) -> tuple[Gather, Gather]:
+    """The radial and the transverse, from two horizontals that match trace for trace.
+
+    With "auto", the data leave 180 degrees, and so the polarity, open.
+    """
+    h1, h2 = options.h1, options.h2
+    _require_alike(h1, h2)
+    located, shots = acquisition_of(h1), np.zeros(len(h1.offsets))
+    if located:
+        shots = distinct(located.source)[1]
+    elif options.given_azimuth is not None:
+        warn("h1 has no source and receiver, so its positive offsets stand for north.")
+    traces = Horizontals("h1", h1.dt, h1.offsets, shots, located)
+    # With one component broken, the other alone would give a wrong direction.
+    broken = (trace_peaks(h1) < 0) | (trace_peaks(h2) < 0)
+    first, second = _samples(h1, broken), _samples(h2, broken)
+    found = find_azimuths(traces, lambda rows: (first[rows], second[rows]), options, no_progress)
+    warn_of_receivers(traces, found.flags, options.per_receiver)
+    radial, transverse = rotated(first, second, traces.theta(slice(None), found.used))
+    return with_data(h1, beside(h1.data, radial)), with_data(h1, beside(h1.data, transverse))
+
+
+def _require_alike(h1: Gather, h2: Gather) -> None:
+    require_gather("h1", h1)
+    require_gather("h2", h2)
+    if h1.data.shape != h2.data.shape or axis_of(h1) != axis_of(h2):
+        raise InputError(f"h1 and h2 must have the same traces and times, not {h1} and {h2}.")
+    for name in ("offsets", "source", "receiver"):
+        first, second = getattr(h1, name), getattr(h2, name)
+        if first is not None and second is not None and np.abs(first - second).max() > 1:
+            raise InputError(f"h1 and h2 differ in their {name}. Sort them alike.")
