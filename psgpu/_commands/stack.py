@@ -96,7 +96,7 @@ class StackPlan(Plan[Stack]):
         return {**needs, "disk_bytes": stack_bytes(survey) + gathers}
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
-        parts = 1 + self.options.gathers
+        parts = 2 if self.options.gathers else 1
         report = part_of(progress, 0, parts)
         summary = write_stack(self._survey, self._job, work, runner, self.options, report)
         if self.options.gathers:

@@ -1,6 +1,7 @@
 """Band-limited interpolation of traces."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -40,12 +41,17 @@ def delay(traces: Array, shifts: Array, samples: int) -> Array:
     return moved
 
 
+def parabola_top(before: Any, peak: Any, after: Any) -> Any:
+    """How many samples past the middle of three their parabola is highest, up to one."""
+    bend = np.minimum(before - 2 * peak + after, -1e-30)
+    return np.clip((before - after) / (2 * bend), -1, 1)
+
+
 def refined_peaks(values: Array) -> tuple[Array, Array]:
     """Where each row is highest, between samples, and how high."""
     rows, index = np.arange(len(values)), values[:, 1:-1].argmax(axis=1) + 1
     before, peak, after = (values[rows, index + lag] for lag in (-1, 0, 1))
-    bend = np.minimum(before - 2 * peak + after, -1e-30)
-    return index + np.clip((before - after) / (2 * bend), -1, 1), peak
+    return index + parabola_top(before, peak, after), peak
 
 
 class FineTraces:

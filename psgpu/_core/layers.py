@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .physics import gamma0_of
 from .types import Array
 
 MOST_LAYERS = 5000
@@ -35,7 +36,7 @@ class Layers:
 
     @property
     def gamma0(self) -> Array:
-        return 2 * self.t_ps / self.t_pp - 1
+        return gamma0_of(self.t_ps, self.t_pp)
 
     @property
     def v_ps(self) -> Array:

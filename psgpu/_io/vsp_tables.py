@@ -113,7 +113,8 @@ def _well_deviation(table: Table) -> float:
 
 def read_model(path: TableSource, needs_vp: bool) -> tuple[Array, Array, Array]:
     """Layer tops, Vp and Vs. Velocities that are not given are NaN."""
-    table = read_table(path, ("depth", "vp")[: 1 + needs_vp], ("vp", "vs")[needs_vp:])
+    required, optional = (("depth", "vp"), ("vs",)) if needs_vp else (("depth",), ("vp", "vs"))
+    table = read_table(path, required, optional)
     table.require_filled("depth")
     table = table.take(np.argsort(table["depth"], kind="stable"))
     table.require(np.diff(table["depth"], prepend=-np.inf) > 0, "depth {depth} is given twice.")

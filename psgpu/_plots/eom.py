@@ -66,7 +66,7 @@ def _draw_profile(
         for kind, dashes in _KINDS.items():
             style = {"ls": dashes, "drawstyle": "steps-post" if kind == "interval" else "default"}
             for name, colour in (("vp", BLUE), ("vc", GREEN), ("vs", RED)):
-                label = name.title() * (kind == "interval")
+                label = name.title() if kind == "interval" else ""
                 speeds.plot(column[f"{name}_{kind}"], depth, color=colour, label=label, **style)
             ratios.plot(column[f"gamma_{kind}"], depth, color="black", label=kind, **style)
         for pick in picks:
@@ -89,7 +89,8 @@ def _draw_profile(
         times.set(title="Time and depth", xlabel="Time (s)")
         for axes in grid:
             if (flagged := column["flag"] != "").any():
-                across, label = axes.get_yaxis_transform(), "impossible by Dix" * (axes is times)
+                across = axes.get_yaxis_transform()
+                label = "impossible by Dix" if axes is times else ""
                 axes.fill_betweenx(
                     depth, 0, 1, flagged, transform=across, color="0.88", label=label
                 )

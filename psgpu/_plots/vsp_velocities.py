@@ -81,7 +81,7 @@ def draw_tie(
         for axes in grid:
             if assumed:
                 axes.axhspan(
-                    0, assumed, color="0.92", zorder=0, label="Vs assumed" * (axes is times)
+                    0, assumed, color="0.92", zorder=0, label="Vs assumed" if axes is times else ""
                 )
             axes.grid()
             legend(axes, "upper right" if axes is times else "lower right")

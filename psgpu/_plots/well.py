@@ -35,7 +35,8 @@ def draw_well(path: Path, well: Well, blocked: Layers, scans: list[Table]) -> No
         times.set(title="Time and depth", xlabel="Time (s)")
         show_scans(interval, average, times, scans)
         for axes in grid:
-            axes.axhspan(0, well.top, color="0.93", zorder=0, label="not logged" * (axes is speeds))
+            label = "not logged" if axes is speeds else ""
+            axes.axhspan(0, well.top, color="0.93", zorder=0, label=label)
             axes.grid()
             legend(axes, "upper right")
         speeds.set_ylim(speeds.get_ylim()[1], 0)

@@ -11,7 +11,7 @@ from .._commands.ccp_scan import CELL_BINS, COLUMNS
 from .._core import flags
 from .._core.errors import InputError
 from .._core.grid import blocks_among
-from .._core.interpolate import refined_peaks
+from .._core.interpolate import parabola_top
 from .._core.types import Array
 from .._options.scan import View
 from .._plots.display import BLUE, GAMMA, GREEN, GREY, clip_level
@@ -170,12 +170,8 @@ class CubeReview(Review):
         sample = near[power.max(axis=0).argmax()]
         profile = self._coherence(place)[sample]
         top = int(np.where(close, profile, -1).argmax())
-        index = (
-            refined_peaks(profile[None, top - 1 : top + 2])[0] - 1
-            if 0 < top < len(close) - 1
-            else 0
-        )
-        gamma2 = np.interp(top + index, range(len(close)), self._gammas).item()
+        shift = parabola_top(*profile[top - 1 : top + 2]) if 0 < top < len(close) - 1 else 0
+        gamma2 = np.interp(top + shift, range(len(close)), self._gammas).item()
         return {**pick, "t_ps": self._times[sample], "gamma2": gamma2, "flag": flags.SNAPPED}
 
     def doubts(self) -> list[str]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._backends import Backend
 from .._core import flags
+from .._core.physics import gamma0_of, t_pp_of
 from .._io.las import load_well
 from .._methods.mapping.registration import REGISTRATION_COLUMNS
 from .._options.reading import Reading
@@ -62,19 +63,17 @@ class RegistrationReview(Review):
         above = 0.0, 0.0
         for pick in picks:
             marks = [word for word in pick["flag"].split() if word != flags.NO_LAYER]
-            pick["t_pp"], pick["gamma_interval"] = 2 * pick["t_ps"] / (1 + pick["gamma0"]), np.nan
+            pick["t_pp"], pick["gamma_interval"] = t_pp_of(pick["t_ps"], pick["gamma0"]), np.nan
             if flags.EDITED in marks:
                 pick["match"] = np.nan
             if pick["t_pp"] <= above[1] + 1e-4:
                 marks.append(flags.NO_LAYER)
             elif flags.REJECTING.isdisjoint(marks):
-                pick["gamma_interval"] = (
-                    2 * (pick["t_ps"] - above[0]) / (pick["t_pp"] - above[1]) - 1
-                )
+                pick["gamma_interval"] = gamma0_of(pick["t_ps"] - above[0], pick["t_pp"] - above[1])
                 above = pick["t_ps"], pick["t_pp"]
             pick["flag"] = " ".join(marks)
         return picks
 
     def doubts(self) -> list[str]:
         matches = (columns(self.saved(place), "match") for place in range(len(self.numbers)))
-        return ["poor match" * bool(m.size and m.max() < _POOR_MATCH) for m in matches]
+        return ["poor match" if m.size and m.max() < _POOR_MATCH else "" for m in matches]

@@ -119,7 +119,8 @@ def gamma0_panel(picks: list[Row], neighbours: list[list[Row]], well: Well | Non
         return times, between_picks(t_ps, gamma0, times), 2 * np.interp(times, t_ps, sigma)
 
     for times, gamma0, _ in map(log, neighbours):
-        lines += [line(gamma0, times, GREY, "neighbours", width=1)] * bool(len(times))
+        if len(times):
+            lines.append(line(gamma0, times, GREY, "neighbours", width=1))
         spans.append(gamma0)
     if well:
         rows = slice(well.logged.start, None, len(well.layers) // 400 + 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._core.errors import InputError
-from ..._core.physics import reflector_depth
+from ..._core.physics import gamma0_of, reflector_depth, t_pp_of
 from ..._core.tables import Table
 from ..._core.types import Array
 from .velocity import layered_rows
@@ -15,7 +15,7 @@ def check_gamma0(function: Table) -> None:
         (gamma0 >= 1) & (gamma0 <= 30), "gamma0 is {gamma0}; Vp/Vs must lie from 1 to 30."
     )
     function.require(
-        np.diff(2 * t_ps / (1 + gamma0), prepend=-1) > 0,
+        np.diff(t_pp_of(t_ps, gamma0), prepend=-1) > 0,
         "gamma0 {gamma0} at t_ps {t_ps} makes PP time run backwards from the row before. "
         "Smooth gamma0, or delete the row.",
     )
@@ -31,13 +31,13 @@ def _through(times: Array, values: Array, wanted: Array) -> Array:
 def pp_time(function: Table, t_ps: Array) -> Array:
     """Interval gamma is constant between rows, and gamma0 is constant past the last."""
     times, gamma0 = layered_rows(function["t_ps"], function["gamma0"])
-    return _through(times, 2 * times / (1 + gamma0), t_ps)
+    return _through(times, t_pp_of(times, gamma0), t_ps)
 
 
 def between_picks(t_ps: Array, gamma0: Array, wanted: Array) -> Array:
     """gamma0 at other times. It is constant above the first pick and below the last."""
     held = np.clip(wanted, t_ps[0], t_ps[-1])
-    return 2 * held / np.interp(held, t_ps, 2 * t_ps / (1 + gamma0)) - 1
+    return gamma0_of(held, np.interp(held, t_ps, t_pp_of(t_ps, gamma0)))
 
 
 def depth(function: Table, t_ps: Array) -> Array:
@@ -63,4 +63,4 @@ def depth(function: Table, t_ps: Array) -> Array:
 def interval_gamma(function: Table) -> Array:
     """Of the interval above each row."""
     t_ps = np.append(0, function["t_ps"])
-    return 2 * np.diff(t_ps) / np.diff(pp_time(function, t_ps)) - 1
+    return gamma0_of(np.diff(t_ps), np.diff(pp_time(function, t_ps)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.physics import SPEED_LIMITS
+from ..._core.physics import SPEED_LIMITS, dix_squares
 from ..._core.tables import Table
 from ..._core.types import Array
 from .lateral import LateralFunctions, Places
@@ -23,9 +23,9 @@ class PVelocities:
         """Of the interval velocity between successive times, by Dix, with v_rms times e^changes."""
         times = np.concatenate([[0], self.t_pp, [1e3]])
         total = np.concatenate([[0], (self.v_rms * np.exp(changes)) ** 2 * self.t_pp])
-        last = (total[-1] - total[-2]) / (times[-2] - times[-3])
+        last = dix_squares(times[:-1], total)[-1]  # the deepest layer runs on down
         total = np.append(total, total[-1] + last * (times[-1] - times[-2]))
-        squares = np.diff(np.interp(edges, times, total)) / np.diff(edges)
+        squares = dix_squares(edges, np.interp(edges, times, total))
         return np.maximum(squares, SPEED_LIMITS[0] ** 2)
 
 

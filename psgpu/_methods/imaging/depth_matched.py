@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.physics import GAMMA_LIMITS, SPEED_LIMITS
+from ..._core.physics import GAMMA_LIMITS, SPEED_LIMITS, dix_squares
 from ..._core.types import Array
 from ..functions.lateral import LateralFunctions, Places
 from ..functions.velocity import layered_rows
@@ -52,7 +52,7 @@ class PFunction:
         ]
         edges = np.unique(np.concatenate([[0, 2 * _END], *(t for _, t, _ in parts)]).round(6)) / 2
         given = np.sum([weight * _moments(t / 2, v, edges) for weight, t, v in parts], axis=0)
-        squares = np.diff(given) / np.diff(edges)
+        squares = dix_squares(edges, given)
         impossible = squares < SPEED_LIMITS[0] ** 2
         speed = np.sqrt(np.where(impossible, given[1:] / edges[1:], squares))
         return cls(edges, given, speed, impossible)
@@ -74,7 +74,7 @@ class PFunction:
 def _moments(times: Array, v_rms: Array, wanted: Array) -> Array:
     """The last layer runs on down, or the last rms velocity if that layer is impossible."""
     times, sums = np.append(0, times), np.append(0, v_rms**2 * times)
-    last = (sums[-1] - sums[-2]) / (times[-1] - times[-2])
+    last = dix_squares(times, sums)[-1]
     last = last if last >= SPEED_LIMITS[0] ** 2 else v_rms[-1] ** 2
     return np.interp(wanted, times, sums) + last * np.maximum(wanted - times[-1], 0)
 

@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
 from ..._core.axes import range_values
+from ..._core.interpolate import parabola_top
 from ..._core.types import Array
 from ..._options.forms import Range, Values
 from ..signal.smoothing import smooth_laterally, weight_in_time
@@ -47,10 +48,7 @@ def pick_cell(evidence: Array, times: Array, gammas: Array) -> list[dict[str, An
         top = int(profile.argmax())
         gamma, on_edge = gammas[top], top in (0, len(gammas) - 1)
         if not on_edge:
-            before, middle, after = np.log(
-                np.maximum(profile[top - 1 : top + 2], 0.05 * best[peak])
-            )
-            shift = (before - after) / (2 * (before - 2 * middle + after) - 1e-12)
+            shift = parabola_top(*np.log(np.maximum(profile[top - 1 : top + 2], 0.05 * best[peak])))
             gamma = np.interp(top + shift, np.arange(len(gammas)), gammas)
         # The peak's width over its height above the noise; a weight, and no more than that.
         width = np.ptp(gammas) * np.mean(profile > 0.7 * best[peak])
@@ -61,7 +59,7 @@ def pick_cell(evidence: Array, times: Array, gammas: Array) -> list[dict[str, An
                 "gamma2_raw": gamma,
                 "coherence": min(best[peak], 1),
                 "sigma": sigma + 1e-6,
-                "flag": "edge_gamma" * on_edge,
+                "flag": "edge_gamma" if on_edge else "",
             }
         )
     return picks

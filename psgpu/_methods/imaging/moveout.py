@@ -9,7 +9,14 @@ import numpy as np
 from ..._backends.jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, BY_OWN_GAMMA, StackJob
 from ..._core.axes import TimeAxis
 from ..._core.errors import warn
-from ..._core.physics import USUAL_GAMMA, asymptotic_fraction, moveout_time, reflector_depth
+from ..._core.physics import (
+    USUAL_GAMMA,
+    asymptotic_fraction,
+    gamma0_of,
+    moveout_time,
+    reflector_depth,
+    t_pp_of,
+)
 from ..._core.tables import Table
 from ..._core.types import Array
 from ..._options.imaging import Mutes
@@ -52,7 +59,7 @@ class Moveout:
             )
             # One mute for all panels, or the fold would bias the choice among them.
             middle = float(np.median(self.trials))
-            speeds = np.array([np.interp(2 * times / (1 + middle), times, row) for row in vp])
+            speeds = np.array([np.interp(t_pp_of(times, middle), times, row) for row in vp])
             farthest = _farthest(speeds * times / (1 + middle), middle * gamma, mutes)
         curves = np.stack([vp, gamma, bin_gamma, farthest], axis=1)
         return curves.astype(np.float32), panels.astype(np.float32)
@@ -123,7 +130,7 @@ def _ps_moveout(
 
 def _gamma0(function: Table, times: Array) -> Array:
     times = np.maximum(times, 1e-6)
-    return 2 * times / pp_time(function.take(np.isfinite(function["gamma0"])), times) - 1
+    return gamma0_of(times, pp_time(function.take(np.isfinite(function["gamma0"])), times))
 
 
 def _along(field: LateralFunctions, places: Places, times: Array, name: str) -> Array:
@@ -139,7 +146,7 @@ def _gamma2_curves(
 ) -> tuple[Array, Array, Array]:
     speeds = pp.at(places, lambda function: rms_velocity(function, times))
     speeds, gamma2 = np.broadcast_arrays(speeds, _along(picks, places, times, "gamma2"))
-    vp = [np.interp(2 * times / (1 + g), times, v) for v, g in zip(speeds, gamma2, strict=True)]
+    vp = [np.interp(t_pp_of(times, g), times, v) for v, g in zip(speeds, gamma2, strict=True)]
     return np.array(vp), gamma2, gamma2 if gamma0 is None else gamma2**2 / gamma0
 
 

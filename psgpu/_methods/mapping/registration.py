@@ -10,6 +10,7 @@ from ..._backends import Backend
 from ..._core.axes import Section
 from ..._core.errors import InputError, warn
 from ..._core.grid import station_spacing
+from ..._core.physics import gamma0_of
 from ..._core.progress import Progress, part_of
 from ..._core.room import require_memory
 from ..._core.tables import Rows, Table, rows_by_key, table_rows
@@ -129,7 +130,7 @@ def _function_of(warp: Warp, place: Array, name: str) -> Table:
     columns = {
         "t_ps": t_ps,
         "t_pp": t_pp,
-        "gamma0": 2 * t_ps / t_pp - 1,
+        "gamma0": gamma0_of(t_ps, t_pp),
         "match": warp.match[:count],
     }
     columns |= {axis: np.full(count, value) for axis, value in zip("xy", place, strict=True)}

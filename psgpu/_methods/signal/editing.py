@@ -42,7 +42,10 @@ def mirror_correlations(data: Array, offsets: Array, dt: float) -> Array:
 
 
 def correlations(first: Array, second: Array, lags: int) -> Array:
-    """Row by row, from -lags to lags. The peak is at a positive lag where `first` is the later."""
+    """Row by row, from -lags to lags. The peak is at a positive lag where `first` is the later.
+
+    Padding by only those lags makes the transforms half as long as fftconvolve's.
+    """
     from scipy import fft
 
     length = fft.next_fast_len(first.shape[1] + lags, real=True)

@@ -20,5 +20,6 @@ def filtered(data: Array, dt: float, response: Callable[[Array], Array], padding
     """
     length = fft.next_fast_len(data.shape[-1] + padding, real=True)
     gain = response(fft.rfftfreq(length, dt))
-    gain = gain.astype(np.complex64 if np.iscomplexobj(gain) else np.float32)
+    if gain.ndim == 1:  # single precision is plenty, and twice as fast
+        gain = gain.astype(np.complex64 if np.iscomplexobj(gain) else np.float32)
     return fft.irfft(fft.rfft(data, length) * gain, length)[..., : data.shape[-1]]

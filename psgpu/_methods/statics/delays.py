@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
+from ..._core.interpolate import parabola_top
 from ..._core.types import Array
 from ..signal.editing import correlations, normalised
 from ..signal.robust import indicator, robust_solve
@@ -20,9 +21,8 @@ def best_lags(first: Array, second: Array, most: float, dt: float) -> tuple[Arra
     before, top, after = (
         products[np.arange(len(peak)), peak + k].astype(float) for k in (-1, 0, 1)
     )
-    bend = before - 2 * top + after
-    is_peak = (top >= before) & (top >= after) & (bend < 0) & (top > 0)
-    shift = np.where(is_peak, (before - after) / np.where(is_peak, 2 * bend, 1), 0)
+    is_peak = (top >= before) & (top >= after) & (2 * top > before + after) & (top > 0)
+    shift = np.where(is_peak, parabola_top(before, top, after), 0)
     return (peak - lags + shift) * dt, np.where(is_peak, top, 0)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..._backends import Backend
 from ..._backends.jobs import ScanJob
 from ..._core import flags
+from ..._core.physics import t_pp_of
 from ..._core.progress import Progress, no_progress
 from ..._core.types import Array
 from ..._options.scan import Picking
@@ -19,6 +20,10 @@ from .fit import LayeredModel, fit_layers
 from .grid import scan_axes
 from .panels import Panels, gamma_logs, scan_panels
 from .picker import find_events
+
+# Of its parents' amplitude. A multiple as strong as they are may be a primary by coincidence.
+_STRONGEST_MULTIPLE = 0.6
+_AS_FAST_AS_PP = 0.93  # of the rms P velocity at the same time
 
 
 @dataclass
@@ -100,8 +105,8 @@ def analyse(
     if residual and events and settings.fit:
         _flag_leaks(picks, pp, residual.period)
         for pick, share in zip(picks, multiple_shares(events, residual.period), strict=True):
-            # One as strong as its parents may be a primary by coincidence, and stays in.
-            pick.flags += [flags.MULTIPLE] * bool(pick.usable and share < 0.6)
+            if pick.usable and share < _STRONGEST_MULTIPLE:
+                pick.flags.append(flags.MULTIPLE)
         allowed = np.array([pick.usable for pick in picks])
         model = fit_layers(residual, events, allowed, converted, pp)
         apply_model(model, picks, converted)
@@ -116,18 +121,19 @@ def _flag_leaks(picks: list[Pick], pp: PVelocities | None, period: float) -> Non
     for pick in picks:
         if pick.t_ps < pp.t_pp[-1] + period:
             speed = np.sqrt(pp.mean_squares(np.array([0, pick.t_ps + 1e-6]), np.zeros(1))[0])
-            if pick.v_ps > 0.93 * speed:
+            if pick.v_ps > _AS_FAST_AS_PP * speed:
                 pick.flags.append(flags.LEAKED_PP)
 
 
 def apply_model(model: LayeredModel | None, picks: list[Pick], converted: bool) -> None:
     for index, pick in enumerate(picks):
         if model is None or index not in model.chain:
-            pick.flags += [flags.NO_LAYER] * pick.usable
+            if pick.usable:
+                pick.flags.append(flags.NO_LAYER)
         elif converted:
             layer = model.chain.index(index)
             pick.gamma0, pick.gamma0_sigma = model.layers.gamma0[layer], model.gamma0_sigma[layer]
-            pick.t_pp, pick.depth = 2 * pick.t_ps / (1 + pick.gamma0), model.layers.depth[layer]
+            pick.t_pp, pick.depth = t_pp_of(pick.t_ps, pick.gamma0), model.layers.depth[layer]
             if pick.gamma0_sigma > flags.RESOLVED * pick.gamma0:
                 pick.flags.append(flags.UNRESOLVED)
 

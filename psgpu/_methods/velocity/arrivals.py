@@ -7,20 +7,28 @@ wavelet's phase nor its side lobes can mislead.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import fft
 
-from ..._core.interpolate import FineTraces
+from ..._core.interpolate import FineTraces, parabola_top
 from ..._core.types import Array
+from ..signal.filters import cosine_taper, filtered
 
 _PER_PERIOD = 8
 _LAGS = np.arange(-2 * _PER_PERIOD, 2 * _PER_PERIOD + 1) / _PER_PERIOD  # in periods
 _CENTRE = len(_LAGS) // 2
+_LOW_CUT, _HIGH_CUT = 0.15, 2.8  # multiples of the dominant frequency
+_FINE_SAMPLES = 64  # to a period, for linear interpolation to be good enough
+_LEAST_AMPLITUDE = 1e-3  # of the wavelet's
+_USUAL_MISFIT = 2.5  # times the median; a trace with more counts for less
+_TRACES_A_TERM, _MOST_TERMS = 6, 3  # of the polynomial for amplitude against offset
+_TRACES_A_PART, _MOST_PARTS = 3, 8  # of the spread, in judging how much of it carries an event
 
 
 def _taper(flat: float, end: float) -> Array:
-    return np.sin(np.pi / 2 * np.clip((end - np.abs(_LAGS)) / (end - flat), 0, 1)) ** 2
+    return cosine_taper((end - np.abs(_LAGS)) / (end - flat))
 
 
 def _operators() -> tuple[Array, Array]:
@@ -67,18 +75,23 @@ class EnvelopePeak:
         return self.peak * self.fold**0.5
 
 
+def _signal_band(frequency: Array, period: float) -> Array:
+    """Zero-phase Butterworth gain at `frequency` (Hz), for a wavelet of that `period` (s)."""
+    relative = frequency * period
+    high_pass = relative**4 / (relative**4 + _LOW_CUT**4)
+    return high_pass / (1 + (relative / _HIGH_CUT) ** 10)
+
+
 class ResidualGather:
-    """A gather filtered to its signal band, that can be read along any curve."""
+    """A gather in its signal band, less the events taken out so far. It is read along curves."""
 
     def __init__(self, data: Array, offsets: Array, start: float, dt: float, period: float) -> None:
         self.offsets, self.period = offsets.astype(float), period
         self.start, self.end = start, start + (data.shape[1] - 1) * dt
         self._lags = _LAGS * period
-        length = fft.next_fast_len(data.shape[1] + int(8 * period / dt), real=True)
-        ratio = fft.rfftfreq(length, dt) * period
-        gain = (ratio**4 / (ratio**4 + 0.15**4) / (1 + (ratio / 2.8) ** 10)).astype(np.float32)
-        filtered = fft.irfft(fft.rfft(data, length) * gain, length)[:, : data.shape[1]]
-        self._fine = FineTraces(filtered, start, dt, int(np.clip(np.ceil(64 * dt / period), 1, 16)))
+        in_band = filtered(data, dt, partial(_signal_band, period=period), int(8 * period / dt))
+        factor = int(np.clip(np.ceil(_FINE_SAMPLES * dt / period), 1, 16))
+        self._fine = FineTraces(in_band, start, dt, factor)
 
     def windows(self, rows: Array, times: Array) -> Array:
         return self._fine.at(rows, times[:, None] + self._lags)
@@ -114,12 +127,12 @@ class ResidualGather:
             terms = np.linalg.solve(weighted @ basis + 1e-9 * np.eye(len(weighted)),
                                     weighted @ projections)  # fmt: skip
             # Reversed traces get no weight, lest a half-cycle error pass for a change of sign.
-            amplitudes = np.maximum(basis @ terms, 1e-3)
+            amplitudes = np.maximum(basis @ terms, _LEAST_AMPLITUDE)
             wavelet = (trust * amplitudes) @ windows / (trust @ amplitudes**2)
             residuals = windows - np.outer(amplitudes, wavelet)
             misfit = residuals**2 @ _TIMING_TAPER + tiny
             # Traces that another event crosses, or that are noisy, count for less.
-            trust = np.minimum(2.5 * np.median(misfit) / misfit, 1)
+            trust = np.minimum(_USUAL_MISFIT * np.median(misfit) / misfit, 1)
 
         slope = wavelet @ _SLOPE / self.period
         steepness = slope**2 @ _TIMING_TAPER + tiny
@@ -164,18 +177,17 @@ def _nearest_peak(envelope: Array) -> float:
     while 1 < at < len(envelope) - 2 and envelope[at + step] > envelope[at]:
         at += step
     before, top, after = envelope[at - 1 : at + 2].tolist()
-    bend = before - 2 * top + after
-    return at + (min(max((before - after) / (2 * bend), -1), 1) if bend < 0 else 0.0)
+    return at + float(parabola_top(before, top, after)) if 2 * top > before + after else at
 
 
 def _offset_basis(offsets: Array) -> Array:
     place = 2 * (offsets - offsets[0]) / max(offsets[-1] - offsets[0], 1e-9) - 1
-    return place[:, None] ** np.arange(min(len(offsets) // 6, 3) + 1)
+    return place[:, None] ** np.arange(min(len(offsets) // _TRACES_A_TERM, _MOST_TERMS) + 1)
 
 
 def _coverage(projections: Array) -> float:
     """1 for an event of even strength, and near 0 where a curve only grazes one."""
-    parts = min(max(len(projections) // 3, 2), 8)
+    parts = min(max(len(projections) // _TRACES_A_PART, 2), _MOST_PARTS)
     firsts = np.arange(parts) * len(projections) // parts
     means = np.add.reduceat(projections, firsts) / np.diff(firsts, append=len(projections))
     return float(means.mean() ** 2 / (np.mean(means**2) + 1e-100))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._core.physics import dix_squares
 from ..._core.types import Array
 from .picker import Event
 
@@ -9,6 +10,9 @@ _MOST_LAYERS = 30  # more than moveout can resolve; the strongest are kept
 _FASTEST = {True: 5500.0, False: 8000.0}  # interval velocities of PS and of PP, m/s
 _SLOWEST = 0.4  # of the rms velocity above
 _FAINT = 0.04  # of the strong events nearby
+_SAME_SPEED = 0.015  # how near, as a fraction, a multiple's velocity is to what its parents give
+_SUSPECT = 2.0  # an event weaker than this many times its would-be parents counts half
+_USUAL_CHANGE = (-0.1, 1.0)  # of the log of velocity, from the rms above to the interval
 
 
 def prominence(events: list[Event]) -> Array:
@@ -24,7 +28,8 @@ def interval_velocity(above: Event | None, below: Event) -> float:
     """By Dix; 0 where no real velocity fits."""
     if above is None:
         return below.vps
-    square = (below.vps**2 * below.t0 - above.vps**2 * above.t0) / (below.t0 - above.t0)
+    times, speeds = np.array([(above.t0, below.t0), (above.vps, below.vps)])
+    (square,) = dix_squares(times, speeds**2 * times)
     return float(np.sqrt(max(square, 0)))
 
 
@@ -39,7 +44,7 @@ def multiple_shares(events: list[Event], period: float) -> Array:
     sum_speeds = np.sqrt((moments[:, None] + moments) / np.maximum(sums, 1e-9))
     parents = np.where(np.minimum.outer(times, times) > period, np.maximum.outer(peaks, peaks), 0)
     strongest = [
-        parents[(np.abs(sums - time) < period / 4) & (np.abs(sum_speeds / speed - 1) < 0.015)]
+        parents[(np.abs(sums - time) < period / 4) & (np.abs(sum_speeds / speed - 1) < _SAME_SPEED)]
         for time, speed in zip(times, speeds, strict=True)
     ]
     return peaks / np.array([found.max(initial=1e-100) for found in strongest])
@@ -55,7 +60,8 @@ def best_chain(
     if reviewed:
         worth = 1 + prominence(events)
     else:
-        worth = (prominence(events) - _FAINT) / (1 + (multiple_shares(events, period) < 2))
+        suspect = multiple_shares(events, period) < _SUSPECT
+        worth = (prominence(events) - _FAINT) / np.where(suspect, 2, 1)
     scores: dict[int, float] = {}
     previous: dict[int, int | None] = {}
     for index in np.flatnonzero(allowed & (worth > 0)).tolist():
@@ -71,7 +77,8 @@ def best_chain(
             if _SLOWEST * above.vps <= speed <= _FASTEST[converted]:
                 # Velocity mostly rises with depth, and seldom leaps; this settles close calls.
                 change = np.log(speed / above.vps)
-                options.append((score - max(-0.1 - change, change - 1, 0) / 2, other))
+                unusual = max(_USUAL_CHANGE[0] - change, change - _USUAL_CHANGE[1], 0)
+                options.append((score - unusual / 2, other))
         if options:
             best, previous[index] = max(options, key=lambda option: option[0])
             scores[index] = best + worth[index]

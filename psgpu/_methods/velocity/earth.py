@@ -7,7 +7,7 @@ the log of its velocity, and the log of its gamma. Any further numbers follow th
 import numpy as np
 
 from ..._core.layers import Layers
-from ..._core.physics import GAMMA_LIMITS, SPEED_LIMITS
+from ..._core.physics import GAMMA_LIMITS, SPEED_LIMITS, t_pp_of
 from ..._core.types import Array
 from ..functions.velocity import PVelocities
 
@@ -64,7 +64,7 @@ class EarthWithP(Earth):
         gamma, beyond, top = alone.vp / alone.vs, np.zeros(len(alone)), 0.0
         for layer in range(len(alone)):
             for _ in range(8):  # V² = Vp² / gamma, where Vp depends on how deep gamma reaches
-                base = top + 2 * duration[layer] / (1 + gamma[layer])
+                base = top + t_pp_of(duration[layer], gamma[layer])
                 square = pp.mean_squares(np.array([top, base]), np.zeros(1))[0]
                 gamma[layer] = np.sqrt(
                     gamma[layer] * np.clip(square / speed[layer] ** 2, *GAMMA_LIMITS)

@@ -24,6 +24,20 @@ _SURPRISE = 19.0
 _LEAST_COVERAGE = 0.5
 # Share of a neighbour's amplitude below which an event is taken for its echo: (seconds, share).
 _SIDE_LOBE_LIMITS = ((0.25, 0.05), (0.6, 0.025), (np.inf, 2e-4))
+_LEAST_LEFT = 0.5  # of a candidate's peak, once the stronger events are out
+_CLOSE_RIVAL = 0.9  # a candidate that falls below this share of the next waits its turn again
+# Averaging over gamma lowers a peak, so the bars are low; refinement does the real test.
+_LEAST_SCORE = {"log": 4.0, "timeslice": 1.0}
+_LEAST_OF_BEST = 0.25  # of the best score at the same time
+_PEAK_REACH = 0.015  # seconds to each side in which there is one peak, however fine t0 is
+_PERIOD_STACKS, _PERIOD_WINDOW = 8, 0.15  # how many, and their half length in seconds
+_MOST_STEPS = 12
+_SETTLED = 2e-3  # periods that a step may still move the curve
+_LARGEST_STEP = np.array([np.inf, 0.2, 0.3])  # in t0, vps and gamma, as fractions
+_ON_EDGE = 0.25  # grid steps from the end of an axis
+_NEAR_EDGE, _HARDLY_LOWER = 0.03, 0.9  # fractions of the velocity, and of the peak's semblance
+_STRONG_ECHO = 0.25  # of the amplitude of the event that it lies beside
+_MAIN_LOBE, _REMAINS = 1.25, 2.5  # periods that a strong and a weak echo may lie from it
 
 
 @dataclass(frozen=True)
@@ -53,15 +67,15 @@ def find_events(
         for index, rows in enumerate(folds)
         if len(rows) >= LEAST_FOLD
     }
-    queue = sorted((-g.strength, index) for index, g in first_peaks.items() if _is_promising(g))
+    queue = sorted((-peak.strength, k) for k, peak in first_peaks.items() if _is_promising(peak))
     events: list[Event] = []
     while queue:
         _, index = heapq.heappop(queue)
         rows = folds[index]
         left = residual.envelope_peak(rows, curves[index, rows]) if events else first_peaks[index]
-        if left.peak < 0.5 * first_peaks[index].peak or not _is_promising(left):
+        if left.peak < _LEAST_LEFT * first_peaks[index].peak or not _is_promising(left):
             continue
-        if queue and left.strength < -0.9 * queue[0][0]:
+        if queue and left.strength < -_CLOSE_RIVAL * queue[0][0]:
             heapq.heappush(queue, (-left.strength, index))
             continue
         times = curves[index, rows] + left.lag
@@ -91,12 +105,10 @@ def _candidates(job: ScanJob, panels: Panels, method: str) -> Array:
     fold = mute_fold(job, job.t0[:, None], job.vps, panels.gamma)
     score = (panels.semblance * fold - 1) / (1.1 - panels.semblance)
     score[(fold < LEAST_FOLD) | (panels.semblance <= 0)] = 0
-    # Averaging over gamma lowers a peak, so the bar is low; refinement does the real test.
-    bar = 4.0 if method == "log" else 1.0
-    # One peak per 30 ms or so, however finely t0 is sampled.
-    reach = int(0.015 / np.diff(job.t0).min()) if len(job.t0) > 1 else 0
-    peaks = (score == maximum_filter(score, (2 * reach + 1, 5), mode="nearest")) & (score > bar)
-    peaks &= score >= 0.25 * score.max(axis=1, keepdims=True)
+    reach = int(_PEAK_REACH / np.diff(job.t0).min()) if len(job.t0) > 1 else 0
+    peaks = score == maximum_filter(score, (2 * reach + 1, 5), mode="nearest")
+    peaks &= score > _LEAST_SCORE[method]
+    peaks &= score >= _LEAST_OF_BEST * score.max(axis=1, keepdims=True)
     rows, columns = np.nonzero(peaks)
     # Every time's best peak comes before any time's lesser ones.
     order = np.lexsort((-score[rows, columns], score[rows, columns] < score.max(axis=1)[rows]))
@@ -122,8 +134,9 @@ def _period(job: ScanJob, curves: Array, unmuted: Array) -> float:
         return np.einsum("ct,ctl->cl", live, values) / np.sqrt(live.sum(axis=1) + 1)[:, None]
 
     nearby = np.arange(-2, 3) * max(round(0.005 / job.dt), 1)
-    strongest = np.argsort(-np.abs(stacks(np.arange(len(curves)), nearby)).max(axis=1))[:8]
-    half = int(np.clip(0.15 / job.dt, 24, 600))
+    peaks = np.abs(stacks(np.arange(len(curves)), nearby)).max(axis=1)
+    strongest = np.argsort(-peaks)[:_PERIOD_STACKS]
+    half = int(np.clip(_PERIOD_WINDOW / job.dt, 24, 600))
     return dominant_period(stacks(strongest, np.arange(-half, half + 1)), job.dt)
 
 
@@ -145,12 +158,12 @@ def refine(
         low[2] = high[2] = curve[2]
     arrivals = residual.measure(rows, times)
     for stage in range(2):
-        for _ in range(12):
+        for _ in range(_MOST_STEPS):
             curve, moved = _step(job.law, residual, curve, rows, arrivals, low, high)
             arrivals = residual.measure(rows, curve_times(job.law, curve, residual.offsets[rows]))
             if arrivals.coverage < 0.7 * _LEAST_COVERAGE:
                 return None
-            if moved < 2e-3 * residual.period:
+            if moved < _SETTLED * residual.period:
                 break
         times = curve_times(job.law, curve, residual.offsets)
         settled = live_rows(job, residual, curve, times)
@@ -173,7 +186,7 @@ def refine(
         for name, axis, value, a, b in zip(
             ("t0", "vps", "gamma"), axes, curve, low, high, strict=True
         )
-        if a < b and min(value - a, b - value) < 0.25 * (b - a) / (len(axis) - 1)
+        if a < b and min(value - a, b - value) < _ON_EDGE * (b - a) / (len(axis) - 1)
     )
     t0, vps, gamma = curve.tolist()
     return Event(t0, vps, gamma, rows, arrivals, times, edges)
@@ -201,8 +214,8 @@ def _step(
     normal = weighted @ jacobian + np.eye(3) * (1e-4 * residual.period) ** 2
     gradient = weighted @ (arrivals.times - times[0])
 
-    least = np.maximum((low - curve) / scale, (-np.inf, -0.2, -0.3))
-    most = np.minimum((high - curve) / scale, (np.inf, 0.2, 0.3))
+    least = np.maximum((low - curve) / scale, -_LARGEST_STEP)
+    most = np.minimum((high - curve) / scale, _LARGEST_STEP)
     step, free = np.zeros(3), low < high
     while free.any():
         pull = gradient[free] - normal[np.ix_(free, ~free)] @ step[~free]
@@ -250,7 +263,7 @@ def _is_echo(
         ):
             return True
         # What removal leaves of a strong event reaches further than its main lobe.
-        near = residual.period * (1.25 if share > 0.25 else 2.5)
+        near = residual.period * (_MAIN_LOBE if share > _STRONG_ECHO else _REMAINS)
         if 2 * np.count_nonzero(np.abs(times - event.curve[rows]) < near) > len(rows):
             return True
     return False
@@ -261,7 +274,7 @@ def _with_open_edge(job: ScanJob, panels: Panels, event: Event) -> Event:
     row = panels.semblance[np.abs(job.t0 - event.t0).argmin()]
     at = np.abs(job.vps - event.vps).argmin()
     is_open = any(
-        abs(edge / event.vps - 1) < 0.03 and (side >= 0.9 * row[at]).all()
+        abs(edge / event.vps - 1) < _NEAR_EDGE and (side >= _HARDLY_LOWER * row[at]).all()
         for edge, side in ((job.vps[-1], row[at:]), (job.vps[0], row[: at + 1]))
     )
     if is_open and len(job.vps) > 1 and "vps" not in event.edges:

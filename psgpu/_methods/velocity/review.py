@@ -48,11 +48,13 @@ class Reviewer:
             pick = Pick(old.t_ps, old.v_ps, old.gamma_moveout, semblance, len(rows), marks)
             picks.append(pick)
             if len(rows) < LEAST_FOLD or not np.ptp(residual.offsets[rows]):
-                pick.flags += [flags.UNFITTED] * pick.usable
+                if pick.usable:
+                    pick.flags.append(flags.UNFITTED)
                 continue
             arrivals = residual.measure(rows, times[rows])
             on_event, held = stands_out(arrivals, curves_tried=False), flags.EDITED in marks
-            pick.flags += [flags.OFF_EVENT] * (held and not on_event)
+            if held and not on_event:
+                pick.flags.append(flags.OFF_EVENT)
             if on_event:
                 residual.add(rows, times[rows], arrivals, -1)
             t0, vps, gamma = curve.tolist()

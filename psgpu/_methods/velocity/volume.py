@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.flags import REJECTING
 from ..._core.grid import distinct, station_spacing
-from ..._core.physics import GAMMA_LIMITS
+from ..._core.physics import GAMMA_LIMITS, gamma0_of, t_pp_of
 from ..._core.tables import table_rows
 from ..._core.types import Array
 from ..functions.gamma0 import between_picks
@@ -64,11 +64,12 @@ def smooth_volume(picks: list[dict[str, Any]], radius: float | None) -> Volume |
         for log, share in zip(logs, (_VELOCITY_SHARE, 1, 1), strict=True)
     )
     # Smoothing each time by itself could make PP time run backwards.
-    steps = np.diff(2 * times / (1 + np.exp(gamma0)), prepend=0)
-    least, most = (2 * np.diff(times, prepend=0) / (1 + limit) for limit in GAMMA_LIMITS[::-1])
+    steps = np.diff(t_pp_of(times, np.exp(gamma0)), prepend=0)
+    least, most = (t_pp_of(np.diff(times, prepend=0), limit) for limit in GAMMA_LIMITS[::-1])
     t_pp = np.clip(steps, least, most).cumsum(axis=1)
     values = {"v_ps": np.exp(speed), "gamma_moveout": np.maximum(np.exp(gamma), 1), "t_pp": t_pp}
-    values |= {"gamma0": 2 * times / t_pp - 1, "gamma0_sigma": sigma * (2 * times / t_pp - 1)}
+    gamma0 = gamma0_of(times, t_pp)
+    values |= {"gamma0": gamma0, "gamma0_sigma": sigma * gamma0}
     firsts = np.sort(np.unique(distinct(xy)[1], return_index=True)[1])  # sectors share a place
     events = np.quantile(picked, (1 / 6, 1 / 2, 5 / 6), method="nearest")
     events = events[np.diff(events, prepend=-1) > 2 * _STEP]

@@ -6,6 +6,7 @@ from scipy import fft, ndimage
 from ..._core.axes import TimeAxis
 from ..._core.interpolate import FineTraces
 from ..._core.types import Array
+from ..signal.filters import cosine_taper, filtered
 from .separation import median
 
 _WHITE_NOISE = 0.003  # of the peak power
@@ -29,22 +30,22 @@ class Deconvolution:
         fine = FineTraces(downgoing, axis.start, axis.dt)
         wavelets = median(fine.at(np.arange(len(downgoing)), first_breaks[:, None] + lags), levels)
         ends = np.minimum(lags - lags[0], lags[-1] - lags) / period
-        wavelets = wavelets * np.sin(np.pi / 2 * np.minimum(ends, 1)) ** 2
-        self._size = fft.next_fast_len(axis.samples + 2 * len(lags), real=True)
-        frequencies = fft.rfftfreq(self._size, axis.dt)
-        spectra = fft.rfft(wavelets, self._size) * np.exp(-2j * np.pi * frequencies * lags[0])
+        wavelets = wavelets * cosine_taper(ends)
+        self._dt, self._padding = axis.dt, 2 * len(lags)
+        size = fft.next_fast_len(axis.samples + self._padding, real=True)
+        frequencies = fft.rfftfreq(size, axis.dt)
+        spectra = fft.rfft(wavelets, size) * np.exp(-2j * np.pi * frequencies * lags[0])
         power = np.abs(spectra) ** 2
         # The pulse keeps the wave's own band, so that no noise is raised to widen it.
         width = 0.25 / period / frequencies[1]
         wanted = np.sqrt(ndimage.gaussian_filter1d(power.mean(axis=0), width))
         wanted *= 1 - np.exp(-((3 * period * frequencies) ** 2))
         damped = power + _WHITE_NOISE * power.max(axis=1, keepdims=True) + 1e-300
-        pulses = fft.irfft(wanted * power / damped, self._size)
+        pulses = fft.irfft(wanted * power / damped, size)
         self._filters = wanted * spectra.conj() / damped / (pulses[:, :1] + 1e-300)
 
     def __call__(self, data: Array) -> Array:
-        whole = fft.irfft(fft.rfft(data, self._size) * self._filters, self._size)
-        return np.asarray(whole[..., : data.shape[-1]])
+        return filtered(data, self._dt, lambda _: self._filters, self._padding)
 
 
 def matched(

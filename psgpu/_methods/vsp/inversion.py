@@ -50,8 +50,9 @@ def find_velocities(
     speeds[crossed], covariance[np.ix_(crossed, crossed)] = fit.speeds, error**2 * fit.covariance
     marks = [flags.UNCONSTRAINED] * count
     shared = np.bincount(fit.groups)[fit.groups] > 1
-    for layer, is_shared, is_held in zip(crossed, shared, at_limit, strict=True):
-        marks[layer] = " ".join([flags.SHARED] * int(is_shared) + [flags.AT_LIMIT] * int(is_held))
+    words = flags.column({flags.SHARED: shared, flags.AT_LIMIT: at_limit})
+    for layer, text in zip(crossed, words, strict=True):
+        marks[layer] = text
     # A conversion depth a little past a layer top must not give that whole layer a velocity.
     first, whole = crossed[0], problem.layers.thickness
     grazed = problem.thickness[0, 0] < _GRAZED * whole[min(first, count - 2)]

@@ -44,7 +44,7 @@ class Problem:
     @cached_property
     def last_layer(self) -> Array:
         """In which each ray ends."""
-        reached = (self.thickness > _SLIVER) * np.arange(len(self.crossed))
+        reached = np.where(self.thickness > _SLIVER, np.arange(len(self.crossed)), 0)
         return np.asarray(reached.max(axis=1))
 
     def _rays(self, speeds: Array, rows: Array | slice) -> tuple[Rays, Array]:
@@ -105,8 +105,8 @@ class Problem:
                 "--pick-error."
             )
         else:
-            message += ". Check the pick, the offset" + ", the conversion depth" * self.converted
-            message += " and the units."
+            conversion = ", the conversion depth" if self.converted else ""
+            message += f". Check the pick, the offset{conversion} and the units."
         return self.picks.error(row, message)
 
 

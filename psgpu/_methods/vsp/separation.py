@@ -8,6 +8,7 @@ from scipy import fft, ndimage
 from ..._core.axes import TimeAxis
 from ..._core.interpolate import FineTraces, delay
 from ..._core.types import Array
+from ..signal.filters import cosine_taper
 from ..signal.paths import best_path
 
 _RATIOS = np.geomspace(1.3, 6, 40)  # of an S wave's slope down the well to a vertical P wave's
@@ -29,7 +30,7 @@ def median(flat: Array, levels: int) -> Array:
 
 def _low_wavenumbers(flat: Array, levels: int) -> Array:
     cycles = np.arange(len(flat)) / (2 * len(flat)) * levels
-    passed = np.cos(np.pi / 2 * np.clip(cycles - 0.2, 0, 1)) ** 2
+    passed = 1 - cosine_taper(cycles - 0.2)
     return np.asarray(fft.idct(fft.dct(flat, axis=0) * passed[:, None], axis=0))
 
 

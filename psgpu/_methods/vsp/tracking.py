@@ -61,7 +61,7 @@ def track(
         flat = fine.at(rows, guide[:, None] + lags)
         trials.append((flat[near].mean(axis=0), guide, flat, fine))
     upgoing = bool(np.abs(trials[0][0]).max() >= np.abs(trials[1][0]).max())
-    stacked, guide, flat, fine = trials[not upgoing]
+    stacked, guide, flat, fine = trials[0 if upgoing else 1]
     start = int(np.abs(stacked).argmax())
     flat = flat / (stacked[start] or 1)
     start += reach - _STEPS // 2
