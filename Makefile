@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 COMPILED := pyproject.toml CMakeLists.txt $(wildcard bindings/*.cpp kernels/*.h kernels/cpu/*)
+SCRIPTS = $(wildcard psgpu/_view/static/*.js)
 NATIVE = $(shell git ls-files '*.cpp' '*.h' '*.cu' '*.cuh' '*.c')
 
 .PHONY: demo test test-slow lint
@@ -20,6 +21,8 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno lint -q $(SCRIPTS)
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno fmt -q --check --line-width 100 $(SCRIPTS)
 	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
 
 $(BIN)/python:

@@ -8,17 +8,34 @@ import { drawTable } from "./table.js";
 const PS_TIME = "PS time (s)";
 const byId = (id) => document.getElementById(id);
 const drafts = new Map(), plots = {}, stale = new Set(); // stale: the parts that need drawing again
-let overview, places, draft, tab, wanted = null, hovered = null, step = 0, busy = 0, pumping = false, frame = null;
+let overview,
+  places,
+  draft,
+  tab,
+  wanted = null,
+  hovered = null,
+  step = 0,
+  busy = 0,
+  pumping = false,
+  frame = null;
 
 function tell(text, isError = false) {
-  const sentence = isError ? text.replace(/^[a-z]+ /, (word) => word[0].toUpperCase() + word.slice(1)) : text;
+  const sentence = isError
+    ? text.replace(/^[a-z]+ /, (word) => word[0].toUpperCase() + word.slice(1))
+    : text;
   Object.assign(byId("status"), { textContent: sentence, className: isError ? "error" : "" });
 }
 
 async function ask(name, request = {}) {
   const headers = { "X-Key": new URLSearchParams(location.search).get("key") ?? "" };
-  const response = await fetch(`api/${name}`, { method: "POST", headers, body: JSON.stringify(request) })
-    .catch(() => { throw new Error("psgpu view is not answering. Check its terminal, and any SSH tunnel."); });
+  const response = await fetch(`api/${name}`, {
+    method: "POST",
+    headers,
+    body: JSON.stringify(request),
+  })
+    .catch(() => {
+      throw new Error("psgpu view is not answering. Check its terminal, and any SSH tunnel.");
+    });
   const answer = await response.json();
   if (!response.ok) throw new Error(answer.error);
   return answer;
@@ -36,10 +53,15 @@ async function attempt(work) {
 
 const isRejected = (pick) => pick.flag.split(" ").some((word) => overview.rejecting.includes(word));
 const cursorTime = () =>
-  hovered?.plot.panel.y?.label === PS_TIME ? hovered.point.y : (draft.pick?.t_ps ?? overview.limits.t_ps[1] / 2);
+  hovered?.plot.panel.y?.label === PS_TIME
+    ? hovered.point.y
+    : (draft.pick?.t_ps ?? overview.limits.t_ps[1] / 2);
 
 function withinLimits(columns) {
-  const clamp = ([name, value], [low, high] = overview.limits[name]) => [name, Math.min(Math.max(value, low), high)];
+  const clamp = (
+    [name, value],
+    [low, high] = overview.limits[name],
+  ) => [name, Math.min(Math.max(value, low), high)];
   return Object.fromEntries(Object.entries(columns).map((entry) => clamp(entry)));
 }
 
@@ -77,7 +99,14 @@ async function drawStale() {
   parts.forEach((part) => stale.delete(part));
   parts = parts.filter((part) => part !== "tie" || overview.layout[tab].includes("mapped"));
   const asked = draft, version = draft.now, judge = parts.includes("fit") && !version.judged;
-  const answer = await ask("draw", { place: draft.key, picks: version.picks, time: cursorTime(), step, parts, judge })
+  const answer = await ask("draw", {
+    place: draft.key,
+    picks: version.picks,
+    time: cursorTime(),
+    step,
+    parts,
+    judge,
+  })
     .catch((error) => {
       // The last gather must not pass for this one.
       if (parts.includes("place")) Object.values(plots).forEach((plot) => plot.clear());
@@ -106,7 +135,15 @@ function drawControls() {
   byId("save").textContent = unsaved ? `Save (${unsaved})` : "Save";
   byId("reject").textContent = draft.pick && isRejected(draft.pick) ? "Accept" : "Reject";
   const { pick } = draft;
-  const enabled = { save: unsaved, snap: pick, reject: pick, delete: pick, undo: draft.past.length, redo: draft.future.length, revert: draft.now.edited };
+  const enabled = {
+    save: unsaved,
+    snap: pick,
+    reject: pick,
+    delete: pick,
+    undo: draft.past.length,
+    redo: draft.future.length,
+    revert: draft.now.edited,
+  };
   for (const [id, on] of Object.entries(enabled)) byId(id).disabled = !on;
   places.draw();
 }
@@ -119,7 +156,7 @@ function changed() {
 
 function go(place) {
   if (place === undefined) return;
-  places.show((wanted = place));
+  places.show(wanted = place);
   refresh();
 }
 
@@ -148,10 +185,15 @@ function consult(name, pick, apply) {
 
 // True if everything is now saved.
 async function save() {
-  const unsaved = [...drafts.values()].filter((one) => one.unsaved), sent = unsaved.map((one) => one.now);
+  const unsaved = [...drafts.values()].filter((one) => one.unsaved),
+    sent = unsaved.map((one) => one.now);
   if (!unsaved.length) return true;
   tell("Saving…");
-  const changes = unsaved.map((one) => ({ place: one.key, revision: one.revision, picks: one.now.edited ? one.picks : null }));
+  const changes = unsaved.map((one) => ({
+    place: one.key,
+    revision: one.revision,
+    picks: one.now.edited ? one.picks : null,
+  }));
   const answer = await ask("save", { changes });
   unsaved.forEach((one, k) => {
     const latest = one.now, clashed = answer.stale.includes(one.key);
@@ -168,7 +210,10 @@ async function save() {
   }
   go(clashes[0]);
   const names = `${overview.noun} ${clashes.map((place) => overview.numbers[place]).join(", ")}`;
-  tell(`${names}: not saved, because another tab saved first. Its picks are shown. To use yours instead, undo and save again.`, true);
+  tell(
+    `${names}: not saved, because another tab saved first. Its picks are shown. To use yours instead, undo and save again.`,
+    true,
+  );
   return false;
 }
 
@@ -177,7 +222,13 @@ const host = {
   isRejected,
   picks: () => draft?.picks ?? [],
   isSelected: (pick) => pick === draft.pick,
-  cursor: (label) => (label === PS_TIME && draft ? cursorTime() : hovered?.plot.panel.y?.label === label && label.includes("time") ? hovered.point.y : null),
+  cursor: (
+    label,
+  ) => (label === PS_TIME && draft
+    ? cursorTime()
+    : hovered?.plot.panel.y?.label === label && label.includes("time")
+    ? hovered.point.y
+    : null),
   select(pick) {
     draft.selected = draft.picks.indexOf(pick);
     hovered = null;
@@ -187,7 +238,11 @@ const host = {
   hover(plot, point) {
     const before = cursorTime();
     hovered = plot && { plot, point };
-    byId("readout").textContent = plot ? ["x", "y"].map((name) => `${plot.panel[name].label} ${+point[name].toPrecision(4)}`).join(",  ") : "";
+    byId("readout").textContent = plot
+      ? ["x", "y"].map((name) => `${plot.panel[name].label} ${+point[name].toPrecision(4)}`).join(
+        ",  ",
+      )
+      : "";
     if (cursorTime() === before) redraw();
     else refresh("cursor");
   },
@@ -199,7 +254,11 @@ const host = {
   drop: () => refresh("cursor", "fit"),
   add(columns) {
     if (!columns) return tell("Picks are added in the panel that shows them as dots.");
-    consult("add", { ...withinLimits(columns), flag: "edited" }, (pick) => draft.change([...draft.picks, pick], pick));
+    consult(
+      "add",
+      { ...withinLimits(columns), flag: "edited" },
+      (pick) => draft.change([...draft.picks, pick], pick),
+    );
   },
 };
 
@@ -216,7 +275,8 @@ const commands = {
   earlier: () => draft.picks[draft.selected - 1] && host.select(draft.picks[draft.selected - 1]),
   later: () => draft.picks[draft.selected + 1] && host.select(draft.picks[draft.selected + 1]),
   add: () => host.add(hovered?.plot.columnsAt(hovered.point)),
-  snap: () => draft.pick && overview.can_snap && consult("snap", draft.pick, (pick) => draft.replace(pick)),
+  snap: () =>
+    draft.pick && overview.can_snap && consult("snap", draft.pick, (pick) => draft.replace(pick)),
   reject: edit(() => {
     if (!draft.pick) return;
     const own = draft.pick.flag.split(" ").filter((word) => ["edited", "snapped"].includes(word));
@@ -228,11 +288,12 @@ const commands = {
   redo: edit(() => draft.redo()),
   revert: edit(() => draft.revert()),
   save: () => attempt(save),
-  smooth: () => attempt(async () => {
-    if (!(await save())) return;
-    tell("Smoothing…");
-    tell(`Smoothed into ${(await ask("smooth")).table}`);
-  }),
+  smooth: () =>
+    attempt(async () => {
+      if (!(await save())) return;
+      tell("Smoothing…");
+      tell(`Smoothed into ${(await ask("smooth")).table}`);
+    }),
   lower: () => showStep(step - 1),
   higher: () => showStep(step + 1),
   tab() {
@@ -244,18 +305,32 @@ const commands = {
     redraw();
   },
   help: () => byId("help-dialog").showModal(),
-  header: () => attempt(async () => {
-    const { name, text } = await ask("header");
-    byId("header-name").textContent = name;
-    byId("header-text").textContent = text;
-    byId("header-dialog").showModal();
-  }),
+  header: () =>
+    attempt(async () => {
+      const { name, text } = await ask("header");
+      byId("header-name").textContent = name;
+      byId("header-text").textContent = text;
+      byId("header-dialog").showModal();
+    }),
 };
 
 const KEYS = {
-  arrowleft: "previous", arrowright: "next", pageup: "previous", pagedown: "next", arrowup: "earlier",
-  arrowdown: "later", a: "add", s: "snap", r: "reject", delete: "delete", backspace: "delete", t: "tab",
-  "[": "lower", "]": "higher", 0: "unzoom", "?": "help",
+  arrowleft: "previous",
+  arrowright: "next",
+  pageup: "previous",
+  pagedown: "next",
+  arrowup: "earlier",
+  arrowdown: "later",
+  a: "add",
+  s: "snap",
+  r: "reject",
+  delete: "delete",
+  backspace: "delete",
+  t: "tab",
+  "[": "lower",
+  "]": "higher",
+  0: "unzoom",
+  "?": "help",
 };
 
 function onKey(event) {
@@ -269,31 +344,54 @@ function onKey(event) {
 
 function editOf(place) {
   const own = drafts.get(overview.keys[place]);
-  return own?.unsaved ? "unsaved" : (own ? own.saved.edited : overview.edited.has(place)) ? "edited" : "";
+  return own?.unsaved
+    ? "unsaved"
+    : (own ? own.saved.edited : overview.edited.has(place))
+    ? "edited"
+    : "";
 }
 
 attempt(async () => {
   overview = await ask("overview");
   overview.edited = new Set(overview.edited);
   document.title = byId("title").textContent = overview.title;
-  for (const slot of new Set([...Object.values(overview.layout).flat(), "detail"])) plots[slot] = new Plot(slot, host);
+  for (const slot of new Set([...Object.values(overview.layout).flat(), "detail"])) {
+    plots[slot] = new Plot(slot, host);
+  }
   byId("detail").append(plots.detail.element);
   const names = Object.keys(overview.layout);
   for (const name of names.length > 1 ? names : []) {
-    byId("tabs").append(Object.assign(document.createElement("button"), { textContent: name, title: "T", onclick: () => showTab(name) }));
+    byId("tabs").append(
+      Object.assign(document.createElement("button"), {
+        textContent: name,
+        title: "T",
+        onclick: () => showTab(name),
+      }),
+    );
   }
   showTab(names[0]);
   byId("header").hidden = !overview.has_header;
   byId("smooth").hidden = !(overview.can_smooth && overview.xy);
   byId("snap").hidden = !overview.can_snap;
   byId("stepper").hidden = !overview.steps.length;
-  Object.assign(byId("step"), { max: overview.steps.length - 1, oninput: (event) => showStep(+event.target.value) });
+  Object.assign(byId("step"), {
+    max: overview.steps.length - 1,
+    oninput: (event) => showStep(+event.target.value),
+  });
   showStep(overview.steps.length >> 1);
-  for (const [name, command] of Object.entries(commands)) byId(name)?.addEventListener("click", (event) => draft && command(event));
+  for (const [name, command] of Object.entries(commands)) {
+    byId(name)?.addEventListener("click", (event) => draft && command(event));
+  }
   addEventListener("keydown", onKey);
-  addEventListener("beforeunload", (event) => [...drafts.values()].some((one) => one.unsaved) && event.preventDefault());
+  addEventListener(
+    "beforeunload",
+    (event) => [...drafts.values()].some((one) => one.unsaved) && event.preventDefault(),
+  );
   places = new Places(overview, editOf, go);
-  tell(overview.notice || "Drag a pick to move it, and double-click to add one. Press ? for the keys.", !!overview.notice);
+  tell(
+    overview.notice || "Drag a pick to move it, and double-click to add one. Press ? for the keys.",
+    !!overview.notice,
+  );
   const named = location.hash ? overview.numbers.indexOf(+location.hash.slice(1)) : -1;
   go(named >= 0 ? named : Math.max(overview.doubts.findIndex((doubt) => doubt !== "no picks"), 0));
 });

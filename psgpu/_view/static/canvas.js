@@ -36,13 +36,22 @@ export function ticks([low, high], count) {
 
 // Stops of the colour map that the figures use for semblance.
 const HEAT = [
-  [252, 253, 191], [254, 194, 135], [251, 135, 97], [229, 80, 100], [181, 54, 122],
-  [129, 37, 129], [79, 18, 123], [28, 16, 68], [0, 0, 4],
+  [252, 253, 191],
+  [254, 194, 135],
+  [251, 135, 97],
+  [229, 80, 100],
+  [181, 54, 122],
+  [129, 37, 129],
+  [79, 18, 123],
+  [28, 16, 68],
+  [0, 0, 4],
 ];
 
 function palette(colourOf) {
-  const bytes = Uint8ClampedArray.from({ length: 1024 }, (_, k) =>
-    k % 4 === 3 ? 255 : colourOf(k >> 2, k % 4));
+  const bytes = Uint8ClampedArray.from(
+    { length: 1024 },
+    (_, k) => k % 4 === 3 ? 255 : colourOf(k >> 2, k % 4),
+  );
   return new Uint32Array(bytes.buffer);
 }
 
@@ -59,7 +68,14 @@ export const HEAT_COLOURS = HEAT.map((rgb) => `rgb(${rgb})`);
 export function bitmap({ data, width, colours }) {
   const levels = atob(data), pixels = new Uint32Array(levels.length), colour = PALETTES[colours];
   for (let k = 0; k < levels.length; k++) pixels[k] = colour[levels.charCodeAt(k)];
-  const canvas = Object.assign(document.createElement("canvas"), { width, height: levels.length / width });
-  canvas.getContext("2d").putImageData(new ImageData(new Uint8ClampedArray(pixels.buffer), width), 0, 0);
+  const canvas = Object.assign(document.createElement("canvas"), {
+    width,
+    height: levels.length / width,
+  });
+  canvas.getContext("2d").putImageData(
+    new ImageData(new Uint8ClampedArray(pixels.buffer), width),
+    0,
+    0,
+  );
   return canvas;
 }

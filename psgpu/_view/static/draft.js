@@ -14,9 +14,15 @@ export class Draft {
     this.count++;
   }
 
-  get picks() { return this.now.picks; }
-  get pick() { return this.picks[this.selected]; }
-  get unsaved() { return this.now !== this.saved && (this.now.edited || this.saved.edited); }
+  get picks() {
+    return this.now.picks;
+  }
+  get pick() {
+    return this.picks[this.selected];
+  }
+  get unsaved() {
+    return this.now !== this.saved && (this.now.edited || this.saved.edited);
+  }
 
   // A drag is one step of history, so only its first move is remembered.
   change(picks, selected, remember = true) {
@@ -29,9 +35,15 @@ export class Draft {
     this.change(this.picks.map((old, k) => (k === this.selected ? pick : old)), pick, remember);
   }
 
-  revert() { this.go({ picks: this.automatic, edited: false, judged: true }); }
-  undo() { this.travel(this.past, this.future); }
-  redo() { this.travel(this.future, this.past); }
+  revert() {
+    this.go({ picks: this.automatic, edited: false, judged: true });
+  }
+  undo() {
+    this.travel(this.past, this.future);
+  }
+  redo() {
+    this.travel(this.future, this.past);
+  }
 
   travel(from, to) {
     if (!from.length) return;

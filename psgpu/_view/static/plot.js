@@ -1,6 +1,17 @@
 // One panel: draws what the server describes, and turns the pointer into values.
 
-import { bitmap, blank, BLUE, dot, GREEN, HEAT_COLOURS, INK, ORANGE, ticks, write } from "./canvas.js";
+import {
+  bitmap,
+  blank,
+  BLUE,
+  dot,
+  GREEN,
+  HEAT_COLOURS,
+  INK,
+  ORANGE,
+  ticks,
+  write,
+} from "./canvas.js";
 
 const MARGIN = { left: 48, right: 14, top: 26, bottom: 38 }, GRAB = 10, CURSOR = "#00b7ff";
 export const zooms = new Map(); // by axis label, so that like axes move together
@@ -14,8 +25,12 @@ export class Plot {
     this.canvas.id = `plot-${slot}`;
     this.canvas.plot = this;
     new ResizeObserver(() => this.draw()).observe(this.element);
-    for (const name of ["pointerdown", "pointermove", "pointerup", "pointerleave", "dblclick", "wheel"]) {
-      this.canvas.addEventListener(name, (event) => this.box && this[name](event), { passive: false });
+    for (
+      const name of ["pointerdown", "pointermove", "pointerup", "pointerleave", "dblclick", "wheel"]
+    ) {
+      this.canvas.addEventListener(name, (event) => this.box && this[name](event), {
+        passive: false,
+      });
     }
     this.canvas.addEventListener("pointercancel", () => this.pointerup());
   }
@@ -33,9 +48,15 @@ export class Plot {
     this.draw();
   }
 
-  key(name) { return this.panel[name].label + (this.panel[name].alone ? " alone" : ""); }
-  range(name) { return zooms.get(this.key(name)) ?? this.panel[name].range; }
-  ends(name) { return name === "x" ? this.box.x : this.panel.y.up ? [...this.box.y].reverse() : this.box.y; }
+  key(name) {
+    return this.panel[name].label + (this.panel[name].alone ? " alone" : "");
+  }
+  range(name) {
+    return zooms.get(this.key(name)) ?? this.panel[name].range;
+  }
+  ends(name) {
+    return name === "x" ? this.box.x : this.panel.y.up ? [...this.box.y].reverse() : this.box.y;
+  }
 
   pixel(name, value) {
     const [low, high] = this.range(name), [first, last] = this.ends(name);
@@ -59,7 +80,8 @@ export class Plot {
     if (!this.element.isConnected) return;
     const [pen, width, height] = blank(this.canvas), panel = this.panel;
     this.box = panel.x && panel.y && {
-      x: [MARGIN.left, width - MARGIN.right], y: [MARGIN.top, height - MARGIN.bottom],
+      x: [MARGIN.left, width - MARGIN.right],
+      y: [MARGIN.top, height - MARGIN.bottom],
     };
     if (this.box) {
       this.drawAxes(pen, height);
@@ -107,10 +129,17 @@ export class Plot {
 
   // Shrinking it is the slow part of drawing, so the result is kept while it still fits.
   scaledImage() {
-    const edges = this.panel.image.edges.map((edge, k) => devicePixelRatio * this.pixel("xxyy"[k], edge));
+    const edges = this.panel.image.edges.map((edge, k) =>
+      devicePixelRatio * this.pixel("xxyy"[k], edge)
+    );
     const { width, height } = this.canvas, placing = `${[...edges, width, height]}`;
     if (this.scaled?.source !== this.image || this.scaled.placing !== placing) {
-      this.scaled = Object.assign(document.createElement("canvas"), { width, height, placing, source: this.image });
+      this.scaled = Object.assign(document.createElement("canvas"), {
+        width,
+        height,
+        placing,
+        source: this.image,
+      });
       const pen = this.scaled.getContext("2d"), [x0, x1, y0, y1] = edges;
       pen.imageSmoothingQuality = "medium";
       pen.transform(x1 - x0, 0, 0, y1 - y0, x0, y0);
@@ -125,15 +154,23 @@ export class Plot {
       pen.drawImage(this.scaledImage(), 0, 0, width, height);
     }
     for (const line of this.panel.lines ?? []) {
-      this.trace(pen, line, line.points.map((p) => p && [this.pixel("x", p[0]), this.pixel("y", p[1])]));
+      this.trace(
+        pen,
+        line,
+        line.points.map((p) => p && [this.pixel("x", p[0]), this.pixel("y", p[1])]),
+      );
     }
     const cursor = this.host.cursor(this.panel.y.label);
     if (cursor !== null) {
       const y = this.pixel("y", cursor);
       // Across traces, a line would hide the very event that it marks.
       const [left, right] = this.box.x, onTraces = this.panel.image?.colours === "grey";
-      if (onTraces) this.trace(pen, { colour: CURSOR, width: 3 }, [[left, y], [left + 8, y], null, [right - 8, y], [right, y]]);
-      else this.trace(pen, { colour: BLUE, width: 1, dash: true }, [[left, y], [right, y]]);
+      if (onTraces) {
+        this.trace(pen, { colour: CURSOR, width: 3 }, [[left, y], [left + 8, y], null, [
+          right - 8,
+          y,
+        ], [right, y]]);
+      } else this.trace(pen, { colour: BLUE, width: 1, dash: true }, [[left, y], [right, y]]);
     }
     for (const { pick, x, y } of this.markers()) {
       dot(pen, x, y, 5, this.host.isRejected(pick) ? ORANGE : GREEN, "white");
@@ -145,7 +182,9 @@ export class Plot {
     if (dots) return points.forEach((point) => dot(pen, ...point, 3.5, colour));
     pen.save();
     pen.beginPath();
-    points.forEach((point, k) => point && (points[k - 1] ? pen.lineTo(...point) : pen.moveTo(...point)));
+    points.forEach((point, k) =>
+      point && (points[k - 1] ? pen.lineTo(...point) : pen.moveTo(...point))
+    );
     Object.assign(pen, { strokeStyle: colour, fillStyle: colour, lineWidth: width });
     pen.setLineDash(dash ? [3, 4] : []);
     pen.globalAlpha = fill ? 0.22 : 1;
@@ -175,9 +214,11 @@ export class Plot {
     const height = 14 * entries.length + 4, { x, y } = this.box;
     const points = this.panel.lines.flatMap((line) => line.points.filter(Boolean))
       .map((point) => [this.pixel("x", point[0]), this.pixel("y", point[1])]);
-    const hidden = ([left, top]) => points.filter(([a, b]) => a > left && a < left + width && b > top && b < top + height).length;
-    const [left, top] = [y[0] + 4, y[1] - 4 - height].flatMap((top) => [[right - width, top], [x[0] + 4, top]])
-      .sort((a, b) => hidden(a) - hidden(b))[0];
+    const hidden = ([left, top]) =>
+      points.filter(([a, b]) => a > left && a < left + width && b > top && b < top + height).length;
+    const [left, top] =
+      [y[0] + 4, y[1] - 4 - height].flatMap((top) => [[right - width, top], [x[0] + 4, top]])
+        .sort((a, b) => hidden(a) - hidden(b))[0];
     pen.fillStyle = "#ffffffdd";
     pen.fillRect(left, top, width, height);
     entries.forEach((line, k) => {
@@ -190,7 +231,10 @@ export class Plot {
 
   point(event) {
     const inside = (name, pixel) => Math.min(Math.max(pixel, this.box[name][0]), this.box[name][1]);
-    return { x: this.value("x", inside("x", event.offsetX)), y: this.value("y", inside("y", event.offsetY)) };
+    return {
+      x: this.value("x", inside("x", event.offsetX)),
+      y: this.value("y", inside("y", event.offsetY)),
+    };
   }
 
   // The columns of a pick at that point; null if picks are not made here.
@@ -201,13 +245,20 @@ export class Plot {
 
   nearest(event) {
     const distance = ({ x, y }) => Math.hypot(x - event.offsetX, y - event.offsetY);
-    return this.markers().filter((marker) => distance(marker) < GRAB).sort((a, b) => distance(a) - distance(b))[0];
+    return this.markers().filter((marker) => distance(marker) < GRAB).sort((a, b) =>
+      distance(a) - distance(b)
+    )[0];
   }
 
   pointerdown(event) {
     if (event.button) return;
     this.canvas.setPointerCapture(event.pointerId);
-    this.gesture = { pick: this.nearest(event)?.pick, x: event.offsetX, y: event.offsetY, moved: false };
+    this.gesture = {
+      pick: this.nearest(event)?.pick,
+      x: event.offsetX,
+      y: event.offsetY,
+      moved: false,
+    };
     if (this.gesture.pick) this.host.select(this.gesture.pick);
   }
 
@@ -218,14 +269,21 @@ export class Plot {
       return this.host.hover(this, point);
     }
     // A click must not nudge a pick.
-    if (!gesture.moved && Math.hypot(event.offsetX - gesture.x, event.offsetY - gesture.y) < 3) return;
+    if (!gesture.moved && Math.hypot(event.offsetX - gesture.x, event.offsetY - gesture.y) < 3) {
+      return;
+    }
     if (gesture.pick) {
       const { x, y } = this.panel.picks;
       this.host.drag({ [x]: point.x, [y]: point.y }, !gesture.moved);
     } else {
       const name = event.shiftKey ? "x" : "y", now = name === "x" ? event.offsetX : event.offsetY;
       const shift = this.value(name, gesture[name]) - this.value(name, now);
-      if (event.shiftKey || zooms.has(this.key(name))) this.zoom(name, this.range(name).map((end) => end + shift));
+      if (event.shiftKey || zooms.has(this.key(name))) {
+        this.zoom(
+          name,
+          this.range(name).map((end) => end + shift),
+        );
+      }
       Object.assign(gesture, { x: event.offsetX, y: event.offsetY });
     }
     gesture.moved = true;
@@ -237,7 +295,9 @@ export class Plot {
     if (dragged) this.host.drop();
   }
 
-  pointerleave() { this.host.hover(null); }
+  pointerleave() {
+    this.host.hover(null);
+  }
 
   dblclick(event) {
     if (!this.nearest(event)) this.host.add(this.columnsAt(this.point(event)));

@@ -5,16 +5,27 @@ const UNITS = { t_ps: " (s)", t_pp: " (s)", v_ps: " (m/s)", depth: " (m)" };
 export function drawTable(table, shown, draft, isRejected, select) {
   const row = (tag, texts) => {
     const element = document.createElement("tr");
-    element.append(...texts.map((textContent) => Object.assign(document.createElement(tag), { textContent })));
+    element.append(
+      ...texts.map((textContent) => Object.assign(document.createElement(tag), { textContent })),
+    );
     return element;
   };
   const names = Object.keys(shown);
   const rows = draft.picks.map((pick, index) => {
-    const element = row("td", [...names.map((name) => pick[name]?.toFixed(shown[name]) ?? ""), pick.flag]);
-    Object.assign(element, { className: isRejected(pick) ? "rejected" : "", ariaSelected: index === draft.selected });
+    const element = row("td", [
+      ...names.map((name) => pick[name]?.toFixed(shown[name]) ?? ""),
+      pick.flag,
+    ]);
+    Object.assign(element, {
+      className: isRejected(pick) ? "rejected" : "",
+      ariaSelected: index === draft.selected,
+    });
     element.onpointerdown = () => select(pick);
     return element;
   });
-  table.replaceChildren(row("th", [...names.map((name) => name + (UNITS[name] ?? "")), "flag"]), ...rows);
+  table.replaceChildren(
+    row("th", [...names.map((name) => name + (UNITS[name] ?? "")), "flag"]),
+    ...rows,
+  );
   rows[draft.selected]?.scrollIntoView({ block: "nearest" });
 }
