@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import segyio
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from files import table
 from oracles import BASIN, THREE_LAYER
 from wells import random_model, save, times_to

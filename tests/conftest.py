@@ -109,3 +109,18 @@ def refused(cli, tmp_path):
         return error
 
     return call
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """Each figure that is saved, by the stem of its file, so that its contents can be checked."""
+    from matplotlib.figure import Figure
+
+    figures, save = {}, Figure.savefig
+
+    def keep(figure, path, **options):
+        figures[Path(path).stem] = figure
+        save(figure, path, **options)
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+    return figures

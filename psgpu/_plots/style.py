@@ -66,7 +66,7 @@ def show_grid(axes: Axes, across: Array, down: Array, values: Array, **options: 
     """`values` is shaped (down, across), on rising axes. The vertical one increases downwards."""
     x, y = cell_edges(across), cell_edges(down)
     if not all(np.allclose(np.diff(edges), edges[1] - edges[0], rtol=0.01) for edges in (x, y)):
-        axes.set_ylim(y[-1], y[0])
+        axes.set(xlim=x[[0, -1]], ylim=y[[-1, 0]])
         options.pop("interpolation", None)
         return axes.pcolormesh(x, y, values, rasterized=True, **options)
     options.setdefault("interpolation", "nearest")

@@ -9,18 +9,17 @@ import numpy as np
 import pytest
 import segyio
 import xarray
-from files import table
+from files import table, write_las
 from oracles import THREE_LAYER, truth
-from test_mapping import write_las
-from test_semblance import AXES, noise_gather
+from parity import AXES, noise_gather
 
 import psgpu
 from psgpu._backends import cuda
 
 
 def test_every_public_name_is_documented_and_typed():
-    for name in psgpu.__all__:
-        thing = getattr(psgpu, name)
+    modules = psgpu, psgpu.arrays, psgpu.plot
+    for name, thing in ((n, getattr(module, n)) for module in modules for n in module.__all__):
         assert thing.__doc__, name
         if inspect.isfunction(thing):
             assert set(thing.__annotations__) == {"return", *inspect.signature(thing).parameters}

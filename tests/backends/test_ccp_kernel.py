@@ -4,57 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracles import band_noise, shoot
+from oracles import shoot
+from parity import assert_stack_parity, rough_patch
 
 from psgpu._backends import select
 from psgpu._backends.jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, BY_OWN_GAMMA, StackJob
 from psgpu._core.axes import TimeAxis
-
-
-def rough_patch(crooked=False, gammas=(1, 1.7, 3.1), times=271):
-    """Random traces over hills, with velocities that change from bin to bin."""
-    rng = np.random.default_rng(0)
-    cells, bins = (9, 7), 63
-    curves = np.empty((4, 4, 30), np.float32)
-    curves[:, 0] = rng.uniform(1800, 2200, (4, 1)) + np.linspace(0, 900, 30)
-    curves[:, 1], curves[:, 2] = rng.uniform(1, 1.1, (4, 30)), 1.3
-    curves[:, 3] = np.linspace(100, 1500, 30)
-    job = StackJob(
-        curves,
-        0.04,
-        rng.integers(0, 4, bins).astype(np.int32),
-        rng.uniform(-20, 20, bins).astype(np.float32),
-        cells,
-        rng.permutation(bins).astype(np.int32) // 2 if crooked else None,
-        np.float32([(2 / (1 + g), g, g / (1 + g)) for g in gammas]),
-        BY_MOVEOUT_GAMMA,
-        TimeAxis(-0.02, 0.004, times),
-        TimeAxis(0.1, 0.004, 233),
-        5,
-        50,
-    )
-    angle, count = rng.uniform(0, 7, 71), 71
-    geometry = np.column_stack(
-        [
-            *rng.uniform(-2, 10, (2, count)),
-            np.cos(angle) / 100,
-            np.sin(angle) / 100,
-            rng.uniform(0, 900, count) * (np.arange(count) > 0),
-            *rng.uniform(-60, 60, (2, count)),
-        ]
-    )
-    return job, band_noise(rng, (count, 233), 0.004), geometry
-
-
-def assert_stack_parity(backend, job, data, geometry):
-    ours, reference = (select(n).stack(job, lambda: [(data, geometry)]) for n in (backend, "numpy"))
-    # A point within rounding of a bin's edge may fall on either side of it.
-    same_fold = ours[:, :, 2] == reference[:, :, 2]
-    assert (~same_fold).sum() <= 1e-4 * reference[:, :, 2].sum() and reference[:, :, 2].any()
-    size = np.sqrt(np.maximum(reference[:, :, 1], 1))
-    amplitude = np.abs(ours - reference)[:, :, 0] / np.sqrt(np.maximum(reference[:, :, 2], 1))
-    root_energy = np.abs(np.sqrt(ours[:, :, 1]) - np.sqrt(reference[:, :, 1]))
-    assert (np.maximum(amplitude, root_energy) / size)[same_fold].max() < 0.01
 
 
 @pytest.mark.parametrize("crooked", [False, True])

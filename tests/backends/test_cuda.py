@@ -6,9 +6,14 @@ import sys
 import cuda_host
 import numpy as np
 import pytest
-from test_ccp_kernel import assert_stack_parity, rough_patch
-from test_eom_kernel import assert_gather_parity, rough_survey
-from test_semblance import assert_parity, noise_gather
+from parity import (
+    assert_gather_parity,
+    assert_parity,
+    assert_stack_parity,
+    noise_gather,
+    rough_patch,
+    rough_survey,
+)
 
 import psgpu
 from psgpu._backends import cuda, select, visible_gpus

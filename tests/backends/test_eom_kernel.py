@@ -4,47 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracles import band_noise, ricker
+from oracles import ricker
+from parity import assert_gather_parity, rough_survey, uniform_curves
 
 from psgpu._backends import select
 from psgpu._backends.jobs import ScatterJob
 from psgpu._core.axes import TimeAxis
-
-
-def uniform_curves(vp, vs, knots, step, slope=1e6):
-    t0 = step * np.arange(knots)
-    depth = t0 * vp * vs / (vp + vs)
-    steady = [np.full(knots, value) for value in (1 / vp, 1 / vs, 2 * vp * vs / (vp + vs))]
-    return np.float32([depth / vp, depth / vs, *steady, slope * depth, slope * depth])
-
-
-def rough_survey(samples=233, start=0.1, with_fold=True, phases=4):
-    """Random traces over hills in 3D, and places with velocities of their own."""
-    rng = np.random.default_rng(0)
-    speeds = rng.uniform(1800, 3200, 5) / [[1], [2]]
-    job = ScatterJob(
-        np.float32(rng.uniform(-1, 1, (5, 3)) * (300, 300, 20)),
-        np.array([uniform_curves(vp, vs, 30, 0.04, 2) for vp, vs in speeds.T]),
-        0.04,
-        TimeAxis(start, 0.004, samples),
-        9.0,
-        47,
-        500.0,
-        0.3,
-        0.66,
-        with_fold,
-        phases,
-    )
-    geometry = rng.uniform(-1, 1, (71, 7)) * (500, 500, 60, 500, 500, 60, 0.5) + np.eye(7)[6] / 2
-    geometry[0] = *job.places[0], *job.places[0], 1
-    return job, band_noise(rng, (71, 233), 0.004)[:, :samples], geometry
-
-
-def assert_gather_parity(backend, job, data, geometry):
-    ours, reference = (
-        select(name).scatter_gathers(job, lambda: [(data, geometry)]) for name in (backend, "numpy")
-    )
-    assert reference.any() and np.abs(ours - reference).max() < 0.01 * np.abs(reference).max()
 
 
 @pytest.mark.parametrize(

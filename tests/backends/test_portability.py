@@ -12,7 +12,7 @@ import pytest
 import psgpu
 
 pytestmark = pytest.mark.slow
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 CPU = ROOT / "kernels" / "cpu"
 # Scans 40 traces of 101 samples from standard input, and writes the cube.
 DRIVER = """

@@ -10,28 +10,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import ricker, shoot
+from parity import AXES, assert_parity, noise_gather
 
 import psgpu
 from psgpu._backends import select
 from psgpu._core.names import LAWS
 from psgpu._methods.semblance import scan_job
-
-PARITY = 0.01
-
-
-def noise_gather(traces, samples, dt=0.004, start=0.0, far=1500, seed=0):
-    """White noise is the hardest case: every window holds energy, up to the Nyquist frequency."""
-    rng = np.random.default_rng(seed)
-    offsets = rng.uniform(-far, far, traces)
-    return psgpu.Gather(rng.standard_normal((traces, samples)), offsets, dt, start)
-
-
-def assert_parity(gather, backend, *axes, **options):
-    cube = psgpu.semblance(gather, *axes, backend=backend, **options)
-    reference = psgpu.semblance(gather, *axes, backend="numpy", **options)
-    assert cube.attrs["backend"] == backend
-    assert np.abs(cube.values - reference.values).max() < PARITY
-    return reference.values
 
 
 def test_equals_the_definition_on_an_analytic_wavefield(backend):
@@ -130,9 +114,6 @@ def test_cpu_parity_on_random_jobs(traces, samples, start, window, law, mute):
     gather = noise_gather(traces, samples, start=start, seed=traces)
     axes = np.linspace(0, 1, 9), np.linspace(600, 5000, 10), np.linspace(1, 6, 7)
     assert_parity(gather, "cpu", *axes, window=window, moveout=law, max_offset_depth=mute)
-
-
-AXES = np.linspace(0.1, 0.5, 5), np.linspace(1500, 3000, 4), [1.5, 2, 3]
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1e20, 1e-200])

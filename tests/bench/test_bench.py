@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from test_semblance import assert_parity, noise_gather
+from parity import assert_parity, noise_gather
 
 from psgpu._backends import cuda, select
 from psgpu._backends.cuda.tuning import BLOCK_SIZES, block_size
@@ -28,9 +28,15 @@ def test_bench_reports_checked_rates(cli):
 
 
 @pytest.mark.slow
-def test_every_job_runs(cli):
-    printed = cli("bench --quick --repeats 1").out
-    assert all(word in printed for word in ("supergather", "long", "numpy", "4 gathers"))
+def test_every_job_runs_on_every_backend(cli):
+    report = json.loads(cli("bench --quick --repeats 1 --json").out)
+    timed = {
+        (row["job"], row["entry"].split()[0]) for row in report["results"] if row["seconds"] > 0
+    }
+    for job in ("standard", "dense", "supergather", "long", "ccp", "eom"):
+        assert {(job, "plain"), (job, "cpu"), (job, "numpy")} <= timed
+    assert report["survey"]["gathers"] == 4 and 0 < report["survey"]["kernel_share"] < 1
+    assert "4 gathers" in cli("bench --quick --repeats 1 --job survey").out
 
 
 def test_a_wrong_answer_is_not_timed(refused, monkeypatch):

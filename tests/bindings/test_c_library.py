@@ -12,7 +12,7 @@ import psgpu
 from psgpu._backends import cuda
 
 pytestmark = pytest.mark.slow
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def run(*words, **options):
@@ -35,7 +35,7 @@ def program(prefix, *flags):
     found = {**os.environ, "PKG_CONFIG_PATH": str(prefix / "lib/pkgconfig")}
     assert run("pkg-config", "--modversion", "psgpu", env=found).strip() == psgpu.__version__
     linking = run("pkg-config", "--cflags", "--libs", "psgpu", env=found).split()
-    source, target = ROOT / "tests/c_library.cpp", prefix / "tests"
+    source, target = ROOT / "tests/bindings/c_library.cpp", prefix / "tests"
     run(
         "c++",
         "-std=c++17",

@@ -54,7 +54,7 @@ def test_uniform_earths_from_a_start_of_two(cli, gamma, kind):
     assert picks["depth"] == pytest.approx(depths, rel=0.02)
 
 
-def test_three_layers_and_every_kind_of_velocity(cli):
+def test_three_layers_and_every_kind_of_velocity(cli, drawn):
     spread = np.arange(-3000, 3001, 50)
     survey = line(np.arange(0, 8001, 100), spread)
     times = [np.tile(reflection_times(spread, THREE_LAYER, n), 81) for n in (1, 2, 3)]
@@ -76,7 +76,11 @@ def test_three_layers_and_every_kind_of_velocity(cli):
         assert bases[name] == pytest.approx(values, rel=0.03), name
     middles = nearest(profile["depth"], depth - h / 2)
     assert profile["vs_interval"][middles] == pytest.approx(vs, rel=0.05)
-    assert len(list(Path("out/figures").iterdir())) == 2
+    assert set(drawn) == {"place1_passes", "place1_velocities"}
+    marks = [
+        line for line in drawn["place1_velocities"].axes[0].lines if "pick" in line.get_label()
+    ]
+    assert np.ravel([mark.get_ydata() for mark in marks]) == pytest.approx(depth, rel=0.03)
     assert psgpu.info("out/gathers.sgy")["offset_min"] == 0
 
 
@@ -160,6 +164,7 @@ def test_impossible_intervals_are_flagged_and_stay_numbers(cli):
 def test_noise_alone_gives_no_picks(cli):
     record("ps.sgy", *LINE, [np.full(len(LINE[0]), 99)], 400, noise=1)
     assert "no event stands out" in cli(f"{EOM} --at 2000,0 --figures 1").err
+    assert not len(table("out/picks.csv")["t_ps"]) and not len(table("out/velocities.csv")["depth"])
 
 
 def test_synth_makes_scatterers_and_dipping_planes(cli):

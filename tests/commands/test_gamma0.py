@@ -99,7 +99,9 @@ def test_leaked_pp_and_multiples_are_kept_out(cli, ps, pp):
 
 
 def test_pp_alone_is_not_given_a_gamma(cli, pp):
-    assert np.isnan(scan(cli, pp)[0]["gamma0"]).all()
+    picks, messages = scan(cli, pp)
+    assert picks["t_ps"] == pytest.approx(T_PP, abs=0.004)
+    assert np.isnan(picks["gamma0"]).all() and "kept out" in messages
 
 
 def test_pp_velocity_analysis_feeds_the_ps_scan(cli, ps, pp):

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import segyio
-from files import table, write
+from files import table, write, write_las
 from oracles import BASIN, band_noise, ricker, truth
 from scipy.signal import hilbert, resample
 
@@ -159,21 +159,6 @@ def test_horizon_pairs_give_the_published_interval_gammas(cli, refused):
     assert table("out/picks.csv")["gamma_interval"] == pytest.approx([1.91, 2.125, 2], abs=0.005)
     write_table("h.csv", t_pp=[1.58, 1.5], t_ps=[2.3, 2.8])
     assert "line 3" in refused("register --horizons h.csv -o other")
-
-
-def write_las(depth_unit, curves):
-    """100 m of Vp 2000 and Vs 500 from 200 m down, on 100 m of Vp 4000 and Vs 2500."""
-    depth = np.arange(200, 400.1, 0.5)
-    speeds = np.where(depth < 300, [[2000], [500]], [[4000], [2500]]).astype(float)
-    speeds[0, 50] *= 3
-    units = {"US/FT": 304800 / speeds, "us/m": 1e6 / speeds, "M/S": speeds, "KM/S": speeds / 1000}
-    values = units[curves[0].split(".")[1]]
-    values[1, 90:125] = -999.25
-    rows = np.column_stack([depth / {"M": 1, "FT": 0.3048}[depth_unit], *values])
-    header = ["~V", "VERS. 2.0 :", "WRAP. NO :", "~W", "NULL. -999.25 :", "~C"]
-    header += [f"{curve} :" for curve in (f"DEPT.{depth_unit}", *curves)] + ["~A"]
-    np.savetxt("w.las", rows[:: -1 if depth_unit == "FT" else 1], "%.5f", header="\n".join(header),
-               comments="")  # fmt: skip
 
 
 @pytest.mark.parametrize(

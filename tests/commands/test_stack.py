@@ -34,7 +34,7 @@ def inside(picks, low, high):
 
 
 @pytest.mark.parametrize("datum", ["", "--datum 0"])
-def test_a_line_with_150_m_of_relief(cli, datum):
+def test_a_line_with_150_m_of_relief(cli, drawn, datum):
     heights = [75 * np.sin(xy[:, 0] / 250) for xy in LINE]
     times = [reflect(*LINE, depth, 2.23, heights)[0] for depth in (700, 1300)]
     record("ps.sgy", *LINE, times, 450, noise=0.2, heights=heights)
@@ -51,7 +51,12 @@ def test_a_line_with_150_m_of_relief(cli, datum):
     assert np.ptp(cube.datum.values) == 0 if datum else np.ptp(cube.datum.values) > 100
     best = cube.coherence.isel(crossline=len(x) // 2, t_ps=round(expected[len(x) // 2] / DT))
     assert best.idxmax() == pytest.approx(2.23, abs=0.1) and best.max() > 0.8
-    assert len(list(Path("out/figures").iterdir())) == 4
+    assert set(drawn) == {f"inline1_{kind}" for kind in ("stack", "fold", "panels", "gamma2")}
+    section = drawn["inline1_stack"].axes[1].images[0].get_array()
+    brightest = DT * section[:, section.shape[1] // 2].argmax()
+    assert brightest == pytest.approx(expected[len(x) // 2], abs=4 * DT)
+    shown = drawn["inline1_gamma2"].axes[0].images[0].get_array()
+    assert np.ma.median(shown) == pytest.approx(2.23, rel=0.02)
     (blind,), *_ = stack(
         cli, "--velocity out/picks.csv --pp-velocity v.csv --bin 50 --no-elevations"
     )
@@ -174,6 +179,7 @@ def test_synth_makes_topography_and_lateral_change(cli):
 def test_noise_alone_gives_no_gamma(cli):
     record("ps.sgy", *LINE, [np.full(len(LINE[0]), 99)], 400, noise=1)
     assert "no picks" in cli(f"{SCAN} --figures 0").err
+    assert not len(table("out/picks.csv")["t_ps"]) and not Path("out/stack.sgy").exists()
 
 
 def test_errors_come_before_any_work(refused, monkeypatch):

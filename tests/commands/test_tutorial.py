@@ -10,7 +10,7 @@ from files import table
 from surveys import DT, volume
 
 pytestmark = pytest.mark.slow
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def follow(page, cli):

@@ -58,3 +58,18 @@ def table(path):
 def nearest(times, wanted):
     """The row of `times` that is closest to each wanted time."""
     return np.abs(np.asarray(times)[:, None] - wanted).argmin(axis=0)
+
+
+def write_las(depth_unit, curves):
+    """100 m of Vp 2000 and Vs 500 from 200 m down, on 100 m of Vp 4000 and Vs 2500."""
+    depth = np.arange(200, 400.1, 0.5)
+    speeds = np.where(depth < 300, [[2000], [500]], [[4000], [2500]]).astype(float)
+    speeds[0, 50] *= 3
+    units = {"US/FT": 304800 / speeds, "us/m": 1e6 / speeds, "M/S": speeds, "KM/S": speeds / 1000}
+    values = units[curves[0].split(".")[1]]
+    values[1, 90:125] = -999.25
+    rows = np.column_stack([depth / {"M": 1, "FT": 0.3048}[depth_unit], *values])
+    header = ["~V", "VERS. 2.0 :", "WRAP. NO :", "~W", "NULL. -999.25 :", "~C"]
+    header += [f"{curve} :" for curve in (f"DEPT.{depth_unit}", *curves)] + ["~A"]
+    np.savetxt("w.las", rows[:: -1 if depth_unit == "FT" else 1], "%.5f", header="\n".join(header),
+               comments="")  # fmt: skip
