@@ -1,11 +1,12 @@
 // The equations, written once for every compiled backend. NVRTC, nvcc and plain C++ all compile
 // this file, so it uses nothing from the standard library but the C maths functions.
-// psgpu/_physics.py is its NumPy twin.
+// psgpu/_core/physics.py is its NumPy twin.
 #ifndef PSGPU_PHYSICS_H
 #define PSGPU_PHYSICS_H
 
 #ifndef __CUDACC_RTC__
 #include <math.h>
+#include <string.h>
 #endif
 
 // Static on a CPU, because these functions are compiled once per instruction set, and the linker

@@ -6,19 +6,44 @@
 
 namespace psgpu {
 
-// The greatest magnitude, or -1 for a trace that holds NaN or infinity.
-PSGPU_FN float trace_peak(const float* trace, int samples) {
-  float peak = 0;
+// By its bits where it is subnormal, since a GPU's conversion would flush it to zero.
+PSGPU_FN double as_double(float value) {
+  unsigned bits;
+  memcpy(&bits, &value, sizeof bits);
+  if (bits & 0x7f800000u) return value;
+  return (bits >> 31 ? -0x1p-149 : 0x1p-149) * (bits & 0x7fffffu);
+}
+PSGPU_FN double as_double(double value) { return value; }
+
+template <class Real>
+struct BitsOf {
+  using Type = unsigned;
+};
+template <>
+struct BitsOf<double> {
+  using Type = unsigned long long;
+};
+
+// The greatest magnitude, or -1 for a trace that holds NaN or infinity. Less their signs, numbers
+// are in the same order as their bits, with those two last.
+template <class Real>
+PSGPU_FN double trace_peak(const Real* trace, int samples) {
+  typename BitsOf<Real>::Type bits, greatest = 0;
   for (int k = 0; k < samples; ++k) {
-    if (!(fabsf(trace[k]) <= 3.4028234e38f)) return -1;
-    peak = larger(peak, fabsf(trace[k]));
+    const Real value = trace[k];
+    memcpy(&bits, &value, sizeof bits);
+    greatest = larger(greatest, bits << 1 >> 1);
   }
-  return peak;
+  Real peak;
+  memcpy(&peak, &greatest, sizeof peak);
+  return as_double(peak) <= 1.7976931348623157e308 ? as_double(peak) : -1;
 }
 
 // Values whose squares would be subnormal, and so slow, go to zero.
-PSGPU_FN float scaled_sample(float value, float scale) {
-  return fabsf(value / scale) < 1e-15f ? 0.0f : value / scale;
+template <class Real>
+PSGPU_FN float scaled_sample(Real value, double scale) {
+  const double scaled = as_double(value) / scale;
+  return fabs(scaled) < 1e-15 ? 0.0f : float(scaled);
 }
 
 }  // namespace psgpu

@@ -9,10 +9,10 @@
 namespace psgpu::gpu {
 
 // Each throws c::Failure.
-std::vector<float> trace_peaks(const float* data, int traces, int samples, void* stream);
+std::vector<double> trace_peaks(const float* data, int traces, int samples, void* stream);
 // `scan.data` is the caller's. The scan's traces are its `rows`, each divided by its scale.
 void semblance(const cpu::Scan& scan, const std::vector<int>& rows,
-               const std::vector<float>& scales, float* cube, void* stream);
+               const std::vector<double>& scales, float* cube, void* stream);
 void stack_traces(const CcpModel& model, const float* data, const std::vector<CcpTrace>& traces,
                   float* sums, void* stream);
 void remap(const cpu::Remap& job, float* mapped, void* stream);

@@ -1,24 +1,24 @@
-// Launches the scan for the C library, as psgpu/_backends/cuda.py does for Python.
+// Launches the scan for the C library, as psgpu/_backends/cuda/scan.py does for Python.
 #include "cuda/prepare.cu"
 #include "cuda/semblance.cu"
 #include "device.cuh"
 
 namespace psgpu::gpu {
 
-std::vector<float> trace_peaks(const float* data, int traces, int samples, void* stream) {
-  Device device(stream);
-  std::vector<float> peaks(traces);
-  float* found = device.empty<float>(traces);
-  device.launch(find_peaks, 0, traces, data, samples, found);
-  check(cudaMemcpyAsync(peaks.data(), found, traces * sizeof(float), cudaMemcpyDeviceToHost,
+std::vector<double> trace_peaks(const float* data, int traces, int samples, void* stream) {
+  Device device(stream, data, data);
+  std::vector<double> peaks(traces);
+  double* found = device.empty<double>(traces);
+  device.launch(find_peaks_float, 0, traces, data, samples, found);
+  check(cudaMemcpyAsync(peaks.data(), found, traces * sizeof(double), cudaMemcpyDeviceToHost,
                         device.stream()));
   device.finish();
   return peaks;
 }
 
 void semblance(const cpu::Scan& scan, const std::vector<int>& rows,
-               const std::vector<float>& scales, float* cube, void* stream) {
-  Device device(stream);
+               const std::vector<double>& scales, float* cube, void* stream) {
+  Device device(stream, scan.data, cube);
   const int traces = scan.traces, gammas = scan.gamma_count, lags = 2 * scan.half_window + 1;
   const long long cells = (long long)scan.t0_count * scan.velocity_count * gammas;
   if (!traces) {
@@ -31,8 +31,8 @@ void semblance(const cpu::Scan& scan, const std::vector<int>& rows,
                   fine_size = (long long)traces * length * kPhases;
   float *scaled = device.empty<float>(samples), *fine = device.empty<float>(fine_size);
   float* weights = device.empty<float>(kTaps * kPhases);
-  device.launch(scale_traces, 0, samples, scan.data, scan.samples, device.copy(rows.data(), traces),
-                device.copy(scales.data(), traces), scaled);
+  device.launch(scale_traces_float, 0, samples, scan.data, scan.samples,
+                device.copy(rows.data(), traces), device.copy(scales.data(), traces), scaled);
   device.launch(tabulate_sinc, 0, kTaps * kPhases, weights);
   device.launch(resample_traces, 0, fine_size, scaled, scan.samples, weights, scan.half_window,
                 length, fine);
@@ -50,15 +50,18 @@ void semblance(const cpu::Scan& scan, const std::vector<int>& rows,
                 scan.samples, scan.mute, reach);
 
   const double per_second = kPhases / scan.dt;
-  const long long step =
-      std::clamp<long long>(kReadsPerLaunch / traces / passes, kThreads, kItemsPerLaunch);
+  const int batch = std::min(traces, std::max(kTracesPerLaunch / passes, 1));
+  const long long step = std::min({kReadsPerLaunch / batch / passes, kItemsPerLaunch, cells});
+  float* carried = device.empty<float>(batch < traces ? step * (lags + 1) : 1);
   for (long long first = 0; first < cells; first += step) {
-    // All the traces are one batch, so nothing is carried.
-    device.launch(per_pass == 7 ? scan_cells_7 : scan_cells_11, first,
-                  std::min(first + step, cells), length, offsets, traces, t0, velocity,
-                  scan.velocity_count, gammas, shapes, scan.shape_intervals, reach, per_second,
-                  float(scan.start * per_second), lags, int(scan.sharp), fine, 0, traces, cube,
-                  cube + first);
+    for (int begin = 0; begin < traces; begin += batch) {
+      device.launch(per_pass == 7 ? scan_cells_7 : scan_cells_11, first,
+                    std::min(first + step, cells), length, offsets, traces, t0, velocity,
+                    scan.velocity_count, gammas, shapes, scan.shape_intervals, reach, per_second,
+                    float(scan.start * per_second), lags, int(scan.sharp),
+                    fine + (long long)begin * length * kPhases, begin,
+                    std::min(begin + batch, traces), carried, cube + first);
+    }
   }
   device.finish();
 }

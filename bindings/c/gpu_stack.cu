@@ -7,7 +7,7 @@ namespace psgpu::gpu {
 
 void stack_traces(const CcpModel& m, const float* data, const std::vector<CcpTrace>& traces,
                   float* sums, void* stream) {
-  Device device(stream);
+  Device device(stream, data, sums);
   const long long items = (long long)m.panel_count * m.times, count = traces.size();
   const long long step =
       std::min(std::clamp<long long>(kReadsPerLaunch / 8 / items, 1, 4096), count);
@@ -28,13 +28,13 @@ void stack_traces(const CcpModel& m, const float* data, const std::vector<CcpTra
                   m.panel_count, m.cells_x, m.cells_y, m.crooked, m.binning, m.first_bin,
                   m.bin_count, m.per_trace, m.times, m.samples, m.knots_per_second, m.t0_first,
                   m.t0_step, m.start, m.dt, fine, reinterpret_cast<const float*>(geometry + first),
-                  0, int(some), sums);
+                  0, int(some), 1, 0, sums);
   }
   device.finish();
 }
 
 void remap(const cpu::Remap& job, float* mapped, void* stream) {
-  Device device(stream);
+  Device device(stream, job.data, mapped);
   float* weights = device.empty<float>(kRemapTable);
   device.launch(tabulate_remap, 0, kRemapTable, weights);
   device.launch(remap_traces, 0, (long long)job.traces * job.count, job.data, job.samples,

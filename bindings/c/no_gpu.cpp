@@ -8,8 +8,8 @@ namespace psgpu::gpu {
   throw c::Failure{PSGPU_NO_GPU, "this library has no CUDA kernels; build it with -DPSGPU_CUDA=ON"};
 }
 
-std::vector<float> trace_peaks(const float*, int, int, void*) { refuse(); }
-void semblance(const cpu::Scan&, const std::vector<int>&, const std::vector<float>&, float*,
+std::vector<double> trace_peaks(const float*, int, int, void*) { refuse(); }
+void semblance(const cpu::Scan&, const std::vector<int>&, const std::vector<double>&, float*,
                void*) {
   refuse();
 }

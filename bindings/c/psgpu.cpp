@@ -1,6 +1,7 @@
 // The C interface: checks the arguments, puts them in the kernels' form, and calls a kernel.
 #include "psgpu.h"
 
+#include <cstring>
 #include <thread>
 
 #include "checks.h"
@@ -39,12 +40,13 @@ psgpu_traces checked_traces(const psgpu_traces* given, const void* result) {
 // The live traces in order of offset, and what brings each to a typical peak of 1.
 struct Order {
   std::vector<int> rows;
-  std::vector<float> offsets, scales;
+  std::vector<float> offsets;
+  std::vector<double> scales;
 };
 
-Order order_of(const std::vector<float>& peaks, const double* offsets) {
+Order order_of(const std::vector<double>& peaks, const double* offsets) {
   Order order;
-  std::vector<float> live;
+  std::vector<double> live;
   for (size_t row = 0; row < peaks.size(); ++row) {
     if (peaks[row] > 0) order.rows.push_back(int(row)), live.push_back(peaks[row]);
   }
@@ -53,7 +55,7 @@ Order order_of(const std::vector<float>& peaks, const double* offsets) {
   std::sort(live.begin(), live.end());
   for (const int row : order.rows) {
     order.offsets.push_back(float(fabs(offsets[row])));
-    order.scales.push_back(std::max(live[live.size() / 2], peaks[row] * 1e-12f));
+    order.scales.push_back(std::max(live[live.size() / 2], peaks[row] * 1e-12));
   }
   return order;
 }
@@ -151,7 +153,7 @@ int psgpu_semblance(psgpu_context* context, const psgpu_traces* given_traces, co
     const int law = law_of(options.moveout), count = int(traces.count),
               samples = int(traces.samples);
 
-    std::vector<float> peaks(count);
+    std::vector<double> peaks(count);
     if (where.device == PSGPU_CUDA) {
       peaks = gpu::trace_peaks(traces.data, count, samples, where.stream);
     } else {

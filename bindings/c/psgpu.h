@@ -37,7 +37,8 @@ enum psgpu_moveout { PSGPU_EXACT = 0, PSGPU_OGIESOBA = 1, PSGPU_QUARTIC = 2, PSG
 /* Where to compute. A null context means the CPU, on every core.
  *
  * With PSGPU_CUDA, the traces' `data` and the result are device pointers, and all else stays on the
- * host. The work goes on `stream`, on the current device, and has finished when the call returns.
+ * host. The work goes on `stream`, on the device that holds them, and has finished when the call
+ * returns.
  */
 typedef struct psgpu_context {
   size_t size;

@@ -5,13 +5,14 @@
 using namespace psgpu;
 constexpr int kPhases = kCcpPhases;
 
+#include "lanes.h"
 #include "resample.h"
 
 // One thread owns one (panel, time) in every bin, and walks through the batch, so there are no
 // atomics and the result is repeatable. A warp is consecutive times: it reads one stretch of a
 // trace, and writes one stretch of a bin. Traces come sorted by bin, so a thread sums several in
-// registers, and keeps its layer, before it touches memory. `sums` is (bins, panels, kCcpSums,
-// times).
+// registers, and keeps its layer, before it touches memory. `sums` is (lanes, bins, panels,
+// kCcpSums, times).
 PSGPU_KERNEL
 stack_traces(long long first, long long end, const float* __restrict__ curves,
              const int* __restrict__ row_of_bin, const float* __restrict__ datum,
@@ -19,8 +20,8 @@ stack_traces(long long first, long long end, const float* __restrict__ curves,
              int panel_count, int cells_x, int cells_y, int crooked, int binning, int first_bin,
              int bin_count, int per_trace, int times, int samples, float knots_per_second,
              float t0_first, float t0_step, float start, float dt, const float* __restrict__ fine,
-             const float* __restrict__ geometry, int first_trace, int end_trace,
-             float* __restrict__ sums) {
+             const float* __restrict__ geometry, int first_trace, int end_trace, int lanes,
+             long long lane_size, float* __restrict__ sums) {
   const long long item = item_of_thread(first);
   if (item >= end) return;
   const CcpModel model = {curves,  row_of_bin,       datum,     bin_of_cell, panels,
@@ -28,7 +29,9 @@ stack_traces(long long first, long long end, const float* __restrict__ curves,
                           binning, first_bin,        bin_count, per_trace,   times,
                           samples, knots_per_second, t0_first,  t0_step,     start,
                           dt};
-  const int panel_index = int(item / times), time = int(item % times);
+  const Lane lane = lane_of(item, (long long)panel_count * times, lanes, first_trace, end_trace);
+  const int panel_index = int(lane.item / times), time = int(lane.item % times);
+  sums += lane.number * lane_size;
   const CcpPanel panel = reinterpret_cast<const CcpPanel*>(panels)[panel_index];
 
   CcpLayer layer = {};
@@ -40,7 +43,7 @@ stack_traces(long long first, long long end, const float* __restrict__ curves,
     cell[0] += amplitude, cell[times] += energy, cell[2 * times] += fold;
   };
 #pragma unroll 1
-  for (int i = first_trace; i < end_trace; ++i) {
+  for (int i = lane.first_trace; i < lane.end_trace; ++i) {
     const CcpTrace trace = reinterpret_cast<const CcpTrace*>(geometry)[i];
     const int home = home_bin(model, panel, trace);
     if (row_of_bin[home] != row) layer = layer_at(model, panel, row = row_of_bin[home], time);

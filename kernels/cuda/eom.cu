@@ -4,6 +4,8 @@
 
 using namespace psgpu;
 
+#include "lanes.h"
+
 // One thread owns one (place, time) at every equivalent offset, and walks through the batch, so
 // there are no atomics and the result is repeatable. A warp is consecutive times: it reads one
 // stretch of a trace, and nearly always writes one stretch of two bins.
@@ -12,19 +14,20 @@ gather_traces(long long first, long long end, const float* __restrict__ places,
               const float* __restrict__ all_curves, int knots, int planes, int offsets, int samples,
               int phases, float knot_step, float start, float dt, float offset_step, float aperture,
               float taper, float fraction, const float* __restrict__ data,
-              const float* __restrict__ geometry, int first_trace, int end_trace,
-              float* __restrict__ sums) {
+              const float* __restrict__ geometry, int first_trace, int end_trace, int lanes,
+              long long lane_size, float* __restrict__ sums) {
   const long long item = item_of_thread(first);
   if (item >= end) return;
   const EomModel model = {places,    all_curves, knots, planes,      offsets,  samples, phases,
                           knot_step, start,      dt,    offset_step, aperture, taper,   fraction};
-  const int place = int(item / samples), sample = int(item % samples);
+  const long long plane = (long long)offsets * samples;
+  const Lane lane = lane_of(item, lane_size / planes / offsets, lanes, first_trace, end_trace);
+  const int place = int(lane.item / samples), sample = int(lane.item % samples);
   const float* curves = curves_of(model, place);
   const float time = start + sample * dt;
-  const long long plane = (long long)offsets * samples;
-  float* column = sums + place * planes * plane + sample;
+  float* column = sums + lane.number * lane_size + place * planes * plane + sample;
 #pragma unroll 1
-  for (int i = first_trace; i < end_trace; ++i) {
+  for (int i = lane.first_trace; i < lane.end_trace; ++i) {
     const EomView view = view_from(model, place, reinterpret_cast<const EomTrace*>(geometry)[i]);
     const int from = sample + view.shift;
     if (view.weight <= 0 || from < 0 || from >= samples) continue;

@@ -30,7 +30,7 @@ PSGPU_KERNEL tabulate_reach(long long first, long long end, int law, const doubl
 // a time. What does not depend on gamma is worked out once a block, in shared memory. Neither the
 // record length nor the fold changes what a block needs.
 //
-// `fine` holds the traces [batch_begin, batch_end). A gather too large for the device comes in
+// `fine` holds the traces [batch_begin, batch_end). A large gather comes in
 // several batches, and `carried`, shaped (lags + 1, cells), takes the sums from one to the next.
 template <int kLags>
 static __device__ void scan_cells(long long first, long long end, int length,
