@@ -8,11 +8,12 @@ import sys
 import numpy as np
 
 from psgpu import Gather
-from psgpu._backends import select
 from psgpu._core.axes import TimeAxis
 from psgpu._core.layers import MODELS, Layers, trace_rays
+from psgpu._methods.choosing import chosen_backend
 from psgpu._methods.modelling.traces import band_noise, reflections, ricker
 from psgpu._methods.velocity.analysis import analyse
+from psgpu._options.common import Computing
 from psgpu._options.scan import Picking
 
 DT, FREQUENCY, SPACING, MUTE = 0.004, 25.0, 25.0, 1.5
@@ -33,7 +34,9 @@ def errors(layers: Layers, farthest: float, noise: float, seeds: range) -> np.nd
             axis,
             FREQUENCY,
         )
-        for pick in analyse(Gather(data, offsets, DT), Picking(), select()).picks:
+        for pick in analyse(
+            Gather(data, offsets, DT), Picking(), chosen_backend(Computing())
+        ).picks:
             event = np.abs(layers.t_ps - pick.t_ps).argmin()
             if abs(layers.t_ps[event] - pick.t_ps) < 0.02:
                 true = layers.gamma0[event]

@@ -12,11 +12,12 @@ import numpy as np
 
 import psgpu
 from psgpu import DataWarning, Gather
-from psgpu._backends import select
 from psgpu._core.axes import TimeAxis
 from psgpu._io.functions import load_layers
+from psgpu._methods.choosing import chosen_backend
 from psgpu._methods.modelling.traces import band_noise, reflections
 from psgpu._methods.velocity.analysis import analyse
+from psgpu._options.common import Computing
 from psgpu._options.scan import Picking
 
 
@@ -29,7 +30,11 @@ def main(path: Path) -> None:
     data = reflections(layers, offsets, True, axis, 25.0)
     noise = band_noise(np.random.default_rng(0), len(offsets), axis, 25.0)
     gather = Gather(data + 0.03 * np.abs(data).max() * noise, offsets, axis.dt)
-    picks = [p for p in analyse(gather, Picking(), select()).picks if np.isfinite(p.gamma0)]
+    picks = [
+        p
+        for p in analyse(gather, Picking(), chosen_backend(Computing())).picks
+        if np.isfinite(p.gamma0)
+    ]
     times, gamma0, sigma = np.array([(p.t_ps, p.gamma0, p.gamma0_sigma) for p in picks]).T
     true = np.interp(times, layers.t_ps, layers.gamma0)
     error, sigma = gamma0 / true - 1, sigma / true

@@ -32,9 +32,9 @@ if _TYPE_CHECKING:
         well,
     )
     from ._api.gathers import pick, read_gather, read_gathers
+    from ._api.semblance import semblance
     from ._core.physics import traveltime
     from ._methods.gather import Gather
-    from ._methods.semblance import semblance
 
 __all__ = [
     "BackendError",
@@ -72,7 +72,7 @@ __all__ = [
 _MODULES = ("arrays", "plot")
 _HOMES = {
     "Gather": "_methods.gather",
-    "semblance": "_methods.semblance",
+    "semblance": "_api.semblance",
     "traveltime": "_core.physics",
     "pick": "_api.gathers",
     "read_gather": "_api.gathers",

@@ -6,12 +6,12 @@ from dataclasses import KW_ONLY, fields
 import numpy as np
 import xarray
 
-from .._backends import Backend, backend_for, fetch
-from .._core.checks import is_on_gpu
+from .._backends import Backend, fetch
 from .._core.errors import warn
 from .._core.types import Array
 from .._io.functions import load_pp_velocities
 from .._io.traces import Traces
+from .._methods.choosing import backend_for
 from .._methods.functions.lateral import Places
 from .._methods.functions.velocity import PVelocities, p_velocities
 from .._methods.gather import Gather, require_gather, with_data
@@ -88,7 +88,7 @@ def pick(options: _Pick) -> xarray.Dataset:
     require_gather("gather", options.gather)
     gather, backend = (
         _in_main_memory(options.gather),
-        backend_for(options, is_on_gpu(options.gather.data)),
+        backend_for(options, options.gather.data),
     )
     place = _place(gather)
     analysis = analyse(gather, options, backend, pp=_p_velocities(options, place, backend))

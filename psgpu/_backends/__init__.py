@@ -7,6 +7,7 @@ function per kernel. Nothing outside this package asks which one is running.
 import os
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
@@ -14,13 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import is_on_gpu
-from .._core.errors import BackendError, InputError, OutOfDeviceMemory
+from .._core.checks import is_on_gpu, unlabelled
+from .._core.errors import OutOfDeviceMemory
 from .._core.interpolate import upsample
-from .._core.names import BACKENDS
 from .._core.progress import Progress
 from .._core.types import Array
-from .._options.common import Computing
 from .jobs import Batches, ScanJob, ScatterJob, StackJob
 
 
@@ -29,6 +28,18 @@ class Backend:
     name: str
     hardware: str
     threads: int
+    device: int | None = None  # the GPU that it works on, whichever thread calls it
+    passed_over: str = ""  # why auto did not take a GPU that is there
+
+    def active(self) -> AbstractContextManager[Any]:
+        """Within it, array operations go to its device, whose failures raise `BackendError`."""
+        if self.device is None:
+            return nullcontext()
+        return self._module.using("this job", self.device)
+
+    def _call(self, kernel: str, *arguments: Any) -> Any:
+        with self.active():
+            return getattr(self._module, kernel)(*arguments)
 
     @property
     def _module(self) -> ModuleType:
@@ -38,11 +49,11 @@ class Backend:
         """The float32 cube, shaped (t0, vps, gamma)."""
         if not len(job.data):
             return np.zeros(job.shape, dtype=np.float32)
-        return self._module.semblance(job, self.threads, progress)
+        return self._call("semblance", job, self.threads, progress)
 
     def device_semblance(self, job: ScanJob) -> Any:
         """The cube, left on the device. Only for the cuda backend."""
-        return self._module.device_semblance(job)
+        return self._call("device_semblance", job)
 
     def panels(
         self, job: ScanJob, width: int, keep_cube: bool, progress: Progress
@@ -54,13 +65,13 @@ class Backend:
         """
         if not len(job.data):
             return np.zeros((*job.shape[:2], 3), np.float32), self.semblance(job, progress)
-        return self._module.panels(
-            job, min(width, len(job.gamma)), keep_cube, self.threads, progress
+        return self._call(
+            "panels", job, min(width, len(job.gamma)), keep_cube, self.threads, progress
         )
 
     def stack(self, job: StackJob, batches: Callable[[], Batches]) -> Array:
         """The float32 sums of the (traces, geometry) batches that each call of `batches` yields."""
-        return self._summed(self._module.stack, job, batches)
+        return self._summed("stack", job, batches)
 
     def scatter_gathers(self, job: ScatterJob, batches: Callable[[], Batches]) -> Array:
         """The same for equivalent-offset gathers."""
@@ -70,11 +81,11 @@ class Backend:
                 fine = upsample(data, job.phases) if job.phases > 1 and len(data) else data
                 yield fine.reshape(*data.shape, job.phases).swapaxes(1, 2), geometry
 
-        return self._summed(self._module.scatter_gathers, job, phased)
+        return self._summed("scatter_gathers", job, phased)
 
     def _summed(
         self,
-        kernel: Callable[..., Array],
+        kernel: str,
         job: StackJob | ScatterJob,
         batches: Callable[[], Batches],
         most: int = 2**12,
@@ -89,52 +100,50 @@ class Backend:
             for first in range(0, len(batch[0]), most)
         )
         try:
-            return kernel(job, ready, self.threads)
+            return self._call(kernel, job, ready, self.threads)
         except OutOfDeviceMemory:
             if whole or (not job.halves() and most == 1):
                 raise
         # Bins are independent, so each half of the tile can take its turn on the device.
         parts, fewer = job.halves() or [job], max(most // 4, 1)
-        return np.concatenate([self._summed(kernel, part, batches, fewer) for part in parts])
+        with self.active():
+            return np.concatenate([self._summed(kernel, part, batches, fewer) for part in parts])
 
     def remap(self, data: Array, places: Array) -> Array:
         """Traces read at `places`, in samples: a row for each trace, or one row for all."""
-        return self._module.remap(_float32(data), _float32(places), self.threads)
+        return self._call("remap", _float32(data), _float32(places), self.threads)
+
+    def send(self, array: Array) -> Any:
+        """To its device, if it has one."""
+        return array if self.device is None else self._call("send", array)
 
     def seconds(self, call: Callable[[], object]) -> float:
         """How long a call that uses this backend takes, by its own clock if it has one."""
-        return getattr(self._module, "seconds", wall_seconds)(call)
+        return self._call("seconds", call) if self.device is not None else wall_seconds(call)
 
     def __str__(self) -> str:
         return f"{self.name} ({self.hardware})"
 
 
-def select(name: str = "auto", threads: int | None = None) -> Backend:
-    """The backend of that name, or with "auto" the first that runs."""
-    count = threads or _core_count()
-    *preferred, last = BACKENDS if name == "auto" else (name,)
-    for candidate in preferred:
-        try:
-            return select(candidate, count)
-        except BackendError:
-            continue
-    return Backend(last, import_module(f".{last}", __name__).describe(count), count)
+def select(name: str, threads: int | None = None, device: int | None = None) -> Backend:
+    """The backend of that name. A GPU's is `device`, or else the current one."""
+    module, threads = import_module(f".{name}", __name__), threads or core_count()
+    if name != "cuda":
+        return Backend(name, module.describe(threads), threads)
+    hardware, device = module.describe(device)
+    return Backend(name, hardware, threads, device)
 
 
-def chosen_backend(options: Computing) -> Backend:
-    return select(options.backend, options.threads)
-
-
-def backend_for(options: Computing, on_gpu: bool) -> Backend:
-    """For arrays that are on a GPU, or that are to be left there, only cuda will do."""
-    if on_gpu and options.backend not in ("auto", "cuda"):
-        raise InputError(f"arrays on a GPU need the cuda backend, not {options.backend}.")
-    return select("cuda" if on_gpu else options.backend, options.threads)
+def core_count() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def _float32(array: Any) -> Any:
     """Contiguous, and where it was."""
-    return adopt(array) if is_on_gpu(array) else np.ascontiguousarray(array, np.float32)
+    if is_on_gpu(array):
+        return _cuda().adopt(array, single=True)
+    return np.ascontiguousarray(array, np.float32)
 
 
 def wall_seconds(call: Callable[[], object]) -> float:
@@ -143,35 +152,56 @@ def wall_seconds(call: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
+def _cuda() -> ModuleType:
+    """For arrays that are on a GPU already."""
+    if not visible_gpus():
+        select("cuda")  # raises, with the reason
+    return import_module(".cuda", __name__)
+
+
+def visible_gpus() -> list[str]:
+    """As CUDA_VISIBLE_DEVICES names them. This takes no memory on any."""
+    return import_module(".cuda", __name__).devices()
+
+
+def fingerprint(backend: Backend) -> str:
+    """Of all that a GPU's answers depend on."""
+    return _cuda().fingerprint(backend.device)
+
+
+def device_of(array: Any) -> int | None:
+    """The GPU that holds it, if one does."""
+    return _cuda().device_of(unlabelled(array)) if is_on_gpu(array) else None
+
+
 def adopt(array: Any) -> Any:
-    """Any GPU array as the cuda backend holds it: contiguous float32, and still on the device."""
-    return select("cuda")._module.adopt(array)
+    """Any GPU array as the cuda backend holds it: contiguous floats, still on their device."""
+    return _cuda().adopt(unlabelled(array))
 
 
 def fetch(array: Any) -> Array:
     """In main memory, wherever it was."""
-    return select("cuda")._module.fetch(array) if is_on_gpu(array) else array
+    return _cuda().fetch(unlabelled(array)) if is_on_gpu(array) else array
 
 
 def beside(other: Any, array: Array) -> Any:
-    """`array`, sent to the GPU if the `other` is on one."""
-    return select("cuda")._module.beside(other, array) if is_on_gpu(other) else array
+    """`array`, sent to the GPU that holds the `other`, if one does."""
+    return _cuda().send(array, device_of(other)) if is_on_gpu(other) else array
 
 
-def device_peaks(data: Any) -> Array:
-    """The greatest magnitude in each adopted trace, or NaN if it is not finite."""
-    return select("cuda")._module.peaks(data)
+def magnitudes(data: Any) -> Array:
+    """The greatest in each row; NaN or infinite for a row that holds either."""
+    if is_on_gpu(data):
+        return _cuda().peaks(data)
+    return np.maximum(data.max(axis=1).astype(float), -data.min(axis=1).astype(float))
 
 
-def device_scaled(data: Any, rows: Array, scales: Array) -> Any:
-    return select("cuda")._module.scaled(data, rows, scales)
-
-
-def visible_gpus(backend: Backend) -> list[str]:
-    """The GPUs that workers of this backend should share, as CUDA_VISIBLE_DEVICES names them."""
-    return backend._module.devices() if backend.name == "cuda" else []
-
-
-def _core_count() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+def scaled_rows(data: Any, rows: Array, scales: Array) -> Any:
+    """Those rows over their scales, as float32, and with no subnormal numbers, which are slow."""
+    if is_on_gpu(data):
+        return _cuda().scaled(data, rows, scales)
+    result = np.empty((len(rows), data.shape[1]), dtype=np.float32)
+    for target, row, scale in zip(result, rows, scales, strict=True):
+        scaled = data[row] / np.float64(scale)
+        target[:] = np.where(np.abs(scaled) < 1e-15, 0, scaled)
+    return result

@@ -19,9 +19,11 @@ from .._core.layers import MODELS
 from .._core.names import BACKENDS, PARITY
 from .._core.progress import no_progress
 from .._core.types import Array
+from .._methods.choosing import chosen_backend
 from .._methods.gather import Gather
 from .._methods.modelling.traces import band_noise, reflections
 from .._methods.semblance import scan_job
+from .._options.common import Computing
 from .timing import Entry
 
 STANDARD = TimeAxis(0.0, 0.002, 2001)
@@ -60,7 +62,7 @@ class Contender:
 def contenders(only: str, threads: int | None, every_set: bool) -> Iterator[Contender]:
     for name in BACKENDS if only == "auto" else (only,):
         try:
-            backend = select(name, threads)
+            backend = chosen_backend(Computing(backend=name, threads=threads))
         except BackendError:
             if only == name:
                 raise

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._backends import Backend, chosen_backend, wall_seconds
+from .._backends import Backend, wall_seconds
 from .._backends.jobs import ScanJob
 from .._commands import synth
 from .._commands.scan import ScanPlan
@@ -21,6 +21,7 @@ from .._core.names import BENCH_JOBS
 from .._core.progress import Progress, part_of
 from .._io.output import provenance
 from .._io.tables import read_table
+from .._methods.choosing import chosen_backend
 from .._options.common import Summary
 from .._options.machine import Bench
 from .._options.scan import Scan
@@ -104,7 +105,7 @@ class _Watched(Backend):
 
 def _survey(backend: Backend, shots: int, progress: Progress) -> dict[str, Any]:
     """The whole of psgpu scan with default settings and no figures, from file to results."""
-    watched = _Watched(backend.name, backend.hardware, backend.threads)
+    watched = _Watched(backend.name, backend.hardware, backend.threads, backend.device)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         synth.run(Synth(folder, offsets=(25, 3000, 25), shots=shots, length=4, noise=0.1))

@@ -267,16 +267,20 @@ def vsp_image(options: VspImage, call: Call) -> None:
 @_command(Doctor, _CHECK)
 def doctor(options: Doctor, call: Call) -> None:
     say(f"psgpu {__version__}, Python {platform.python_version()}, {platform.machine()}")
-    findings, wrong = call(), False
+    findings, usable = call(), []
     for found in findings:
         text = f"{'runs' if found['runs'] else 'does not run'}: {found['text']}"
-        if (difference := found["difference"]) is not None:
-            agrees = difference < PARITY
-            wrong |= not agrees
-            verdict = "passed" if agrees else "FAILED, so do not use this backend"
-            text += f". Parity with numpy {verdict} ({difference:.4f}, limit {PARITY})."
+        failed = [name for name, size in found["kernels"].items() if not size < PARITY]
+        if found["kernels"]:
+            verdict = f"FAILED in {', '.join(failed)}, so do not use it" if failed else "passed"
+            text += f". Parity with numpy {verdict} ({found['difference']:.4f}, limit {PARITY})."
         say(f"{found['name']:<6}{text}")
-    say(f"auto chooses {next(found['name'] for found in findings if found['runs'])}.")
+        for name, size in found["kernels"].items():
+            say(f"        {name:<26}{size:.4f}")
+        if found["runs"] and not (failed and found["name"] == "cuda"):
+            usable.append(found["name"])
+    say(f"auto chooses {usable[0]}.")
+    wrong = any(found["kernels"] and not found["difference"] < PARITY for found in findings)
     raise typer.Exit(int(wrong))
 
 

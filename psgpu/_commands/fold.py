@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._backends import chosen_backend
 from .._core.physics import asymptotic_fraction
 from .._io.output import provenance, staged_folder, write_columns
 from .._io.traces import Traces
+from .._methods.choosing import chosen_backend
 from .._methods.geometry.binning import survey_bins
 from .._methods.geometry.fold import fold_maps, fold_of, unevenness
 from .._options.common import Binning, Summary

@@ -1,12 +1,12 @@
 """psgpu ps2pp: maps a stack or volume between PS time, PP time and depth."""
 
-from .._backends import chosen_backend
 from .._core.errors import note
 from .._core.room import require_disk
 from .._io.functions import load_gamma0, load_pp_velocities
 from .._io.output import provenance
 from .._io.traces import Traces
 from .._io.writer import check_storable, staged_traces
+from .._methods.choosing import chosen_backend
 from .._methods.mapping.domains import Remapping
 from .._options.common import Summary
 from .._options.mapping import Ps2pp

@@ -1,9 +1,9 @@
 """psgpu register: gamma0 from a PP stack and a PS stack, or from horizons picked on both."""
 
-from .._backends import chosen_backend
 from .._io.functions import load_horizons
 from .._io.output import provenance, staged_folder, stamps, write_csv
 from .._io.traces import Traces
+from .._methods.choosing import chosen_backend
 from .._methods.mapping.registration import (
     REGISTRATION_COLUMNS,
     in_pp_time,

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._backends import chosen_backend
 from .._core.names import COMPONENTS
 from .._core.progress import Progress, part_of
 from .._core.room import require_disk
@@ -16,6 +15,7 @@ from .._io.headers import fields
 from .._io.output import provenance, staged_folder, write_csv
 from .._io.traces import DEAD
 from .._io.writer import trace_writer
+from .._methods.choosing import chosen_backend
 from .._methods.components.rotation import (
     Horizontals,
     find_azimuths,

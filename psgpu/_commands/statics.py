@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from .._backends import chosen_backend
 from .._core.errors import counted, named_places, note, warn
 from .._core.types import Array
 from .._io.functions import load_moveout
 from .._io.headers import scaled, time_scalars
 from .._io.output import provenance, staged_folder, write_csv
 from .._io.traces import Traces
+from .._methods.choosing import chosen_backend
 from .._methods.imaging.moveout import PS_FRACTION
 from .._methods.statics.shear import Passes, find_delays
 from .._options.common import Summary

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from .._backends import chosen_backend
 from .._core.axes import TimeAxis
 from .._core.errors import InputError, counted, note, warn
 from .._core.progress import part_of
@@ -14,6 +13,7 @@ from .._io.output import RECORD, provenance, staged_folder
 from .._io.traces import Traces
 from .._io.vsp_tables import read_model
 from .._io.writer import check_storable, new_headers, trace_writer
+from .._methods.choosing import chosen_backend
 from .._methods.mapping.domains import METRES_PER_STORED_SECOND
 from .._methods.vsp.mapping import WellSection, binned, corrected, reach
 from .._methods.vsp.rays import filled_vs, layers_from_tops, vertical_time

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._backends import chosen_backend
 from .._core import flags
 from .._core.errors import counted, warn
 from .._core.types import Array
@@ -12,6 +11,7 @@ from .._io.functions import load_scans
 from .._io.las import load_well
 from .._io.output import provenance, staged_folder, write_columns
 from .._io.vsp_tables import read_model, read_picks
+from .._methods.choosing import chosen_backend
 from .._methods.vsp.inversion import Velocities, find_velocities, with_depth_error
 from .._methods.vsp.levels import default_tops
 from .._methods.vsp.problem import Problem

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._backends import chosen_backend
 from .._core.axes import TimeAxis
 from .._core.errors import note
 from .._io.output import provenance, staged_folder, write_columns
 from .._io.writer import new_headers, trace_writer
+from .._methods.choosing import chosen_backend
 from .._methods.signal.conditioning import condition
 from .._methods.vsp.deconvolution import matched
 from .._methods.vsp.levels import Recording

@@ -1,6 +1,7 @@
 """Checks on arrays and numbers that callers give."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ def numbers(
     name: str, values: ArrayLike, *, least: float | None = None, above: float | None = None
 ) -> Array:
     """`values` as finite float64, within the bounds given."""
+    if is_on_gpu(values):
+        raise InputError(f"{name} is on a GPU. Give it in main memory, as a NumPy array.")
     try:
         if np.iscomplexobj(values):
             raise TypeError
@@ -45,9 +48,17 @@ def axis(name: str, values: ArrayLike, *, least: float) -> Array:
     return np.ascontiguousarray(array)
 
 
+def unlabelled(array: Any) -> Any:
+    """The array inside an xarray object, or the array itself."""
+    return array.data if hasattr(array, "dims") and hasattr(array, "data") else array
+
+
 def is_on_gpu(array: object) -> bool:
-    """By DLPack, whose device types 2 and 13 are CUDA's own and its managed memory."""
-    return hasattr(array, "__dlpack_device__") and array.__dlpack_device__()[0] in (2, 13)
+    """DLPack's device types 2 and 13 are CUDA's own and its managed memory."""
+    inner = unlabelled(array)
+    if hasattr(inner, "__dlpack_device__"):
+        return inner.__dlpack_device__()[0] in (2, 13)
+    return hasattr(inner, "__cuda_array_interface__")
 
 
 def one_of(name: str, value: str, choices: Collection[str]) -> str:

@@ -45,3 +45,19 @@ def require_disk(needed: float, target: Path, what: str, cure: str) -> None:
 def cache_folder() -> Path:
     usual = Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "psgpu"
     return Path(os.environ.get("PSGPU_CACHE") or usual)
+
+
+def is_remembered(fact: str) -> bool:
+    with suppress(OSError):
+        return (cache_folder() / fact).exists()
+    return False
+
+
+def remember(fact: str, holds: bool) -> None:
+    """Losing the cache costs only time."""
+    with suppress(OSError):
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        if holds:
+            (cache_folder() / fact).touch()
+        else:
+            (cache_folder() / fact).unlink(missing_ok=True)

@@ -6,13 +6,15 @@ import uuid
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from .._backends import select, visible_gpus
+from .._backends import core_count, visible_gpus
 from .._core.errors import BackendError, InputError, warn
 from .._core.names import __version__
-from .._options.common import Running
+from .._methods.choosing import chosen_backend
+from .._options.common import Computing, Running
 from .tasks import Result, Task, finish
 
 _LOOPBACK = "127.0.0.1"
@@ -24,7 +26,9 @@ def _work(task: Task, backend: str, threads: int | None, version: str) -> Result
     if version != __version__:
         raise BackendError(f"a worker has psgpu {__version__}, not {version}. Install the same.")
     try:
-        return finish(task, task.load(), select(backend, threads))
+        chosen = chosen_backend(Computing(backend=backend, threads=threads), quiet=True)
+        result = finish(task, task.load(), chosen)
+        return replace(result, passed_over=chosen.passed_over, on_gpu=chosen.device is not None)
     except FileNotFoundError as error:
         raise InputError(
             f"{error.filename}: a worker cannot see it. Workers read the files themselves, so put "
@@ -37,6 +41,7 @@ class Cluster(ExitStack):
         super().__init__()
         self._execution = execution
         self._threads = execution.threads
+        self._expects_gpus, self._warned = False, False
 
     def __enter__(self) -> "Cluster":
         try:
@@ -67,9 +72,10 @@ class Cluster(ExitStack):
     def _local(self, distributed: Any) -> Any:
         """One worker to a GPU where there are GPUs. Every port is on loopback."""
         count = self._execution.workers or 1
-        backend = select(self._execution.backend)
-        self._threads = self._threads or max(backend.threads // count, 1)
-        gpus = visible_gpus(backend)
+        self._threads = self._threads or max(core_count() // count, 1)
+        # Only the workers try the GPUs, since a context here would take memory from one of them.
+        gpus = visible_gpus() if self._execution.backend in ("auto", "cuda") else []
+        self._expects_gpus = bool(gpus)
         listening = {"host": _LOOPBACK, "dashboard_address": f"{_LOOPBACK}:0", "dashboard": False}
         workers = {
             index: {
@@ -119,6 +125,13 @@ class Cluster(ExitStack):
                 raise BackendError(
                     "the scheduler went away. Finished work is kept; run the command again."
                 ) from None
+            if not self._warned and (
+                result.passed_over or (self._expects_gpus and not result.on_gpu)
+            ):
+                self._warned = True
+                reason = result.passed_over or "it cannot see its GPU. Run 'psgpu doctor'."
+                name = result.facts["backend"].split()[0]
+                warn(f"a worker is using the {name} backend, because {reason}")
             yield pending.pop(future.key), result
             future.release()
 

@@ -8,9 +8,10 @@ from contextlib import ExitStack, closing
 from itertools import islice
 from typing import Any
 
-from .._backends import Backend, chosen_backend
+from .._backends import Backend
 from .._core.progress import Progress
 from .._core.threads import read_ahead
+from .._methods.choosing import chosen_backend
 from .._options.common import Running
 from .tasks import Result, Task, finish
 from .workspace import Workspace

@@ -12,6 +12,8 @@ from .._core.types import Array
 class Result:
     arrays: dict[str, Array] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)  # anything that JSON holds
+    on_gpu: bool = False  # these two are news from a worker, and are not stored
+    passed_over: str = ""
 
 
 class Task(Protocol):

@@ -115,11 +115,16 @@ def acquisition_of(gather: Gather) -> Acquisition | None:
 
 def trace_peaks(gather: Gather) -> Array:
     """The greatest magnitude in each trace. One with NaN or infinity has -1, and is warned of."""
-    data = gather.data
-    if is_on_gpu(data):
-        peaks = _backends.device_peaks(data)
-    else:
-        peaks = np.maximum(data.max(axis=1).astype(float), -data.min(axis=1).astype(float))
+    peaks = _backends.magnitudes(gather.data)
     if broken := np.count_nonzero(~np.isfinite(peaks)):
         warn(f"{counted(broken, 'trace')} with NaN or infinite samples left out of the fold.")
     return np.where(np.isfinite(peaks), peaks, -1)
+
+
+def require_single_precision(name: str, peaks: Array) -> None:
+    """For work that does not scale its traces first."""
+    greatest = peaks[np.isfinite(peaks)].max(initial=0)
+    if greatest and not 1e-30 < greatest < 1e30:
+        raise InputError(
+            f"{name} reaches {greatest:.3g}, which single precision cannot hold. Scale it."
+        )

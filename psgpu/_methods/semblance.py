@@ -1,97 +1,23 @@
-"""The semblance scan: checks its arguments, prepares the gather and calls a backend."""
+"""Checks a scan's arguments, and prepares its gather for a backend."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _backends
 from .._backends.jobs import ScanJob
-from .._core.checks import axis, is_on_gpu, number, one_of
-from .._core.errors import InputError, warn
+from .._core.checks import axis, number, one_of
+from .._core.errors import InputError
 from .._core.names import LAWS
-from .._core.progress import no_progress
 from .._core.room import require_memory
 from .._core.types import Array
-from .._options.common import Computing
 from .gather import Gather, require_gather, trace_peaks
-
-if TYPE_CHECKING:
-    import xarray
 
 # Past this many samples from time zero, single precision cannot place a window to 1/16 sample.
 MOST_SAMPLES = 2**18
 MOST_GAMMAS = 2**14
 AXIS_UNITS = {"t0": "s", "vps": "m/s", "gamma": "1"}
-
-
-def semblance(
-    gather: Gather,
-    t0: ArrayLike,
-    vps: ArrayLike,
-    gamma: ArrayLike,
-    *,
-    moveout: str = "exact",
-    window: float = 0.02,
-    max_offset_depth: float | None = 1.5,
-    backend: str = "auto",
-    threads: int | None = None,
-    on_device: bool = False,
-) -> "xarray.DataArray":
-    """Windowed semblance, 0 to 1, of every (t0, vps, gamma) cell.
-
-    The axes are arrays of values, not ranges. Traces that are all zero, or hold NaN or infinity,
-    are left out of the fold. A cell is 0 where fewer than two traces are live, or its window holds
-    no energy.
-
-    Args:
-        gather: The traces.
-        t0: PS zero-offset times, in seconds.
-        vps: PS stacking velocities, in m/s.
-        gamma: Values of the moveout law's Vp/Vs parameter, 1 or more.
-        moveout: "exact", "ogiesoba", "quartic" or "hyperbolic".
-        window: Length of the window, in seconds.
-        max_offset_depth: Traces beyond this multiple of the depth are muted. None keeps all.
-        backend: "cuda", "cpu", "numpy", or "auto" for the first of those that runs. The result's
-            `attrs["backend"]` says which did.
-        threads: For the cpu backend. None uses every core that this process may.
-        on_device: Leave the cube on the GPU, as a CuPy array inside the DataArray.
-
-    Raises:
-        InputError: An argument is wrong, or the cube would not fit in memory.
-        BackendError: The backend asked for by name cannot run.
-    """
-    import xarray
-
-    job = scan_job(gather, t0, vps, gamma, moveout, window, max_offset_depth)
-    for name, given in (("t0", t0), ("vps", vps), ("gamma", gamma)):
-        _warn_of_range(name, np.ravel(given))
-    computing = Computing(backend=backend, threads=threads)
-    engine = _backends.backend_for(computing, on_device or is_on_gpu(gather.data))
-    axes = zip(AXIS_UNITS.items(), (job.t0, job.vps, job.gamma), strict=True)
-    return xarray.DataArray(
-        engine.device_semblance(job) if on_device else engine.semblance(job, no_progress),
-        dims=tuple(AXIS_UNITS),
-        coords={name: (name, values, {"units": units}) for (name, units), values in axes},
-        name="semblance",
-        attrs={
-            "moveout": moveout,
-            "window": float(window),
-            "max_offset_depth": "none" if job.mute is None else job.mute,
-            "backend": engine.name,
-        },
-    )
-
-
-def _warn_of_range(name: str, values: Array) -> None:
-    """Three values that rise and then fall back, to a step that would fit between them."""
-    if len(values) == 3 and 0 < values[2] < values[1] - values[0]:
-        first, last, step = values.tolist()
-        warn(
-            f"{name} looks like a range, but semblance takes values, and scans these three. For "
-            f"the range, give numpy.arange({first:g}, {last + step / 2:g}, {step:g})."
-        )
 
 
 def scan_job(
@@ -151,13 +77,6 @@ def _live_traces(gather: Gather) -> tuple[Array, Array]:
     live = np.flatnonzero(peaks > 0)
     live = live[np.argsort(np.abs(gather.offsets[live]), kind="stable")]
     distances = np.abs(gather.offsets[live]).astype(np.float32)
-    # The cap keeps a wild trace's sums inside single precision, and the floor keeps subnormal
-    # numbers, which are slow, out of the kernels.
+    # The cap keeps a wild trace's sums inside single precision.
     scales = np.maximum(np.median(peaks[live]), peaks[live] * 1e-12) if len(live) else peaks[:0]
-    if is_on_gpu(gather.data):
-        return _backends.device_scaled(gather.data, live, scales), distances
-    data = np.empty((len(live), gather.data.shape[1]), dtype=np.float32)
-    for target, row, scale in zip(data, live, scales, strict=True):
-        scaled = gather.data[row] / np.float64(scale)
-        target[:] = np.where(np.abs(scaled) < 1e-15, 0, scaled)
-    return data, distances
+    return _backends.scaled_rows(gather.data, live, scales), distances

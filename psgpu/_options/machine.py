@@ -13,7 +13,8 @@ from .forms import Choice, Switch, Whole
 class Doctor(Options):
     """Say which backends run and why the others do not, and check each against NumPy.
 
-    Returns for each backend its `name`, whether it `runs`, a `text`, and its `difference`.
+    Returns for each backend its `name`, whether it `runs`, a `text`, its greatest `difference`, and
+    that of each of its `kernels`.
     """
 
 

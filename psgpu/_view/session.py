@@ -5,10 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._backends import Backend, chosen_backend
+from .._backends import Backend
 from .._core.errors import InputError, counted
 from .._core.flags import REJECTING
 from .._io.output import RECORD
+from .._methods.choosing import chosen_backend
 from .._options.scan import View
 from .cube import CubeReview
 from .edits import with_nulls

@@ -6,16 +6,17 @@ from typing import Annotated, Any
 import numpy as np
 import xarray
 
-from .._backends import backend_for, fetch
+from .._backends import fetch, magnitudes
 from .._core.axes import Section, TimeAxis
-from .._core.checks import is_on_gpu
 from .._core.errors import InputError, warn
 from .._core.progress import no_progress
 from .._core.room import require_memory
 from .._core.sections import DOMAIN_OF, vertical_axis
 from .._core.types import Array
 from .._io.functions import load_gamma0, load_pp_velocities
+from .._methods.choosing import backend_for
 from .._methods.functions.lateral import Places
+from .._methods.gather import require_single_precision
 from .._methods.mapping.domains import METRES_PER_STORED_SECOND, Remapping
 from .._methods.mapping.registration import (
     REGISTRATION_COLUMNS,
@@ -52,23 +53,26 @@ class _Register(Matching, kw_only=False):
     ps: xarray.DataArray
 
 
-def _traces(section: xarray.DataArray, down: str) -> tuple[Array, Places, xarray.DataArray]:
+def _traces(
+    name: str, section: xarray.DataArray, down: str
+) -> tuple[Array, Places, xarray.DataArray]:
     """Its samples shaped (traces, samples), their places, and its first sample with its labels."""
     top = section.isel({down: 0}, drop=True)
-    data = section.transpose(..., down).data.reshape(top.size, -1)
+    data = _finite(name, section.transpose(..., down).data.reshape(top.size, -1))
     if "x" not in top.coords:
         numbers = top["bin"] if "bin" in top.coords else xarray.DataArray(0)
         return data, Places(None, numbers.broadcast_like(top).values.ravel()), top
-    x, y = (top.coords.get(name, 0 * top["x"]).broadcast_like(top).values.ravel() for name in "xy")
+    x, y = (top.coords.get(key, 0 * top["x"]).broadcast_like(top).values.ravel() for key in "xy")
     return data, Places(np.column_stack([x, y]).astype(float)), top
 
 
 def _finite(name: str, data: Array) -> Array:
     """Interpolation would spread NaN along the trace."""
-    finite = np.isfinite(data)
-    if not finite.all():
+    if not np.isfinite(peaks := magnitudes(data)).all():
         warn(f"{name} has NaN or infinite samples, which are taken as 0.")
-    return np.where(finite, data, 0).astype(np.float32)
+        peaks = magnitudes(data := np.where(np.isfinite(data), data, 0))
+    require_single_precision(name, peaks.max(keepdims=True))
+    return data
 
 
 @takes(_Ps2pp)
@@ -80,8 +84,9 @@ def ps2pp(options: _Ps2pp) -> xarray.DataArray:
     """
     section = options.section
     down, axis = vertical_axis("section", section)
-    data, places, top = _traces(section, down)
-    backend = backend_for(options, is_on_gpu(data))
+    backend = backend_for(options, section)
+    with backend.active():
+        data, places, top = _traces("section", section, down)
     if down == "depth":
         axis = _scaled(axis, 1 / METRES_PER_STORED_SECOND)
     pp = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
@@ -90,10 +95,9 @@ def ps2pp(options: _Ps2pp) -> xarray.DataArray:
     if remapping.target == "depth":
         axis, units = _scaled(axis, METRES_PER_STORED_SECOND), "m"
     require_memory(8 * (len(data) + 4 * _BATCH) * axis.samples, "the section", "Use a wider step.")
-    batches = np.array_split(np.arange(len(data)), len(data) // _BATCH + 1)
-    mapped = np.concatenate(
-        [remapping(_finite("section", data[rows]), rows, backend) for rows in batches]
-    )
+    batches = [slice(first, first + _BATCH) for first in range(0, len(data), _BATCH)]
+    with backend.active():
+        mapped = np.concatenate([remapping(data[rows], rows, backend) for rows in batches])
     name = next(dim for dim, domain in DOMAIN_OF.items() if domain == remapping.target)
     return xarray.DataArray(
         mapped.reshape(*top.shape, -1),
@@ -125,9 +129,9 @@ def _stack(name: str, section: xarray.DataArray, wanted: str) -> StackedTraces:
     down, axis = vertical_axis(name, section)
     if down != wanted:
         raise InputError(f"{name} runs along {down}, and not {wanted}. Give PP first, and then PS.")
-    data, places, _ = _traces(section, down)
+    data, places, _ = _traces(name, section.copy(data=fetch(section.data)), down)
 
     def read(rows: Array) -> Section:
-        return Section(_finite(name, fetch(data[rows])), axis.start, axis.dt)
+        return Section(data[rows], axis.start, axis.dt)
 
     return StackedTraces(name, len(data), places, read)

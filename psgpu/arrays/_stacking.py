@@ -8,13 +8,14 @@ from typing import Annotated
 import numpy as np
 import xarray
 
-from .._backends import backend_for, fetch
+from .._backends import magnitudes, scaled_rows
 from .._core.checks import is_on_gpu
 from .._core.errors import InputError, warn
 from .._core.room import require_memory
 from .._core.types import Array
 from .._io.functions import load_moveout, load_pp_velocities
 from .._io.tables import read_text
+from .._methods.choosing import backend_for
 from .._methods.functions.lateral import Places
 from .._methods.gather import (
     Gather,
@@ -27,7 +28,12 @@ from .._methods.gather import (
 from .._methods.imaging.binned import BinnedSurvey, in_order_of_bin
 from .._methods.imaging.gamma2 import trial_gammas
 from .._methods.imaging.moveout import Moveout, at_offsets, job_without_bins, pp_moveout
-from .._methods.imaging.sums import corrected_traces, mean_stack, scale_and_clip, typical_amplitude
+from .._methods.imaging.sums import (
+    corrected_traces,
+    mean_stack,
+    typical_amplitude,
+    unscaled,
+)
 from .._options.base import MaybeTable, OnArrays, OneTable, default
 from .._options.common import Computing
 from .._options.forms import FileOrTable
@@ -65,7 +71,7 @@ def nmo(options: _Nmo) -> Gather:
     """
     gather, moveout = options.gather, _moveout(options)
     require_gather("gather", gather)
-    backend = backend_for(options, on_gpu := is_on_gpu(gather.data))
+    backend = backend_for(options, gather.data)
     if gather.source is None:
         curves, panels = moveout.tables(Places(None), axis_of(gather).end, options)
         job = job_without_bins(curves, axis_of(gather), panels)
@@ -73,10 +79,13 @@ def nmo(options: _Nmo) -> Gather:
     else:
         survey = _survey(gather, options.part(Summing), moveout)
         job, geometry = survey.job(moveout, options), survey.kernel_geometry(survey.used)
-    peaks, job = trace_peaks(gather), replace(job, on_device=on_gpu)
-    scale, flat = typical_amplitude(peaks.clip(0)), np.zeros_like(gather.data, np.float32)
-    for rows, data in _batches(gather, np.flatnonzero(peaks > 0), scale):
-        flat[rows] = corrected_traces(job, data, geometry[rows], backend) * np.float32(scale)
+    peaks, job = trace_peaks(gather), replace(job, on_device=is_on_gpu(gather.data))
+    scale = typical_amplitude(peaks.clip(0))
+    with backend.active():
+        flat = np.zeros_like(gather.data, np.float32)
+        for rows, data in _batches(gather, np.flatnonzero(peaks > 0), peaks, scale):
+            flat[rows] = corrected_traces(job, data, geometry[rows], backend)
+        flat = unscaled(flat, scale)
     return with_data(gather, flat)
 
 
@@ -116,33 +125,38 @@ def _survey(gather: Gather, options: Summing, moveout: Moveout) -> BinnedSurvey:
     return BinnedSurvey(located, gather.offsets, axis_of(gather), options, moveout.fraction)
 
 
-def _batches(gather: Gather, rows: Array, scale: float) -> Iterator[tuple[Array, Array]]:
+def _batches(
+    gather: Gather, rows: Array, peaks: Array, scale: float
+) -> Iterator[tuple[Array, Array]]:
+    """A wild trace is scaled further, so that its square stays inside single precision."""
     for first in range(0, len(rows), _BATCH):
         some = rows[first : first + _BATCH]
-        yield some, scale_and_clip(gather.data[some].astype(np.float32), scale)
+        yield some, scaled_rows(gather.data, some, np.maximum(scale, 1e-15 * peaks[some]))
 
 
 def _summed(options: _Stack | _CcpCube, moveout: Moveout) -> xarray.DataArray:
     require_gather("gather", gather := options.gather)
-    backend = backend_for(options, on_gpu := is_on_gpu(gather.data))
+    backend = backend_for(options, gather.data)
     survey, peaks = _survey(gather, options, moveout), trace_peaks(gather)
-    job = replace(survey.job(moveout, options), on_device=on_gpu)
+    job = replace(survey.job(moveout, options), on_device=is_on_gpu(gather.data))
     cure = "Use larger bins or a time_range, or the function on files, which works in tiles."
-    require_memory(0 if on_gpu else 8 * math.prod(job.shape), "the stack", cure)
+    require_memory(0 if job.on_device else 8 * math.prod(job.shape), "the stack", cure)
     geometry = survey.kernel_geometry(np.arange(len(peaks)))
     rows = np.argsort(in_order_of_bin(geometry), kind="stable")
     rows, scale = rows[(survey.used & (peaks > 0))[rows]], typical_amplitude(peaks.clip(0))
     sums = backend.stack(
-        job, lambda: ((data, geometry[some]) for some, data in _batches(gather, rows, scale))
+        job, lambda: ((data, geometry[some]) for some, data in _batches(gather, rows, peaks, scale))
     )
-    fold = fetch(sums[:, :, 2].max(axis=(1, 2))).astype(int)
+    with backend.active():
+        fold = magnitudes(sums[:, :, 2].reshape(len(sums), -1)).astype(int)
+        stacks = mean_stack(sums, scale)
     if not fold.any():
         warn("the stack is empty. Check the mutes, the datum and the grid.")
     bins = np.arange(survey.bins.size)
     (x, y), (inline, crossline) = survey.bins.centres(bins).T, np.divmod(bins, survey.bins.shape[1])
     time, metres = "t_ps" if moveout.converted else "t_pp", {"units": "m"}
     return xarray.DataArray(
-        mean_stack(sums, scale),
+        stacks,
         dims=("bin", "gamma", time),
         coords={
             "bin": bins + 1,

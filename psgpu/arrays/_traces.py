@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._backends import beside, fetch
+from .._backends import beside, fetch, magnitudes
 from .._core.errors import InputError, warn
 from .._core.grid import distinct
 from .._core.progress import no_progress
@@ -13,6 +13,7 @@ from .._methods.gather import (
     acquisition_of,
     axis_of,
     require_gather,
+    require_single_precision,
     trace_peaks,
     with_data,
 )
@@ -32,7 +33,9 @@ class _Rotate(Orienting, kw_only=False):
 
 
 def _samples(gather: Gather, broken: Array) -> Array:
-    return np.where(broken[:, None], 0, fetch(gather.data)).astype(np.float32)
+    data = np.where(broken[:, None], 0, fetch(gather.data))
+    require_single_precision("the gather", magnitudes(data))
+    return data.astype(np.float32)
 
 
 @takes(_Condition)

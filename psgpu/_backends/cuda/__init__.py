@@ -1,11 +1,13 @@
 """The GPU backend: CuPy launches of kernels/cuda/*.cu. Only this package imports CuPy."""
 
-from .arrays import adopt, beside, fetch, peaks, scaled
-from .device import describe, devices, seconds
+from .arrays import adopt, device_of, fetch, peaks, scaled, send
+from .device import devices, seconds, using
 from .imaging import remap, scatter_gathers, stack
+from .probe import describe, fingerprint
 from .scan import device_semblance, panels, semblance
 
 __all__ = [
-    "adopt", "beside", "describe", "device_semblance", "devices", "fetch", "panels", "peaks",
-    "remap", "scaled", "scatter_gathers", "seconds", "semblance", "stack",
+    "adopt", "describe", "device_of", "device_semblance", "devices", "fetch",
+    "fingerprint", "panels", "peaks", "remap", "scaled", "scatter_gathers", "seconds", "semblance",
+    "send", "stack", "using",
 ]  # fmt: skip

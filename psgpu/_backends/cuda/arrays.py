@@ -1,49 +1,67 @@
-"""Traces that the caller already has on the GPU."""
+"""Arrays that the caller already has on a GPU."""
 
 from typing import Any
 
 import numpy as np
 
 from ..._core.types import Array
-from .device import (
-    compiled,
-    device_memory,
-    f32,
-    i32,
-    launch,
-)
+from .device import using
+from .launching import kernel, sent
+
+_C_TYPES = {"float32": "float", "float64": "double"}
 
 
-def adopt(array: Any) -> Any:
-    with device_memory("these traces") as cupy:
-        array = cupy.from_dlpack(array)
-        return cupy.ascontiguousarray(array, dtype=f32) if array.dtype.kind in "fiu" else array
+def device_of(array: Any) -> int:
+    if hasattr(array, "__dlpack_device__"):
+        return int(array.__dlpack_device__()[1])
+    with using("this array") as cupy:
+        address = array.__cuda_array_interface__["data"][0]
+        return int(cupy.cuda.runtime.pointerGetAttributes(address).device)
+
+
+def _as_cupy(cupy: Any, array: Any) -> Any:
+    """With no copy. Both protocols make the current stream wait for whatever is writing it."""
+    if isinstance(array, cupy.ndarray):
+        return array
+    return cupy.from_dlpack(array) if hasattr(array, "__dlpack__") else cupy.asarray(array)
+
+
+def adopt(array: Any, single: bool = False) -> Any:
+    """In C order, and float32; but unless it must be `single`, float64 keeps its range."""
+    with using("these traces", device_of(array)) as cupy:
+        array = _as_cupy(cupy, array)
+        if array.dtype.kind not in "fiu":
+            return array
+        dtype = np.float64 if array.dtype == np.float64 and not single else np.float32
+        return cupy.ascontiguousarray(array, dtype=dtype)
 
 
 def fetch(array: Any) -> Array:
-    with device_memory("these values") as cupy:
-        return cupy.asnumpy(cupy.from_dlpack(array))
+    with using("these values", device_of(array)) as cupy:
+        return cupy.asnumpy(_as_cupy(cupy, array))
 
 
-def beside(other: Any, array: Array) -> Any:
-    with device_memory("these values") as cupy:
-        return cupy.asarray(array)
+def send(array: Array, device: int | None = None) -> Any:
+    with using("these values", device) as cupy:
+        return sent(cupy, array)
 
 
 def peaks(data: Any) -> Array:
-    with device_memory("these traces") as cupy:
-        found = cupy.empty(len(data), dtype=f32)
-        launch(
-            compiled(cupy, "prepare", "find_peaks"), 0, len(data), data, i32(data.shape[1]), found
-        )
-        values = cupy.asnumpy(found).astype(float)
+    data = adopt(data)
+    with using("these traces", device_of(data)) as cupy:
+        found = cupy.empty(len(data), dtype=np.float64)
+        find = kernel("prepare", f"find_peaks_{_C_TYPES[data.dtype.name]}")
+        find(0, len(data), data, data.shape[1], found)
+        values = cupy.asnumpy(found)
     return np.where(values < 0, np.nan, values)
 
 
 def scaled(data: Any, rows: Array, scales: Array) -> Any:
-    with device_memory("these traces") as cupy:
-        result = cupy.empty((len(rows), data.shape[1]), dtype=f32)
-        tables = cupy.asarray(rows, dtype=i32), cupy.asarray(scales, dtype=f32)
-        kernel = compiled(cupy, "prepare", "scale_traces")
-        launch(kernel, 0, result.size, data, i32(data.shape[1]), *tables, result)
+    data = adopt(data)
+    with using("these traces", device_of(data)) as cupy:
+        result = cupy.empty((len(rows), data.shape[1]), dtype=np.float32)
+        if len(rows):
+            tables = sent(cupy, rows, np.int32), sent(cupy, scales, np.float64)
+            scale = kernel("prepare", f"scale_traces_{_C_TYPES[data.dtype.name]}")
+            scale(0, result.size, data, data.shape[1], *tables, result)
     return result

@@ -1,83 +1,130 @@
 """Stacks, equivalent-offset gathers and time mapping on a GPU."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
-from itertools import cycle
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from typing import Any
+
+import numpy as np
 
 from ..._core.checks import is_on_gpu
 from ..._core.room import byte_size
 from ..._core.types import Array
 from ..jobs import Batches, ScatterJob, StackJob
-from .device import (
-    READS_PER_LAUNCH,
-    compiled,
-    device_memory,
-    f32,
-    i32,
-    launch,
-    resampled,
-    sinc_weights,
-)
+from .device import finish, using
+from .launching import READS_PER_LAUNCH, kernel, resampled, sent, sinc_weights
 
 _REMAP_TABLE = 16 * 64 + 2  # kRemapTable
-_TRACES_PER_LAUNCH = 4096  # that one thread walks through
+_TRACES_PER_LAUNCH = 4096
+_THREADS_A_PROCESSOR = 1024  # that the kernels' registers leave room for
+_MOST_LANES, _LANE_BYTES = 64, 2**30
 
 
-def _overlapped(
-    cupy: Any, batches: Batches, upload: Callable[[Array], Any], kernel: Any, items: int,
-    model: tuple[Any, ...], sums: Any,
-) -> Array:  # fmt: skip
-    """The sums stay on the device. Two streams take turns: one copies while the other sums."""
-    step = min(max(READS_PER_LAUNCH // 8 // items, 1), _TRACES_PER_LAUNCH)
-    summed = None
-    for (data, geometry), stream in zip(batches, cycle([cupy.cuda.Stream(), cupy.cuda.Stream()])):
-        stream.synchronize()  # so that no more than two batches are on the device
-        with stream:
-            traces, where = upload(data), cupy.asarray(geometry)
-            if summed is not None:
-                stream.wait_event(summed)
-            for first in range(0, len(data), step):
-                some = i32(first), i32(min(first + step, len(data)))
-                launch(kernel, 0, items, *model, traces, where, *some, sums)
-            summed = stream.record()
-    return sums
+@cache
+def _copying_stream(cupy: Any, device: int) -> Any:
+    """One for good, since CuPy's pool keeps memory apart for every stream that it has seen."""
+    return cupy.cuda.Stream(non_blocking=True)
+
+
+@cache
+def _threads_to_fill(cupy: Any, device: int) -> int:
+    processors = cupy.cuda.runtime.getDeviceProperties(device).get("multiProcessorCount", 1)
+    return _THREADS_A_PROCESSOR * processors
 
 
 @contextmanager
-def _tile(job: StackJob | ScatterJob) -> Iterator[tuple[Any, tuple[Any, ...], Any]]:
-    """CuPy, the kernel's model and its empty sums."""
-    with device_memory(f"this tile ({byte_size(4 * math.prod(job.shape))})") as cupy:
-        tables, counts, numbers = job.compiled()
-        model = *map(cupy.asarray, tables), *map(i32, counts), *map(f32, numbers)
-        yield cupy, model, cupy.zeros(job.shape, dtype=f32)
+def _uploading(cupy: Any, batches: Batches) -> Iterator[Batches]:
+    """The batches on the device. Each is copied while the current stream sums the one before."""
+    summing = cupy.cuda.get_current_stream()
+    copying = _copying_stream(cupy, cupy.cuda.runtime.getDevice())
+    # The pool would hand a batch's memory to the next copy at once, so each is held until summed.
+    held: deque[tuple[Any, Any]] = deque()
+
+    def each() -> Batches:
+        for data, geometry in batches:
+            if len(held) > 1:
+                held[0][0].synchronize()
+                held.popleft()
+            with copying:
+                batch = sent(cupy, data), sent(cupy, geometry)
+            summing.wait_event(copying.record())
+            summed = cupy.cuda.Event(disable_timing=True)
+            held.append((summed, batch))
+            yield batch
+            summed.record(summing)
+
+    try:
+        yield each()
+    finally:
+        summing.synchronize()
+
+
+def _lanes(cupy: Any, shape: tuple[int, ...], items: int, apart: bool) -> tuple[int, Any]:
+    """How many lanes fill the device, and their empty sums. See kernels/cuda/lanes.h."""
+    lanes = min(-(-_threads_to_fill(cupy, cupy.cuda.runtime.getDevice()) // items), _MOST_LANES)
+    if apart:  # no two traces add to the same sum
+        return lanes, cupy.zeros((1, *shape), dtype=np.float32)
+    lanes = max(min(lanes, _LANE_BYTES // (4 * math.prod(shape))), 1)
+    with suppress(cupy.cuda.memory.OutOfMemoryError):
+        return lanes, cupy.zeros((lanes, *shape), dtype=np.float32)
+    return 1, cupy.zeros((1, *shape), dtype=np.float32)
+
+
+def _summed(
+    cupy: Any, file: str, name: str, job: StackJob | ScatterJob, items: int, batches: Batches,
+    prepare: Callable[[Any], Any],
+) -> Any:  # fmt: skip
+    """The sums, on the device. `items` is the number of threads that one lane takes."""
+    tables, counts, numbers = job.compiled()
+    model = *(sent(cupy, table) for table in tables), *counts, *numbers
+    apart = isinstance(job, StackJob) and job.per_trace
+    lanes, sums = _lanes(cupy, job.shape, items, apart)
+    lane_size = 0 if apart else sums[0].size
+    step = min(max(READS_PER_LAUNCH // 8 // items, 1), _TRACES_PER_LAUNCH)
+    with _uploading(cupy, batches) as uploaded:
+        for data, geometry in uploaded:
+            traces = prepare(data)
+            for first in range(0, len(data), step):
+                some = first, min(first + step, len(data)), lanes, lane_size
+                kernel(file, name)(0, lanes * items, *model, traces, geometry, *some, sums)
+        if len(sums) == 1:
+            return sums[0]
+        total = cupy.empty(job.shape, dtype=np.float32)
+        kernel(file, "add_lanes")(0, total.size, sums, lanes, lane_size, total)
+        return total
+
+
+def _tile(job: StackJob | ScatterJob) -> str:
+    return f"this tile ({byte_size(4 * math.prod(job.shape))})"
 
 
 def stack(job: StackJob, batches: Batches, threads: int) -> Array:
-    with _tile(job) as (cupy, model, sums):
+    with using(_tile(job)) as cupy:
         weights = sinc_weights(cupy, "ccp")
-        upload = partial(resampled, cupy, "ccp", weights, lead=0, length=job.input.samples)
-        kernel, items = compiled(cupy, "ccp", "stack_traces"), len(job.panels) * job.output.samples
-        _overlapped(cupy, batches, upload, kernel, items, model, sums)
+        fine = partial(resampled, cupy, "ccp", weights, lead=0, length=job.input.samples)
+        items = len(job.panels) * job.output.samples
+        sums = _summed(cupy, "ccp", "stack_traces", job, items, batches, fine)
         return sums if job.on_device else cupy.asnumpy(sums)
 
 
 def scatter_gathers(job: ScatterJob, batches: Batches, threads: int) -> Array:
-    with _tile(job) as (cupy, model, sums):
-        kernel, items = compiled(cupy, "eom", "gather_traces"), len(job.places) * job.axis.samples
-        return cupy.asnumpy(_overlapped(cupy, batches, cupy.asarray, kernel, items, model, sums))
+    with using(_tile(job)) as cupy:
+        items = len(job.places) * job.axis.samples
+        return cupy.asnumpy(
+            _summed(cupy, "eom", "gather_traces", job, items, batches, lambda data: data)
+        )
 
 
 def remap(data: Array, places: Array, threads: int) -> Array:
     count = places.shape[1]
-    with device_memory("these traces") as cupy:
-        weights = cupy.empty(_REMAP_TABLE, dtype=f32)
-        launch(compiled(cupy, "remap", "tabulate_remap"), 0, weights.size, weights)
-        mapped = cupy.empty((len(data), count), dtype=f32)
-        traces = cupy.asarray(data), i32(data.shape[1])
-        rows = cupy.asarray(places), i32(count * (len(places) > 1)), i32(count)
-        kernel = compiled(cupy, "remap", "remap_traces")
-        launch(kernel, 0, mapped.size, *traces, *rows, weights, mapped)
+    with using("these traces") as cupy:
+        weights = cupy.empty(_REMAP_TABLE, dtype=np.float32)
+        kernel("remap", "tabulate_remap")(0, weights.size, weights)
+        mapped = cupy.empty((len(data), count), dtype=np.float32)
+        traces = sent(cupy, data), data.shape[1]
+        rows = sent(cupy, places), count if len(places) > 1 else 0, count
+        kernel("remap", "remap_traces")(0, mapped.size, *traces, *rows, weights, mapped)
+        finish(cupy)
         return mapped if is_on_gpu(data) else cupy.asnumpy(mapped)

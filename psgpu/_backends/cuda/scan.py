@@ -1,6 +1,8 @@
 """The semblance scan on a GPU."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -11,25 +13,25 @@ from ..._core.names import LAWS
 from ..._core.progress import Progress, no_progress
 from ..._core.types import Array
 from ..jobs import ScanJob
-from .device import (
+from .device import finish, seconds, using
+from .launching import (
     ITEMS_PER_LAUNCH,
     PHASES,
     READS_PER_LAUNCH,
-    compiled,
-    device_memory,
-    f32,
-    f64,
-    i32,
-    launch,
-    probe,
+    kernel,
     resampled,
-    seconds,
+    sent,
     sinc_weights,
 )
-from .tuning import block_size
+from .probe import fingerprint
+from .source import THREADS
+from .tuning import block_size, chosen_block_size
 
 _LAGS_PER_PASS = (11, 7)  # the scan kernel's two builds
+# A thread walks through no more traces than this in a launch, so that a launch has many cells.
+_TRACES_PER_LAUNCH = 1024
 _TUNING_SHAPE = 120, 200, 161, 61  # traces, and cells
+_WORTH_TUNING = 1e8  # cell-traces
 
 
 def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
@@ -41,74 +43,87 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
 def panels(
     job: ScanJob, width: int, keep_cube: bool, threads: int, progress: Progress
 ) -> tuple[Array, Array | None]:
-    cube = np.empty(job.shape, f32) if keep_cube else None
-    with device_memory("the panels") as cupy:
+    cube = np.empty(job.shape, np.float32) if keep_cube else None
+    with using("the panels") as cupy:
         return cupy.asnumpy(_scan_what_fits(job, width, cube, progress)), cube
 
 
 def device_semblance(job: ScanJob) -> Any:
-    with device_memory("the cube") as cupy:
-        cube = cupy.zeros(job.shape, dtype=f32)
-    if len(job.data):
-        _scan_what_fits(job, 1, cube, no_progress)
+    with using("the cube") as cupy:
+        cube = cupy.zeros(job.shape, dtype=np.float32)
+        if len(job.data):
+            _scan_what_fits(job, 1, cube, no_progress)
+        finish(cupy)
     return cube
 
 
 def _scan_what_fits(job: ScanJob, width: int, cube: Any, progress: Progress) -> Any:
-    batch = len(job.data)
+    resident, block = len(job.data), _block_for(job)
     while True:
         try:
-            with device_memory("even one trace of this gather") as cupy:
-                return _scan(cupy, job, _scan_block(cupy), batch, width, cube, progress)
+            with using("even one trace of this gather") as cupy:
+                return _scan(cupy, job, block, resident, width, cube, progress)
         except OutOfDeviceMemory:
-            if batch == 1:
+            if resident == 1:
                 raise
-            batch = -(-batch // 2)
+            resident = -(-resident // 2)
+
+
+def _block_for(job: ScanJob) -> int:
+    if chosen := chosen_block_size():
+        return chosen
+    if math.prod(job.shape) * len(job.data) >= _WORTH_TUNING:
+        with suppress(OutOfDeviceMemory), using("tuning") as cupy:
+            return _tuned_block(cupy, cupy.cuda.runtime.getDevice())
+    return THREADS
 
 
 @cache
-def _scan_block(cupy: Any) -> int:
-    def seconds_with(block: int) -> float:
-        traces, t0s, velocities, gammas = _TUNING_SHAPE
-        data = np.sin(np.arange(traces * 1001, dtype=f32) / 3).reshape(traces, -1)
-        axes = (
-            np.linspace(0.5, 1.5, t0s),
-            np.linspace(1500, 4500, velocities),
-            np.linspace(1.5, 3, gammas),
-        )
-        job = ScanJob(
-            data, np.linspace(25, 2000, traces, dtype=f32), 0, 0.002, *axes, "exact", 5, None
-        )
-        run = partial(_scan, cupy, job, block, traces, 1, None, no_progress)
-        run()  # compiles
-        return seconds(run)
+def _tuned_block(cupy: Any, device: int) -> int:
+    traces, t0s, velocities, gammas = _TUNING_SHAPE
+    data = np.sin(np.arange(traces * 1001, dtype=np.float32) / 3).reshape(traces, -1)
+    axes = (
+        np.linspace(0.5, 1.5, t0s),
+        np.linspace(1500, 4500, velocities),
+        np.linspace(1.5, 3, gammas),
+    )
+    offsets = np.linspace(25, 2000, traces, dtype=np.float32)
+    job = ScanJob(data, offsets, 0, 0.002, *axes, "exact", 5, None)
 
-    return block_size(probe()[1], seconds_with)
+    @cache
+    def best_semblance(block: int) -> Array:
+        return cupy.asnumpy(_scan(cupy, job, block, traces, 1, None, no_progress))[..., 0]
+
+    def seconds_with(block: int) -> float:
+        """The first-use check saw only the usual size, so another must agree with it."""
+        if not np.allclose(best_semblance(block), best_semblance(THREADS), rtol=0, atol=1e-4):
+            return math.inf
+        return seconds(partial(_scan, cupy, job, block, traces, 1, None, no_progress))
+
+    return block_size(fingerprint(device), seconds_with)
 
 
 def _scan_tables(cupy: Any, job: ScanJob) -> tuple[Any, ...]:
     """The scan kernel's arguments, from `offsets` to `sharp`."""
-    t0, vps, gamma, offsets = map(cupy.asarray, (job.t0, job.vps, job.gamma, job.offsets))
+    t0, vps, gamma = (sent(cupy, axis, np.float64) for axis in (job.t0, job.vps, job.gamma))
     (t0s, velocities, gammas), (traces, samples) = job.shape, job.data.shape
-    law, intervals = i32(LAWS.index(job.law)), i32(job.shape_intervals)
-    shapes = cupy.empty((job.shape_intervals + 1) * gammas, dtype=f32)
-    kernel = compiled(cupy, "semblance", "tabulate_shapes")
-    launch(kernel, 0, shapes.size, law, intervals, gamma, i32(gammas), shapes)
-    reach = cupy.empty(2 * t0s * gammas, dtype=f64)
-    record = f64(job.start), f64(job.dt), i32(samples), f64(job.mute or -1)
-    kernel = compiled(cupy, "semblance", "tabulate_reach")
-    launch(kernel, 0, reach.size, law, t0, gamma, i32(gammas), *record, reach)
+    law, intervals = LAWS.index(job.law), job.shape_intervals
+    shapes = cupy.empty((intervals + 1) * gammas, dtype=np.float32)
+    kernel("semblance", "tabulate_shapes")(0, shapes.size, law, intervals, gamma, gammas, shapes)
+    reach = cupy.empty(2 * t0s * gammas, dtype=np.float64)
+    record = job.start, job.dt, samples, job.mute or -1
+    kernel("semblance", "tabulate_reach")(0, reach.size, law, t0, gamma, gammas, *record, reach)
     per_second = PHASES["semblance"] / job.dt
     return (
-        *(offsets, i32(traces), t0, vps, i32(velocities), i32(gammas), shapes, intervals, reach),
-        *(f64(per_second), f32(job.start * per_second), i32(job.lags), i32(job.sharp)),
+        *(sent(cupy, job.offsets), traces, t0, vps, velocities, gammas, shapes, intervals, reach),
+        *(per_second, job.start * per_second, job.lags, job.sharp),
     )
 
 
 def _scan(
-    cupy: Any, job: ScanJob, block: int, batch: int, width: int, cube: Any, progress: Progress
+    cupy: Any, job: ScanJob, block: int, resident: int, width: int, cube: Any, progress: Progress
 ) -> Any:
-    """The panels, on the device, with `batch` traces there at a time.
+    """The panels, on the device, with `resident` traces there at a time.
 
     `cube` is filled if it is given, on the host or the device.
     """
@@ -116,46 +131,39 @@ def _scan(
     per_pass = min(_LAGS_PER_PASS, key=lambda lags: math.ceil(job.lags / lags) * (lags + 4))
     passes = math.ceil(job.lags / per_pass)
     length = samples + passes * per_pass + 1
-    scan = compiled(cupy, "semblance", f"scan_cells_{per_pass}", block)
-    reduce = compiled(cupy, "semblance", "reduce_cube")
+    scan = kernel("semblance", f"scan_cells_{per_pass}", block)
     tables, weights = _scan_tables(cupy, job), sinc_weights(cupy, "semblance")
+    batch = min(resident, max(_TRACES_PER_LAUNCH // passes, 1))
 
-    @lru_cache(maxsize=batch >= traces)
+    @lru_cache(maxsize=1 if resident == traces else 0)
     def fine(first: int) -> Any:
-        data = job.data[first : first + batch]
+        data = job.data[first : first + resident]
         return resampled(cupy, "semblance", weights, data, job.half_window, length)
 
+    def batches() -> Iterator[tuple[Any, int, int]]:
+        for first in range(0, traces, resident):
+            there = fine(first)
+            for row in range(0, len(there), batch):
+                some = there[row : row + batch]
+                yield some, first + row, first + row + len(some)
+
     most = min(READS_PER_LAUNCH // (batch * passes), ITEMS_PER_LAUNCH)
-    if batch < traces:  # the carried sums may take as much room as the traces
-        most = min(most, batch * length * PHASES["semblance"] // (job.lags + 1))
+    if resident < traces:  # the carried sums may take as much room as the traces
+        most = min(most, resident * length * PHASES["semblance"] // (job.lags + 1))
     step = max(most // gammas, 1)
-    rows, to_host = (
-        None if cube is None else cube.reshape(curves, gammas),
-        isinstance(cube, np.ndarray),
-    )
-    reduced = cupy.empty((*job.shape[:2], 3), dtype=f32)
+    rows = None if cube is None else cube.reshape(curves, gammas)
+    reduced = cupy.empty((*job.shape[:2], 3), dtype=np.float32)
     for first in range(0, curves, step):
         progress(first / curves)
         end = min(first + step, curves)
-        cells = (
-            cupy.empty((end - first, gammas), dtype=f32)
-            if rows is None or to_host
-            else rows[first:end]
-        )
-        carried = cupy.empty(cells.size * (job.lags + 1) if batch < traces else 1, dtype=f32)
-        for begin in range(0, traces, batch):
-            some = i32(begin), i32(min(begin + batch, traces)), carried, cells
-            launch(
-                scan,
-                first * gammas,
-                end * gammas,
-                i32(length),
-                *tables,
-                fine(begin),
-                *some,
-                threads=block,
-            )
-        launch(reduce, first, end, cells, i32(gammas), i32(width), reduced)
-        if rows is not None and to_host:
+        if isinstance(rows, cupy.ndarray):
+            cells = rows[first:end]
+        else:
+            cells = cupy.empty((end - first, gammas), dtype=np.float32)
+        carried = cupy.empty(cells.size * (job.lags + 1) if batch < traces else 1, np.float32)
+        for some in batches():
+            scan(first * gammas, end * gammas, length, *tables, *some, carried, cells)
+        kernel("semblance", "reduce_cube")(first, end, cells, gammas, width, reduced)
+        if isinstance(rows, np.ndarray):
             cupy.asnumpy(cells, out=rows[first:end])
     return reduced

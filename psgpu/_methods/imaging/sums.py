@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.ndimage import convolve1d, gaussian_filter1d
 
 from ..._backends import Backend
 from ..._backends.jobs import StackJob
@@ -28,9 +28,14 @@ def scale_and_clip(data: Array, scale: float) -> Array:
     return data
 
 
+def unscaled(values: Array, scale: float) -> Array:
+    """In single precision, unless that cannot hold them."""
+    return values * (np.float32(scale) if 1e-25 < scale < 1e25 else np.float64(scale))
+
+
 def mean_stack(sums: Array, scale: float) -> Array:
     """Shaped (bins, panels, times), in the traces' own units."""
-    return sums[:, :, 0] * np.float32(scale) / np.maximum(sums[:, :, 2], 1)
+    return unscaled(sums[:, :, 0], scale) / np.maximum(sums[:, :, 2], 1)
 
 
 def corrected_traces(job: StackJob, data: Array, geometry: Array, backend: Backend) -> Array:
@@ -45,8 +50,9 @@ def coherence(sums: Array, dt: float) -> Array:
     found = np.empty(sums[:, :, 0].shape, np.float16)
     for target, one_bin in zip(found, sums, strict=True):
         amplitude, energy, fold = one_bin.astype(float).swapaxes(0, 1)
+        # A running mean would leave its rounding behind, as coherence where there are no traces.
         power, total = (
-            uniform_filter1d(values * (fold > 1), width, mode="constant")
+            convolve1d(values * (fold > 1), np.full(width, 1 / width), mode="constant")
             for values in (amplitude**2, fold * energy)
         )
         target[:] = np.clip(power / np.maximum(total, 1e-12), 0, 1).astype(np.float32)

@@ -94,7 +94,7 @@ class Remapping:
         start = np.floor(round(np.floor(first / step + 1e-6) * step * 1000, 6)) / 1000
         return TimeAxis(float(start), step, int(np.ceil((last - start) / step - 1e-6)) + 1)
 
-    def __call__(self, data: Array, rows: Array, backend: Backend) -> Array:
+    def __call__(self, data: Array, rows: Array | slice, backend: Backend) -> Array:
         """`data` holds the traces at those `rows` of the places."""
         places = self._places[rows]
         sources = self._relations.convert(self.axis.times, self.target, self._source, places)

@@ -1,0 +1,137 @@
+"""Runs every kernel on a small hard case, by way of the code that the commands use."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from .._backends import Backend, fetch, select
+from .._backends.jobs import Batches
+from .._core.acquisition import Acquisition
+from .._core.axes import TimeAxis
+from .._core.names import LAWS
+from .._core.progress import no_progress
+from .._core.tables import Table
+from .._core.types import Array
+from .._options.imaging import Aperture, Mutes, Summing
+from .functions.lateral import LateralFunctions, Places
+from .gather import Gather
+from .imaging.binned import BinnedSurvey
+from .imaging.depth_matched import DepthMatchedVelocities, PFunction
+from .imaging.equivalent_offset import Scatterers
+from .imaging.moveout import PS_FRACTION, pp_moveout
+from .imaging.sums import corrected_traces
+from .modelling.traces import band_noise
+from .semblance import scan_job
+
+_RECORD = TimeAxis(0.1, 0.004, 151)
+_LARGE_FOLD = 1100  # more traces than one launch of the scan takes
+
+
+def differences(backend: Backend, quick: bool = False) -> dict[str, float]:
+    """From NumPy, for each kernel: the greatest in semblance, or else the rms, as a fraction."""
+    found = {}
+    for name, answer in _CHECKS.items():
+        ours, right = answer(backend, quick), _reference(name, quick)
+        if name == "scan":
+            found[name] = float(np.abs(ours - right).max())
+        else:
+            found[name] = float(np.linalg.norm(ours - right) / np.linalg.norm(right))
+    return found
+
+
+@cache
+def _reference(name: str, quick: bool) -> Array:
+    return _CHECKS[name](select("numpy"), quick)
+
+
+def _scan(backend: Backend, quick: bool) -> Array:
+    """White noise, with curves that leave the record. Both builds of the kernel are used."""
+    noise = np.random.default_rng(0).standard_normal((_LARGE_FOLD, _RECORD.samples))
+    axes = np.linspace(0, 0.8, 9), np.linspace(900, 4000, 7), np.linspace(1, 5, 5)
+    gather = Gather(noise[:47], np.linspace(0, 900, 47), _RECORD.dt, _RECORD.start)
+    laws = ("exact",) if quick else LAWS
+    jobs = [scan_job(gather, *axes, law, window, 1.5) for law in laws for window in (0.02, 0.04)]
+    answers = [backend.semblance(job, no_progress) for job in jobs]
+    answers.append(backend.panels(jobs[0], 2, False, no_progress)[0][..., ::2])
+    large = Gather(noise[:, :24] + noise[0, :24], np.linspace(0, 30, _LARGE_FOLD), _RECORD.dt)
+    answers.append(
+        backend.semblance(scan_job(large, 0.04, 2000, (2, 3), "exact", 0.02, None), no_progress)
+    )
+    return np.concatenate([answer.ravel() for answer in answers])
+
+
+def _on_device(backend: Backend, quick: bool) -> Array:
+    """Traces that are given on the GPU, in both precisions, and a cube that stays there."""
+    data, axes = _traces(9), ((0.3, 0.5), 2000, (2, 3))
+    data[4] = 0
+    cubes = []
+    for tiny in (np.float32(1e-30) * data, 1e-200 * data.astype(float)):
+        gather = Gather(backend.send(tiny), np.arange(9.0), _RECORD.dt, _RECORD.start)
+        job = scan_job(gather, *axes, "exact", 0.02, None)
+        on_gpu = backend.device is not None
+        cubes.append(
+            fetch(backend.device_semblance(job)) if on_gpu else backend.semblance(job, no_progress)
+        )
+    return np.array(cubes)
+
+
+def _traces(count: int) -> Array:
+    return band_noise(np.random.default_rng(1), count, _RECORD, 20.0).astype(np.float32)
+
+
+def _survey() -> tuple[BinnedSurvey, LateralFunctions]:
+    """A hilly patch, and its PP velocities."""
+    rng, count = np.random.default_rng(2), 24
+    source, receiver = rng.uniform(0, 400, (2, count, 2))
+    traces = Acquisition(
+        "the check", source, receiver, rng.uniform(0, 20, (count, 2)), np.ones(count, bool)
+    )
+    options = Summing(bin=100, geometry="3d")
+    survey = BinnedSurvey(traces, np.hypot(*(receiver - source).T), _RECORD, options, PS_FRACTION)
+    table = Table(
+        "the check", {"t_pp": np.array([0.2, 0.6]), "v_rms": np.array([2e3, 2.6e3])}, np.arange(2)
+    )
+    return survey, LateralFunctions(table, "t_pp", ("v_rms",))
+
+
+def _in_batches(geometry: Array) -> Callable[[], Batches]:
+    """Enough of them that a GPU has to reuse its memory."""
+    data = _traces(len(geometry))
+    return lambda: zip(np.array_split(data, 4), np.array_split(geometry, 4), strict=True)
+
+
+def _stack(backend: Backend, quick: bool) -> Array:
+    """A CCP gamma cube, and moveout without stacking."""
+    survey, pp = _survey()
+    geometry = survey.kernel_geometry(survey.used)
+    cube = survey.job(pp_moveout(pp, np.array([1.6, 2.0, 2.5, 3.2])), Mutes())
+    flat = corrected_traces(
+        survey.job(pp_moveout(pp), Mutes()), _traces(len(geometry)), geometry, backend
+    )
+    return np.append(backend.stack(cube, _in_batches(geometry)), flat)
+
+
+def _scatter(backend: Backend, quick: bool) -> Array:
+    survey, pp = _survey()
+    velocities = DepthMatchedVelocities.uniform(PFunction.at(pp, Places(None)), 2.2)
+    scatterers = Scatterers(survey, Aperture(offset_step=20), velocities)
+    job = scatterers.job(np.array([[150.0, 200], [250, 180]]), [velocities] * 2)
+    return backend.scatter_gathers(
+        replace(job, with_fold=True), _in_batches(scatterers.kernel_geometry(survey.used))
+    )
+
+
+def _remap(backend: Backend, quick: bool) -> Array:
+    places = np.linspace(-3, 80, 90) * np.array([[0.7], [1], [2.1]])
+    return np.array([backend.remap(_traces(3), rows) for rows in (places, places[1:2])])
+
+
+_CHECKS: dict[str, Callable[[Backend, bool], Array]] = {
+    "scan": _scan,
+    "trace preparation": _on_device,
+    "stack": _stack,
+    "equivalent-offset gathers": _scatter,
+    "mapping": _remap,
+}
