@@ -34,6 +34,11 @@ $(VENV)/.psgpu: $(COMPILED) | $(BIN)/python
 
 $(VENV)/.test: $(COMPILED) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[test]'
+# CuPy for the tests' pretend GPUs. It is kept apart, so as not to clash with one for a real GPU.
+ifeq ($(shell uname),Linux)
+	test -d $(VENV)/pretend-cupy || \
+	  $(BIN)/python -m pip install -q --no-deps --target $(VENV)/pretend-cupy 'cupy-cuda13x>=14,<15'
+endif
 	@touch $@ $(VENV)/.psgpu
 
 $(VENV)/.lint: pyproject.toml | $(BIN)/python

@@ -1,14 +1,18 @@
+import gc
+import json
 import os
-import sys
+from importlib import import_module
 from pathlib import Path
 
 import _psgpu_cpu
-import cuda_host
+import pretend_gpu
 import pytest
 from hypothesis import HealthCheck, settings
 
 from psgpu._backends import cuda
 from psgpu._cli.main import run
+from psgpu._methods.choosing import chosen_backend
+from psgpu._options.common import Computing
 
 settings.register_profile(
     "quick",
@@ -20,7 +24,9 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-COMPILED = ["cpu-avx512", "cpu-avx2", "cpu-portable", "cuda-host", "cuda"]
+COMPILED = ["cpu-avx512", "cpu-avx2", "cpu-portable", "cuda"]
+REAL_GPU = pretend_gpu.has_real_gpu()
+PRETEND = None if REAL_GPU else pretend_gpu.install()
 
 
 @pytest.fixture(autouse=True)
@@ -28,51 +34,72 @@ def private_cache(monkeypatch, tmp_path_factory):
     monkeypatch.setenv("PSGPU_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
 
 
-@pytest.fixture(scope="session")
-def build_folder(tmp_path_factory):
-    """Shared by the parallel test processes, so that each program is compiled once."""
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "programs"
-    folder.mkdir(exist_ok=True)
-    return folder
+def _forget_the_gpu():
+    for remembered in (cuda.probe.probe, cuda.probe.fingerprint, cuda.scan._tuned_block):
+        remembered.cache_clear()
+    cuda.imaging._threads_to_fill.cache_clear()
 
 
 @pytest.fixture
-def host_cupy(monkeypatch, build_folder):
-    """Call it to put the stand-in in CuPy's place."""
+def gpu(monkeypatch):
+    """Turns on the two pretend GPUs. Without it there are none, so auto takes the CPU."""
+    if not PRETEND:
+        assert REAL_GPU or not os.environ.get("PSGPU_NEED_CUPY"), "CuPy is missing"
+        pytest.skip("a real GPU is in use" if REAL_GPU else "CuPy is not installed")
+    import cupy
 
-    def install(**options):
-        module = cuda_host.stand_in(build_folder, **options)
-        monkeypatch.setitem(sys.modules, "cupy", module)
-        monkeypatch.setenv("PSGPU_CUDA_BLOCK", "128")  # timing a stand-in would say nothing
-        cuda.device.probe.cache_clear()
-        return module
+    monkeypatch.setenv("PSGPU_CUDA_BLOCK", "128")  # timing them would say nothing
+    PRETEND.reset(devices=2)
+    chosen_backend(Computing(backend="cuda"))  # so that the check at first use is not counted
+    PRETEND.reset(devices=2)
+    yield PRETEND
+    gc.collect(1)
+    for device in (1, 0):
+        PRETEND.reset(devices=2)
+        with cupy.cuda.Device(device):
+            cupy.get_default_memory_pool().free_all_blocks()
+    PRETEND.reset()
+    _forget_the_gpu()
 
-    yield install
-    cuda.device.probe.cache_clear()
+
+@pytest.fixture
+def cupy(request):
+    """With a GPU under it: a real one if there is one."""
+    if not REAL_GPU:
+        request.getfixturevalue("gpu")
+    return import_module("cupy")
 
 
-def _activate(name, monkeypatch, host_cupy):
-    backend, _, variant = name.partition("-")
+@pytest.fixture
+def new_processes(gpu, monkeypatch):
+    """Call it, with any settings, to give pretend GPUs to the processes that a test starts."""
+
+    def give(**settings):
+        monkeypatch.setenv("PYTHONPATH", str(pretend_gpu.SITE), prepend=os.pathsep)
+        monkeypatch.setenv("PRETEND_GPU", json.dumps(settings))
+
+    return give
+
+
+def _activate(request, monkeypatch):
+    backend, _, variant = request.param.partition("-")
     if backend == "cpu":
         if variant not in _psgpu_cpu.instruction_sets():
             pytest.skip(f"this processor has no {variant}")
         monkeypatch.setenv("PSGPU_SIMD", variant)
-    elif variant == "host":
-        host_cupy()
-    elif backend == "cuda" and not cuda.device.probe()[0]:
-        pytest.skip("there is no GPU")
+    elif backend == "cuda":
+        request.getfixturevalue("cupy")
     return backend
 
 
 @pytest.fixture(params=COMPILED)
-def compiled_backend(request, monkeypatch, host_cupy):
-    return _activate(request.param, monkeypatch, host_cupy)
+def compiled_backend(request, monkeypatch):
+    return _activate(request, monkeypatch)
 
 
 @pytest.fixture(params=["numpy", *COMPILED])
-def backend(request, monkeypatch, host_cupy):
-    return _activate(request.param, monkeypatch, host_cupy)
+def backend(request, monkeypatch):
+    return _activate(request, monkeypatch)
 
 
 @pytest.fixture(scope="session")

@@ -240,3 +240,24 @@ def test_a_run_on_tables_in_memory_is_recorded_and_opens_again(cli):
 def test_bad_input_is_named(call, message):
     with pytest.raises(psgpu.InputError, match=message):
         call()
+
+
+def test_the_flow_stays_on_the_gpu_that_holds_the_traces(gpu, cupy):
+    def flow(gather):
+        gather = arrays.condition(gather, bandpass=(2, 4, 60, 80))
+        before = gpu.counts["bytes down"]
+        section = arrays.stack(gather, PS_TABLE, bin=100)
+        cube = arrays.ccp_cube(gather, PP_TABLE, gamma=[2, GAMMA], bin=100)
+        results = arrays.nmo(gather, PS_TABLE), section, cube, arrays.ps2pp(section, GAMMA)
+        return [result.data for result in results], gpu.counts["bytes down"] - before
+
+    with cupy.cuda.Device(1):
+        there = cupy.asarray(survey().data)
+    found, bytes_down = flow(survey(data=there))
+    assert bytes_down < 0.02 * there.nbytes
+    gpu.settings.devices = 0
+    expected = flow(survey())[0]
+    gpu.settings.devices = 2
+    for ours, right in zip(found, expected, strict=True):
+        assert ours.device.id == 1
+        assert np.abs(cupy.asnumpy(ours) - right).max() < 1e-3 * np.abs(right).max()

@@ -14,7 +14,6 @@ from oracles import THREE_LAYER, truth
 from parity import AXES, noise_gather
 
 import psgpu
-from psgpu._backends import cuda
 
 
 def test_every_public_name_is_documented_and_typed():
@@ -45,18 +44,14 @@ def test_any_array_will_do(tmp_path):
         assert np.array_equal(psgpu.semblance(other, *map(xarray.DataArray, AXES)), expected)
 
 
-@pytest.mark.parametrize("real", [False, True])
-def test_device_arrays_stay_on_the_device(host_cupy, real):
-    if real and not cuda.device.probe()[0]:
-        pytest.skip("there is no GPU")
-    cupy = pytest.importorskip("cupy") if real else host_cupy()
+def test_device_arrays_stay_on_the_device(gpu, cupy):
     gather = noise_gather(20, 150, far=400)
     gather.data *= 1e20
     gather.data[3], gather.data[5, 9] = 0, np.nan
     there = psgpu.Gather(cupy.asarray(gather.data), cupy.asarray(gather.offsets), gather.dt)
     with pytest.warns(psgpu.DataWarning, match="1 trace"):
         cube = psgpu.semblance(there, *AXES, on_device=True)
-        assert real or cupy.bytes_fetched < 2000 < gather.data.nbytes
+        assert gpu.counts["bytes down"] < 2000 < gather.data.nbytes
         expected = psgpu.semblance(gather, *AXES, backend="numpy")
     assert np.abs(cupy.asnumpy(cube.data) - expected.values).max() < 0.01
     with pytest.raises(psgpu.InputError, match="GPU"):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from parity import assert_parity, noise_gather
 
-from psgpu._backends import cuda, select
+from psgpu._backends import cuda
 from psgpu._backends.cuda.tuning import BLOCK_SIZES, block_size
 
 
@@ -52,12 +52,18 @@ def test_the_fastest_block_size_is_timed_once(monkeypatch):
 
 
 @pytest.mark.slow
-def test_every_block_size_is_right_and_tuning_runs(host_cupy, monkeypatch):
+@pytest.mark.parametrize("size", [*BLOCK_SIZES, ""])
+def test_every_block_size_is_right_and_tuning_runs(gpu, monkeypatch, size):
     axes = [0.1, 0.3], np.linspace(900, 3000, 31), [1.2, 2, 3, 4, 5]
-    for size in (*BLOCK_SIZES, ""):
-        cupy = host_cupy()
-        monkeypatch.setenv("PSGPU_CUDA_BLOCK", str(size))
-        monkeypatch.setattr(cuda.scan, "_TUNING_SHAPE", (4, 2, 2, 2))
-        assert_parity(noise_gather(41, 101, far=500), "cuda", *axes)
-        assert ("scan_cells_7", -(-310 // size)) in cupy.launches if size else cupy.timings == 3
-    assert select("cuda").seconds(list) >= 0
+    monkeypatch.setenv("PSGPU_CUDA_BLOCK", str(size))
+    monkeypatch.setattr(cuda.scan, "_TUNING_SHAPE", (4, 2, 2, 2))
+    monkeypatch.setattr(cuda.scan, "_WORTH_TUNING", 0)
+    assert_parity(noise_gather(41, 101, far=500), "cuda", *axes)
+    last = gpu.launched("scan_cells_7")[-1]
+    assert last.threads == size if size else gpu.counts["timings"] == 3
+
+
+@pytest.mark.slow
+def test_bench_runs_on_cuda(cupy, cli):
+    report = json.loads(cli("bench --quick --repeats 1 --backend cuda --job ccp --json").out)
+    assert any(row["entry"].startswith("cuda") for row in report["results"])

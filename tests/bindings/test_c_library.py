@@ -4,12 +4,13 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from pretend_gpu import has_real_gpu
 
 import psgpu
-from psgpu._backends import cuda
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
@@ -75,6 +76,24 @@ def test_the_cuda_build_links_and_reports_a_missing_gpu(tmp_path):
     run("nvcc", "--version")
     tests = program(install(tmp_path, "-DPSGPU_CUDA=ON", "-DCMAKE_CUDA_ARCHITECTURES=80"))
     assert run(tests) == "all passed\n"
-    if not cuda.device.probe()[0]:
+    if not has_real_gpu():
         printed = run(tests, "cuda")
         assert printed.startswith("3 3 3 ") and "no usable GPU" in printed
+
+
+def test_the_launch_code_on_a_mock_runtime(tmp_path):
+    here, c, cpu = Path(__file__).parent, ROOT / "bindings/c", ROOT / "kernels/cpu"
+    flags = ["-std=c++20", "-O1", "-pthread", "-fsanitize=address", "-Wno-psabi"]
+    flags += [f"-I{folder}" for folder in (here / "mock_cuda", c, ROOT / "kernels")]
+    names = 'VERSION=""', "STATIC_KERNELS", "ISA=portable", "LANES=4"
+    flags += [f"-DPSGPU_{name}" for name in names]
+    sources = [here / "c_launches.cpp", c / "psgpu.cpp", *c.glob("*.cu"), *cpu.glob("*.cpp")]
+
+    def compiled(source):
+        mock = ["-include", "cuda_runtime.h"] * (source.suffix == ".cu")
+        run("c++", *flags, *mock, "-c", "-x", "c++", source, "-o", tmp_path / f"{source.name}.o")
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(compiled, sources))
+    run("c++", *flags, *tmp_path.glob("*.o"), "-o", tmp_path / "tests")
+    assert run(tmp_path / "tests") == "all passed\n"

@@ -1,6 +1,7 @@
 """Installs made outside the checkout. Each builds from scratch, so these are slow."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -67,3 +68,8 @@ def test_the_base_install_is_light():
     assert not any(
         word in base for word in ("cuda", "cupy", "dask", "distributed", "bokeh", "numba")
     )
+
+
+def test_the_cuda_extras_bring_only_the_compiler_and_the_runtime():
+    needs = " ".join(need for need in requires("psgpu") if re.search("cuda1[23].$", need))
+    assert needs.count("[cudart,nvrtc]") == 2 and "ctk" not in needs
