@@ -118,7 +118,7 @@ def cli(capsys, tmp_path, monkeypatch):
     def call(line, *more, status=0):
         got = run([*line.split(), *map(str, more)])
         printed = capsys.readouterr()
-        assert got == status, printed.err
+        assert got == status and "could not be drawn" not in printed.err, printed.err
         return printed
 
     return call

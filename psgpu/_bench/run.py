@@ -19,7 +19,7 @@ from .._core.errors import BackendError
 from .._core.layers import MODELS
 from .._core.names import BENCH_JOBS
 from .._core.progress import Progress, part_of
-from .._io.output import provenance
+from .._io.run_record import provenance
 from .._io.tables import read_table
 from .._methods.choosing import chosen_backend
 from .._options.common import Summary

@@ -42,6 +42,7 @@ _BENCH_FORMATS = {
     "million_per_s": ",.0f", "times_plain": ".1f", "memory_mb": ".0f",
 }  # fmt: skip
 _INFO_UNITS = {"dt": " s", "start": " s", "offset_min": " m", "offset_max": " m"}
+_INFO_UNITS |= {"pending_statics": " s", "water_depth": " m", "source_depth": " m"}
 
 
 def _command(kind: type[Options], heading: str, label: str = "", piped: str | None = None) -> Any:
@@ -91,7 +92,7 @@ def info(options: _Info, call: Call) -> None:
             value = "yes" if value else "no"
         elif isinstance(value, float):
             value = f"{value:g}{_INFO_UNITS.get(name, '')}"
-        say(f"{name:<12} {'unknown' if value is None else value}")
+        say(f"{name:<15} {'unknown' if value is None else value}")
 
 
 @_command(Rotate, _PREPARE, "Rotating", piped="radial.sgy")

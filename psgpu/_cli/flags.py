@@ -17,6 +17,10 @@ from .terminal import progress, say
 Call = Callable[..., Any]  # calls the public function, with the options and any more keywords
 
 
+class Interrupted(BaseException):
+    """Carries a KeyboardInterrupt, with its notes, past Typer, which would swallow it."""
+
+
 class OnTerminal(Options):
     """The base of options that only the command line has."""
 
@@ -43,8 +47,11 @@ class Command:
 
         def run(**given: Any) -> None:
             files = [o.name for o in declared(self.kind) if isinstance(o.form, File)]
-            with piped(self.name, self.piped, given, files):
-                self._run(given)
+            try:
+                with piped(self.name, self.piped, given, files):
+                    self._run(given)
+            except KeyboardInterrupt as stop:
+                raise Interrupted from stop
 
         parameters = [_parameter(option) for option in declared(self.kind)]
         vars(run)["__signature__"] = inspect.Signature(parameters)

@@ -11,6 +11,7 @@ import typer
 from .._core.errors import BackendError, InputError
 from .._core.names import __version__
 from .commands import COMMANDS, TIE
+from .flags import Interrupted
 from .terminal import say, showing_notes, tell
 
 
@@ -60,9 +61,13 @@ def run(arguments: list[str]) -> int:
             return 141
         except OSError as error:
             where = f"{error.filename}: " if error.filename else ""
-            return _fail(f"{where}{error.strerror or error}. Check the path, and the disk's space.")
+            cure = "Check the path, and the disk's space."
+            return _fail(f"{where}{error.strerror or error}. {cure}{_notes(error)}")
         except MemoryError:
             return _fail("out of memory. Use smaller gathers or a coarser grid.")
+        except Interrupted as stop:
+            tell(f"interrupted.{_notes(stop.__cause__)}")
+            return 130
         except (KeyboardInterrupt, typer.Abort):
             status = 130
         except Exception as error:
@@ -73,6 +78,10 @@ def run(arguments: list[str]) -> int:
     if status == 130:
         tell("interrupted.")
     return status or 0
+
+
+def _notes(error: BaseException | None) -> str:
+    return "".join(f" {note}" for note in getattr(error, "__notes__", ()))
 
 
 def _fail(message: str, status: int = 1) -> int:

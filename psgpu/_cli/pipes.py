@@ -63,7 +63,7 @@ def _send(path: Path, stream: BinaryIO) -> None:
     from .._io.writer import TraceWriter
 
     traces = Traces([path], Reading(), if_mixed="all")
-    writer = TraceWriter(stream, traces.axis, su=True)
+    writer = TraceWriter(stream, traces.axis, su=True, from_feet=traces.like.feet)
     for rows in traces.batches():
         writer.write(traces.reader.headers(rows), traces.read(rows))
     stream.flush()

@@ -12,8 +12,8 @@ from .._core.types import Array
 from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.workspace import Workspace
+from .._io.csv_files import write_csv
 from .._io.functions import load_gamma2, load_pp_velocities
-from .._io.output import write_csv
 from .._io.store import Store
 from .._methods.functions.lateral import LateralFunctions, Places
 from .._methods.imaging.gamma2 import pick_cell, smooth_picks, trial_gammas
@@ -33,7 +33,8 @@ _CUBE = {"stack": np.float32, "fold": np.uint16, "coherence": np.float32}
 
 class CcpScanPlan(Plan[CcpScan]):
     command = "ccp-scan"
-    outputs = ("cube.zarr", "picks.csv", "stack.sgy", "figures")
+    outputs = ("cube.zarr", "picks.csv", "stack.sgy")
+    domain = "ps"
     disk_cure = "Use larger bins, fewer gammas, --time-range or --no-keep-cube."
 
     def __init__(self, options: CcpScan) -> None:

@@ -16,8 +16,8 @@ from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.tasks import Result
 from .._engine.workspace import Workspace
+from .._io.csv_files import write_csv
 from .._io.functions import load_pp_velocities
-from .._io.output import write_csv
 from .._io.sections import write_gathers
 from .._methods.imaging.depth_matched import (
     PROFILE_COLUMNS,
@@ -83,7 +83,7 @@ class PlaceTask:
 
 class EomPlan(Plan[Eom]):
     command = "eom"
-    outputs = ("picks.csv", "velocities.csv", "passes.csv", "gathers.sgy", "figures")
+    outputs = ("picks.csv", "velocities.csv", "passes.csv")
     disk_cure = "Use fewer places, or drop --gathers."
 
     def __init__(self, options: Eom) -> None:

@@ -2,8 +2,12 @@
 
 import numpy as np
 
+from .._core.grid import Bins
 from .._core.physics import asymptotic_fraction
-from .._io.output import provenance, staged_folder, write_columns
+from .._core.room import require_disk, require_memory
+from .._io.csv_files import write_columns
+from .._io.output import staged_folder
+from .._io.run_record import provenance
 from .._io.traces import Traces
 from .._methods.choosing import chosen_backend
 from .._methods.geometry.binning import survey_bins
@@ -11,7 +15,7 @@ from .._methods.geometry.fold import fold_maps, fold_of, unevenness
 from .._options.common import Binning, Summary
 from .._options.prepare import Fold
 
-OUTPUTS = ("fold.csv", "figures")
+OUTPUTS = ("fold.csv",)
 
 
 def run(options: Fold) -> Summary:
@@ -24,6 +28,7 @@ def run(options: Fold) -> Summary:
         traces = Traces(options.files, options, if_mixed="first")
         live = traces.geometry.acquisition("binning").only(traces.live)
         bins = survey_bins(live, fraction, options)
+        _require_room(bins, options)
         best = survey_bins(live, fraction, Binning(geometry=options.geometry))
         folds = fold_maps(live, bins, options.gamma, options.depth, options.max_offset_depth)
         inline, crossline = np.divmod(np.arange(bins.size), bins.shape[1])
@@ -50,3 +55,11 @@ def run(options: Fold) -> Summary:
             draw_fold(options.figure(folder, "fold"), title, bins, folds)
             draw_offsets(options.figure(folder, "offsets"), name, offsets, live.azimuths)
     return record["summary"]
+
+
+def _require_room(bins: Bins, options: Fold) -> None:
+    maps, cure = 2 + (len(options.depth) or 2), "Use a larger --bin, or a smaller --grid."
+    what = "a fold map of {:,} x {:,} bins".format(*bins.shape)
+    per_bin = 180 + maps * (8 + 100 * bool(options.figures))
+    require_memory(per_bin * bins.size, what, cure)
+    require_disk((36 + 3 * maps) * bins.size, options.output, what, cure)

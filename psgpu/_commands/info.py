@@ -1,9 +1,13 @@
 """psgpu info: what a trace file holds."""
 
+from collections import Counter
+
 import numpy as np
 
 from .._core.errors import InputError, warn
 from .._core.names import COMPONENTS, SAMPLE_FORMATS
+from .._io.components import report_repeats
+from .._io.headers import pending_statics
 from .._io.traces import Traces
 from .._options.common import Summary
 from .._options.reading import Info
@@ -17,8 +21,13 @@ def run(options: Info) -> Summary:
     geometry, file = traces.geometry, traces.files[0]
     sorting = group(traces, Grouping())
     largest, reader = 0.0, GatherReader(traces, prestack=False)
+    if traces.repeats:
+        report_repeats(traces.name, traces.repeats, refuse=False)
+    water, burial = np.median(geometry.depths[traces.live], axis=0).tolist()
+    unread = traces.left_out.total()
     for rows in traces.batches():
-        largest = max(largest, float(np.abs(reader.read(rows, traces.left_out).data).max()))
+        largest = max(largest, float(np.abs(reader.read(rows, Counter()).data).max()))
+        traces.reader.read(rows, traces.left_out, as_recorded=True)  # to count the stuck ones too
         options.progress((rows[-1] + 1) / len(traces))
     traces.warn_left_out()
     components = {
@@ -43,7 +52,7 @@ def run(options: Info) -> Summary:
         "format": next(name for name, code in SAMPLE_FORMATS.items() if code == file.format),
         "units": "ft" if file.feet else "m",
         "traces": len(traces),
-        "live_traces": len(traces) - (traces.left_out.total() - traces.left_out["auxiliary"]),
+        "live_traces": int(traces.live.sum()) - (traces.left_out.total() - unread),
         "samples": traces.samples,
         "dt": traces.dt,
         "start": traces.start,
@@ -52,7 +61,11 @@ def run(options: Info) -> Summary:
         "max_abs": largest,
         "coordinates": geometry.has_coordinates,
         "components": components,
+        "repeats": str(traces.repeats or "none"),
         "sign_flips": flips,
+        "pending_statics": float(np.abs(pending_statics(traces.words)[traces.live]).max()),
+        "water_depth": water,
+        "source_depth": burial,
         "shots": len(np.unique(shot_numbers(traces))),
         "cdps": len(np.unique(traces.words["cdp"])),
         "gather_by": sorting.by,

@@ -51,13 +51,14 @@ class GatherTile:
 
 class MigratePlan(Plan[Migrate]):
     command = "migrate"
-    outputs = ("image.sgy", "gathers.sgy", "figures")
+    outputs = ("image.sgy",)
+    domain: str
     disk_cure = "Use larger bins, --grid or --time-range."
 
     def __init__(self, options: Migrate) -> None:
         super().__init__(options)
         velocity = options.velocity
-        self._domain = self.parameters["to"] = options.to or ("ps" if velocity else "pp")
+        self.domain = self.parameters["to"] = options.to or ("ps" if velocity else "pp")
         pp = load_pp_velocities(options.pp_velocity)
         self._model = VelocityModel(pp, load_migration_velocities(velocity) if velocity else None)
         self._survey = survey = StackSurvey(
@@ -67,7 +68,7 @@ class MigratePlan(Plan[Migrate]):
         sample = self._model.check(survey.places(survey.bins.centres(some)))
         self._scatterers = Scatterers(survey, options, sample[len(sample) // 2])
         self._points = self._scatterers.named(options.gather_at, "--gather-at")
-        self._mapped = bool(velocity) and self._domain == "pp"
+        self._mapped = bool(velocity) and self.domain == "pp"
         self._axis = self._pp_axis(sample) if self._mapped else survey.axis
         self._tiles = self._cut()
         self.inputs = [*survey.inputs, options.pp_velocity, velocity]
@@ -161,7 +162,7 @@ class MigratePlan(Plan[Migrate]):
 
                         path = self.options.figure(work.output, f"inline{line + 1}_image")
                         draw_image(
-                            path, survey.title, survey.bins, line, self._axis, self._domain, section
+                            path, survey.title, survey.bins, line, self._axis, self.domain, section
                         )
                 row = []
         if is_empty:

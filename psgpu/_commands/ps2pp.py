@@ -3,7 +3,9 @@
 from .._core.errors import note
 from .._core.room import require_disk
 from .._io.functions import load_gamma0, load_pp_velocities
-from .._io.output import provenance
+from .._io.run_record import provenance
+from .._io.stamps import InputFiles
+from .._io.text_header import check_domain
 from .._io.traces import Traces
 from .._io.writer import check_storable, staged_traces
 from .._methods.choosing import chosen_backend
@@ -16,7 +18,9 @@ from .._survey.reader import stack_of
 def run(options: Ps2pp) -> Summary:
     backend, output = chosen_backend(options), options.output
     record = provenance("ps2pp", options.record(), backend.name)
+    record["domain"], inputs = options.target(options.source), InputFiles(options.files_named())
     traces = Traces([options.file], options)
+    check_domain(traces.files[0], options.source, "If that is so, give --from {found}.")
     stack = stack_of(traces)
     pp = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
     remapping = Remapping(
@@ -25,8 +29,7 @@ def run(options: Ps2pp) -> Summary:
     axis = check_storable(remapping.axis)
     require_disk(len(traces) * (240 + 4 * axis.samples), output, "the output", "Free some space.")
 
-    inputs = [options.file, options.gamma, options.pp_velocity]
-    with staged_traces(output, axis, record, inputs, options.force, traces.files[0]) as writer:
+    with staged_traces(output, axis, record, inputs, options.force, traces.like) as writer:
         for rows in traces.batches(512):
             writer.write(
                 traces.reader.headers(rows), remapping(stack.read(rows).data, rows, backend)

@@ -1,7 +1,10 @@
 """psgpu register: gamma0 from a PP stack and a PS stack, or from horizons picked on both."""
 
+from .._io.csv_files import write_csv
 from .._io.functions import load_horizons
-from .._io.output import provenance, staged_folder, stamps, write_csv
+from .._io.output import staged_folder
+from .._io.run_record import provenance
+from .._io.text_header import check_domain
 from .._io.traces import Traces
 from .._methods.choosing import chosen_backend
 from .._methods.mapping.registration import (
@@ -16,7 +19,7 @@ from .._options.common import Summary
 from .._options.mapping import Register
 from .._survey.reader import stack_of
 
-OUTPUTS = ("picks.csv", "figures")
+OUTPUTS = ("picks.csv",)
 _SHOWN = 150  # traces in a figure
 
 
@@ -26,13 +29,15 @@ def run(options: Register) -> Summary:
     inputs = [*stacks, options.horizons]
     record = provenance("register", options.record(), backend.name)
     with staged_folder(options.output, OUTPUTS, inputs, options.force, record) as folder:
-        pairs = pair(*(stack_of(Traces([path], options)) for path in stacks)) if stacks else None
+        opened = [Traces([path], options) for path in stacks]
+        for traces, domain in zip(opened, ("pp", "ps"), strict=False):
+            check_domain(traces.files[0], domain, "Give the PP stack first, and then the PS stack.")
+        pairs = pair(*map(stack_of, opened)) if opened else None
         if options.horizons:
             functions = load_horizons(options.horizons)
             groups = [nearest_pairs(pairs, f, _SHOWN) for f in functions] if pairs else []
         elif pairs:
             functions, groups = matched_functions(pairs, options.every, options.progress)
-        record["input_files"] = stamps(inputs)
         rows = registration_rows(functions)
         write_csv(folder / "picks.csv", REGISTRATION_COLUMNS, rows)
         for index in options.drawn(len(functions)):

@@ -11,9 +11,11 @@ from .._core.progress import Progress, part_of
 from .._core.room import require_disk
 from .._core.tables import table_rows
 from .._core.types import Array
+from .._io.components import DEAD
+from .._io.csv_files import write_csv
 from .._io.headers import fields
-from .._io.output import provenance, staged_folder, write_csv
-from .._io.traces import DEAD
+from .._io.output import staged_folder
+from .._io.run_record import provenance
 from .._io.writer import trace_writer
 from .._methods.choosing import chosen_backend
 from .._methods.components.rotation import (
@@ -30,14 +32,14 @@ from .._options.reading import Conditioning
 from .._survey.gathers import shot_numbers
 from .._survey.pairing import ComponentPairs, pair_components
 
-OUTPUTS = ("radial.sgy", "transverse.sgy", "orientation.csv", "figures")
+OUTPUTS = ("radial.sgy", "transverse.sgy", "orientation.csv")
 
 
 def run(options: Rotate) -> Summary:
     chosen_backend(options)  # no kernel is used, but one that cannot run is refused all the same
-    record, inputs = provenance("rotate", options.record(), "numpy"), [options.h1, options.h2]
+    record, inputs = provenance("rotate", options.record(), "numpy"), [options.h1, *options.h2]
     with staged_folder(options.output, OUTPUTS, inputs, options.force, record) as folder:
-        pairs = pair_components(options.h1, options.h2, options)
+        pairs = pair_components(inputs, options)
         traces, axis = _horizontals(pairs), pairs.h1.axis
         conditioning.check(options, axis)
         size = 2 * len(traces.offsets) * (240 + 4 * axis.samples)
@@ -100,7 +102,7 @@ def _write(
     energy, total = np.zeros((2, h1.samples)), len(layout.offsets)
     with ExitStack() as files:
         writers = [
-            files.enter_context(trace_writer(folder / name, h1.axis, record, traces.files[0]))
+            files.enter_context(trace_writer(folder / name, h1.axis, record, traces.like))
             for name, traces in zip(OUTPUTS, (h1, h2), strict=False)
         ]
         for some in in_blocks(np.arange(total)):

@@ -12,8 +12,8 @@ from .._core.progress import Progress
 from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.workspace import Workspace
+from .._io.csv_files import write_csv
 from .._io.las import load_well
-from .._io.output import write_csv
 from .._io.traces import Traces
 from .._methods.velocity import volume
 from .._methods.velocity.fit import PP_CONFLICT
@@ -23,6 +23,7 @@ from .._options.scan import Picking, Scan
 from .._survey.delays import statics_tables, trace_delays
 from .._survey.gathers import group
 from .._survey.reader import GatherReader
+from .._survey.suitability import check_component, check_depths
 from .._survey.with_pp import PPSource
 from . import scan_results as results
 from .scan_task import Drawing, GatherTask
@@ -32,7 +33,7 @@ _CUBES_KEPT = 10  # with more gathers than this, cubes are kept only on request
 
 class ScanPlan(Plan[Scan]):
     command = "scan"
-    outputs = results.OUTPUTS
+    outputs = ("picks.csv", "scan.zarr")
     disk_cure = "Use a coarser grid, or --no-keep-cube."
 
     def __init__(self, options: Scan) -> None:
@@ -40,6 +41,9 @@ class ScanPlan(Plan[Scan]):
         self._traces = traces = Traces(options.files, options)
         self._sorting = group(traces, options)
         converted = options.moveout != "hyperbolic" or bool(options.pp or options.pp_velocity)
+        if converted:
+            check_component(traces, converted)
+            check_depths(traces)
         tables = statics_tables(options.statics, converted)
         self._reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
         if np.ptp(np.abs(self._reader.offsets[traces.live])) == 0:

@@ -6,17 +6,13 @@ from .._core.flags import REJECTING
 from .._core.tables import Rows
 from .._core.types import Array
 from .._engine.workspace import Workspace
-from .._io.output import write_csv
+from .._io.csv_files import write_csv
 from .._io.store import Store
 from .._io.velocity_files import write_velocity_files
 from .._methods.semblance import AXIS_UNITS
 from .._survey.gathers import GatherIndex
 from .scan_task import FIGURE
 
-OUTPUTS: tuple[str, ...] = (
-    *("picks.csv", "layers.csv", "volume.csv", "failed.csv", "scan.zarr", "figures"),
-    *("velocity.par", "velocity.vfunc", "pp_velocity.csv", "pp_velocity.par", "pp_velocity.vfunc"),
-)
 PICK_COLUMNS: tuple[str, ...] = (
     *("gather", "x", "y", "t_ps", "v_ps", "gamma_moveout", "semblance"),
     *("gamma0", "gamma0_sigma", "t_pp", "depth", "fold", "azimuth", "flag"),

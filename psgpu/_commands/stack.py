@@ -77,7 +77,7 @@ def write_stack(
 
 class StackPlan(Plan[Stack]):
     command = "stack"
-    outputs = ("stack.sgy", "gathers.sgy", "figures")
+    outputs = ("stack.sgy",)
     disk_cure = "Use larger bins or --time-range, or drop --gathers."
 
     def __init__(self, options: Stack) -> None:
@@ -86,6 +86,7 @@ class StackPlan(Plan[Stack]):
         self._survey = survey = StackSurvey(options.files, options, moveout.fraction)
         self._job = survey.job(moveout, options)
         self.inputs = [*survey.inputs, options.velocity, options.pp_velocity, options.gamma]
+        self.domain = "ps" if moveout.converted else "pp"
         if not moveout.converted:
             self.parameters["binned_by"] = "midpoint"
 
@@ -120,7 +121,7 @@ class StackPlan(Plan[Stack]):
             )
 
         runner.run("corrected", len(blocks), task, progress)
-        path, like = work.output / "gathers.sgy", survey.traces.files[0]
+        path, like = work.output / "gathers.sgy", survey.traces.like
         with trace_writer(path, survey.axis, work.record, like) as writer:
             for index, block in enumerate(blocks):
                 headers = survey.traces.reader.headers(rows[block])

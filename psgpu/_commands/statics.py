@@ -7,9 +7,11 @@ import numpy as np
 
 from .._core.errors import counted, named_places, note, warn
 from .._core.types import Array
+from .._io.csv_files import write_csv
 from .._io.functions import load_moveout
-from .._io.headers import scaled, time_scalars
-from .._io.output import provenance, staged_folder, write_csv
+from .._io.headers import pending_statics
+from .._io.output import staged_folder
+from .._io.run_record import provenance
 from .._io.traces import Traces
 from .._methods.choosing import chosen_backend
 from .._methods.imaging.moveout import PS_FRACTION
@@ -20,7 +22,7 @@ from .._options.prepare import Statics
 from .._survey.delays import read_delays, station_values
 from .._survey.stacking import StackSurvey
 
-OUTPUTS = ("receivers.csv", "shots.csv", "figures")
+OUTPUTS = ("receivers.csv", "shots.csv")
 
 
 def run(options: Statics) -> Summary:
@@ -28,7 +30,7 @@ def run(options: Statics) -> Summary:
     inputs = [*options.files, options.velocity, options.shot_statics]
     record = provenance("statics", options.record(), backend.name)
     with staged_folder(options.output, OUTPUTS, inputs, options.force, record) as folder:
-        flat = options.part(SummingFiles, datum=None, elevations=False)
+        flat = options.part(SummingFiles, datum=None, elevations=False, header_statics="ignore")
         survey = StackSurvey(options.files, flat, PS_FRACTION)
         job = survey.job(load_moveout(options.velocity, StackingVelocities(bin_by="acp")), Mutes())
 
@@ -40,7 +42,7 @@ def run(options: Statics) -> Summary:
         passes = Passes(survey, job, read, backend, options.progress, options.iterations)
         shots, receivers = passes.shots, passes.receivers
         datum = passes.to_datum(options.datum, options.replacement)
-        _give_shot_delays(passes, survey.traces, options)
+        _give_delays(passes, survey.traces, options)
         before, after, doubtful = find_delays(passes, options.max_delay)
 
         fold = np.bincount(receivers.of_trace)
@@ -69,17 +71,17 @@ def run(options: Statics) -> Summary:
     return record["summary"]
 
 
-def _give_shot_delays(passes: Passes, traces: Traces, options: Statics) -> None:
-    shots, words = passes.shots, traces.words[passes.rows]
+def _give_delays(passes: Passes, traces: Traces, options: Statics) -> None:
+    shots, receivers, words = passes.shots, passes.receivers, traces.words[passes.rows]
+    if options.header_statics != "ignore":
+        sign = -1 if options.header_statics == "add" else 1
+        at_source, at_receiver = sign * pending_statics(words).T
+        shots.given, receivers.given = shots.mean(at_source), receivers.mean(at_receiver)
+        if words["sstat"].any() and not at_source.any() and not options.shot_statics:
+            warn(
+                f"{traces.name}: the headers say that statics were applied, so theirs are not used."
+            )
     if options.shot_statics:
         table = read_delays(options.shot_statics)
         given = table["delay"] - table.columns.get("elevation_delay", 0)
         shots.given = station_values(table, given, shots.xy, "shot")
-    elif options.header_statics != "ignore" and words["sstat"].any():
-        if words["tstat"].any():
-            warn(
-                f"{traces.name}: the headers say that statics were applied, so theirs are not used."
-            )
-        else:
-            sign = -1 if options.header_statics == "add" else 1
-            shots.given = sign * shots.mean(scaled(words["sstat"], time_scalars(words))) / 1000

@@ -11,8 +11,10 @@ from .._core.layers import Layers
 from .._core.names import COMPONENTS
 from .._core.room import require_disk, require_memory
 from .._core.types import Array
+from .._io.csv_files import write_columns
 from .._io.functions import load_layers
-from .._io.output import provenance, staged_folder, write_columns
+from .._io.output import staged_folder
+from .._io.run_record import provenance
 from .._io.writer import check_storable, new_headers, trace_writer
 from .._methods.modelling.layout import Spread
 from .._methods.modelling.survey import check_earth, shot_components, survey_axis
@@ -22,7 +24,6 @@ from .._options.common import Summary
 from .._options.synth import Synth
 
 _FILES = {"ps.sgy": "radial", "pp.sgy": "vertical", "h1.sgy": "inline", "h2.sgy": "crossline"}
-OUTPUTS = (*_FILES, "truth.csv", "receivers.csv", "shots.csv")
 _VSP_OUTPUTS = ("vsp.sgy", "model.csv", "levels.csv", "truth.csv")
 _TRUTH = ("t_ps", "v_ps", "gamma0", "t_pp", "v_rms", "depth")
 
@@ -31,7 +32,11 @@ def run(options: Synth) -> Summary:
     layers = load_layers(options.model)
     check_earth(layers, options)
     record = provenance("synth", options.record(), None)
-    write, outputs = (_write_vsp, _VSP_OUTPUTS) if options.vsp else (_write_survey, OUTPUTS)
+    write, outputs = (
+        (_write_vsp, _VSP_OUTPUTS)
+        if options.vsp
+        else (_write_survey, ("ps.sgy", "pp.sgy", "truth.csv"))
+    )
     is_file = isinstance(options.model, Path) and options.model.is_file()
     inputs = [options.model] if is_file else []
     with staged_folder(options.output, outputs, inputs, options.force, record) as folder:

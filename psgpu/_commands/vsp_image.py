@@ -9,7 +9,8 @@ from .._core.errors import InputError, counted, note, warn
 from .._core.progress import part_of
 from .._core.room import require_memory
 from .._core.types import Array
-from .._io.output import RECORD, provenance, staged_folder
+from .._io.output import staged_folder
+from .._io.run_record import RECORD, provenance
 from .._io.traces import Traces
 from .._io.vsp_tables import read_model
 from .._io.writer import check_storable, new_headers, trace_writer
@@ -22,7 +23,7 @@ from .._options.reading import Reading
 from .._options.vsp import VspImage
 
 _WAVES = {"pp": "up_p.sgy", "ps": "up_s.sgy"}
-_OUTPUTS = (*(f"{wave}_{axis}.sgy" for wave in _WAVES for axis in ("depth", "time")), "figures")
+_OUTPUTS = ("pp_depth.sgy", "pp_time.sgy")
 
 
 def run(options: VspImage) -> Summary:
@@ -75,7 +76,8 @@ def run(options: VspImage) -> Summary:
             for name, axis, data in zip(
                 ("depth", "time"), (in_depth, in_time), images[wave], strict=True
             ):
-                with trace_writer(folder / f"{wave}_{name}.sgy", axis, record) as writer:
+                labelled = record | {"domain": "depth" if name == "depth" else "pp"}
+                with trace_writer(folder / f"{wave}_{name}.sgy", axis, labelled) as writer:
                     writer.write(headers, data)
         if options.figures:
             from .._plots.vsp import draw_images

@@ -7,9 +7,11 @@ import numpy as np
 from .._core import flags
 from .._core.errors import counted, warn
 from .._core.types import Array
+from .._io.csv_files import write_columns
 from .._io.functions import load_scans
 from .._io.las import load_well
-from .._io.output import provenance, staged_folder, write_columns
+from .._io.output import staged_folder
+from .._io.run_record import provenance
 from .._io.vsp_tables import read_model, read_picks
 from .._methods.choosing import chosen_backend
 from .._methods.vsp.inversion import Velocities, find_velocities, with_depth_error
@@ -26,10 +28,11 @@ def run(options: VspInvert) -> Summary:
     chosen_backend(options)  # no kernel is used, but one that cannot run is refused all the same
     path, converted = options.picks, options.conversion_depth is not None
     tables = ("vs.csv", "gamma0.csv") if converted else ("vp.csv",)
-    outputs = (*tables, "residuals.csv", "figures")
+    outputs = (*tables, "residuals.csv")
     inputs = [path, options.model, options.scan, options.well]
     record = provenance("vsp invert", options.record(), None)
-    with staged_folder(options.output, outputs, inputs, options.force, record) as folder:
+    keep = ("vp.csv", "vs.csv", "gamma0.csv")  # Vp and Vs are found in turn, and may share a folder
+    with staged_folder(options.output, outputs, inputs, options.force, record, keep) as folder:
         picks = read_picks(path, options.offset, converted)
         if options.model:
             tops, vp, given_vs = read_model(options.model, converted)

@@ -7,7 +7,9 @@ import numpy as np
 
 from .._core.axes import TimeAxis
 from .._core.errors import note
-from .._io.output import provenance, staged_folder, write_columns
+from .._io.csv_files import write_columns
+from .._io.output import staged_folder
+from .._io.run_record import provenance
 from .._io.writer import new_headers, trace_writer
 from .._methods.choosing import chosen_backend
 from .._methods.signal.conditioning import condition
@@ -24,7 +26,7 @@ from .._survey.vsp import read_recording
 _SECTIONS = ("vertical", "radial", "transverse", "down_p", "down_s", "up_p", "up_s")
 _OUTPUTS = (
     *(f"{name}.sgy" for name in (*_SECTIONS, "corridor")),
-    *("first_breaks.csv", "orientation.csv", "converted.csv", "figures"),
+    *("first_breaks.csv", "orientation.csv"),
 )
 
 

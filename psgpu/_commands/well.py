@@ -1,13 +1,15 @@
 """psgpu well: gamma0, time-depth curves and a layer table from a dipole sonic."""
 
+from .._io.csv_files import write_columns, write_csv
 from .._io.functions import load_scans
 from .._io.las import load_well
-from .._io.output import provenance, staged_folder, write_columns, write_csv
+from .._io.output import staged_folder
+from .._io.run_record import provenance
 from .._methods.mapping.well import layer_rows
 from .._options.common import Summary
 from .._options.mapping import WellLog
 
-OUTPUTS = ("well.csv", "layers.csv", "figures")
+OUTPUTS = ("well.csv", "layers.csv")
 
 
 def run(options: WellLog) -> Summary:

@@ -32,3 +32,4 @@ COMPONENTS = {
     "transverse": 16,
     "radial": 17,
 }
+REPEATS = "repeats"  # for --channels: the traces at one position are all one component

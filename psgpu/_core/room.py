@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,14 +17,40 @@ def byte_size(count: float) -> str:
 
 
 def free_memory() -> int:
-    """Bytes that this process can still take, within its container's limit if it has one."""
+    """Bytes that this process can still take, within any ulimit and any cgroup's limit."""
     import psutil
 
-    free = int(psutil.virtual_memory().available)
-    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            free = min(free, int(Path("/sys/fs/cgroup", limit).read_text()))
-    return free
+    process, room = psutil.Process(), [psutil.virtual_memory().available, *_cgroup_room()]
+    if hasattr(process, "rlimit"):
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                room.append(limit - taken)
+    return max(int(min(room)), 0)
+
+
+def _cgroup_room(
+    root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
+) -> Iterator[int]:
+    """What is left in this process's group, and in each above it. Cached files can be dropped."""
+    lines = membership.read_text().splitlines() if membership.exists() else []
+    for _, controllers, group in (line.split(":", 2) for line in lines):
+        if not controllers:
+            top, names = root, ("memory.max", "memory.current")
+        elif "memory" in controllers.split(","):
+            top, names = root / "memory", ("memory.limit_in_bytes", "memory.usage_in_bytes")
+        else:
+            continue
+        own = Path(group.lstrip("/"))
+        for folder in (top / part for part in (own, *own.parents)):
+            with suppress(OSError, ValueError):
+                limit, used = (int((folder / name).read_text()) for name in names)
+                counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                cached = sum(
+                    int(counts.get(f"total_{kind}", counts.get(kind, 0)))
+                    for kind in ("active_file", "inactive_file")
+                )
+                yield limit - used + cached
 
 
 def require_memory(needed: float, what: str, cure: str) -> None:

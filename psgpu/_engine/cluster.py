@@ -2,12 +2,14 @@
 
 import logging
 import os
+import signal
 import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any
 
 from .._backends import core_count, visible_gpus
@@ -54,7 +56,8 @@ class Cluster(ExitStack):
         super().__enter__()
         address = self._execution.scheduler
         try:
-            target = address or self.enter_context(self._local(distributed))
+            with nullcontext() if address else _holding_ctrl_c():
+                target = address or self.enter_context(self._local(distributed))
             client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             self.close()
@@ -64,6 +67,9 @@ class Cluster(ExitStack):
                 f"--scheduler {address}: no Dask scheduler answered ({error}). "
                 "Start one with 'dask scheduler', and give the address that it prints."
             ) from None
+        except KeyboardInterrupt:
+            self.close()
+            raise
         self._client = self.enter_context(client)
         if not self._client.nthreads():
             warn(f"the scheduler at {address} has no workers yet; waiting for some.")
@@ -147,3 +153,20 @@ def _restore_environment(before: dict[str, str]) -> None:
     """Dask sets its workers' variables in this process before it spawns them."""
     os.environ.clear()
     os.environ.update(before)
+
+
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """A terminal sends it to every process, but this one stops the workers itself.
+
+    The threads that Dask starts meanwhile keep the signal blocked, and so do their workers.
+    """
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -8,10 +8,12 @@ from .._backends import Backend
 from .._core.errors import counted, note
 from .._core.progress import Progress
 from .._core.room import require_disk
-from .._io.output import Inputs, provenance
+from .._io.result_folder import PLAN, UNFINISHED
+from .._io.run_record import provenance
+from .._io.stamps import InputFiles, Inputs
 from .._options.common import Resumable, Summary
 from .runner import Runner
-from .workspace import UNFINISHED, Workspace, resumable_folder
+from .workspace import Workspace, resumable_folder
 
 Job = TypeVar("Job", bound=Resumable)
 
@@ -20,12 +22,14 @@ class Plan(ABC, Generic[Job]):
     """Building one reads the headers and checks everything, but computes and writes nothing."""
 
     command: str
-    outputs: Sequence[str]
+    outputs: Sequence[str]  # the files that it is sure to write
     inputs: Inputs
     disk_cure: str
+    domain: str | None = None  # of the sections that it writes: "ps" or "pp"
 
     def __init__(self, options: Job) -> None:
         self.options, self.parameters = options, options.record()
+        self._files = InputFiles(options.files_named())  # before their headers are read
 
     @abstractmethod
     def needs(self) -> dict[str, int]:
@@ -41,8 +45,11 @@ class Plan(ABC, Generic[Job]):
         if options.dry_run:
             return self.needs()
         record = provenance(self.command, self.parameters, None)
+        if self.domain:
+            record["domain"] = self.domain
+        self._files.name(self.inputs)
         try:
-            with resumable_folder(output, self.outputs, self.inputs, options.force, record) as work:
+            with resumable_folder(output, self.outputs, self._files, options.force, record) as work:
                 if work.finished:
                     note(f"{output}: this job is already finished. --force runs it again.")
                     return work.record.get("summary", {})
@@ -50,9 +57,11 @@ class Plan(ABC, Generic[Job]):
                 require_disk(needed, output, f"the {self.command} result", self.disk_cure)
                 with Runner(options, work, backend) as runner:
                     record["summary"] = self._work(work, runner, options.progress)
-        except (KeyboardInterrupt, OSError):
-            if (output / UNFINISHED).exists():
-                note(f"{output}: finished work is kept. The same command will do the rest.")
+        except (KeyboardInterrupt, OSError) as stop:
+            if (output / UNFINISHED / PLAN).exists():
+                stop.add_note(
+                    f"{output}: finished work is kept. The same command will do the rest."
+                )
             raise
         if runner.reused:
             note(f"resumed: {counted(runner.reused, 'task')} had already finished.")

@@ -19,13 +19,14 @@ from .._methods.functions.lateral import LateralFunctions
 from .._methods.imaging.moveout import Moveout, gamma2_moveout, pp_moveout, velocity_moveout
 from .._options.imaging import StackingVelocities
 from .._options.tables import GivenTable, TableSource
-from .output import RECORD
+from .run_record import RECORD
 from .tables import read_table, read_text
 from .velocity_files import read_velocity_file
 
-PLACE_COLUMNS = ("x", "y", "gather", "flag")
+PLACE_COLUMNS = ("x", "y", "gather", "inline", "crossline", "flag")
 _SCAN_TABLES = ("picks.csv", "volume.csv", "edited.csv", "edited_volume.csv")
 _FASTEST = 15_000.0
+_LIKE_FEET = 7000.0  # no rms velocity in m/s is faster
 
 
 def load_velocities(
@@ -39,6 +40,12 @@ def load_velocities(
         ~((table[velocity] <= 0) | (table[velocity] > _FASTEST)),
         f"{velocity} is {{{velocity}}}; give m/s, above 0 and up to {_FASTEST:,.0f}.",
     )
+    if "flag" not in table.columns and (fast := table[velocity] > _LIKE_FEET).any():
+        warn(
+            f"{path}: {velocity} reaches {table[velocity][fast].max():g}, which is taken as m/s "
+            f"but looks like ft/s. Name the column '{velocity} (ft/s)', or start VFUNC cards with "
+            "'* feet'."
+        )
     return LateralFunctions(table, time, (velocity,))
 
 

@@ -5,12 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from .._core.acquisition import Acquisition, disagreements
-from .._core.errors import InputError, counted, warn
+from .._core.errors import InputError, counted, named_places, warn
+from .._core.grid import distinct
 from .._core.types import Array
-from .headers import scaled
+from .._methods.geometry.blunders import stray_ends
+from .._methods.geometry.sides import sides_by_order, sides_of_bent_line
+from .headers import ANGULAR_UNITS, FOOT, scaled
 
-FOOT = 0.3048
-_ANGULAR_UNITS = (2, 3, 4)
+_OFF_THE_MAP = 1e8  # metres
 _FARTHEST = 1e5  # metres; no survey has a nearest offset like that
 
 
@@ -46,7 +48,7 @@ class Geometry:
 
     @cached_property
     def angular(self) -> bool:
-        return bool(np.isin(self._words["counit"][self._live], _ANGULAR_UNITS).any())
+        return bool(np.isin(self._words["counit"][self._live], ANGULAR_UNITS).any())
 
     def _distances(self) -> Array:
         return np.hypot(*(self.receiver - self.source).T)
@@ -78,10 +80,55 @@ class Geometry:
         """Each trace's place on the map, as a stack records it; None if the headers have none."""
         if self.angular:
             return None
-        centres = self._lengths("scalco", "cdpx", "cdpy")
         if self.has_coordinates:
             return (self.source + self.receiver) / 2
-        return next((xy for xy in (centres, self.source, self.receiver) if xy.any()), None)
+        centres = self._lengths("scalco", "cdpx", "cdpy")
+        station = next((xy for xy in (self.source, self.receiver) if xy.any()), None)
+        # Bytes 181-188 were free before revision 1, and SU keeps two floats there.
+        is_junk = not centres.any() or np.abs(centres).max() > _OFF_THE_MAP
+        if station is not None and np.ptp(station, axis=0).any():
+            is_junk |= (
+                not np.ptp(centres, axis=0).any() or np.abs(centres - station).max() > _FARTHEST
+            )
+        return station if is_junk else centres
+
+    @cached_property
+    def to_lines(self) -> Array | None:
+        """Takes (x, y, 1) to the headers' inline and crossline; None if they follow no grid."""
+        rows = np.flatnonzero(self._live)[:: len(self._live) // 5000 + 1]
+        lines = np.column_stack([self._words[name][rows] for name in ("inline", "crossline")])
+        if not np.ptp(lines, axis=0).any() or self.positions is None:
+            return None
+        centre = self.positions[rows].mean(axis=0)
+        design = np.column_stack([self.positions[rows] - centre, np.ones(len(rows))])
+        fit = np.linalg.lstsq(design, lines, rcond=1e-6)[0]
+        if np.abs(design @ fit - lines).mean() > 1 + 0.02 * np.ptp(lines, axis=0).max():
+            return None
+        return np.vstack([fit[:2], fit[2] - centre @ fit[:2]])
+
+    @cached_property
+    def depths(self) -> Array:
+        """Shaped (traces, 2): of the water at the receiver, and of the buried source."""
+        at_receiver, at_source, burial = self._lengths("scalel", "gwdep", "swdep", "sdepth").T
+        return np.abs(np.column_stack([np.where(at_receiver, at_receiver, at_source), burial]))
+
+    def stray_traces(self) -> Array:
+        """The rows whose source or receiver lies far outside the survey. They are named."""
+        rows = np.flatnonzero(self._live)
+        if not self.has_coordinates or self._given:
+            return rows[:0]
+        strays = stray_ends(self.source[rows], self.receiver[rows])
+        for kind, xy, wrong in zip(
+            ("source", "receiver"), (self.source, self.receiver), strays.T, strict=True
+        ):
+            if wrong.any():
+                stations = distinct(xy[rows[wrong]])[0]
+                warn(
+                    f"{self._name}: the coordinates of {counted(len(stations), kind)} lie far "
+                    f"outside the survey: {named_places(stations)}. Their traces are left out, "
+                    f"from trace {rows[wrong][0]} on. Correct the headers to use them."
+                )
+        return rows[strays.any(axis=1)]
 
     @cached_property
     def line_direction(self) -> Array | None:
@@ -101,18 +148,31 @@ class Geometry:
         unit = np.where(self._feet, FOOT, 1.0)
         header = np.nan_to_num(self._words["offset"] * unit, posinf=0, neginf=0)
         has_header = header[self._live].any()
+        if has_header and (usual := np.median(np.abs(header[self._live]))) > 10 * _FARTHEST:
+            warn(
+                f"{self._name}: the offset headers hold about {usual:.3g}, which is no distance. "
+                "If they are floats, give --header offset=37:f4 or --header offset=37:ibm."
+            )
+            has_header, header = False, np.zeros(len(header))
         if not self.has_coordinates:
             if self.angular and has_header:
                 warn(f"{self._name}: the coordinates are angles; using the offset headers alone.")
+            if has_header and header.min() >= 0:
+                sides = sides_by_order(header[self._live], self._words["shot"][self._live])
+                header[self._live] *= 1 if sides is None else sides
             return header if has_header else None
         distances = self._distances()
         if has_header:
             distances = self._reconciled(np.abs(header), distances, unit)
         if (header < 0).any():
             return np.copysign(distances, header)
-        if self.line_direction is None:
-            return distances
-        along = (self.receiver - self.source) @ self.line_direction
+        along = np.zeros(len(distances))
+        if self.line_direction is not None:
+            along = (self.receiver - self.source) @ self.line_direction
+        elif (
+            bent := sides_of_bent_line(self.source[self._live], self.receiver[self._live])
+        ) is not None:
+            along[self._live] = bent
         one_sided = (along[self._live] <= 0).all()
         return distances if one_sided else np.copysign(distances, along)
 
@@ -130,8 +190,10 @@ class Geometry:
     def require_offsets(self) -> Array:
         if self.offsets is None:
             cause = "the coordinates are angles" if self.angular else "there are no coordinates"
+            is_wild = self._words["offset"][self._live].any()
+            headers = "the offset headers are unusable" if is_wild else "every offset header is 0"
             raise InputError(
-                f"{self._name}: every offset header is 0 and {cause}. "
+                f"{self._name}: {headers} and {cause}. "
                 "Give the offsets with --offsets FIRST:STEP, or --header offset=BYTE."
             )
         return self.offsets

@@ -11,16 +11,21 @@ import numpy as np
 from .._core.errors import InputError
 from .._core.types import Array
 from .layout import TRACE_HEADER, Layout
+from .samples import IBM, decode
 
 Words = dict[str, tuple[int, str]]  # name: (first byte, counted from 1; type)
 
 INDEXED: Words = {
     "shot": (9, "i4"),
+    "channel": (13, "i4"),
     "cdp": (21, "i4"),
     "trid": (29, "i2"),
     "offset": (37, "i4"),
     "gelev": (41, "i4"),
     "selev": (45, "i4"),
+    "sdepth": (49, "i4"),
+    "swdep": (61, "i4"),
+    "gwdep": (65, "i4"),
     "scalel": (69, "i2"),
     "scalco": (71, "i2"),
     "sx": (73, "i4"),
@@ -29,40 +34,47 @@ INDEXED: Words = {
     "gy": (85, "i4"),
     "counit": (89, "i2"),
     "sstat": (99, "i2"),
+    "gstat": (101, "i2"),
     "tstat": (103, "i2"),
     "delay": (109, "i2"),
     "dt": (117, "u2"),
+    "trwf": (169, "i2"),
     "cdpx": (181, "i4"),
     "cdpy": (185, "i4"),
+    "inline": (189, "i4"),
+    "crossline": (193, "i4"),
     "scalt": (215, "i2"),
 }
 WORDS: Words = {
     **INDEXED,
     "sequence": (1, "i4"),
-    "channel": (13, "i4"),
     "stacked": (33, "i2"),
     "datum": (53, "i4"),
     "ns": (115, "u2"),
-    "inline": (189, "i4"),
-    "crossline": (193, "i4"),
 }
 _ALIASES = {"fldr": "shot", "ffid": "shot", "delrt": "delay", "rx": "gx", "ry": "gy"}
+_ALIASES |= {"tracf": "channel", "iline": "inline", "xline": "crossline"}
+_IGNORED = "none"
+_STORED = {"ibm": "u4", _IGNORED: "i1"}  # kinds that NumPy does not have
+FOOT = 0.3048
+ANGULAR_UNITS = (2, 3, 4)  # of bytes 89-90
 _WINDOW = 2**26  # bytes mapped at a time, so that resident memory does not grow with the file
 
 
 def indexed_words(overrides: Iterable[str]) -> Words:
-    """The words to index, after the user's NAME=BYTE[:TYPE] overrides."""
+    """The words to index, after the user's NAME=BYTE[:TYPE] and NAME=none overrides."""
     words = dict(INDEXED)
     for override in overrides:
-        match = re.fullmatch(r"(\w+)=(\d{1,3})(?::(i2|u2|i4|f4))?", override.strip().lower())
+        pattern = r"(\w+)=(?:none|(\d{1,3})(?::(i2|u2|i4|f4|ibm))?)"
+        match = re.fullmatch(pattern, override.strip().lower())
         name = _ALIASES.get(match[1], match[1]) if match else None
         if not match or name not in words:
             raise InputError(
-                f"--header {override}: give NAME=BYTE, or NAME=BYTE:TYPE with the type i2, u2, i4 "
-                f"or f4. The names are {', '.join(words)}."
+                f"--header {override}: give NAME=BYTE, NAME=none, or NAME=BYTE:TYPE with the type "
+                f"i2, u2, i4, f4 or ibm. The names are {', '.join(words)}."
             )
-        byte, kind = int(match[2]), match[3] or words[name][1]
-        if not 1 <= byte <= TRACE_HEADER + 1 - int(kind[1]):
+        byte, kind = (int(match[2]), match[3] or INDEXED[name][1]) if match[2] else (1, _IGNORED)
+        if not 1 <= byte <= TRACE_HEADER + 1 - np.dtype(_STORED.get(kind, kind)).itemsize:
             raise InputError(f"--header {override}: the word must lie within bytes 1 to 240.")
         words[name] = (byte, kind)
     return words
@@ -72,7 +84,7 @@ def _record_type(words: Words, order: str, size: int) -> np.dtype:
     return np.dtype(
         {
             "names": list(words),
-            "formats": [order + kind for _, kind in words.values()],
+            "formats": [order + _STORED.get(kind, kind) for _, kind in words.values()],
             "offsets": [byte - 1 for byte, _ in words.values()],
             "itemsize": size,
         }
@@ -81,7 +93,8 @@ def _record_type(words: Words, order: str, size: int) -> np.dtype:
 
 def read_words(layout: Layout, words: Words) -> Array:
     """A structured array with those words of every trace."""
-    found = np.empty(layout.count, [(name, kind) for name, (_, kind) in words.items()])
+    held = {"ibm": "f8", _IGNORED: "i1"}
+    found = np.empty(layout.count, [(name, held.get(k, k)) for name, (_, k) in words.items()])
     record = _record_type(words, layout.order, layout.trace_size)
     step = max(_WINDOW // layout.trace_size, 1)
     with layout.path.open("rb") as file:
@@ -95,6 +108,13 @@ def read_words(layout: Layout, words: Words) -> Array:
                 access=mmap.ACCESS_READ,
             ) as window:
                 part[:] = np.frombuffer(window, record, len(part), lead)
+    for name, (_, kind) in words.items():
+        if kind == "ibm":
+            found[name] = decode(found[name].astype(">u4").view(np.uint8), IBM, ">")
+        if kind in ("ibm", "f4"):
+            found[name] = np.where(np.abs(found[name]) < 2**31, found[name], 0)
+        if kind == _IGNORED:
+            found[name] = 0
     return found
 
 
@@ -112,6 +132,32 @@ def scaled(values: Array, scalars: Array) -> Array:
 def time_scalars(words: Array) -> Array:
     """Bytes 215-216 were unassigned before revision 1, so only legal values are believed."""
     return np.where(np.isin(np.abs(words["scalt"]), 10 ** np.arange(5)), words["scalt"], 1)
+
+
+def pending_statics(words: Array) -> Array:
+    """Seconds, shaped (traces, 2): the source and receiver statics not shown as applied."""
+    statics, applied = np.column_stack([words["sstat"], words["gstat"]]), words["tstat"][:, None]
+    only_the_other = (applied == statics[:, ::-1]) & (applied != statics)
+    pending = np.where((applied == 0) | only_the_other, statics, 0)
+    return scaled(pending, time_scalars(words)[:, None]) / 1000
+
+
+def feet_to_metres(headers: Array) -> Array:
+    """A copy of big-endian headers, with every length converted."""
+    headers = headers.copy()
+    named = fields(headers)
+    named["offset"] = np.rint(named["offset"] * FOOT)
+    is_length = ~np.isin(named["counit"], ANGULAR_UNITS)
+    for scalar, rows, columns in (
+        ("scalel", np.ones(len(headers), bool), np.r_[40:68]),
+        ("scalco", is_length, np.r_[72:88, 180:188]),
+    ):
+        words = np.ascontiguousarray(headers[np.ix_(rows, columns)]).view(">i4")
+        metres = scaled(words, named[scalar][rows, None]) * FOOT
+        per_metre = 100 if np.abs(metres).max(initial=0) < 2e7 else 1
+        words[:] = np.clip(np.rint(metres * per_metre), -(2**31), 2**31 - 1)
+        headers[np.ix_(rows, columns)], named[scalar][rows] = words.view(np.uint8), -per_metre
+    return headers
 
 
 def swap_trace_headers(headers: Array) -> Array:

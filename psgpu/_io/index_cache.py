@@ -25,7 +25,7 @@ def indexed(layout: Layout, words: Words) -> Array:
     path, status = layout.path.resolve(), layout.path.stat()
     # The change time moves even when a program puts the modification time back.
     stamp = status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    key = repr((_VERSION, stamp, layout.order, layout.begin, layout.trace_size, words))
+    key = repr((_VERSION, stamp, layout.order, layout.begin, layout.end, layout.trace_size, words))
     kept = cache_folder() / "index" / f"{hashlib.sha256(os.fsencode(path)).hexdigest()[:32]}.npz"
     with (
         suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),

@@ -1,19 +1,18 @@
 """Sonic logs from LAS files, in metres and m/s."""
 
-import io
-import logging
 import re
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._core.errors import InputError
+from .._core.errors import InputError, counted, warn
 from .._core.types import Array
 from .._methods.mapping.well import Sonic, Well, well_of
 from .._options.base import Pair
-from .geometry import FOOT
-from .tables import read_text
+from .headers import FOOT
+from .las_file import Curve, LasFile
 
 _NAMES = {
     "P": (
@@ -32,6 +31,12 @@ _NAMES = {
     ),
     "S": ("DTSM", "DTS", "DT4S", "DTSH", "DTSHEAR", "ACS", "VS", "SVEL", "VELS"),
 }
+_TVD = ("TVD", "TVDKB", "TVDRKB", "TVDRT", "TVDBRT", "TVD_KB", "TVDSS", "TVD_SS")
+_INCLINATION, _LEANING = ("INC", "INCL", "DEVI", "DEV"), 10.0  # degrees
+_DENSITY, _DENSITIES = ("RHOB", "RHOZ", "RHO8", "ZDEN", "DEN", "DENS", "RHO"), (1000, 4000)
+_NULLS = (999, 999.25, 999.99, 9999, 9999.25, 9999.99, 99999, 999999)
+_SPEEDS = 50.0, 12_000.0  # m/s
+_DEEPEST = 20_000.0
 _LENGTHS = {"m": 1.0, "km": 1e3, "f": FOOT, "ft": FOOT}
 _DURATIONS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _SPELLINGS = (
@@ -55,60 +60,98 @@ def load_well(
 
 
 def _read_sonic(path: Path, p_curve: str | None, s_curve: str | None) -> Sonic:
-    import lasio
-
-    text = read_text(path)
-    logging.getLogger("lasio").addHandler(logging.NullHandler())
-    try:
-        # From text, because lasio would take some file names for URLs and fetch them.
-        las = lasio.read(io.StringIO(text), ignore_header_errors=True)
-        first = las.curves[0]
-    except Exception as error:  # lasio raises whatever it trips over
-        cause = str(error).strip().splitlines()[-1][:120] if str(error).strip() else "no curves"
-        raise InputError(f"{path}: not a LAS file that can be read ({cause}).") from None
-    unit = _unit(first.unit or (las.well["STRT"].unit if "STRT" in las.well else ""))
-    if unit not in _LENGTHS:
+    las = LasFile(path)
+    vp, vs = _velocity(las, "P", p_curve), _velocity(las, "S", s_curve)
+    along = _metres(las, las.curves[0], las.depth_unit)
+    if not (usable := (along >= 0) & (along < _DEEPEST)).any():
         raise InputError(
-            f"{path}: the unit of {first.mnemonic} is {unit!r}. Write M or FT in its ~Curve line."
+            f"{path}: no depth lies from 0 to {_DEEPEST:,.0f} m. Give depths, downwards."
         )
-    depth = _values(path, first) * _LENGTHS[unit]
-    vp = _velocity(path, _find(path, las, "P", p_curve))
-    vs = _velocity(path, _find(path, las, "S", s_curve))
-    depth, rows = np.unique(np.where(depth >= 0, depth, np.nan), return_index=True)
-    rows = rows[np.isfinite(depth)]
-    return Sonic(str(path), depth[np.isfinite(depth)], vp[rows], vs[rows])
+    along, firsts = np.unique(along[usable], return_index=True)
+    if skipped := len(usable) - len(along):
+        warn(f"{path}: {counted(skipped, 'row')} with a repeated, null or negative depth skipped.")
+    rows = np.flatnonzero(usable)[firsts]
+    depth = _vertical_depth(las, along, rows)
+    deeper = depth > np.maximum.accumulate(np.append(-1e-9, depth[:-1]))  # a well may level off
+    rows = rows[deeper]
+    return Sonic(str(path), depth[deeper], vp[rows], vs[rows], _density(las)[rows])
 
 
-def _unit(text: str) -> str:
-    text = text.lower()
-    for pattern, plain in _SPELLINGS:
-        text = re.sub(pattern, plain, text)
-    return text
+def _named(las: LasFile, names: Sequence[str]) -> Iterator[Curve]:
+    return (curve for name in names for curve in las.curves[1:] if curve.name == name)
 
 
-def _values(path: Path, curve: Any) -> Array:
-    try:
-        return np.asarray(curve.data, dtype=float)
-    except ValueError:
-        raise InputError(f"{path}: {curve.mnemonic} holds text among its numbers.") from None
+def _metres(las: LasFile, curve: Curve, unit: str) -> Array:
+    if (unit := _unit(unit)) not in _LENGTHS:
+        raise InputError(
+            f"{las.path}: the unit of {curve.name} is {unit!r}. Write M or FT in its ~Curve line."
+        )
+    return las.values(curve) * _LENGTHS[unit]
 
 
-def _find(path: Path, las: Any, wave: str, wanted: str | None) -> Any:
-    for name in (wanted.upper(),) if wanted else _NAMES[wave]:
-        for curve in las.curves:
-            named = name in (curve.mnemonic.upper(), curve.original_mnemonic.upper())
-            if named and (_values(path, curve) > 0).any():
-                return curve
-    present = ", ".join(curve.mnemonic for curve in las.curves[:40])
+def _vertical_depth(las: LasFile, along: Array, rows: Array) -> Array:
+    """From a TVD curve if there is one, or else the depth along the hole."""
+    for curve in _named(las, _TVD):
+        vertical = _metres(las, curve, curve.unit or las.depth_unit)[rows]
+        if (known := np.abs(vertical) < _DEEPEST).sum() < 2:
+            continue
+        vertical = vertical * (1 if vertical[known][-1] > vertical[known][0] else -1)
+        shortfall = np.interp(along, along[known], (along - vertical)[known])
+        if curve.name.endswith("SS"):  # from sea level, so only its steps can be used
+            shortfall -= shortfall[0]
+        if np.abs(shortfall).max() > 1:
+            warn(f"{las.path}: the well is deviated, so depths come from its {curve.name} curve.")
+        return along - shortfall
+    for curve in _named(las, _INCLINATION):
+        if (leaning := las.values(curve) > _LEANING).mean() > 0.1:
+            warn(
+                f"{las.path}: {curve.name} shows the well deviated by over {_LEANING:g} degrees in "
+                f"{counted(leaning.sum(), 'row')}, so its times are too long. Add a TVD curve."
+            )
+    return along
+
+
+def _density(las: LasFile) -> Array:
+    """kg/m3, with NaN where it was not logged. Its size tells its unit."""
+    density = np.full(las.rows, np.nan)
+    for curve in _named(las, _DENSITY):
+        values = las.values(curve)
+        values = np.where(values < 10, 1000 * values, values)
+        is_rock = (values > _DENSITIES[0]) & (values < _DENSITIES[1])
+        density = np.where(np.isnan(density) & is_rock, values, density)
+    return density
+
+
+def _velocity(las: LasFile, wave: str, wanted: str | None) -> Array:
+    """Of the first name that has values. Its runs are joined; NAME:2 picks the second."""
+    name, _, run = (wanted or "").upper().partition(":")
+    for each in (name,) if wanted else _NAMES[wave]:
+        curves = [c for n, c in enumerate(_named(las, [each]), 1) if run in ("", str(n))]
+        runs = [speeds for curve in curves if (speeds := _speeds(las, curve)) is not None]
+        if len(runs) > 1:
+            warn(
+                f"{las.path}: its {len(runs)} {each} curves are joined, the first where they "
+                "overlap."
+            )
+        if runs:
+            return reduce(lambda first, later: np.where(np.isnan(first), later, first), runs)
+    present = ", ".join(curve.name for curve in las.curves[:40])
     raise InputError(
-        f"{path}: no {wanted or wave + ' sonic'} curve with values, among {present}. "
+        f"{las.path}: no {wanted or wave + ' sonic'} curve with values, among {present}. "
         f"Name it with 'psgpu well --{wave.lower()}-curve NAME'."
     )
 
 
-def _velocity(path: Path, curve: Any) -> Array:
-    values = _values(path, curve)
-    values = np.where(values > 0, values, np.nan)  # nulls are negative, whatever the header says
+def _speeds(las: LasFile, curve: Curve) -> Array | None:
+    values = las.values(curve)
+    values = np.where(values > 1e-9, values, np.nan)  # whatever the header says, these are nulls
+    repeated = np.append(False, values[1:] == values[:-1]) | np.append(
+        values[1:] == values[:-1], False
+    )
+    undeclared = np.isin(values, _NULLS) & (repeated | (values > 1000))
+    values[undeclared] = np.nan
+    if np.isnan(values).all():
+        return None
     top, _, bottom = _unit(curve.unit).partition("/")
     if top in _DURATIONS and bottom in _LENGTHS:
         speeds = _LENGTHS[bottom] / (values * _DURATIONS[top])
@@ -116,12 +159,25 @@ def _velocity(path: Path, curve: Any) -> Array:
         speeds = values * _LENGTHS[top] / _DURATIONS[bottom]
     else:
         raise InputError(
-            f"{path}: the unit of {curve.mnemonic} is {curve.unit!r}. "
+            f"{las.path}: the unit of {curve.name} is {curve.unit!r}. "
             "Write US/FT, US/M, M/S or KM/S in its ~Curve line."
         )
     if not 100 < (usual := np.nanmedian(speeds)) < 9000:
         raise InputError(
-            f"{path}: {curve.mnemonic} in {curve.unit} gives about {usual:.3g} m/s, which no rock "
+            f"{las.path}: {curve.name} in {curve.unit} gives about {usual:.3g} m/s, which no rock "
             "has. Correct the unit in its ~Curve line."
         )
-    return speeds
+    undeclared |= (speeds < _SPEEDS[0]) | (speeds > _SPEEDS[1])
+    if undeclared.any():
+        warn(
+            f"{las.path}: {curve.name} has {counted(undeclared.sum(), 'value')} that no rock has, "
+            "taken as nulls that the header does not declare."
+        )
+    return np.where(undeclared, np.nan, speeds)
+
+
+def _unit(text: str) -> str:
+    text = text.lower()
+    for pattern, plain in _SPELLINGS:
+        text = re.sub(pattern, plain, text)
+    return text

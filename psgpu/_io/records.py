@@ -11,8 +11,9 @@ from .._core.errors import InputError
 from .._core.interpolate import delay
 from .._core.room import require_memory
 from .._core.types import Array
+from .._methods.signal.editing import remove_bias
 from . import samples
-from .headers import swap_trace_headers
+from .headers import feet_to_metres, fields, pending_statics, swap_trace_headers
 from .layout import TRACE_HEADER, Layout
 
 
@@ -24,10 +25,14 @@ class Records:
     record: Array  # its number within that file
     live: Array
     shifts: Array  # samples by which it starts after the axis does
+    weighting: Array  # its samples are multiplied by 2 to the minus this
+    has_statics: bool  # the shifts include those that the headers hold
 
     def only(self, rows: Array) -> "Records":
         used, file_of = np.unique(self.file_of[rows], return_inverse=True)
-        some = {name: getattr(self, name)[rows] for name in ("record", "live", "shifts")}
+        some = {
+            name: getattr(self, name)[rows] for name in ("record", "live", "shifts", "weighting")
+        }
         return replace(self, files=[self.files[k] for k in used], file_of=file_of, **some)
 
     def _raw(self, rows: Array) -> Iterator[tuple[Layout, Array, Array]]:
@@ -48,21 +53,33 @@ class Records:
                         raise InputError(f"{file.path}: it shrank while it was being read.")
             yield file, places, raw
 
-    def read(self, rows: Array, left_out: Counter[str], if_broken: float = 0.0) -> Array:
-        """float32 (rows, samples). Dead and broken traces come back as zeros, and are counted."""
+    def read(
+        self, rows: Array, left_out: Counter[str], if_broken: float = 0.0, as_recorded: bool = False
+    ) -> Array:
+        """float32 (rows, samples). Dead and broken traces come back as zeros, and are counted.
+
+        Traces that are `as_recorded`, and not stacked, lose any bias, and a stuck one is broken.
+        """
         require_memory(
             24 * len(rows) * self.axis.samples,
             f"{self.files[0].path.name}: reading {len(rows):,} traces at once",
             "Choose smaller gathers with --gather-by or --traces.",
         )
         data = np.zeros((len(rows), self.axis.samples), np.float32)
+        stuck = np.zeros(len(rows), bool)
         for file, places, raw in self._raw(rows):
-            values = samples.decode(raw[:, file.header_size :], file.format, file.order)
+            values = samples.decode(raw[:, file.header_size :], file.format, file.sample_order)
+            if (powers := self.weighting[rows[places]]).any():
+                values *= np.exp2(-powers[:, None], dtype=np.float32)
+            if as_recorded:
+                stuck[places] = remove_bias(values)
             data[places, : file.samples] = values
         live = self.live[rows]
         broken = live & ~np.isfinite(data).all(axis=1)
-        data[broken | ~live] = 0
         left_out["NaN or infinite"] += int(np.count_nonzero(broken))
+        left_out["stuck at one value"] += int(np.count_nonzero(live & stuck))
+        broken |= live & stuck
+        data[broken | ~live] = 0
         left_out["all-zero"] += int(np.count_nonzero(live & ~broken & ~data.any(axis=1)))
         if (shifts := self.shifts[rows]).any():
             data = delay(data, shifts, self.axis.samples)
@@ -70,9 +87,16 @@ class Records:
         return data
 
     def headers(self, rows: Array) -> Array:
-        """The trace headers as stored, but big-endian: bytes shaped (rows, 240)."""
+        """Big-endian bytes shaped (rows, 240), which allow for what `read` does to the samples."""
         found = np.empty((len(rows), TRACE_HEADER), np.uint8)
         for file, places, raw in self._raw(rows):
             block = raw[:, :TRACE_HEADER]
-            found[places] = block if file.order == ">" else swap_trace_headers(block)
+            block = block if file.order == ">" else swap_trace_headers(block)
+            is_odd_one = file.feet and not all(other.feet for other in self.files)
+            found[places] = feet_to_metres(block) if is_odd_one else block
+        named = fields(found)
+        named["trwf"][self.weighting[rows] != 0] = 0
+        if self.has_statics:
+            applied = pending_statics(named).any(axis=1)
+            named["tstat"][applied] = (named["sstat"] + named["gstat"])[applied]
         return found

@@ -5,6 +5,7 @@ import numpy as np
 from .._core.types import Array
 
 IBM, IEEE = 1, 5
+FLOATS = (IBM, IEEE, 6)
 STORAGE = {
     IBM: "u4",
     2: "i4",
@@ -38,3 +39,21 @@ def unnormalised_share(raw: Array, order: str) -> float:
     words = raw.view(order + "u4")
     words = words[(words & 0x7F000000 != 0) & (words != 0x40000000)]
     return float(np.mean(words & 0xF00000 == 0)) if words.size else 0.0
+
+
+def looks_like_ibm(raw: Array, order: str) -> bool:
+    """True of many signed values, of several sizes, that are all normalised as IBM floats are."""
+    words = np.unique(raw.view(order + "u4"))
+    words = words[words & 0x7FFFFFFF != 0]
+    signs, powers = np.unique(words >> 31), np.unique(words >> 24 & 0x7F)
+    is_varied = len(words) >= 200 and len(signs) == 2 and len(powers) > 1
+    return is_varied and bool((words & 0xF00000).all())
+
+
+def implausible_share(raw: Array, order: str) -> float:
+    """Of the IEEE words that are not zero: those at float32's limits, or far from the last."""
+    words = raw.view(order + "u4")
+    exponents = (words[words != 0] >> 23 & 0xFF).astype(int)
+    odd = (exponents <= 1) | (exponents == 255)
+    odd |= np.abs(np.diff(exponents, prepend=exponents[:1])) > 30
+    return float(odd.mean()) if odd.size else 0.0

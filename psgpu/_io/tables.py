@@ -5,6 +5,7 @@ import csv
 import math
 import re
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from .._core.flags import REJECTING
 from .._core.names import LONGEST_TIME, SLOWEST_SPEED
 from .._core.tables import Table
 from .._options.tables import GivenTable, TableSource
-from .geometry import FOOT
+from .headers import FOOT
 from .layout import require_file
+from .table_keys import check_keys
 
 MOST_BYTES = 2**28
 
@@ -26,11 +28,19 @@ _UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(("v_ps", "v_rms", "v_c", "vp", "vs"), _SPEED),
     **dict.fromkeys(("x", "y", "depth", "thickness", "elevation", "md", "offset"), _LENGTH),
 }
+_ALIASES = {
+    "gather": ("cdp", "cmp", "cdp_no", "cmp_no", "cdp_number", "cmp_number", "ensemble"),
+    "x": ("easting", "east", "cdp_x", "cmp_x", "x_coord", "utm_x"),
+    "y": ("northing", "north", "cdp_y", "cmp_y", "y_coord", "utm_y"),
+    "inline": ("in_line", "iline", "il"),
+    "crossline": ("cross_line", "x_line", "xl"),
+}
 _LONGEST_DELAY = 1.0  # seconds
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # A spreadsheet's error values start with # too, and must not pass for comments.
 _COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A|##+[,;\t])|//).*|^\s*[%!].*")
+_COMMA_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 
 
@@ -70,6 +80,10 @@ def read_table(
     cells: dict[str, list[str]] = {name: [] for name in places}
     units = {name: unit for name, (_, unit) in places.items()}
     header = _split(lines[first], separator)
+    unread: dict[int, list[str]] = {}
+    if "gather" in optional:
+        used = {place for place, _ in places.values()}
+        unread = {place: [] for place in range(width) if place not in used}
     for number, line in enumerate(lines[first + 1 :], first + 2):
         row = _split(_COMMENT.sub("", line), separator)
         if not any(row) or row == header or re.fullmatch(r"[\s\-=_|+:,;]+", line):
@@ -85,6 +99,8 @@ def read_table(
                 "With decimal commas, separate the columns by semicolons."
             )
         numbers.append(number)
+        for place, column in unread.items():
+            column.append(padded[place])
         for name, cell in found.items():
             cells[name].append(cell)
     if not numbers:
@@ -92,9 +108,11 @@ def read_table(
     table = Table(str(path), {}, np.array(numbers))
     if isinstance(path, GivenTable):
         table = Table(path.name, {}, table.lines - path.HEADING_LINES - 1, "row")
-    decimal_commas = separator != "," and any("," in cell for c in cells.values() for cell in c)
     if marks := cells.pop("flag", None):
-        table.columns["flag"] = np.array([not REJECTING.isdisjoint(m.split()) for m in marks])
+        table.columns["flag"] = np.array(
+            [not REJECTING.isdisjoint(m.lower().split()) for m in marks]
+        )
+    decimal_commas = _commas_are_decimal(table, cells, separator)
     for name, column in cells.items():
         values = np.array(
             [_number(table, n, name, c, decimal_commas) for n, c in enumerate(column)]
@@ -102,7 +120,31 @@ def read_table(
         table.columns[name] = values * _UNITS.get(name, {}).get(units[name], 1.0)
         if not units[name]:
             check_units(table, name)
+    if "gather" in optional:
+        names = _split(lines[first].lstrip("#%!/ "), separator)
+        check_keys(table, required[0], {names[place]: column for place, column in unread.items()})
     return table
+
+
+def _commas_are_decimal(table: Table, cells: dict[str, list[str]], separator: str | None) -> bool:
+    """Or else they mark thousands. The other numbers settle it, or the separator does."""
+    commas = [(row, cell) for c in cells.values() for row, cell in enumerate(c) if "," in cell]
+    if not commas or not all(_COMMA_THOUSANDS.fullmatch(cell) for _, cell in commas):
+        return bool(commas)
+    has_points = any(
+        "." in cell and (separator == "," or not _THOUSANDS.fullmatch(cell))
+        for column in cells.values()
+        for cell in column
+    )
+    if has_points or any(cell.count(",") > 1 for _, cell in commas):
+        return False
+    if separator != ";":
+        row, cell = commas[0]
+        raise table.error(
+            row,
+            f"the comma in {cell!r} may be decimal, or mark thousands. Use a point, or remove it.",
+        )
+    return True
 
 
 def _split(line: str, separator: str | None) -> list[str]:
@@ -134,6 +176,10 @@ def _find_header(
                     if name in places and separator:
                         raise InputError(f"{path}, line {index + 1}: two {name} columns. Keep one.")
                     places[name] = place, unit
+            for name in {*required, *optional} & _ALIASES.keys() - places.keys():
+                for alias, (place, cell) in product(_ALIASES[name], enumerate(cells)):
+                    if (unit := _unit_in(cell, name, alias)) is not None:
+                        places.setdefault(name, (place, unit))
             best = max(best, places, key=len)
             # A title may mention the columns too, so the last such line above the rows wins.
             if set(required) <= set(places):
@@ -154,9 +200,9 @@ def _find_header(
     return found
 
 
-def _unit_in(cell: str, name: str) -> str | None:
+def _unit_in(cell: str, name: str, alias: str = "") -> str | None:
     """If `cell` is that column's name: the unit in "t_ps (ms)" or "t_ps_ms", or else ""."""
-    pattern = r"[\s_\-]?".join(name.split("_"))
+    pattern = r"[\s_\-]?".join((alias or name).split("_"))
     match = re.fullmatch(rf"{pattern}(?:\s*[(\[](.*)[)\]]|[\s_/]+(.+))?", cell.lower())
     if not match:
         return None
@@ -179,7 +225,7 @@ def _number(table: Table, row: int, name: str, cell: str, decimal_commas: bool) 
         raise table.error(
             row, f"{name} is {cell!r}, among decimal commas. Remove thousands separators."
         )
-    text = text.replace(",", ".") if decimal_commas else text
+    text = text.replace(",", "." if decimal_commas else "")
     if not _NUMBER.fullmatch(text) or abs(float(text)) > 1e12:
         raise table.error(
             row,

@@ -9,17 +9,30 @@ import numpy as np
 
 from .._core.axes import TimeAxis
 from .._core.errors import InputError, counted, warn
-from .._core.names import COMPONENTS
+from .._core.names import COMPONENTS, REPEATS
 from .._core.room import require_memory
 from .._core.types import Array
 from .._options.reading import Reading
-from . import headers, index_cache, layout
+from . import headers, index_cache
+from .components import (
+    DEAD,
+    Repeats,
+    by_channel,
+    by_id,
+    chosen_component,
+    find_repeats,
+    report_repeats,
+)
+from .detection import detect
 from .geometry import Geometry
+from .layout import Layout
 from .records import Records
+from .samples import FLOATS
 
-DEAD = 2
 _AUXILIARY = (*range(3, 11), *range(18, 23))
 _BATCH_SAMPLES = 2**22
+_MOST_WEIGHTING = 64  # a larger power of two is junk
+_STATICS_SIGNS = {"add": 1, "subtract": -1}
 
 
 class Traces:
@@ -35,22 +48,29 @@ class Traces:
         self.options = options
         self.name = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
         words = headers.indexed_words(options.header)
-        self.files = [layout.with_units(layout.detect(p, options), options.units) for p in paths]
+        self.files = [detect(path, options) for path in paths]
         self.left_out: Counter[str] = Counter()
-
-        self._first_records = np.cumsum([0] + [file.count for file in self.files])
-        total = int(self._first_records[-1])
-        require_memory(200 * total, f"{self.name}: indexing {total:,} traces", "Split the survey.")
+        first_records = np.cumsum([0] + [file.count for file in self.files])
+        total = int(first_records[-1])
+        require_memory(300 * total, f"{self.name}: indexing {total:,} traces", "Split the survey.")
         indexed = np.concatenate([index_cache.indexed(file, words) for file in self.files])
-        self._records = self._select(indexed["trid"], if_mixed)
-        self.words: Array = indexed if len(self._records) == total else indexed[self._records]
-        self.file_of = np.searchsorted(self._first_records[1:], self._records, "right").astype(
-            np.int32
-        )
+        file_of = np.repeat(np.arange(len(paths), dtype=np.int32), np.diff(first_records))
+        self.repeats: Repeats | None = None  # where they look like unlabelled components
+        records, self.components = self._select(indexed, file_of, if_mixed)
+        self.words: Array = indexed if len(records) == total else indexed[records]
+        self.file_of = file_of[records]
         self.live: Array = self.words["trid"] != DEAD
         self.left_out["dead"] = len(self) - int(np.count_nonzero(self.live))
         if not self.live.any():
-            raise InputError(f"{self.name}: every trace is marked dead (trace id 2).")
+            raise InputError(
+                f"{self.name}: every trace is marked dead (trace id 2). If they are not, give "
+                "--header trid=none."
+            )
+        feet = np.array([file.feet for file in self.files])[self.file_of]
+        self.geometry = Geometry(self.name, self.words, feet, self.live, options.offsets)
+        strays = self.geometry.stray_traces()
+        self.live[strays] = False
+        self.left_out["misplaced"] = len(strays)
 
         self.dt = self._sample_interval()
         starts = headers.scaled(self.words["delay"], headers.time_scalars(self.words)) / 1000
@@ -64,59 +84,107 @@ class Traces:
                 f"{self.name}: the delay recording times differ by {np.ptp(starts):g} s. "
                 "If bytes 109-110 hold something else, give --header delay=BYTE."
             )
+        self._check_time_scalar()
+        if sign := _STATICS_SIGNS.get(options.header_statics or "", 0):
+            starts = starts + sign * headers.pending_statics(self.words).sum(axis=1)
         self.reader = Records(
             [replace(file, path=file.path.absolute()) for file in self.files],
             self.axis,
             self.file_of,
-            self._records - self._first_records[self.file_of],
+            records - first_records[self.file_of],
             self.live,
             np.where(self.live, (starts - self.start) / self.dt, 0).astype(np.float32),
+            self._weighting(),
+            bool(sign),
         )
-        feet = np.array([file.feet for file in self.files])[self.file_of]
-        self.geometry = Geometry(self.name, self.words, feet, self.live, options.offsets)
 
     def __len__(self) -> int:
-        return len(self._records)
+        return len(self.words)
+
+    @property
+    def like(self) -> Layout:
+        """The file whose headers an output of these traces takes."""
+        return replace(self.files[0], feet=all(file.feet for file in self.files))
+
+    @property
+    def component(self) -> str:
+        """The name of the first live trace's."""
+        code = self.components[self.live.argmax()]
+        return next(name for name, each in COMPONENTS.items() if each == code)
 
     @property
     def axis(self) -> TimeAxis:
         return TimeAxis(self.start, self.dt, self.samples)
 
-    @property
-    def components(self) -> Array:
-        """Each trace's id, with every id that names no component as 1."""
-        return _component_ids(self.words["trid"])
+    def _select(self, words: Array, file_of: Array, if_mixed: str | None) -> tuple[Array, Array]:
+        """The records to read, and the component of each."""
+        records = self._seismic(words["trid"])
+        dead, kinds = words["trid"][records] == DEAD, by_id(words["trid"][records])
+        channels = self.options.channels
+        if channels != (REPEATS,) and (channels or len(np.unique(kinds[~dead])) == 1):
+            chosen = words if len(records) == len(words) else words[records]
+            repeats = find_repeats(chosen, file_of[records])
+            if channels:
+                kinds = by_channel(self.name, repeats, channels)
+                self.left_out["at a position that lacks a channel"] = int((kinds == 0).sum())
+                records, dead, kinds = (column[kinds > 0] for column in (records, dead, kinds))
+            elif repeats.look_like_components:
+                self.repeats = repeats
+                if if_mixed == "first" and repeats.are_surely_components:
+                    return records[repeats.rank == 0], kinds[repeats.rank == 0]
+                if if_mixed != "all":
+                    report_repeats(self.name, repeats, refuse=True)
+        wanted = chosen_component(self.name, kinds[~dead], self.options.component, if_mixed)
+        if wanted is None:
+            return records, kinds
+        # A dead trace's id no longer says which component it was.
+        is_theirs = (kinds == wanted) | (dead & (kinds[~dead] == wanted).all())
+        return records[is_theirs], kinds[is_theirs]
 
-    def _select(self, ids: Array, if_mixed: str | None) -> Array:
+    def _seismic(self, ids: Array) -> Array:
+        """The records that --traces selects, without the auxiliary ones."""
         records = np.arange(len(ids))[self.options.traces or slice(None)]
         if not len(records):
             raise InputError(f"{self.name}: --traces selects none of its {len(ids):,} traces.")
-        auxiliary = np.isin(ids[records], _AUXILIARY)
+        ids = ids[records]
+        present = np.unique(ids[ids != DEAD])
+        if len(present) == 1 and present[0] not in (0, *COMPONENTS.values()):
+            warn(
+                f"{self.name}: every trace has the id {present[0]:g}, which is not seismic. They "
+                "are read all the same."
+            )
+            return records
+        auxiliary = np.isin(ids, _AUXILIARY)
         self.left_out["auxiliary"] = int(np.count_nonzero(auxiliary))
-        records = records[~auxiliary]
-        if not len(records):
+        if auxiliary.all():
             raise InputError(
                 f"{self.name}: every trace is marked auxiliary. If bytes 29-30 hold something "
-                "else, give --header trid=BYTE."
+                "else, give --header trid=none."
             )
-        kinds, dead = _component_ids(ids[records]), ids[records] == DEAD
-        present = [name for name, code in COMPONENTS.items() if (kinds[~dead] == code).any()]
-        wanted = self.options.component or (if_mixed if len(present) > 1 else "all")
-        if wanted == "all" and not self.options.component:
-            return records
-        if wanted is None:
-            raise InputError(
-                f"{self.name}: it mixes components ({', '.join(present)}), which must not be "
-                "summed. Choose one with --component."
+        return records[~auxiliary]
+
+    def _check_time_scalar(self) -> None:
+        scalars = headers.time_scalars(self.words)
+        is_free = np.array([file.revision == 0 for file in self.files])[self.file_of]
+        is_su = np.array([file.kind == "SU" for file in self.files])[self.file_of]
+        doubtful = is_free & (np.where(is_su, scalars, np.abs(scalars)) > 1)
+        if len(rows := np.flatnonzero(doubtful & self.live & (self.words["delay"] != 0))):
+            warn(
+                f"{self.name}: bytes 215-216 hold {scalars[rows[0]]:g}, taken as a scalar of the "
+                "delay time, though before revision 1 they were free. If it is not, give --header "
+                "scalt=none."
             )
-        wanted = present[0] if wanted == if_mixed == "first" else wanted.lower()
-        wanted = {str(code): name for name, code in COMPONENTS.items()}.get(wanted, wanted)
-        if wanted not in present:
-            raise InputError(
-                f"{self.name}: it has no {wanted} traces, only {', '.join(present) or 'dead ones'}."
-                " Change or drop --component."
+
+    def _weighting(self) -> Array:
+        """Each trace's N, where an integer sample is 2 to the -N of a unit."""
+        powers = np.where(np.abs(self.words["trwf"]) <= _MOST_WEIGHTING, self.words["trwf"], 0)
+        is_float = np.array([file.format in FLOATS for file in self.files])[self.file_of]
+        if len(np.unique(powers[is_float & self.live])) > 1:
+            warn(
+                f"{self.name}: bytes 169-170 hold weighting factors that vary. They are meant for "
+                "integer samples, and are not applied. --header trwf=none silences this."
             )
-        return records[(kinds == COMPONENTS[wanted]) & ~dead | dead & (len(present) == 1)]
+        return np.where(is_float, 0, powers).astype(np.int8)
 
     def _sample_interval(self) -> float:
         if self.options.dt is not None:
@@ -145,7 +213,3 @@ class Traces:
         if parts := [f"{count:,} {kind}" for kind, count in self.left_out.items() if count]:
             total = counted(self.left_out.total(), "trace")
             warn(f"{self.name}: {total} left out of the fold ({', '.join(parts)}).")
-
-
-def _component_ids(ids: Array) -> Array:
-    return np.where(np.isin(ids, list(COMPONENTS.values())), ids, 1)

@@ -1,9 +1,6 @@
 """Writes SEG-Y (big-endian IEEE, revision 1), or SU for a name that ends in .su."""
 
-import json
-import re
 import struct
-import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,15 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.axes import TimeAxis
-from .._core.errors import InputError
+from .._core.errors import InputError, warn
 from .._core.types import Array
-from .headers import WORDS, fields, swap_trace_headers, time_scalars
-from .layout import FILE_HEADER, TEXT, TRACE_HEADER, Layout, text_codec
-from .output import Inputs, staged_file
+from .headers import WORDS, feet_to_metres, fields, scaled, swap_trace_headers, time_scalars
+from .layout import FILE_HEADER, TEXT, TRACE_HEADER, Layout
+from .output import staged_file
 from .samples import IEEE
+from .stamps import InputFiles
+from .text_header import text_header
 
-_CARD = 80
-_BLANK_CARD = re.compile(r"(C ?\d{0,2})?[\s\0]*")
+_SIGNED = 32767  # the most that a two-byte word holds
+_TIME_WORDS = slice(94, 114)  # bytes 95 to 114: uphole times, statics, lags, delay and mutes
 _COORDINATES = ("sx", "sy", "gx", "gy", "cdpx", "cdpy")
 _ELEVATIONS = ("selev", "gelev", "datum")
 
@@ -55,16 +54,16 @@ def new_headers(count: int, **words: ArrayLike) -> Array:
 
 
 class TraceWriter:
-    def __init__(self, file: BinaryIO, axis: TimeAxis, su: bool) -> None:
-        self._file, self._axis, self._su = file, axis, su
+    def __init__(self, file: BinaryIO, axis: TimeAxis, su: bool, from_feet: bool = False) -> None:
+        self._file, self._axis, self._su, self._from_feet = file, axis, su, from_feet
         self._count = 0
 
     def write(self, headers: Array, data: Array) -> None:
         """Appends traces. Headers go out as given, but for the words of the time axis."""
-        headers = headers.copy()
+        headers = feet_to_metres(headers) if self._from_feet else headers.copy()
         named = fields(headers)
         named["ns"], named["dt"] = self._axis.samples, round(self._axis.dt * 1e6)
-        _set_delay(named, self._axis.start * 1000)
+        _set_delay(headers, self._axis.start * 1000)
         if not named["sequence"].any():
             named["sequence"] = self._count + 1 + np.arange(len(headers))
         self._count += len(headers)
@@ -74,14 +73,22 @@ class TraceWriter:
         )
 
 
-def _set_delay(named: Array, milliseconds: float) -> None:
-    """Keeps the time scalar where it can, because the statics words share it."""
-    scalars = time_scalars(named).astype(float)
-    counts = milliseconds * np.where(scalars < 0, -scalars, 1 / scalars)
-    if np.abs(counts - np.rint(counts)).max() < 1e-6 and np.abs(counts).max() <= 32767:
+def _set_delay(headers: Array, milliseconds: float) -> None:
+    """The other time words share its scalar, so they keep their values if that has to change."""
+    named = fields(headers)
+    scalars = time_scalars(named)
+    named["scalt"] = np.where(scalars == named["scalt"], scalars, 0)
+    unit = scaled(np.ones(len(scalars)), scalars)
+    counts = milliseconds / unit
+    if np.abs(counts - np.rint(counts)).max() < 1e-6 and np.abs(counts).max() <= _SIGNED:
         named["delay"] = np.rint(counts)
         return
-    scalar = next((s for s in (1000, 100, 10, 1) if abs(milliseconds) * s <= 32767), 0)
+    words = headers[:, _TIME_WORDS].view(">i2")
+    named["delay"] = 0
+    times = words * unit[:, None]
+    largest = max(abs(milliseconds), np.abs(times).max())
+    scalar = next((s for s in (1000, 100, 10, 1) if largest * s <= _SIGNED), 0)
+    words[:] = np.clip(np.rint(times * (scalar or 0.01)), -_SIGNED, _SIGNED)
     named["scalt"] = -scalar if scalar else 100
     named["delay"] = round(milliseconds * (scalar or 0.01))
 
@@ -96,10 +103,18 @@ def trace_writer(
 ) -> Iterator[TraceWriter]:
     """`record` goes in the text header. `like` is an input whose file headers are to be kept."""
     check_storable(axis)
+    if round(axis.dt * 1e6) > _SIGNED:
+        warn(
+            f"a sample interval of {axis.dt * 1e3:g} (ms, or metres of depth) is over the 32.767 "
+            "that SEG-Y revision 1 allows, and segyio and others will misread it. Use a finer step."
+        )
+    # SU has no word for the unit, and a depth axis is in metres.
+    in_feet = bool(like and like.feet)
+    converting = in_feet and (su or record.get("domain") == "depth")
     with path.open("wb") as file:
         if not su:
-            file.write(_file_header(axis, record, like))
-        yield TraceWriter(file, axis, su)
+            file.write(_file_header(axis, record, like, in_feet and not converting))
+        yield TraceWriter(file, axis, su, converting)
 
 
 @contextmanager
@@ -107,7 +122,7 @@ def staged_traces(
     target: Path,
     axis: TimeAxis,
     record: Mapping[str, Any],
-    inputs: Inputs,
+    inputs: InputFiles,
     force: bool,
     like: Layout | None = None,
 ) -> Iterator[TraceWriter]:
@@ -118,53 +133,23 @@ def staged_traces(
         yield writer
 
 
-def _file_header(axis: TimeAxis, record: Mapping[str, Any], like: Layout | None) -> bytes:
-    cards = [f"C{number:2d}".ljust(_CARD) for number in range(1, 41)]
-    binary, extended, codec = bytearray(FILE_HEADER), b"", "cp037"
+def _file_header(
+    axis: TimeAxis, record: Mapping[str, Any], like: Layout | None, feet: bool
+) -> bytes:
+    """With no extended text headers, which some readers refuse."""
+    header = bytearray(text_header(record, like).ljust(FILE_HEADER, b"\0"))
     if like and like.kind == "SEG-Y":
         with like.path.open("rb") as file:
-            text, old, extended = file.read(TEXT), file.read(400), file.read(like.begin - 3600)
-        codec = text_codec(text)
-        cards = [text[at : at + _CARD].decode(codec) for at in range(0, TEXT, _CARD)]
-        first_words = struct.unpack(like.order + "3i24h", old[:60])
-        binary[TEXT : TEXT + 60] = struct.pack(">3i24h", *first_words)
-
-    lines = _record_lines(record)
-    blank = [index for index, card in enumerate(cards) if _BLANK_CARD.fullmatch(card)]
-    if len(blank) >= len(lines):
-        for index, line in zip(blank, lines, strict=False):
-            cards[index] = f"C{index + 1:2d} {line}".ljust(_CARD)
-    else:
-        block = "".join(line.ljust(_CARD) for line in ["((psgpu: Processing))", *lines])
-        extended = block.ljust(TEXT).encode(codec) + extended
-    binary[:TEXT] = "".join(cards).encode(codec)
+            file.seek(like.start + TEXT)
+            first_words = struct.unpack(like.order + "3i24h", file.read(60))
+        header[TEXT : TEXT + 60] = struct.pack(">3i24h", *first_words)
     for byte, value in (
         (3217, round(axis.dt * 1e6)),
         (3221, axis.samples),
         (3225, IEEE),
-        (3255, 2 if like and like.feet else 1),
+        (3255, 2 if feet else 1),
         (3501, 0x0100),
         (3503, 1),
-        (3505, len(extended) // TEXT),
     ):
-        struct.pack_into(">H", binary, byte - 1, value)
-    return bytes(binary) + extended
-
-
-def _record_lines(record: Mapping[str, Any]) -> list[str]:
-    title = "psgpu {psgpu_version} {command}, format version {format_version}".format(**record)
-    settings = {"backend": record["backend"], **record["parameters"]}
-    text = " ".join(
-        f"{name}={json.dumps(value, separators=(',', ':'))}"
-        for name, value in _flattened(settings)
-        if value not in (None, []) and name != "csv"
-    )
-    return [title, *textwrap.wrap(text, _CARD - 4, max_lines=30)]
-
-
-def _flattened(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value)
-        else:
-            yield name, value
+        struct.pack_into(">H", header, byte - 1, value)
+    return bytes(header)

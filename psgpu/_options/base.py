@@ -62,6 +62,7 @@ _Table = _FileName | Columns
 OneFile = Converted[_FileName, Path]
 MaybeFile = Converted[_FileName | None, Path | None]
 Files = Converted[_FileName | Sequence[_FileName], tuple[Path, ...]]
+MaybeFiles = Converted[_FileName | Sequence[_FileName] | None, tuple[Path, ...]]
 OneTable = Converted[_Table, TableSource]
 MaybeTable = Converted[_Table | None, TableSource | None]
 Pair = tuple[float, float]
@@ -160,6 +161,14 @@ class Options:
         return group(
             **{name: getattr(self, name) for name in names if hasattr(self, name)} | changes
         )
+
+    def files_named(self) -> list[Path]:
+        """But for the output."""
+        values = [
+            getattr(self, option.name) for option in declared(type(self)) if option.name != "output"
+        ]
+        each = (one for value in values for one in (value if isinstance(value, tuple) else [value]))
+        return [value for value in each if isinstance(value, Path)]
 
     def record(self) -> dict[str, Any]:
         """The parameters in run.json."""

@@ -10,10 +10,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from .._core.errors import InputError
-from .._core.names import LARGEST, SLOWEST_SPEED
+from .._core.names import COMPONENTS, LARGEST, REPEATS, SLOWEST_SPEED
 from .tables import GivenTable, columns_of
 
 _LONGEST_QUOTE = 60  # characters
@@ -248,6 +248,27 @@ class Name(Choice):
 
     def _allows(self, word: str) -> bool:
         return word.lower() in self._spellings
+
+
+class Channels(Form):
+    """Components in order, by name or by their usual letters."""
+
+    _LETTERS: ClassVar = {
+        "z": "vertical", "v": "vertical", "h1": "inline", "h2": "crossline",
+        "r": "radial", "t": "transverse", "p": "pressure",
+    }  # fmt: skip
+
+    def parse(self, flag: str, value: Any) -> tuple[str, ...]:
+        words = [str(word) for word in value] if is_many(value) else str(value).split(",")
+        names = tuple(self._LETTERS.get(word, word) for word in (w.strip().lower() for w in words))
+        if names != (REPEATS,) and not (
+            set(names) <= set(COMPONENTS) and len(set(names)) == len(names)
+        ):
+            raise InputError(
+                f"{flag} {_spelled(words)}: give {REPEATS}, or name each component once, in order, "
+                f"from {', '.join(COMPONENTS)}."
+            )
+        return names
 
 
 class Switch(Form):

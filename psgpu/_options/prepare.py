@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from typing import Annotated, Any, Literal
 
-from .base import INPUTS, MaybeFile, MaybeTable, OneFile, OneTable, Options, Pair, default
+from .base import INPUTS, MaybeFiles, MaybeTable, OneFile, OneTable, Options, Pair, default
 from .common import Binning, Computing, Figures, OutputFolder, Prestack, Reporting, Writing
 from .forms import (
     Choice,
@@ -39,12 +39,18 @@ class Orienting(Options):
 class Rotate(Orienting, Reading, Computing, Figures, Writing, Reporting, kw_only=False):
     """Rotate two horizontal components to radial and transverse.
 
-    `h2` is None where one file holds both. Returns the number of `pairs`, the `h1_azimuth` used,
+    `h2` is None where one file holds both, and lists the rest where each shot's file does.
+    Returns the number of `pairs`, the `h1_azimuth` used,
     `h1_azimuth_found` with its `h1_azimuth_sigma`, and the `transverse_share` of the energy.
     """
 
     h1: Annotated[OneFile, File("H1", "The first horizontal, or a file with both.", entry=INPUTS)]
-    h2: Annotated[MaybeFile, File("H2", "The second horizontal.", entry=INPUTS)]
+    h2: Annotated[
+        MaybeFiles,
+        File(
+            "H2...", "The second horizontal, or more files with both.", repeated=True, entry=INPUTS
+        ),
+    ]
     output: OutputFolder
 
     def record(self) -> dict[str, Any]:
@@ -89,7 +95,7 @@ class Statics(Reading, Computing, Figures, Writing, Reporting, kw_only=False):
     ] = default(None)
     header_statics: Annotated[
         str,
-        Choice(("add", "subtract", "ignore"), "What to do with bytes 99-100 to correct a time."),
+        Choice(("add", "subtract", "ignore"), "What to do with bytes 99-102 to correct a time."),
     ] = "add"
     datum: Annotated[float | None, Metres("For elevation statics. Default: the mean.")] = None
     replacement: Annotated[

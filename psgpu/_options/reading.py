@@ -7,7 +7,7 @@ from .._core.errors import InputError
 from .._core.names import COMPONENTS, LONGEST_TIME, SAMPLE_FORMATS, SLOWEST_SPEED
 from .base import Files, Options, Pair
 from .common import Reporting
-from .forms import Choice, File, Name, Number, Numbers, Seconds, Slice, Switch, Text
+from .forms import Channels, Choice, File, Name, Number, Numbers, Seconds, Slice, Switch, Text
 
 UNITS = {"m": "metres", "meters": "metres", "ft": "feet"}
 
@@ -47,6 +47,14 @@ class Reading(Conditioning, panel="Reading traces", section=("reading",)):
     ] = None
     component: Annotated[
         str | None, Name(COMPONENTS, f"Of a mixed file: {', '.join(COMPONENTS)}, or a trace id.")
+    ] = None
+    channels: Annotated[
+        Sequence[str] | None,
+        Channels("NAME,...", "The components at each position, in order, in place of trace ids."),
+    ] = None
+    header_statics: Annotated[
+        str | None,
+        Choice(("add", "subtract", "ignore"), "What to do with bytes 99-102 to correct a time."),
     ] = None
     dt: Annotated[
         float | None, Seconds("Sample interval, in place of headers.", least=1e-9, most=0.2499)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY
+from pathlib import Path
 from typing import Annotated
 
 from .._core.errors import InputError
@@ -106,7 +107,9 @@ class PVelocitySource(Options, panel="With PP"):
 
 
 class WithPP(PVelocitySource, panel="With PP"):
-    pp: Annotated[Files, File("FILE", "Vertical gathers to scan too.", repeated=True)] = default(())
+    pp: Annotated[
+        Files, File("FILE", "Vertical gathers to scan too; same if in the PS files.", repeated=True)
+    ] = default(())
     pp_traces: Annotated[slice | None, Slice("START:STOP", "As --traces, for the PP file.")] = None
 
 
@@ -127,6 +130,10 @@ class Scan(Picking, WithPP, Grouping, Reading, Resumable, kw_only=False):
     keep_cube: Annotated[
         bool | None, Switch("Store each semblance cube. Default: for up to 10 gathers.")
     ] = None
+
+    def check(self) -> None:
+        if self.pp == (Path("same"),) and not self.pp[0].exists():
+            object.__setattr__(self, "pp", self.files)
 
 
 class Demo(Running, Writing, Reporting, kw_only=False):

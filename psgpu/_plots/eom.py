@@ -8,12 +8,13 @@ import numpy as np
 from .._backends.jobs import ScatterJob
 from .._core.types import Array
 from .display import BLUE, GAMMA, GREEN, RED, SEMBLANCE_COLOURS
-from .style import figure, legend, named, show_traces
+from .style import figure, legend, named, show_traces, sparing_the_result
 
 _PASSES_A_ROW = 4
 _KINDS = {"interval": "-", "rms": "--", "average": ":"}
 
 
+@sparing_the_result()
 def draw_place(
     path: Path, name: str, job: ScatterJob, place: dict[str, Any], arrays: dict[str, Array]
 ) -> None:

@@ -13,11 +13,12 @@ from .._core.types import Array
 from .._methods.signal.editing import normalised
 from .display import BLUE, GREEN, RED, clip_level
 from .maps import show_bins, show_points
-from .style import figure, legend, show_traces
+from .style import figure, legend, show_traces, sparing_the_result
 
 _RECEIVERS_SHOWN = 240
 
 
+@sparing_the_result()
 def draw_rotation(
     path: Path,
     title: str,
@@ -54,6 +55,7 @@ def draw_rotation(
             legend(axes, "upper right")
 
 
+@sparing_the_result()
 def draw_fold(path: Path, title: str, bins: Bins, folds: dict[str, Array]) -> None:
     rows = -(-len(folds) // 2)
     with figure(path, title, (12, (5 if bins.shape[0] > 1 else 3) * rows)) as drawing:
@@ -65,6 +67,7 @@ def draw_fold(path: Path, title: str, bins: Bins, folds: dict[str, Array]) -> No
             axes.remove()
 
 
+@sparing_the_result()
 def draw_offsets(path: Path, title: str, offsets: Array, azimuths: Array) -> None:
     with figure(path, title, (11, 5)) as drawing:
         axes = drawing.add_subplot(1, 2, 1)
@@ -80,6 +83,7 @@ def draw_offsets(path: Path, title: str, offsets: Array, azimuths: Array) -> Non
         rose.set_title("Azimuth, and offset (m)")
 
 
+@sparing_the_result()
 def draw_statics(
     path_of: Callable[[str], Path],
     title: str,

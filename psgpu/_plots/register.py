@@ -8,9 +8,10 @@ from .._core.tables import Table
 from .._core.types import Array
 from .._methods.functions.gamma0 import interval_gamma
 from .display import BLUE, GAMMA, GREY
-from .style import figure, legend, show_traces
+from .style import figure, legend, show_traces, sparing_the_result
 
 
+@sparing_the_result()
 def draw_registration(
     path: Path, title: str, function: Table, sections: tuple[Array, Array, Array] | None
 ) -> None:

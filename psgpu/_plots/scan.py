@@ -28,7 +28,7 @@ from .display import (
     clip_level,
     display_offsets,
 )
-from .style import figure, legend, named, show_grid, show_traces
+from .style import figure, legend, named, show_grid, show_traces, sparing_the_result
 
 _TALL = (6.4, 7.6)
 _MOST_SLICES = 24
@@ -43,6 +43,7 @@ _GOOD: dict[str, Any] = {
 _FLAGGED = {**_GOOD, "marker": "X", "mfc": ORANGE, "mec": "black", "label": "rejected pick"}
 
 
+@sparing_the_result()
 def draw_scan(
     target: Path, title: str, gather: Gather, analysis: Analysis, method: str, well: Well | None
 ) -> None:

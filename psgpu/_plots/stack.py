@@ -12,7 +12,7 @@ from .._core.types import Array
 from .._methods.imaging.binned import BinnedSurvey
 from .display import GAMMA, clip_level
 from .maps import show_bins
-from .style import figure, legend, show_grid, show_traces
+from .style import figure, legend, show_grid, show_traces, sparing_the_result
 
 _WIDE = (10, 6.5)
 _ALONG = "Distance along the line (m)"
@@ -24,6 +24,7 @@ def _line(name: str, bins: Bins, line: int) -> tuple[str, Array]:
     return title, bins.spacing[0] * np.arange(bins.shape[1])
 
 
+@sparing_the_result()
 def draw_stack(
     path_of: Callable[[str], Path],
     name: str,
@@ -51,6 +52,7 @@ def draw_stack(
             show_bins(drawing.subplots(), survey.bins, most_fold, "Greatest fold", "Traces", vmin=0)
 
 
+@sparing_the_result()
 def draw_image(
     path: Path, name: str, bins: Bins, line: int, axis: TimeAxis, domain: str, section: Array
 ) -> None:
@@ -62,6 +64,7 @@ def draw_image(
         axes.set_ylabel(f"{domain.upper()} time below the datum (s)")
 
 
+@sparing_the_result()
 def draw_gamma_line(
     path_of: Callable[[str], Path],
     name: str,

@@ -1,5 +1,6 @@
 """The Matplotlib style and helpers that all figures share."""
 
+import textwrap
 import threading
 import warnings
 from collections.abc import Iterator
@@ -12,11 +13,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._core.errors import warn
 from .._core.types import Array
 from .display import clip_level, trace_columns
 
 _DRAWING = threading.Lock()  # Matplotlib's settings are global, and workers may have threads
+_LETTERS_AN_INCH = 10  # of a title
 _STYLE: Any = {
+    "text.usetex": False,
     "font.size": 10,
     "axes.titlesize": 10.5,
     "figure.titlesize": 11.5,
@@ -29,16 +33,36 @@ _STYLE: Any = {
 
 
 @contextmanager
+def sparing_the_result(name: str = "a figure") -> Iterator[None]:
+    """A figure that fails is worth a warning, and no more. It serves as a decorator too."""
+    try:
+        yield
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        warn(f"{name} could not be drawn ({cause}). The results are not affected.")
+
+
+@contextmanager
 def figure(path: Path, title: str, size: tuple[float, float]) -> Iterator[Figure]:
     """Yields a figure to draw on, and saves it."""
-    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with (
+        sparing_the_result(path.name),
+        _DRAWING,
+        matplotlib.rc_context(_STYLE),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph")
         drawing = Figure(figsize=size, layout="constrained")
         printable = "".join(c if c.isprintable() else "?" for c in title)
-        drawing.suptitle(printable, wrap=True)
+        # Matplotlib's own wrapping reads dollar signs as mathematics, whatever the style says.
+        drawing.suptitle(textwrap.fill(printable, int(_LETTERS_AN_INCH * size[0])))
         yield drawing
         path.parent.mkdir(exist_ok=True)
-        drawing.savefig(path, dpi=130)
+        try:
+            drawing.savefig(path, dpi=130)
+        except BaseException:
+            path.unlink(missing_ok=True)
+            raise
 
 
 def named(path: Path, kind: str) -> Path:
@@ -80,4 +104,4 @@ def show_traces(
     columns, nearest = trace_columns(across, 1200)
     image = np.clip(data[nearest].T / (clip or clip_level(data)), -1, 1)
     image[:, nearest < 0] = np.nan
-    show_grid(axes, columns, times, image, cmap="gray_r", vmin=-1, vmax=1, interpolation="auto")
+    show_grid(axes, columns, times, image, cmap="gray_r", vmin=-1, vmax=1, interpolation="antialiased")

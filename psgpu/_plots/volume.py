@@ -7,11 +7,12 @@ import numpy as np
 from .._methods.velocity.volume import Volume
 from .display import GAMMA
 from .maps import show_points
-from .style import figure
+from .style import figure, sparing_the_result
 
 _SHOWN = {"v_ps": "PS velocity (m/s)", "gamma0": f"{GAMMA}0", "gamma0_sigma": f"{GAMMA}0 sigma"}
 
 
+@sparing_the_result()
 def draw_volume(path: Path, title: str, volume: Volume) -> None:
     centred = volume.xy - volume.xy.mean(axis=0)
     _, spreads, directions = np.linalg.svd(centred, full_matrices=False)

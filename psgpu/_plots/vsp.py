@@ -11,7 +11,7 @@ from .._methods.vsp.rays import vertical_time
 from .._methods.vsp.tracking import Track
 from .._methods.vsp.wavefields import Wavefields
 from .display import BLUE, ORANGE, RED, clip_level
-from .style import figure, legend, show_traces
+from .style import figure, legend, show_traces, sparing_the_result
 
 _DEPTH = "Receiver depth (m)"
 _TITLES = {
@@ -22,6 +22,7 @@ _TITLES = {
 }
 
 
+@sparing_the_result()
 def draw_components(path: Path, name: str, recording: Recording, found: Wavefields) -> None:
     clip = clip_level(np.array(list(found.components.values()))) / 2
     with figure(path, name, (13, 8)) as drawing:
@@ -42,6 +43,7 @@ def draw_components(path: Path, name: str, recording: Recording, found: Wavefiel
             axes.grid()
 
 
+@sparing_the_result()
 def draw_wavefields(
     path: Path, name: str, axis: TimeAxis, found: Wavefields, event: Track | None
 ) -> None:
@@ -60,6 +62,7 @@ def draw_wavefields(
         grid[0].set_ylabel("Time (s)")
 
 
+@sparing_the_result()
 def draw_corridor(
     path: Path,
     name: str,
@@ -82,6 +85,7 @@ def draw_corridor(
         stacked.set(title="Corridor stack", xlabel="Over the direct wave", ylim=axis.times[[-1, 0]])
 
 
+@sparing_the_result()
 def draw_images(
     path: Path,
     name: str,

@@ -8,10 +8,11 @@ from .._core.tables import Table
 from .._core.types import Array
 from .._methods.mapping.well import Well
 from .display import BLUE, GAMMA, GREY, RED, TWO_SIGMA
-from .style import figure, legend
+from .style import figure, legend, sparing_the_result
 from .well import show_scans
 
 
+@sparing_the_result()
 def draw_velocities(
     path: Path,
     name: str,
@@ -52,6 +53,7 @@ def draw_velocities(
         speeds.set_ylim(1.02 * base, 0)
 
 
+@sparing_the_result()
 def draw_tie(
     path: Path, name: str, tie: dict[str, Array], scans: list[Table], well: Well | None
 ) -> None:

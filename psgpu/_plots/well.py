@@ -10,11 +10,12 @@ from .._core.tables import Table
 from .._methods.functions.gamma0 import interval_gamma, pp_time
 from .._methods.mapping.well import Well
 from .display import BLUE, GAMMA, GREEN, GREY, RED, TWO_SIGMA
-from .style import figure, legend
+from .style import figure, legend, sparing_the_result
 
 _MOST_SCANS = 30
 
 
+@sparing_the_result()
 def draw_well(path: Path, well: Well, blocked: Layers, scans: list[Table]) -> None:
     layers, logged = well.layers, well.logged
     depth, edges = layers.depth[logged], np.append(0, blocked.depth)

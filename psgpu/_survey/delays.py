@@ -37,6 +37,12 @@ def statics_tables(statics: TableSource | None, converted: bool) -> dict[str, Ta
 def read_delays(path: TableSource) -> Table:
     table = read_table(path, ("x", "y", "delay"), ("elevation_delay",))
     table.require_filled(*table.columns)
+    which = distinct(np.column_stack([table["x"], table["y"]]))[1]
+    first = table["delay"][np.unique(which, return_index=True)[1]]
+    table.require(
+        np.abs(table["delay"] - first[which]) < 1e-4,
+        "({x}, {y}) has another delay in a row above. Keep one.",
+    )
     return table
 
 

@@ -1,16 +1,20 @@
-"""ComponentPairs the two horizontal components by their headers."""
+"""Pairs the two horizontal components by their headers."""
 
+import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from .._core.errors import InputError, counted, warn
+from .._core.errors import DataWarning, InputError, counted, warn
 from .._core.grid import distinct
+from .._core.names import COMPONENTS
 from .._core.types import Array
 from .._io.traces import Traces
 from .._options.reading import Reading
+from .suitability import check_horizontals
 
 _NAMED = 5
 
@@ -25,20 +29,41 @@ class ComponentPairs:
         """Broken traces are zero; or if they are to `count` as left out, NaN."""
         h1, h2 = (
             traces.reader.read(
-                rows[pairs], traces.left_out if count else Counter(), np.nan if count else 0
+                rows[pairs], traces.left_out if count else Counter(), np.nan if count else 0, True
             )
             for traces, rows in zip((self.h1, self.h2), self.rows, strict=True)
         )
         return h1, h2
 
 
-def pair_components(h1_path: Path, h2_path: Path | None, reading: Reading) -> ComponentPairs:
-    """One file must hold both: H1 as inline traces (id 14), and H2 as crossline (id 13)."""
-    mixed = h2_path is None or h2_path.resolve() == h1_path.resolve()
+def _opened(paths: Sequence[Path], reading: Reading) -> tuple[Traces, Traces]:
+    """Two files are H1 and H2, unless each holds both: as inline (id 14) and crossline (id 13)."""
+    paths = list({path.resolve(): path for path in paths}.values())
+    apart = len(paths) == 2
+    if apart:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # they come again below
+            first = Traces(paths[:1], reading.part(Reading, component=None), if_mixed="all")
+        apart = not np.isin([COMPONENTS["inline"], COMPONENTS["crossline"]], first.components).all()
     h1, h2 = (
-        Traces([path], reading.part(Reading, component=name if mixed else None), if_mixed=name)
-        for path, name in ((h1_path, "inline"), (h2_path or h1_path, "crossline"))
+        Traces(
+            [paths[index]] if apart else paths,
+            reading.part(Reading, component=None),
+            if_mixed=name,
+        )
+        for index, name in enumerate(("inline", "crossline"))
     )
+    if not apart and h1.component == h2.component:
+        raise InputError(
+            f"{h1.name}: it holds only {h1.component} traces. Give H1 and H2 as two files, or name "
+            "the components at each position with --channels."
+        )
+    check_horizontals(h1, h2)
+    return h1, h2
+
+
+def pair_components(paths: Sequence[Path], reading: Reading) -> ComponentPairs:
+    h1, h2 = _opened(paths, reading)
     if h1.axis != h2.axis:
         raise InputError(
             f"{h1.name} and {h2.name} differ in sample interval, start or length. Export alike."

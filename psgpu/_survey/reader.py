@@ -17,6 +17,7 @@ from .._methods.mapping.registration import StackedTraces
 from .._methods.signal import conditioning, editing
 from .._options.reading import Conditioning
 from .gathers import natural_grouping, shot_numbers
+from .suitability import check_header_statics
 
 
 class GatherReader:
@@ -29,6 +30,8 @@ class GatherReader:
         self._prestack = prestack
         conditioning.check(self._conditioning, self.axis)
         self.offsets = traces.geometry.require_offsets() if prestack else np.zeros(len(traces))
+        if prestack:
+            check_header_statics(traces, delays is not None)
         polarity = traces.options.polarity
         self.flip = polarity == "flip" or (polarity == "auto" and self._sign_flips(traces))
         if self.flip and polarity == "auto":
@@ -47,7 +50,7 @@ class GatherReader:
         found = [np.empty(0)]
         for rows in split[:: len(split) // 8 + 1]:
             rows = rows[np.argsort(np.abs(self.offsets[rows]))[:400]]
-            data = self.samples.read(rows, Counter())
+            data = self.samples.read(rows, Counter(), as_recorded=True)
             found.append(editing.mirror_correlations(data, self.offsets[rows], traces.dt))
         return editing.sign_flips(np.concatenate(found))
 
@@ -61,7 +64,8 @@ class GatherReader:
     def read(self, rows: Array | None, left_out: Counter[str]) -> Gather:
         """One trace for each row, or for all. Those left out are all zero, and are counted."""
         rows = np.arange(len(self.offsets)) if rows is None else rows
-        data, offsets = self.samples.read(rows, left_out), self.offsets[rows]
+        data = self.samples.read(rows, left_out, as_recorded=self._prestack)
+        offsets = self.offsets[rows]
         if self._prestack:
             wild = editing.wild_traces(data, offsets)
             data[wild] = 0
@@ -80,5 +84,5 @@ def stack_of(traces: Traces) -> StackedTraces:
     def read(rows: Array) -> Section:
         return Section(reader.read(rows, traces.left_out).data, traces.start, traces.dt)
 
-    places = Places(traces.geometry.positions, traces.words["cdp"])
+    places = Places(traces.geometry.positions, traces.words["cdp"], traces.geometry.to_lines)
     return StackedTraces(traces.name, len(traces), places, read)

@@ -9,8 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from .._backends.jobs import StackJob
-from .._core.errors import warn
-from .._core.names import COMPONENTS
 from .._core.room import require_memory
 from .._core.types import Array
 from .._io.traces import Traces
@@ -21,6 +19,7 @@ from .._options.imaging import SummingFiles
 from .batches import BLOCK, TraceBatches
 from .delays import statics_tables, trace_delays
 from .reader import GatherReader
+from .suitability import check_component, check_depths
 
 _TRACES_A_TILE = 25_000  # a larger survey is cut up, for workers to share and to resume from
 
@@ -33,11 +32,20 @@ class StackSurvey(BinnedSurvey):
             traces.geometry.acquisition("binning"),
             traces.geometry.require_offsets(),
         )
-        super().__init__(acquisition, offsets, traces.axis, options, fraction, traces.words["cdp"])
+        super().__init__(
+            acquisition,
+            offsets,
+            traces.axis,
+            options,
+            fraction,
+            traces.words["cdp"],
+            traces.geometry.to_lines,
+        )
         check_storable(self.axis)
         converted = fraction != 0.5
-        if not converted and (traces.components == COMPONENTS["radial"]).any():
-            warn(f"{traces.name}: radial traces are being taken as PP. PS needs --velocity.")
+        check_component(traces, converted)
+        if converted:
+            check_depths(traces)
         statics = statics_tables(options.statics, converted)
         self.inputs = [*paths, *statics.values()]
         delays = trace_delays(traces, statics, not options.elevations) if statics else None

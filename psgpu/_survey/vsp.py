@@ -36,7 +36,9 @@ def read_recording(
     rows = _triples(traces, vertical, below)
     depth = depths[0] + depths[1] * np.arange(rows.shape[1]) if depths else None
     depth = below[rows[0]] if below is not None else np.asarray(depth)
-    data = traces.read(rows.ravel()).reshape(*rows.shape, -1)
+    data = traces.reader.read(rows.ravel(), traces.left_out, as_recorded=True).reshape(
+        *rows.shape, -1
+    )
     usable = data[0].any(axis=1) & traces.live[rows].all(axis=0) & (depth > 0)
     if not usable.all():
         warn(

@@ -3,6 +3,8 @@
 import numpy as np
 
 from .._core.errors import InputError
+from .._core.names import REPEATS
+from .._core.types import Array
 from .._io.functions import load_pp_velocities
 from .._io.traces import Traces
 from .._methods.functions.lateral import Places
@@ -14,30 +16,38 @@ from .._options.tables import TableSource
 from .delays import trace_delays
 from .gathers import GatherIndex, Sorting
 from .reader import GatherReader
+from .suitability import check_component
 
 
-def places_of(members: list[GatherIndex]) -> Places:
+def places_of(members: list[GatherIndex], to_lines: Array | None) -> Places:
     xy = np.array([(member.x, member.y) for member in members])
-    return Places(xy if np.isfinite(xy).all() else None, np.array([m.number for m in members]))
+    return Places(
+        xy if np.isfinite(xy).all() else None, np.array([m.number for m in members]), to_lines
+    )
 
 
 class PPSource:
     def __init__(
         self, options: Scan, ps: Traces, sorting: Sorting, shot_statics: TableSource | None
     ) -> None:
-        self._options = options
+        self._options, self._to_lines = options, ps.geometry.to_lines
         self._table = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
         if self._table:
-            self._table.check_covers(places_of(sorting.members))
+            self._table.check_covers(places_of(sorting.members, self._to_lines))
         self.traces: Traces | None = None
         if not options.pp:
             return
         same_file = [path.resolve() for path in options.pp] == [f.path.resolve() for f in ps.files]
-        if same_file and options.pp_traces is None and ps.components[ps.live][0] in (1, 12):
-            raise InputError(f"{ps.name} is both the PS and the PP file. Give --pp-traces.")
-        chosen = options.pp_traces or ps.options.traces
-        reading = ps.options.part(Reading, traces=chosen, component=None, polarity="keep")
+        chosen, channels = options.pp_traces or ps.options.traces, ps.options.channels
+        if not same_file and channels != (REPEATS,):
+            channels = None
+        reading = ps.options.part(
+            Reading, traces=chosen, component=None, channels=channels, polarity="keep"
+        )
         traces = Traces(options.pp, reading, if_mixed="vertical")
+        if same_file and options.pp_traces is None and traces.component == ps.component:
+            raise InputError(f"{ps.name} is both the PS and the PP file. Give --pp-traces.")
+        check_component(traces, converted=False)
         self._twins = sorting.pp_rows(traces)
         if not self._twins.keys() & {member.number for member in sorting.members}:
             raise InputError(
@@ -51,7 +61,9 @@ class PPSource:
     def of(self, member: GatherIndex) -> PVelocities | tuple[GatherReader, Picking] | None:
         """The velocities, or the PP gather to find them in."""
         if self._table:
-            return p_velocities(self._table, places_of([member]), self._options.pp_error)
+            return p_velocities(
+                self._table, places_of([member], self._to_lines), self._options.pp_error
+            )
         if self.traces is None or member.number not in self._twins:
             return None
         return self._reader.only(self._twins[member.number]), self._settings

@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from .._core.errors import InputError
-from .._io.output import staged_file
+from .._io.locks import locked
+from .._io.output import replacing
+from .._io.ownership import EDITS
 from .folder import Row
 
-NAME, VERSION = "edits.json", 1
+VERSION = 1
 
 
 def with_nulls(rows: list[Row]) -> list[Row]:
@@ -33,7 +33,7 @@ class Edits:
     """Each place has a revision, so that a save made from an older one can be turned back."""
 
     def __init__(self, folder: Path) -> None:
-        self.path = folder / NAME
+        self.path = folder / EDITS
         self._stamp: tuple[int, ...] | None = None
         self._places: dict[str, Any] = {}
         self.refresh()
@@ -41,6 +41,7 @@ class Edits:
     def refresh(self) -> None:
         """Takes in what another psgpu view has saved."""
         if not self.path.exists():
+            self._places, self._stamp = {}, None  # a new run has set them aside
             return
         status = self.path.stat()
         if (stamp := (status.st_mtime_ns, status.st_ino, status.st_size)) == self._stamp:
@@ -68,12 +69,9 @@ class Edits:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        try:
-            with FileLock(self.path.with_name(".edits.lock"), timeout=30):
-                self.refresh()
-                yield
-        except Timeout:
-            raise InputError(f"{self.path}: another psgpu view is saving. Try again.") from None
+        with locked(self.path.with_name(".edits.lock"), self.path, wait=30):
+            self.refresh()
+            yield
 
     def store(self, changes: dict[str, list[Row] | None]) -> None:
         """Call it while locked."""
@@ -81,6 +79,6 @@ class Edits:
         for key, rows in changes.items():
             picks = None if rows is None else with_nulls(rows)
             places[key] = {"revision": self.revision(key) + 1, "picks": picks}
-        with staged_file(self.path, [], True) as partial:
+        with replacing(self.path) as partial:
             partial.write_text(json.dumps({"format_version": VERSION, "places": places}) + "\n")
         self._places = places

@@ -10,9 +10,9 @@ from typing import Any
 import zarr
 
 from .._core.errors import InputError, warn
-from .._engine.workspace import UNFINISHED
-from .._io.layout import TEXT, text_codec
-from .._io.output import FORMAT_VERSION, RECORD
+from .._io.result_folder import UNFINISHED
+from .._io.run_record import FORMAT_VERSION, RECORD
+from .._io.stamps import InputFiles
 from .._options.base import Group, declared
 from .._options.tables import GivenTable
 
@@ -64,6 +64,8 @@ class Folder:
                 "it with --data."
             )
         same = [place for place in found if place.stat().st_size == stamp.get("bytes")]
+        if "digest" in stamp:
+            same = [p for p in same if InputFiles([p]).stamps()[0]["digest"] == stamp["digest"]]
         if "bytes" in stamp and not same:
             warn(f"{found[0]}: it has changed since the run, so the picks may no longer fit it.")
         return (same or found)[0]
@@ -85,11 +87,3 @@ class Folder:
                 f"{self.path}: a table there has been altered. Run it again."
             ) from None
         return {"flag": "", **values}
-
-
-def text_header(path: Path) -> str:
-    with path.open("rb") as file:
-        raw = file.read(TEXT)
-    text = raw.decode(text_codec(raw))
-    text = "".join(c if c.isprintable() else " " for c in text)
-    return "\n".join(text[at : at + 80].rstrip() for at in range(0, TEXT, 80))

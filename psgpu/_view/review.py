@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,9 @@ from .._backends import Backend
 from .._core.errors import InputError
 from .._core.flags import REJECTING
 from .._core.types import Array
-from .._io.output import staged_file, write_csv
+from .._io.csv_files import write_csv
+from .._io.layout import Layout
+from .._io.output import replacing
 from .edits import Edits
 from .folder import Folder, Row
 from .panels import Panel, Panels, line
@@ -57,7 +58,7 @@ class Review(ABC):
     law = ""
     numbers: Array  # of the places
     xy: Array  # NaN where they have no position
-    headers: Sequence[Path] = ()  # SEG-Y inputs
+    headers: Sequence[Layout] = ()  # SEG-Y inputs
 
     def __init__(self, folder: Folder, backend: Backend) -> None:
         self.folder, self.backend, self.edits = folder, backend, Edits(folder.path)
@@ -148,7 +149,7 @@ class Review(ABC):
                 yield {**row, "gather": number, "x": x, "y": y}
 
     def write_tables(self) -> None:
-        with staged_file(self.folder.path / TABLE, [], True) as partial:
+        with replacing(self.folder.path / TABLE) as partial:
             write_csv(partial, self.table_columns, self.rows())
 
     def catch_up(self) -> None:

@@ -11,8 +11,10 @@ from .._commands.scan_results import PICK_COLUMNS
 from .._core.axes import Section
 from .._core.errors import InputError
 from .._core.types import Array
+from .._io.csv_files import write_csv
 from .._io.las import load_well
-from .._io.output import staged_file, write_csv
+from .._io.output import replacing
+from .._io.velocity_files import velocity_texts
 from .._methods.semblance import AXIS_UNITS, scan_job
 from .._methods.velocity import volume
 from .._methods.velocity.analysis import Pick
@@ -89,7 +91,7 @@ class ScanReview(Review):
         for row in folder.table("picks.csv"):
             self.automatic.setdefault(place_of[row["gather"]], []).append(row)
         self.inputs = ScanInputs(folder, options.data)
-        self.headers = [file.path for file in self.inputs.traces.files if file.kind == "SEG-Y"]
+        self.headers = [file for file in self.inputs.traces.files if file.kind == "SEG-Y"]
         well = options.well or self.inputs.well
         self._well = load_well(well) if well else None
         self._stacks = tie.given_stacks(options, self.xy)
@@ -161,6 +163,9 @@ class ScanReview(Review):
     def write_tables(self) -> None:
         (self.folder.path / VOLUME).unlink(missing_ok=True)  # it would be out of date
         super().write_tables()
+        for suffix, text in velocity_texts(accepted(list(self.rows())), "t_ps", "v_ps").items():
+            with replacing(self.folder.path / f"velocity{suffix}") as partial:
+                partial.write_text(text)
 
     def smooth(self) -> Path:
         """Apart from saving, because a large survey takes some seconds."""
@@ -169,6 +174,6 @@ class ScanReview(Review):
             smoothed = volume.smooth_volume(picks, self.folder.parameters["smoothing"])
             if smoothed is None:
                 raise InputError("smoothing needs picks with a gamma0 at two places or more.")
-            with staged_file(self.folder.path / VOLUME, [], True) as partial:
+            with replacing(self.folder.path / VOLUME) as partial:
                 write_csv(partial, volume.COLUMNS, smoothed.rows())
         return self.folder.path / VOLUME

@@ -10,7 +10,7 @@ from importlib.resources import files
 from typing import Any
 
 from .._core.errors import BackendError, InputError, note
-from .._io.output import to_json
+from .._io.run_record import to_json
 from .._options.scan import View
 from .session import Session
 

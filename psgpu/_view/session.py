@@ -8,12 +8,13 @@ from typing import Any
 from .._backends import Backend
 from .._core.errors import InputError, counted
 from .._core.flags import REJECTING
-from .._io.output import RECORD
+from .._io.run_record import RECORD
+from .._io.text_header import read_cards
 from .._methods.choosing import chosen_backend
 from .._options.scan import View
 from .cube import CubeReview
 from .edits import with_nulls
-from .folder import Folder, text_header
+from .folder import Folder
 from .registration import RegistrationReview
 from .review import TABLE, Cursor, Review
 from .scan import ScanReview
@@ -79,6 +80,8 @@ class Session:
                 f"Edits at {counted(unused, 'place')} were made on a run with other gathers or "
                 "another law. They are kept in edits.json, and not used."
             )
+        elif not edited and (aside := sorted(self._path.glob("edits.earlier-*"))):
+            notice = f"Edits made on other traces were set aside in {aside[-1].name}."
         inputs = [Path(name).name for name in review.folder.parameters["inputs"]]
         more = f" and {len(inputs) - 1} more" if len(inputs) > 1 else ""
         folder = self._path.resolve().name
@@ -98,7 +101,11 @@ class Session:
         }
 
     def _answer_header(self, request: Message) -> Message:
-        return {"name": self._review.headers[0].name, "text": text_header(self._review.headers[0])}
+        file = self._review.headers[0]
+        return {
+            "name": file.path.name,
+            "text": "\n".join(card.rstrip() for card in read_cards(file)),
+        }
 
     def _answer_open(self, request: Message) -> Message:
         review, place = self._review, self._place(request)

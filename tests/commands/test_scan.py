@@ -204,7 +204,8 @@ def test_outputs_are_protected(cli, refused, data):
     assert Path("out/notes.txt").read_text() == "mine"
     assert "semblance" not in xarray.open_zarr("out/scan.zarr")
     Path("ps.sgy").rename("out/scan.zarr/ps.sgy")
-    assert "destroy the input" in refused("scan out/scan.zarr/ps.sgy -o out --force")
+    cli("scan out/scan.zarr/ps.sgy -o out --force --figures 0 --vps 2000:2500:100")
+    assert Path("out/scan.zarr/ps.sgy").exists()
 
 
 def test_ctrl_c_leaves_no_result(tmp_path, data):
@@ -227,7 +228,7 @@ def test_demo(cli):
 
 def test_doctor_checks_parity(cli, monkeypatch):
     assert "Parity with numpy passed" in cli("doctor").out
-    monkeypatch.setattr("psgpu._backends.cpu.semblance", lambda job, *_: np.zeros(job.shape))
+    monkeypatch.setattr("psgpu._backends.cpu.semblance", lambda job, *_: np.zeros(job.shape, "f4"))
     assert "FAILED" in cli("doctor", status=1).out
 
 

@@ -53,7 +53,7 @@ def test_a_line_with_150_m_of_relief(cli, drawn, datum):
     assert best.idxmax() == pytest.approx(2.23, abs=0.1) and best.max() > 0.8
     assert set(drawn) == {f"inline1_{kind}" for kind in ("stack", "fold", "panels", "gamma2")}
     section = drawn["inline1_stack"].axes[1].images[0].get_array()
-    brightest = DT * section[:, section.shape[1] // 2].argmax()
+    brightest = DT * (300 + section[300:, section.shape[1] // 2].argmax())
     assert brightest == pytest.approx(expected[len(x) // 2], abs=4 * DT)
     shown = drawn["inline1_gamma2"].axes[0].images[0].get_array()
     assert np.ma.median(shown) == pytest.approx(2.23, rel=0.02)

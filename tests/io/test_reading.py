@@ -163,7 +163,11 @@ def test_missing_offsets(path):
 def test_delays_that_vary_by_trace(path):
     starts = np.array([-0.02, 0.0, 0.0133, 0.1])
     data = ricker(starts[:, None] + 0.004 * np.arange(100) - 0.25)
-    gather = read(write(path, data, offset=OFFSETS[:4], delrt=1e4 * starts, scalt=-10))
+    gather = read(
+        write(
+            path, data, offset=OFFSETS[:4], delrt=1e4 * starts, scalt=-10, binary=[(3501, "H", 256)]
+        )
+    )
     assert gather.start == -0.02
     assert np.abs(gather.data - ricker(gather.times - 0.25)).max() < 2e-3
 
@@ -256,5 +260,5 @@ def test_info_on_outside_files(cli, outside, name, expected):
 def test_info_in_words(cli):
     write(Path("a\x1b[31m.sgy"), DATA)
     printed = cli("info", "a\x1b[31m.sgy")
-    assert "offset_max   unknown" in printed.out and "--offsets" in printed.err
+    assert "offset_max      unknown" in printed.out and "--offsets" in printed.err
     assert "\x1b" not in printed.out + printed.err

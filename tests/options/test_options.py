@@ -31,7 +31,7 @@ def bad_values(form):
         values += [None if form.least is None else form.least - 1, form.most and form.most + 1]
         values += [2.5] if isinstance(form, forms.Whole) else []
         return [(value, str(value)) for value in values if value is not None] + [((1, 2), "1,2")]
-    if isinstance(form, forms.Choice):
+    if isinstance(form, forms.Choice | forms.Channels):
         return [("nonsense", "nonsense"), (-7, "-7")]
     if isinstance(form, forms.Slice):
         return [(slice(0, 5, 0), "0:5:0"), (5, "5"), (slice(0.5, 2), "0.5:2")]

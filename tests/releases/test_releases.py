@@ -53,7 +53,10 @@ def as_number(default):
 def test_every_flag_is_kept_with_its_default(surfaces):
     then, now = (surface["commands"] for surface in surfaces)
     for name, old in then.items():
-        assert now[name]["arguments"][: len(old["arguments"])] == old["arguments"], name
+        for index, facts in enumerate(old["arguments"]):
+            kept = now[name]["arguments"][index]
+            is_last = index == len(now[name]["arguments"]) - 1  # which may come to take more files
+            assert kept == facts or (is_last and kept == facts | {"repeats": True}), name
         for flag, facts in old["flags"].items():
             kept = now[name]["flags"][flag]
             assert as_number(kept["default"]) == as_number(facts["default"]), (name, flag)
@@ -78,6 +81,14 @@ def read_segy(path):
         return [dict(header) for header in file.header], file.trace.raw[:]
 
 
+def assert_within(old, new):
+    for name, value in old.items():
+        if isinstance(value, dict):
+            assert_within(value, new[name])
+        else:
+            assert new[name] == value, name
+
+
 def assert_same_file(old, new):
     """To the rounding of the kernels, which differs from one processor to another."""
     if old.suffix == ".csv":
@@ -100,7 +111,7 @@ def assert_same_file(old, new):
         assert all(np.array_equal(after[name], values) for name, values in before.coords.items())
     elif old.name == "run.json":
         before, after = (json.loads(path.read_text()) for path in (old, new))
-        assert before["parameters"].items() <= after["parameters"].items()
+        assert_within(before["parameters"], after["parameters"])
         assert before.keys() <= after.keys()
 
 
@@ -138,3 +149,21 @@ def test_the_view_opens_the_releases_picks_and_edits(stored, folder):
     assert picks and any(drawn["panels"])
     if folder == "scan":
         assert overview["edited"] == [0] and picks[-1]["flag"] == "rejected"
+
+
+@pytest.mark.parametrize("output", ["scan", "ccp", "data", "rotate", "waves", "well"])
+def test_force_replaces_only_what_the_release_wrote(stored, cli, output):
+    before = {path.name for path in Path(output).iterdir()}
+    mine = [Path(output, name) for name in ("notes.txt", "figures/mine.png", "gathers.sgy")]
+    for path in mine:
+        path.parent.mkdir(exist_ok=True)
+        path.write_text("mine")
+    cli(" ".join(stored["runs"][output]), "--force")
+    assert all(path.read_text() == "mine" for path in mine)
+    assert before <= {path.name for path in Path(output).iterdir()}
+
+
+def test_a_section_that_the_release_mapped_is_known_to_be_in_pp_time(stored, cli):
+    for name in ("mapped.sgy", "pp/stack.sgy"):
+        assert "already in PP time" in cli(f"ps2pp {name} --gamma scan/picks.csv -o a --force").err
+    assert "already" not in cli("ps2pp ps/stack.sgy --gamma scan/picks.csv -o b").err

@@ -156,7 +156,7 @@ def test_a_save_that_is_cut_short_leaves_the_last_one_whole(work, monkeypatch):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
-        patch.setattr(output, "_flush", full)
+        patch.setattr(output, "flush", full)
         client.save([], revision=1)
     assert files == {path: path.read_bytes() for path in Path("scan").glob("edit*")}
     assert len(client.picks()) == 2 and not list(Path("scan").glob(".partial*"))

@@ -93,7 +93,7 @@ def polarities(votes: Array, count: int) -> Array:
     """+1 or -1 for each receiver, so that they agree. Most get +1."""
     ends = votes[:, :2].T.astype(int)
     graph = sparse.coo_array(
-        (votes[:, 2] * (ends[0] != ends[1]), tuple(ends)), (count, count)
+        (votes[:, 2] * (ends[0] != ends[1]), tuple(ends.astype(np.int32))), (count, count)
     ).tocsr()
     graph = graph + graph.T
     # Along the surest links first, and then by each receiver's majority.
@@ -102,7 +102,8 @@ def polarities(votes: Array, count: int) -> Array:
     signs = np.ones(count)
     for root in np.unique(labels, return_index=True)[1][np.bincount(labels) > 1]:
         order, parents = csgraph.breadth_first_order(tree, root, directed=False)
-        for node, link in zip(order[1:], graph[order[1:], parents[order[1:]]], strict=True):
+        links = np.ravel(sparse.csr_matrix(graph)[order[1:], parents[order[1:]]])
+        for node, link in zip(order[1:], links, strict=True):
             signs[node] = signs[parents[node]] * np.sign(link)
     for _ in range(3):
         for node in np.flatnonzero(signs * (graph @ signs) < 0):

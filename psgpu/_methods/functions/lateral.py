@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.errors import InputError, warn
+from ..._core.errors import InputError, counted, warn
 from ..._core.grid import distinct
 from ..._core.tables import Table, rows_by_key
 from ..._core.types import Array
@@ -21,14 +21,14 @@ class Places:
 
     xy: Array | None
     numbers: Array | None = None
+    to_lines: Array | None = None  # takes (x, y, 1) to the headers' inline and crossline
 
     def __len__(self) -> int:
         return next((len(known) for known in (self.xy, self.numbers) if known is not None), 1)
 
     def __getitem__(self, rows: Array | slice) -> "Places":
-        return Places(
-            *(None if known is None else known[rows] for known in (self.xy, self.numbers))
-        )
+        xy, numbers = (None if known is None else known[rows] for known in (self.xy, self.numbers))
+        return Places(xy, numbers, self.to_lines)
 
 
 class LateralFunctions:
@@ -38,6 +38,11 @@ class LateralFunctions:
         """Rows that are flagged, or that have none of the `values`, are skipped."""
         self.name = table.name
         filled = np.any([np.isfinite(table[name]) for name in values], axis=0)
+        if "flag" not in table.columns and filled.any() and not filled.all():
+            warn(
+                f"{self.name}: {counted((~filled).sum(), 'row')} with no {' or '.join(values)} "
+                f"skipped, from {table.counted_in} {table.lines[~filled][0]} on."
+            )
         table = table.take(filled & ~table["flag"] if "flag" in table.columns else filled)
         if not len(table):
             raise InputError(f"{self.name}: no unflagged row has a value of {' or '.join(values)}.")
@@ -45,8 +50,18 @@ class LateralFunctions:
         table.require(table[time] >= 0, f"{time} is {{{time}}}; it cannot be negative.")
         keys, xy = np.zeros(len(table)), None
         if table.has("x") and np.isfinite(table["x"]).all():
-            north = np.nan_to_num(table["y"]) if table.has("y") else 0 * table["x"]
-            xy = np.column_stack([table["x"], north])
+            if table.has("y"):
+                table.require_filled("y")
+            xy = np.column_stack([table["x"], table["y"] if table.has("y") else 0 * table["x"]])
+        lines = [name for name in ("inline", "crossline") if table.has(name)]
+        self._on_lines = xy is None and bool(lines) and not table.has("gather")
+        if self._on_lines:
+            table.require_filled(*lines)
+            xy = np.column_stack(
+                [table[name] if name in lines else keys for name in ("inline", "crossline")]
+            )
+            self._lines_given = np.isin(["inline", "crossline"], lines)
+        if xy is not None:
             keys = distinct(xy)[1]
         if table.has("gather"):
             table.require_filled("gather")
@@ -59,6 +74,22 @@ class LateralFunctions:
         self._numbers = table["gather"][firsts] if table.has("gather") else None
         self._xy = None if xy is None else xy[firsts]
         self._has_y = table.has("y")
+
+    def _in_own_terms(self, places: Places) -> Places:
+        """For a table that goes by inline and crossline, those stand in for x and y."""
+        if not self._on_lines:
+            return places
+        if places.xy is not None and places.to_lines is not None:
+            return Places(
+                (places.xy @ places.to_lines[:2] + places.to_lines[2]) * self._lines_given
+            )
+        if len(self.functions) > 1:
+            raise InputError(
+                f"{self.name}: its functions go by inline and crossline, but the traces have none "
+                "at bytes 189 and 193. Give --header inline=BYTE and crossline=BYTE, or x and y "
+                "columns."
+            )
+        return Places(None)
 
     def _by_position(self, places: Places) -> bool:
         if self._xy is not None and places.xy is not None and np.ptp(self._xy, axis=0).any():
@@ -73,10 +104,14 @@ class LateralFunctions:
 
     def check_covers(self, places: Places) -> None:
         """Refuses a table that was made for somewhere else."""
+        places = self._in_own_terms(places)
         if len(self.functions) > 1 and not self._by_position(places):
             assert self._numbers is not None and places.numbers is not None
             given, wanted = self._numbers[:, None], places.numbers[:, None]
             unit, reach = "gather numbers", max(np.ptp(given), np.ptp(wanted))
+        elif self._on_lines and self._xy is not None and places.xy is not None:
+            given, wanted = self._xy, places.xy
+            unit, reach = "lines", np.ptp(np.vstack([given - given[0], wanted - wanted[0]]))
         elif self._xy is not None and places.xy is not None:
             given, wanted = (xy[:, : 1 + self._has_y] for xy in (self._xy, places.xy))
             unit, reach = "m", max(_FAR, np.ptp(wanted, axis=0).max())
@@ -84,7 +119,7 @@ class LateralFunctions:
             return
         gaps = np.maximum(given.min(0) - wanted.max(0), wanted.min(0) - given.max(0))
         if (gap := gaps.max()) > reach:
-            message = f"{self.name}: it misses the survey by {gap:,.0f} {unit}. Check its x and y."
+            message = f"{self.name}: it misses the survey by {gap:,.0f} {unit}. Check its places."
             if len(self.functions) > 1:
                 raise InputError(message)
             warn(f"{message} Its one function is used everywhere.")
@@ -105,6 +140,7 @@ class LateralFunctions:
         """For each place, the functions that count and their weights."""
         if len(self.functions) == 1:
             return np.zeros((len(places), 1), int), np.ones((len(places), 1))
+        places = self._in_own_terms(places)
         if not self._by_position(places):
             assert self._numbers is not None and places.numbers is not None
             return _along(self._numbers, places.numbers)

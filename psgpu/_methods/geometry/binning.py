@@ -6,10 +6,12 @@ from ..._core.acquisition import Acquisition
 from ..._core.checks import number
 from ..._core.errors import InputError
 from ..._core.grid import Bins, CrookedLine, Grid, distinct, station_spacing, unit_vectors
+from ..._core.room import require_memory
 from ..._core.types import Array
 from ..._options.common import Binning
 
 MOST_BINS = 2 * 10**7
+_BYTES_A_BIN = 120  # for its centre, its datum and its block
 
 
 def survey_bins(traces: Acquisition, fraction: float, options: Binning) -> Bins:
@@ -47,6 +49,8 @@ def _checked(grid: Grid) -> Grid:
             f"bins of {grid.spacing[0]:g} m make a grid of {grid.shape[0]:,} x {grid.shape[1]:,}, "
             f"over the limit of {MOST_BINS:,}. Use larger bins, and check for stray coordinates."
         )
+    what = "a grid of {:,} x {:,} bins".format(*grid.shape)
+    require_memory(_BYTES_A_BIN * grid.size, what, "Use a larger --bin.")
     return grid
 
 

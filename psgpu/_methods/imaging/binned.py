@@ -16,6 +16,7 @@ from ..._core.types import Array
 from ..._options.imaging import Mutes, Summing
 from ..functions.lateral import Places
 from ..geometry.binning import survey_bins
+from ..geometry.blunders import with_mended_elevations
 from .moveout import KNOT_STEP, Moveout
 
 _MOST_CURVES = 1000  # velocities are held constant over blocks of bins, to keep to this many
@@ -30,9 +31,13 @@ class BinnedSurvey:
         options: Summing,
         fraction: float,
         cdps: Array | None = None,
+        to_lines: Array | None = None,
     ) -> None:
         """`fraction` is how far along a trace it reflects: a half for PP."""
+        if options.elevations:
+            acquisition = with_mended_elevations(acquisition)
         self.acquisition, self.offsets, self.record = acquisition, offsets, record
+        self._to_lines = to_lines
         self.name, self._options, self._cdp_numbers = acquisition.name, options, cdps
         self.bins = survey_bins(acquisition, fraction, options)
         self.axis = self._output_axis()
@@ -123,9 +128,9 @@ class BinnedSurvey:
     def places(self, points: Array) -> Places:
         """With the CDP number of the nearest midpoint, for tables that go by CDP."""
         if self._cdps is None:
-            return Places(points)
+            return Places(points, None, self._to_lines)
         numbers, midpoints = self._cdps
-        return Places(points, numbers[midpoints.query(points)[1]])
+        return Places(points, numbers[midpoints.query(points)[1]], self._to_lines)
 
     @cached_property
     def _cdps(self) -> tuple[Array, KDTree] | None:

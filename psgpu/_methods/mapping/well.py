@@ -25,6 +25,7 @@ class Sonic:
     depth: Array
     vp: Array
     vs: Array
+    density: Array  # kg/m3
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,47 @@
-"""Finds wild traces, and split spreads whose sign flips across the source."""
+"""Finds wild, stuck and biased traces, and split spreads whose sign flips across the source."""
+
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._core.types import Array
+from .filters import cosine_taper
 
 _WILD = 8.0  # times the usual rms
 _LONGEST_LAG = 0.1  # seconds, for statics and dip
+_BIAS_WINDOWS = 7
+_STEADY = 0.7  # of a bias: the most that its windows differ by
 _NEIGHBOURS = 5  # on each side, in order of offset
 
 
 def trace_rms(data: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", data, data, dtype=float) / data.shape[1])
+
+
+def remove_bias(data: Array) -> Array:
+    """Takes from each trace any level that it keeps all along. Returns which had nothing else."""
+    samples = data.shape[1]
+    if samples < 5 * _BIAS_WINDOWS:
+        return np.zeros(len(data), bool)
+    with np.errstate(all="ignore"):  # broken traces are the caller's to find
+        levels = data @ _bias_windows(samples)
+        level = np.median(levels, axis=1)
+        steady = np.flatnonzero(np.ptp(levels, axis=1) < _STEADY * np.abs(level))
+        stuck = np.zeros(len(data), bool)
+        stuck[steady] = np.ptp(data[steady], axis=1) == 0
+        if stuck.all():  # a test pattern, more likely than a dead spread
+            return ~stuck
+        data[steady] -= level[steady, None]
+    return stuck
+
+
+@cache
+def _bias_windows(samples: int) -> Array:
+    """Tapered, so that band-limited signal adds nothing to their means."""
+    place = np.linspace(0, _BIAS_WINDOWS + 1, samples)[:, None] - np.arange(1, _BIAS_WINDOWS + 1)
+    weights = cosine_taper(1 - np.abs(place))
+    return (weights / weights.sum(axis=0)).astype(np.float32)
 
 
 def wild_traces(data: Array, offsets: Array) -> Array:

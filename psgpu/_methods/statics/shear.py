@@ -16,6 +16,7 @@ from ..._core.progress import Progress
 from ..._core.tables import table_rows
 from ..._core.types import Array
 from ..._options.base import Pair
+from ..geometry.blunders import with_mended_elevations
 from ..imaging.binned import BinnedSurvey
 from ..imaging.sums import corrected_traces
 from ..signal.editing import normalised
@@ -65,7 +66,7 @@ class Passes:
     ) -> None:
         self.survey, self.job, self._read, self._backend = survey, job, read, backend
         self.rows = np.flatnonzero(survey.used)
-        traces = survey.acquisition.only(self.rows)
+        traces = with_mended_elevations(survey.acquisition).only(self.rows)
         self.shots = _Stations(traces.source, traces.elevations[:, 0])
         self.receivers = _Stations(traces.receiver, traces.elevations[:, 1])
         if min(len(self.receivers.xy), len(self.shots.xy)) < 3:

@@ -1,0 +1,47 @@
+"""Keeps two runs from writing one output."""
+
+import errno
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from .._core.errors import InputError, warn
+
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+# Newer filelocks fall back on a marker file, which a killed run would leave in the way.
+_HARD_ONLY: dict[str, Any] = {
+    name: False
+    for name in inspect.signature(FileLock.__init__).parameters
+    if name == "fallback_to_soft"
+}
+
+
+@contextmanager
+def locked(lock_file: Path, output: Path, wait: float = 0) -> Iterator[bool]:
+    """Yields whether there is a lock. Folders made only for it go again if they stay empty."""
+    made = [folder for folder in lock_file.parents if not folder.exists()]
+    lock, is_held = FileLock(lock_file, timeout=wait, **_HARD_ONLY), True
+    try:
+        lock_file.parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{output}: another run is writing it. Wait, or change -o.") from None
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+        is_held = False
+        warn(f"{output}: its file system has no locks. Let only one run write there at a time.")
+    try:
+        yield is_held
+    finally:
+        if not wait:  # those who wait for it have this file open
+            with suppress(OSError):
+                lock_file.unlink()
+        lock.release()
+        for folder in made:
+            with suppress(OSError):
+                folder.rmdir()

@@ -1,0 +1,203 @@
+"""A result folder while a run holds it: what may be replaced there, and replacing it."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from .._core.errors import InputError, counted, note, warn
+from .locks import locked
+from .ownership import EDIT_FILES, EDITS, Holdings, Outputs, files_of, holdings, outputs_in
+from .run_record import RECORD, Record, job_differences, read_record, same_traces, to_json
+from .stamps import InputFiles
+
+UNFINISHED, PLAN = ".unfinished", "plan.json"
+_JOURNAL = "publishing.json"  # lists the files in motion, for after a kill
+_LEFTOVER = re.compile(r"\.partial-[0-9a-f]{12}")
+_FIGURES = "figures/"
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    """To the disk, so that after a power cut the name does not stand on an empty file."""
+    for file in (path, *path.rglob("*")):
+        if file.is_file():
+            with file.open("r+b") as stream:
+                os.fsync(stream.fileno())
+
+
+class ResultFolder:
+    def __init__(self, path: Path, record: Record, inputs: InputFiles) -> None:
+        self.path, self.record, self.inputs = path, record, inputs
+        self.earlier = read_record(path / RECORD)
+        self.plan = read_record(path / UNFINISHED / PLAN)
+        self._journal = path / UNFINISHED / _JOURNAL
+        for other in (self.earlier, self.plan, read_record(self._journal)):
+            if other and other["command"] != record["command"]:
+                raise InputError(
+                    f"{path}: it holds the work of psgpu {other['command']}, which "
+                    f"{record['command']} would spoil. Give -o a folder of its own."
+                )
+
+    def held(self) -> Holdings:
+        """Looked at afresh each time, since a long run gives the user time to change things."""
+        found = holdings(self.path, self.earlier) if self.earlier else Holdings()
+        if journal := read_record(self._journal):
+            for outputs in (journal["replaced"], journal["outputs"]):
+                found.intact |= holdings(self.path, {"outputs": outputs}).intact
+            found.changed = [name for name in found.changed if name not in found.intact]
+        return found
+
+    def check(self, names: Sequence[str], replacing: bool) -> None:
+        """Refuses a run that would write `names`, before it does any work."""
+        held = self.held()
+        ours = {Path(name).parts[0] for name in (*held.intact, *held.changed)}
+        for name in (*names, *(() if self.earlier else (RECORD,))):
+            path = self.path / name
+            is_folder_to_share = path.is_dir() and path.suffix == ".zarr"
+            self._require_free(name, name in ours or is_folder_to_share)
+        if self.earlier and not replacing:
+            raise InputError(
+                f"{self.path}: a result already exists there{self._how_it_differs(held)}. Change "
+                "-o, or give --force to replace it."
+            )
+
+    def _how_it_differs(self, held: Holdings) -> str:
+        if held.changed:
+            return f", whose {held.changed[0]} has been changed"
+        changed = job_differences(self.earlier or self.record, self.record)
+        return f", which differs in {', '.join(changed)}" if changed else ""
+
+    def _require_free(self, name: str, is_ours: bool) -> None:
+        path = self.path / name
+        if path in self.inputs:
+            raise InputError(f"{path}: writing it would destroy the input. Change -o.")
+        if os.path.lexists(path) and not is_ours:
+            raise InputError(
+                f"{path}: it already exists, and psgpu has no record of writing it, so even "
+                "--force leaves it. Move it away, or change -o."
+            )
+
+    def publish(self, staged: Path, keep: Sequence[str] = ()) -> None:
+        """Moves in what is `staged`. Earlier outputs go, but for inputs and those to `keep`.
+
+        run.json leaves first and arrives last, so a folder that has one is whole.
+        """
+        self.inputs.require_unchanged()
+        held = self.held()
+        outputs = self._without_blocked_figures(outputs_in(staged), held)
+        kept = {
+            name: description
+            for name, description in held.intact.items()
+            if name not in outputs and (name in keep or self.path / name in self.inputs)
+        }
+        leaving = [f for name in held.intact if name not in kept for f in files_of(self.path, name)]
+        arriving = [file for name in outputs for file in files_of(staged, name)]
+        ours = {*leaving, *held.changed}
+        for name in (*arriving, *(() if self.earlier else (RECORD,))):
+            self._require_free(name, name in ours)
+        aside = {name: self._free_name(name) for name in held.changed if name in outputs}
+        edits = self._edits_to_set_aside()
+
+        self.record["outputs"] = outputs | kept
+        (staged / RECORD).write_text(to_json(self.record, indent=2) + "\n")
+        self._journal.write_text(to_json(self.record | {"replaced": held.intact}))
+        flush(staged)
+        flush(self._journal)
+        old = [RECORD] if (self.path / RECORD).exists() else []
+        moves = [(self.path / name, self.path / new) for name, new in edits.items()]
+        moves += [(self.path / name, staged / ".replaced" / name) for name in (*old, *leaving)]
+        moves += [(self.path / name, self.path / new) for name, new in aside.items()]
+        moves += [(staged / name, self.path / name) for name in (*arriving, RECORD)]
+        _move_all(moves)
+        self._journal.unlink()
+        emptied = {folder for name in leaving for folder in Path(name).parents[:-1]}
+        for folder in sorted(emptied, reverse=True):
+            with suppress(OSError):
+                (self.path / folder).rmdir()
+        self._tell(aside, edits)
+
+    def _tell(self, aside: dict[str, str], edits: dict[str, str]) -> None:
+        for name, new in aside.items():
+            warn(f"{self.path / name}: it had been changed, so the old one is kept as {new}.")
+        if edits:
+            warn(
+                f"{self.path}: its saved edits were made on other traces, so they were set aside "
+                f"in {Path(edits[EDITS]).parent}."
+            )
+        elif (self.path / EDITS).exists():
+            note(f"{self.path}: its saved edits are kept. psgpu view applies them to this run.")
+
+    def _without_blocked_figures(self, outputs: Outputs, held: Holdings) -> Outputs:
+        """A figure is not worth refusing a result for."""
+        folder, ours = self.path / _FIGURES, {*held.intact, *held.changed}
+        blocked = [
+            name
+            for name in outputs
+            if name.startswith(_FIGURES)
+            and name not in ours
+            and os.path.lexists(self.path / name if folder.is_dir() else folder)
+        ]
+        if blocked:
+            warn(
+                f"{self.path}: {counted(len(blocked), 'figure')} not saved, such as {blocked[0]}, "
+                "because a file that psgpu did not write is in the way."
+            )
+        return {name: entry for name, entry in outputs.items() if name not in blocked}
+
+    def _free_name(self, name: str) -> str:
+        given = Path(name)
+        names = (given.with_stem(f"{given.stem}.earlier-{number}") for number in count(1))
+        return next(str(new) for new in names if not os.path.lexists(self.path / new))
+
+    def _edits_to_set_aside(self) -> dict[str, str]:
+        if not (self.earlier and (self.path / EDITS).exists()):
+            return {}
+        if same_traces(self.earlier, self.record):
+            return {}
+        folder = self._free_name("edits")
+        return {name: f"{folder}/{name}" for name in EDIT_FILES if (self.path / name).exists()}
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """All of them, or none."""
+    started = 0
+    try:
+        for source, destination in moves:
+            started += 1
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(source, destination)
+    except BaseException:
+        for source, destination in reversed(moves[:started]):
+            if os.path.lexists(destination) and not os.path.lexists(source):
+                shutil.move(destination, source)
+        raise
+
+
+@contextmanager
+def claimed(path: Path, record: Record, inputs: InputFiles) -> Iterator[ResultFolder]:
+    """Locks the folder, and clears what a killed run left there."""
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path}: it is a file. Give a folder to -o.")
+    record["input_files"] = inputs.stamps()
+    try:
+        with locked(path / UNFINISHED / "lock", path) as is_locked:
+            folder = ResultFolder(path, record, inputs)
+            for leftover in path.glob(".partial-*"):
+                if _LEFTOVER.fullmatch(leftover.name) and is_locked:
+                    remove(leftover)
+                elif not is_locked:
+                    warn(f"{leftover}: if no other run is writing it, it can be deleted.")
+            yield folder
+    finally:
+        with suppress(OSError):
+            (path / UNFINISHED).rmdir()

@@ -1,0 +1,74 @@
+"""Warns where the headers show that traces do not suit what is about to be done with them."""
+
+import numpy as np
+
+from .._core.errors import InputError, warn
+from .._io.headers import pending_statics
+from .._io.traces import Traces
+
+_VERTICALS = ("vertical", "rotated-vertical")
+_SHALLOW = 3.0  # metres of water or of burial, which change no result much
+
+
+def check_component(traces: Traces, converted: bool) -> None:
+    """The inline component of a 2D line is its radial, but for the sign."""
+    name, geometry = traces.component, traces.geometry
+    is_line = not geometry.has_coordinates or geometry.line_direction is not None
+    if converted:
+        suits = name == "radial" or (name == "inline" and is_line)
+        need = "PS is on the radial"
+        need += ", which psgpu rotate gives" if name in ("inline", "crossline") else ""
+    else:
+        suits, need = name in (*_VERTICALS, "pressure"), "PP is on the vertical"
+    if not suits and name != "unlabelled":
+        wave = "PS" if converted else "PP"
+        warn(f"{traces.name}: {name} traces are being taken as {wave}, but {need}.")
+
+
+def check_horizontals(h1: Traces, h2: Traces) -> None:
+    for traces, role in ((h1, "H1"), (h2, "H2")):
+        if traces.component in (*_VERTICALS, "pressure"):
+            raise InputError(
+                f"{traces.name}: its trace ids say that it is the {traces.component} component, "
+                f"so it cannot be {role}. If they are wrong, give --header trid=none."
+            )
+    names = h1.component, h2.component
+    if names == ("crossline", "inline"):
+        warn(
+            f"{h1.name} is labelled crossline and {h2.name} inline, so H1 and H2 look swapped. H2 "
+            "must point 90 degrees clockwise from H1."
+        )
+    elif {"radial", "transverse"} & set(names):
+        warn(f"{h1.name} and {h2.name} are labelled {' and '.join(names)}: already rotated.")
+    elif names[0] == names[1] != "unlabelled":
+        warn(f"{h1.name} and {h2.name} are both labelled {names[0]}. Check that they differ.")
+
+
+def check_header_statics(traces: Traces, has_table: bool) -> None:
+    choice = traces.options.header_statics
+    if choice == "ignore" or (choice is None and has_table):
+        return
+    if not (largest := np.abs(pending_statics(traces.words)[traces.live]).max()):
+        return
+    if choice is None:
+        warn(
+            f"{traces.name}: bytes 99-102 hold statics of up to {1000 * largest:g} ms that are not "
+            "marked as applied, and are not being used. Give --header-statics add, subtract or "
+            "ignore."
+        )
+    elif has_table:
+        warn(
+            f"{traces.name}: both --header-statics and --statics are applied. A folder from psgpu "
+            "statics already includes the headers' statics."
+        )
+
+
+def check_depths(traces: Traces) -> None:
+    """Converted waves are taken to leave from, and return to, the top of the rocks."""
+    water, burial = np.median(traces.geometry.depths[traces.live], axis=0)
+    for depth, what in ((water, "a water depth"), (burial, "a source depth")):
+        if depth > _SHALLOW:
+            warn(
+                f"{traces.name}: the headers give {what} of {depth:.0f} m, which is not allowed "
+                "for. gamma0 and conversion points will be wrong by more than their error bars."
+            )
