@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -182,3 +183,18 @@ def test_the_index_is_kept_until_the_file_changes(monkeypatch):
     write("big.sgy", np.ones((6000, 2)), offset=8)
     os.utime("big.sgy", ns=(status.st_atime_ns, status.st_mtime_ns))
     assert (offsets() == 8).all()
+
+
+def test_ctrl_c_with_workers_prints_no_traceback():
+    run = subprocess.Popen(
+        [sys.executable, "-m", "psgpu", *f"{SCAN} -o out --workers 2".split()],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    wait_for(finished_tasks, run)
+    os.killpg(run.pid, signal.SIGINT)
+    assert run.communicate(timeout=120)[1].splitlines() == [
+        "interrupted. out: finished work is kept. The same command will do the rest."
+    ]

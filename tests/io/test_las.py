@@ -1,0 +1,56 @@
+"""One log, in the forms that it may arrive in."""
+
+from contextlib import nullcontext
+
+import pytest
+
+import psgpu
+from psgpu._io.las import load_well
+
+LOG = [
+    (z, f"{1e6 / (2200 if z < 500 else 2800):.2f}", f"{1e6 / (900 if z < 500 else 1300):.2f}")
+    for z in range(1001)
+]
+CURVES = "DEPT.M DT.US/M DTS.US/M"
+pytestmark = pytest.mark.filterwarnings("error::psgpu.DataWarning")
+
+
+def well(tmp_path, curves, row, head="VERS. 2.0 :\nWRAP. NO :"):
+    lines = [f"~V\n{head}\n~W\nNULL. -999.25 :\n~C", *(f"{c} :" for c in curves.split()), "~A"]
+    (tmp_path / "a.las").write_text("\n".join([*lines, *(row(*sample) for sample in LOG)]))
+    return load_well(tmp_path / "a.las").layers
+
+
+@pytest.mark.parametrize(
+    ("curves", "row", "head", "warning"),
+    [
+        (CURVES, "{}\n{}\n{}".format, "VERS. 2.0 :\nWRAP. YES :", ""),
+        (CURVES + " A. B. C.", "{} {} {}\n1 2 3".format, "VERS. 2.0 :\nWRAP. YES :", ""),
+        (CURVES, "{}.0,{},{}".format, "VERS. 3.0 :\nDLM. COMMA :", ""),
+        (CURVES, "{}, {}, {}".format, "VERS. 3.0 :\nDLM. COMMA :", ""),
+        (CURVES + " GR.", "{} {} {}-999.25".format, "VERS. 2.0 :", ""),
+        (CURVES + " ROCK.", '{} {} {} "red shale"'.format, "VERS. 2.0 :", ""),
+        (CURVES, lambda *cells: "{} {} {}".format(*cells).replace(".", ","), "VERS. 2.0 :", ""),
+        (CURVES, lambda z, p, s: f"{z} {p} {'******' if z == 100 else s}", "", "line 110"),
+        (CURVES, lambda z, p, s: f"{z} {p} {9999 if 100 < z < 108 else s}", "", "7 values"),
+        (CURVES + " TVD.FT", lambda z, p, s: f"{1.3 * z} {p} {s} {z / 0.3048}", "", "TVD"),
+        (
+            CURVES + " DTS.US/M",
+            lambda z, p, s: f"{z} {p} " + (f"{s} -999.25" if z < 500 else f"-999.25 {s}"),
+            "",
+            "2 DTS curves",
+        ),
+    ],
+)
+def test_every_form_gives_the_same_times(tmp_path, curves, row, head, warning):
+    with pytest.warns(psgpu.DataWarning, match=warning) if warning else nullcontext():
+        layers = well(tmp_path, curves, row, head)
+    assert layers.depth[-1] == pytest.approx(1000)
+    assert layers.t_ps[-1] == pytest.approx(
+        500 * (1 / 2200 + 1 / 2800 + 1 / 900 + 1 / 1300), abs=5e-4
+    )
+
+
+def test_a_line_that_lacks_a_value_is_named(tmp_path):
+    with pytest.raises(psgpu.InputError, match="line 16: 2 values for 3"):
+        well(tmp_path, CURVES, lambda z, p, s: f"{z} {p}" if z == 5 else f"{z} {p} {s}")
