@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST := $(VENV)/oldest
 COMPILED := pyproject.toml CMakeLists.txt $(wildcard bindings/*.cpp kernels/*.h kernels/cpu/*)
 SCRIPTS = $(wildcard psgpu/_view/static/*.js)
 NATIVE = $(shell git ls-files '*.cpp' '*.h' '*.cu' '*.cuh' '*.c')
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow test-oldest lint
 
 demo: $(VENV)/.psgpu
 	$(BIN)/psgpu demo -o demo --force
@@ -15,6 +16,14 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 -q -m slow
+
+# The demo and the tutorials, on the lowest version of each package that pyproject.toml allows.
+test-oldest: $(VENV)/.test
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python -m pip install -q . pytest hypothesis $$($(BIN)/python .ci/oldest.py)
+	$(OLDEST)/bin/psgpu demo -o $(OLDEST)/demo --force 2>&1 | tee $(OLDEST)/demo.log
+	test -f $(OLDEST)/demo/picks.csv && ! grep 'could not be drawn' $(OLDEST)/demo.log
+	$(OLDEST)/bin/pytest -q tests/commands/test_tutorial.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
