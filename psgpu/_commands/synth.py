@@ -56,15 +56,18 @@ def _write_survey(folder: Path, layers: Layers, options: Synth, record: dict[str
     require_memory(60 * max(counts) * axis.samples, "one shot", "Use fewer offsets.")
     size = len(names) * sum(counts) * (240 + 4 * axis.samples)
     require_disk(size, options.output, "the survey", "Use fewer shots, or a smaller --area.")
+    peaks = None  # of the first shot, where the amplitudes are not about 1
     with ExitStack() as files:
         writers = [files.enter_context(trace_writer(folder / name, axis, record)) for name in names]
         for shot, receivers in enumerate(spread.live_receivers()):
             signals = []
             if len(receivers):
                 signals = shot_components(layers, spread, shot, receivers, axis, options)
+            if options.is_exact and signals and peaks is None:
+                peaks = {name: np.abs(signals[name == "pp.sgy"]).max() for name in names}
             for name, writer, data in zip(names, writers, signals, strict=False):
                 if options.noise:
-                    data = data + options.noise * band_noise(
+                    data = data + options.noise * (peaks[name] if peaks else 1) * band_noise(
                         rng, len(data), axis, options.frequency
                     )
                 writer.write(_headers(spread, shot, receivers, options, _FILES[name]), data)

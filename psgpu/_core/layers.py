@@ -18,6 +18,7 @@ class Layers:
     vp: Array
     vs: Array
     strengths: Array | None = None  # (2, layers): of each base's PP and PS reflections; None is 1
+    density: Array | None = None  # kg/m3
 
     def __len__(self) -> int:
         return len(self.thickness)

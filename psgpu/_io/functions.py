@@ -19,6 +19,7 @@ from .._methods.functions.lateral import LateralFunctions
 from .._methods.imaging.moveout import Moveout, gamma2_moveout, pp_moveout, velocity_moveout
 from .._options.imaging import StackingVelocities
 from .._options.tables import GivenTable, TableSource
+from .las import load_well
 from .run_record import RECORD
 from .tables import read_table, read_text
 from .velocity_files import read_velocity_file
@@ -26,6 +27,7 @@ from .velocity_files import read_velocity_file
 PLACE_COLUMNS = ("x", "y", "gather", "inline", "crossline", "flag")
 _SCAN_TABLES = ("picks.csv", "volume.csv", "edited.csv", "edited_volume.csv")
 _FASTEST = 15_000.0
+_LOG_BLOCK = 4.0  # metres
 _LIKE_FEET = 7000.0  # no rms velocity in m/s is faster
 
 
@@ -53,7 +55,8 @@ def load_pp_velocities(path: TableSource) -> LateralFunctions:
     return load_velocities(path, "t_pp", "v_rms")
 
 
-def load_gamma0(path: TableSource) -> LateralFunctions:
+def load_gamma0(path: TableSource, quiet: bool = False) -> LateralFunctions:
+    """`quiet` is for a caller that allows for gamma0_sigma itself."""
     optional = ("gamma0_sigma", "depth", "v_ps", *PLACE_COLUMNS)
     field = LateralFunctions(read_table(path, ("t_ps", "gamma0"), optional), "t_ps", ("gamma0",))
     unresolved = 0
@@ -61,7 +64,7 @@ def load_gamma0(path: TableSource) -> LateralFunctions:
         check_gamma0(function)
         if function.has("gamma0_sigma"):
             unresolved += int((function["gamma0_sigma"] > RESOLVED * function["gamma0"]).sum())
-    if unresolved:
+    if unresolved and not quiet:
         warn(f"{path}: gamma0 is unresolved in {counted(unresolved, 'row')}, used as given.")
     return field
 
@@ -73,12 +76,14 @@ def load_scans(path: TableSource) -> list[Table]:
 
 
 def load_layers(model: TableSource) -> Layers:
-    """One of MODELS, or a table of thickness, vp and vs."""
+    """One of MODELS, a LAS file, or a table of thickness, vp and vs."""
     if isinstance(model, Path) and str(model) in MODELS and not model.is_file():
         return MODELS[str(model)]
     if isinstance(model, Path) and not model.exists():
         raise InputError(f"{model}: no such file. Give a layer table, or {', '.join(MODELS)}.")
-    table = read_table(model, ("thickness", "vp", "vs"), ("r_pp", "r_ps"))
+    if isinstance(model, Path) and model.suffix.lower() == ".las":
+        return load_well(model).blocked(_LOG_BLOCK)
+    table = read_table(model, ("thickness", "vp", "vs"), ("r_pp", "r_ps", "density"))
     table.require_filled("thickness", "vp", "vs")
     table.require(table["thickness"] > 0, "thickness is {thickness}; it must be more than 0.")
     table.require(table["vs"] > 0, "vs is {vs}; converted waves need it to be more than 0.")
@@ -90,7 +95,11 @@ def load_layers(model: TableSource) -> Layers:
         if table.has(name):
             table.require_filled(name)
             row[:] = table[name]
-    return Layers(table["thickness"], table["vp"], table["vs"], strengths)
+    density = None
+    if table.has("density"):
+        table.require(table["density"] > 0, "density is {density}; it must be more than 0.")
+        density = table["density"] * (1000 if table["density"].max() < 10 else 1)
+    return Layers(table["thickness"], table["vp"], table["vs"], strengths, density)
 
 
 def load_gamma2(path: TableSource) -> LateralFunctions:

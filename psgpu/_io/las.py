@@ -55,8 +55,9 @@ def load_well(
     overburden: Pair | None = None,
     p_curve: str | None = None,
     s_curve: str | None = None,
+    is_tied: bool = False,
 ) -> Well:
-    return well_of(_read_sonic(path, p_curve, s_curve), path.name, overburden)
+    return well_of(_read_sonic(path, p_curve, s_curve), path.name, overburden, is_tied)
 
 
 def _read_sonic(path: Path, p_curve: str | None, s_curve: str | None) -> Sonic:

@@ -6,7 +6,7 @@ from typing import Annotated
 from .._core.errors import InputError
 from .base import OneTable, Options, Pair, Triple, default
 from .common import OutputFolder, Reporting, Writing
-from .forms import FileOrTable, Metres, Number, Numbers, Seconds, Span, Whole
+from .forms import Choice, FileOrTable, Metres, Number, Numbers, Seconds, Span, Switch, Whole
 
 _MOST_STRUCTURES = 1000
 _STEEPEST = 60.0  # degrees
@@ -17,9 +17,13 @@ class ModelEarth(Options, panel="The earth"):
     model: Annotated[
         OneTable,
         FileOrTable(
-            "NAME|TABLE", "single, three-layer, basin, or a table of thickness, vp and vs."
+            "NAME|TABLE",
+            "single, three-layer, basin, a LAS file, or a table of thickness, vp and vs.",
         ),
     ] = default("three-layer")
+    zoeppritz: Annotated[
+        bool, Switch("Exact coefficients, as a LAS file always has. The last layer has no base.")
+    ] = False
     relief: Annotated[float, Metres("Topography, from valley to hilltop.", least=0)] = 0.0
     anticline: Annotated[float, Metres("Height of a dome in the reflectors.")] = 0.0
     gamma_change: Annotated[
@@ -37,6 +41,10 @@ class ModelEarth(Options, panel="The earth"):
         Sequence[Triple],
         Numbers("X,DEPTH,DIP", "A plane through that point, deepening with x.", repeated=True),
     ] = ()
+
+    @property
+    def is_exact(self) -> bool:
+        return self.zoeppritz or str(self.model).lower().endswith(".las")
 
     @property
     def has_structures(self) -> bool:
@@ -86,6 +94,9 @@ class ModelRecord(Options, panel="The record"):
         float | None, Seconds("Record length. Default: enough for every event.", above=0)
     ] = None
     frequency: Annotated[float, Number("HZ", "Peak of the Ricker wavelet.", least=0.5)] = 25.0
+    wavelet: Annotated[
+        str, Choice(("ricker", "minimum-phase"), "Zero-phase, or causal with the same spectrum.")
+    ] = "ricker"
     noise: Annotated[float, Number("RATIO", "Rms of in-band noise, over the peak.", least=0)] = 0.0
     seed: Annotated[int, Whole("N", "Seed of the noise.", least=0)] = 0
 
@@ -107,7 +118,7 @@ class Synth(ModelEarth, ModelLayout, ModelRecord, Writing, Reporting, kw_only=Fa
 
     def check(self) -> None:
         surface = (self.relief, self.anticline, self.gamma_change, self.statics, self.area)
-        if self.vsp and (any(surface) or self.has_structures or self.shots > 1):
+        if self.vsp and (any(surface) or self.has_structures or self.shots > 1 or self.zoeppritz):
             raise InputError(
                 "--vsp has one shot and flat layers. Drop the options that change those."
             )

@@ -9,6 +9,7 @@ from ..._core.errors import InputError, counted, warn
 from ..._core.layers import MOST_LAYERS, Layers
 from ..._core.tables import table_rows
 from ..._core.types import Array
+from ..._core.zoeppritz import gardner_density
 
 # Below these, Poisson's ratio and the bulk modulus would be negative.
 _DOUBTFUL_RATIO, _LEAST_RATIO = 2**0.5, (4 / 3) ** 0.5
@@ -33,6 +34,7 @@ class Well:
     name: str
     layers: Layers  # one per log sample, under one for the overburden if the log starts deep
     top: float  # of the log, in metres
+    density_share: float  # of the log that has a density; Gardner's rule gives the rest
 
     @property
     def logged(self) -> slice:
@@ -55,11 +57,20 @@ class Well:
             np.diff(np.interp(depths, np.append(0, layers.depth), np.append(0, times)))
             for times in (layers.t_pp / 2, layers.t_ps)
         )
-        return Layers(np.diff(depths), np.diff(depths) / down, np.diff(depths) / (both - down))
+        blocks = np.diff(depths)
+        assert layers.density is not None
+        mass = np.append(0, np.cumsum(layers.density * layers.thickness))
+        density = np.diff(np.interp(depths, np.append(0, layers.depth), mass)) / blocks
+        return Layers(blocks, blocks / down, blocks / (both - down), None, density)
 
 
-def well_of(sonic: Sonic, name: str, overburden: tuple[float, ...] | None = None) -> Well:
-    """`overburden` is Vp and Vs above the log."""
+def well_of(
+    sonic: Sonic, name: str, overburden: tuple[float, ...] | None = None, is_tied: bool = False
+) -> Well:
+    """`overburden` is Vp and Vs above the log.
+
+    A well that `is_tied` to stacks needs only a guess.
+    """
     depth, p_slowness, s_slowness = _cleaned(sonic)
     thickness = np.diff(depth)
     vp, vs = (2 / (slowness[1:] + slowness[:-1]) for slowness in (p_slowness, s_slowness))
@@ -68,16 +79,29 @@ def well_of(sonic: Sonic, name: str, overburden: tuple[float, ...] | None = None
             overburden = tuple(
                 1 / s[depth <= depth[0] + _TOP].mean() for s in (p_slowness, s_slowness)
             )
-            warn(
-                f"{sonic.name}: the log starts at {depth[0]:.0f} m. Above that, times and gamma0 "
-                f"assume its top velocities ({overburden[0]:.0f} and {overburden[1]:.0f} m/s), "
-                "which are likely too fast. 'psgpu well --overburden VP,VS' sets them."
-            )
+            if not is_tied:
+                warn(
+                    f"{sonic.name}: the log starts at {depth[0]:.0f} m. Above that, times and "
+                    f"gamma0 assume its top velocities ({overburden[0]:.0f} and "
+                    f"{overburden[1]:.0f} m/s), which are likely too fast. 'psgpu well "
+                    "--overburden VP,VS' sets them."
+                )
         thickness, vp, vs = (
             np.append(first, rest)
             for first, rest in zip((depth[0], *overburden), (thickness, vp, vs), strict=True)
         )
-    return Well(name, Layers(thickness, vp, vs), float(depth[0]))
+    density, share = _density(sonic, np.cumsum(thickness) - thickness / 2, vp)
+    return Well(name, Layers(thickness, vp, vs, None, density), float(depth[0]), share)
+
+
+def _density(sonic: Sonic, depth: Array, vp: Array) -> tuple[Array, float]:
+    """Gardner's rule fills the log's gaps, scaled to meet it so that no false reflector appears."""
+    rule, known = gardner_density(vp), np.isfinite(sonic.density)
+    logged = np.interp(depth, sonic.depth, np.where(known, sonic.density, np.nan), np.nan, np.nan)
+    if not (rows := np.isfinite(logged)).any():
+        return rule, 0.0
+    ratio = median_filter((logged / rule)[rows], 31, mode="nearest")
+    return np.where(rows, logged, rule * np.interp(depth, depth[rows], ratio)), float(rows.mean())
 
 
 def _cleaned(sonic: Sonic) -> tuple[Array, Array, Array]:
@@ -120,4 +144,5 @@ def layer_rows(layers: Layers) -> list[dict[str, float]]:
     )
     strengths = contrasts / np.maximum(np.abs(contrasts).max(axis=1, keepdims=True), 1e-9)
     pp, ps = strengths
-    return table_rows(thickness=layers.thickness, vp=layers.vp, vs=layers.vs, r_pp=pp, r_ps=ps)
+    rocks = {"thickness": layers.thickness, "vp": layers.vp, "vs": layers.vs}
+    return table_rows(**rocks, r_pp=pp, r_ps=ps, density=np.asarray(layers.density))

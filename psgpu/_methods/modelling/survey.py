@@ -46,6 +46,8 @@ def shot_components(
             axis,
             settings.frequency,
             partial(spread.local_earth, shot, receivers, converted),
+            settings.wavelet,
+            settings.is_exact,
         )
         for converted in (True, False)
     )
@@ -59,7 +61,9 @@ def shot_components(
             for times, amplitudes in structure_arrivals(
                 layers, settings, source, stations, converted
             ):
-                add_wavelets(data, axis, times + delays, amplitudes, settings.frequency)
+                add_wavelets(
+                    data, axis, times + delays, amplitudes, settings.frequency, settings.wavelet
+                )
     if settings.h1_azimuth is None:
         return [radial, vertical]
     theta = (np.arctan2(*rays.T) - np.radians(settings.h1_azimuth))[:, None]

@@ -10,7 +10,9 @@ from scipy import fft
 from ..._core.axes import TimeAxis
 from ..._core.layers import Layers, trace_rays
 from ..._core.types import Array
+from ..._core.zoeppritz import reflection
 from ..._options.synth import ModelRecord
+from .wavelets import analytic_wavelet, ricker
 
 
 @dataclass(frozen=True)
@@ -22,21 +24,27 @@ class LocalEarth:
     delays: Array
 
 
-def ricker(times: Array, frequency: float) -> Array:
-    square = (np.pi * frequency * times) ** 2
-    return (1 - 2 * square) * np.exp(-square)
-
-
 def add_wavelets(
-    data: Array, axis: TimeAxis, times: Array, amplitudes: Array, frequency: float
+    data: Array,
+    axis: TimeAxis,
+    times: Array,
+    amplitudes: Array,
+    frequency: float,
+    wavelet: str = "ricker",
 ) -> None:
-    """Adds one wavelet to each trace."""
-    half = int(np.ceil(1.5 / (frequency * axis.dt)))
+    """Adds one wavelet to each trace. A complex amplitude turns its phase."""
+    is_plain = wavelet == "ricker" and not np.iscomplex(amplitudes).any()
+    half = int(np.ceil((1.5 if is_plain else 4) / (frequency * axis.dt)))
     index = np.rint((times - axis.start) / axis.dt).astype(np.int64)[:, None]
     index = index + np.arange(-half, half + 1)
-    values = amplitudes[:, None] * ricker(axis.start + index * axis.dt - times[:, None], frequency)
-    rows, lags = np.nonzero((index >= 0) & (index < axis.samples))
-    data[rows, index[rows, lags]] += values[rows, lags]
+    lags = axis.start + index * axis.dt - times[:, None]
+    if is_plain:
+        shapes = ricker(lags, frequency)
+    else:
+        shapes = np.interp(lags * frequency, *analytic_wavelet(wavelet == "minimum-phase"))
+    values = (amplitudes[:, None] * shapes).real
+    rows, columns = np.nonzero((index >= 0) & (index < axis.samples))
+    data[rows, index[rows, columns]] += values[rows, columns]
 
 
 def reflections(
@@ -46,12 +54,14 @@ def reflections(
     axis: TimeAxis,
     frequency: float,
     local_earth: Callable[[Array], LocalEarth] | None = None,
+    wavelet: str = "ricker",
+    exact: bool = False,
 ) -> Array:
     """Primaries from the base of every layer.
 
-    Times are exact. Amplitudes only sketch the real thing: with the P wave's angle at the
-    reflector, PS goes as the sine of twice it, and PP as its cosine. `local_earth` is given how
-    far along each trace the reflection lies.
+    Times are exact. Amplitudes are Zoeppritz's if `exact`, and otherwise a sketch: with the P
+    wave's angle at the reflector, PS goes as the sine of twice it, and PP as its cosine.
+    `local_earth` is given how far along each trace the reflection lies.
     """
     data = np.zeros((len(distances), axis.samples), np.float32)
     for count in range(1, len(layers) + 1):
@@ -72,7 +82,9 @@ def reflections(
         amplitudes = np.sqrt(1 - sine**2) * (2 * sine if converted else 1)
         if layers.strengths is not None:
             amplitudes *= layers.strengths[int(converted), count - 1]
-        add_wavelets(data, axis, times, amplitudes, frequency)
+        if exact:
+            amplitudes = reflection(layers, count - 1, slowness, converted)
+        add_wavelets(data, axis, times, amplitudes, frequency, wavelet)
     return data
 
 

@@ -42,7 +42,7 @@ def model_vsp(layers: Layers, settings: Synth, progress: Progress) -> ModelledVs
     down, radial = np.zeros((2, len(depth), axis.samples), np.float32)
     for times, motion in _waves(layers, offset, depth, progress):
         for data, amplitudes in zip((down, radial), motion * direct[-1] / times, strict=True):
-            add_wavelets(data, axis, times, amplitudes, settings.frequency)
+            add_wavelets(data, axis, times, amplitudes, settings.frequency, settings.wavelet)
     turn = rng.uniform(0, 2 * np.pi, (len(depth), 1))
     data = np.stack([down, radial * np.cos(turn), radial * np.sin(turn)], axis=1)
     data = data.reshape(-1, axis.samples)

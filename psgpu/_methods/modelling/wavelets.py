@@ -1,0 +1,53 @@
+"""Wavelets, as spectra and as functions of time."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from ..._core.types import Array
+
+Spectrum = Callable[[Array], Array]  # of frequency in hertz
+_FINE, _LENGTH = 256, 32  # samples to a period, and periods, of a tabulated wavelet
+_WHITE = 1e-3  # of the peak amplitude: a minimum phase needs some at every frequency
+
+
+def ricker(times: Array, frequency: float) -> Array:
+    square = (np.pi * frequency * times) ** 2
+    return (1 - 2 * square) * np.exp(-square)
+
+
+def amplitude_spectrum(corners: Sequence[float]) -> Spectrum:
+    """A Ricker's, from its peak frequency, or a band-pass's, from its four corners."""
+    if len(corners) == 4:
+        return lambda frequency: np.interp(frequency, corners, [0, 1, 1, 0])
+    return lambda frequency: (
+        (frequency / corners[0]) ** 2 * np.exp(1 - (frequency / corners[0]) ** 2)
+    )
+
+
+def minimum_phase(amplitude: Array, length: int) -> Array:
+    """The causal spectrum with that amplitude, by Kolmogorov's method.
+
+    Its last axis is an rfft's.
+    """
+    cepstrum = fft.irfft(np.log(amplitude), length)
+    cepstrum[..., 1 : (length + 1) // 2] *= 2
+    cepstrum[..., length // 2 + 1 :] = 0
+    return np.exp(fft.rfft(cepstrum))
+
+
+@cache
+def analytic_wavelet(is_minimum_phase: bool) -> tuple[Array, Array]:
+    """Times in periods, and the wavelet plus i times its Hilbert transform, with a peak of 1.
+
+    Both kinds have a Ricker's amplitude spectrum. The minimum-phase one starts at time zero.
+    """
+    length = _FINE * _LENGTH
+    frequency = fft.rfftfreq(length, 1 / _FINE)
+    spectrum = amplitude_spectrum([1.0])(frequency)
+    if is_minimum_phase:
+        spectrum = spectrum * np.exp(1j * np.angle(minimum_phase(spectrum + _WHITE, length)))
+    wavelet = fft.fftshift(fft.ifft(spectrum, length))
+    return (np.arange(length) - length // 2) / _FINE, wavelet / np.abs(wavelet.real).max()
