@@ -9,6 +9,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -159,6 +160,17 @@ class VpAndVs(Numbers):
         if not vp > vs >= SLOWEST_SPEED:
             raise InputError(f"{flag} takes VP,VS in m/s, with VP the greater.")
         return vp, vs
+
+
+class Wavelet(Number):
+    """A Ricker's peak frequency, or the four corners of a band-pass."""
+
+    def parse(self, flag: str, value: Any) -> tuple[float, ...]:
+        parts = list(value) if is_many(value) else str(value).split(",")
+        corners = tuple(super(Wavelet, self).parse(flag, part) for part in parts)
+        if len(corners) not in (1, 4) or any(a >= b for a, b in pairwise(corners)):
+            raise InputError(f"{flag} {_spelled(parts)}: give one frequency, or four that rise.")
+        return corners
 
 
 class Span(Numbers):

@@ -21,7 +21,7 @@ _POOR_MATCH = 0.5  # at its best event
 
 class RegistrationReview(Review):
     noun = "Function"
-    table_columns = (*REGISTRATION_COLUMNS, "flag")
+    table_columns = (*REGISTRATION_COLUMNS[:8], "flag", "t_pp_sigma", "gamma0_sigma")
 
     def __init__(self, folder: Folder, backend: Backend, options: View) -> None:
         super().__init__(folder, backend)
@@ -39,6 +39,8 @@ class RegistrationReview(Review):
         self._end = 1.2 * max(float(rows[-1]["t_ps"]) for rows in self.automatic.values())
         self.limits = {"t_ps": (0.001, 30), "gamma0": (1, 30)}
         self.shown = dict.fromkeys(("t_ps", "t_pp", "gamma0", "gamma_interval"), 3) | {"match": 2}
+        if "t_pp_sigma" in firsts[0]:
+            self.shown["t_pp_sigma"] = 3
         self.layout = {"PP and PS": [*tie.SLOTS, "gamma0"] if stacks else ["gamma0"]}
 
     def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
@@ -65,7 +67,8 @@ class RegistrationReview(Review):
             marks = [word for word in pick["flag"].split() if word != flags.NO_LAYER]
             pick["t_pp"], pick["gamma_interval"] = t_pp_of(pick["t_ps"], pick["gamma0"]), np.nan
             if flags.EDITED in marks:
-                pick["match"] = np.nan
+                pick |= dict.fromkeys(("match", "t_pp_sigma", "gamma0_sigma"), np.nan)
+                marks = [word for word in marks if word not in (flags.NO_MATCH, flags.AMBIGUOUS)]
             if pick["t_pp"] <= above[1] + 1e-4:
                 marks.append(flags.NO_LAYER)
             elif flags.REJECTING.isdisjoint(marks):
@@ -75,5 +78,14 @@ class RegistrationReview(Review):
         return picks
 
     def doubts(self) -> list[str]:
-        matches = (columns(self.saved(place), "match") for place in range(len(self.numbers)))
-        return ["poor match" if m.size and m.max() < _POOR_MATCH else "" for m in matches]
+        def doubt(rows: list[Row]) -> str:
+            match = columns(rows, "match")
+            if all(flags.NO_MATCH in row["flag"] for row in rows) or (
+                match.size and match.max() < _POOR_MATCH
+            ):
+                return "poor match"
+            return (
+                "two cycles compete" if any(flags.AMBIGUOUS in row["flag"] for row in rows) else ""
+            )
+
+        return [doubt(self.saved(place)) for place in range(len(self.numbers))]

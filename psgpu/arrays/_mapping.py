@@ -13,18 +13,14 @@ from .._core.progress import no_progress
 from .._core.room import require_memory
 from .._core.sections import DOMAIN_OF, vertical_axis
 from .._core.types import Array
-from .._io.functions import load_gamma0, load_pp_velocities
+from .._io.functions import load_gamma0, load_horizons, load_pp_velocities
 from .._methods.choosing import backend_for
 from .._methods.functions.lateral import Places
 from .._methods.gather import require_single_precision
+from .._methods.mapping import registration
 from .._methods.mapping.domains import METRES_PER_STORED_SECOND, Remapping
-from .._methods.mapping.registration import (
-    REGISTRATION_COLUMNS,
-    StackedTraces,
-    matched_functions,
-    pair,
-    registration_rows,
-)
+from .._methods.mapping.pairs import StackedTraces, pair
+from .._methods.mapping.registration import REGISTRATION_COLUMNS, registration_rows
 from .._options.base import Converted, Option
 from .._options.common import Computing
 from .._options.forms import FileOrTable
@@ -119,7 +115,11 @@ def register(options: _Register) -> xarray.Dataset:
     Returns the columns of the command's picks.csv along the dimension "event". `ps2pp` takes it.
     """
     pairs = pair(_stack("pp", options.pp, "t_pp"), _stack("ps", options.ps, "t_ps"))
-    rows = registration_rows(matched_functions(pairs, options.every, no_progress)[0])
+    prior = load_gamma0(options.gamma, quiet=True) if options.gamma else None
+    horizons = load_horizons(options.horizons) if options.horizons else []
+    rows = registration_rows(
+        registration.register(pairs, options.every, prior, horizons, no_progress)
+    )
     return xarray.Dataset(
         {name: ("event", [row[name] for row in rows]) for name in REGISTRATION_COLUMNS}
     )

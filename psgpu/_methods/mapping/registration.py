@@ -1,65 +1,37 @@
 """gamma0 from a PP stack and a PS stack."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..._backends import Backend
+from ..._core import flags
 from ..._core.axes import Section
-from ..._core.errors import InputError, warn
-from ..._core.grid import station_spacing
+from ..._core.errors import InputError, counted, warn
 from ..._core.physics import gamma0_of
-from ..._core.progress import Progress, part_of
+from ..._core.progress import Progress
 from ..._core.room import require_memory
 from ..._core.tables import Rows, Table, rows_by_key, table_rows
 from ..._core.types import Array
 from ..functions import gamma0
-from ..functions.lateral import Places
+from ..functions.lateral import LateralFunctions
+from .expectation import expectation, piece_length, supported
+from .likeness import RISES, STEPS
+from .pairs import StackPairs, live_near
+from .pilots import pilot_of
 from .warping import Warp, find_warp
 
 REGISTRATION_COLUMNS: tuple[str, ...] = (
-    "gather",
-    "x",
-    "y",
-    "t_ps",
-    "t_pp",
-    "gamma0",
-    "gamma_interval",
-    "match",
+    *("gather", "x", "y", "t_ps", "t_pp", "gamma0", "gamma_interval", "match"),
+    *("t_pp_sigma", "gamma0_sigma", "flag"),
 )
-_PAIRS = 12  # traces matched at each place
-_FAIR_MATCH = 0.3  # of the best piece's
+_PAIRS = 12, 32  # the fewest and the most that are summed at each place
+_NEIGHBOURS = 6
+_FAIR_MATCH = 0.35
+_RIVAL = 0.05  # the chance of another cycle, above which a row is ambiguous
 _SHORTEST = 0.1  # seconds of record that can be matched
-
-
-@dataclass(frozen=True)
-class StackedTraces:
-    name: str
-    count: int
-    places: Places
-    read: Callable[[Array], Section]  # those rows
-
-
-@dataclass(frozen=True)
-class StackPairs:
-    pp: StackedTraces
-    ps: StackedTraces
-    pp_rows: Array
-    ps_rows: Array
-    xy: Array | None
-
-    def read(self, pairs: Array) -> tuple[Section, Section]:
-        """PP and PS."""
-        return self.pp.read(self.pp_rows[pairs]), self.ps.read(self.ps_rows[pairs])
-
-    def sections(self, pairs: Array, most: int) -> tuple[Section, Section]:
-        """Up to `most` live pairs, spread evenly through those given."""
-        pp, ps = self.read(pairs[:: len(pairs) // (8 * most) + 1])
-        live = np.flatnonzero(pp.data.any(axis=1) & ps.data.any(axis=1))
-        live = live[:: (len(live) - 1) // most + 1 or 1]
-        return replace(pp, data=pp.data[live]), replace(ps, data=ps.data[live])
+_MOST_PIECES = 20_000
 
 
 def in_pp_time(ps: Section, function: Table, t_pp: Array, backend: Backend) -> Array:
@@ -68,85 +40,170 @@ def in_pp_time(ps: Section, function: Table, t_pp: Array, backend: Backend) -> A
     return backend.remap(ps.data, (wanted[None] - ps.start) / ps.dt)
 
 
-def pair(pp: StackedTraces, ps: StackedTraces) -> StackPairs:
-    """By position, or else by CDP number, or else in order."""
-    here, there = pp.places.xy, ps.places.xy
-    cdps = [stack.places.numbers for stack in (pp, ps) if stack.places.numbers is not None]
-    if here is not None and there is not None and np.ptp(there, axis=0).any():
-        distance, twins = KDTree(here).query(there)
-        rows = np.flatnonzero(distance <= max(station_spacing(xy) or 1.0 for xy in (here, there)))
-        twins = twins[rows]
-    elif len(cdps) == 2 and all(len(np.unique(numbers)) == len(numbers) > 1 for numbers in cdps):
-        _, twins, rows = np.intersect1d(cdps[0], cdps[1], return_indices=True)
-    elif pp.count == ps.count:
-        twins = rows = np.arange(ps.count)
-    else:
+@dataclass(frozen=True)
+class Registration:
+    """At one place."""
+
+    function: Table
+    flags: list[str]
+    pairs: Array  # that it was found from
+
+
+@dataclass(frozen=True)
+class _Place:
+    centre: Array  # on the map; or with no coordinates, among the traces
+    pairs: Array
+    horizons: Table | None
+
+
+def register(
+    pairs: StackPairs,
+    every: float | None,
+    prior: LateralFunctions | None,
+    horizons: list[Table],
+    progress: Progress,
+) -> list[Registration]:
+    """Each place is matched alone, and then again with its neighbours' support."""
+    places = _places(pairs, every, horizons)
+    if not places:
+        raise InputError(f"{pairs.pp.name} and {pairs.ps.name} have no live traces in common.")
+    pp, ps = map(pilot_of, pairs.read(places[len(places) // 2].pairs))
+    piece = piece_length(pp, ps)
+    count = int(np.ceil(min(pp.end, ps.end * STEPS / RISES[0]) / piece))
+    if min(pp.end, ps.end) < _SHORTEST or not 2 <= count <= _MOST_PIECES:
         raise InputError(
-            f"{pp.name} has {pp.count:,} traces and {ps.name} has {ps.count:,}, with no positions "
-            "or CDP numbers to pair them by. Add those headers, or give matching traces."
+            f"{pairs.pp.name} and {pairs.ps.name}: matching needs records from 3 to "
+            f"{1.5 * _MOST_PIECES:,.0f} periods long. Check their sample intervals."
         )
-    if not len(rows):
-        raise InputError(f"{pp.name} and {ps.name} do not overlap. Check their coordinates.")
-    return StackPairs(pp, ps, twins, rows, None if there is None else there[rows])
+    require_memory(4e5 * count, "matching records this long", "Cut them.")
+    knots, passes = piece * np.arange(count + 1), 1 + (len(places) > 1)
+
+    def match(index: int, earlier: list[Warp]) -> Warp:
+        place = places[index]
+        progress((index + len(earlier)) / (passes * len(places)))
+        expected = expectation(knots, _prior_at(prior, pairs, place), place.horizons)
+        if earlier:
+            near = tree.query(place.centre, min(_NEIGHBOURS + 1, len(places)))[1][1:]
+            # The two wavelets are much the same from one place to the next.
+            phases = np.mean(
+                [w.phases - w.phases.max() for w in (earlier[k] for k in near)], axis=0
+            )
+            expected = supported(expected, [earlier[k] for k in near], np.maximum(phases, -6))
+        pilots = [pilot_of(section) for section in pairs.read(place.pairs)]
+        return find_warp(pilots[0], pilots[1], piece, expected)
+
+    tree = KDTree([place.centre for place in places])
+    warps = [match(index, []) for index in range(len(places))]
+    if passes > 1:
+        warps = [match(index, warps) for index in range(len(places))]
+    if poor := sum(not warp.convincing for warp in warps):
+        warn(
+            f"the stacks match poorly at {poor} of {counted(len(warps), 'place')}: no better than "
+            "unrelated ones might. Those rows are flagged. Look at the figures, and consider "
+            "--gamma or --horizons."
+        )
+    return [_registration(warp, place, pairs) for warp, place in zip(warps, places, strict=True)]
 
 
-def matched_functions(
-    pairs: StackPairs, every: float | None, progress: Progress
-) -> tuple[list[Table], list[Array]]:
-    """A function for each place, and the pairs that it was found from."""
-    groups = [np.arange(len(pairs.ps_rows))]
+def _places(pairs: StackPairs, every: float | None, horizons: list[Table]) -> list[_Place]:
+    everywhere = np.arange(len(pairs.ps_rows))
+    xy = np.column_stack([everywhere, 0 * everywhere]) if pairs.xy is None else pairs.xy
+    tree, picked = KDTree(xy), [_horizon_place(pairs, xy, function) for function in horizons]
+    groups, centres = [everywhere], [xy.mean(axis=0)]
+    pinned: list[Table | None] = list(horizons[:1]) or [None]
     if every is not None:
         if pairs.xy is None:
             raise InputError(f"{pairs.ps.name}: --every needs coordinates, and there are none.")
-        cells = (pairs.xy - pairs.xy.min(axis=0)) // every
+        cells = (xy - xy.min(axis=0)) // every
         groups = rows_by_key(cells[:, 0] + 1j * cells[:, 1])[1]
-    functions, kept, poor = [], [], 0
-    for index, group in enumerate(groups):
-        pp, ps = pairs.sections(group, _PAIRS)
-        if not len(pp.data) or min(pp.end, ps.end) < _SHORTEST:
+        centres = [xy[group].mean(axis=0) for group in groups]
+        pinned = [horizons[0] if len(picked) == 1 and picked[0] is None else None] * len(groups)
+    if located := [(at, f) for at, f in zip(picked, horizons, strict=True) if at is not None]:
+        # Horizons hold where they were picked, so each set takes over the nearest place.
+        taken = set(KDTree(centres).query([at for at, _ in located])[1])
+        kept = [k for k in range(len(centres)) if k not in taken]
+        groups = [groups[k] for k in kept] + [everywhere] * len(located)
+        centres = [centres[k] for k in kept] + [at for at, _ in located]
+        pinned = [None for _ in kept] + [function for _, function in located]
+    places = []
+    for group, centre, pins in zip(groups, centres, pinned, strict=True):
+        inside = group[np.argsort(np.hypot(*(xy[group] - centre).T), kind="stable")]
+        if not len(live := live_near(pairs.read, inside, 1)[0]):
             continue
-        require_memory(
-            3e7 * ps.end * min(pp.end, ps.end), "matching records this long", "Cut them."
+        if live[0] != inside[0] and pins is None:
+            centre = xy[live[0]]
+        most = int(np.clip(len(group), *_PAIRS))
+        near = np.atleast_1d(tree.query(xy[live[0]], min(8 * most, len(xy)))[1])
+        places.append(_Place(centre, live_near(pairs.read, near, most)[0], pins))
+    return places
+
+
+def _horizon_place(pairs: StackPairs, xy: Array, function: Table) -> Array | None:
+    if function.has("x") and pairs.xy is not None:
+        east = function["x"][0]
+        nearest = np.abs(xy[:, 0] - east).argmin()
+        return np.array([east, function["y"][0] if function.has("y") else xy[nearest, 1]])
+    if function.has("gather") and (numbers := pairs.ps.places.numbers) is not None:
+        return np.asarray(
+            xy[np.abs(numbers[pairs.ps_rows] - function["gather"][0]).argmin()], float
         )
-        warp = find_warp(pp, ps, part_of(progress, index, len(groups)))
-        place = np.full(2, np.nan) if pairs.xy is None else pairs.xy[group].mean(axis=0)
-        functions.append(_function_of(warp, place, pairs.ps.name))
-        kept.append(group)
-        poor += not warp.convincing
-    if not functions:
-        raise InputError(f"{pairs.pp.name} and {pairs.ps.name} have no live traces in common.")
-    if poor:
-        warn(
-            f"the stacks match poorly at {poor} of {len(functions)} places, so gamma0 may be wrong "
-            "there. Look at the figures, and consider --horizons."
-        )
-    return functions, kept
+    return None
 
 
-def _function_of(warp: Warp, place: Array, name: str) -> Table:
-    """Down to the last piece that matches; below that, the path is only a guess."""
-    count = np.flatnonzero(warp.match >= _FAIR_MATCH * warp.match.max())[-1] + 1
-    t_ps, t_pp = warp.t_ps[:count], warp.t_pp[:count]
-    columns = {
-        "t_ps": t_ps,
-        "t_pp": t_pp,
-        "gamma0": gamma0_of(t_ps, t_pp),
-        "match": warp.match[:count],
-    }
-    columns |= {axis: np.full(count, value) for axis, value in zip("xy", place, strict=True)}
-    return Table(name, columns, np.arange(count))
+def _prior_at(prior: LateralFunctions | None, pairs: StackPairs, place: _Place) -> Table | None:
+    if prior is None:
+        return None
+    index, weights = prior.weights(pairs.ps.places[pairs.ps_rows[place.pairs[:1]]])
+    return prior.functions[index[0, weights[0].argmax()]]
 
 
-def nearest_pairs(pairs: StackPairs, function: Table, most: int) -> Array:
-    if pairs.xy is None or not function.has("x", "y"):
-        return np.arange(len(pairs.ps_rows))
-    distances = np.hypot(*(pairs.xy - (function["x"][0], function["y"][0])).T)
-    return np.sort(np.argsort(distances)[:most])
+def row_flags(warp: Warp) -> list[str]:
+    """A row ends one piece and starts the next, and a match in either holds it."""
+    match = warp.match * warp.has_signal
+    unmatched = np.maximum(match, np.append(match[1:], 0)) < _FAIR_MATCH
+    unmatched |= not warp.convincing
+    return flags.column(
+        {flags.NO_MATCH: unmatched, flags.AMBIGUOUS: ~unmatched & (warp.rival > _RIVAL)}
+    )
 
 
-def registration_rows(functions: list[Table]) -> Rows:
+def _registration(warp: Warp, place: _Place, pairs: StackPairs) -> Registration:
+    """Rows span the pieces that hold signal. Horizons come back exactly as they were given."""
+    spanned = np.flatnonzero(warp.has_signal) if warp.has_signal.any() else [0, len(warp.t_pp)]
+    rows = np.arange(len(warp.t_pp))
+    kept = (rows >= spanned[0] - 1) & (rows <= spanned[-1]) & (warp.t_ps > warp.t_pp)
+    kept &= warp.t_ps > np.maximum.accumulate(np.append(0, warp.t_ps[:-1])) + 1e-4
+    columns = {"t_ps": warp.t_ps, "t_pp": warp.t_pp, "match": warp.match}
+    columns |= {"t_pp_sigma": warp.t_pp_sigma, "sigma": warp.sigma}
+    marks = np.array(row_flags(warp))
+    if (pins := place.horizons) is not None:
+        in_pp, in_ps = (columns[name][:, None] - pins[name] for name in ("t_pp", "t_ps"))
+        kept &= ((np.abs(in_pp) > 0.3 * warp.t_pp[0]) & (in_ps / (in_pp + 1e-12) > 1)).all(axis=1)
+    columns, marks = {name: values[kept] for name, values in columns.items()}, marks[kept]
+    if pins is not None:
+        for name, values in columns.items():
+            given = pins.columns.get(name, np.interp(pins["t_pp"], warp.t_pp, getattr(warp, name)))
+            columns[name] = np.append(values, given)
+        marks = np.append(marks, [""] * len(pins))
+    order = np.argsort(columns["t_pp"])
+    columns["gamma0"] = gamma0_of(columns["t_ps"], columns["t_pp"])
+    columns["gamma0_sigma"] = 2 * columns.pop("sigma") / columns["t_pp"]
+    centre = (np.nan, np.nan) if pairs.xy is None else place.centre
+    columns |= {axis: np.full(len(order), value) for axis, value in zip("xy", centre, strict=True)}
+    function = Table(pairs.ps.name, columns, np.arange(len(order))).take(order)
+    return Registration(function, marks[order].tolist(), np.sort(place.pairs))
+
+
+def registration_rows(found: list[Registration]) -> Rows:
     return [
-        {**row, "gather": int(row.get("gather", number))}
-        for number, function in enumerate(functions, 1)
-        for row in table_rows(**function.columns, gamma_interval=gamma0.interval_gamma(function))
+        {
+            **dict.fromkeys(REGISTRATION_COLUMNS, np.nan),
+            **row,
+            "gather": int(row.get("gather", number)),
+        }
+        for number, each in enumerate(found, 1)
+        for row in table_rows(
+            **each.function.columns | {"flag": each.flags},
+            gamma_interval=gamma0.interval_gamma(each.function),
+        )
     ]
