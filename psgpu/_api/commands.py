@@ -14,7 +14,7 @@ from .._options.common import Summary
 from .._options.functions import Keywords, takes
 from .._options.imaging import CcpScan, Eom, Migrate, Stack
 from .._options.machine import Bench, Doctor
-from .._options.mapping import Ps2pp, Register, WellLog
+from .._options.mapping import Ps2pp, Register, Tie, WellLog
 from .._options.prepare import Fold, Rotate, Statics
 from .._options.reading import Info
 from .._options.scan import Demo, Scan, View
@@ -51,6 +51,7 @@ scan = _command("scan", Scan)
 stack = _command("stack", Stack)
 statics = _command("statics", Statics)
 synth = _command("synth", Synth)
+tie = _command("tie", Tie)
 view = _command("view", View, None, home="psgpu._view.server")
 vsp_image = _command("vsp_image", VspImage)
 vsp_invert = _command("vsp_invert", VspInvert)

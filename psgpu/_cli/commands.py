@@ -16,7 +16,7 @@ from .._options.common import Summary
 from .._options.forms import Switch
 from .._options.imaging import CcpScan, Eom, Migrate, Stack
 from .._options.machine import Bench, Doctor
-from .._options.mapping import Ps2pp, Register, WellLog
+from .._options.mapping import Ps2pp, Register, Tie, WellLog
 from .._options.prepare import Fold, Rotate, Statics
 from .._options.reading import Info, Reading
 from .._options.scan import Demo, Scan, View
@@ -216,9 +216,15 @@ def ps2pp(options: Ps2pp, call: Call) -> None:
 
 @_command(Register, TIE, "Matching")
 def register(options: Register, call: Call) -> None:
-    call()
-    columns = dict.fromkeys(("t_ps", "t_pp", "gamma0", "gamma_interval"), ".3f")
-    show_table(options.output / "picks.csv", {"gather": ".0f", **columns, "match": ".2f"})
+    summary = call()
+    columns = dict.fromkeys(("t_ps", "t_pp", "t_pp_sigma", "gamma0", "gamma0_sigma"), ".3f")
+    formats = {"gather": ".0f", **columns, "gamma_interval": ".2f", "match": ".2f"}
+    show_table(options.output / "picks.csv", formats, lambda flag: not flag)
+    if summary["flagged"]:
+        say(
+            f"{summary['flagged']:,} of {counted(summary['picks'], 'row')} are unsure, and are "
+            "flagged in picks.csv."
+        )
     say(f"Results are in {options.output}")
 
 
@@ -228,6 +234,19 @@ def well(options: WellLog, call: Call) -> None:
         "gamma0 is {gamma0:.3f} over the logged {top:.0f} to {base:.0f} m. Results are in "
         "{output}".format(**call(), output=options.output)
     )
+
+
+@_command(Tie, TIE)
+def tie(options: Tie, call: Call) -> None:
+    found = call()
+    say(f"Density is from {found['density']}.")
+    for wave in (wave for wave in ("pp", "ps") if wave in found):
+        tied = (
+            "{wave}: correlation {correlation:.2f}, with a phase of {phase:.0f} degrees and "
+            "the top of the log at {top_time:.3f} +/- {sigma:.3f} s."
+        )
+        say(tied.format(**found[wave], wave=wave.upper()))
+    say(f"Results are in {options.output}")
 
 
 @_command(VspProcess, TIE, "Processing")

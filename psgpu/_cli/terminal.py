@@ -75,8 +75,10 @@ def show_rows(
         say(f"... and {len(rows) - most:,} more")
 
 
-def show_table(path: Path, formats: Mapping[str, str]) -> None:
-    """The top of a CSV file that psgpu wrote."""
+def show_table(
+    path: Path, formats: Mapping[str, str], shows: Callable[[str], bool] | None = None
+) -> None:
+    """The top of a CSV file that psgpu wrote. `shows` chooses rows by their flag."""
     with path.open(newline="", encoding="utf-8") as file:
         rows = [
             {
@@ -84,6 +86,7 @@ def show_table(path: Path, formats: Mapping[str, str]) -> None:
                 for name, cell in row.items()
             }
             for row in csv.DictReader(file)
+            if shows is None or shows(row["flag"])
         ]
     show_rows(rows, formats)
 

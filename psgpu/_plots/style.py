@@ -104,4 +104,27 @@ def show_traces(
     columns, nearest = trace_columns(across, 1200)
     image = np.clip(data[nearest].T / (clip or clip_level(data)), -1, 1)
     image[:, nearest < 0] = np.nan
-    show_grid(axes, columns, times, image, cmap="gray_r", vmin=-1, vmax=1, interpolation="antialiased")
+    show_grid(
+        axes, columns, times, image, cmap="gray_r", vmin=-1, vmax=1, interpolation="antialiased"
+    )
+
+
+def show_wiggles(
+    axes: Axes,
+    across: Array,
+    times: Array,
+    data: Array,
+    clip: float | None = None,
+    colour: str = "black",
+) -> None:
+    """Each trace at its own position, with its peaks filled.
+
+    `clip` swings one spacing and a half.
+    """
+    steps = np.diff(np.unique(across))
+    spacing = float(np.median(steps)) if len(steps) else 1.0
+    swings = 1.5 * spacing * np.clip(data / (clip or clip_level(data)), -1, 1)
+    for place, swing in zip(across, swings, strict=True):
+        axes.plot(place + swing, times, color=colour, lw=0.4)
+        axes.fill_betweenx(times, place, place + np.maximum(swing, 0), color=colour, lw=0)
+    axes.set(xlim=(min(across) - 2 * spacing, max(across) + 2 * spacing), ylim=times[[-1, 0]])

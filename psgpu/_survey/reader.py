@@ -13,7 +13,7 @@ from .._core.types import Array
 from .._io.traces import Traces
 from .._methods.functions.lateral import Places
 from .._methods.gather import Gather
-from .._methods.mapping.registration import StackedTraces
+from .._methods.mapping.pairs import StackedTraces
 from .._methods.signal import conditioning, editing
 from .._options.reading import Conditioning
 from .gathers import natural_grouping, shot_numbers

@@ -1,0 +1,88 @@
+"""Synthetics from a log: primaries only, with exact coefficients and ray-traced times."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from ..._core.axes import TimeAxis
+from ..._core.layers import Layers
+from ..._core.types import Array
+from ..._core.zoeppritz import reflection
+from ..modelling.wavelets import Spectrum
+
+_RAYS = 600  # in the fan that every offset's ray is interpolated from
+_CRITICAL = 0.9  # the greatest sine of the transmitted P wave's angle
+_FINE = 8  # spikes are laid this much more finely than the samples
+
+
+@dataclass(frozen=True)
+class LogReflections:
+    """One wave's, shaped (reflectors, offsets). A coefficient is 0 where it is muted."""
+
+    offsets: Array
+    t0: Array
+    times: Array
+    coefficients: Array
+    share: float = 1.0  # of each reflector's live offsets, the nearest, that go into the stack
+
+    def nearest(self, share: float) -> "LogReflections":
+        return replace(self, share=share)
+
+    def later(self, shift: float) -> "LogReflections":
+        return replace(self, t0=self.t0 + shift, times=self.times + shift)
+
+    def gather(self, axis: TimeAxis, wavelet: Spectrum, flat: bool = False) -> Array:
+        """If `flat`, corrected for moveout, with no stretch."""
+        times = np.broadcast_to(self.t0, self.times.T.shape) if flat else self.times.T
+        pairs = zip(times, self.coefficients.T, strict=True)
+        return np.array([_analytic_trace(*pair, axis, wavelet).real for pair in pairs])
+
+    def stack(self, axis: TimeAxis, wavelet: Spectrum) -> Array:
+        """As an analytic trace."""
+        fold = np.maximum(np.ceil(self.share * np.count_nonzero(self.coefficients, axis=1)), 1)
+        used = np.arange(len(self.offsets)) < fold[:, None]
+        return _analytic_trace(
+            self.t0, (self.coefficients * used).sum(axis=1) / fold, axis, wavelet
+        )
+
+
+def log_reflections(
+    layers: Layers, first: int, offsets: Array, converted: bool, mute: float | None
+) -> LogReflections:
+    """From the base of layer `first` down.
+
+    Rays past a critical angle are left out, as a stack's are.
+    """
+    slowness = np.linspace(0, 1, _RAYS, endpoint=False) / layers.vp[0]
+    runs, delays = np.zeros((2, len(layers), _RAYS))
+    for speed in (layers.vp[:, None], (layers.vs if converted else layers.vp)[:, None]):
+        square = 1 / speed**2 - slowness**2
+        vertical = np.sqrt(np.where(square > 0, square, np.nan))
+        runs += np.cumsum(layers.thickness[:, None] * slowness / vertical, axis=0)
+        delays += np.cumsum(layers.thickness[:, None] * vertical, axis=0)
+    index = np.arange(first, len(layers) - 1)
+    rays, times = np.empty((2, len(index), len(offsets)))
+    for row, layer in enumerate(index):
+        fan = np.isfinite(runs[layer])
+        rays[row] = np.interp(offsets, runs[layer, fan], slowness[fan], right=np.nan)
+        # Time is stationary in the ray parameter, so the best of the fan is very near.
+        times[row] = (delays[layer, fan] + np.outer(offsets, slowness[fan])).max(axis=1)
+    live = rays * layers.vp[index + 1, None] < _CRITICAL
+    live &= offsets <= (mute or np.inf) * layers.depth[index, None]
+    coefficients = reflection(layers, index[:, None], np.where(live, rays, 0), converted) * live
+    return LogReflections(offsets, delays[index, 0], times, coefficients)
+
+
+def _analytic_trace(times: Array, coefficients: Array, axis: TimeAxis, wavelet: Spectrum) -> Array:
+    margin = int(1 / axis.dt)
+    length = fft.next_fast_len(axis.samples + 2 * margin)
+    place = _FINE * ((times - axis.start) / axis.dt + margin)
+    inside = (place >= 0) & (place < _FINE * length - 1)
+    index, share = np.divmod(place[inside], 1)
+    spikes = np.zeros(_FINE * length, complex)
+    np.add.at(spikes, index.astype(int), coefficients[inside] * (1 - share))
+    np.add.at(spikes, index.astype(int) + 1, coefficients[inside] * share)
+    response = wavelet(fft.rfftfreq(length, axis.dt))
+    trace = fft.ifft(fft.fft(spikes)[: len(response)] * response, length)
+    return trace[margin : margin + axis.samples] * length / np.abs(response).sum()

@@ -1,0 +1,196 @@
+"""The shift and the phase that make a synthetic match a stack."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import fftconvolve
+
+from ..._core.axes import TimeAxis
+from ..._core.errors import InputError
+from ..._core.interpolate import upsample
+from ..._core.layers import Layers
+from ..._core.types import Array
+from ..modelling.wavelets import Spectrum
+from ..signal.editing import normalised
+from ..signal.filters import cosine_taper, filtered
+from .pilots import Pilot
+from .synthetics import LogReflections, log_reflections
+from .well import Well
+
+_WATER_LEVEL = 0.003  # of the peak power: weaker frequencies are not boosted
+_SMOOTHING = 0.2  # of the dominant frequency
+_MARGIN = 2.0  # periods round the logged times
+_OVERLAP = 0.5  # of the synthetic's energy must fall on the record
+_FINE = 8
+_DATUM, _OVERBURDEN = 0.15, 0.35  # the doubt in the top's time: in seconds, and in its log
+_COMPACTION = 1.2  # the usual time through an overburden, over that at the log's top velocities
+_SPREADS = (1.0, 0.6, 0.3)  # shares of the offsets that the stack may have been made from
+_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 2.0, 10, 2000  # metres, and counts
+
+
+@dataclass(frozen=True)
+class Match:
+    shift: float  # seconds to add to the synthetic's times
+    sigma: float
+    phase: float  # degrees
+    correlation: float
+    rival: float  # the odds on the best other shift, against this one
+    amplitude: Spectrum
+
+    def wavelet(self, frequency: Array) -> Array:
+        return self.amplitude(frequency) * np.exp(1j * np.radians(self.phase))
+
+
+def _power(trace: Array, dt: float, width: float) -> tuple[Array, Array]:
+    length = max(fft.next_fast_len(2 * len(trace)), 512)
+    frequency = fft.rfftfreq(length, dt)
+    power = np.abs(fft.rfft(trace, length)) ** 2
+    return frequency, gaussian_filter1d(power, width / frequency[1]) + 1e-30
+
+
+def match_stack(
+    reflections: LogReflections, pilot: Pilot, given: Spectrum | None, expected: float
+) -> Match:
+    """The whole record is searched, with a mild preference for the log's top near `expected` (s).
+
+    Unless it is `given`, the wavelet's amplitude is the stack's over the reflectivity's.
+    """
+    period, dt = 1 / pilot.frequency, pilot.dt
+    first = reflections.t0[0] - _MARGIN * period
+    axis = TimeAxis(first, dt, int((np.ptp(reflections.t0) + 2 * _MARGIN * period) / dt) + 1)
+    times, width = pilot.start + dt * np.arange(len(pilot.signal)), _SMOOTHING / period
+    colour = _power(reflections.stack(axis, np.ones_like).real, dt, 2 * width)
+    # At the log's ends, reflectors that were not logged reach into the trace.
+    inward = np.minimum(axis.times - reflections.t0[0], reflections.t0[-1] - axis.times)
+    logged, samples = cosine_taper(inward / period + 0.3), np.ptp(reflections.t0) / period
+    window, shift = np.ones(len(times)), 0.0
+    for _ in range(2):  # the second time, with the spectrum of the logged times alone
+        frequency, power = _power(pilot.signal * window, dt, width)
+        signal = np.maximum(power - _power(pilot.noise * window, dt, width)[1], 0)
+        estimate = np.sqrt(signal / np.interp(frequency, *colour)) * cosine_taper(
+            3 * frequency * period
+        )
+        amplitude = given or _tabulated(frequency, estimate)
+        whitening = np.sqrt(signal / power / (power + _WATER_LEVEL * power.max()))
+        flat = _tabulated(frequency, whitening)
+        seismic = filtered(pilot.signal, dt, flat, int(1 / dt))
+        synthetic = reflections.stack(axis, _product(amplitude, flat))
+        lags, likeness = _sliding_correlation(seismic, synthetic, logged)
+        tops = pilot.start + dt * lags + _MARGIN * period
+        surprise = np.log(np.maximum(tops + _DATUM, 1e-3) / (expected + _DATUM)) / _OVERBURDEN
+        scores = -samples * np.log(1 - np.minimum(np.abs(likeness), 0.99) ** 2) - surprise**2 / 2
+        peak = int(scores.argmax())
+        nearby = np.abs(lags - lags[peak]) * dt < _MARGIN * period
+        peak = int((np.abs(likeness) * nearby).argmax())
+        shift = pilot.start + dt * lags[peak] - first
+        ends = np.minimum(times - (first + shift), axis.end + shift - times)
+        window = cosine_taper(ends / period)
+
+    best = float(np.abs(likeness[peak]))
+    phase = float(np.angle(likeness[peak]))
+    record = TimeAxis(pilot.start, dt, len(times))
+    tied = (reflections.later(shift).stack(record, amplitude) * np.exp(1j * phase)).real
+    inside = np.abs(times - shift - reflections.t0[[0, -1]].mean()) <= np.ptp(reflections.t0) / 2
+    pair = normalised(np.array([tied * inside, pilot.signal * inside]))
+    sigma = _shift_error(frequency, power * whitening**2, best, np.ptp(reflections.t0))
+    rival = float(np.exp(min(scores[~nearby].max(initial=-np.inf) - scores[peak], 0)))
+    return Match(shift, sigma, float(np.degrees(phase)), float(pair[0] @ pair[1]), rival, amplitude)
+
+
+def _tabulated(known: Array, values: Array) -> Spectrum:
+    return lambda frequency: np.interp(frequency, known, values, right=0)
+
+
+def _product(first: Spectrum, second: Spectrum) -> Spectrum:
+    return lambda frequency: first(frequency) * second(frequency)
+
+
+def _sliding_correlation(seismic: Array, synthetic: Array, weights: Array) -> tuple[Array, Array]:
+    """At each lag, in samples, of the analytic synthetic's start. Its angle is the best phase."""
+    energy = weights * np.abs(synthetic) ** 2
+    products = fftconvolve(seismic, (weights * synthetic)[::-1].conj())
+    within = fftconvolve(seismic**2, weights[::-1])
+    on_record = fftconvolve(np.ones(len(seismic)), energy[::-1]) / energy.sum()
+    scale = np.sqrt(np.maximum(within, 1e-3 * within.max()) * energy.sum() / 2 + 1e-300)
+    lags = np.arange(_FINE * len(products)) / _FINE
+    fine = upsample(products.real, _FINE) + 1j * upsample(products.imag, _FINE)
+    enough = np.interp(lags, np.arange(len(scale)), on_record) >= _OVERLAP * on_record.max()
+    return lags + 1 - len(synthetic), enough * fine / np.interp(lags, np.arange(len(scale)), scale)
+
+
+def _shift_error(frequency: Array, power: Array, correlation: float, length: float) -> float:
+    """With the phase free, the shift rests on the envelope, and so on the bandwidth."""
+    mean = np.average(frequency, weights=power)
+    spread = np.sqrt(np.average((frequency - mean) ** 2, weights=power))
+    samples = max(length * power.sum() ** 2 / (power**2).sum() * frequency[1], 1)
+    alike = np.clip(correlation, 0.05, 0.99)
+    return float(np.sqrt((1 - alike**2) / (2 * samples)) / (2 * np.pi * spread * alike))
+
+
+@dataclass(frozen=True)
+class WellTie:
+    layers: Layers
+    first: int  # the first layer that was logged
+    reflections: dict[str, LogReflections]  # by wave, in the stacks' times
+    matches: dict[str, Match]
+    shifts: dict[str, float]
+
+    def times(self, wave: str) -> Array:
+        """Of the log's top, and of each block's base."""
+        times = np.append(0, getattr(self.layers, f"t_{wave}"))
+        return times[self.first :] + self.shifts[wave]
+
+    @property
+    def depth(self) -> Array:
+        return np.append(0, self.layers.depth)[self.first :]
+
+
+def tie_well(
+    well: Well,
+    pilots: dict[str, Pilot],
+    wavelets: dict[str, Spectrum | None],
+    offsets: Array,
+    mute: float | None,
+) -> WellTie:
+    """A first tie gives the overburden's velocities, and so the angles for the second."""
+    length = well.layers.depth[-1] - well.top
+    layers, first = well.blocked(max(_BLOCK, length / _MOST_BLOCKS)), well.logged.start
+    if len(layers) - first < _FEWEST_BLOCKS:
+        raise InputError(f"{well.name}: only {length:.0f} m is logged, which is too little to tie.")
+    usual = {wave: _COMPACTION * getattr(layers, f"t_{wave}")[0] for wave in ("pp", "ps")}
+    for is_last in (not (pilots and first), True):
+        found = {
+            wave: log_reflections(layers, first, offsets, wave == "ps", mute)
+            for wave in ("pp", "ps")
+        }
+        if not all(each.coefficients.any() for each in found.values()):
+            raise InputError(
+                f"{well.name}: it reflects nothing at these offsets. Check the log, and "
+                "--max-offset."
+            )
+        matches = {}
+        for wave, pilot in pilots.items():
+            tries = [found[wave].nearest(share) for share in _SPREADS[: 3 if is_last else 1]]
+            tied = [(match_stack(each, pilot, wavelets[wave], usual[wave]), each) for each in tries]
+            matches[wave], found[wave] = max(tied, key=lambda pair: pair[0].correlation)
+        shifts = {wave: match.shift for wave, match in matches.items()}
+        # Without its stack, a wave keeps the overburden's Vp/Vs.
+        ratio = layers.t_ps[0] / layers.t_pp[0]
+        shifts.setdefault("pp", shifts.get("ps", 0.0) / ratio)
+        shifts.setdefault("ps", shifts["pp"] * ratio)
+        if is_last:
+            break
+        layers = _with_overburden(
+            layers, layers.t_pp[0] + shifts["pp"], layers.t_ps[0] + shifts["ps"]
+        )
+    found = {wave: each.later(shifts[wave]) for wave, each in found.items()}
+    return WellTie(layers, first, found, matches, shifts)
+
+
+def _with_overburden(layers: Layers, t_pp: float, t_ps: float) -> Layers:
+    vp, vs, depth = layers.vp.copy(), layers.vs.copy(), layers.thickness[0]
+    vp[0] = np.clip(2 * depth / max(t_pp, 1e-6), 0.35 * vp[1], 1.3 * vp[1])
+    vs[0] = np.clip(depth / max(t_ps - t_pp / 2, 1e-6), vp[0] / 8, vp[0] / 1.4)
+    return replace(layers, vp=vp, vs=vs)
