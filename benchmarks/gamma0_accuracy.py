@@ -11,7 +11,8 @@ from psgpu import Gather
 from psgpu._core.axes import TimeAxis
 from psgpu._core.layers import MODELS, Layers, trace_rays
 from psgpu._methods.choosing import chosen_backend
-from psgpu._methods.modelling.traces import band_noise, reflections, ricker
+from psgpu._methods.modelling.traces import band_noise, reflections
+from psgpu._methods.modelling.wavelets import ricker
 from psgpu._methods.velocity.analysis import analyse
 from psgpu._options.common import Computing
 from psgpu._options.scan import Picking

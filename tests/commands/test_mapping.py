@@ -1,4 +1,4 @@
-"""ps2pp, register and well."""
+"""ps2pp and well."""
 
 from pathlib import Path
 
@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import segyio
 from files import table, write, write_las
-from oracles import BASIN, band_noise, ricker, truth
-from scipy.signal import hilbert, resample
+from oracles import BASIN, ricker, truth
+from scipy.signal import resample
 
 from psgpu._backends import select
 
@@ -122,43 +122,6 @@ def test_ps2pp_never_overwrites_its_input(refused):
     write("ps.sgy", [section(T_PS)])
     write_table("g.csv", t_ps=[1], gamma0=[2])
     assert "destroy the input" in refused("ps2pp ps.sgy --gamma g.csv -o ps.sgy --force")
-
-
-def stacks(shared):
-    """Different wavelets, phase, polarity, gain and sampling, and partly different reflectivity."""
-    rng = np.random.default_rng(0)
-    t_pp = np.sort(rng.uniform(0.2, 1.95, 120))
-    t_ps = np.interp(t_pp, [0, *T_PP], [0, *T_PS])
-    common, own = rng.standard_normal((2, 120))
-    pp = section(t_pp, 0.002, 1050, frequency=35, amplitudes=common)
-    ps = section(t_ps, frequency=18, amplitudes=shared * common + np.sqrt(1 - shared**2) * own)
-    ps = -1e4 * (hilbert(ps) * np.exp(0.9j)).real * np.exp(-np.arange(900) / 500)
-    for name, trace, dt in (("pp.sgy", pp, 0.002), ("ps.sgy", ps, 0.004)):
-        noise = 0.2 * trace.std() * band_noise(rng, (8, len(trace)), dt)
-        write(name, trace + noise, dt, cdpx=25 * np.arange(8))
-    return t_ps, t_pp
-
-
-def test_register(cli):
-    t_ps, t_pp = stacks(0.85)
-    assert "poorly" not in cli("register pp.sgy ps.sgy -o out").err
-    picks = table("out/picks.csv")
-    assert np.interp(t_ps, picks["t_ps"], picks["t_pp"]) == pytest.approx(t_pp, abs=0.008)
-    assert Path("out/figures/registration1.png").exists()
-    cli("ps2pp ps.sgy --gamma out/picks.csv -o mapped.sgy")
-
-
-def test_register_doubts_unrelated_stacks(cli):
-    stacks(0)
-    assert "match poorly" in cli("register pp.sgy ps.sgy -o out --figures 0").err
-
-
-def test_horizon_pairs_give_the_published_interval_gammas(cli, refused):
-    write_table("h.csv", t_pp=[1.58, 1.9, 2.1], t_ps=[2.3, 2.8, 3.1])
-    cli("register --horizons h.csv -o out")
-    assert table("out/picks.csv")["gamma_interval"] == pytest.approx([1.91, 2.125, 2], abs=0.005)
-    write_table("h.csv", t_pp=[1.58, 1.5], t_ps=[2.3, 2.8])
-    assert "line 3" in refused("register --horizons h.csv -o other")
 
 
 @pytest.mark.parametrize(

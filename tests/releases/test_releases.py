@@ -122,6 +122,15 @@ def test_each_command_gives_the_releases_result(stored, cli, output):
         return assert_same_file(Path(output), Path("new"))
     written = [path for path in Path(output).iterdir() if "edit" not in path.name]
     assert len(written) > 1
+    if output == "register":  # its rows lie at other times, on the same curve
+        before, after, true = (
+            table(name) for name in ("register/picks.csv", "new/picks.csv", "data/truth.csv")
+        )
+        assert list(after)[: len(before)] == list(before)
+        assert np.interp(true["t_ps"], after["t_ps"], after["t_pp"]) == pytest.approx(
+            true["t_pp"], abs=0.004
+        )
+        return
     for path in written:
         assert_same_file(path, Path("new", path.name))
 

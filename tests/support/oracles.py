@@ -54,3 +54,29 @@ def band_noise(rng, shape, dt, band=(5, 70)):
     spectrum = np.fft.rfft(rng.standard_normal(shape))
     noise = np.fft.irfft(spectrum * ((frequency >= band[0]) & (frequency <= band[1])), shape[-1])
     return noise / noise.std()
+
+
+def zoeppritz(slowness, upper, lower):
+    """Reflected P and S and transmitted P and S, by solving the four boundary conditions."""
+    (a1, b1, r1), (a2, b2, r2) = upper, lower
+    i1, j1, i2, j2 = (np.arcsin(slowness * speed + 0j) for speed in (a1, b1, a2, b2))
+    sin, cos = np.sin, np.cos
+    matrix = np.array(
+        [
+            [-sin(i1), -cos(j1), sin(i2), cos(j2)],
+            [cos(i1), -sin(j1), cos(i2), -sin(j2)],
+            [
+                2 * r1 * b1 * sin(j1) * cos(i1),
+                r1 * b1 * cos(2 * j1),
+                2 * r2 * b2 * sin(j2) * cos(i2),
+                r2 * b2 * cos(2 * j2),
+            ],
+            [
+                -r1 * a1 * cos(2 * j1),
+                r1 * b1 * sin(2 * j1),
+                r2 * a2 * cos(2 * j2),
+                -r2 * b2 * sin(2 * j2),
+            ],
+        ]
+    )
+    return np.linalg.solve(matrix, matrix[:, 0] * [-1, 1, 1, -1])

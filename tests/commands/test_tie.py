@@ -1,0 +1,192 @@
+"""register, tie, and the coefficients under them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import stacks
+from files import table, write
+from oracles import ricker, shoot, zoeppritz
+
+import psgpu
+from psgpu._core.zoeppritz import scattered
+
+
+def write_table(path, **columns):
+    np.savetxt(path, np.column_stack(list(columns.values())), header=" ".join(columns), comments="")
+
+
+def beds(seed, shared=0.85, count=200, late=0.12):
+    rng = np.random.default_rng(seed)
+    t_pp, t_ps = stacks.random_beds(rng, count)
+    return rng, t_pp, t_ps + late, stacks.reflectivities(rng, count, shared)
+
+
+def save(pp, ps):
+    for name, data, dt in (("pp.sgy", pp, 0.002), ("ps.sgy", ps, 0.004)):
+        write(name, data, dt, cdpx=25 * np.arange(len(data)), cdpy=1)
+
+
+def misses(picks, t_pp, t_ps):
+    return np.abs(np.interp(t_ps, picks["t_ps"], picks["t_pp"]) - t_pp)
+
+
+def test_a_late_ps_stack_of_another_phase(cli, drawn):
+    rng, t_pp, t_ps, strengths = beds(0)
+    save(*stacks.stack_pair(rng, t_pp, t_ps, strengths))
+    printed = cli("register pp.sgy ps.sgy -o out")
+    picks = table("out/picks.csv")
+    assert np.mean(misses(picks, t_pp, t_ps) < 0.004) > 0.9 and "poorly" not in printed.err
+    errors = np.abs(picks["t_pp"] - np.interp(picks["t_ps"], t_ps, t_pp))[2:-2]
+    assert np.mean(errors < 2 * picks["t_pp_sigma"][2:-2]) > 0.85
+    assert np.median(picks["t_pp_sigma"]) < 0.003
+    assert drawn["registration1"].axes[2].lines[0].get_xdata() == pytest.approx(picks["gamma0"])
+    cli("ps2pp ps.sgy --gamma out/picks.csv -o mapped.sgy")
+
+
+def test_unrelated_stacks_give_no_pick(cli):
+    save(stacks.stack_pair(*beds(1))[0], stacks.stack_pair(*beds(2))[1])
+    printed = cli("register pp.sgy ps.sgy -o out --figures 0")
+    picks = table("out/picks.csv")
+    assert "match poorly" in printed.err and "t_ps" not in printed.out
+    assert set(picks["flag"]) == {"no_match"} and np.median(picks["t_pp_sigma"]) > 0.03
+
+
+def test_a_prior_or_a_horizon_chooses_between_cycles(cli):
+    t_pp, rng = np.array([0.9, 1.2, 1.5]), np.random.default_rng(0)
+    t_ps = 1.5 * t_pp
+    more = np.sort([*t_ps, *(1.95 * t_pp)])  # a second family, which fits as well
+    save(
+        stacks.stack_pair(rng, t_pp, t_ps, np.ones((2, 3)))[0],
+        stacks.stack_pair(rng, more, more, np.ones((2, 6)))[1],
+    )
+    write_table("h.csv", t_pp=[1.2], t_ps=[1.8])
+    write_table("g.csv", t_ps=[0.3, 2.4], gamma0=[2.05, 2.05], gamma0_sigma=[0.05, 0.05])
+    sigmas = {}
+    for name, options in (("free", ""), ("pinned", "--horizons h.csv"), ("prior", "--gamma g.csv")):
+        cli(f"register pp.sgy ps.sgy {options} -o {name} --figures 0")
+        picks = table(f"{name}/picks.csv")
+        sigmas[name] = np.interp(t_pp, picks["t_pp"], picks["t_pp_sigma"]).max()
+        assert name == "free" or misses(picks, t_pp, t_ps).max() < 0.004
+    assert sigmas["free"] > 0.02 and max(sigmas["pinned"], sigmas["prior"]) < 0.012
+    assert 1.8 in table("pinned/picks.csv")["t_ps"]
+
+
+def test_a_dipping_line_with_a_fault_and_a_noisy_stretch(cli):
+    rng, t_pp, t_ps, strengths = beds(3, late=0)
+    x = np.arange(96)
+    deeper = 0.0006 * x + 0.04 * (x >= 48)  # PP time added at the top, where Vp/Vs is 4
+    pp = np.array([stacks.trace(t_pp + d, strengths[0], 30, 0.002, 2.2) for d in deeper])
+    ps = np.array([stacks.trace(t_ps + 2.5 * d, strengths[1], 16, 0.004, 4, 1) for d in deeper])
+    noise = np.where((x >= 12) & (x < 24), 2.0, 0.5)[:, None]
+    save(stacks.noisy(rng, pp, 0.002, noise, 96), stacks.noisy(rng, ps, 0.004, noise, 96))
+    cli("register pp.sgy ps.sgy --every 300 -o out --figures 0")
+    picks = table("out/picks.csv")
+    places = np.unique(picks["x"])
+    assert len(places) == 8
+    for place in places:
+        own = {name: column[picks["x"] == place] for name, column in picks.items()}
+        shift = np.interp(place, 25 * x, deeper)
+        assert np.percentile(misses(own, t_pp + shift, t_ps + 2.5 * shift), 85) < 0.006
+
+
+def test_horizon_pairs_give_the_published_interval_gammas(cli, refused):
+    write_table("h.csv", t_pp=[1.58, 1.9, 2.1], t_ps=[2.3, 2.8, 3.1])
+    cli("register --horizons h.csv -o out")
+    assert table("out/picks.csv")["gamma_interval"] == pytest.approx([1.91, 2.125, 2], abs=0.005)
+    write_table("h.csv", t_pp=[1.58, 1.5], t_ps=[2.3, 2.8])
+    assert "line 3" in refused("register --horizons h.csv -o other")
+
+
+def test_the_published_coefficients():
+    pp, ps, *_ = scattered(1e-4, (6000, 3500, 3000), (7000, 4200, 4000))
+    assert (pp, ps) == pytest.approx((0.106456, -0.213686), abs=1e-6)
+
+
+def test_coefficients_conserve_energy_and_meet_the_boundary_conditions():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        upper, lower = (
+            (vp, vp / rng.uniform(1.5, 4), rng.uniform(1800, 2800))
+            for vp in rng.uniform(1600, 6000, 2)
+        )
+        slowness = rng.uniform(0, 0.99) / upper[0]
+        found = np.array(scattered(slowness, upper, lower))
+        speeds, density = np.array([*upper[:2], *lower[:2]]), np.repeat([upper[2], lower[2]], 2)
+        flux = density * speeds * np.sqrt(np.maximum(1 - (slowness * speeds) ** 2, 0))
+        assert flux @ np.abs(found) ** 2 == pytest.approx(flux[0], rel=1e-9)
+        if slowness * lower[0] < 1:
+            assert found == pytest.approx(zoeppritz(slowness, upper, lower), abs=1e-9)
+
+
+def save_log(depth, vp, vs, density=None):
+    curves = {"DEPT.M": depth, "VP.M/S": vp, "VS.M/S": vs} | (
+        {} if density is None else {"RHOB.G/CC": density / 1000}
+    )
+    header = "~V\nVERS. 2.0 :\n~C\n" + "".join(f"{name} :\n" for name in curves) + "~A"
+    np.savetxt("w.las", np.column_stack(list(curves.values())), "%.4f", header=header, comments="")
+
+
+def test_a_log_that_starts_deep_is_tied_to_both_stacks(cli, drawn):
+    rng, depth = np.random.default_rng(0), np.arange(900.0, 2100)
+    bed = np.cumsum(rng.random(len(depth)) < 0.1)
+    vp, gamma, density = (
+        mean * np.exp(rng.normal(0, spread, 400))[bed]
+        for mean, spread in ((3200, 0.07), (1.9, 0.05), (2350, 0.03))
+    )
+    save_log(depth, vp, vp / gamma, density)
+    t_pp, t_ps, pp, ps = stacks.over_a_log(rng, depth, vp, vp / gamma, density)
+    save(
+        stacks.unknown_stack(rng, t_pp, pp, 0.002, (25, 40)),
+        stacks.unknown_stack(rng, t_ps, ps, 0.004, (13, 20)),
+    )
+    printed = cli("tie w.las --pp pp.sgy --ps ps.sgy --at 200,0 -o out")
+    found = table("out/tie.csv")
+    assert "from the log" in printed.out and not printed.err and "tie" in drawn
+    assert np.interp(depth, found["depth"], found["t_pp"]) == pytest.approx(t_pp, abs=0.004)
+    assert np.interp(depth, found["depth"], found["t_ps"]) == pytest.approx(t_ps, abs=0.006)
+    cli("ps2pp ps.sgy --gamma out/tie.csv -o mapped.sgy")
+    cli("register pp.sgy ps.sgy --gamma out/tie.csv -o r --figures 0")
+    assert np.median(misses(table("r/picks.csv"), t_pp, t_ps)) < 0.004
+    save(*stacks.stack_pair(*beds(0)))
+    assert cli("tie w.las --pp pp.sgy --ps ps.sgy -o other --figures 0").err.count("doubtful") == 2
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "tie w.las --pp-wavelet 25 --ps-wavelet 25 --max-offset 600",
+        "synth --model w.las --offsets 25:600:25",
+    ],
+)
+def test_synthetics_have_exact_times_and_coefficients(cli, command):
+    depth = np.arange(400, 800.01, 0.02)
+    upper, lower = ((vp, vs, 310 * vp**0.25) for vp, vs in ((2500, 1000), (2900, 1500)))
+    save_log(
+        depth, *(np.where(depth <= 600, a, b) for a, b in zip(upper[:2], lower[:2], strict=True))
+    )
+    assert "Gardner" in cli(f"{command} -o out").out or command.startswith("synth")
+    assert not Path("out/tie.csv").exists()
+    for wave, sign in (("pp", 1), ("ps", -1)):
+        gather = psgpu.read_gather(
+            next(Path("out").glob(f"{wave}*[rsp].sgy" if "tie" in command else f"{wave}.sgy"))
+        )
+        for trace, offset in zip(gather.data, gather.offsets, strict=True):
+            time, runs = shoot(offset, [600, 600], [2500, upper[wave == "ps"]])
+            size = (
+                sign
+                * zoeppritz(runs[0] / np.hypot(600, runs[0]) / 2500, upper, lower)[
+                    int(wave == "ps")
+                ].real
+            )
+            assert trace == pytest.approx(size * ricker(gather.times - time), abs=0.002)
+
+
+def test_a_minimum_phase_wavelet_starts_at_the_reflection(cli):
+    for name in ("ricker", "minimum-phase"):
+        cli(f"synth --model single --offsets 10 --wavelet {name} -o {name}")
+    zero, causal = (psgpu.read_gather(f"{name}/pp.sgy") for name in ("ricker", "minimum-phase"))
+    early = causal.times < 10_000 / 3600
+    assert (causal.data[0, early] ** 2).sum() < 1e-4 * (causal.data**2).sum()
+    spectra = [np.abs(np.fft.rfft(gather.data[0])) for gather in (zero, causal)]
+    assert spectra[0] / spectra[0].max() == pytest.approx(spectra[1] / spectra[1].max(), abs=0.01)
