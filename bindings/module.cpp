@@ -91,7 +91,7 @@ Array<float> reduce_cube(Array<float> cube, int width, int threads, const py::ob
 
 // The model's tables, whole numbers and real numbers come in the order of its fields.
 void stack_traces(Array<float> curves, Array<int> row_of_bin, Array<float> datum,
-                  Array<int> bin_of_cell, Array<float> panels, std::array<int, 11> n,
+                  Array<int> bin_of_cell, Array<float> panels, std::array<int, 12> n,
                   std::array<float, 5> r, Array<float> data, Array<float> geometry,
                   Array<float> sums, int threads, const std::string& instruction_set,
                   const py::object& progress) {
@@ -105,7 +105,7 @@ void stack_traces(Array<float> curves, Array<int> row_of_bin, Array<float> datum
                                  n[9],          n[10],
                                  r[0],          r[1],
                                  r[2],          r[3],
-                                 r[4]};
+                                 r[4],          n[11]};
   require(data.ndim() == 2 && data.shape(1) == model.samples);
   require(size_t(geometry.nbytes()) == data.shape(0) * sizeof(psgpu::CcpTrace));
   require(sums.size() ==

@@ -30,6 +30,7 @@ struct CcpModel {
   int per_trace;             // if not 0, each trace keeps to itself: moveout without stacking
   int times, samples;        // of the output, and of the input
   float knots_per_second, t0_first, t0_step, start, dt;
+  int rows_a_panel = 0;  // if not 0, each panel has that many rows of curves to itself
 };
 
 // A trial gamma g reads a PP function: its scales are 2 / (1 + g) and g. A plain stack's are 1.

@@ -19,7 +19,7 @@
 
 namespace psgpu {
 
-enum Law { kHyperbolic = 0, kOgiesoba = 1, kQuartic = 2, kExact = 3 };
+enum Law { kHyperbolic = 0, kOgiesoba = 1, kQuartic = 2, kExact = 3, kVti = 4 };
 
 template <class Real>
 PSGPU_FN Real larger(Real a, Real b) {
@@ -73,7 +73,10 @@ PSGPU_FN double moveout_time(int law, double t0, double across, double gamma) {
   }
   const double across2 = across * across;
   double square = t0 * t0 + across2;
-  if (law != kHyperbolic) {
+  if (law == kVti) {  // PP in shale, where `gamma` holds 1 + eta
+    const double eta = gamma - 1, below = t0 * t0 + (1 + 2 * eta) * across2;
+    if (below > 0) square -= 2 * eta * across2 * across2 / below;
+  } else if (law != kHyperbolic) {
     const double lead = law == kOgiesoba ? 4 * (gamma + 1) : 4 * gamma;
     const double below = lead * t0 * t0 + gamma * (gamma - 1) * across2;
     if (below > 0) square -= (gamma - 1) * (gamma - 1) * across2 * across2 / below;

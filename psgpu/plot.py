@@ -51,12 +51,13 @@ def gather(gather: Gather, picks: Any = None, *, ax: Axes | None = None) -> Axes
 
 def semblance(cube: "xarray.DataArray", picks: Any = None, *, ax: Axes | None = None) -> Axes:
     """What `psgpu.semblance` returns, at its greatest over gamma, with a table of `picks`."""
-    if not {"t0", "vps"} <= set(getattr(cube, "dims", ())) <= {"t0", "vps", "gamma"}:
+    if not {"t0", "vps"} <= set(getattr(cube, "dims", ())) <= {"t0", "vps", "gamma", "eta"}:
         raise InputError("cube must be what psgpu.semblance returns, with t0 and vps.")
     found, _ = _picks(picks, "v_ps")
     panel, title = cube.copy(data=fetch(cube.data)).sortby(["t0", "vps"]), "Velocity panel"
-    if "gamma" in panel.dims:
-        panel, title = panel.max("gamma"), f"{title}: greatest over {GAMMA}"
+    for third in set(panel.dims) - {"t0", "vps"}:
+        panel = panel.max(str(third))
+        title += f": greatest over {GAMMA if third == 'gamma' else third}"
     ax = ax or _new_axes(_TALL)
     draw_semblance(ax, panel["t0"].values, panel["vps"].values, panel.transpose("t0", "vps").values)
     mark_picks(ax, found, "v_ps")
@@ -115,9 +116,11 @@ def _picks(given: Any, needed: str) -> tuple[list[Pick], str]:
     table = read_table(source, ("t_ps", needed), optional)
     picks = []
     for row in table_rows(**table.take(np.isfinite(table[needed])).columns):
-        values = dict.fromkeys(("v_ps", "gamma_moveout", "gamma0", "gamma0_sigma"), np.nan) | row
+        values: dict[str, Any] = (
+            dict.fromkeys(("v_ps", "gamma_moveout", "gamma0", "gamma0_sigma"), np.nan) | row
+        )
         marks = [flags.REJECTED] if values.pop("flag", False) else []
-        if values["gamma0_sigma"] > flags.RESOLVED * values["gamma0"]:
+        if values["gamma0_sigma"] > flags.USELESS * values["gamma0"]:
             marks.append(flags.UNRESOLVED)
         picks.append(Pick(**values, semblance=np.nan, fold=0, flags=marks))
     return picks, recorded_law(source)

@@ -26,9 +26,9 @@ void stack_traces(const CcpModel& m, const float* data, const std::vector<CcpTra
                   m.samples, weights, 0, m.samples, fine);
     device.launch(::stack_traces, 0, items, curves, rows, datum, rows, panels, m.knots,
                   m.panel_count, m.cells_x, m.cells_y, m.crooked, m.binning, m.first_bin,
-                  m.bin_count, m.per_trace, m.times, m.samples, m.knots_per_second, m.t0_first,
-                  m.t0_step, m.start, m.dt, fine, reinterpret_cast<const float*>(geometry + first),
-                  0, int(some), 1, 0, sums);
+                  m.bin_count, m.per_trace, m.times, m.samples, m.rows_a_panel, m.knots_per_second,
+                  m.t0_first, m.t0_step, m.start, m.dt, fine,
+                  reinterpret_cast<const float*>(geometry + first), 0, int(some), 1, 0, sums);
   }
   device.finish();
 }

@@ -98,7 +98,8 @@ void stack_block(const CcpModel& model, const CcpBlock& block) {
     if (model.row_of_bin[home] != row) {
       row = model.row_of_bin[home];
       for (int k = 0; k < padded; ++k) {
-        const CcpLayer layer = layer_at(model, panel, row, block.first_time + k);
+        const CcpLayer layer =
+            layer_at(model, panel, row + block.panel * model.rows_a_panel, block.first_time + k);
         layers.depth[k] = layer.depth, layers.slowness[k] = layer.slowness;
         layers.gamma[k] = layer.gamma, layers.bin_gamma[k] = layer.bin_gamma;
         layers.farthest[k] = layer.farthest;

@@ -53,7 +53,7 @@ bool find_nodes(const Scan& scan, const double* gammas, int count, float* shapes
         }
         nodes.weights[column + k][g] = float(lagrange);
       }
-      const double gamma = larger(exp(places[k]), 1.0);
+      const double gamma = larger(exp(places[k]), *least);
       for (int row = 0; row < rows; ++row) {
         shapes[row * kGammaTile + column + k] = moveout_shape(scan.law, row, rows - 1, gamma);
       }

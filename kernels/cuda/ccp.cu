@@ -18,17 +18,17 @@ stack_traces(long long first, long long end, const float* __restrict__ curves,
              const int* __restrict__ row_of_bin, const float* __restrict__ datum,
              const int* __restrict__ bin_of_cell, const float* __restrict__ panels, int knots,
              int panel_count, int cells_x, int cells_y, int crooked, int binning, int first_bin,
-             int bin_count, int per_trace, int times, int samples, float knots_per_second,
-             float t0_first, float t0_step, float start, float dt, const float* __restrict__ fine,
-             const float* __restrict__ geometry, int first_trace, int end_trace, int lanes,
-             long long lane_size, float* __restrict__ sums) {
+             int bin_count, int per_trace, int times, int samples, int rows_a_panel,
+             float knots_per_second, float t0_first, float t0_step, float start, float dt,
+             const float* __restrict__ fine, const float* __restrict__ geometry, int first_trace,
+             int end_trace, int lanes, long long lane_size, float* __restrict__ sums) {
   const long long item = item_of_thread(first);
   if (item >= end) return;
   const CcpModel model = {curves,  row_of_bin,       datum,     bin_of_cell, panels,
                           knots,   panel_count,      cells_x,   cells_y,     crooked,
                           binning, first_bin,        bin_count, per_trace,   times,
                           samples, knots_per_second, t0_first,  t0_step,     start,
-                          dt};
+                          dt,      rows_a_panel};
   const Lane lane = lane_of(item, (long long)panel_count * times, lanes, first_trace, end_trace);
   const int panel_index = int(lane.item / times), time = int(lane.item % times);
   sums += lane.number * lane_size;
@@ -46,7 +46,10 @@ stack_traces(long long first, long long end, const float* __restrict__ curves,
   for (int i = lane.first_trace; i < lane.end_trace; ++i) {
     const CcpTrace trace = reinterpret_cast<const CcpTrace*>(geometry)[i];
     const int home = home_bin(model, panel, trace);
-    if (row_of_bin[home] != row) layer = layer_at(model, panel, row = row_of_bin[home], time);
+    if (row_of_bin[home] != row) {
+      row = row_of_bin[home];
+      layer = layer_at(model, panel, row + panel_index * rows_a_panel, time);
+    }
     if (trace.offset > layer.farthest) continue;
     const float point = ccp_point(trace, layer.depth, layer.gamma, datum[home]);
     const int cell =

@@ -1,7 +1,7 @@
 """Gathers in memory: reading them, and picking them."""
 
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, fields
+from dataclasses import KW_ONLY, fields, replace
 
 import numpy as np
 import xarray
@@ -13,16 +13,17 @@ from .._io.functions import load_pp_velocities
 from .._io.traces import Traces
 from .._methods.choosing import backend_for
 from .._methods.functions.lateral import Places
-from .._methods.functions.velocity import PVelocities, p_velocities
+from .._methods.functions.velocity import p_velocities
 from .._methods.gather import Gather, require_gather, with_data
-from .._methods.velocity.analysis import Pick, analyse
-from .._methods.velocity.fit import PP_CONFLICT
-from .._methods.velocity.grid import pp_picking
+from .._methods.velocity.analysis import Pick, Setting, analyse, is_converted
+from .._methods.velocity.grid import pp_picking, ps_picking
+from .._methods.velocity.lateral import levelled
 from .._options.base import OnArrays
 from .._options.common import Computing, Prestack
 from .._options.functions import takes
-from .._options.reading import Reading
+from .._options.reading import Depths, Reading
 from .._options.scan import Grouping, Picking, PVelocitySource
+from .._survey.depths import surface_of
 from .._survey.gathers import group
 from .._survey.reader import GatherReader
 
@@ -71,7 +72,7 @@ def _located(traces: Traces, reader: GatherReader, rows: Array) -> Gather:
     return gather
 
 
-class _Pick(Picking, PVelocitySource, Computing, OnArrays, kw_only=False):
+class _Pick(Picking, PVelocitySource, Depths, Computing, OnArrays, kw_only=False):
     gather: Gather
     _: KW_ONLY
     pp: Gather | None = None
@@ -91,8 +92,11 @@ def pick(options: _Pick) -> xarray.Dataset:
         backend_for(options, options.gather.data),
     )
     place = _place(gather)
-    analysis = analyse(gather, options, backend, pp=_p_velocities(options, place, backend))
-    if analysis.model and analysis.model.pp_conflict > PP_CONFLICT:
+    picking = ps_picking(options, options.pp is not None)
+    converted = is_converted(picking.moveout, options.pp is not None or bool(options.pp_velocity))
+    gather, setting = _levelled(gather, converted, options)
+    analysis = analyse(gather, picking, backend, setting=_with_pp(setting, options, place, backend))
+    if analysis.disagrees_with_pp:
         warn(
             "PS moveout and the PP velocities disagree, so the error bars were widened. Suspect "
             "anisotropy, dip or the velocities."
@@ -104,14 +108,15 @@ def pick(options: _Pick) -> xarray.Dataset:
     if not analysis.converted:
         columns["v_rms"] = np.full(len(picks), np.nan)
         if model := analysis.model:
-            for name in ("t_pp", "v_rms", "depth"):
-                columns[name][model.chain] = getattr(model.layers, name)
+            t_pp, v_rms = model.surface.recorded(model.layers.t_pp, model.layers.v_rms)
+            for name, values in (("t_pp", t_pp), ("v_rms", v_rms), ("depth", model.layers.depth)):
+                columns[name][model.chain] = values
     if place.xy is not None:
         columns["x"], columns["y"] = place.xy.repeat(len(picks), axis=0).T
     mute = options.max_offset_depth or "none"
     return xarray.Dataset(
         {name: ("event", column) for name, column in columns.items()},
-        attrs={"backend": backend.name, "moveout": options.moveout, "max_offset_depth": mute},
+        attrs={"backend": backend.name, "moveout": picking.moveout, "max_offset_depth": mute},
     )
 
 
@@ -121,24 +126,41 @@ def _in_main_memory(gather: Gather) -> Gather:
 
 
 def _place(gather: Gather) -> Places:
-    """A shot's own position, or else the mean midpoint."""
+    """A shot's or a receiver's own position, or else the mean midpoint."""
     if gather.source is None or gather.receiver is None:
         return Places(None)
     source, receiver = gather.source[:, :2], gather.receiver[:, :2]
-    points = (source + receiver) / 2 if np.ptp(source, axis=0).any() else source
+    points = next(
+        (xy for xy in (source, receiver) if not np.ptp(xy, axis=0).any()), (source + receiver) / 2
+    )
     return Places(points.mean(axis=0, keepdims=True))
 
 
-def _p_velocities(options: _Pick, place: Places, backend: Backend) -> PVelocities | None:
+def _levelled(gather: Gather, converted: bool, options: Depths) -> tuple[Gather, Setting]:
+    water, burial = options.water_depth or 0.0, options.source_depth or 0.0
+    surface = surface_of(np.array([max(water - burial, 0) if water else -burial]), options)
+    centre = _place(gather).xy
+    finite = with_data(
+        gather, np.where(np.isfinite(gather.data).all(axis=1, keepdims=True), gather.data, 0)
+    )
+    level, lateral = levelled(finite, [], None if centre is None else centre[0], converted, surface)
+    return gather if level is finite else level, Setting(surface, lateral)
+
+
+def _with_pp(setting: Setting, options: _Pick, place: Places, backend: Backend) -> Setting:
     if options.pp_velocity:
         table = load_pp_velocities(options.pp_velocity)
         table.check_covers(place)
-        return p_velocities(table, place, options.pp_error)
+        return replace(
+            setting, velocities=p_velocities(table, place, options.pp_error).below(setting.surface)
+        )
     if options.pp is None:
-        return None
+        return setting
     require_gather("pp", options.pp)
-    picking = pp_picking(options, options.pp_vps)
-    velocities = analyse(_in_main_memory(options.pp), picking, backend).p_velocities()
-    if velocities is None:
+    gather, own = _levelled(_in_main_memory(options.pp), False, options)
+    setting = setting.with_twin(
+        analyse(gather, pp_picking(options, options.pp_vps), backend, setting=own)
+    )
+    if setting.velocities is None:
         warn("the PP gather has no picks, so gamma0 is from PS alone.")
-    return velocities
+    return setting

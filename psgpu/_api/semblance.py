@@ -5,7 +5,9 @@ import xarray
 from numpy.typing import ArrayLike
 
 from .._backends import fetch
+from .._core.checks import numbers
 from .._core.errors import warn
+from .._core.physics import law_parameter
 from .._core.progress import no_progress
 from .._core.types import Array
 from .._methods.choosing import backend_for
@@ -37,8 +39,8 @@ def semblance(
         gather: The traces.
         t0: PS zero-offset times, in seconds.
         vps: PS stacking velocities, in m/s.
-        gamma: Values of the moveout law's Vp/Vs parameter, 1 or more.
-        moveout: "exact", "ogiesoba", "quartic" or "hyperbolic".
+        gamma: Values of the moveout law's Vp/Vs parameter, 1 or more. For "vti", of eta.
+        moveout: "exact", "ogiesoba", "quartic" or "hyperbolic"; or "vti", for PP.
         window: Length of the window, in seconds.
         max_offset_depth: Traces beyond this multiple of the depth are muted. None keeps all.
         backend: "cuda", "cpu", "numpy", or "auto" for the first of those that runs. The result's
@@ -51,16 +53,22 @@ def semblance(
         BackendError: The backend asked for by name cannot run.
     """
     t0, vps, gamma = (fetch(axis) for axis in (t0, vps, gamma))
-    job = scan_job(gather, t0, vps, gamma, moveout, window, max_offset_depth)
+    third = law_parameter(moveout, numbers("gamma", gamma))
+    job = scan_job(gather, t0, vps, third, moveout, window, max_offset_depth)
     for name, given in (("t0", t0), ("vps", vps), ("gamma", gamma)):
         _warn_of_range(name, np.ravel(given))
     computing = Computing(backend=backend, threads=threads)
     engine = backend_for(computing, gather.data, on_device)
-    axes = zip(AXIS_UNITS.items(), (job.t0, job.vps, job.gamma), strict=True)
+    units = {"t0": "s", "vps": "m/s", "eta": "1"} if moveout == "vti" else AXIS_UNITS
+    axes = zip(
+        units.items(),
+        (job.t0, job.vps, (job.gamma - 1).round(12) if moveout == "vti" else job.gamma),
+        strict=True,
+    )
     return xarray.DataArray(
         engine.device_semblance(job) if on_device else engine.semblance(job, no_progress),
-        dims=tuple(AXIS_UNITS),
-        coords={name: (name, values, {"units": units}) for (name, units), values in axes},
+        dims=tuple(units),
+        coords={name: (name, values, {"units": unit}) for (name, unit), values in axes},
         name="semblance",
         attrs={
             "moveout": moveout,

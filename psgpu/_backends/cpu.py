@@ -7,7 +7,7 @@ from types import ModuleType
 import numpy as np
 
 from .._core.errors import BackendError, counted
-from .._core.names import LAWS
+from .._core.names import SCAN_LAWS
 from .._core.progress import Progress, no_progress
 from .._core.types import Array
 from .jobs import Batches, ScanJob, ScatterJob, StackJob
@@ -49,7 +49,7 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
         job.t0,
         job.vps,
         job.gamma,
-        LAWS.index(job.law),
+        SCAN_LAWS.index(job.law),
         job.half_window,
         -1.0 if job.mute is None else job.mute,
         job.shape_intervals,

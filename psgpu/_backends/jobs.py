@@ -75,6 +75,7 @@ class StackJob:
     bin_count: int
     per_trace: bool = False
     on_device: bool = False  # whether the sums stay on the GPU
+    rows_a_panel: int = 0  # if not 0, each panel has that many rows of curves to itself
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -97,7 +98,7 @@ class StackJob:
             [
                 *(self.curves.shape[2], len(self.panels), *self.cells, int(crooked), self.binning),
                 *(self.first_bin, self.bin_count, int(self.per_trace)),
-                *(self.output.samples, self.input.samples),
+                *(self.output.samples, self.input.samples, self.rows_a_panel),
             ],
             [
                 1 / self.knot_step,

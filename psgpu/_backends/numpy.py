@@ -105,7 +105,9 @@ def _stacking_curves(job: StackJob, geometry: Array) -> tuple[Array, Array, Arra
     knots = job.knot_step * np.arange(job.curves.shape[2])
 
     def curve(which: int, at: Array) -> Array:
-        rows = job.curves[job.row_of_bin[home[:, 0]], which]
+        rows = job.curves[
+            job.row_of_bin[home[:, 0]] + job.rows_a_panel * np.arange(len(home)), which
+        ]
         return np.array([np.interp(t, knots, row) for t, row in zip(at, rows, strict=True)])
 
     vp, gamma, bin_gamma = curve(0, t0 * time_scale), *(curve(k, t0) * gamma_scale for k in (1, 2))

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from .._core.errors import counted
+from .._core.flags import REJECTING
 from .._core.names import PARITY, __version__
 from .._options.base import Options
 from .._options.common import Summary
@@ -31,7 +32,8 @@ _START, _PREPARE, _FIND, _IMAGE = "Start", "Prepare", "Find velocities and gamma
 TIE, _CHECK = "Tie", "Check this machine"
 _PICK_FORMATS = {
     "gather": ".0f", "t_ps": ".3f", "v_ps": ".0f", "gamma_moveout": ".2f", "semblance": ".2f",
-    "gamma0": ".3f", "gamma0_sigma": ".3f", "t_pp": ".3f", "depth": ".0f", "flag": "",
+    "gamma0": ".3f", "gamma0_sigma": ".3f", "t_pp": ".3f", "depth": ".0f", "gamma0_from": "",
+    "gamma_eff": ".2f", "eta": ".3f", "flag": "",
 }  # fmt: skip
 _EOM_FORMATS = {
     "x": ".0f", "y": ".0f", "t_ps": ".3f", "v_c": ".0f", "v_s": ".0f", "gamma0": ".3f",
@@ -139,12 +141,14 @@ def statics(options: Statics, call: Call) -> None:
 @_command(Scan, _FIND)
 def scan(options: Scan, call: Call) -> None:
     summary, output = call(), options.output
-    show_table(output / "picks.csv", _PICK_FORMATS)
+    show_table(output / "picks.csv", _PICK_FORMATS, lambda flag: REJECTING.isdisjoint(flag.split()))
     by = json.loads((output / "run.json").read_text())["parameters"]["gather_by"]
     say(
         f"{counted(summary['picks'], 'pick')} in {counted(summary['gathers'], 'gather')} "
         f"(by {by}). Results are in {output}"
     )
+    for line in summary.get("verdict", ()):
+        say(line)
     if summary["failed"]:
         tell(f"error: {counted(summary['failed'], 'bad gather')} skipped: {output / 'failed.csv'}")
         raise typer.Exit(SOME_FAILED)

@@ -31,6 +31,7 @@ from .._options.common import Summary
 from .._options.imaging import Eom
 from .._survey.batches import TraceBatches
 from .._survey.stacking import StackSurvey
+from .._survey.suitability import check_depths
 
 PICK_COLUMNS = (
     *("x", "y", "t_ps", "v_c", "v_s", "gamma0", "v_p", "t_pp", "depth", "semblance", "flag"),
@@ -90,6 +91,7 @@ class EomPlan(Plan[Eom]):
         super().__init__(options)
         self._pp = load_pp_velocities(options.pp_velocity)
         self._survey = survey = StackSurvey(options.files, options, PS_FRACTION)
+        check_depths(survey.traces, "eom")
         middle = survey.places(survey.bins.centres(np.array([survey.bins.size // 2])))
         typical = DepthMatchedVelocities.uniform(
             PFunction.at(self._pp, middle), options.start_gamma

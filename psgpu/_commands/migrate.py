@@ -76,7 +76,7 @@ class MigratePlan(Plan[Migrate]):
     def _pp_axis(self, sample: list[DepthMatchedVelocities]) -> TimeAxis:
         axis, span = self._survey.axis, self.options.time_range
         last = max(
-            2 * float(each.p_time(np.array(self._survey.traces.axis.end))) for each in sample
+            float(each.recorded_pp_time(np.array(self._survey.traces.axis.end))) for each in sample
         )
         start, last = (axis.start, min(last, axis.end)) if span else (0.0, last)
         if last < start:

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import InputError, counted, warn
-from .._core.flags import LEAKED_PP, MULTIPLE, NO_LAYER, REJECTING, RESOLVED, UNRESOLVED
+from .._core.flags import (
+    IN_WATER,
+    LEAKED_PP,
+    MULTIPLE,
+    NO_LAYER,
+    REJECTING,
+    RESOLVED,
+    UNRESOLVED,
+    WATER_MULTIPLE,
+)
 from .._core.progress import Progress
 from .._engine.plan import Plan
 from .._engine.runner import Runner
@@ -16,18 +25,28 @@ from .._io.csv_files import write_csv
 from .._io.las import load_well
 from .._io.traces import Traces
 from .._methods.velocity import volume
+from .._methods.velocity.analysis import is_converted
 from .._methods.velocity.fit import PP_CONFLICT
-from .._methods.velocity.grid import scan_axes
+from .._methods.velocity.grid import USUAL_ETAS, ps_picking, scan_axes
+from .._methods.velocity.verdict import verdict
 from .._options.common import Summary
-from .._options.scan import Picking, Scan
+from .._options.scan import Scan
 from .._survey.delays import statics_tables, trace_delays
 from .._survey.gathers import group
 from .._survey.reader import GatherReader
-from .._survey.suitability import check_component, check_depths
+from .._survey.sources import GatherSources
+from .._survey.suitability import check_component
 from .._survey.with_pp import PPSource
 from . import scan_results as results
 from .scan_task import Drawing, GatherTask
 
+_KEPT_OUT = {
+    LEAKED_PP: "as fast as PP",
+    MULTIPLE: "timed as multiples",
+    IN_WATER: "in the water",
+    WATER_MULTIPLE: "timed as water multiples",
+    NO_LAYER: "that no layer explains",
+}
 _CUBES_KEPT = 10  # with more gathers than this, cubes are kept only on request
 
 
@@ -40,10 +59,12 @@ class ScanPlan(Plan[Scan]):
         super().__init__(options)
         self._traces = traces = Traces(options.files, options)
         self._sorting = group(traces, options)
-        converted = options.moveout != "hyperbolic" or bool(options.pp or options.pp_velocity)
+        self._picking = ps_picking(options, bool(options.pp))
+        self._converted = converted = is_converted(
+            self._picking.moveout, bool(options.pp or options.pp_velocity)
+        )
         if converted:
             check_component(traces, converted)
-            check_depths(traces)
         tables = statics_tables(options.statics, converted)
         self._reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
         if np.ptp(np.abs(self._reader.offsets[traces.live])) == 0:
@@ -51,12 +72,15 @@ class ScanPlan(Plan[Scan]):
                 f"{traces.name}: every trace has the same offset, so there is no moveout to scan. "
                 "Give prestack gathers, or the offsets with --offsets FIRST:STEP."
             )
-        self._axes = scan_axes(options, traces.start, traces.axis.end)
+        self._axes = scan_axes(self._picking, traces.start, traces.axis.end)
         count = len(self._sorting.members)
         self._keep_cube = count <= _CUBES_KEPT if options.keep_cube is None else options.keep_cube
         self._pp = PPSource(options, traces, self._sorting, tables.get("source"))
         self._well = load_well(options.well) if options.well else None
-        self._picking, self._drawn = options.part(Picking), options.drawn(count)
+        self._drawn, members = options.drawn(count), self._sorting.members
+        self._sources = GatherSources(
+            traces, self._reader, members, {m.number: m.rows for m in members}, converted
+        )
         # The view finds each of these again by its place in the list.
         self.inputs = [
             *options.files,
@@ -66,6 +90,9 @@ class ScanPlan(Plan[Scan]):
             options.well,
         ]
         self.parameters |= {"gather_by": self._sorting.by, "keep_cube": self._keep_cube}
+        self.parameters["moveout"] = self._picking.moveout
+        if options.pp and options.moveout == "vti" and not options.eta:
+            self.parameters["eta"] = USUAL_ETAS
 
     def needs(self) -> dict[str, int]:
         folds = [len(member.rows) for member in self._sorting.members]
@@ -88,8 +115,9 @@ class ScanPlan(Plan[Scan]):
             source = self._traces.files[self._traces.file_of[member.rows[0]]].path.name
             title, suffix = f"{source}, gather {member.number}", self.options.figure_format
             drawing = Drawing(title, f"gather{member.number}", suffix, self._well)
-        reader = self._reader.only(member.rows)
-        return GatherTask(reader, self._picking, self._pp.of(member), self._keep_cube, drawing)
+        gather = self._sources.of(member)
+        assert gather is not None
+        return GatherTask(gather, self._picking, self._pp.of(member), self._keep_cube, drawing)
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
         members, name = self._sorting.members, self._traces.name
@@ -111,7 +139,16 @@ class ScanPlan(Plan[Scan]):
                 draw_volume(path, f"{self._traces.files[0].path.name}, smoothed", smoothed)
         self._warn_of_inputs([found for found in facts if "failure" not in found])
         _warn_of_doubts(name, len(members) - len(failed), picks)
-        return {"gathers": len(members), "failed": len(failed), "picks": len(picks)}
+        laterals, options = Counter(found.get("lateral", "none") for found in facts), self.options
+        lines = verdict(
+            picks, laterals, self._converted and options.fit, bool(options.pp), options.isotropic
+        )
+        return {
+            "gathers": len(members),
+            "failed": len(failed),
+            "picks": len(picks),
+            "verdict": lines,
+        }
 
     def _warn_of_inputs(self, facts: list[dict[str, Any]]) -> None:
         for place, traces in enumerate(filter(None, (self._traces, self._pp.traces))):
@@ -143,9 +180,7 @@ def _warn_of_doubts(name: str, gathers: int, picks: list[dict[str, Any]]) -> Non
             f"{name}: gamma0 is unresolved at {counted(count, 'pick')}: its error is over "
             f"{RESOLVED:.0%}. Longer offsets, higher fold, --pp or --pp-velocity would resolve it."
         )
-    if kinds := [
-        f"{flags[flag]} {flag}" for flag in (LEAKED_PP, MULTIPLE, NO_LAYER) if flags[flag]
-    ]:
+    if kinds := [f"{flags[flag]:,} {words}" for flag, words in _KEPT_OUT.items() if flags[flag]]:
         warn(f"{name}: events flagged and kept out of the layered fit: {', '.join(kinds)}.")
     for axis in ("t0", "vps", "gamma"):
         if count := flags[f"edge_{axis}"]:

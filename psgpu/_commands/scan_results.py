@@ -1,5 +1,7 @@
 """Puts a scan's finished tasks together as the files of its result folder."""
 
+from dataclasses import asdict
+
 import numpy as np
 
 from .._core.flags import REJECTING
@@ -10,18 +12,32 @@ from .._io.csv_files import write_csv
 from .._io.store import Store
 from .._io.velocity_files import write_velocity_files
 from .._methods.semblance import AXIS_UNITS
+from .._methods.velocity.analysis import Pick
 from .._survey.gathers import GatherIndex
 from .scan_task import FIGURE
 
 PICK_COLUMNS: tuple[str, ...] = (
     *("gather", "x", "y", "t_ps", "v_ps", "gamma_moveout", "semblance"),
     *("gamma0", "gamma0_sigma", "t_pp", "depth", "fold", "azimuth", "flag"),
+    *("gamma0_from", "gamma_eff", "eta", "gradient", "gradient_azimuth", "water_time"),
 )
 _LAYER_COLUMNS = (
     *("gather", "x", "y", "t_ps", "t_pp", "depth", "thickness", "vp", "vs"),
     *("gamma_interval", "gamma_interval_sigma"),
 )
-_PP_COLUMNS = ("gather", "x", "y", "t_pp", "v_rms", "v_rms_sigma", "v_stack", "depth", "vp")
+_PP_COLUMNS = (
+    "gather",
+    "x",
+    "y",
+    "t_pp",
+    "v_rms",
+    "v_rms_sigma",
+    "v_stack",
+    "depth",
+    "vp",
+    "eta",
+    "water_time",
+)
 _LOG_UNITS = {"vps_log": "m/s", "gamma_log_raw": "1", "gamma_log": "1", "gamma0_log": "1"}
 _CHUNK_CELLS = 2**22
 
@@ -37,7 +53,11 @@ def write_tables(work: Workspace, members: list[GatherIndex], facts: Rows) -> tu
         ]
 
     folder = work.output
-    picks = [{**pick, "flag": " ".join(pick["flags"])} for pick in rows("picks")]
+    # A task of the first release lacks the later columns.
+    picks = [
+        {**asdict(Pick(0, 0, 0, 0, 0)), **pick, "flag": " ".join(pick["flags"])}
+        for pick in rows("picks")
+    ]
     write_csv(folder / "picks.csv", PICK_COLUMNS, picks)
     usable = [pick for pick in picks if REJECTING.isdisjoint(pick["flags"])]
     write_velocity_files(folder / "velocity", usable, "t_ps", "v_ps")

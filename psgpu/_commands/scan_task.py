@@ -2,14 +2,13 @@
 
 import tempfile
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._backends import Backend
-from .._core.errors import InputError
 from .._core.progress import Progress
 from .._core.tables import table_rows
 from .._core.types import Array
@@ -17,9 +16,9 @@ from .._engine.tasks import Result
 from .._methods.functions.velocity import PVelocities
 from .._methods.gather import Gather
 from .._methods.mapping.well import Well
-from .._methods.velocity.analysis import Analysis, analyse
+from .._methods.velocity.analysis import Analysis, Setting, analyse
 from .._options.scan import Picking
-from .._survey.reader import GatherReader
+from .._survey.sources import GatherSource
 
 FIGURE = "figure:"  # starts the name of an array that holds a figure's file
 
@@ -32,51 +31,52 @@ class Drawing:
     well: Well | None
 
 
+Loaded = tuple[list[tuple[Gather, Setting]], list[Counter[str]]]
+
+
 @dataclass(frozen=True)
 class GatherTask:
-    reader: GatherReader
+    source: GatherSource
     settings: Picking
-    pp: PVelocities | tuple[GatherReader, Picking] | None
+    pp: PVelocities | tuple[GatherSource, Picking] | None
     keep_cube: bool
     drawing: Drawing | None
 
-    def load(self) -> tuple[list[Gather], list[Counter[str]]] | str:
+    def load(self) -> Loaded | str:
         """The PS gather and any PP twin, with what was left out of each; or why they are bad."""
-        readers = [self.reader, *([self.pp[0]] if isinstance(self.pp, tuple) else [])]
-        counts: list[Counter[str]] = [Counter() for _ in readers]
+        sources = [self.source, *([self.pp[0]] if isinstance(self.pp, tuple) else [])]
+        counts: list[Counter[str]] = [Counter() for _ in sources]
         try:
-            gathers = [r.read(None, count) for r, count in zip(readers, counts, strict=True)]
+            twins = [each.read(counts[1]) for each in sources[1:]]
+            lateral = twins[0][1].lateral if twins and self.source.neighbours else None
+            read = [self.source.read(counts[0], lateral), *twins]
         except FileNotFoundError:
             raise
-        except (InputError, OSError) as error:
+        except (ValueError, ArithmeticError, OSError) as error:
             return str(error)
-        if not gathers[0].data.any():
+        if not read[0][0].data.any():
             return f"no trace is usable ({', '.join(f'{n} {k}' for k, n in (+counts[0]).items())})"
-        return gathers, counts
+        return read, counts
 
     def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
         if isinstance(loaded, str):
             return Result(facts={"failure": loaded})
         try:
-            return self._scan(loaded[0], loaded[1], backend, progress)
+            return self._scan(loaded, backend, progress)
         except (ValueError, ArithmeticError) as error:  # one odd gather must not end a long run
             return Result(facts={"failure": str(error) or type(error).__name__})
 
-    def _scan(
-        self,
-        gathers: list[Gather],
-        counts: list[Counter[str]],
-        backend: Backend,
-        progress: Progress,
-    ) -> Result:
-        pp_analysis = None
+    def _scan(self, loaded: Loaded, backend: Backend, progress: Progress) -> Result:
+        read, counts = loaded
+        gathers, setting, pp_analysis = [gather for gather, _ in read], read[0][1], None
         if isinstance(self.pp, tuple):
-            pp_analysis = analyse(gathers[1], self.pp[1], backend)
-            velocities = pp_analysis.p_velocities()
-        else:
-            velocities = self.pp
+            twin_setting = replace(read[1][1], surface=setting.surface)
+            pp_analysis = analyse(gathers[1], self.pp[1], backend, setting=twin_setting)
+            setting = setting.with_twin(pp_analysis)
+        elif self.pp:
+            setting = replace(setting, velocities=self.pp.below(setting.surface))
         wants_cube = self.keep_cube or self.drawing is not None
-        analysis = analyse(gathers[0], self.settings, backend, progress, velocities, wants_cube)
+        analysis = analyse(gathers[0], self.settings, backend, progress, setting, wants_cube)
         arrays = {
             "velocity_panel": analysis.panels.semblance,
             "gamma_panel": analysis.panels.gamma.astype(np.float32),
@@ -88,7 +88,10 @@ class GatherTask:
             "picks": [asdict(pick) for pick in analysis.picks],
             "layers": _layer_rows(analysis) if analysis.converted else [],
             "pp_picks": _layer_rows(pp_analysis if analysis.converted else analysis),
-            "pp_conflict": analysis.model.pp_conflict if analysis.model else 0,
+            "pp_conflict": analysis.model.pp_conflict
+            if analysis.model and analysis.disagrees_with_pp
+            else 0,
+            "lateral": analysis.lateral.kind,
             "left_out": counts,
         }
         return Result(arrays, facts)
@@ -109,14 +112,21 @@ class GatherTask:
 
 
 def _layer_rows(analysis: Analysis | None) -> list[dict[str, Any]]:
-    """A row for the base of each layer."""
+    """A row for the base of each layer, with its times and its rms velocity as recorded."""
     if analysis is None or (model := analysis.model) is None:
         return []
-    names = ("t_ps", "t_pp", "depth", "thickness", "vp", "vs", "v_rms")
+    found = analysis.estimate or model
+    layers, picks = found.layers, [analysis.picks[index] for index in model.chain]
+    t_pp, v_rms = model.surface.recorded(layers.t_pp, layers.v_rms)
     return table_rows(
-        **{name: getattr(model.layers, name) for name in names},
-        gamma_interval=model.layers.vp / model.layers.vs,
-        gamma_interval_sigma=model.gamma_sigma,
+        **{name: getattr(layers, name) for name in ("depth", "thickness", "vp", "vs")},
+        t_ps=layers.t_ps + model.surface.time,
+        t_pp=t_pp,
+        v_rms=v_rms,
+        gamma_interval=layers.vp / layers.vs,
+        gamma_interval_sigma=found.gamma_sigma,
         v_rms_sigma=model.v_rms_sigma,
-        v_stack=[analysis.picks[index].v_ps for index in model.chain],
+        v_stack=[pick.v_ps for pick in picks],
+        eta=[pick.eta for pick in picks],
+        water_time=[pick.water_time for pick in picks],
     )

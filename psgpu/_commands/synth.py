@@ -17,15 +17,15 @@ from .._io.output import staged_folder
 from .._io.run_record import provenance
 from .._io.writer import check_storable, new_headers, trace_writer
 from .._methods.modelling.layout import Spread
+from .._methods.modelling.rays import RealEarth
 from .._methods.modelling.survey import check_earth, shot_components, survey_axis
-from .._methods.modelling.traces import band_noise
+from .._methods.modelling.traces import band_noise, usual_peak
 from .._methods.modelling.vsp import model_vsp
 from .._options.common import Summary
 from .._options.synth import Synth
 
 _FILES = {"ps.sgy": "radial", "pp.sgy": "vertical", "h1.sgy": "inline", "h2.sgy": "crossline"}
 _VSP_OUTPUTS = ("vsp.sgy", "model.csv", "levels.csv", "truth.csv")
-_TRUTH = ("t_ps", "v_ps", "gamma0", "t_pp", "v_rms", "depth")
 
 
 def run(options: Synth) -> Summary:
@@ -40,7 +40,7 @@ def run(options: Synth) -> Summary:
     is_file = isinstance(options.model, Path) and options.model.is_file()
     inputs = [options.model] if is_file else []
     with staged_folder(options.output, outputs, inputs, options.force, record) as folder:
-        write_columns(folder / "truth.csv", **{name: getattr(layers, name) for name in _TRUTH})
+        write_columns(folder / "truth.csv", **RealEarth(layers, options).truth())
         return {"traces": write(folder, layers, options, record)}
 
 
@@ -64,7 +64,12 @@ def _write_survey(folder: Path, layers: Layers, options: Synth, record: dict[str
             if len(receivers):
                 signals = shot_components(layers, spread, shot, receivers, axis, options)
             if options.is_exact and signals and peaks is None:
-                peaks = {name: np.abs(signals[name == "pp.sgy"]).max() for name in names}
+                rays = spread.receivers[receivers] - spread.shots[shot]
+                radial, vertical = (
+                    usual_peak(data, np.hypot(*rays.T), axis, layers, converted)
+                    for data, converted in zip(signals, (True, False), strict=False)
+                )
+                peaks = {name: vertical if name == "pp.sgy" else radial for name in names}
             for name, writer, data in zip(names, writers, signals, strict=False):
                 if options.noise:
                     data = data + options.noise * (peaks[name] if peaks else 1) * band_noise(
@@ -132,6 +137,8 @@ def _headers(spread: Spread, shot: int, receivers: Array, settings: Synth, compo
         cdpx=cdpx,
         cdpy=cdpy,
         selev=spread.elevation(source),
-        gelev=spread.elevation(stations),
+        gelev=spread.elevation(stations) - settings.water_depth,
+        gwdep=settings.water_depth,
+        sdepth=settings.source_depth,
         sstat=-1000 * spread.shot_delays[shot],
     )

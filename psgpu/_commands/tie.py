@@ -23,6 +23,7 @@ from .._methods.modelling.wavelets import Spectrum, amplitude_spectrum
 from .._options.base import Pair
 from .._options.common import Summary
 from .._options.mapping import Tie
+from .._survey.depths import survey_surface
 from .._survey.reader import stack_of
 
 OUTPUTS = ("pp_gather.sgy", "ps_gather.sgy", "pp_stack.sgy", "ps_stack.sgy", "wavelets.csv")
@@ -59,7 +60,9 @@ def run(options: Tie) -> Summary:
         wavelets |= {wave: match.wavelet for wave, match in found.matches.items()}
         _write_synthetics(folder, found, wavelets, options.at or (0, 0), record)
         if stacks:
-            _write_table(folder / "tie.csv", found)
+            _write_table(
+                folder / "tie.csv", found, _water_time(next(iter(stacks.values())), options)
+            )
         _warn(stacks, found)
         summary: Summary = {"density": _density_source(well.density_share)}
         record["summary"] = summary
@@ -127,10 +130,14 @@ def _write_synthetics(
     write_columns(folder / "wavelets.csv", time=short.times.round(6), **shapes)
 
 
-def _write_table(path: Path, found: WellTie) -> None:
+def _water_time(stack: Path, options: Tie) -> float:
+    return survey_surface(Traces([stack], options)).time
+
+
+def _write_table(path: Path, found: WellTie, water: float) -> None:
     t_pp, t_ps = found.times("pp"), found.times("ps")
     # Just under the surface, a small error in a shift makes nonsense of the ratio.
-    rows = (t_pp > 0) & (t_ps > t_pp) & (t_ps < 15 * t_pp)
+    rows = (t_pp > max(water, 0)) & (t_ps > t_pp) & (t_ps - water < 15 * (t_pp - water))
     t_pp, t_ps = t_pp[rows], t_ps[rows]
     sigmas = [
         found.matches[wave].sigma if wave in found.matches else np.nan for wave in ("pp", "ps")
@@ -140,8 +147,9 @@ def _write_table(path: Path, found: WellTie) -> None:
         depth=found.depth[rows],
         t_pp=t_pp,
         t_ps=t_ps,
-        gamma0=gamma0_of(t_ps, t_pp),
-        gamma0_sigma=2 * np.hypot(sigmas[0] * t_ps / t_pp, sigmas[1]) / t_pp,
+        gamma0=gamma0_of(t_ps, t_pp, water),
+        gamma0_sigma=2 * np.hypot(sigmas[0] * t_ps / t_pp, sigmas[1]) / (t_pp - water),
+        water_time=np.full(len(t_pp), water or np.nan),
     )
 
 

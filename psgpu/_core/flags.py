@@ -5,8 +5,12 @@ from collections.abc import Iterable, Mapping
 NO_LAYER = "no_layer"  # no plausible layer explains it, or it is too faint to trust
 LEAKED_PP = "leaked_pp"  # as fast as the PP velocities
 MULTIPLE = "multiple"  # at the time and velocity of two stronger events end to end
-UNRESOLVED = "unresolved"  # gamma0_sigma is over RESOLVED of gamma0
+IN_WATER = "in_water"  # the direct wave, or an event before it
+WATER_MULTIPLE = "water_multiple"  # an earlier arrival, after more trips through the water
+LATERAL = "lateral_change"  # a one-sided spread over changing ground, corrected only roughly
+UNRESOLVED = "unresolved"  # the data alone leave gamma0 more uncertain than RESOLVED
 RESOLVED = 0.1
+USELESS = 0.25  # a gamma0_sigma, with any allowance for anisotropy, that is worth a warning
 IMPOSSIBLE_DIX = "impossible_dix"  # no interval Vs gives this v_c
 IMPOSSIBLE_PP_DIX = "impossible_pp_dix"  # nor any interval Vp the PP table's v_rms
 UNSETTLED = "unsettled"  # v_c was still changing at the last pass
@@ -22,7 +26,9 @@ OFF_EVENT = "off_event"  # an edited curve that follows nothing in the traces
 UNFITTED = "unfitted"  # kept by hand, though no plausible layer explains it: it has no gamma0
 
 # Rows with these stay out of the layered fit, and are skipped when the table is read.
-REJECTING = frozenset({NO_LAYER, LEAKED_PP, MULTIPLE, IMPOSSIBLE_DIX, REJECTED, "edge_vps"})
+REJECTING = frozenset(
+    {NO_LAYER, LEAKED_PP, MULTIPLE, IMPOSSIBLE_DIX, REJECTED, IN_WATER, WATER_MULTIPLE, "edge_vps"}
+)
 
 
 def column(raised: Mapping[str, Iterable[object]]) -> list[str]:

@@ -19,6 +19,8 @@ class Layers:
     vs: Array
     strengths: Array | None = None  # (2, layers): of each base's PP and PS reflections; None is 1
     density: Array | None = None  # kg/m3
+    epsilon: Array | None = None  # Thomsen's; only modelling allows for them
+    delta: Array | None = None
 
     def __len__(self) -> int:
         return len(self.thickness)

@@ -2,9 +2,11 @@
 
 __version__ = "0.1.0"
 
-LAWS = ("hyperbolic", "ogiesoba", "quartic", "exact")  # in the order of the compiled enum
+LAWS = ("hyperbolic", "ogiesoba", "quartic", "exact")
+SCAN_LAWS = (*LAWS, "vti")  # in the order of the compiled enum
 BACKENDS = ("cuda", "cpu", "numpy")  # in the order that "auto" tries them
 PARITY = 0.01  # the most that a backend's semblance may differ from NumPy's
+LEAST_ETA = -0.3
 LARGEST = 1e9  # far past any time, distance or velocity, and far from overflow when squared twice
 SLOWEST_SPEED = 20.0  # m/s; a smaller number is taken for km/s
 LONGEST_TIME = 30.0  # seconds; a larger number is taken for milliseconds

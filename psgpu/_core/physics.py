@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .checks import numbers, one_of
 from .errors import InputError
-from .names import LAWS
+from .names import LEAST_ETA, SCAN_LAWS
 from .types import Array
 
 USUAL_GAMMA = 2.0  # stands in where nothing gives Vp/Vs
@@ -25,21 +25,31 @@ def traveltime(
         offsets: Source-to-receiver distance in metres. The sign is ignored.
         t0: PS time at zero offset, in seconds.
         vps: PS stacking velocity, in m/s.
-        gamma: The law's Vp/Vs parameter, 1 or more.
-        moveout: "exact" (one layer, by Snell's law), "ogiesoba", "quartic" or "hyperbolic".
+        gamma: The law's Vp/Vs parameter, 1 or more. For "vti" it is eta.
+        moveout: "exact" (one layer, by Snell's law), "ogiesoba", "quartic" or "hyperbolic"; or
+            "vti", for PP.
     """
     arrays = (
         np.abs(numbers("offsets", offsets)),
         numbers("t0", t0, least=0),
         numbers("vps", vps, above=0),
-        numbers("gamma", gamma, least=1),
+        law_parameter(moveout, numbers("gamma", gamma)),
     )
     try:
         distance, zero_time, velocity, ratio = np.broadcast_arrays(*arrays)
     except ValueError:
         shapes = ", ".join(str(array.shape) for array in arrays)
         raise InputError(f"offsets, t0, vps and gamma do not broadcast: {shapes}.") from None
-    return moveout_time(one_of("moveout", moveout, LAWS), zero_time, distance / velocity, ratio)
+    return moveout_time(
+        one_of("moveout", moveout, SCAN_LAWS), zero_time, distance / velocity, ratio
+    )
+
+
+def law_parameter(law: str, given: Array) -> Array:
+    """As the kernels take it: gamma, or for the vti law 1 + eta."""
+    if law == "vti":
+        return 1 + numbers("eta", given, least=LEAST_ETA)
+    return numbers("gamma", given, least=1)
 
 
 def moveout_time(law: str, t0: Numeric, offset_over_velocity: Numeric, gamma: Numeric) -> Array:
@@ -49,7 +59,11 @@ def moveout_time(law: str, t0: Numeric, offset_over_velocity: Numeric, gamma: Nu
         point = conversion_point(offset_over_velocity, depth, depth, gamma)
         return path_in_p_metres(offset_over_velocity, point, depth, depth, gamma) / np.sqrt(gamma)
     square = t0**2 + offset_over_velocity**2
-    if law != "hyperbolic":
+    if law == "vti":
+        eta, across = gamma - 1, offset_over_velocity**2
+        below = t0**2 + (1 + 2 * eta) * across
+        square = square - 2 * eta * across**2 / np.where(below > 0, below, 1.0)
+    elif law != "hyperbolic":
         lead = 4 * (gamma + 1) if law == "ogiesoba" else 4 * gamma
         below = lead * t0**2 + gamma * (gamma - 1) * offset_over_velocity**2
         square = square - ((gamma - 1) * offset_over_velocity**2) ** 2 / np.where(
@@ -99,13 +113,13 @@ def is_unmuted(
     return offset <= max_offset_depth * reflector_depth(t0, vps, gamma) * (1 + 1e-9)
 
 
-def gamma0_of(t_ps: Any, t_pp: Any) -> Any:
+def gamma0_of(t_ps: Any, t_pp: Any, water_time: Any = 0.0) -> Any:
     """Vertical Vp/Vs, from a reflector's two times; or an interval's, from its two durations."""
-    return 2 * t_ps / t_pp - 1
+    return 2 * (t_ps - water_time) / (t_pp - water_time) - 1
 
 
-def t_pp_of(t_ps: Any, gamma0: Any) -> Any:
-    return 2 * t_ps / (1 + gamma0)
+def t_pp_of(t_ps: Any, gamma0: Any, water_time: Any = 0.0) -> Any:
+    return water_time + 2 * (t_ps - water_time) / (1 + gamma0)
 
 
 def dix_squares(times: Array, moments: Array) -> Array:

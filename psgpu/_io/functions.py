@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from .._core.checks import one_of
 from .._core.errors import InputError, counted, warn
-from .._core.flags import RESOLVED
+from .._core.flags import USELESS
 from .._core.layers import MODELS, MOST_LAYERS, Layers
 from .._core.names import LAWS
 from .._core.physics import gamma0_of
 from .._core.tables import Table
-from .._methods.functions.gamma0 import check_gamma0
+from .._methods.functions.gamma0 import check_gamma0, water_time
 from .._methods.functions.lateral import LateralFunctions
 from .._methods.imaging.moveout import Moveout, gamma2_moveout, pp_moveout, velocity_moveout
 from .._options.imaging import StackingVelocities
@@ -24,7 +23,7 @@ from .run_record import RECORD
 from .tables import read_table, read_text
 from .velocity_files import read_velocity_file
 
-PLACE_COLUMNS = ("x", "y", "gather", "inline", "crossline", "flag")
+PLACE_COLUMNS = ("x", "y", "gather", "inline", "crossline", "water_time", "flag")
 _SCAN_TABLES = ("picks.csv", "volume.csv", "edited.csv", "edited_volume.csv")
 _FASTEST = 15_000.0
 _LOG_BLOCK = 4.0  # metres
@@ -63,7 +62,7 @@ def load_gamma0(path: TableSource, quiet: bool = False) -> LateralFunctions:
     for function in field.functions:
         check_gamma0(function)
         if function.has("gamma0_sigma"):
-            unresolved += int((function["gamma0_sigma"] > RESOLVED * function["gamma0"]).sum())
+            unresolved += int((function["gamma0_sigma"] > USELESS * function["gamma0"]).sum())
     if unresolved and not quiet:
         warn(f"{path}: gamma0 is unresolved in {counted(unresolved, 'row')}, used as given.")
     return field
@@ -83,7 +82,9 @@ def load_layers(model: TableSource) -> Layers:
         raise InputError(f"{model}: no such file. Give a layer table, or {', '.join(MODELS)}.")
     if isinstance(model, Path) and model.suffix.lower() == ".las":
         return load_well(model).blocked(_LOG_BLOCK)
-    table = read_table(model, ("thickness", "vp", "vs"), ("r_pp", "r_ps", "density"))
+    table = read_table(
+        model, ("thickness", "vp", "vs"), ("r_pp", "r_ps", "density", "epsilon", "delta")
+    )
     table.require_filled("thickness", "vp", "vs")
     table.require(table["thickness"] > 0, "thickness is {thickness}; it must be more than 0.")
     table.require(table["vs"] > 0, "vs is {vs}; converted waves need it to be more than 0.")
@@ -95,11 +96,14 @@ def load_layers(model: TableSource) -> Layers:
         if table.has(name):
             table.require_filled(name)
             row[:] = table[name]
+    thomsen = [
+        np.nan_to_num(table[name]) if table.has(name) else None for name in ("epsilon", "delta")
+    ]
     density = None
     if table.has("density"):
         table.require(table["density"] > 0, "density is {density}; it must be more than 0.")
         density = table["density"] * (1000 if table["density"].max() < 10 else 1)
-    return Layers(table["thickness"], table["vp"], table["vs"], strengths, density)
+    return Layers(table["thickness"], table["vp"], table["vs"], strengths, density, *thomsen)
 
 
 def load_gamma2(path: TableSource) -> LateralFunctions:
@@ -123,8 +127,11 @@ def load_moveout(velocity: TableSource | None, options: StackingVelocities) -> M
             raise InputError(f"{velocity}: gamma2 goes with PP velocities. Give --pp-velocity too.")
         gamma2, pp = load_gamma2(velocity), load_pp_velocities(options.pp_velocity)
         return gamma2_moveout(gamma2, pp, gamma0, asymptotic)
-    speeds = load_velocities(velocity, "t_ps", "v_ps", ("gamma_moveout", "gamma0"))
-    law = one_of("--moveout", options.moveout or recorded_law(velocity), LAWS)
+    speeds = load_velocities(velocity, "t_ps", "v_ps", ("gamma_moveout", "gamma0", "gamma_eff"))
+    if (law := options.moveout or recorded_law(velocity)) not in LAWS:
+        raise InputError(
+            f"{velocity}: it is a scan of PP. Stack that with --pp-velocity pp_velocity.csv."
+        )
     return velocity_moveout(speeds, law, gamma0, asymptotic)
 
 
@@ -161,5 +168,7 @@ def load_horizons(path: TableSource) -> list[Table]:
             "PS {t_ps} and PP {t_pp} would make S faster than P in the interval above. "
             "Check the pair, and that the columns are not swapped.",
         )
-        function.columns["gamma0"] = gamma0_of(function["t_ps"], function["t_pp"])
+        function.columns["gamma0"] = gamma0_of(
+            function["t_ps"], function["t_pp"], water_time(function)
+        )
     return functions

@@ -12,6 +12,7 @@ from .._methods.geometry.blunders import stray_ends
 from .._methods.geometry.sides import sides_by_order, sides_of_bent_line
 from .headers import ANGULAR_UNITS, FOOT, scaled
 
+_NEAR_SEA_LEVEL = 12.0  # metres: a source there, over receivers that are all deeper, is at sea
 _OFF_THE_MAP = 1e8  # metres
 _FARTHEST = 1e5  # metres; no survey has a nearest offset like that
 
@@ -108,9 +109,20 @@ class Geometry:
 
     @cached_property
     def depths(self) -> Array:
-        """Shaped (traces, 2): of the water at the receiver, and of the buried source."""
-        at_receiver, at_source, burial = self._lengths("scalel", "gwdep", "swdep", "sdepth").T
-        return np.abs(np.column_stack([np.where(at_receiver, at_receiver, at_source), burial]))
+        """Shaped (traces, 2): of the water over the receiver, and of the source below the
+        surface."""
+        at_receiver, at_source, burial = np.abs(
+            self._lengths("scalel", "gwdep", "swdep", "sdepth")
+        ).T
+        water, (source, receiver) = np.where(at_receiver, at_receiver, at_source), self.elevations.T
+        if (
+            not water.any()
+            and (np.abs(source) < _NEAR_SEA_LEVEL).all()
+            and (receiver[self._live] < -2 * _NEAR_SEA_LEVEL).all()
+        ):
+            water = -receiver
+        is_towed = (receiver < 0) & (-receiver < water / 2)
+        return np.column_stack([np.where(is_towed, 0, water), np.where(is_towed, 0, burial)])
 
     def stray_traces(self) -> Array:
         """The rows whose source or receiver lies far outside the survey. They are named."""

@@ -15,8 +15,11 @@ from .writer import new_headers, trace_writer
 def bin_headers(survey: BinnedSurvey, numbers: Array, fold: Array | int = 1) -> Array:
     inline, crossline = np.divmod(numbers, survey.bins.shape[1])
     east, north = survey.bins.centres(numbers).T
+    legs = survey.legs_at(np.column_stack([east, north]))
+    depths = {} if legs is None else {"gwdep": np.maximum(legs, 0), "sdepth": np.maximum(-legs, 0)}
     return new_headers(
         len(numbers),
+        **depths,
         cdp=numbers + 1,
         inline=inline + 1,
         crossline=crossline + 1,

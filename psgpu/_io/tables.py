@@ -24,7 +24,7 @@ _TIME = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "millis
 _SPEED = {"m/s": 1.0, "mps": 1.0, "ms-1": 1.0, "km/s": 1e3, "kms": 1e3, "ft/s": FOOT, "fps": FOOT}
 _LENGTH = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "ft": FOOT, "feet": FOOT}
 _UNITS: dict[str, dict[str, float]] = {
-    **dict.fromkeys(("t_ps", "t_pp", "time", "delay", "elevation_delay"), _TIME),
+    **dict.fromkeys(("t_ps", "t_pp", "time", "delay", "elevation_delay", "water_time"), _TIME),
     **dict.fromkeys(("v_ps", "v_rms", "v_c", "vp", "vs"), _SPEED),
     **dict.fromkeys(("x", "y", "depth", "thickness", "elevation", "md", "offset"), _LENGTH),
 }

@@ -22,7 +22,7 @@ from .text_header import text_header
 _SIGNED = 32767  # the most that a two-byte word holds
 _TIME_WORDS = slice(94, 114)  # bytes 95 to 114: uphole times, statics, lags, delay and mutes
 _COORDINATES = ("sx", "sy", "gx", "gy", "cdpx", "cdpy")
-_ELEVATIONS = ("selev", "gelev", "datum")
+_ELEVATIONS = ("selev", "gelev", "datum", "gwdep", "swdep", "sdepth")
 
 
 def check_storable(axis: TimeAxis) -> TimeAxis:

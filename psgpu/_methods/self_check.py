@@ -10,7 +10,7 @@ from .._backends import Backend, fetch, select
 from .._backends.jobs import Batches
 from .._core.acquisition import Acquisition
 from .._core.axes import TimeAxis
-from .._core.names import LAWS
+from .._core.names import SCAN_LAWS
 from .._core.progress import no_progress
 from .._core.tables import Table
 from .._core.types import Array
@@ -51,7 +51,7 @@ def _scan(backend: Backend, quick: bool) -> Array:
     noise = np.random.default_rng(0).standard_normal((_LARGE_FOLD, _RECORD.samples))
     axes = np.linspace(0, 0.8, 9), np.linspace(900, 4000, 7), np.linspace(1, 5, 5)
     gather = Gather(noise[:47], np.linspace(0, 900, 47), _RECORD.dt, _RECORD.start)
-    laws = ("exact",) if quick else LAWS
+    laws = ("exact",) if quick else SCAN_LAWS
     jobs = [scan_job(gather, *axes, law, window, 1.5) for law in laws for window in (0.02, 0.04)]
     answers = [backend.semblance(job, no_progress) for job in jobs]
     answers.append(backend.panels(jobs[0], 2, False, no_progress)[0][..., ::2])

@@ -9,7 +9,7 @@ from .. import _backends
 from .._backends.jobs import ScanJob
 from .._core.checks import axis, number, one_of
 from .._core.errors import InputError
-from .._core.names import LAWS
+from .._core.names import LEAST_ETA, SCAN_LAWS
 from .._core.room import require_memory
 from .._core.types import Array
 from .gather import Gather, require_gather, trace_peaks
@@ -29,10 +29,17 @@ def scan_job(
     window: float,
     max_offset_depth: float | None,
 ) -> ScanJob:
-    """The arguments of `semblance`, checked and in the form that kernels take."""
+    """The arguments of `semblance`, checked and in the form that kernels take.
+
+    For the vti law, `gamma` holds 1 + eta.
+    """
     require_gather("gather", gather)
-    axes = axis("t0", t0, least=0), axis("vps", vps, least=1e-3), axis("gamma", gamma, least=1)
-    one_of("moveout", moveout, LAWS)
+    axes = (
+        axis("t0", t0, least=0),
+        axis("vps", vps, least=1e-3),
+        axis("gamma", gamma, least=1 + LEAST_ETA * (moveout == "vti")),
+    )
+    one_of("moveout", moveout, SCAN_LAWS)
     if max_offset_depth is not None:
         max_offset_depth = number("max_offset_depth", max_offset_depth, above=0)
     traces, samples = gather.data.shape

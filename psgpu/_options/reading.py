@@ -7,7 +7,19 @@ from .._core.errors import InputError
 from .._core.names import COMPONENTS, LONGEST_TIME, SAMPLE_FORMATS, SLOWEST_SPEED
 from .base import Files, Options, Pair
 from .common import Reporting
-from .forms import Channels, Choice, File, Name, Number, Numbers, Seconds, Slice, Switch, Text
+from .forms import (
+    Channels,
+    Choice,
+    File,
+    Metres,
+    Name,
+    Number,
+    Numbers,
+    Seconds,
+    Slice,
+    Switch,
+    Text,
+)
 
 UNITS = {"m": "metres", "meters": "metres", "ft": "feet"}
 
@@ -38,7 +50,21 @@ class Conditioning(Options, panel="Conditioning", section=("reading", "condition
             raise InputError("--top-mute takes a time in seconds and a velocity in m/s.")
 
 
-class Reading(Conditioning, panel="Reading traces", section=("reading",)):
+class Depths(Options, panel="Water, and buried sources", section=("reading",)):
+    water_depth: Annotated[
+        float | None,
+        Metres("Over the receivers; 0 for none. Default: the headers'.", least=0, most=12_000),
+    ] = None
+    water_velocity: Annotated[
+        float | None, Number("M/S", "Default: 1500.", least=1000, most=2000)
+    ] = None
+    source_depth: Annotated[
+        float | None,
+        Metres("Below the ground or the sea's surface. Default: the headers'.", least=0, most=1000),
+    ] = None
+
+
+class Reading(Conditioning, Depths, panel="Reading traces", section=("reading",)):
     traces: Annotated[
         slice | None, Slice("START:STOP", "Use these traces only: a Python slice, from 0.")
     ] = None

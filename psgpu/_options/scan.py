@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 from .._core.errors import InputError
-from .._core.names import LAWS
+from .._core.names import LEAST_ETA, SCAN_LAWS
 from .base import INPUTS, Axis, Files, MaybeAxis, MaybeFile, MaybeTable, OneFile, Options, default
 from .common import (
     Binning,
@@ -46,8 +46,12 @@ class Picking(Options, panel="The scan"):
         MaybeAxis, Span("Zero-offset times, s. Default: the record, every 0.02.", least=0)
     ] = default(None)
     moveout: Annotated[
-        str, Choice(LAWS, "exact, ogiesoba, quartic or hyperbolic.", metavar="LAW")
+        str,
+        Choice(SCAN_LAWS, "exact, ogiesoba or quartic; hyperbolic or vti for PP.", metavar="LAW"),
     ] = "exact"
+    eta: Annotated[
+        MaybeAxis, Span("Etas, for the vti law. Default: -0.05:0.3:0.01.", least=LEAST_ETA)
+    ] = default(None)
     method: Annotated[str, Choice(("log", "timeslice"), "How gamma is read from the cube.")] = "log"
     window: Annotated[float, Seconds("Length of the semblance window.", least=0)] = 0.02
     max_offset_depth: OffsetMute = 1.5
@@ -55,11 +59,16 @@ class Picking(Options, panel="The scan"):
         int, Whole("N", "Gammas averaged per panel in the log method.", least=1)
     ] = 1
     fit: Annotated[bool, Switch("Fit layers, for gamma0.")] = True
+    isotropic: Annotated[bool, Switch("Leave anisotropy out of the error bar.")] = False
 
 
 class Grouping(Binning, panel="Gathers"):
     gather_by: Annotated[
-        str, Choice(("auto", "file", "shot", "cdp", "acp"), "auto follows the file's sort order.")
+        str,
+        Choice(
+            ("auto", "file", "shot", "receiver", "cdp", "acp"),
+            "auto follows the file's sort order.",
+        ),
     ] = "auto"
     bin_gamma: Annotated[float, Number("GAMMA", "Vp/Vs for ACP binning.", least=1)] = 2.0
     every: Annotated[float | None, Metres("Take a supergather this often.", above=0)] = None
@@ -116,7 +125,8 @@ class WithPP(PVelocitySource, panel="With PP"):
 class Scan(Picking, WithPP, Grouping, Reading, Resumable, kw_only=False):
     """Find stacking velocity and gamma in converted-wave gathers.
 
-    Returns the numbers of `gathers`, of those that `failed`, and of `picks`.
+    Returns the numbers of `gathers`, of those that `failed`, and of `picks`; and a `verdict`,
+    as lines of text.
     """
 
     files: Annotated[Files, File("PS...", "SEG-Y or SU gathers.", repeated=True, entry=INPUTS)]

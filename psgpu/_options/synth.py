@@ -32,6 +32,19 @@ class ModelEarth(Options, panel="The earth"):
             "FRACTION", "Change in Vp/Vs from one end of the survey to the other.", least=-1, most=1
         ),
     ] = 0.0
+    epsilon: Annotated[
+        float, Number("RATIO", "Thomsen's, in layers that have none.", least=-0.1, most=0.5)
+    ] = 0.0
+    delta: Annotated[float, Number("RATIO", "Likewise.", least=-0.15, most=0.4)] = 0.0
+    dip: Annotated[
+        float, Number("DEGREES", "Of all the layers, deepening with x.", least=-30, most=30)
+    ] = 0.0
+    s_gradient: Annotated[
+        float,
+        Number("FRACTION", "Rise in S slowness for each kilometre of x.", least=-0.2, most=0.2),
+    ] = 0.0
+    water_depth: Annotated[float, Metres("Water over the receivers.", least=0, most=12_000)] = 0.0
+    source_depth: Annotated[float, Metres("Below the ground, or the sea's surface.", least=0)] = 0.0
     statics: Annotated[float, Seconds("Greatest shear delay at a receiver.", least=0, most=1)] = 0.0
     scatterer: Annotated[
         Sequence[Triple],
@@ -47,6 +60,20 @@ class ModelEarth(Options, panel="The earth"):
         return self.zoeppritz or str(self.model).lower().endswith(".las")
 
     @property
+    def is_real(self) -> bool:
+        """True if it has any of the things that a plain layered earth lacks."""
+        return any(
+            (
+                self.epsilon,
+                self.delta,
+                self.dip,
+                self.s_gradient,
+                self.water_depth,
+                self.source_depth,
+            )
+        )
+
+    @property
     def has_structures(self) -> bool:
         return bool(self.scatterer or self.reflector)
 
@@ -59,6 +86,14 @@ class ModelEarth(Options, panel="The earth"):
             raise InputError("a reflector's depth must be more than 0.")
         if any(abs(dip) > _STEEPEST for _, _, dip in self.reflector):
             raise InputError(f"a reflector's dip must lie within {_STEEPEST:g} degrees of flat.")
+        if self.is_real and (
+            self.has_structures or self.gamma_change or self.anticline or self.relief
+        ):
+            raise InputError(
+                "shale, --dip, --s-gradient, water and buried sources need a plain surface and "
+                "plain layers. Drop --relief, --anticline, --gamma-change, --scatterer and "
+                "--reflector."
+            )
         if self.has_structures and (self.gamma_change or self.anticline):
             raise InputError(
                 "scatterers and dipping reflectors need flat layers. Drop --gamma-change and "
@@ -118,7 +153,9 @@ class Synth(ModelEarth, ModelLayout, ModelRecord, Writing, Reporting, kw_only=Fa
 
     def check(self) -> None:
         surface = (self.relief, self.anticline, self.gamma_change, self.statics, self.area)
-        if self.vsp and (any(surface) or self.has_structures or self.shots > 1 or self.zoeppritz):
+        if self.vsp and (
+            any(surface) or self.has_structures or self.shots > 1 or self.zoeppritz or self.is_real
+        ):
             raise InputError(
                 "--vsp has one shot and flat layers. Drop the options that change those."
             )

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._core.flags import UNRESOLVED
+from .._core.names import LAWS
 from .._core.physics import is_unmuted, moveout_time
 from .._core.types import Array
 from .._methods.gather import Gather
@@ -56,7 +57,7 @@ def draw_scan(
         return
     with figure(path("corrected"), title, _TALL) as drawing:
         draw_corrected(drawing.subplots(), gather, analysis)
-    if len(analysis.job.gamma) > 1 and analysis.job.law != "hyperbolic":
+    if len(analysis.job.gamma) > 1 and analysis.job.law in LAWS[1:]:
         picks = sorted(analysis.picks, key=lambda pick: (not pick.usable, -pick.semblance))
         picks = sorted(picks[:_MOST_SLICES], key=lambda pick: pick.t_ps)
         columns = min(len(picks), 4 if len(picks) > 6 else 3)
@@ -170,23 +171,30 @@ def draw_gamma_log(axes: Axes, analysis: Analysis, method: str) -> None:
 
 
 def draw_gamma0(axes: Axes, analysis: Analysis, well: Well | None) -> None:
-    axes.set(title="From the layered fit: true Vp/Vs, with 2 sigma", xlabel=f"{GAMMA}0")
+    axes.set(title="True Vp/Vs, with 2 sigma", xlabel=f"{GAMMA}0")
     axes.grid()
     if well:
         rows = well.logged
         axes.plot(well.layers.gamma0[rows], well.layers.t_ps[rows], "k", label=f"well {GAMMA}0",
                   scaley=False)  # fmt: skip
-    if (model := analysis.model) is None:
+    if (model := analysis.model) is None or (found := analysis.estimate) is None:
         axes.text(0.5, 0.5, "No layers were fitted", ha="center", transform=axes.transAxes)
         return
     picks = [analysis.picks[index] for index in model.chain]
     times, log = analysis.job.t0, analysis.logs["gamma0_log"]
-    band = 2 * np.interp(times, model.layers.t_ps, model.gamma0_sigma)
-    fitted = times <= picks[-1].t_ps + 0.01
+    band = 2 * np.interp(times, found.layers.t_ps + found.surface.time, found.sigma)
+    fitted = (times <= picks[-1].t_ps + 0.01) & (times >= found.surface.time)
     axes.fill_betweenx(times, log - band, log + band, fitted, color=GREEN, alpha=0.15, lw=0)
     axes.plot(log[fitted], times[fitted], color=GREEN, lw=1)
-    axes.stairs(model.layers.vp / model.layers.vs, np.append(0, model.layers.t_ps), color=GREY,
-                orientation="horizontal", baseline=None, label=f"interval {GAMMA}")  # fmt: skip
+    edges = np.append(0, found.layers.t_ps) + found.surface.time
+    axes.stairs(
+        found.layers.vp / found.layers.vs,
+        edges,
+        color=GREY,
+        orientation="horizontal",
+        baseline=None,
+        label=f"interval {GAMMA}",
+    )
     draw_gamma0_picks(axes, picks)
 
 
@@ -194,6 +202,11 @@ def draw_gamma0_picks(axes: Axes, picks: list[Pick]) -> None:
     for pick in picks:
         resolved = UNRESOLVED not in pick.flags
         colour, label = (GREEN, f"{GAMMA}0") if resolved else (RED, f"{GAMMA}0 NOT RESOLVED")
+        if resolved and pick.gamma0_from:
+            colour, label = (
+                BLUE if pick.gamma0_from == "tie" else GREEN,
+                f"{label}, from {pick.gamma0_from}",
+            )
         axes.errorbar(pick.gamma0, pick.t_ps, xerr=2 * pick.gamma0_sigma, fmt="o", color=colour,
                       mfc=colour if resolved else "white", capsize=3, label=label)  # fmt: skip
     low, high = axes.get_xlim()

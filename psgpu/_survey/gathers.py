@@ -40,6 +40,17 @@ def shot_numbers(traces: Traces) -> Array:
     return numbers if len(pairs) == len(np.unique(numbers[traces.live])) else places + 1
 
 
+def receiver_numbers(traces: Traces) -> Array:
+    """From 1, in order of position."""
+    return distinct(traces.geometry.acquisition("gathering by receiver").receiver)[1] + 1
+
+
+def gather_keys(traces: Traces, by: str) -> Array:
+    if by in ("file", "cdp"):
+        return traces.file_of + 1 if by == "file" else traces.words["cdp"]
+    return receiver_numbers(traces) if by == "receiver" else shot_numbers(traces)
+
+
 def natural_grouping(traces: Traces) -> str:
     """By the word that the file is sorted on, or else the one that gives the larger gathers."""
     candidates = []
@@ -49,6 +60,11 @@ def natural_grouping(traces: Traces) -> str:
         if count > 1 and len(keys) >= _LEAST_FOLD * count:
             candidates.append((np.count_nonzero(np.diff(keys)) < count, -count, name))
     is_sorted, _, name = max(candidates, default=(True, 0, "file"))
+    if not (candidates and is_sorted) and traces.geometry.has_coordinates:
+        keys = receiver_numbers(traces)[traces.live]
+        runs = np.count_nonzero(np.diff(keys)) + 1
+        if runs == len(np.unique(keys)) > 1 and len(keys) >= _LEAST_FOLD * runs:
+            return "receiver"
     # One CDP's supergather holds several traces of each shot, but in order of offset.
     one_cdp = traces.words["cdp"].any() and not np.ptp(traces.words["cdp"])
     return "file" if one_cdp and not is_sorted else name
@@ -63,6 +79,10 @@ class Sorting:
 
     def pp_rows(self, traces: Traces) -> dict[int, Array]:
         """The rows of a PP survey that belong with each gather number."""
+        if self.by == "receiver":  # one component may lack a station, so numbers would not do
+            twins = {(round(m.x), round(m.y)): m.rows for m in _header_gathers(traces, self.by)}
+            places = {m.number: (round(m.x), round(m.y)) for m in self.members}
+            return {number: twins[place] for number, place in places.items() if place in twins}
         if self.grid is None:
             return {member.number: member.rows for member in _header_gathers(traces, self.by)}
         located = traces.geometry.acquisition("binning by midpoint")
@@ -88,8 +108,7 @@ def group(traces: Traces, grouping: Grouping) -> Sorting:
 
 def _header_gathers(traces: Traces, by: str) -> list[GatherIndex]:
     geometry = traces.geometry
-    keys = {"file": traces.file_of + 1, "cdp": traces.words["cdp"]}.get(by)
-    keys = shot_numbers(traces) if keys is None else keys
+    keys = gather_keys(traces, by)
     if by == "cdp" and not keys.any():
         raise InputError(
             f"{traces.name}: every CDP header is 0. Give --header cdp=BYTE, or another --gather-by."
@@ -103,6 +122,12 @@ def _header_gathers(traces: Traces, by: str) -> list[GatherIndex]:
         place = np.full(2, np.nan)
         if geometry.has_coordinates and not np.ptp(geometry.source[rows], axis=0).any():
             place = geometry.source[rows[0]] if by != "cdp" else place
+        elif (
+            geometry.has_coordinates
+            and by != "cdp"
+            and np.ptp(geometry.receiver[rows], axis=0).max() < 1
+        ):
+            place = geometry.receiver[rows[0]]
         if np.isnan(place[0]) and geometry.positions is not None:
             place = geometry.positions[rows].mean(axis=0)
         members.append(GatherIndex(int(key), rows, *place))

@@ -16,7 +16,8 @@ from .._methods.gather import Gather
 from .._methods.mapping.pairs import StackedTraces
 from .._methods.signal import conditioning, editing
 from .._options.reading import Conditioning
-from .gathers import natural_grouping, shot_numbers
+from .depths import source_legs, survey_surface
+from .gathers import gather_keys, natural_grouping
 from .suitability import check_header_statics
 
 
@@ -44,8 +45,7 @@ class GatherReader:
         """Decided once for the survey, from a few gathers spread through it."""
         if not self.offsets.min() < 0 < self.offsets.max():
             return False
-        keys = {"shot": shot_numbers(traces), "cdp": traces.words["cdp"], "file": traces.file_of}
-        groups = rows_by_key(keys[natural_grouping(traces)])[1]
+        groups = rows_by_key(gather_keys(traces, natural_grouping(traces)))[1]
         split = [rows for rows in groups if self.offsets[rows].min() < 0 < self.offsets[rows].max()]
         found = [np.empty(0)]
         for rows in split[:: len(split) // 8 + 1]:
@@ -84,5 +84,11 @@ def stack_of(traces: Traces) -> StackedTraces:
     def read(rows: Array) -> Section:
         return Section(reader.read(rows, traces.left_out).data, traces.start, traces.dt)
 
-    places = Places(traces.geometry.positions, traces.words["cdp"], traces.geometry.to_lines)
+    places = Places(
+        traces.geometry.positions,
+        traces.words["cdp"],
+        traces.geometry.to_lines,
+        source_legs(traces),
+        survey_surface(traces).velocity,
+    )
     return StackedTraces(traces.name, len(traces), places, read)

@@ -18,8 +18,9 @@ from .._methods.imaging.sums import typical_amplitude
 from .._options.imaging import SummingFiles
 from .batches import BLOCK, TraceBatches
 from .delays import statics_tables, trace_delays
+from .depths import source_legs, survey_surface
 from .reader import GatherReader
-from .suitability import check_component, check_depths
+from .suitability import check_component
 
 _TRACES_A_TILE = 25_000  # a larger survey is cut up, for workers to share and to resume from
 
@@ -40,12 +41,12 @@ class StackSurvey(BinnedSurvey):
             fraction,
             traces.words["cdp"],
             traces.geometry.to_lines,
+            source_legs(traces),
+            survey_surface(traces).velocity,
         )
         check_storable(self.axis)
         converted = fraction != 0.5
         check_component(traces, converted)
-        if converted:
-            check_depths(traces)
         statics = statics_tables(options.statics, converted)
         self.inputs = [*paths, *statics.values()]
         delays = trace_delays(traces, statics, not options.elevations) if statics else None

@@ -16,6 +16,7 @@ from .._options.tables import TableSource
 from .delays import trace_delays
 from .gathers import GatherIndex, Sorting
 from .reader import GatherReader
+from .sources import GatherSource, GatherSources
 from .suitability import check_component
 
 
@@ -48,22 +49,24 @@ class PPSource:
         if same_file and options.pp_traces is None and traces.component == ps.component:
             raise InputError(f"{ps.name} is both the PS and the PP file. Give --pp-traces.")
         check_component(traces, converted=False)
-        self._twins = sorting.pp_rows(traces)
-        if not self._twins.keys() & {member.number for member in sorting.members}:
+        twins = sorting.pp_rows(traces)
+        if not twins.keys() & {member.number for member in sorting.members}:
             raise InputError(
                 f"{traces.name}: none of its gathers (by {sorting.by}) is in {ps.name}. "
                 "Check the headers, or change --gather-by."
             )
         delays = trace_delays(traces, {"source": shot_statics}, True) if shot_statics else None
-        self.traces, self._reader = traces, GatherReader(traces, delays)
+        self.traces = traces
+        self._sources = GatherSources(
+            traces, GatherReader(traces, delays), sorting.members, twins, False
+        )
         self._settings = pp_picking(options, options.pp_vps)
 
-    def of(self, member: GatherIndex) -> PVelocities | tuple[GatherReader, Picking] | None:
-        """The velocities, or the PP gather to find them in."""
+    def of(self, member: GatherIndex) -> PVelocities | tuple[GatherSource, Picking] | None:
+        """The velocities in recorded time, or the PP gather to find them in."""
         if self._table:
             return p_velocities(
                 self._table, places_of([member], self._to_lines), self._options.pp_error
             )
-        if self.traces is None or member.number not in self._twins:
-            return None
-        return self._reader.only(self._twins[member.number]), self._settings
+        source = self._sources.of(member) if self.traces else None
+        return (source, self._settings) if source else None

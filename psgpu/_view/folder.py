@@ -18,6 +18,8 @@ from .._options.tables import GivenTable
 
 Row = dict[str, Any]  # of a table: numbers, with NaN for none, and the flag as text
 
+TEXT_COLUMNS = ("flag", "gamma0_from")
+
 
 class Folder:
     def __init__(self, path: Path) -> None:
@@ -81,7 +83,7 @@ class Folder:
 
     def numbers(self, row: Mapping[str, str]) -> Row:
         try:
-            values = {k: v if k == "flag" else float(v or math.nan) for k, v in row.items()}
+            values = {k: v if k in TEXT_COLUMNS else float(v or math.nan) for k, v in row.items()}
         except (ValueError, TypeError):
             raise InputError(
                 f"{self.path}: a table there has been altered. Run it again."

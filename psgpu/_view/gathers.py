@@ -6,21 +6,19 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from .._backends import Backend
 from .._core.errors import InputError
-from .._core.types import Array
 from .._io.traces import Traces
-from .._methods.functions.velocity import PVelocities
 from .._methods.gather import Gather
+from .._methods.velocity.analysis import Setting, analyse, is_converted
 from .._options.scan import Scan
 from .._options.tables import TableSource
 from .._survey.delays import trace_delays
 from .._survey.gathers import group
 from .._survey.reader import GatherReader
+from .._survey.sources import GatherSources
 from .._survey.with_pp import PPSource
 from .folder import Folder
-from .review import columns
 
 
 class ScanInputs:
@@ -51,26 +49,32 @@ class ScanInputs:
         self.traces = traces = Traces(files, options)
         sorting = group(traces, options)
         self._members = {member.number: member for member in sorting.members}
-        self._reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
+        reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
+        converted = is_converted(options.moveout, bool(pp or options.pp_velocity))
+        rows = {number: member.rows for number, member in self._members.items()}
+        self._sources = GatherSources(traces, reader, sorting.members, rows, converted)
         self._pp = PPSource(options, traces, sorting, tables.get("source"))
         self.has_pp = bool(pp)
-        scanned = self.has_pp and (folder.path / "pp_velocity.csv").exists()
-        self._pp_rows = folder.table("pp_velocity.csv") if scanned else []
 
-    def read(self, number: int) -> Gather:
-        if number not in self._members:
+    def read(self, number: int) -> tuple[Gather, Setting]:
+        source = self._sources.of(self._members[number]) if number in self._members else None
+        if source is None:
             raise InputError(
                 f"{self.traces.name}: it no longer has gather {number}. Scan it again."
             )
-        return self._reader.read(self._members[number].rows, Counter())
+        twin = self._pp.of(self._members[number]) if self.has_pp and source.neighbours else None
+        lateral = twin[0].read(Counter())[1].lateral if isinstance(twin, tuple) else None
+        return source.read(Counter(), lateral)
 
-    def pp(self, number: int) -> tuple[PVelocities | None, Gather | None, Array]:
-        """The P velocities; and any PP gather, with the curves picked on it."""
+    def with_pp(
+        self, number: int, setting: Setting, backend: Backend
+    ) -> tuple[Setting, Gather | None]:
+        """The setting with its P velocities; and any PP gather, which is scanned again for them."""
         found = self._pp.of(self._members[number])
-        rows = [self._folder.numbers(row) for row in self._pp_rows if row["gather"] == str(number)]
-        t_pp, v_rms, sigma, v_stack = columns(rows, "t_pp", "v_rms", "v_rms_sigma", "v_stack")
-        curves = np.column_stack([t_pp, v_stack, 1 + 0 * t_pp])
         if not isinstance(found, tuple):
-            return found, None, curves
-        velocities = PVelocities(t_pp, v_rms, sigma / v_rms) if rows else None
-        return velocities, found[0].read(None, Counter()), curves
+            return replace(
+                setting, velocities=found.below(setting.surface) if found else None
+            ), None
+        gather, own = found[0].read(Counter())
+        twin = analyse(gather, found[1], backend, setting=replace(own, surface=setting.surface))
+        return setting.with_twin(twin), gather

@@ -21,7 +21,7 @@ _POOR_MATCH = 0.5  # at its best event
 
 class RegistrationReview(Review):
     noun = "Function"
-    table_columns = (*REGISTRATION_COLUMNS[:8], "flag", "t_pp_sigma", "gamma0_sigma")
+    table_columns = (*REGISTRATION_COLUMNS[:8], "flag", "t_pp_sigma", "gamma0_sigma", "water_time")
 
     def __init__(self, folder: Folder, backend: Backend, options: View) -> None:
         super().__init__(folder, backend)
@@ -45,7 +45,7 @@ class RegistrationReview(Review):
 
     def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
         if part == "tie" and self._stacks:
-            function = columns(accepted(picks), "t_ps", "gamma0")
+            function = tie.function_of(accepted(picks))
             return tie.tie_panels(self._stacks.near(place), function, self.backend)
         if part != "fit":
             return {}
@@ -62,10 +62,15 @@ class RegistrationReview(Review):
 
     def judge(self, place: int, picks: list[Row]) -> list[Row]:
         """A pick that would run PP time backwards is flagged, and skipped."""
-        above = 0.0, 0.0
+        water = float(np.nan_to_num(self.original(place)[0].get("water_time", 0)))
+        above = water, water
         for pick in picks:
             marks = [word for word in pick["flag"].split() if word != flags.NO_LAYER]
-            pick["t_pp"], pick["gamma_interval"] = t_pp_of(pick["t_ps"], pick["gamma0"]), np.nan
+            pick["t_pp"], pick["gamma_interval"] = (
+                t_pp_of(pick["t_ps"], pick["gamma0"], water),
+                np.nan,
+            )
+            pick["water_time"] = water or np.nan
             if flags.EDITED in marks:
                 pick |= dict.fromkeys(("match", "t_pp_sigma", "gamma0_sigma"), np.nan)
                 marks = [word for word in marks if word not in (flags.NO_MATCH, flags.AMBIGUOUS)]

@@ -117,7 +117,11 @@ class Review(ABC):
         rows = []
         for pick in picks:
             words = [word for word in str(pick.get("flag", "")).split() if word.isidentifier()]
-            row = {k: v if isinstance(v, int | float) else math.nan for k, v in pick.items()}
+            row: Row = {k: v if isinstance(v, int | float) else math.nan for k, v in pick.items()}
+            if "gamma0_from" in self.table_columns:
+                row["gamma0_from"] = next(
+                    (s for s in ("tie", "moveout") if s == pick.get("gamma0_from")), ""
+                )
             for name, (low, high) in self.limits.items():
                 if not low <= row.get(name, math.nan) <= high:
                     raise InputError(f"{name} must lie from {low:g} to {high:g}.")

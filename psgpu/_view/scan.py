@@ -26,7 +26,7 @@ from .doubts import scan_doubts
 from .folder import Folder, Row
 from .gathers import ScanInputs
 from .panels import Panels
-from .review import Cursor, Review, accepted, columns, through
+from .review import Cursor, Review, accepted, through
 from .scan_panels import GatherPanels, curves_in
 
 VOLUME = "edited_volume.csv"
@@ -47,11 +47,11 @@ class _Opened:
 
     def __init__(self, review: "ScanReview", place: int) -> None:
         settings, number = review.inputs.settings, int(review.numbers[place])
-        gather, self._review, self._place = review.inputs.read(number), review, place
+        (gather, setting), self._review, self._place = review.inputs.read(number), review, place
         law, mute = settings.moveout, settings.max_offset_depth
         self.job = scan_job(gather, *review.axes, law, settings.window, mute)
         self.panels = GatherPanels(gather, law, mute)
-        self._velocities, self._pp, self._pp_curves = review.inputs.pp(number)
+        self._setting, self._pp = review.inputs.with_pp(number, setting, review.backend)
         self.semblance = np.nan_to_num(review.store["velocity_panel"][place])
         self.gammas = np.nan_to_num(review.store["gamma_panel"][place], nan=review.axes[2][0])
 
@@ -64,14 +64,15 @@ class _Opened:
         if not len(hints):
             best = self.semblance.argmax(axis=1)
             hints = np.c_[job.t0, job.vps[best], self.gammas[np.arange(len(best)), best]]
-        return Reviewer(job, review.backend, self._velocities, review.inputs.settings.fit, hints)
+        return Reviewer(job, review.backend, self._setting, review.inputs.settings, hints)
 
     @cached_property
     def pp_section(self) -> tuple[Section, Array] | None:
-        if self._pp is None or not len(self._pp_curves):
+        if self._pp is None or (twin := self._setting.twin) is None:
             return None
-        panels = GatherPanels(self._pp, "hyperbolic", self.job.mute)
-        return panels.flattened(self._pp_curves), panels.across
+        panels = GatherPanels(self._pp, twin.job.law, self.job.mute)
+        curves = np.array([(event.t0, event.vps, event.gamma) for event in twin.chain])
+        return panels.flattened(curves), panels.across
 
 
 class ScanReview(Review):
@@ -100,7 +101,7 @@ class ScanReview(Review):
         self.law = self.inputs.settings.moveout
         self.limits = {"t_ps": (0, self.inputs.traces.axis.end), "v_ps": (vps[0] / 2, 2 * vps[-1])}
         if self.law != "hyperbolic":
-            self.limits["gamma_moveout"] = (1, 2 * gamma[-1])
+            self.limits["gamma_moveout"] = (min(gamma[0], 1), 2 * gamma[-1])
         self.shown = {"t_ps": 3, "v_ps": 0, "gamma_moveout": 2, "semblance": 2}
         self.shown |= {"gamma0": 3, "gamma0_sigma": 3, "depth": 0}
         self.layout = {"Gather": ["gather", "corrected", "velocity", "gamma0"]}
@@ -129,7 +130,7 @@ class ScanReview(Review):
         return {"gamma0": {**log, "y": panels.time_axis}}
 
     def _tie(self, place: int, picks: list[Row]) -> Panels:
-        function = columns(accepted(picks), "t_ps", "gamma0")
+        function = tie.function_of(accepted(picks))
         if self._stacks:
             return tie.tie_panels(self._stacks.near(place), function, self.backend)
         opened = self._opened(place)

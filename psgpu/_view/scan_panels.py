@@ -136,7 +136,8 @@ def gamma0_panel(picks: list[Row], neighbours: list[list[Row]], well: Well | Non
     every = np.concatenate(spans)
     reach = max(np.floor(every.min() * 2 - 0.1) / 2, 1), np.ceil(every.max() * 2 + 0.1) / 2
     return {
-        "title": f"{GAMMA}0, from the layered fit",
+        "title": f"{GAMMA}0, from "
+        + ("the tie" if any(p.get("gamma0_from") == "tie" for p in picks) else "moveout"),
         "x": axis(f"{GAMMA}0", reach),
         "lines": lines,
         "message": "" if len(times) else "No layers are fitted",

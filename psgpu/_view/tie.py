@@ -16,7 +16,9 @@ from .._options.reading import Reading
 from .._options.scan import View
 from .._plots.display import clip_level
 from .._survey.reader import stack_of
+from .folder import Row
 from .panels import PP_TIME, Panel, Panels, axis, seismic
+from .review import columns
 
 SLOTS = ["pp", "mapped"]
 _REACH = 60  # traces to each side
@@ -42,6 +44,12 @@ class Stacks:
         return pp, ps, pairs.ps_rows[chosen[0]] + 1.0 + np.arange(len(chosen))
 
 
+def function_of(picks: list[Row]) -> Array:
+    """PS times, the gamma0 at each, and the water time."""
+    rows = [{**pick, "water_time": np.nan_to_num(pick.get("water_time", 0))} for pick in picks]
+    return columns(rows, "t_ps", "gamma0", "water_time")
+
+
 def tie_panels(
     sections: tuple[Section, Section, Array],
     function: Array,
@@ -49,14 +57,16 @@ def tie_panels(
     across: str = "Trace",
     by: str = "",
 ) -> Panels:
-    """`function` holds PS times, and the gamma0 at each."""
+    """`function` holds PS times, the gamma0 at each, and any water time."""
     pp, ps, places = sections
     t_pp = pp.times
     axes = {"x": axis(across, places), "y": axis(PP_TIME, t_pp)}
     mapped: Panel = {"image": None, "message": "There is no gamma0 to map with"}
     if function.size:
         table = Table(
-            "the picks", {"t_ps": function[0], "gamma0": function[1]}, np.arange(len(function.T))
+            "the picks",
+            dict(zip(("t_ps", "gamma0", "water_time"), function, strict=False)),
+            np.arange(len(function.T)),
         )
         # No further than the PS record reaches, in steps that an edit seldom crosses.
         reach = 2 * (ps.start + ps.dt * ps.data.shape[1]) / (1 + function[1, -1])

@@ -51,7 +51,12 @@ def table(path):
         reader = csv.DictReader(file)
         rows = list(reader)
     return {
-        name: np.array([row[name] if name == "flag" else float(row[name] or "nan") for row in rows])
+        name: np.array(
+            [
+                row[name] if name in ("flag", "gamma0_from") else float(row[name] or "nan")
+                for row in rows
+            ]
+        )
         for name in reader.fieldnames
     }
 

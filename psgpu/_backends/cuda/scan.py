@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.errors import OutOfDeviceMemory
-from ..._core.names import LAWS
+from ..._core.names import SCAN_LAWS
 from ..._core.progress import Progress, no_progress
 from ..._core.types import Array
 from ..jobs import ScanJob
@@ -107,7 +107,7 @@ def _scan_tables(cupy: Any, job: ScanJob) -> tuple[Any, ...]:
     """The scan kernel's arguments, from `offsets` to `sharp`."""
     t0, vps, gamma = (sent(cupy, axis, np.float64) for axis in (job.t0, job.vps, job.gamma))
     (t0s, velocities, gammas), (traces, samples) = job.shape, job.data.shape
-    law, intervals = LAWS.index(job.law), job.shape_intervals
+    law, intervals = SCAN_LAWS.index(job.law), job.shape_intervals
     shapes = cupy.empty((intervals + 1) * gammas, dtype=np.float32)
     kernel("semblance", "tabulate_shapes")(0, shapes.size, law, intervals, gamma, gammas, shapes)
     reach = cupy.empty(2 * t0s * gammas, dtype=np.float64)

@@ -1,15 +1,37 @@
 """gamma0 tables, and the relations they give between PS time, PP time and depth."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._core.errors import InputError
 from ..._core.physics import gamma0_of, reflector_depth, t_pp_of
+from ..._core.surface import WATER_VELOCITY, Surface
 from ..._core.tables import Table
 from ..._core.types import Array
 from .velocity import layered_rows
 
 
+def water_time(function: Table) -> float:
+    return float(np.nanmedian(function["water_time"])) if function.has("water_time") else 0.0
+
+
+def in_the_rocks(function: Table, time: str = "t_ps") -> Table:
+    """Its rows below the seabed, timed from there."""
+    if not (water := water_time(function)):
+        return function
+    rocks = function.take(function[time] > max(water, 0))
+    if not len(rocks):
+        raise InputError(
+            f"{function.name}: it ends in the water, at {function[time][-1]:g} s. Check the water "
+            "depth."
+        )
+    shifted = {name: rocks[name] - water for name in ("t_ps", "t_pp") if name in rocks.columns}
+    return replace(rocks, columns=rocks.columns | shifted | {"water_time": np.zeros(len(rocks))})
+
+
 def check_gamma0(function: Table) -> None:
+    function = in_the_rocks(function)
     gamma0, t_ps = function["gamma0"], function["t_ps"]
     function.require(
         (gamma0 >= 1) & (gamma0 <= 30), "gamma0 is {gamma0}; Vp/Vs must lie from 1 to 30."
@@ -30,8 +52,10 @@ def _through(times: Array, values: Array, wanted: Array) -> Array:
 
 def pp_time(function: Table, t_ps: Array) -> Array:
     """Interval gamma is constant between rows, and gamma0 is constant past the last."""
+    water, function = water_time(function), in_the_rocks(function)
     times, gamma0 = layered_rows(function["t_ps"], function["gamma0"])
-    return _through(times, t_pp_of(times, gamma0), t_ps)
+    t_pp = water + _through(times, t_pp_of(times, gamma0), t_ps - water)
+    return np.where(t_ps < water, t_ps, t_pp) if water > 0 else t_pp
 
 
 def between_picks(t_ps: Array, gamma0: Array, wanted: Array) -> Array:
@@ -41,7 +65,17 @@ def between_picks(t_ps: Array, gamma0: Array, wanted: Array) -> Array:
 
 
 def depth(function: Table, t_ps: Array) -> Array:
-    """From the depth column, or else roughly from v_ps."""
+    """From the depth column, or else roughly from v_ps. At sea, it is below the sea's surface."""
+    if water := water_time(function):
+        surface, rocks = Surface(water * WATER_VELOCITY), in_the_rocks(function)
+        if rocks.has("v_ps"):
+            rocks.columns["v_ps"] = surface.below(rocks["t_ps"] + water, rocks["v_ps"])[1]
+        below = depth(rocks, t_ps - water)
+        return (
+            np.where(t_ps < water, t_ps * WATER_VELOCITY, below + surface.thickness)
+            if water > 0
+            else below
+        )
     function = function.take(function["t_ps"] > 0)
     if function.has("depth"):
         function.require_filled("depth")
@@ -62,5 +96,21 @@ def depth(function: Table, t_ps: Array) -> Array:
 
 def interval_gamma(function: Table) -> Array:
     """Of the interval above each row."""
-    t_ps = np.append(0, function["t_ps"])
+    t_ps = np.append(water_time(function), function["t_ps"])
     return gamma0_of(np.diff(t_ps), np.diff(pp_time(function, t_ps)))
+
+
+def rock_velocity(function: Table, leg_velocity: float, t_pp: Array) -> Array:
+    """The rms velocity of the rocks, at PP times from their top. The function is as recorded."""
+    rocks = in_rock_terms(function, leg_velocity)
+    return np.interp(t_pp, rocks["t_pp"], rocks["v_rms"])
+
+
+def in_rock_terms(function: Table, leg_velocity: float) -> Table:
+    """A PP function without its water."""
+    surface, rocks = (
+        Surface(water_time(function) * leg_velocity, leg_velocity),
+        in_the_rocks(function, "t_pp"),
+    )
+    speeds = surface.below(rocks["t_pp"] + surface.time, rocks["v_rms"])[1]
+    return replace(rocks, columns=rocks.columns | {"v_rms": speeds})

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._core.errors import InputError, counted, warn
 from ..._core.grid import distinct
+from ..._core.surface import WATER_VELOCITY
 from ..._core.tables import Table, rows_by_key
 from ..._core.types import Array
 
@@ -22,13 +23,25 @@ class Places:
     xy: Array | None
     numbers: Array | None = None
     to_lines: Array | None = None  # takes (x, y, 1) to the headers' inline and crossline
+    legs: Array | None = None  # the `Surface` thickness at each
+    leg_velocity: float = WATER_VELOCITY
+
+    @property
+    def water_times(self) -> Array:
+        return (
+            np.zeros(1)
+            if self.legs is None or not self.legs.any()
+            else self.legs / self.leg_velocity
+        )
 
     def __len__(self) -> int:
         return next((len(known) for known in (self.xy, self.numbers) if known is not None), 1)
 
     def __getitem__(self, rows: Array | slice) -> "Places":
-        xy, numbers = (None if known is None else known[rows] for known in (self.xy, self.numbers))
-        return Places(xy, numbers, self.to_lines)
+        xy, numbers, legs = (
+            None if v is None else v[rows] for v in (self.xy, self.numbers, self.legs)
+        )
+        return Places(xy, numbers, self.to_lines, legs, self.leg_velocity)
 
 
 class LateralFunctions:
@@ -74,6 +87,18 @@ class LateralFunctions:
         self._numbers = table["gather"][firsts] if table.has("gather") else None
         self._xy = None if xy is None else xy[firsts]
         self._has_y = table.has("y")
+
+    def put_under(self, places: Places) -> "LateralFunctions":
+        """Gives a function that has no water time that of the nearest place, or else the usual
+        one."""
+        if (times := places.water_times).any():
+            for index, function in enumerate(self.functions):
+                if not function.has("water_time"):
+                    time = np.median(times)
+                    if self._xy is not None and places.xy is not None and not self._on_lines:
+                        time = times[np.hypot(*(places.xy - self._xy[index]).T).argmin()]
+                    function.columns["water_time"] = np.full(len(function), time)
+        return self
 
     def _in_own_terms(self, places: Places) -> Places:
         """For a table that goes by inline and crossline, those stand in for x and y."""

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.physics import SPEED_LIMITS, dix_squares
+from ..._core.surface import Surface
 from ..._core.tables import Table
 from ..._core.types import Array
 from .lateral import LateralFunctions, Places
+
+_LEAST_ROCK = 0.04  # seconds below the seabed, for Dix's equation to mean anything
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,14 @@ class PVelocities:
         total = np.append(total, total[-1] + last * (times[-1] - times[-2]))
         squares = dix_squares(edges, np.interp(edges, times, total))
         return np.maximum(squares, SPEED_LIMITS[0] ** 2)
+
+    def below(self, surface: Surface) -> "PVelocities | None":
+        """Of the rocks alone, from a function in recorded time. None if it ends in the water."""
+        rows = self.t_pp > surface.time + _LEAST_ROCK * bool(surface.thickness)
+        surface = surface.on_rock(self.v_rms[0])
+        sigma = None if self.sigma is None else self.sigma[rows]
+        times, speeds = surface.below(self.t_pp[rows], self.v_rms[rows])
+        return PVelocities(times, speeds, sigma, self.scale_sigma) if rows.any() else None
 
 
 def rms_velocity(function: Table, t_pp: Array) -> Array:

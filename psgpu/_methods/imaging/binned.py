@@ -1,17 +1,19 @@
 """Traces made ready to stack: their bins, their datum, and the kernel's view of both."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
-from ..._backends.jobs import StackJob
+from ..._backends.jobs import BY_MOVEOUT_GAMMA, BY_OWN_GAMMA, StackJob
 from ..._core.acquisition import Acquisition
 from ..._core.axes import TimeAxis
 from ..._core.errors import InputError, warn
 from ..._core.grid import blocks_of, distinct, in_sector
+from ..._core.surface import WATER_VELOCITY
 from ..._core.types import Array
 from ..._options.imaging import Mutes, Summing
 from ..functions.lateral import Places
@@ -32,9 +34,19 @@ class BinnedSurvey:
         fraction: float,
         cdps: Array | None = None,
         to_lines: Array | None = None,
+        legs: Array | None = None,
+        leg_velocity: float = WATER_VELOCITY,
     ) -> None:
-        """`fraction` is how far along a trace it reflects: a half for PP."""
-        if options.elevations:
+        """`fraction` is how far along a trace it reflects: a half for PP.
+
+        `legs` are of its `Surface`.
+        """
+        self._legs = legs if legs is not None and legs.any() else None
+        self.leg_velocity = leg_velocity
+        if self._legs is not None and self._legs.max() > 0:
+            # The water is a leg of every ray, so the datum is the seabed.
+            acquisition = replace(acquisition, elevations=np.zeros_like(acquisition.elevations))
+        elif options.elevations:
             acquisition = with_mended_elevations(acquisition)
         self.acquisition, self.offsets, self.record = acquisition, offsets, record
         self._to_lines = to_lines
@@ -107,30 +119,48 @@ class BinnedSurvey:
     def job(self, moveout: Moveout, mutes: Mutes) -> StackJob:
         """For all the bins at once."""
         bins = self.bins
-        side = math.ceil((bins.size / _MOST_CURVES) ** (1 if bins.shape[0] == 1 else 0.5))
+        most = _MOST_CURVES if self._legs is None or moveout.trials is None else _MOST_CURVES / 10
+        side = math.ceil((bins.size / most) ** (1 if bins.shape[0] == 1 else 0.5))
         row_of_bin, middles = blocks_of(bins, side, side)
-        curves, panels = moveout.tables(self.places(middles), self.axis.end, mutes)
+        curves, panels = moveout.tables(places := self.places(middles), self.axis.end, mutes)
+        is_wet = bool(places.water_times.any())
+        rows_a_panel = len(curves) // len(panels) if is_wet and len(panels) > 1 else 0
         return StackJob(
             curves,
             KNOT_STEP,
-            (row_of_bin if len(curves) > 1 else np.zeros_like(row_of_bin)).astype(np.int32),
+            (row_of_bin if (rows_a_panel or len(curves)) > 1 else np.zeros_like(row_of_bin)).astype(
+                np.int32
+            ),
             self.datum,
             bins.cells.shape[::-1],
             bins.bin_of_cell,
             panels,
-            moveout.binning,
+            BY_OWN_GAMMA if is_wet and moveout.binning == BY_MOVEOUT_GAMMA else moveout.binning,
             self.axis,
             self.record,
             0,
             bins.size,
+            rows_a_panel=rows_a_panel,
         )
 
     def places(self, points: Array) -> Places:
         """With the CDP number of the nearest midpoint, for tables that go by CDP."""
-        if self._cdps is None:
-            return Places(points, None, self._to_lines)
-        numbers, midpoints = self._cdps
-        return Places(points, numbers[midpoints.query(points)[1]], self._to_lines)
+        numbers = self._cdps[0][self._cdps[1].query(points)[1]] if self._cdps else None
+        return Places(points, numbers, self._to_lines, self.legs_at(points), self.leg_velocity)
+
+    def legs_at(self, points: Array) -> Array | None:
+        """The mean of those at the nearest receivers."""
+        if self._legs is None:
+            return None
+        legs, tree = self._station_legs
+        return legs[tree.query(points, range(1, min(4, len(legs)) + 1))[1]].mean(axis=1)
+
+    @cached_property
+    def _station_legs(self) -> tuple[Array, KDTree]:
+        assert self._legs is not None
+        live = self.acquisition.live
+        stations, which = distinct(self.acquisition.receiver[live])
+        return np.bincount(which, self._legs[live]) / np.bincount(which), KDTree(stations)
 
     @cached_property
     def _cdps(self) -> tuple[Array, KDTree] | None:

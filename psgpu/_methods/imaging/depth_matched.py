@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.physics import GAMMA_LIMITS, SPEED_LIMITS, dix_squares
+from ..._core.surface import NO_WATER, Surface
 from ..._core.types import Array
+from ..functions.gamma0 import in_rock_terms
 from ..functions.lateral import LateralFunctions, Places
 from ..functions.velocity import layered_rows
 
@@ -46,9 +48,10 @@ class PFunction:
     @classmethod
     def at(cls, field: LateralFunctions, place: Places) -> "PFunction":
         index, weights = field.weights(place)
+        functions = [in_rock_terms(field.functions[k], place.leg_velocity) for k in index[0]]
         parts = [
-            (weight, *layered_rows(field.functions[k]["t_pp"], field.functions[k]["v_rms"]))
-            for k, weight in zip(index[0], weights[0], strict=True)
+            (weight, *layered_rows(function["t_pp"], function["v_rms"]))
+            for function, weight in zip(functions, weights[0], strict=True)
         ]
         edges = np.unique(np.concatenate([[0, 2 * _END], *(t for _, t, _ in parts)]).round(6)) / 2
         given = np.sum([weight * _moments(t / 2, v, edges) for weight, t, v in parts], axis=0)
@@ -86,6 +89,7 @@ class DepthMatchedVelocities:
     p: PFunction
     t_ps: Array
     gammas: Array
+    surface: Surface = NO_WATER  # its own times are in the rocks below this
 
     @classmethod
     def uniform(cls, p: PFunction, gamma: float) -> "DepthMatchedVelocities":
@@ -129,6 +133,33 @@ class DepthMatchedVelocities:
 
     def ps_time(self, p_time: Array) -> Array:
         return np.interp(p_time, *self._layers()[1::-1])
+
+    def recorded_pp_time(self, t_ps: Array) -> Array:
+        water = self.surface.time
+        return np.minimum(t_ps, water) + 2 * self.p_time(t_ps - water)
+
+    def recorded_ps_time(self, t_pp: Array) -> Array:
+        water = self.surface.time
+        return np.minimum(t_pp, water) + self.ps_time((t_pp - water) / 2)
+
+    def legs(self, recorded: Array) -> tuple[Array, Array, Array]:
+        """The vertical time, rms velocity and heterogeneity of the P leg and of the S leg."""
+        t_ps = np.maximum(recorded - self.surface.time, 0)
+        p_time, speeds, bending = (
+            self.p_time(t_ps),
+            np.array(self.rms(t_ps)),
+            self.heterogeneity(t_ps),
+        )
+        times = np.array([p_time, t_ps - p_time])
+        if (water := self.surface.time) > 0:
+            second, fourth = (
+                (water * self.surface.velocity**n + p_time * speeds[0] ** n * scale)
+                / (water + p_time)
+                for n, scale in ((2, 1), (4, bending[0]))
+            )
+            speeds[0], bending[0] = np.sqrt(second), fourth / second**2
+        times[0] = np.maximum(p_time + water, 0)
+        return times, speeds, bending
 
     def _means(self, power: int, t_ps: Array) -> Array:
         """Of Vp and of Vs to that power, each over its own time."""

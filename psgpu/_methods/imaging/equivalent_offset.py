@@ -27,10 +27,8 @@ _PHASES = 4
 def kernel_curves(velocities: DepthMatchedVelocities, job: ScatterJob, max_angle: float) -> Array:
     """One place's rows of EomCurve."""
     t0 = job.knot_step * np.arange(job.curves.shape[2])
-    p_time, speeds = velocities.p_time(t0), np.array(velocities.rms(t0))
-    times = np.array([p_time, t0 - p_time])
     # Castle's shifted hyperbola, which follows a ray through layers to the fourth order in offset.
-    bending = velocities.heterogeneity(t0)
+    times, speeds, bending = velocities.legs(t0)
     reaches = np.maximum.accumulate(math.tan(math.radians(max_angle)) * times * speeds, axis=1)
     rows = times / bending, 1 / (speeds * np.sqrt(bending)), converted_velocity(*speeds), reaches
     return np.vstack(rows).astype(np.float32)

@@ -1,6 +1,6 @@
 """Prestack time migration, as the moveout and stack of equivalent-offset gathers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from ..._core.axes import TimeAxis
 from ..._core.errors import warn
 from ..._core.names import LARGEST
 from ..._core.physics import USUAL_GAMMA
+from ..._core.surface import Surface
 from ..._core.tables import Table
 from ..._core.types import Array
+from ..functions.gamma0 import in_the_rocks
 from ..functions.lateral import LateralFunctions, Places
 from .depth_matched import DepthMatchedVelocities, PFunction, converted_velocity
 from .equivalent_offset import rho_filtered
@@ -31,7 +33,7 @@ class VelocityModel:
     def check(self, places: Places) -> list[DepthMatchedVelocities]:
         """Tries the tables at some places across the survey, and returns what they give."""
         for field in filter(None, (self._pp, self._ps)):
-            field.check_covers(places)
+            field.put_under(places).check_covers(places)
         found = self.at(places)
         if any(each.p.impossible.any() for each in found):
             warn(
@@ -44,14 +46,21 @@ class VelocityModel:
         return found
 
     def at(self, places: Places) -> list[DepthMatchedVelocities]:
-        return [self._at(places[k : k + 1]) for k in range(len(places))]
+        each = (places[k : k + 1] for k in range(len(places)))
+        return [
+            replace(
+                self._at(place),
+                surface=Surface(place.water_times[0] * place.leg_velocity, place.leg_velocity),
+            )
+            for place in each
+        ]
 
     def _at(self, place: Places) -> DepthMatchedVelocities:
         p = PFunction.at(self._pp, place)
         if self._ps is None:
             return DepthMatchedVelocities.uniform(p, 1.0)
         index, weights = self._ps.weights(place)
-        parts = [self._matched(p, self._ps.functions[k]) for k in index[0]]
+        parts = [self._matched(p, in_the_rocks(self._ps.functions[k])) for k in index[0]]
         t_ps = np.unique(np.concatenate([part.t_ps for part in parts]).round(6))
         t_ps = np.append(t_ps, t_ps[-1] + 1)  # so that the last gammas are blended too
         p_time: Array = weights[0] @ [part.p_time(t_ps) for part in parts]
@@ -93,7 +102,7 @@ class Imaging:
         image = rho_filtered(stack, axis.dt, self.power)
         image /= np.maximum(axis.times, _EARLIEST) ** self.power
         if self.in_pp_time:
-            times = np.array([each.ps_time(self.output.times / 2) for each in self.velocities])
+            times = np.array([each.recorded_ps_time(self.output.times) for each in self.velocities])
             return backend.remap(image, (times - axis.start) / axis.dt)
         first = round((self.output.start - axis.start) / axis.dt)
         return image[:, first : first + self.output.samples]
@@ -102,6 +111,6 @@ class Imaging:
         """A gather stacks as a PP midpoint gather does, at Vc and with no mute."""
         times = KNOT_STEP * np.arange(axis.end // KNOT_STEP + 2)
         curves = np.ones((len(self.velocities), 4, len(times)), np.float32)
-        curves[:, 0] = [converted_velocity(*each.rms(times)) for each in self.velocities]
+        curves[:, 0] = [converted_velocity(*each.legs(times)[1]) for each in self.velocities]
         curves[:, 3] = LARGEST
         return job_without_bins(curves, axis)

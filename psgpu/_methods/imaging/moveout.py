@@ -20,7 +20,7 @@ from ..._core.physics import (
 from ..._core.tables import Table
 from ..._core.types import Array
 from ..._options.imaging import Mutes
-from ..functions.gamma0 import pp_time
+from ..functions.gamma0 import pp_time, rock_velocity, water_time
 from ..functions.lateral import LateralFunctions, Places
 from ..functions.velocity import rms_velocity
 
@@ -45,10 +45,12 @@ class Moveout:
         return PS_FRACTION if self.converted else 0.5
 
     def tables(self, places: Places, end: float, mutes: Mutes) -> tuple[Array, Array]:
-        """The kernel's curves and panels."""
+        """The kernel's curves and panels. Under water, each trial has curves of its own."""
         for table in self.tables_used:
-            table.check_covers(places)
+            table.put_under(places).check_covers(places)
         times = KNOT_STEP * np.arange(max(end, 0) // KNOT_STEP + 2)
+        if self.trials is not None and places.water_times.any():
+            return self._trials_under_water(places, times, mutes)
         vp, gamma, bin_gamma = np.broadcast_arrays(*self.curves(places, times))
         if self.trials is None:
             panels = np.array([[1, 1, asymptotic_fraction(float(np.median(bin_gamma)))]])
@@ -61,8 +63,24 @@ class Moveout:
             middle = float(np.median(self.trials))
             speeds = np.array([np.interp(t_pp_of(times, middle), times, row) for row in vp])
             farthest = _farthest(speeds * times / (1 + middle), middle * gamma, mutes)
-        curves = np.stack([vp, gamma, bin_gamma, farthest], axis=1)
+        farthest = farthest * (times > places.water_times[:, None])
+        curves = np.stack(np.broadcast_arrays(vp, gamma, bin_gamma, farthest), axis=1)
         return curves.astype(np.float32), panels.astype(np.float32)
+
+    def _trials_under_water(
+        self, places: Places, times: Array, mutes: Mutes
+    ) -> tuple[Array, Array]:
+        assert self.trials is not None
+        each = [
+            _under_water(self.tables_used[0], np.array(g), None, places, times) for g in self.trials
+        ]
+        vp, gamma, _ = each[len(each) // 2]
+        farthest = _farthest(vp * times / (1 + gamma), gamma, mutes) * (
+            times > places.water_times[:, None]
+        )
+        curves = np.vstack([np.stack([*trial, farthest], axis=1) for trial in each])
+        panels = [(1, 1, asymptotic_fraction(float(np.median(trial[2])))) for trial in each]
+        return curves.astype(np.float32), np.array(panels, np.float32)
 
 
 def _farthest(depth: Array, gamma: Array, mutes: Mutes) -> Array:
@@ -82,7 +100,10 @@ def pp_moveout(pp: LateralFunctions, trials: Array | None = None) -> Moveout:
 
     def curves(places: Places, times: Array) -> tuple[Array, Array, Array]:
         ones = np.ones((1, len(times)))
-        return pp.at(places, lambda function: rms_velocity(function, times)), ones, ones
+        speeds = pp.at(places, lambda function: rms_velocity(function, times))
+        if not places.water_times.any():
+            return speeds, ones, ones
+        return speeds, ones, _binning_gamma(speeds, ones, places, times)
 
     return Moveout(curves, [pp], trials is not None, trials=trials)
 
@@ -129,8 +150,9 @@ def _ps_moveout(
 
 
 def _gamma0(function: Table, times: Array) -> Array:
-    times = np.maximum(times, 1e-6)
-    return gamma0_of(times, pp_time(function.take(np.isfinite(function["gamma0"])), times))
+    water = water_time(function)
+    times = np.maximum(times, water + 1e-6)
+    return gamma0_of(times, pp_time(function.take(np.isfinite(function["gamma0"])), times), water)
 
 
 def _along(field: LateralFunctions, places: Places, times: Array, name: str) -> Array:
@@ -144,6 +166,11 @@ def _gamma2_curves(
     times: Array,
     gamma0: Array | None,
 ) -> tuple[Array, Array, Array]:
+    if places.water_times.any():
+        gamma2 = _along(picks, places, times, "gamma2")
+        return _under_water(
+            pp, gamma2, None if gamma0 is None else gamma2**2 / gamma0, places, times
+        )
     speeds = pp.at(places, lambda function: rms_velocity(function, times))
     speeds, gamma2 = np.broadcast_arrays(speeds, _along(picks, places, times, "gamma2"))
     vp = [np.interp(t_pp_of(times, g), times, v) for v, g in zip(speeds, gamma2, strict=True)]
@@ -154,13 +181,67 @@ def _velocity_curves(
     picks: LateralFunctions, places: Places, times: Array, gamma0: Array | None
 ) -> tuple[Array, Array, Array]:
     speed, gamma = (_along(picks, places, times, name) for name in ("v_ps", "gamma_moveout"))
-    if gamma0 is None:
-        return speed * np.sqrt(gamma), gamma, gamma
-    # gamma_eff = gamma2² / gamma0 is the sum of h Vp over the sum of h Vs, which Dix gives.
-    moments = np.maximum(np.diff(speed**2 * times), 1.0)
-    p_share = np.clip(np.diff(times / (1 + gamma0)) / KNOT_STEP, 0.03, 0.5)
-    effective = np.cumsum(moments * (1 - p_share), axis=1) / np.cumsum(moments * p_share, axis=1)
-    return speed * np.sqrt(gamma), gamma, np.hstack([effective[:, :1], effective])
+    effective = gamma
+    if any(function.has("gamma_eff") for function in picks.functions):
+        effective = picks.at(places, lambda function: _gamma_eff(function, times))
+    elif gamma0 is not None:
+        # gamma_eff = gamma2² / gamma0 is the sum of h Vp over the sum of h Vs, which Dix gives.
+        below = np.maximum(times - places.water_times[:, None], 0)
+        moments = np.maximum(np.diff(speed**2 * times), 1.0) * np.maximum(
+            np.diff(below) / KNOT_STEP, 1e-9
+        )
+        p_share = np.clip(
+            np.diff(below / (1 + gamma0)) / np.maximum(np.diff(below), 1e-9), 0.03, 0.5
+        )
+        effective = np.cumsum(moments * (1 - p_share), axis=1) / np.cumsum(
+            moments * p_share, axis=1
+        )
+        effective = np.hstack([effective[:, :1], effective])
+    return speed * np.sqrt(gamma), gamma, _binning_gamma(speed, effective, places, times)
+
+
+def _gamma_eff(function: Table, times: Array) -> Array:
+    """Where there was no tie, the rock is taken for isotropic."""
+    for name in ("gamma_eff", "gamma0", "gamma_moveout"):
+        if function.has(name):
+            known = function.take(np.isfinite(function[name]))
+            return np.interp(times, known["t_ps"], known[name])
+    return np.full(len(times), USUAL_GAMMA)
+
+
+def _binning_gamma(speed: Array, effective: Array, places: Places, times: Array) -> Array:
+    """How far the downgoing wave runs for each metre that the upgoing one does.
+
+    Water lengthens only the first. `effective` is the rocks' own ratio.
+    """
+    if not places.water_times.any():
+        return effective
+    total, water = speed**2 * times, places.water_times[:, None] * places.leg_velocity**2
+    up = np.maximum(total - water, 1e-3 * total + 1) / (1 + effective)
+    return np.clip(total / up - 1, 1, 30)
+
+
+def _under_water(
+    pp: LateralFunctions, gamma2: Array, effective: Array | None, places: Places, times: Array
+) -> tuple[Array, Array, Array]:
+    """Vp, gamma and the binning gamma of the one layer whose moveout is that of water over rock."""
+    water, velocity = places.water_times[:, None], places.leg_velocity
+    p_time = np.maximum(times - water, 1e-3) / (1 + gamma2)
+    speeds = pp.at(places, lambda function: rock_velocity(function, velocity, times))
+    rows = zip(*np.broadcast_arrays(2 * p_time, speeds), strict=True)
+    vp = np.array([np.interp(t_pp, times, speed) for t_pp, speed in rows])
+    total = np.maximum(water + p_time * (1 + gamma2), 1e-3)
+    second, fourth = (
+        np.maximum(water * velocity**n + p_time * (vp**n + gamma2 * (vp / gamma2) ** n), 1) / total
+        for n in (2, 4)
+    )
+    # For one layer, the fourth moment over the second squared is gamma + 1 / gamma - 1.
+    half = np.maximum((fourth / second**2 + 1) / 2, 1)
+    gamma = np.minimum(half + np.sqrt(half**2 - 1), 30)
+    binning = _binning_gamma(
+        np.sqrt(second), gamma2 if effective is None else effective, places, times
+    )
+    return np.sqrt(second * gamma), gamma, binning
 
 
 def _complete(field: LateralFunctions, law: str) -> None:

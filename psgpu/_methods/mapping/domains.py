@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._backends import Backend
 from ..._core.axes import TimeAxis
+from ..._core.errors import InputError
 from ..._core.tables import Table
 from ..._core.types import Array
 from ..._options.mapping import Domains
@@ -25,11 +26,12 @@ class _Relations:
     ) -> None:
         self._field, self._velocities = functions, pp
         for field in filter(None, (self._field, self._velocities)):
-            field.check_covers(places)
+            field.put_under(places).check_covers(places)
         self.varies = any(f and len(f.functions) > 1 for f in (self._field, self._velocities))
         rows = np.concatenate([function["t_ps"] for function in self._field.functions[:8]])
         # The relations are straight before time zero and after the last row.
         last = max(last, *(function["t_ps"][-1] for function in self._field.functions))
+        rows = np.append(rows, [gamma0.water_time(f) for f in self._field.functions[:8]])
         self._t_ps = np.unique([-100, *np.arange(0, last + _KNOT_STEP, _KNOT_STEP), *rows, 1000])
 
     def __call__(self, domain: str, places: Places) -> Array:
@@ -41,6 +43,11 @@ class _Relations:
         t_pp = self._field.at(places, lambda function: gamma0.pp_time(function, self._t_ps))
         if domain == "pp" or self._velocities is None:
             return t_pp
+        if any(gamma0.water_time(function) > 0 for function in self._field.functions):
+            raise InputError(
+                "under water, depths come from the gamma0 table's depth or v_ps. Drop "
+                "--pp-velocity."
+            )
         count = len(places) if self.varies else 1
         speeds = [
             np.sqrt(

@@ -1,6 +1,6 @@
 """gamma0 from a PP stack and a PS stack."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -24,7 +24,7 @@ from .warping import Warp, find_warp
 
 REGISTRATION_COLUMNS: tuple[str, ...] = (
     *("gather", "x", "y", "t_ps", "t_pp", "gamma0", "gamma_interval", "match"),
-    *("t_pp_sigma", "gamma0_sigma", "flag"),
+    *("t_pp_sigma", "gamma0_sigma", "flag", "water_time"),
 )
 _PAIRS = 12, 32  # the fewest and the most that are summed at each place
 _NEIGHBOURS = 6
@@ -54,6 +54,7 @@ class _Place:
     centre: Array  # on the map; or with no coordinates, among the traces
     pairs: Array
     horizons: Table | None
+    water_time: float
 
 
 def register(
@@ -81,7 +82,10 @@ def register(
     def match(index: int, earlier: list[Warp]) -> Warp:
         place = places[index]
         progress((index + len(earlier)) / (passes * len(places)))
-        expected = expectation(knots, _prior_at(prior, pairs, place), place.horizons)
+        pins = place.horizons and _under(place.horizons, place.water_time)
+        expected = expectation(
+            knots, _prior_at(prior, pairs, place), pins and gamma0.in_the_rocks(pins)
+        )
         if earlier:
             near = tree.query(place.centre, min(_NEIGHBOURS + 1, len(places)))[1][1:]
             # The two wavelets are much the same from one place to the next.
@@ -89,7 +93,9 @@ def register(
                 [w.phases - w.phases.max() for w in (earlier[k] for k in near)], axis=0
             )
             expected = supported(expected, [earlier[k] for k in near], np.maximum(phases, -6))
-        pilots = [pilot_of(section) for section in pairs.read(place.pairs)]
+        pilots = [
+            pilot_of(_from_seabed(section, place.water_time)) for section in pairs.read(place.pairs)
+        ]
         return find_warp(pilots[0], pilots[1], piece, expected)
 
     tree = KDTree([place.centre for place in places])
@@ -134,7 +140,8 @@ def _places(pairs: StackPairs, every: float | None, horizons: list[Table]) -> li
             centre = xy[live[0]]
         most = int(np.clip(len(group), *_PAIRS))
         near = np.atleast_1d(tree.query(xy[live[0]], min(8 * most, len(xy)))[1])
-        places.append(_Place(centre, live_near(pairs.read, near, most)[0], pins))
+        water = pairs.ps.places[pairs.ps_rows[live]].water_times[0]
+        places.append(_Place(centre, live_near(pairs.read, near, most)[0], pins, float(water)))
     return places
 
 
@@ -150,11 +157,28 @@ def _horizon_place(pairs: StackPairs, xy: Array, function: Table) -> Array | Non
     return None
 
 
+def _under(function: Table, water_time: float) -> Table:
+    given = {"water_time": np.full(len(function), water_time)}
+    return (
+        function
+        if function.has("water_time")
+        else replace(function, columns=function.columns | given)
+    )
+
+
+def _from_seabed(section: Section, water_time: float) -> Section:
+    """Timed from the top of the rocks. What comes before that cannot be a reflection."""
+    data = section.data * (section.times > water_time)
+    return Section(data if data.any() else section.data, section.start - water_time, section.dt)
+
+
 def _prior_at(prior: LateralFunctions | None, pairs: StackPairs, place: _Place) -> Table | None:
     if prior is None:
         return None
     index, weights = prior.weights(pairs.ps.places[pairs.ps_rows[place.pairs[:1]]])
-    return prior.functions[index[0, weights[0].argmax()]]
+    return gamma0.in_the_rocks(
+        _under(prior.functions[index[0, weights[0].argmax()]], place.water_time)
+    )
 
 
 def row_flags(warp: Warp) -> list[str]:
@@ -169,6 +193,8 @@ def row_flags(warp: Warp) -> list[str]:
 
 def _registration(warp: Warp, place: _Place, pairs: StackPairs) -> Registration:
     """Rows span the pieces that hold signal. Horizons come back exactly as they were given."""
+    water, first = place.water_time, warp.t_pp[0]
+    warp = replace(warp, t_pp=warp.t_pp + water, t_ps=warp.t_ps + water)
     spanned = np.flatnonzero(warp.has_signal) if warp.has_signal.any() else [0, len(warp.t_pp)]
     rows = np.arange(len(warp.t_pp))
     kept = (rows >= spanned[0] - 1) & (rows <= spanned[-1]) & (warp.t_ps > warp.t_pp)
@@ -178,7 +204,7 @@ def _registration(warp: Warp, place: _Place, pairs: StackPairs) -> Registration:
     marks = np.array(row_flags(warp))
     if (pins := place.horizons) is not None:
         in_pp, in_ps = (columns[name][:, None] - pins[name] for name in ("t_pp", "t_ps"))
-        kept &= ((np.abs(in_pp) > 0.3 * warp.t_pp[0]) & (in_ps / (in_pp + 1e-12) > 1)).all(axis=1)
+        kept &= ((np.abs(in_pp) > 0.3 * first) & (in_ps / (in_pp + 1e-12) > 1)).all(axis=1)
     columns, marks = {name: values[kept] for name, values in columns.items()}, marks[kept]
     if pins is not None:
         for name, values in columns.items():
@@ -186,8 +212,9 @@ def _registration(warp: Warp, place: _Place, pairs: StackPairs) -> Registration:
             columns[name] = np.append(values, given)
         marks = np.append(marks, [""] * len(pins))
     order = np.argsort(columns["t_pp"])
-    columns["gamma0"] = gamma0_of(columns["t_ps"], columns["t_pp"])
-    columns["gamma0_sigma"] = 2 * columns.pop("sigma") / columns["t_pp"]
+    columns["gamma0"] = gamma0_of(columns["t_ps"], columns["t_pp"], water)
+    columns["gamma0_sigma"] = 2 * columns.pop("sigma") / (columns["t_pp"] - water)
+    columns["water_time"] = np.full(len(order), water or np.nan)
     centre = (np.nan, np.nan) if pairs.xy is None else place.centre
     columns |= {axis: np.full(len(order), value) for axis, value in zip("xy", centre, strict=True)}
     function = Table(pairs.ps.name, columns, np.arange(len(order))).take(order)

@@ -213,8 +213,10 @@ def _mean_evidence(evidence: Array) -> float:
     return float(np.logaddexp.reduce(evidence) - np.log(len(evidence)))
 
 
-def find_warp(pp: Pilot, ps: Pilot, piece: float, expected: Expectation) -> Warp:
-    """`piece` is in seconds of PP time."""
+def find_warp(
+    pp: Pilot, ps: Pilot, piece: float, expected: Expectation, margin: float | None = None
+) -> Warp:
+    """`piece` is in seconds of PP time. With a `margin` of evidence, nothing less convinces."""
     likeness = Likeness(pp, ps, piece, len(expected.log_slope))
     lattice = _Lattice(likeness, expected)
     own_phases = lattice.forward(_PHASES, _Model())
@@ -240,14 +242,14 @@ def find_warp(pp: Pilot, ps: Pilot, piece: float, expected: Expectation) -> Warp
     chances, alike = np.tensordot(shares, ends, 1), (shares @ match).real
 
     weights = likeness.energy * likeness.signal_share + 1e-30
-    convincing = bool(np.abs(alike) @ weights / weights.sum() > _PLAIN_MATCH)
+    convincing = margin is None and bool(np.abs(alike) @ weights / weights.sum() > _PLAIN_MATCH)
     if not convincing:
         chance = [
             _Lattice(Likeness(*pair, piece, likeness.pieces), expected).forward(_PHASES, _Model())
             for pair in ((pp, ps.reversed()), (pp.reversed(), ps))
         ]
         usual = np.mean([_mean_evidence(evidence) for evidence in chance])
-        convincing = bool(_mean_evidence(own_phases) > usual + _CONVINCING)
+        convincing = bool(_mean_evidence(own_phases) > usual + (margin or _CONVINCING))
     return _summary(lattice, chances, alike, own_phases, convincing)
 
 

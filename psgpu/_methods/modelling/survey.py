@@ -7,11 +7,19 @@ import numpy as np
 from ..._core.axes import TimeAxis
 from ..._core.errors import InputError
 from ..._core.layers import Layers
+from ..._core.surface import WATER_VELOCITY
 from ..._core.types import Array
 from ..._options.synth import Synth
 from .layout import Spread
+from .rays import RealEarth
 from .structures import structure_arrivals
 from .traces import add_wavelets, record_axis, reflections
+
+_SEABED = 0.3  # its reflection coefficient
+
+
+def is_real(layers: Layers, settings: Synth) -> bool:
+    return settings.is_real or layers.epsilon is not None or layers.delta is not None
 
 
 def check_earth(layers: Layers, settings: Synth) -> None:
@@ -25,6 +33,11 @@ def survey_axis(layers: Layers, farthest: float, settings: Synth) -> TimeAxis:
     slower = 1 + abs(settings.gamma_change) / 2
     latest = np.hypot(slower * layers.t_ps[-1], farthest / layers.v_ps[-1]) + 2 * settings.statics
     latest += (settings.relief + 2 * max(-settings.anticline, 0)) / layers.vs[0]
+    east = (settings.area or (settings.shots * settings.shot_spacing + farthest,))[0]
+    latest += (
+        settings.water_depth / WATER_VELOCITY + latest * max(settings.s_gradient, 0) * east / 1000
+    )
+    latest += east * np.sin(np.radians(abs(settings.dip))) * (1 / layers.vp[0] + 1 / layers.vs[0])
     return record_axis(settings, latest)
 
 
@@ -38,6 +51,16 @@ def shot_components(
 ) -> list[Array]:
     """Radial, vertical, and H1 and H2 if wanted. Flat layers leave the transverse empty."""
     rays = spread.on_map(spread.receivers[receivers] - spread.shots[shot])
+    earth = RealEarth(layers, settings)
+
+    def trace(converted: bool, count: int) -> tuple[Array, Array]:
+        times, slowness = earth.reflection(
+            count, converted, spread.shots[shot], spread.receivers[receivers]
+        )
+        return times + spread.shot_delays[shot] + converted * spread.receiver_delays[
+            receivers
+        ], slowness
+
     radial, vertical = (
         reflections(
             layers,
@@ -48,9 +71,12 @@ def shot_components(
             partial(spread.local_earth, shot, receivers, converted),
             settings.wavelet,
             settings.is_exact,
+            partial(trace, converted) if is_real(layers, settings) else None,
         )
         for converted in (True, False)
     )
+    if earth.water:
+        _add_water_waves(radial, vertical, np.hypot(*rays.T), earth.water, axis, settings)
     if settings.has_structures:
         source, stations = (
             np.column_stack([xy, -spread.elevation(xy)])
@@ -68,3 +94,18 @@ def shot_components(
         return [radial, vertical]
     theta = (np.arctan2(*rays.T) - np.radians(settings.h1_azimuth))[:, None]
     return [radial, vertical, radial * np.cos(theta), radial * np.sin(theta)]
+
+
+def _add_water_waves(
+    radial: Array, vertical: Array, distances: Array, depth: float, axis: TimeAxis, settings: Synth
+) -> None:
+    """The direct wave, and its first two multiples."""
+    scale = np.abs(vertical).max() or 1.0
+    for bounces in range(3):
+        down = depth + 2 * bounces * settings.water_depth
+        path = np.hypot(down, distances)
+        for data, share in ((radial, distances), (vertical, down)):
+            sizes = scale * (-_SEABED) ** bounces * share / path
+            add_wavelets(
+                data, axis, path / WATER_VELOCITY, sizes, settings.frequency, settings.wavelet
+            )

@@ -56,18 +56,20 @@ def reflections(
     local_earth: Callable[[Array], LocalEarth] | None = None,
     wavelet: str = "ricker",
     exact: bool = False,
+    tracer: Callable[[int], tuple[Array, Array]] | None = None,
 ) -> Array:
     """Primaries from the base of every layer.
 
     Times are exact. Amplitudes are Zoeppritz's if `exact`, and otherwise a sketch: with the P
     wave's angle at the reflector, PS goes as the sine of twice it, and PP as its cosine.
-    `local_earth` is given how far along each trace the reflection lies.
+    `local_earth` is given how far along each trace the reflection lies. A `tracer` takes the
+    place of the flat layers' rays.
     """
     data = np.zeros((len(distances), axis.samples), np.float32)
     for count in range(1, len(layers) + 1):
         thickness, velocity = layers.legs(count, converted)
-        times, slowness = trace_rays(distances, thickness, velocity)
-        if local_earth:
+        times, slowness = tracer(count) if tracer else trace_rays(distances, thickness, velocity)
+        if local_earth and not tracer:
             sines = slowness[:, None] * velocity[:count]
             down = (thickness[:count] * sines / np.sqrt(1 - sines**2)).sum(axis=1)
             local = local_earth(down / np.maximum(distances, 1e-9))
@@ -94,6 +96,15 @@ def band_noise(rng: np.random.Generator, traces: int, axis: TimeAxis, frequency:
     band = (ratio >= 0.2) & (ratio <= 2.8)
     white = rng.standard_normal((traces, axis.samples), np.float32)
     return fft.irfft(fft.rfft(white) * band, axis.samples) / np.sqrt(band.mean() or 1)
+
+
+def usual_peak(
+    data: Array, distances: Array, axis: TimeAxis, layers: Layers, converted: bool
+) -> float:
+    """The largest sample at an offset below the depth, short of the great ones at grazing
+    angles."""
+    depths = np.interp(axis.times, layers.t_ps if converted else layers.t_pp, layers.depth)
+    return float(np.abs(data * (distances[:, None] < depths)).max() or np.abs(data).max())
 
 
 def record_axis(options: ModelRecord, latest: float) -> TimeAxis:

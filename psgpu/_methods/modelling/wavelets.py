@@ -38,6 +38,18 @@ def minimum_phase(amplitude: Array, length: int) -> Array:
     return np.exp(fft.rfft(cepstrum))
 
 
+def wavelet_phase(multiples: Array) -> Array:
+    """Of the minimum-phase wavelet, in radians, at multiples of its peak frequency."""
+    return np.interp(multiples, *_phases())
+
+
+@cache
+def _phases() -> tuple[Array, Array]:
+    frequency = fft.rfftfreq(_FINE * _LENGTH, 1 / _FINE)
+    spectrum = minimum_phase(amplitude_spectrum([1.0])(frequency) + _WHITE, _FINE * _LENGTH)
+    return frequency, np.unwrap(np.angle(spectrum))
+
+
 @cache
 def analytic_wavelet(is_minimum_phase: bool) -> tuple[Array, Array]:
     """Times in periods, and the wavelet plus i times its Hilbert transform, with a peak of 1.
@@ -48,6 +60,6 @@ def analytic_wavelet(is_minimum_phase: bool) -> tuple[Array, Array]:
     frequency = fft.rfftfreq(length, 1 / _FINE)
     spectrum = amplitude_spectrum([1.0])(frequency)
     if is_minimum_phase:
-        spectrum = spectrum * np.exp(1j * np.angle(minimum_phase(spectrum + _WHITE, length)))
+        spectrum = spectrum * np.exp(1j * wavelet_phase(frequency))
     wavelet = fft.fftshift(fft.ifft(spectrum, length))
     return (np.arange(length) - length // 2) / _FINE, wavelet / np.abs(wavelet.real).max()

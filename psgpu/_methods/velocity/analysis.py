@@ -7,22 +7,29 @@ import numpy as np
 from ..._backends import Backend
 from ..._backends.jobs import ScanJob
 from ..._core import flags
+from ..._core.layers import Layers
 from ..._core.physics import t_pp_of
 from ..._core.progress import Progress, no_progress
+from ..._core.surface import NO_WATER, Surface
 from ..._core.types import Array
 from ..._options.scan import Picking
 from ..functions.gamma0 import between_picks
 from ..functions.velocity import PVelocities
 from ..gather import Gather
 from ..semblance import scan_job
-from .chain import multiple_shares
-from .fit import LayeredModel, fit_layers
+from .arrivals import ResidualGather
+from .chain import in_the_water, multiple_shares
+from .estimate import Estimate, estimate
+from .fit import PP_CONFLICT, LayeredModel, fit_layers
 from .grid import scan_axes
+from .lateral import Lateral
 from .panels import Panels, gamma_logs, scan_panels
-from .picker import find_events
+from .picker import Event, find_events
+from .tie import Fitted
 
 # Of its parents' amplitude. A multiple as strong as they are may be a primary by coincidence.
 _STRONGEST_MULTIPLE = 0.6
+_ROUGH = 1.0  # percent a kilometre, past which a one-sided spread's moveout is flagged
 _AS_FAST_AS_PP = 0.93  # of the rms P velocity at the same time
 
 
@@ -40,6 +47,12 @@ class Pick:
     gamma0_sigma: float = np.nan
     t_pp: float = np.nan
     depth: float = np.nan
+    gamma0_from: str = ""
+    gamma_eff: float = np.nan
+    eta: float = np.nan
+    gradient: float = np.nan  # of t_ps, in percent a kilometre
+    gradient_azimuth: float = np.nan
+    water_time: float = np.nan
 
     @property
     def usable(self) -> bool:
@@ -64,8 +77,20 @@ class Analysis:
     panels: Panels
     picks: list[Pick]
     logs: dict[str, Array]  # against job.t0
-    model: LayeredModel | None
+    fitted: Fitted | None
+    estimate: Estimate | None
     converted: bool  # false where the events were taken for a single mode
+    lateral: Lateral
+
+    @property
+    def model(self) -> LayeredModel | None:
+        return self.fitted.model if self.fitted else None
+
+    @property
+    def disagrees_with_pp(self) -> bool:
+        """A tie does not need them to agree."""
+        is_tied = self.estimate is not None and self.estimate.is_tied.any()
+        return self.model is not None and self.model.pp_conflict > PP_CONFLICT and not is_tied
 
     def p_velocities(self) -> PVelocities | None:
         """Of a PP gather: the layered fit's, which lack the bias of a best-fitting hyperbola."""
@@ -75,15 +100,29 @@ class Analysis:
         return PVelocities(layers.t_pp, layers.v_rms, self.model.v_rms_sigma / layers.v_rms)
 
 
+@dataclass(frozen=True)
+class Setting:
+    """What is known of a gather's place, besides its traces."""
+
+    surface: Surface = NO_WATER
+    lateral: Lateral = field(default_factory=lambda: Lateral("none"))
+    velocities: PVelocities | None = None  # of the rocks
+    twin: Fitted | None = None  # the PP gather
+
+    def with_twin(self, twin: Analysis) -> "Setting":
+        return replace(self, velocities=twin.p_velocities(), twin=twin.fitted)
+
+
 def analyse(
     gather: Gather,
     settings: Picking,
     backend: Backend,
     progress: Progress = no_progress,
-    pp: PVelocities | None = None,
+    setting: Setting | None = None,
     keep_cube: bool = False,
 ) -> Analysis:
-    """With the hyperbolic law and no `pp`, the gather is taken for a single mode, such as PP."""
+    """With a law for PP and no P velocities, the gather is taken for a single mode."""
+    setting = setting or Setting()
     axes = scan_axes(settings, gather.start, gather.times[-1])
     job = scan_job(gather, *axes, settings.moveout, settings.window, settings.max_offset_depth)
     panels, cube = scan_panels(job, settings, backend, keep_cube, progress)
@@ -97,45 +136,103 @@ def analyse(
             semblance,
             len(event.rows),
             [f"edge_{axis}" for axis in event.edges],
+            eta=event.gamma - 1 if job.law == "vti" else np.nan,
         )
         for event, semblance in zip(events, semblance_at(job, curves, backend), strict=True)
     ]
-    converted = job.law != "hyperbolic" or pp is not None
-    model = None
+    converted = is_converted(job.law, setting.velocities is not None)
+    fitted = found = None
+    if residual and events:
+        for pick, marks in zip(
+            picks, in_the_water(events, residual.period, setting.surface), strict=True
+        ):
+            pick.flags += marks
     if residual and events and settings.fit:
-        _flag_leaks(picks, pp, residual.period)
-        for pick, share in zip(picks, multiple_shares(events, residual.period), strict=True):
+        _flag_leaks(picks, setting, residual.period)
+        shares = multiple_shares(events, residual.period, setting.surface)
+        for pick, share in zip(picks, shares, strict=True):
             if pick.usable and share < _STRONGEST_MULTIPLE:
                 pick.flags.append(flags.MULTIPLE)
-        allowed = np.array([pick.usable for pick in picks])
-        model = fit_layers(residual, events, allowed, converted, pp)
-        apply_model(model, picks, converted)
+        fitted, found = fit_picks(job, residual, events, picks, setting, settings.isotropic)
     logs = _logs(job, panels, picks, settings.method)
-    return Analysis(job, cube, panels, picks, logs, model, converted)
+    return Analysis(job, cube, panels, picks, logs, fitted, found, converted, setting.lateral)
 
 
-def _flag_leaks(picks: list[Pick], pp: PVelocities | None, period: float) -> None:
+def is_converted(law: str, has_pp: bool) -> bool:
+    return law != "vti" and (law != "hyperbolic" or has_pp)
+
+
+def _flag_leaks(picks: list[Pick], setting: Setting, period: float) -> None:
     """A PS event is far slower than the P waves of the same time."""
-    if pp is None:
+    if (pp := setting.velocities) is None:
         return
     for pick in picks:
-        if pick.t_ps < pp.t_pp[-1] + period:
-            speed = np.sqrt(pp.mean_squares(np.array([0, pick.t_ps + 1e-6]), np.zeros(1))[0])
-            if pick.v_ps > _AS_FAST_AS_PP * speed:
+        time, speed = setting.surface.below(pick.t_ps, pick.v_ps)
+        if pick.usable and time < pp.t_pp[-1] + period:
+            p_speed = np.sqrt(pp.mean_squares(np.array([0, time + 1e-6]), np.zeros(1))[0])
+            if speed > _AS_FAST_AS_PP * p_speed:
                 pick.flags.append(flags.LEAKED_PP)
 
 
-def apply_model(model: LayeredModel | None, picks: list[Pick], converted: bool) -> None:
+def fit_picks(
+    job: ScanJob,
+    residual: ResidualGather,
+    events: list[Event],
+    picks: list[Pick],
+    setting: Setting,
+    isotropic: bool,
+    reviewed: bool = False,
+) -> tuple[Fitted | None, Estimate | None]:
+    """Fits layers to the usable picks, and gives each pick what follows from them."""
+    allowed, pp = np.array([pick.usable for pick in picks]), setting.velocities
+    converted = is_converted(job.law, pp is not None)
+    model = fit_layers(residual, events, allowed, converted, pp, reviewed, setting.surface)
     for index, pick in enumerate(picks):
-        if model is None or index not in model.chain:
-            if pick.usable:
-                pick.flags.append(flags.NO_LAYER)
-        elif converted:
-            layer = model.chain.index(index)
-            pick.gamma0, pick.gamma0_sigma = model.layers.gamma0[layer], model.gamma0_sigma[layer]
-            pick.t_pp, pick.depth = t_pp_of(pick.t_ps, pick.gamma0), model.layers.depth[layer]
-            if pick.gamma0_sigma > flags.RESOLVED * pick.gamma0:
-                pick.flags.append(flags.UNRESOLVED)
+        if pick.usable and (model is None or index not in model.chain):
+            pick.flags.append(flags.NO_LAYER)
+    if model is None:
+        return None, None
+    if job.law == "vti":
+        model = _by_dix(model, events)
+    fitted, chain = (
+        Fitted(job, events, model, residual.period, setting.lateral),
+        [picks[k] for k in model.chain],
+    )
+    for pick, time, (east, north) in zip(
+        chain, fitted.times, setting.lateral.at(fitted.times + model.surface.time), strict=True
+    ):
+        pick.water_time = model.surface.time or np.nan
+        if setting.lateral.kind in ("corrected", "one-sided"):
+            pick.gradient = 1e5 * np.hypot(east, north) / time
+            pick.gradient_azimuth = np.degrees(np.arctan2(east, north)) % 360
+    if not converted:
+        return fitted, None
+    found = estimate(fitted, setting.twin, pp is not None, isotropic)
+    for layer, pick in enumerate(chain):
+        pick.gamma0, pick.gamma0_sigma = found.layers.gamma0[layer], found.sigma[layer]
+        pick.t_pp, pick.depth = (
+            t_pp_of(pick.t_ps, pick.gamma0, model.surface.time),
+            found.layers.depth[layer],
+        )
+        pick.gamma0_from = "tie" if found.is_tied[layer] else "moveout"
+        pick.gamma_eff, pick.eta = found.gamma_eff[layer], found.eta[layer]
+        if found.measured_sigma[layer] > flags.RESOLVED * pick.gamma0:
+            pick.flags.append(flags.UNRESOLVED)
+        if (
+            setting.lateral.kind == "one-sided"
+            and not found.is_tied[layer]
+            and pick.gradient > _ROUGH
+        ):
+            pick.flags.append(flags.LATERAL)
+    return fitted, found
+
+
+def _by_dix(model: LayeredModel, events: list[Event]) -> LayeredModel:
+    """The vti law allows for layering itself, so its velocities are the rms ones."""
+    picked = np.array([(events[index].t0, events[index].vps) for index in model.chain])
+    times, speeds = model.surface.below(*picked.T)
+    vp = np.sqrt(PVelocities(times, speeds).mean_squares(np.append(0, times), np.zeros(1)))
+    return replace(model, layers=Layers(vp * np.diff(times, prepend=0) / 2, vp, vp))
 
 
 def semblance_at(job: ScanJob, curves: Array, backend: Backend) -> list[float]:
@@ -158,7 +255,7 @@ def _logs(job: ScanJob, panels: Panels, picks: list[Pick], method: str) -> dict[
             if method == "timeslice":
                 smooth = np.interp(job.t0, times, [pick.gamma_moveout for pick in picks])
     gamma0 = np.full(len(job.t0), np.nan)
-    if fitted := [(pick.t_ps, pick.gamma0) for pick in picks if np.isfinite(pick.gamma0)]:
-        t_ps, at_picks = np.transpose(fitted)
-        gamma0 = between_picks(t_ps, at_picks, job.t0)
+    if fitted := [(p.t_ps, p.gamma0, p.water_time) for p in picks if np.isfinite(p.gamma0)]:
+        t_ps, at_picks, water = np.nan_to_num(np.transpose(fitted))
+        gamma0 = between_picks(t_ps - water[0], at_picks, job.t0 - water[0])
     return {"vps_log": vps, "gamma_log_raw": raw, "gamma_log": smooth, "gamma0_log": gamma0}

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ..._core import flags
 from ..._core.physics import dix_squares
+from ..._core.surface import NO_WATER, Surface
 from ..._core.types import Array
 from .picker import Event
 
@@ -11,6 +13,8 @@ _FASTEST = {True: 5500.0, False: 8000.0}  # interval velocities of PS and of PP,
 _SLOWEST = 0.4  # of the rms velocity above
 _FAINT = 0.04  # of the strong events nearby
 _SAME_SPEED = 0.015  # how near, as a fraction, a multiple's velocity is to what its parents give
+_DEPTH_ERROR = 0.03  # of a water depth
+_HYPERBOLIC = 1.8  # a moveout gamma above that of anything which stayed in the water
 _SUSPECT = 2.0  # an event weaker than this many times its would-be parents counts half
 _USUAL_CHANGE = (-0.1, 1.0)  # of the log of velocity, from the rms above to the interval
 
@@ -33,12 +37,13 @@ def interval_velocity(above: Event | None, below: Event) -> float:
     return float(np.sqrt(max(square, 0)))
 
 
-def multiple_shares(events: list[Event], period: float) -> Array:
+def multiple_shares(events: list[Event], period: float, surface: Surface = NO_WATER) -> Array:
     """For an event that is two earlier ones end to end: its amplitude over theirs. Else huge.
 
     Along a multiple's path, both zero-offset time and velocity² times time add up.
     """
     times, speeds, peaks = np.array([(e.t0, e.vps, e.arrivals.peak) for e in events]).T
+    times, speeds = surface.below(times, speeds)
     moments = speeds**2 * times
     sums = times[:, None] + times
     sum_speeds = np.sqrt((moments[:, None] + moments) / np.maximum(sums, 1e-9))
@@ -48,6 +53,32 @@ def multiple_shares(events: list[Event], period: float) -> Array:
         for time, speed in zip(times, speeds, strict=True)
     ]
     return peaks / np.array([found.max(initial=1e-100) for found in strongest])
+
+
+def in_the_water(events: list[Event], period: float, surface: Surface) -> list[list[str]]:
+    """The flags of the direct wave, and of it or any event after more trips through the water."""
+    if surface.time < period / 2:
+        return [[] for _ in events]
+    times, speeds = np.array([(surface.time, surface.velocity), *((e.t0, e.vps) for e in events)]).T
+    trips = 2 * np.arange(1, 9)[:, None]
+    later = times + trips * surface.time
+    later_speeds = np.sqrt((speeds**2 * times + trips * surface.moment) / later)
+    # The direct wave's multiples are placed by the water depth alone, which is less sure.
+    leeway = np.where(np.arange(len(times)), period / 3, period + _DEPTH_ERROR * later)
+    peaks = np.array([np.inf, *(event.arrivals.peak for event in events)])
+    found = []
+    for event in events:
+        time, speed = event.t0, event.vps
+        echoes = (np.abs(later - time) < leeway) & (
+            np.abs(later_speeds / speed - 1) < 2 * _SAME_SPEED
+        )
+        echoes &= event.arrivals.peak < peaks
+        echoes[:, 0] &= event.gamma < _HYPERBOLIC
+        if time < surface.time * (1 + _DEPTH_ERROR) + period:
+            found.append([flags.IN_WATER])
+        else:
+            found.append([flags.WATER_MULTIPLE] if echoes.any() else [])
+    return found
 
 
 def best_chain(

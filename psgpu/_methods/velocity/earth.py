@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.layers import Layers
 from ..._core.physics import GAMMA_LIMITS, SPEED_LIMITS, t_pp_of
+from ..._core.surface import Surface
 from ..._core.types import Array
 from ..functions.velocity import PVelocities
 
@@ -22,9 +23,9 @@ class Earth:
 
     sublayers = 1
 
-    def __init__(self, start: Array, converted: bool) -> None:
+    def __init__(self, start: Array, converted: bool, surface: Surface) -> None:
         """`start` has a row per layer: zero-offset time, velocity and gamma."""
-        self.count, self.converted = len(start), converted
+        self.count, self.converted, self.surface = len(start), converted, surface
         rows = np.column_stack([start[:, 0], np.log(start[:, 1:])])
         least, most = np.log(GAMMA_LIMITS) if converted else (-1, 1)
         self.lower = np.tile([1e-3, np.log(SPEED_LIMITS[0]), least], self.count)
@@ -38,6 +39,18 @@ class Earth:
         duration, speed, gamma = self._columns(parameters)
         vp = speed * np.sqrt(gamma)
         return Layers(duration * vp / (1 + gamma), vp, vp / gamma)
+
+    def legs(self, parameters: Array) -> Array:
+        """The thickness of every leg, and then its velocity. The last leg is the water's."""
+        layers = self.layers(parameters)
+        thickness, velocity = layers.legs(len(layers))
+        if self.surface.thickness < 0:
+            bases = np.maximum(layers.depth + self.surface.thickness, 0.05 * layers.depth)
+            thickness[: len(layers)] = np.diff(bases, prepend=0)
+        water = max(self.surface.thickness, 0)
+        return np.concatenate(
+            [thickness, [water], velocity, [self.surface.velocity if water else velocity[0]]]
+        )
 
     def _columns(self, parameters: Array) -> tuple[Array, Array, Array]:
         duration, speed, gamma = parameters[: 3 * self.count].reshape(-1, 3).T
@@ -58,7 +71,7 @@ class EarthWithP(Earth):
 
     sublayers = _SUBLAYERS
 
-    def __init__(self, alone: Layers, pp: PVelocities) -> None:
+    def __init__(self, alone: Layers, pp: PVelocities, surface: Surface) -> None:
         self._pp = pp
         duration, speed = np.diff(alone.t_ps, prepend=0), np.sqrt(alone.vp * alone.vs)
         gamma, beyond, top = alone.vp / alone.vs, np.zeros(len(alone)), 0.0
@@ -71,7 +84,9 @@ class EarthWithP(Earth):
                 )
             beyond[layer] = np.clip((base - 1.01 * pp.t_pp[-1]) / (base - top), 0, 1)
             top = base
-        super().__init__(np.column_stack([duration, np.full(len(alone), 1e3), gamma]), True)
+        super().__init__(
+            np.column_stack([duration, np.full(len(alone), 1e3), gamma]), True, surface
+        )
         self.start[1::3] = self.mean[1::3] = 0
         self.lower[1::3], self.upper[1::3] = -1.5, 1.5
         self.sigma[1::3] = _HELD + 0.3 * beyond  # below the PP function, PS is on its own

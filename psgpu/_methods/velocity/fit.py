@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.layers import Layers
 from ..._core.physics import GAMMA_LIMITS
+from ..._core.surface import NO_WATER, Surface
 from ..._core.types import Array
 from ..functions.velocity import PVelocities
 from .arrivals import ResidualGather
@@ -22,14 +23,19 @@ _UNEXPLAINED = 12.0  # chi-squared above a free curve's, at which no plausible l
 
 @dataclass(frozen=True)
 class LayeredModel:
-    """One layer per event in `chain`. Errors are one standard deviation."""
+    """One layer of rock per event in `chain`. Errors are one standard deviation."""
 
     chain: list[int]
     layers: Layers
     gamma0_sigma: Array
     gamma_sigma: Array  # of the interval gammas
     v_rms_sigma: Array
-    pp_conflict: float = 0.0  # how far PS moveout and the PP velocities disagree, in sigmas
+    pp_conflict: float  # how far PS moveout and the PP velocities disagree, in sigmas
+    surface: Surface
+    observations: list[Observation]
+    tilt_response: (
+        Array  # of gamma0, to a time that rises with offset by a second a metre and a second
+    )
 
 
 def fit_layers(
@@ -39,6 +45,7 @@ def fit_layers(
     converted: bool,
     pp: PVelocities | None = None,
     reviewed: bool = False,
+    surface: Surface = NO_WATER,
 ) -> LayeredModel | None:
     """`residual` is the gather with `events` taken out. Only the `allowed` ones may be used."""
     allowed = allowed.copy()
@@ -49,7 +56,7 @@ def fit_layers(
                 residual, events[index], events[index].curve[events[index].rows]
             )
         observations = [measured[index] for index in chain]
-        earth = Earth(_dix_start([events[index] for index in chain]), converted)
+        earth = Earth(_dix_start([events[index] for index in chain], surface), converted, surface)
         solution = fit_jointly(earth, observations, strip_layers(earth, observations))
         culprit = _unexplained(solution, observations, events, chain) if converted else None
         if culprit is None:
@@ -68,11 +75,11 @@ def fit_layers(
     ]
     alone = fit_jointly(earth, observations, solution.parameters)
     if pp is None:
-        return _model(chain, alone, 1.0, 0.0)
-    earth = EarthWithP(alone.layers, pp)
+        return _model(chain, observations, alone, 1.0, 0.0)
+    earth = EarthWithP(alone.layers, pp, surface)
     both = fit_jointly(earth, observations, earth.start)
     conflict = float(np.sqrt(max(both.cost - alone.cost, 0) / len(chain)))
-    return _model(chain, both, conflict, pp.scale_sigma)
+    return _model(chain, observations, both, conflict, pp.scale_sigma)
 
 
 def _measure(residual: ResidualGather, event: Event, curve: Array) -> Observation:
@@ -87,7 +94,7 @@ def _measure(residual: ResidualGather, event: Event, curve: Array) -> Observatio
     return observe(offsets, arrivals, curve, residual.period)
 
 
-def _dix_start(events: list[Event]) -> Array:
+def _dix_start(events: list[Event], surface: Surface) -> Array:
     rows = [
         (
             event.t0 - (above.t0 if above else 0),
@@ -96,6 +103,7 @@ def _dix_start(events: list[Event]) -> Array:
         )
         for above, event in zip([None, *events], events, strict=False)
     ]
+    rows[0] = (*surface.below(*rows[0][:2]), rows[0][2])
     return np.array(rows)
 
 
@@ -124,7 +132,13 @@ def _per_event(solution_layers: Layers, earth: Earth) -> Layers:
     return Layers(depth, 2 * depth / t_pp, depth / (t_ps - t_pp / 2))
 
 
-def _model(chain: list[int], solution: Solution, conflict: float, pp_error: float) -> LayeredModel:
+def _model(
+    chain: list[int],
+    observations: list[Observation],
+    solution: Solution,
+    conflict: float,
+    pp_error: float,
+) -> LayeredModel:
     earth = solution.earth
 
     def quantities(layers: Layers) -> Array:
@@ -132,11 +146,17 @@ def _model(chain: list[int], solution: Solution, conflict: float, pp_error: floa
         return np.concatenate([merged.gamma0, merged.vp / merged.vs, merged.v_rms])
 
     # Sources that disagree beyond their errors are both less sure than they claim.
-    sigma = solution.sigma(quantities) * max(conflict, 1.0)
+    slopes = solution.slopes(quantities)
+    sigma = np.sqrt(np.einsum("ij,jk,ik->i", slopes, solution.covariance, slopes)) * max(
+        conflict, 1.0
+    )
     if isinstance(earth, EarthWithP):
         # The fit holds the PP velocities, but the error bar allows that they are all a little off.
         response = solution.covariance[earth.scale_index] / earth.sigma[earth.scale_index] ** 2
-        sigma = np.hypot(sigma, pp_error * solution.slopes(quantities) @ response)
+        sigma = np.hypot(sigma, pp_error * slopes @ response)
     gamma0_sigma, gamma_sigma, v_rms_sigma = np.split(sigma, 3)
     layers = _per_event(solution.layers, earth)
-    return LayeredModel(chain, layers, gamma0_sigma, gamma_sigma, v_rms_sigma, conflict)
+    surface = earth.surface.on_rock(layers.vp[0])
+    tilted = slopes[: len(chain)] @ solution.tilt_response
+    errors = gamma0_sigma, gamma_sigma, v_rms_sigma
+    return LayeredModel(chain, layers, *errors, conflict, surface, observations, tilted)

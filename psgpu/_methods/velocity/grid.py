@@ -11,11 +11,11 @@ from ..._options.scan import Picking
 from ..semblance import check_grid
 
 _T0_STEP = 0.02  # seconds
-_USUAL_GAMMAS = (1.2, 6, 0.1)
+_USUAL_GAMMAS, USUAL_ETAS = (1.2, 6, 0.1), (-0.05, 0.3, 0.01)
 
 
 def scan_axes(options: Picking, start: float, end: float) -> tuple[Array, Array, Array]:
-    """t0, vps and gamma for a record from `start` to `end` seconds."""
+    """t0, vps and gamma for a record from `start` to `end` seconds. For vti, 1 + eta."""
     if end <= 0:
         raise InputError(f"the record ends at {end:g} s. Check the delay recording time.")
     if t0 := options.t0:
@@ -23,16 +23,24 @@ def scan_axes(options: Picking, start: float, end: float) -> tuple[Array, Array,
         if t0[0] > end or last > max(LONGEST_TIME, 2 * end):
             raise InputError(f"--t0 runs far past the record's end at {end:g} s. Give seconds.")
     first = min(np.ceil(max(start, 0) / _T0_STEP - 1e-6) * _T0_STEP, end)
-    gamma = options.gamma or ((1, 1, 1) if options.moveout == "hyperbolic" else _USUAL_GAMMAS)
+    usual = {"hyperbolic": (1, 1, 1), "vti": USUAL_ETAS}.get(options.moveout, _USUAL_GAMMAS)
+    gamma = (options.eta if options.moveout == "vti" else options.gamma) or usual
     axes = {"--t0": t0 or (first, end, _T0_STEP), "--vps": options.vps, "--gamma": gamma}
     check_grid(*(len(a) if isinstance(a, Values) else range_size(a) for a in axes.values()))
     times, speeds, gammas = (
         np.array(axis) if isinstance(axis, Values) else range_values(name, axis)
         for name, axis in axes.items()
     )
-    return times, speeds, gammas
+    return times, speeds, gammas + (options.moveout == "vti")
 
 
 def pp_picking(options: Picking, speeds: Range | Values) -> Picking:
     """How the PP twin of a PS gather is scanned."""
-    return options.part(Picking, t0=None, vps=speeds, gamma=None, moveout="hyperbolic", fit=True)
+    law = "vti" if options.eta or options.moveout == "vti" else "hyperbolic"
+    return options.part(Picking, t0=None, vps=speeds, gamma=None, moveout=law, fit=True)
+
+
+def ps_picking(options: Picking, has_pp: bool) -> Picking:
+    """With a PP twin, the vti law is the twin's."""
+    law = "exact" if has_pp and options.moveout == "vti" else options.moveout
+    return options.part(Picking, moveout=law)

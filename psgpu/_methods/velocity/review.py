@@ -10,21 +10,20 @@ from ..._backends.jobs import ScanJob
 from ..._core import flags
 from ..._core.progress import no_progress
 from ..._core.types import Array
-from ..functions.velocity import PVelocities
-from .analysis import Pick, apply_model, curves_of, semblance_at
-from .fit import fit_layers
+from ..._options.scan import Picking
+from .analysis import Pick, Setting, curves_of, fit_picks, is_converted, semblance_at
 from .picker import LEAST_FOLD, Event, curve_times, gather_in_band, live_rows, refine, stands_out
 
-_DERIVED = {flags.UNRESOLVED, flags.OFF_EVENT, flags.UNFITTED}
+_DERIVED = {flags.UNRESOLVED, flags.OFF_EVENT, flags.UNFITTED, flags.LATERAL}
 _SNAP_SECONDS, _SNAP_SHARE = 0.06, 0.1  # how far a pick may jump, in time and in velocity
 
 
 class Reviewer:
     def __init__(
-        self, job: ScanJob, backend: Backend, pp: PVelocities | None, fit: bool, hints: Array
+        self, job: ScanJob, backend: Backend, setting: Setting, options: Picking, hints: Array
     ) -> None:
         """`hints` are curves on which there are likely to be events, to measure the wavelet."""
-        self._job, self._backend, self._pp, self._fit = job, backend, pp, fit
+        self._job, self._backend, self._setting, self._options = job, backend, setting, options
         self._residual = gather_in_band(job, hints)[0]
 
     def _along(self, curve: Array) -> tuple[Array, Array]:
@@ -46,6 +45,7 @@ class Reviewer:
                 # Its own traces: one more at the mute's edge would move gamma0 for no reason.
                 rows = np.arange(rows[0], min(rows[0] + old.fold, len(times)))
             pick = Pick(old.t_ps, old.v_ps, old.gamma_moveout, semblance, len(rows), marks)
+            pick.eta = old.gamma_moveout - 1 if self._job.law == "vti" else np.nan
             picks.append(pick)
             if len(rows) < LEAST_FOLD or not np.ptp(residual.offsets[rows]):
                 if pick.usable:
@@ -60,10 +60,12 @@ class Reviewer:
             t0, vps, gamma = curve.tolist()
             events.append(Event(t0, vps, gamma, rows, arrivals, times, (), held or not on_event))
             seen.append(pick)
-        converted = self._job.law != "hyperbolic" or self._pp is not None
-        if events and self._fit and converted:
+        converted = is_converted(self._job.law, self._setting.velocities is not None)
+        if events and self._options.fit and converted:
             allowed = np.array([pick.usable for pick in seen])
-            apply_model(fit_layers(residual, events, allowed, True, self._pp, True), seen, True)
+            fit_picks(
+                self._job, residual, events, seen, self._setting, self._options.isotropic, True
+            )
             for pick in (pick for pick, wanted in zip(seen, allowed, strict=True) if wanted):
                 pick.flags = [flags.UNFITTED if f == flags.NO_LAYER else f for f in pick.flags]
             _keep_pp_time_rising(picks)

@@ -22,6 +22,7 @@ class Solution:
     curves: list[Array]  # each event's ray-traced times
     misfits: Array  # each event's chi-squared
     cost: float  # their sum, with the priors'
+    tilt_response: Array  # of the parameters, to a time that rises with offset and with time
 
     @property
     def layers(self) -> Layers:
@@ -30,10 +31,6 @@ class Solution:
     def slopes(self, quantity: Callable[[Layers], Array]) -> Array:
         """Its derivatives, shaped (values, parameters)."""
         return _slopes(lambda at: quantity(self.earth.layers(at)), self.parameters)
-
-    def sigma(self, quantity: Callable[[Layers], Array]) -> Array:
-        slopes = self.slopes(quantity)
-        return np.sqrt(np.einsum("ij,jk,ik->i", slopes, self.covariance, slopes))
 
 
 def _slopes(function: Callable[[Array], Array], at: Array, columns: slice = slice(None)) -> Array:
@@ -54,16 +51,12 @@ class _Problem:
             for name in ("offsets", "times", "precision")
         )
         self.sizes = [len(event.offsets) for event in events.values()]
-        layer_of_leg = np.tile(np.arange(earth.count).repeat(earth.sublayers), 2)
+        layer_of_leg = np.append(np.tile(np.arange(earth.count).repeat(earth.sublayers), 2), 0)
         self._crossed = layer_of_leg <= np.repeat(list(events), self.sizes)[:, None]
-
-    def _legs(self, parameters: Array) -> Array:
-        layers = self.earth.layers(parameters)
-        return np.concatenate(layers.legs(len(layers)))
 
     def residuals(self, values: Array) -> Array:
         self.parameters[self.free] = values
-        thickness, velocity = np.split(self._legs(self.parameters), 2)
+        thickness, velocity = np.split(self.earth.legs(self.parameters), 2)
         self.curves, self._slowness = trace_rays(self.offsets, thickness * self._crossed, velocity)
         prior = (self.parameters - self.earth.mean) / self.earth.sigma
         return np.concatenate([(self.curves - self.times) * self.precision, prior[self.free]])
@@ -72,11 +65,11 @@ class _Problem:
         """By Fermat's principle, the ray need not be traced again to see how its time changes."""
         if not np.array_equal(values, self.parameters[self.free]):
             self.residuals(values)
-        thickness, velocity = np.split(self._legs(self.parameters), 2)
+        thickness, velocity = np.split(self.earth.legs(self.parameters), 2)
         vertical = np.sqrt(np.maximum(velocity**-2 - self._slowness[:, None] ** 2, 1e-16))
         by_leg = np.hstack([vertical, -thickness / (velocity**3 * vertical)])
         by_leg *= np.tile(self._crossed, 2) * self.precision[:, None]
-        by_parameter = by_leg @ _slopes(self._legs, self.parameters, self.free)
+        by_parameter = by_leg @ _slopes(self.earth.legs, self.parameters, self.free)
         return np.vstack([by_parameter, np.diag(1 / self.earth.sigma[self.free])])
 
     def solve(self, most_steps: int) -> Array:
@@ -115,4 +108,6 @@ def fit_jointly(earth: Earth, events: list[Observation], start: Array) -> Soluti
         np.split(problem.curves, ends[:-1]),
         np.add.reduceat(residuals[:traces] ** 2, firsts),
         float(residuals @ residuals),
+        inverse[:, :traces]
+        @ (problem.precision * problem.offsets * problem.times[firsts].repeat(problem.sizes)),
     )

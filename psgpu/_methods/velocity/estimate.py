@@ -1,0 +1,80 @@
+"""The best gamma0 at each event: from the tie where there is one, and else from moveout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.layers import Layers
+from ..._core.physics import gamma0_of, t_pp_of
+from ..._core.surface import Surface
+from ..._core.types import Array
+from .tie import Fitted, GatherTie, tie_gathers
+
+# One sigma of what ordinary shale does to the gamma0 from moveout, as a share of it. With PP
+# velocities it grows as gamma0 squared, because the S moveout velocity does.
+_SHALE_ALONE, _SHALE_WITH_PP = 0.06, 0.024
+_DIP_ERROR = 2.0  # of gamma0, as a share, for a gradient times the velocity, squared
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """For each event of the chain. The layers are of the rocks alone."""
+
+    layers: Layers
+    surface: Surface
+    sigma: Array  # of gamma0
+    measured_sigma: Array  # without what is only allowed for
+    gamma_sigma: Array  # of the interval gammas
+    is_tied: Array
+    gamma_eff: Array
+    eta: Array
+
+
+def estimate(ps: Fitted, pp: Fitted | None, has_velocities: bool, isotropic: bool) -> Estimate:
+    model, layers = ps.model, ps.model.layers
+    shale = _SHALE_WITH_PP * np.minimum(layers.gamma0, 3.5) ** 2 if has_velocities else _SHALE_ALONE
+    measured = np.hypot(
+        model.gamma0_sigma,
+        _DIP_ERROR * ps.steepness**2 * layers.gamma0 * (0.3 if has_velocities else 1),
+    )
+    if ps.lateral.kind == "one-sided":
+        measured = np.hypot(
+            measured, model.tilt_response * ps.lateral.tilt_error(ps.times) / ps.times
+        )
+    allowed = shale * (not isotropic)
+    unknown = np.full(len(layers), np.nan)
+    found = Estimate(
+        layers, model.surface, np.hypot(measured, allowed * layers.gamma0), measured,
+        np.hypot(model.gamma_sigma, allowed * layers.vp / layers.vs),
+        np.zeros(len(layers), bool), unknown, unknown,
+    )  # fmt: skip
+    tie = tie_gathers(ps, pp, isotropic) if pp else None
+    return _with_tie(found, tie) if tie else found
+
+
+def _with_tie(moveout: Estimate, tie: GatherTie) -> Estimate:
+    """Moveout bridges from one tied event to the next, and carries on below the last."""
+    guess, rows = moveout.layers.t_pp, tie.rows
+    t_ps = moveout.layers.t_ps
+    tied = t_pp_of(t_ps[rows], gamma0_of(tie.t_ps, tie.t_pp))
+    anchors = np.append(0, guess[rows])
+    t_pp = np.interp(guess, anchors, np.append(0, tied)) + np.maximum(guess - anchors[-1], 0)
+    p_times, s_times = np.diff(t_pp, prepend=0) / 2, np.diff(t_ps - t_pp / 2, prepend=0)
+    s_times = np.maximum(s_times, p_times)
+    layer = np.searchsorted(rows, np.arange(len(guess)))
+    vp = np.where(
+        layer < len(rows), tie.shale.vp[np.minimum(layer, len(rows) - 1)], moveout.layers.vp
+    )
+    layers = Layers(vp * p_times, vp, vp * p_times / s_times)
+
+    # Moveout errs only over the way from the nearest tie, though more in a thin interval.
+    bridged = np.sqrt(np.abs(guess[:, None] - anchors).min(axis=1) / guess)
+    carried = np.interp(guess, guess[rows], tie.sigma)
+    sigma, measured = (
+        np.hypot(carried, bridged * each) for each in (moveout.sigma, moveout.measured_sigma)
+    )
+    in_time = sigma * t_pp / 2
+    gamma_sigma = np.hypot(in_time, np.append(0, in_time[:-1])) / p_times
+    is_tied, (gamma_eff, eta) = np.zeros(len(guess), bool), np.full((2, len(guess)), np.nan)
+    is_tied[rows], gamma_eff[rows], eta[rows] = True, tie.shale.gamma_eff, tie.shale.eta
+    return Estimate(layers, moveout.surface, sigma, measured, gamma_sigma, is_tied, gamma_eff, eta)

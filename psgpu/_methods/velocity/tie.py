@@ -1,0 +1,212 @@
+"""Measures gamma0 by finding each PS event's time on the PP gather of the same place.
+
+Moveout says roughly where to look, interval by interval. Events that stand alone are paired, and
+keep their own times. Where reflections overlap, the two stacks are matched as `register` does.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._backends.jobs import ScanJob
+from ..._core.axes import Section
+from ..._core.tables import Table
+from ..._core.types import Array
+from ..functions.velocity import PVelocities
+from ..gather import Gather
+from ..mapping.causal import lateness, mismatch
+from ..mapping.expectation import expectation, piece_length
+from ..mapping.pilots import Pilot, pilot_of
+from ..mapping.registration import row_flags
+from ..mapping.warping import find_warp
+from .chain import prominence
+from .correction import Correction
+from .fit import LayeredModel
+from .lateral import Lateral
+from .picker import Event
+from .shale import Moveouts, Shale, fit_shale
+
+_MOST_PAIRED = 16
+_ALONE = 0.12  # of an event's energy may lie more than a period from its middle
+_SHALE_BIAS, _SHALE_SPREAD = -0.04, 0.07  # in the log of an interval's PP time, as moveout gives it
+_SEEN_BY_BOTH = 0.9  # the chance that a strong reflector shows on the other wave too
+_SURE = 0.95
+_MOST_MISFIT = 4.0  # of the anisotropic fit, for paired events to be of one earth
+_DELAY = (-0.005, 0.02)  # seconds of near-surface delay that statics may have left
+_CONVINCING = 9.0
+_MOST_TRACES = 300
+_ZERO_OFFSET_FLOOR = 8e-4  # seconds: no law carries a time back to zero offset more truly
+_SECOND_ORDER = 0.012  # of a time, for a steepness of 1
+_SYMMETRIC = 0.7  # the correlation of a zero-phase wavelet with itself reversed
+_TIME_FLOOR, _LATERAL_FLOOR = 2.5e-4, 0.006  # errors in moveout: s, and as a share of the odd term
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One wave's gather, with its events and the layers that they gave."""
+
+    job: ScanJob
+    events: list[Event]
+    model: LayeredModel
+    period: float
+    lateral: Lateral
+
+    @property
+    def chain(self) -> list[Event]:
+        return [self.events[index] for index in self.model.chain]
+
+    @property
+    def times(self) -> Array:
+        """Of the chain's events, in the rocks."""
+        return np.array([event.t0 for event in self.chain]) - self.model.surface.time
+
+    @property
+    def steepness(self) -> Array:
+        """The time gradient times the velocity, which is about twice the sine of a dip."""
+        gradient = self.lateral.at(self.times + self.model.surface.time)
+        return np.nan_to_num(np.hypot(*gradient.T)) * self.model.layers.v_ps
+
+    def time_errors(self, isotropic: bool) -> Array:
+        """A fit that lacks a term in offset puts a fifth of it, at the last trace, into t0."""
+        observations = self.model.observations
+        tilt = self.lateral.tilt_error(self.times) * (
+            not isotropic or self.lateral.kind != "unchecked"
+        )
+        reach = np.array([each.offsets.max() for each in observations])
+        left = np.hypot(0.2 * tilt * reach, _SECOND_ORDER * self.steepness**2 * self.times)
+        return np.hypot([each.t0_sigma for each in observations], left)
+
+    @property
+    def is_sparse(self) -> bool:
+        wavelets = np.array([event.arrivals.wavelet for event in self.chain]) ** 2
+        quarter = wavelets.shape[1] // 4
+        outside = 1 - wavelets[:, quarter:-quarter].sum(axis=1) / wavelets.sum(axis=1)
+        noise = 1 / np.array([event.arrivals.contrast for event in self.chain])
+        return len(outside) <= _MOST_PAIRED and np.mean(outside < _ALONE + 4 * noise) >= 0.7
+
+    @property
+    def is_zero_phase(self) -> bool:
+        wavelets = np.array([event.arrivals.wavelet for event in self.chain])
+        return bool((wavelets * wavelets[:, ::-1]).sum() > _SYMMETRIC * (wavelets**2).sum())
+
+    def pilot(self) -> Pilot:
+        job, rows = self.job, slice(None, None, len(self.job.data) // _MOST_TRACES + 1)
+        gather = Gather(job.data[rows], job.offsets[rows], job.dt, job.start)
+        curves = np.array([(event.t0, event.vps, event.gamma) for event in self.chain])
+        flat = Correction(gather, job.law, job.mute)(curves)
+        start = job.start - self.model.surface.time
+        flat[:, : max(round((self.period - start) / job.dt), 0)] = 0
+        return pilot_of(Section(flat[flat.any(axis=1)], start, job.dt), align=False)
+
+
+@dataclass(frozen=True)
+class GatherTie:
+    """For the events of the PS chain that were tied. Times are in the rocks."""
+
+    rows: Array  # in the chain
+    t_ps: Array
+    t_pp: Array
+    sigma: Array  # of gamma0
+    shale: Shale
+
+
+def tie_gathers(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
+    if ps.is_sparse and pp.is_sparse:
+        found = _by_events(ps, pp, isotropic)
+        if found or len(ps.chain) < 6:
+            return found
+    return _by_stacks(ps, pp, isotropic)
+
+
+def _by_events(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
+    strengths = [np.minimum(2 * prominence(each.chain), 1) for each in (ps, pp)]
+    chances = _pairings(ps, pp, *strengths)
+    rows, twins = np.nonzero(chances > _SURE)
+    if not len(rows):
+        return None
+    # Of one earth, few strong events are left over, down to the last that both records reach.
+    reached = ps.model.layers.t_pp < 1.1 * pp.times[-1], pp.times < 1.05 * ps.model.layers.t_pp[-1]
+    for strength, paired, within in zip(strengths, (rows, twins), reached, strict=True):
+        if strength[paired].sum() < 0.6 * strength[within].sum():
+            return None
+    t_ps, t_pp = ps.times[rows], pp.times[twins]
+    if (shale := _shale(ps, pp, rows, t_pp)).misfit > _MOST_MISFIT:
+        # Dip with a change of velocity bends the moveout in a way that no flat layers do.
+        shale = _shale(ps, pp, rows, t_pp, leeway=8)
+        if shale.misfit > _MOST_MISFIT:
+            return None
+        shale = replace(shale, gamma_eff=shale.gamma_eff * np.nan, eta=shale.eta * np.nan)
+    # The picks' laws bend a little wrongly in shale, and that moves their zero-offset times.
+    t_ps = t_ps + shale.lateness[: len(rows)]
+    late = np.pad(shale.lateness[len(rows) :], (0, len(pp.times)))
+    t_pp = t_pp + late[twins]
+    errors = ps.time_errors(isotropic)[rows], pp.time_errors(isotropic)[twins] * t_ps / t_pp
+    # A wavelet that is not zero-phase may be late, and that moves gamma0.
+    late = t_ps / t_pp * mismatch(1 / pp.period, 1 / ps.period, t_ps[-1] / t_pp[-1])[1]
+    floor = np.hypot(_ZERO_OFFSET_FLOOR, 0 if ps.is_zero_phase or pp.is_zero_phase else 0.7 * late)
+    return GatherTie(rows, t_ps, t_pp, 2 * np.hypot(np.hypot(*errors), floor) / t_pp, shale)
+
+
+def _pairings(ps: Fitted, pp: Fitted, ps_strength: Array, pp_strength: Array) -> Array:
+    """The chance that each PS event is each PP event, over every way to pair them in order."""
+    layers = ps.model.layers
+    count = len(ps.times), len(pp.times)
+    row, twin = (np.append(0, index + 1) for index in np.indices(count).reshape(2, -1))
+    expected, seen = np.append(0, layers.t_pp)[row], np.append(0, pp.times)[twin]
+    expected, seen = expected - expected[:, None], seen - seen[:, None]
+    follows = (expected > 0) & (seen > 0)
+    doubt = np.append(0, np.minimum(ps.model.gamma_sigma / (1 + layers.vp / layers.vs), 0.1))[row]
+    spread = np.hypot(np.hypot(_SHALE_SPREAD, doubt), 0.3 * ps.steepness.max())
+    ratio = np.log(np.where(follows, seen, 1) / np.where(follows, expected, 1)) - _SHALE_BIAS
+    density = np.exp(-0.5 * (ratio / spread) ** 2) / (2.5 * spread * np.maximum(seen, 1e-3))
+    by_chance = len(pp.times) / max(pp.times[-1], layers.t_pp[-1])
+    both = _SEEN_BY_BOTH * np.sqrt(np.append(1, ps_strength)[row] * np.append(1, pp_strength)[twin])
+    steps = follows * density / by_chance * both / (1 - both) ** 1.5
+    paths = np.linalg.inv(np.eye(len(row)) - steps)
+    return (paths[0] * paths.sum(axis=1) / paths[0].sum())[1:].reshape(count)
+
+
+def _by_stacks(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
+    pilots, layers = (pp.pilot(), ps.pilot()), ps.model.layers
+    piece = piece_length(*pilots)
+    count = int(min(pilots[0].end, 1.25 * layers.t_pp[-1] + 0.2) / piece)
+    if count < 4:
+        return None
+    columns = {
+        "t_ps": layers.t_ps,
+        "gamma0": layers.gamma0,
+        "gamma0_sigma": np.maximum(ps.model.gamma0_sigma, 0.06 * layers.gamma0),
+    }
+    prior = Table("moveout", columns, np.arange(len(layers)))
+    warp = find_warp(
+        *pilots, piece, expectation(piece * np.arange(count + 1), prior, None, _DELAY), _CONVINCING
+    )
+    unsure = np.interp(ps.times, warp.t_ps, np.array(row_flags(warp)) != "", 1, 1)
+    rows = np.flatnonzero(unsure < 0.5)
+    t_ps = ps.times[rows]
+    slope = layers.t_ps[-1] / layers.t_pp[-1]
+    late, doubt = lateness(*mismatch(pilots[0].frequency, pilots[1].frequency, slope), warp.phases)
+    t_pp = np.interp(t_ps, warp.t_ps, warp.t_pp) - late
+    rising = np.diff(t_ps, prepend=0) > 1.1 * np.diff(t_pp, prepend=0)
+    if not len(rows) or not rising.all():
+        return None
+    matching = np.hypot(np.interp(t_ps, warp.t_ps, warp.sigma), slope * doubt)
+    errors = matching, ps.time_errors(isotropic)[rows]
+    return GatherTie(rows, t_ps, t_pp, 2 * np.hypot(*errors) / t_pp, _shale(ps, pp, rows, t_pp))
+
+
+def _shale(ps: Fitted, pp: Fitted, rows: Array, t_pp: Array, leeway: float = 1) -> Shale:
+    known = pp.model.layers
+    vp = np.sqrt(PVelocities(known.t_pp, known.v_rms).mean_squares(np.append(0, t_pp), np.zeros(1)))
+    used = max(int((pp.times < t_pp[-1] + pp.period).sum()), 1)
+    moveouts = []
+    for each, chosen in ((ps, rows), (pp, range(used))):
+        observations = [each.model.observations[k] for k in chosen]
+        odd = (
+            np.nanmax(np.append(np.abs(each.lateral.gradient), 0)) * observations[-1].offsets.max()
+        )
+        share = leeway * _LATERAL_FLOOR * (2 if each.lateral.kind == "one-sided" else 1)
+        moveouts.append(Moveouts.of(observations, np.hypot(_TIME_FLOOR, share * odd)))
+    return fit_shale(
+        t_pp, ps.times[rows], vp, moveouts[0], moveouts[1], pp.times[:used], ps.model.surface
+    )

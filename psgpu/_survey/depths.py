@@ -1,0 +1,41 @@
+"""The water over the receivers, and the rock over a buried source, from headers and options."""
+
+import numpy as np
+
+from .._core.names import COMPONENTS
+from .._core.surface import TOP_VELOCITY, WATER_VELOCITY, Surface
+from .._core.types import Array
+from .._io.traces import Traces
+from .._options.reading import Depths
+
+_DEEPEST_SOURCE = 200.0  # metres; a larger word holds something else
+
+
+def source_legs(traces: Traces) -> Array:
+    """Metres of water from each source down to the seabed; or, negative, of a source's burial."""
+    water, burial = traces.geometry.depths.T
+    options = traces.options
+    if options.water_depth is not None:
+        water = np.full(len(traces), options.water_depth)
+    else:
+        water = (
+            np.where(traces.components == COMPONENTS["pressure"], 0, water)
+            if not traces.geometry.elevations.any()
+            else water
+        )
+    # Shot statics bring a buried source to the surface.
+    is_corrected = (traces.words["tstat"] != 0) | (options.header_statics in ("add", "subtract"))
+    burial = np.where((burial > _DEEPEST_SOURCE) | (is_corrected & (water == 0)), 0, burial)
+    if options.source_depth is not None:
+        burial = np.full(len(traces), options.source_depth)
+    return np.where(water > 0, np.maximum(water - burial, 0), -burial)
+
+
+def surface_of(legs: Array, options: Depths) -> Surface:
+    """The usual one of those `legs`."""
+    thickness = float(np.median(legs))
+    return Surface(thickness, options.water_velocity or WATER_VELOCITY).on_rock(TOP_VELOCITY)
+
+
+def survey_surface(traces: Traces) -> Surface:
+    return surface_of(source_legs(traces)[traces.live], traces.options)
