@@ -36,7 +36,7 @@ def errors(layers: Layers, farthest: float, noise: float, seeds: range) -> np.nd
             FREQUENCY,
         )
         for pick in analyse(
-            Gather(data, offsets, DT), Picking(), chosen_backend(Computing())
+            Gather(data, offsets, DT), Picking(isotropic=True), chosen_backend(Computing())
         ).picks:
             event = np.abs(layers.t_ps - pick.t_ps).argmin()
             if abs(layers.t_ps[event] - pick.t_ps) < 0.02:

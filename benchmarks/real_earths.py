@@ -125,6 +125,17 @@ def scans(seed, kind, folder):
             yield name, way, seed, *misses, found[4] / true[0], *marks
 
 
+def false_tie(seed, kind, folder):
+    """True if the PS gather of one earth is tied to the PP gather of another."""
+    for name in (0, 1):
+        model, options = random_earth(np.random.default_rng([seed, name, 9]), kind)
+        psgpu.synth(
+            folder / str(name), model=model, offsets=(25, 3000, 25), dt=0.004, force=True, **options
+        )
+    ps, pp = (next(psgpu.read_gathers(folder / name)) for name in ("0/ps.sgy", "1/pp.sgy"))
+    return "tie" in psgpu.pick(ps, pp=pp)["gamma0_from"].values
+
+
 def share(chosen):
     return f"{chosen.mean():4.0%}" if len(chosen) else "   -"
 
@@ -154,10 +165,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", psgpu.DataWarning)
     with tempfile.TemporaryDirectory() as scratch:
         for kind in sys.argv[2:] or KINDS:
-            report(
-                [
-                    row
-                    for seed in range(int(sys.argv[1]))
-                    for row in scans(seed, kind, Path(scratch))
-                ]
-            )
+            seeds, folder = range(int(sys.argv[1])), Path(scratch)
+            report([row for seed in seeds for row in scans(seed, kind, folder)])
+            if kind in ("shale", "dense"):
+                tied = sum(false_tie(seed, kind, folder) for seed in seeds)
+                print(f"{kind}: {tied} of {len(seeds)} pairs of different earths were tied")

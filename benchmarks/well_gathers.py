@@ -32,7 +32,7 @@ def main(path: Path) -> None:
     gather = Gather(data + 0.03 * np.abs(data).max() * noise, offsets, axis.dt)
     picks = [
         p
-        for p in analyse(gather, Picking(), chosen_backend(Computing())).picks
+        for p in analyse(gather, Picking(isotropic=True), chosen_backend(Computing())).picks
         if np.isfinite(p.gamma0)
     ]
     times, gamma0, sigma = np.array([(p.t_ps, p.gamma0, p.gamma0_sigma) for p in picks]).T

@@ -128,7 +128,8 @@ class ScanPlan(Plan[Scan]):
         if all("failure" in found for found in facts):
             work.discard()
             raise InputError(f"{name}: no gather could be scanned: {facts[0]['failure']}")
-        picks, failed = results.write_tables(work, members, facts)
+        has_pp = bool(self.options.pp or self.options.pp_velocity)
+        picks, failed = results.write_tables(work, members, facts, has_pp)
         results.write_arrays(work, members, self._axes, self._keep_cube)
         if smoothed := volume.smooth_volume(picks, self.options.smoothing):
             write_csv(work.output / "volume.csv", volume.COLUMNS, smoothed.rows())

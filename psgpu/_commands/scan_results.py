@@ -1,6 +1,7 @@
 """Puts a scan's finished tasks together as the files of its result folder."""
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .._io.store import Store
 from .._io.velocity_files import write_velocity_files
 from .._methods.semblance import AXIS_UNITS
 from .._methods.velocity.analysis import Pick
+from .._methods.velocity.estimate import shale_allowance
 from .._survey.gathers import GatherIndex
 from .scan_task import FIGURE
 
@@ -26,23 +28,16 @@ _LAYER_COLUMNS = (
     *("gamma_interval", "gamma_interval_sigma"),
 )
 _PP_COLUMNS = (
-    "gather",
-    "x",
-    "y",
-    "t_pp",
-    "v_rms",
-    "v_rms_sigma",
-    "v_stack",
-    "depth",
-    "vp",
-    "eta",
-    "water_time",
+    *("gather", "x", "y", "t_pp", "v_rms", "v_rms_sigma", "v_stack", "depth", "vp"),
+    *("eta", "water_time"),
 )
 _LOG_UNITS = {"vps_log": "m/s", "gamma_log_raw": "1", "gamma_log": "1", "gamma0_log": "1"}
 _CHUNK_CELLS = 2**22
 
 
-def write_tables(work: Workspace, members: list[GatherIndex], facts: Rows) -> tuple[Rows, Rows]:
+def write_tables(
+    work: Workspace, members: list[GatherIndex], facts: Rows, has_pp: bool
+) -> tuple[Rows, Rows]:
     """Returns the picks, and the gathers that failed."""
 
     def rows(kind: str) -> Rows:
@@ -53,10 +48,8 @@ def write_tables(work: Workspace, members: list[GatherIndex], facts: Rows) -> tu
         ]
 
     folder = work.output
-    # A task of the first release lacks the later columns.
     picks = [
-        {**asdict(Pick(0, 0, 0, 0, 0)), **pick, "flag": " ".join(pick["flags"])}
-        for pick in rows("picks")
+        _up_to_date(pick, has_pp) | {"flag": " ".join(pick["flags"])} for pick in rows("picks")
     ]
     write_csv(folder / "picks.csv", PICK_COLUMNS, picks)
     usable = [pick for pick in picks if REJECTING.isdisjoint(pick["flags"])]
@@ -74,6 +67,16 @@ def write_tables(work: Workspace, members: list[GatherIndex], facts: Rows) -> tu
     if failed:
         write_csv(folder / "failed.csv", list(failed[0]), failed)
     return picks, failed
+
+
+def _up_to_date(pick: dict[str, Any], has_pp: bool) -> dict[str, Any]:
+    """A task of the first release lacks the later columns, and the allowance for shale."""
+    if "gamma0_from" in pick:
+        return pick
+    gamma0 = pick["gamma0"]
+    sigma = float(np.hypot(pick["gamma0_sigma"], gamma0 * shale_allowance(gamma0, has_pp)))
+    source = "moveout" if np.isfinite(gamma0) else ""
+    return asdict(Pick(0, 0, 0, 0, 0, gamma0_from=source)) | pick | {"gamma0_sigma": sigma}
 
 
 def write_arrays(

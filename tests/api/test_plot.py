@@ -47,7 +47,7 @@ def test_the_panel_is_drawn_where_its_axes_say(gather, speeds):
 
 
 def test_gamma0_has_bars_of_two_sigma_and_says_when_it_is_unresolved():
-    axes = plot.gamma0(PICKS | {"gamma0_sigma": [0.05, 0.05, 0.5]})
+    axes = plot.gamma0(PICKS | {"gamma0_sigma": [0.05, 0.05, 0.9]})
     assert np.ptp(axes.collections[0].get_segments()[0][:, 0]) == pytest.approx(0.2)
     assert "NOT RESOLVED" in axes.get_legend().get_texts()[-1].get_text()
 

@@ -55,6 +55,33 @@ def test_parity_on_curves_that_enter_and_leave_the_record(compiled_backend, law,
     assert (reference == 0).any() and (reference > 0).mean() > 0.3
 
 
+@pytest.mark.parametrize("mute", [None, 2.0])
+def test_parity_of_the_vti_law(compiled_backend, mute):
+    axes = np.linspace(0, 0.9, 13), np.linspace(900, 4000, 11), np.linspace(-0.05, 0.3, 9)
+    gather = noise_gather(53, 131, start=0.31)
+    assert assert_parity(
+        gather, compiled_backend, *axes, moveout="vti", max_offset_depth=mute
+    ).any()
+
+
+def test_the_vti_law_is_alkhalifah_and_tsvankins(backend):
+    x, t0, v, eta = np.linspace(0, 2400, 49), 1.0, 2400.0, 0.1
+    times = np.sqrt(
+        t0**2 + x**2 / v**2 - 2 * eta * x**4 / (v**2 * (t0**2 * v**2 + (1 + 2 * eta) * x**2))
+    )
+    gather = psgpu.Gather(ricker(0.004 * np.arange(450) - times[:, None]), x, 0.004)
+    cube = psgpu.semblance(
+        gather,
+        [t0],
+        [v],
+        [0, 0.09, 0.1, 0.11],
+        moveout="vti",
+        max_offset_depth=None,
+        backend=backend,
+    )
+    assert cube.dims[2] == "eta" and cube.values.argmax() == 2 and cube.values.max() > 0.999
+
+
 @pytest.mark.parametrize(
     ("traces", "samples", "start", "window", "shape"),
     [

@@ -15,7 +15,7 @@ from psgpu._options.scan import Picking
 OFFSETS = np.arange(50, 4001, 50)
 T_PS, V_PS, GAMMA0, T_PP, DEPTH = truth(THREE_LAYER)
 V_RMS = np.sqrt(2 * np.cumsum(np.multiply(*THREE_LAYER[:2])) / T_PP)
-COARSE = Picking(vps=(500, 5000, 50), gamma=(1.2, 6, 0.4))
+COARSE = Picking(vps=(500, 5000, 50), gamma=(1.2, 6, 0.4), isotropic=True)
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +83,7 @@ def test_a_short_spread_is_unresolved_until_pp_is_given(cli):
     picks, messages = scan(cli, data, offsets=offsets)
     assert all("unresolved" in flag for flag in picks["flag"]) and "unresolved at 2" in messages
     Path("v.txt").write_text(f"t_pp v_rms\n{T_PP[0]} 3000\n{T_PP[1]} {V_RMS[1]}\n")
-    picks, _ = scan(cli, data, "--pp-velocity", "v.txt", offsets=offsets)
+    picks, _ = scan(cli, data, "--pp-velocity", "v.txt", "--isotropic", offsets=offsets)
     assert (picks["gamma0_sigma"] < 0.1).all()
     assert (np.abs(picks["gamma0"] - GAMMA0[:2]) < 2 * picks["gamma0_sigma"]).all()
 
@@ -111,7 +111,7 @@ def test_pp_velocity_analysis_feeds_the_ps_scan(cli, ps, pp):
     Path("out").rename("pp")
     noisy = ps + 0.2 * band_noise(np.random.default_rng(1), ps.shape, 0.004)
     for form in ("csv", "par", "vfunc"):
-        picks, _ = scan(cli, noisy, "--pp-velocity", f"pp/pp_velocity.{form}")
+        picks, _ = scan(cli, noisy, "--pp-velocity", f"pp/pp_velocity.{form}", "--isotropic")
         assert picks["gamma0"] == pytest.approx(GAMMA0, rel=0.005)
         # 1% in Vp is 2% in gamma.
         assert picks["gamma0_sigma"] / GAMMA0 == pytest.approx([0.02] * 3, rel=0.25)
@@ -121,7 +121,7 @@ def test_wrong_pp_velocities_are_noticed(cli, ps):
     rows = "".join(f"{t},{1.08 * v}\n" for t, v in zip(T_PP, V_RMS, strict=True))
     Path("v.csv").write_text("t_pp,v_rms\n" + rows)
     noisy = ps + 0.03 * band_noise(np.random.default_rng(1), ps.shape, 0.004)
-    picks, messages = scan(cli, noisy, "--pp-velocity", "v.csv")
+    picks, messages = scan(cli, noisy, "--pp-velocity", "v.csv", "--isotropic")
     assert "disagree" in messages
     assert (np.abs(picks["gamma0"] - GAMMA0) < 3 * picks["gamma0_sigma"]).all()
 
@@ -135,14 +135,14 @@ def test_pp_from_a_file_of_mixed_components(cli, ps, pp):
 
 def test_elastic_gathers(cli, outside):
     radial, vertical = (outside / f"elastic/three_layer_{c}.sgy" for c in ("radial", "vertical"))
-    cli("scan -o alone --figures 0", radial)
+    cli("scan -o alone --isotropic --figures 0", radial)
     alone = table("alone/picks.csv")
     assert np.isfinite(alone["gamma0"]).sum() == 3
     alone = at_events(alone)
     assert (np.abs(alone["gamma0"] - GAMMA0) < 3 * alone["gamma0_sigma"]).all()
     cli("scan -o both --figures 0", radial, "--pp", vertical)
     both = at_events(table("both/picks.csv"))
-    assert both["gamma0"] == pytest.approx(GAMMA0, rel=0.01)
+    assert both["gamma0"] == pytest.approx(GAMMA0, rel=0.005)
     assert both["t_pp"] == pytest.approx(T_PP, abs=0.01)
 
 

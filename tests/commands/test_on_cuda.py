@@ -14,6 +14,7 @@ SCAN = "--t0 0.7:1.5:0.02 --vps 1400:2200:50 --gamma 1.8:3:0.1"
 PP = "--pp-velocity {d}/truth.csv"
 LINES = {
     "scan": f"scan {{d}}/ps.sgy --traces 0:48 --pp {{d}}/pp.sgy {SCAN} --pp-vps 2200:3200:50",
+    "vti": "scan {d}/pp.sgy --traces 0:24 --moveout vti --eta 0:0.1:0.05 --vps 2200:3200:50",
     "ccp-scan": f"ccp-scan {{d}}/ps.sgy {PP} --gamma 2:2.8:0.1 --bin 100",
     "stack": "stack {d}/ps.sgy --velocity {d}/truth.csv --bin 50",
     "pp stack": f"stack {{d}}/pp.sgy {PP} --bin 50",

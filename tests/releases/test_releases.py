@@ -12,6 +12,7 @@ import segyio
 import xarray
 from browser import ask, served
 from files import table
+from scipy.signal import resample
 
 import psgpu
 
@@ -95,7 +96,7 @@ def assert_same_file(old, new):
         before, after = table(old), table(new)
         assert list(after)[: len(before)] == list(before), old
         for name, column in before.items():
-            if name == "flag":
+            if name in ("flag", "gamma0_from"):
                 assert list(after[name]) == list(column), old
             elif name.endswith("sigma") or name in ("residual", "change", "delay"):
                 assert after[name] == pytest.approx(column, 0.1, 1e-4, nan_ok=True), (old, name)
@@ -115,9 +116,22 @@ def assert_same_file(old, new):
         assert before.keys() <= after.keys()
 
 
+AS_THEN = {"scan": ["--isotropic"]}
+
+
+def peaks(wave, near):
+    """The times at which the release's stack has its events."""
+    with segyio.open(f"{wave}/stack.sgy", ignore_geometry=True) as file:
+        fine = resample(file.trace.raw[:].sum(axis=0), 8 * len(file.samples))
+        times = np.arange(len(fine)) * segyio.dt(file) / 8e6
+    return [times[(np.abs(fine) * (np.abs(times - time) < 0.012)).argmax()] for time in near]
+
+
 @pytest.mark.parametrize("output", record.RUNS)
 def test_each_command_gives_the_releases_result(stored, cli, output):
-    cli(" ".join(stored["runs"][output]).replace(f"-o {output}", "-o new"))
+    cli(
+        " ".join(stored["runs"][output]).replace(f"-o {output}", "-o new"), *AS_THEN.get(output, ())
+    )
     if Path(output).is_file():
         return assert_same_file(Path(output), Path("new"))
     written = [path for path in Path(output).iterdir() if "edit" not in path.name]
@@ -127,8 +141,8 @@ def test_each_command_gives_the_releases_result(stored, cli, output):
             table(name) for name in ("register/picks.csv", "new/picks.csv", "data/truth.csv")
         )
         assert list(after)[: len(before)] == list(before)
-        assert np.interp(true["t_ps"], after["t_ps"], after["t_pp"]) == pytest.approx(
-            true["t_pp"], abs=0.004
+        assert np.interp(peaks("ps", true["t_ps"]), after["t_ps"], after["t_pp"]) == pytest.approx(
+            peaks("pp", true["t_pp"]), abs=0.004
         )
         return
     for path in written:

@@ -80,3 +80,34 @@ def zoeppritz(slowness, upper, lower):
         ]
     )
     return np.linalg.solve(matrix, matrix[:, 0] * [-1, 1, 1, -1])
+
+
+def vti_times(offsets, layers, wave="ps", water=0.0):
+    """`layers` has rows of thickness, Vp, Vs, epsilon and delta. The delay time is maximised."""
+    fastest = max(vp * np.sqrt(1 + 2 * max(epsilon, 0)) for _, vp, _, epsilon, _ in layers)
+    p = np.sin(np.linspace(0, 1.56, 4000)) / fastest
+    delay = water * np.sqrt(1500.0**-2 - p**2)
+    for h, vp, vs, epsilon, delta in layers:
+        a33, a55, a11 = vp**2, vs**2, vp**2 * (1 + 2 * epsilon)
+        c = (a33 - a55) * (a33 * (1 + 2 * delta) - a55)
+        u, v = a11 * p**2 - 1, a55 * p**2 - 1
+        b = u * a33 + v * a55 - c * p**2
+        down, up = (
+            np.sqrt((-b + sign * np.sqrt(b**2 - 4 * a33 * a55 * u * v)) / (2 * a33 * a55))
+            for sign in (-1, 1)
+        )
+        delay = delay + h * (down + (up if wave == "ps" else down))
+    return (delay + np.outer(np.abs(offsets), p)).max(axis=1)
+
+
+def dipping_times(source, receiver, depth, dip, vp, up):
+    """By Fermat, from a plane that is `depth` from the origin along its normal. Places are x."""
+    angle, along = np.radians(dip), np.linspace(-4000, 4000, 8001)
+    x, z = (
+        along * np.cos(angle) - depth * np.sin(angle),
+        along * np.sin(angle) + depth * np.cos(angle),
+    )
+    source, receiver = np.broadcast_arrays(source, receiver)
+    return (np.hypot(x - source[:, None], z) / vp + np.hypot(x - receiver[:, None], z) / up).min(
+        axis=1
+    )

@@ -12,7 +12,7 @@ from .tie import Fitted, GatherTie, tie_gathers
 
 # One sigma of what ordinary shale does to the gamma0 from moveout, as a share of it. With PP
 # velocities it grows as gamma0 squared, because the S moveout velocity does.
-_SHALE_ALONE, _SHALE_WITH_PP = 0.06, 0.024
+_SHALE_ALONE, _SHALE_WITH_PP = 0.06, 0.017
 _DIP_ERROR = 2.0  # of gamma0, as a share, for a gradient times the velocity, squared
 
 
@@ -30,18 +30,23 @@ class Estimate:
     eta: Array
 
 
+def shale_allowance(gamma0: Array, has_velocities: bool) -> Array:
+    """As a share of gamma0."""
+    with_pp = _SHALE_WITH_PP * np.minimum(gamma0, 3.5) ** 2
+    return np.where(has_velocities, with_pp, _SHALE_ALONE)
+
+
 def estimate(ps: Fitted, pp: Fitted | None, has_velocities: bool, isotropic: bool) -> Estimate:
     model, layers = ps.model, ps.model.layers
-    shale = _SHALE_WITH_PP * np.minimum(layers.gamma0, 3.5) ** 2 if has_velocities else _SHALE_ALONE
     measured = np.hypot(
         model.gamma0_sigma,
-        _DIP_ERROR * ps.steepness**2 * layers.gamma0 * (0.3 if has_velocities else 1),
+        _DIP_ERROR * ps.steepness**2 * layers.gamma0 * (0.5 if has_velocities else 1),
     )
     if ps.lateral.kind == "one-sided":
         measured = np.hypot(
             measured, model.tilt_response * ps.lateral.tilt_error(ps.times) / ps.times
         )
-    allowed = shale * (not isotropic)
+    allowed = shale_allowance(layers.gamma0, has_velocities) * (not isotropic)
     unknown = np.full(len(layers), np.nan)
     found = Estimate(
         layers, model.surface, np.hypot(measured, allowed * layers.gamma0), measured,

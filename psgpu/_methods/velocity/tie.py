@@ -30,8 +30,9 @@ _MOST_PAIRED = 16
 _ALONE = 0.12  # of an event's energy may lie more than a period from its middle
 _SHALE_BIAS, _SHALE_SPREAD = -0.04, 0.07  # in the log of an interval's PP time, as moveout gives it
 _SEEN_BY_BOTH = 0.9  # the chance that a strong reflector shows on the other wave too
-_SURE = 0.95
+_LIKELY, _RIVALS = 0.6, 0.07  # the chance of a pair, and that of all others for its events over it
 _MOST_MISFIT = 4.0  # of the anisotropic fit, for paired events to be of one earth
+_MOST_CURVATURE = 0.015  # past which gamma_eff would be out by a tenth
 _DELAY = (-0.005, 0.02)  # seconds of near-surface delay that statics may have left
 _CONVINCING = 9.0
 _MOST_TRACES = 300
@@ -121,7 +122,8 @@ def tie_gathers(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
 def _by_events(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
     strengths = [np.minimum(2 * prominence(each.chain), 1) for each in (ps, pp)]
     chances = _pairings(ps, pp, *strengths)
-    rows, twins = np.nonzero(chances > _SURE)
+    rivals = chances.sum(axis=0) + chances.sum(axis=1, keepdims=True) - 2 * chances
+    rows, twins = np.nonzero((chances > _LIKELY) & (rivals < _RIVALS * chances))
     if not len(rows):
         return None
     # Of one earth, few strong events are left over, down to the last that both records reach.
@@ -135,7 +137,6 @@ def _by_events(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
         shale = _shale(ps, pp, rows, t_pp, leeway=8)
         if shale.misfit > _MOST_MISFIT:
             return None
-        shale = replace(shale, gamma_eff=shale.gamma_eff * np.nan, eta=shale.eta * np.nan)
     # The picks' laws bend a little wrongly in shale, and that moves their zero-offset times.
     t_ps = t_ps + shale.lateness[: len(rows)]
     late = np.pad(shale.lateness[len(rows) :], (0, len(pp.times)))
@@ -158,7 +159,8 @@ def _pairings(ps: Fitted, pp: Fitted, ps_strength: Array, pp_strength: Array) ->
     doubt = np.append(0, np.minimum(ps.model.gamma_sigma / (1 + layers.vp / layers.vs), 0.1))[row]
     spread = np.hypot(np.hypot(_SHALE_SPREAD, doubt), 0.3 * ps.steepness.max())
     ratio = np.log(np.where(follows, seen, 1) / np.where(follows, expected, 1)) - _SHALE_BIAS
-    density = np.exp(-0.5 * (ratio / spread) ** 2) / (2.5 * spread * np.maximum(seen, 1e-3))
+    # Student's t, with four degrees of freedom: moveout can be far out in a thin interval.
+    density = 0.375 * (1 + (ratio / spread) ** 2 / 4) ** -2.5 / (spread * np.maximum(seen, 1e-3))
     by_chance = len(pp.times) / max(pp.times[-1], layers.t_pp[-1])
     both = _SEEN_BY_BOTH * np.sqrt(np.append(1, ps_strength)[row] * np.append(1, pp_strength)[twin])
     steps = follows * density / by_chance * both / (1 - both) ** 1.5
@@ -207,6 +209,21 @@ def _shale(ps: Fitted, pp: Fitted, rows: Array, t_pp: Array, leeway: float = 1) 
         )
         share = leeway * _LATERAL_FLOOR * (2 if each.lateral.kind == "one-sided" else 1)
         moveouts.append(Moveouts.of(observations, np.hypot(_TIME_FLOOR, share * odd)))
-    return fit_shale(
+    shale = fit_shale(
         t_pp, ps.times[rows], vp, moveouts[0], moveouts[1], pp.times[:used], ps.model.surface
+    )
+    if leeway > 1 or _curvature(ps, pp) > _MOST_CURVATURE:
+        return replace(shale, gamma_eff=shale.gamma_eff * np.nan, eta=shale.eta * np.nan)
+    return shale
+
+
+def _curvature(ps: Fitted, pp: Fitted) -> float:
+    """What dip and a sideways change of S velocity together add to PS moveout, as a share of it."""
+    ends = ps.times[[0, -1]]
+    growth = np.diff(ps.lateral.at(ends + ps.model.surface.time), axis=0)[0] / max(
+        np.ptp(ends), 0.3
+    )
+    dip = pp.lateral.at(pp.times + pp.model.surface.time).mean(axis=0)
+    return float(
+        2.6 * abs(np.nan_to_num(growth @ dip)) * np.mean(ps.times * ps.model.layers.v_ps**2)
     )

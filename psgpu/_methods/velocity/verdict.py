@@ -9,6 +9,7 @@ from ..._core.errors import counted
 from ..._core.tables import Rows
 
 _LIKE_PP = 1.35  # a moveout gamma that no rock has
+_SLOWEST_PP = 1400.0  # m/s
 _DOUBTS = {flags.UNRESOLVED, flags.LATERAL}
 
 
@@ -43,6 +44,10 @@ def verdict(
             lines.append(
                 f"{len(some):,} from {evidence}, with a typical error of {sigma:.1%}{caveat}."
             )
+    if sum("edge_gamma" in pick["flags"] and pick["gamma_moveout"] > 4 for pick in accepted) > len(
+        trusted
+    ):
+        lines.append("Events bend more than --gamma allows, as under a soft seabed. Widen it.")
     lines += _of_lateral_change(accepted, laterals)
     if not has_pp:
         lines.append("The vertical component, given with --pp, would measure gamma0 by a tie.")
@@ -82,6 +87,7 @@ def looks_like_pp(picks: Rows) -> bool:
     is_flat = np.array(
         [p["gamma_moveout"] < _LIKE_PP or flags.LEAKED_PP in p["flags"] for p in clear], bool
     )
+    is_flat &= np.array([pick["v_ps"] > _SLOWEST_PP for pick in clear], bool)
     has_gamma = np.array([np.isfinite(pick["gamma0"]) for pick in clear], bool)
     return bool(
         weights[is_flat].sum() > 0.3 * weights.sum()
