@@ -76,8 +76,8 @@ if(SKBUILD)
   set(PYBIND11_FINDPYTHON ON)
   find_package(pybind11 CONFIG REQUIRED)
   # Top level, not inside psgpu/, so that it is still found when a checkout shadows the package.
-  pybind11_add_module(_psgpu_cpu NO_EXTRAS bindings/module.cpp bindings/yardsticks.cpp
-                      kernels/cpu/plain_loop.cpp)
+  pybind11_add_module(_psgpu_cpu NO_EXTRAS bindings/module.cpp bindings/reading.cpp
+                      bindings/yardsticks.cpp kernels/cpu/plain_loop.cpp)
   target_link_libraries(_psgpu_cpu PRIVATE psgpu_cpu)
   install(TARGETS _psgpu_cpu DESTINATION .)
 else()

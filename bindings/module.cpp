@@ -51,8 +51,9 @@ void run(int threads, const std::string& instruction_set, const py::object& prog
 
 Array<float> semblance(Array<float> data, Array<float> offsets, double start, double dt,
                        Array<double> t0, Array<double> velocity, Array<double> gamma, int law,
-                       int half_window, double mute, int shape_intervals, bool sharp, int threads,
-                       const std::string& instruction_set, const py::object& progress) {
+                       int half_window, double mute, int shape_intervals, bool sharp, double band,
+                       int threads, const std::string& instruction_set,
+                       const py::object& progress) {
   require(data.ndim() == 2 && data.size() > 0 && data.shape(0) == offsets.size());
   const cpu::Scan scan = {data.data(),
                           offsets.data(),
@@ -70,7 +71,8 @@ Array<float> semblance(Array<float> data, Array<float> offsets, double start, do
                           half_window,
                           mute,
                           shape_intervals,
-                          sharp};
+                          sharp,
+                          band};
   Array<float> cube({t0.size(), velocity.size(), gamma.size()});
   float* cells = cube.mutable_data();
   run(threads, instruction_set, progress,
@@ -87,6 +89,43 @@ Array<float> reduce_cube(Array<float> cube, int width, int threads, const py::ob
                      execution);
   });
   return panels;
+}
+
+Array<float> group_factors(Array<float> energies, Array<float> offsets, Array<float> folds,
+                           Array<float> shapes, float start, Array<float> cells, int threads,
+                           const py::object& progress) {
+  require(energies.ndim() == 3 && shapes.ndim() == 2 && cells.ndim() == 2);
+  require(offsets.size() == energies.shape(0) && folds.size() == offsets.size());
+  const psgpu::Groups groups = {energies.data(),
+                                offsets.data(),
+                                folds.data(),
+                                shapes.data(),
+                                int(offsets.size()),
+                                int(energies.shape(1)),
+                                int(shapes.shape(1) - 1),
+                                start};
+  Array<float> factors(cells.shape(0));
+  float* values = factors.mutable_data();
+  run(threads, "", progress, [&](const cpu::Execution& execution) {
+    cpu::group_factors(groups, cells.data(), cells.shape(0), values, execution);
+  });
+  return factors;
+}
+
+py::tuple finish_cube(Array<float> sums, Array<int> cell_of_bin, int half_window, float scale,
+                      Array<float> totals, int threads, const std::string& instruction_set,
+                      const py::object& progress) {
+  require(sums.ndim() == 4 && cell_of_bin.size() == sums.shape(0));
+  const psgpu::Cube cube = {sums.data(),        cell_of_bin.data(), int(sums.shape(1)),
+                            int(sums.shape(3)), half_window,        scale};
+  const std::vector<py::ssize_t> shape = {sums.shape(0), sums.shape(1), sums.shape(3)};
+  Array<float> stack(shape);
+  Array<unsigned short> fold(shape), coherence(shape);
+  run(threads, instruction_set, progress, [&](const cpu::Execution& execution) {
+    cpu::finish_cube(cube, int(shape[0]), stack.mutable_data(), fold.mutable_data(),
+                     coherence.mutable_data(), totals.mutable_data(), execution);
+  });
+  return py::make_tuple(stack, fold, coherence);
 }
 
 // The model's tables, whole numbers and real numbers come in the order of its fields.
@@ -151,10 +190,14 @@ Array<float> remap(Array<float> data, Array<float> places, int threads,
 
 }  // namespace
 
+void add_reading(py::module_& module);
 void add_yardsticks(py::module_& module);
 
 PYBIND11_MODULE(_psgpu_cpu, module) {
+  add_reading(module);
   add_yardsticks(module);
+  module.def("finish_cube", &finish_cube);
+  module.def("group_factors", &group_factors);
   module.def("instruction_sets", &cpu::instruction_sets);
   module.def("gather_traces", &gather_traces);
   module.def("reduce_cube", &reduce_cube);

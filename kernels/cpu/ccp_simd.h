@@ -11,56 +11,103 @@ namespace {
 
 void resample_for_ccp(const float* padded, const float* weights, int samples, float* fine) {
   typedef float Phases __attribute__((vector_size(4 * kCcpPhases)));
-  for (int sample = 0; sample < samples; ++sample) {
-    Phases even = {}, odd = {};
-    for (int tap = 0; tap < kTaps; tap += 2) {
-      even += padded[sample + tap] * load<Phases>(weights + tap * kCcpPhases);
-      odd += padded[sample + tap + 1] * load<Phases>(weights + (tap + 1) * kCcpPhases);
+  constexpr int kTogether = kLanes == 4 ? 4 : 8;  // samples that share each load of the weights
+  for (int first = 0; first < samples; first += kTogether) {
+    Phases sums[kTogether] = {};
+#pragma GCC unroll 1
+    for (int tap = 0; tap < kTaps; ++tap) {
+      const Phases weight = load<Phases>(weights + tap * kCcpPhases);
+      for (int k = 0; k < kTogether; ++k) sums[k] += padded[first + k + tap] * weight;
     }
-    store(fine + sample * kCcpPhases, even + odd);
+    for (int k = 0; k < kTogether; ++k) {
+      if (first + k < samples) store(fine + (first + k) * kCcpPhases, sums[k]);
+    }
   }
 }
 
+constexpr int kRoom = kPointStep * kPointKnots;
+
 struct Layers {
-  alignas(64) float depth[kTimeBlock], slowness[kTimeBlock], gamma[kTimeBlock];
-  alignas(64) float bin_gamma[kTimeBlock], farthest[kTimeBlock];
+  alignas(64) float depth[kRoom], slowness[kRoom], gamma[kRoom], bin_gamma[kRoom], farthest[kRoom];
+
+  void set(int k, const CcpLayer& layer) {
+    depth[k] = layer.depth, slowness[k] = layer.slowness, gamma[k] = layer.gamma;
+    bin_gamma[k] = layer.bin_gamma, farthest[k] = layer.farthest;
+  }
 };
 
 // One trace's way through the stages.
 struct Rays {
-  alignas(64) float point[kTimeBlock], datum[kTimeBlock], place[kTimeBlock], value[kTimeBlock];
-  alignas(64) float pair[kTimeBlock][2];
-  alignas(64) int cell[kTimeBlock], index[kTimeBlock];
+  alignas(64) float point[kRoom], distance[kRoom], datum[kRoom], place[kRoom], value[kRoom];
+  alignas(64) float pair[kRoom][2];
+  alignas(64) int cell[kRoom], index[kRoom];
 };
 
-// Newton's steps are one long chain of roots and divisions, so several vectors go through at once.
-constexpr int kInterleaved = 4 * kLanes;
-
-template <int kBinning>
+template <int kBinning, int kCount>
 void find_cells(const CcpModel& model, const CcpTrace trace, const Layers& layers, float datum,
-                int count, Rays& rays) {
+                int first, Rays& rays) {
   const int cells_x = model.cells_x, cells_y = model.cells_y;
-#pragma omp simd simdlen(kInterleaved)
-  for (int k = 0; k < count; ++k) {
+#pragma omp simd simdlen(kCount)
+  for (int k = first; k < first + kCount; ++k) {
     const float point = ccp_point(trace, layers.depth[k], layers.gamma[k], datum);
-    rays.point[k] = point;
-    rays.cell[k] =
-        cell_at(cells_x, cells_y, trace,
-                bin_distance(kBinning, trace, layers.depth[k], layers.bin_gamma[k], datum, point));
+    const float distance =
+        bin_distance(kBinning, trace, layers.depth[k], layers.bin_gamma[k], datum, point);
+    rays.point[k] = point, rays.distance[k] = distance;
+    rays.cell[k] = cell_at(cells_x, cells_y, trace, distance);
+  }
+}
+
+// The slot of the tile that a cell is summed into, or -1.
+inline int64_t slot_of(const CcpModel& model, int cell, int trace) {
+  if (cell < 0) return -1;
+  const int64_t slot = model.per_trace ? trace : bin_of(model, cell) - model.first_bin;
+  return slot < model.bin_count ? larger<int64_t>(slot, -1) : -1;
+}
+
+// The time is stationary in the conversion point, so between two knots that share a cell the point
+// can be interpolated. Where it crosses an edge, or moves fast, it is solved at every time. The
+// times [begin, end) shrink to those at which it may lie on the `stretch`.
+template <int kBinning>
+void fill_cells(const CcpModel& model, const CcpTrace trace, const Layers& layers,
+                const Layers& at_knots, float datum, Stretch stretch, int& begin, int& end,
+                Rays& knots, Rays& rays) {
+  constexpr float kSlow = 0.03f;  // of the shorter leg's height, from one knot to the next
+  find_cells<kBinning, kPointKnots>(model, trace, at_knots, datum, 0, knots);
+  const auto misses = [&](int knot) {
+    const float a = knots.distance[knot], b = knots.distance[knot + 1];
+    return larger(a, b) < stretch.near || smaller(a, b) > stretch.far;
+  };
+  while (begin < end && misses(begin / kPointStep)) begin = (begin / kPointStep + 1) * kPointStep;
+  while (begin < end && misses((end - 1) / kPointStep)) end = (end - 1) / kPointStep * kPointStep;
+  if (begin >= end) return;
+  const float height = smaller(trace.source_height, trace.receiver_height) - datum;
+  for (int knot = begin / kPointStep; knot * kPointStep < end; ++knot) {
+    const int first = knot * kPointStep, cell = knots.cell[knot];
+    const float point = knots.point[knot], move = knots.point[knot + 1] - point;
+    if (cell != knots.cell[knot + 1] || fabsf(move) >= kSlow * (at_knots.depth[knot] + height)) {
+      find_cells<kBinning, kPointStep>(model, trace, layers, datum, first, rays);
+      continue;
+    }
+#pragma omp simd
+    for (int k = 0; k < kPointStep; ++k) {
+      rays.point[first + k] = point + move * (float(k) / kPointStep), rays.cell[first + k] = cell;
+    }
   }
 }
 
 void read_trace(const CcpModel model, const CcpTrace trace, const Layers& __restrict layers,
-                const float* __restrict fine, int count, Rays& __restrict rays) {
-  for (int k = 0; k < count; ++k) {
+                const float* __restrict fine, int begin, int end, Rays& __restrict rays) {
+  begin = begin / kLanes * kLanes, end = (end + kLanes - 1) / kLanes * kLanes;
+  for (int k = begin; k < end; ++k) {
     const CcpLayer layer = {layers.depth[k], layers.slowness[k], layers.gamma[k], 0,
                             layers.farthest[k]};
     rays.place[k] = ccp_place(model, trace, layer, rays.datum[k], rays.point[k]);
     rays.index[k] = int(larger(rays.place[k], 0.0f));
   }
   // One load fetches both neighbours, which beats a gather instruction.
-  for (int k = 0; k < count; ++k) memcpy(rays.pair[k], fine + rays.index[k], sizeof rays.pair[k]);
-  for (int k = 0; k < count; ++k) rays.value[k] = between(rays.pair[k], rays.place[k]);
+#pragma GCC unroll 8
+  for (int k = begin; k < end; ++k) memcpy(rays.pair[k], fine + rays.index[k], sizeof rays.pair[k]);
+  for (int k = begin; k < end; ++k) rays.value[k] = between(rays.pair[k], rays.place[k]);
 }
 
 // Sums the output times [begin, end), which all fall in one bin.
@@ -82,51 +129,62 @@ int end_of_run(const int* cells, int begin, int end) {
   return k;
 }
 
+struct Run {
+  int begin, end;
+  float* sums;
+};
+
 void stack_block(const CcpModel& model, const CcpBlock& block) {
   const CcpPanel panel = reinterpret_cast<const CcpPanel*>(model.panels)[block.panel];
   const int count = smaller(kTimeBlock, model.times - block.first_time);
-  const auto find = model.binning == kByMoveoutGamma ? find_cells<kByMoveoutGamma>
-                    : model.binning == kByOwnGamma   ? find_cells<kByOwnGamma>
-                                                     : find_cells<kAsymptotic>;
-  const int padded = (count + kInterleaved - 1) / kInterleaved * kInterleaved;
-  Layers layers;
-  Rays rays = {};
-  int run_ends[kTimeBlock];
+  const auto fill = model.binning == kByMoveoutGamma ? fill_cells<kByMoveoutGamma>
+                    : model.binning == kByOwnGamma   ? fill_cells<kByOwnGamma>
+                                                     : fill_cells<kAsymptotic>;
+  Layers layers, at_knots;
+  Rays rays = {}, knots;
+  Run runs[kTimeBlock];
+  float reach[kTimeBlock];  // the farthest offset that is unmuted at any time so far
   for (int i = 0, row = -1; i < block.trace_count; ++i) {
     const CcpTrace& trace = block.traces[i];
     const int home = home_bin(model, panel, trace);
     if (model.row_of_bin[home] != row) {
       row = model.row_of_bin[home];
-      for (int k = 0; k < padded; ++k) {
+      for (int k = 0; k < kRoom; ++k) {
         const CcpLayer layer =
             layer_at(model, panel, row + block.panel * model.rows_a_panel, block.first_time + k);
-        layers.depth[k] = layer.depth, layers.slowness[k] = layer.slowness;
-        layers.gamma[k] = layer.gamma, layers.bin_gamma[k] = layer.bin_gamma;
-        layers.farthest[k] = layer.farthest;
+        layers.set(k, layer);
+        if (k % kPointStep == 0) at_knots.set(k / kPointStep, layer);
+        if (k < count) reach[k] = larger(layer.farthest, k ? reach[k - 1] : 0.0f);
       }
     }
-    if (trace.offset > layers.farthest[count - 1] && trace.offset > layers.farthest[0]) {
-      int unmuted = 0;
-      for (int k = 0; k < count; ++k) unmuted += trace.offset <= layers.farthest[k];
-      if (!unmuted) continue;
-    }
-    find(model, trace, layers, model.datum[home], padded, rays);
-    int runs = 0;
-    for (int begin = 0; begin < count; begin = run_ends[runs++]) {
-      const int end = run_ends[runs] = end_of_run(rays.cell, begin, count), cell = rays.cell[begin];
-      const float datum = cell < 0 ? 0 : model.datum[bin_of(model, cell)];
+    if (trace.offset > reach[count - 1]) continue;
+    int first =
+            trace.offset <= reach[0] ? 0 : count_up_to(reach, count, nextafterf(trace.offset, -1)),
+        last = count;
+    fill(model, trace, layers, at_knots, model.datum[home], block.stretches[i], first, last, knots,
+         rays);
+    int used = 0;
+    for (int begin = first, end; begin < last; begin = end) {
+      end = end_of_run(rays.cell, begin, last);
+      const int64_t slot = slot_of(model, rays.cell[begin], block.first_trace + i);
+      if (slot < 0) continue;
+      const float datum = model.datum[bin_of(model, rays.cell[begin])];
       for (int k = begin; k < end; ++k) rays.datum[k] = datum;
-    }
-    const float* fine = block.fine + int64_t(i) * model.samples * kCcpPhases;
-    read_trace(model, trace, layers, fine, padded, rays);
-    for (int run = 0, begin = 0; run < runs; begin = run_ends[run++]) {
-      if (rays.cell[begin] < 0) continue;
-      const int bin = bin_of(model, rays.cell[begin]);
-      const int64_t slot = model.per_trace ? block.first_trace + i : bin - model.first_bin;
-      if (slot < 0 || slot >= model.bin_count) continue;
       float* sums = block.sums + block.first_time +
                     (slot * model.panel_count + block.panel) * kCcpSums * model.times;
-      add_run(rays, begin, run_ends[run], sums, sums + model.times, sums + 2 * model.times);
+      runs[used++] = {begin, end, sums};
+      // A cube's sums are far larger than the cache. They arrive while the trace is being read.
+      for (int k = begin; k < end; k += 16) {
+        for (int sum = 0; sum < kCcpSums; ++sum)
+          __builtin_prefetch(sums + sum * model.times + k, 1);
+      }
+    }
+    if (!used) continue;
+    const float* fine = block.fine + int64_t(i) * model.samples * kCcpPhases;
+    read_trace(model, trace, layers, fine, runs[0].begin, runs[used - 1].end, rays);
+    for (const Run* run = runs; run < runs + used; ++run) {
+      add_run(rays, run->begin, run->end, run->sums, run->sums + model.times,
+              run->sums + 2 * model.times);
     }
   }
 }

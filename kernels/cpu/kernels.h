@@ -7,7 +7,9 @@
 #include <vector>
 
 #include "../ccp.h"
+#include "../cube.h"
 #include "../eom.h"
+#include "../groups.h"
 
 namespace psgpu::cpu {
 
@@ -33,6 +35,7 @@ struct Scan {
   double mute;          // greatest offset over depth; negative for none
   int shape_intervals;  // resolution of the moveout table
   bool sharp;           // see needs_blend
+  double band = 1;      // the highest frequency that matters, as a share of the Nyquist frequency
 };
 
 // Fills `cube` (t0, velocity, gamma). Returns false if it was abandoned.
@@ -45,6 +48,14 @@ bool reduce_cube(const float* cube, long long curves, int gammas, int width, flo
 // Adds `count` traces to `sums` (bins, panels, kCcpSums, times).
 bool stack_traces(const CcpModel& model, const float* data, const CcpTrace* traces, int count,
                   float* sums, const Execution& execution);
+
+// Fills `factors` with group_factor for each of `count` cells, which have a row of `shapes` each.
+bool group_factors(const Groups& groups, const float* cells, long long count, float* factors,
+                   const Execution& execution);
+
+// From `sums` (bins, panels, kCcpSums, times), what cube.h describes. `totals` starts at zero.
+bool finish_cube(const Cube& cube, int bins, float* stack, unsigned short* fold,
+                 unsigned short* coherence, float* totals, const Execution& execution);
 
 // Adds `count` traces, each (phases, samples), to `sums` (places, planes, offsets, samples).
 bool gather_traces(const EomModel& model, int places, const float* data, const EomTrace* traces,

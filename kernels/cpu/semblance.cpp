@@ -11,8 +11,35 @@ namespace {
 
 int tiles_of(int count, int tile) { return (count + tile - 1) / tile; }
 
-bool resample_traces(const Scan& scan, int pages, const Vectorised& loops, uint16_t* fine,
-                     const Execution& execution) {
+// Oversampled traces are scanned at every `stride`-th sample, if that shortens a long window.
+struct Thinning {
+  int stride, samples, half_window;
+  std::vector<float> weights;  // of the lags that are kept
+};
+
+Thinning thinning_of(const Scan& scan) {
+  constexpr double kWidestBand = 0.36;  // the squares of the samples must still be smooth
+  int stride = 1;
+  while (scan.half_window > stride * (kLags / 2 - 1) && scan.band * 2 * stride <= kWidestBand)
+    stride *= 2;
+  const int half = tiles_of(scan.half_window, stride), lags = 2 * half + 1;
+  std::vector<float> weights(size_t(tiles_of(lags, kLags)) * kLags);
+  if (stride == 1) std::fill_n(weights.data(), lags, 1.0f);
+  // Each of the window's own lags is interpolated from the nearest four.
+  for (int lag = -scan.half_window; stride > 1 && lag <= scan.half_window; ++lag) {
+    const double place = half + double(lag) / stride;
+    const int first = std::clamp(int(place) - 1, 0, lags - 4);
+    for (int k = first; k < first + 4; ++k) {
+      double lagrange = 1.0 / stride;
+      for (int j = first; j < first + 4; ++j) lagrange *= j == k ? 1 : (place - j) / (k - j);
+      weights[k] += float(lagrange);
+    }
+  }
+  return {stride, tiles_of(scan.samples, stride), half, weights};
+}
+
+bool resample_traces(const Scan& scan, const Thinning& thinned, int pages, const Vectorised& loops,
+                     uint16_t* fine, const Execution& execution) {
   constexpr int kBefore = kTaps / 2 - 1;
   float weights[kPhases * kTaps];
   for (int phase = 0; phase < kPhases; ++phase) {
@@ -24,7 +51,9 @@ bool resample_traces(const Scan& scan, int pages, const Vectorised& loops, uint1
   std::vector<float> padded(length * worker_count(scan.traces, execution));
   return parallel_for(scan.traces, execution, false, [&](int64_t trace, int worker) {
     float* mine = padded.data() + worker * length;
-    std::copy_n(scan.data + trace * scan.samples, scan.samples, mine + kBefore + scan.half_window);
+    const float* samples = scan.data + trace * scan.samples;
+    for (int k = 0; k < thinned.samples; ++k)
+      mine[kBefore + thinned.half_window + k] = samples[k * thinned.stride];
     uint16_t* target = fine + trace * pages * kPage;
     std::fill_n(target + int64_t(pages - 1) * kPage, kPage, uint16_t(0));
     loops.resample(mine, weights, pages, target);
@@ -40,8 +69,8 @@ bool find_nodes(const Scan& scan, const double* gammas, int count, float* shapes
   const int rows = scan.shape_intervals + 1;
   nodes = {shapes, spread, {}};
   std::fill_n(shapes, size_t(rows) * kGammaTile, 0.0f);
-  double places[kWidestVector];
-  for (int level = 0; level < 2; ++level) {
+  double places[kNodeCounts[2]];
+  for (int level = 0; level < 3; ++level) {
     const int size = kNodeCounts[level], column = level * kWidestVector;
     for (int k = 0; k < size; ++k) places[k] = low + span * (1 - cos(pi * k / (size - 1))) / 2;
     for (int k = 0; k < size; ++k) {
@@ -62,8 +91,8 @@ bool find_nodes(const Scan& scan, const double* gammas, int count, float* shapes
   // The steepest slope between the finer nodes, over the whole span.
   double steepest = 0;
   for (int row = 0; row < rows; ++row) {
-    const float* finer = shapes + row * kGammaTile + kWidestVector;
-    for (int k = 1; k < kNodeCounts[1]; ++k) {
+    const float* finer = shapes + row * kGammaTile + 2 * kWidestVector;
+    for (int k = 1; k < kNodeCounts[2]; ++k) {
       steepest = larger(steepest, fabs(finer[k] - finer[k - 1]) / (places[k] - places[k - 1]));
     }
     spread[row] = float(steepest * span);
@@ -75,10 +104,11 @@ bool find_nodes(const Scan& scan, const double* gammas, int count, float* shapes
 
 bool semblance(const Scan& scan, float* cube, const Execution& execution) {
   const Vectorised& loops = vectorised(execution.instruction_set.c_str());
-  const int lags = 2 * scan.half_window + 1, passes = tiles_of(lags, kLags);
-  const int pages = tiles_of(scan.samples + scan.half_window + kTaps, kLags) + passes;
+  const Thinning thinned = thinning_of(scan);
+  const int lags = 2 * thinned.half_window + 1, passes = tiles_of(lags, kLags);
+  const int pages = tiles_of(thinned.samples + thinned.half_window + kTaps, kLags) + passes;
   const Buffer<uint16_t> fine(size_t(scan.traces) * pages * kPage);
-  if (!resample_traces(scan, pages, loops, fine.data(), execution)) return false;
+  if (!resample_traces(scan, thinned, pages, loops, fine.data(), execution)) return false;
 
   const int gamma_tiles = tiles_of(scan.gamma_count, kGammaTile);
   const int rows = scan.shape_intervals + 1;
@@ -116,9 +146,13 @@ bool semblance(const Scan& scan, float* cube, const Execution& execution) {
   };
   if (!parallel_for(scan.t0_count, execution, false, find_reach)) return false;
 
-  const ScanTables tables = {fine.data(),          pages,        passes,  scan.offsets,
-                             scan.traces,          scan.samples, lags,    shapes.data(),
-                             scan.shape_intervals, scan.start,   scan.dt, scan.sharp};
+  const ScanTables tables = {fine.data(),   pages,
+                             passes,        scan.offsets,
+                             scan.traces,   thinned.samples,
+                             lags,          thinned.weights.data(),
+                             shapes.data(), scan.shape_intervals,
+                             scan.start,    scan.dt * thinned.stride,
+                             scan.sharp,    float(larger(0.8 / (scan.band * thinned.stride), 1.0))};
   const int velocity_tiles = tiles_of(scan.velocity_count, kVelocityTile);
   const int64_t tasks = int64_t(gamma_tiles) * velocity_tiles * scan.t0_count;
   const Buffer<float> scratch(size_t(kTileScratch) * worker_count(tasks, execution));
@@ -137,6 +171,16 @@ bool semblance(const Scan& scan, float* cube, const Execution& execution) {
                            cube + (t * scan.velocity_count + v) * scan.gamma_count + g,
                            scan.gamma_count};
     loops.scan_tile(tables, tile, scratch.data() + size_t(worker) * kTileScratch);
+  });
+}
+
+bool group_factors(const Groups& groups, const float* cells, long long count, float* factors,
+                   const Execution& execution) {
+  constexpr long long kRun = 1024;
+  return parallel_for((count + kRun - 1) / kRun, execution, false, [&](int64_t task, int) {
+    for (long long k = task * kRun; k < std::min((task + 1) * kRun, count); ++k) {
+      factors[k] = group_factor(groups, cells + k * kGroupCell);
+    }
   });
 }
 

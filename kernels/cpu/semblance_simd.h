@@ -42,7 +42,7 @@ bool sum_through_nodes(const ScanTables& tables, const ScanTile& tile, double ve
                       kCount, at_nodes);
   }
   float unused[kCount] = {}, energies[kCount] = {};
-  total_lags(at_nodes, kCount, tables.lags - pass * kLags, unused, energies);
+  total_lags(at_nodes, kCount, tables.lag_weights + pass * kLags, unused, energies);
   float least = energies[0], most = energies[0];
   for (const float each : energies) least = smaller(least, each), most = larger(most, each);
   if (most > 3 * least) return false;
@@ -79,8 +79,8 @@ int sum_near_traces(const ScanTables& tables, const ScanTile& tile, double veloc
   if (!tile.nodes || folds.blend || folds.common_begin != trace) return trace;
   const auto level = [&](auto sum, int index) {
     // Interpolating costs about as much as summing half as many traces as there are nodes.
-    const int end =
-        end_of_steady_traces(tables, tile, velocity, trace, folds.common_end, kNodeReach[index]);
+    const int end = end_of_steady_traces(tables, tile, velocity, trace, folds.common_end,
+                                         tables.smoothness * kNodeReach[index]);
     if ((end - trace) * (tile.gamma_count - kNodeCounts[index]) >
             kNodeCounts[index] * tile.gamma_count / 2 &&
         sum(tables, tile, velocity, trace, end, pass, places, sums, energy)) {
@@ -89,6 +89,7 @@ int sum_near_traces(const ScanTables& tables, const ScanTile& tile, double veloc
   };
   level(sum_through_nodes<0>, 0);
   level(sum_through_nodes<1>, 1);
+  level(sum_through_nodes<2>, 2);
   return trace;
 }
 
@@ -135,7 +136,8 @@ void fill_tile(const ScanTables& tables, const ScanTile& tile, bool blend, float
       }
     }
     for (int v = 0; v < velocities; ++v) {
-      total_lags(sums + v * stride, gammas, tables.lags - pass * kLags, stack_power[v], energy[v]);
+      total_lags(sums + v * stride, gammas, tables.lag_weights + pass * kLags, stack_power[v],
+                 energy[v]);
     }
   }
   for (int v = 0; v < velocities; ++v) {

@@ -173,19 +173,19 @@ void sum_traces(const uint16_t* fine, const Places& places, int count, int gamma
   }
 }
 
-// Adds one pass's lags, `lags` of which lie in the window, to the two totals of S.
-void total_lags(const Sums* sums, int gammas, int lags, float* stack_power, float* energy) {
+// Adds one pass's lags to the two totals of S.
+void total_lags(const Sums* sums, int gammas, const float* weights, float* stack_power,
+                float* energy) {
   Window inside = {};
   for (int part = 0; part < kParts; ++part) {
     for (int lane = 0; lane < kLanes; ++lane) {
-      inside.part[part][lane] = Window::lag_of(part, lane) < lags;
+      inside.part[part][lane] = weights[Window::lag_of(part, lane)];
     }
   }
   for (int g = 0; g < gammas; ++g) {
     Floats power = {}, squares = {};
     for (int part = 0; part < kParts; ++part) {
-      const Floats stack = inside.part[part] * sums[g].stack.part[part];
-      power += stack * stack;
+      power += inside.part[part] * sums[g].stack.part[part] * sums[g].stack.part[part];
       squares += inside.part[part] * sums[g].energy.part[part];
     }
     stack_power[g] += sum_lanes(power), energy[g] += sum_lanes(squares);

@@ -14,6 +14,7 @@ namespace psgpu::cpu {
 namespace {
 
 constexpr int kLanes = PSGPU_LANES;
+constexpr int kInterleaved = 4 * kLanes;  // values at once, to hide the latency of a long chain
 typedef float Floats __attribute__((vector_size(4 * kLanes)));
 typedef int32_t Ints __attribute__((vector_size(4 * kLanes)));
 typedef uint32_t Bits __attribute__((vector_size(4 * kLanes)));

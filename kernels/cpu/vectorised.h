@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "../ccp.h"
+#include "../cube.h"
 #include "../eom.h"
 #include "../semblance.h"
 
@@ -30,21 +31,23 @@ struct ScanTables {
   int pages, passes;
   const float* offsets;
   int traces, samples, lags;
-  const float* shapes;  // (gamma tiles, shape_intervals + 1, kGammaTile)
+  const float* lag_weights;  // (passes, kLags); zero outside the window
+  const float* shapes;       // (gamma tiles, shape_intervals + 1, kGammaTile)
   int shape_intervals;
   double start, dt;
   bool sharp;
+  float smoothness;  // how many times further than kNodeReach these traces can be interpolated
 };
 
-// Chebyshev nodes in log gamma, at two levels. Each interpolates to a thousandth, up to 0.8 of the
-// Nyquist frequency, a trace whose time moves by up to its reach in samples.
-constexpr int kNodeCounts[] = {8, 16};
-constexpr float kNodeReach[] = {2.0f, 6.0f};
+// Chebyshev nodes in log gamma, at three levels. Each interpolates to a thousandth, up to 0.8 of
+// the Nyquist frequency, a trace whose time moves by up to its reach in samples.
+constexpr int kNodeCounts[] = {8, 16, 24};
+constexpr float kNodeReach[] = {2.0f, 6.0f, 11.0f};
 
 struct GammaNodes {
   const float* shapes;  // (shape_intervals + 1, kGammaTile); a level starts every kWidestVector
   const float* spread;  // per row: the most that the shape can move over the tile, up to that row
-  float weights[2 * kWidestVector][kGammaTile];  // of each node, for each gamma
+  float weights[4 * kWidestVector][kGammaTile];  // of each node, for each gamma
 };
 
 // The cells of one t0, up to kVelocityTile velocities and up to kGammaTile gammas.
@@ -62,12 +65,19 @@ struct ScanTile {
 
 constexpr int kTileScratch = kVelocityTile * kGammaTile * 2 * kLags;  // floats
 
-constexpr int kTimeBlock = 256;
+// The conversion point is solved at every kPointStep-th time, and at the end of a block.
+constexpr int kPointStep = 8, kPointKnots = 32, kTimeBlock = kPointStep * (kPointKnots - 1);
+
+// The distances from its source at which a trace may be over the tile.
+struct Stretch {
+  float near, far;
+};
 
 // Some traces, and the kTimeBlock output times of one panel that they are summed into.
 struct CcpBlock {
   const float* fine;
   const CcpTrace* traces;
+  const Stretch* stretches;
   int first_trace, trace_count, panel, first_time;
   float* sums;
 };
@@ -82,12 +92,27 @@ struct EomBlock {
 };
 constexpr int kEomKnotRows = 6, kEomSlack = 4 * kWidestVector;
 
+// How a file stores its four-byte samples, and the windows whose means are wanted.
+struct Decoding {
+  int samples;
+  bool is_ibm, is_swapped;
+  int windows;
+  const float* weights;  // (windows, samples)
+  const int* spans;      // (windows, 2): where each is not zero
+};
+
 struct Vectorised {
   // `padded` has kTaps / 2 - 1 samples before the first, and kTaps / 2 after `pages` * kLags.
   void (*resample)(const float* padded, const float* weights, int pages, uint16_t* fine);
   void (*scan_tile)(const ScanTables&, const ScanTile&, float* scratch);
   void (*resample_for_ccp)(const float* padded, const float* weights, int samples, float* fine);
   void (*stack_block)(const CcpModel&, const CcpBlock&);
+  // One (bin, panel). `scratch` holds two rows of times, each with a window to spare.
+  void (*finish_row)(const Cube&, long long row, float* stack, unsigned short* fold,
+                     unsigned short* coherence, float* totals, float* scratch);
+  void (*decode_trace)(const Decoding&, const unsigned char* bytes, float* samples, double* facts);
+  double (*peak_of)(const float* trace, int samples);
+  void (*scale_trace)(const float* trace, int samples, double scale, float* scaled);
   void (*gather_block)(const EomModel&, const EomBlock&);
   float (*only_load)(const float* data, int count, int rounds);
   float (*only_multiply_add)(const float* data, int count, int rounds);

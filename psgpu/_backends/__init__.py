@@ -7,8 +7,8 @@ function per kernel. Nothing outside this package asks which one is running.
 import os
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -20,6 +20,7 @@ from .._core.errors import OutOfDeviceMemory
 from .._core.interpolate import upsample
 from .._core.progress import Progress
 from .._core.types import Array
+from .cpu import if_compiled
 from .jobs import Batches, ScanJob, ScatterJob, StackJob
 
 
@@ -69,9 +70,43 @@ class Backend:
             "panels", job, min(width, len(job.gamma)), keep_cube, self.threads, progress
         )
 
+    def group_factors(self, job: ScanJob, t0: Array, vps: Array, column: Array) -> Array:
+        """What turns the semblance of a grouped job into its traces', at (t0, vps,
+        gamma[column])."""
+        cells = np.broadcast_arrays(t0, vps, column)
+        factors = self._call("group_factors", job, *(each.ravel() for each in cells), self.threads)
+        return factors.reshape(cells[0].shape)
+
     def stack(self, job: StackJob, batches: Callable[[], Batches]) -> Array:
         """The float32 sums of the (traces, geometry) batches that each call of `batches` yields."""
         return self._summed("stack", job, batches)
+
+    def cube(
+        self,
+        job: StackJob,
+        batches: Callable[[], Batches],
+        cells: Array,
+        half_window: int,
+        scale: float,
+    ) -> tuple[Array, ...]:
+        """Stack, fold and coherence by (bin, panel, time), and the totals of the bins' `cells`.
+
+        kernels/cube.h explains them.
+        """
+        how, cells = (half_window, scale, self.threads), cells.astype(np.int32)
+        with suppress(OutOfDeviceMemory):
+            return self._call(
+                "finish_cube", self.stack(replace(job, on_device=True), batches), cells, *how
+            )
+        # The sums come back, and go up again a bin at a time.
+        alone = np.zeros(1, np.int32)
+        parts = [
+            self._call("finish_cube", one[None], alone, *how) for one in self.stack(job, batches)
+        ]
+        *found, each = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return *found, np.array(
+            [each[cells == cell].sum(axis=0) for cell in range(cells.max() + 1)]
+        )
 
     def scatter_gathers(self, job: ScatterJob, batches: Callable[[], Batches]) -> Array:
         """The same for equivalent-offset gathers."""
@@ -189,10 +224,17 @@ def beside(other: Any, array: Array) -> Any:
     return _cuda().send(array, device_of(other)) if is_on_gpu(other) else array
 
 
+def _fast_for(data: Array) -> ModuleType | None:
+    return if_compiled() if data.dtype == np.float32 and data.flags.c_contiguous else None
+
+
 def magnitudes(data: Any) -> Array:
     """The greatest in each row; NaN or infinite for a row that holds either."""
     if is_on_gpu(data):
         return _cuda().peaks(data)
+    if module := _fast_for(data):
+        peaks = module.find_peaks(data)
+        return np.where(peaks < 0, np.nan, peaks)
     return np.maximum(data.max(axis=1).astype(float), -data.min(axis=1).astype(float))
 
 
@@ -200,6 +242,8 @@ def scaled_rows(data: Any, rows: Array, scales: Array) -> Any:
     """Those rows over their scales, as float32, and with no subnormal numbers, which are slow."""
     if is_on_gpu(data):
         return _cuda().scaled(data, rows, scales)
+    if module := _fast_for(data):
+        return module.scale_traces(data, rows.astype(np.int32), scales.astype(float))
     result = np.empty((len(rows), data.shape[1]), dtype=np.float32)
     for target, row, scale in zip(result, rows, scales, strict=True):
         scaled = data[row] / np.float64(scale)

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from types import ModuleType
 
 import numpy as np
@@ -22,6 +24,14 @@ def compiled() -> ModuleType:
             "With a C++ compiler installed, run 'pip install .' in the psgpu checkout."
         ) from None
     return _psgpu_cpu
+
+
+@cache
+def if_compiled() -> ModuleType | None:
+    """For reading files, which goes faster with it whatever the backend."""
+    with suppress(BackendError):
+        return compiled()
+    return None
 
 
 def instruction_set() -> str:
@@ -54,6 +64,7 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
         -1.0 if job.mute is None else job.mute,
         job.shape_intervals,
         job.sharp,
+        job.band,
         threads,
         instruction_set(),
         progress,
@@ -65,6 +76,11 @@ def panels(
 ) -> tuple[Array, Array | None]:
     cube = semblance(job, threads, progress)
     return compiled().reduce_cube(cube, width, threads, no_progress), cube if keep_cube else None
+
+
+def group_factors(job: ScanJob, t0: Array, vps: Array, column: Array, threads: int) -> Array:
+    tables, start, cells = job.group_tables(t0, vps, column)
+    return compiled().group_factors(*tables, start, cells, threads, no_progress)
 
 
 def _summed(
@@ -81,6 +97,14 @@ def _summed(
 
 def stack(job: StackJob, batches: Batches, threads: int) -> Array:
     return _summed(compiled().stack_traces, job, batches, threads)
+
+
+def finish_cube(
+    sums: Array, cells: Array, half_window: int, scale: float, threads: int
+) -> tuple[Array, ...]:
+    totals = np.zeros((cells.max() + 1, *sums.shape[1:]), np.float32)
+    how = threads, instruction_set(), no_progress
+    return *compiled().finish_cube(sums, cells, half_window, scale, totals, *how), totals
 
 
 def scatter_gathers(job: ScatterJob, batches: Batches, threads: int) -> Array:

@@ -4,11 +4,23 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core.axes import TimeAxis
+from .._core.physics import moveout_time, reflector_depth
 from .._core.types import Array
 
 Batches = Iterable[tuple[Array, Array]]  # traces, and a row of geometry for each
+_BAND_WINDOW, _NEGLIGIBLE = 128, 1e-4  # samples; and a share of their power
+MOST_SHORT = 65535  # in a finished cube: a coherence of 1, and the greatest fold
+
+
+@dataclass(frozen=True)
+class Groups:
+    """kernels/groups.h explains them."""
+
+    folds: Array  # float32
+    energies: Array  # float32 (groups, samples, 2)
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,7 @@ class ScanJob:
     law: str
     half_window: int  # samples
     mute: float | None  # greatest offset over depth
+    groups: "Groups | None" = None  # if each trace is the sum of several
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -45,9 +58,39 @@ class ScanJob:
         return bool((np.diff(data) ** 2).sum() > 0.6**2 * (data**2).sum())
 
     @property
+    def band(self) -> float:
+        """The highest frequency that matters, anywhere on the record, as a share of the Nyquist."""
+        if self.data.shape[1] < 4 * _BAND_WINDOW:
+            return 1.0
+        window = _BAND_WINDOW * (2 if self.dt < 0.0015 else 1)
+        pieces = sliding_window_view(self.data[:: len(self.data) // 12 + 1], window, axis=1)
+        spectra = np.fft.rfft(pieces[:, :: window * 3 // 4] * np.blackman(window))
+        above = np.cumsum(np.abs(spectra[..., ::-1]) ** 2, axis=2)
+        highest = (above > _NEGLIGIBLE * above[..., -1:]).mean(axis=2)[above[..., -1] > 1e-12]
+        return max(float(np.percentile(highest, 97)), 0.05) if highest.size else 1.0
+
+    @property
     def shape_intervals(self) -> int:
         """Rows of the compiled backends' moveout table, for times good to 1/200 of a sample."""
         return 64 + int(12 * (max(self.end, 0) / self.dt) ** 0.5)
+
+    def group_tables(
+        self, t0: Array, vps: Array, column: Array
+    ) -> tuple[list[Array], float, Array]:
+        """For group_factor: the tables, the start, and the cells, whose gammas are in a
+        `column`."""
+        assert self.groups is not None
+        part = np.linspace(0, 1, 129)
+        shapes = (
+            moveout_time(self.law, 1 - part, part, self.gamma[:, None]) + 0 * self.gamma[:, None]
+        )
+        farthest = (
+            reflector_depth(t0, vps, self.gamma[column]) * (self.mute or 1e9)
+            + (not self.mute) * 1e9
+        )
+        cells = np.column_stack([t0 / self.dt, 1 / (vps * self.dt), column, farthest])
+        tables = [self.groups.energies, self.offsets, self.groups.folds, shapes.astype(np.float32)]
+        return tables, self.start / self.dt, cells.astype(np.float32)
 
 
 BY_MOVEOUT_GAMMA, BY_OWN_GAMMA, ASYMPTOTIC = range(3)  # the compiled enum Binning

@@ -8,7 +8,7 @@ from .._core.interpolate import FineTraces, sinc_weight, upsample
 from .._core.physics import conversion_point, is_unmuted, moveout_time, path_in_p_metres
 from .._core.progress import Progress
 from .._core.types import Array
-from .jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, Batches, ScanJob, ScatterJob, StackJob
+from .jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, MOST_SHORT, Batches, ScanJob, ScatterJob, StackJob
 
 _UPSAMPLING = 32  # linear interpolation at this density is good to 0.1% at the Nyquist frequency
 _VALUES_AT_ONCE = 2**18
@@ -69,6 +69,44 @@ def panels(
     middle = (on_top > on_top[..., -1:] // 2).argmax(axis=2)
     reduced = np.stack([best, middle, cube.mean(axis=2)], axis=2)
     return reduced.astype(np.float32), cube if keep_cube else None
+
+
+def group_factors(job: ScanJob, t0: Array, vps: Array, column: Array, threads: int) -> Array:
+    """(groups times their energy) over (traces times theirs), along each curve."""
+    assert job.groups is not None
+    totals, gamma, last = np.zeros((len(t0), 4)), job.gamma[column], job.data.shape[1] - 1
+    for offset, fold, energies in zip(
+        job.offsets.astype(float), job.groups.folds, job.groups.energies, strict=True
+    ):
+        sample = (moveout_time(job.law, t0, offset / vps, gamma) - job.start) / job.dt
+        live = is_unmuted(offset, t0, vps, gamma, job.mute) & (sample >= 0) & (sample <= last)
+        totals[live, :2] += energies[np.rint(sample[live]).astype(int)]
+        totals[live, 2:] += 1, fold
+    of_sums, of_traces, sums, traces = totals.T
+    return np.divide(sums * of_sums, traces * of_traces, out=0 * sums, where=of_traces > 0)
+
+
+def finish_cube(
+    sums: Array, cells: Array, half_window: int, scale: float, threads: int
+) -> tuple[Array, ...]:
+    from scipy.ndimage import convolve1d
+
+    stack, coherence = np.empty((2, *sums[:, :, 0].shape), np.float32)
+    totals, width = np.zeros((cells.max() + 1, *sums.shape[1:])), 2 * half_window + 1
+    for row, cell in enumerate(cells):
+        amplitude, energy, fold = sums[row].astype(float).swapaxes(0, 1)
+        stack[row] = amplitude / np.maximum(fold, 1) * scale
+        power, greatest = (
+            convolve1d(values * (fold > 1), np.full(width, 1 / width), mode="constant")
+            for values in (amplitude**2, fold * energy)
+        )
+        coherence[row] = np.minimum(power / np.maximum(greatest, 1e-12), 1)
+        others = np.maximum(fold - 1, 0)
+        totals[cell] += np.stack(
+            [(amplitude**2 - energy) * (others > 0), energy * others, fold * others], axis=1
+        )
+    shorts = np.minimum(sums[:, :, 2], MOST_SHORT), np.rint(MOST_SHORT * coherence)
+    return stack, *(values.astype(np.uint16) for values in shorts), totals.astype(np.float32)
 
 
 def stack(job: StackJob, batches: Batches, threads: int) -> Array:

@@ -8,9 +8,10 @@ from types import ModuleType
 import numpy as np
 
 from .._backends import Backend, select
+from .._backends.cpu import compiled
 from .._backends.jobs import BY_MOVEOUT_GAMMA, ScatterJob, StackJob
 from .._core.types import Array
-from .jobs import STANDARD, Contender, compiled, noisy_traces
+from .jobs import STANDARD, Contender, noisy_traces
 from .timing import Entry
 
 

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from .._backends import Backend, cpu, select
+from .._backends import Backend, select
+from .._backends.cpu import if_compiled
 from .._backends.jobs import ScanJob
 from .._core.axes import TimeAxis
 from .._core.errors import BackendError
@@ -38,12 +38,6 @@ SCANS = {
 _SAMPLED = {"plain loop": 6e7, "numba": 1.2e8, "numpy": 2.4e6}
 
 
-def compiled() -> ModuleType | None:
-    with suppress(BackendError):
-        return cpu.compiled()
-    return None
-
-
 @dataclass(frozen=True)
 class Contender:
     name: str
@@ -67,7 +61,7 @@ def contenders(only: str, threads: int | None, every_set: bool) -> Iterator[Cont
             if only == name:
                 raise
             continue
-        if name != "cpu" or (module := compiled()) is None:
+        if name != "cpu" or (module := if_compiled()) is None:
             yield Contender(name, backend)
             continue
         sets = module.instruction_sets()
@@ -140,7 +134,7 @@ def scan_entries(name: str, racers: list[Contender], shrink: int) -> list[Entry]
 
 
 def _yardsticks() -> Iterator[tuple[str, Callable[..., Array]]]:
-    if module := compiled():
+    if module := if_compiled():
         yield "plain loop", module.plain_semblance
     with suppress(ImportError):
         from .numba_loop import numba_semblance

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._backends import Backend, wall_seconds
+from .._backends.cpu import if_compiled
 from .._backends.jobs import ScanJob
 from .._commands import synth
 from .._commands.scan import ScanPlan
@@ -68,7 +69,7 @@ def _hardware(backend: Backend) -> dict[str, Any]:
 
 def _limits(results: list[dict[str, Any]]) -> dict[str, float] | None:
     """One core's peak rates, and the share of them that the standard job's rate stands for."""
-    if (module := jobs.compiled()) is None:
+    if (module := if_compiled()) is None:
         return None
     room = np.full(4096 + 16, 0.5, np.float32)  # fits in any L1 cache
     data = room[-room.ctypes.data % 64 // 4 :][:4096]

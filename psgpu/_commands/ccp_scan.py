@@ -1,10 +1,13 @@
 """psgpu ccp-scan: a stack for every trial gamma, the best at each place and time, and its stack."""
 
+from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from .._backends.jobs import StackJob
 from .._core.errors import InputError, counted, warn
 from .._core.grid import blocks_of
 from .._core.progress import Progress
@@ -23,12 +26,12 @@ from .._options.common import Summary
 from .._options.imaging import CcpScan
 from .._survey.stacking import StackSurvey
 from .stack import stack_bytes, tile_needs, write_stack
-from .tiles import Tile
+from .tiles import CUBE, CubeTile
 
 COLUMNS: tuple[str, ...] = ("x", "y", "t_ps", "gamma2", "gamma2_raw", "coherence", "flag")
 CELL_BINS = 6  # along each side of an analysis cell, unless --cell is given
 _PANELS_DRAWN = 5
-_CUBE = {"stack": np.float32, "fold": np.uint16, "coherence": np.float32}
+_CHUNK_BINS = 32
 
 
 class CcpScanPlan(Plan[CcpScan]):
@@ -44,7 +47,22 @@ class CcpScanPlan(Plan[CcpScan]):
             raise InputError("--gamma needs three values or more, for there to be a best one.")
         self._pp = load_pp_velocities(options.pp_velocity)
         self._survey = survey = StackSurvey(options.files, options, PS_FRACTION)
-        self._tiles = survey.tiles(survey.job(pp_moveout(self._pp, self._gammas), options))
+        job, (inlines, crosslines) = (
+            survey.job(pp_moveout(self._pp, self._gammas), options),
+            survey.bins.shape,
+        )
+        # Each tile holds whole chunks of the cube, and a chunk is part of one inline.
+        most = survey.tiles(job)[0].bin_count
+        self._chunk = -(-crosslines // -(-crosslines // min(most, _CHUNK_BINS)))
+        starts = np.add.outer(
+            crosslines * np.arange(inlines), np.arange(0, crosslines, self._chunk)
+        )
+        self._edges = np.append(starts, survey.bins.size)
+        cuts = np.append(self._edges[: -1 : most // self._chunk], survey.bins.size).tolist()
+        self._tiles = [replace(job, first_bin=a, bin_count=b - a) for a, b in pairwise(cuts)]
+        self._drawn = np.unique(
+            np.linspace(0, len(self._gammas) - 1, _PANELS_DRAWN).round().astype(int)
+        )
         size = survey.bins.spacing[0]
         side = max(round(options.cell / size), 1) if options.cell else CELL_BINS
         self._cell_of_bin, self._cell_xy = blocks_of(survey.bins, side, side)
@@ -53,18 +71,35 @@ class CcpScanPlan(Plan[CcpScan]):
 
     def needs(self) -> dict[str, int]:
         needs = tile_needs(self._survey, self._tiles)
-        # A cell takes 8 bytes as a finished task, and up to 10 more in the cube.
-        per_cell = 8 + 10 * self.options.keep_cube
+        # A cell takes up to 10 bytes as a finished task, and as many again in the cube.
+        per_cell = 1 + 17 * self.options.keep_cube
         return {**needs, "disk_bytes": per_cell * needs["cells"] + stack_bytes(self._survey)}
 
-    def _tile(self, index: int) -> Tile:
+    def _chunk_edges(self, tile: StackJob) -> Array:
+        inside = (self._edges >= tile.first_bin) & (self._edges <= tile.first_bin + tile.bin_count)
+        return self._edges[inside & self.options.keep_cube]
+
+    def _drawn_bins(self, tile: StackJob) -> Array:
+        bins, (inlines, crosslines) = (
+            tile.first_bin + np.arange(tile.bin_count),
+            self._survey.bins.shape,
+        )
+        return bins[np.isin(bins // crosslines, list(self.options.drawn(inlines)))]
+
+    def _tile(self, index: int) -> CubeTile:
         tile = self._tiles[index]
         cells = self._cell_of_bin[tile.first_bin :][: tile.bin_count]
-        return Tile(tile, self._survey.feed(tile), cells)
+        edges, drawn = (
+            self._chunk_edges(tile) - tile.first_bin,
+            self._drawn_bins(tile) - tile.first_bin,
+        )
+        return CubeTile(
+            tile, self._survey.feed(tile), cells, edges, self._chunk, (drawn, self._drawn)
+        )
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
         survey = self._survey
-        runner.run("cube", len(self._tiles), self._tile, lambda share: progress(0.9 * share))
+        runner.run("gammas", len(self._tiles), self._tile, lambda share: progress(0.9 * share))
         picks = self._pick(work)
         table = work.output / "picks.csv"
         write_csv(table, COLUMNS, picks)
@@ -95,7 +130,7 @@ class CcpScanPlan(Plan[CcpScan]):
         waiting: dict[int, Array] = {}
         found: dict[int, list[dict[str, Any]]] = {}
         for index, tile in enumerate(self._tiles):
-            arrays = work.arrays(f"cube{index}", "cells", "evidence")
+            arrays = work.arrays(f"gammas{index}", "cells", "evidence")
             for cell, evidence in zip(arrays["cells"].tolist(), arrays["evidence"], strict=True):
                 waiting[cell] = waiting.get(cell, 0) + evidence
                 if last_bin[cell] < tile.first_bin + tile.bin_count:
@@ -132,32 +167,25 @@ class CcpScanPlan(Plan[CcpScan]):
         centres = survey.bins.centres(np.arange(survey.bins.size)).T
         for name, values in zip(("x", "y", "datum"), (*centres, survey.datum), strict=True):
             store.variable(name, plane, "m", dtype=float)[:] = values.reshape(survey.bins.shape)
-        chunks = {"inline": 1, "crossline": 32}
+        chunks = {"inline": 1, "crossline": self._chunk}
         gamma2 = store.variable("gamma2", (*plane, "t_ps"), "1", chunks)
         for line in range(inlines):
             gamma2[line] = self._gamma2(field, line)
-        cube = {
-            name: store.variable(name, (*plane, "gamma", "t_ps"), "1", chunks, dtype)
-            for name, dtype in _CUBE.items()
-            if self.options.keep_cube
-        }
-        drawn = np.unique(np.linspace(0, len(self._gammas) - 1, _PANELS_DRAWN).round().astype(int))
+        for name, dtype in CUBE.items() if self.options.keep_cube else ():
+            store.variable(name, (*plane, "gamma", "t_ps"), "1", chunks, dtype)
+        drawn = self._drawn
         panels = {
             line: np.zeros((crosslines, len(drawn), survey.axis.samples), np.float32)
             for line in self.options.drawn(inlines)
         }
         for index, tile in enumerate(self._tiles):
-            arrays = work.arrays(f"cube{index}", "stack", *cube)
-            end = tile.first_bin + tile.bin_count
-            for line in range(tile.first_bin // crosslines, -(-end // crosslines)):
-                first = max(tile.first_bin, line * crosslines)
-                last = min(end, (line + 1) * crosslines)
-                rows = slice(first - tile.first_bin, last - tile.first_bin)
-                columns = slice(first - line * crosslines, last - line * crosslines)
-                for name, array in cube.items():
-                    array[line, columns] = arrays[name][rows]
-                if line in panels:
-                    panels[line][columns] = arrays["stack"][rows][:, drawn]
+            arrays = work.arrays(f"gammas{index}")
+            for number, first in enumerate(self._chunk_edges(tile)[:-1]):
+                place = first // crosslines, first % crosslines // self._chunk, 0, 0
+                for name in CUBE:
+                    store.put(name, place, arrays[f"{name} {number}"])
+            for number, traces in zip(self._drawn_bins(tile), arrays["drawn"], strict=True):
+                panels[number // crosslines][number % crosslines] = traces
         store.close()
         for line, sections in panels.items():
             from .._plots.stack import draw_gamma_line

@@ -50,13 +50,13 @@ def write_stack(
 ) -> dict[str, Any]:
     """stack.sgy and its figures."""
     bins, tiles = survey.bins, survey.tiles(job)
-    runner.run("stack", len(tiles), lambda k: Tile(tiles[k], survey.feed(tiles[k])), progress)
+    runner.run("summed", len(tiles), lambda k: Tile(tiles[k], survey.feed(tiles[k])), progress)
     lines = {line: np.zeros((2, bins.shape[1], survey.axis.samples), np.float32)
              for line in figures.drawn(bins.shape[0])}  # fmt: skip
     most_fold = np.zeros(bins.size, int)
     with trace_writer(work.output / "stack.sgy", survey.axis, work.record) as writer:
         for index, tile in enumerate(tiles):
-            arrays = work.arrays(f"stack{index}")
+            arrays = work.arrays(f"summed{index}")
             stack, fold = arrays["stack"][:, 0], arrays["fold"][:, 0]
             numbers = tile.first_bin + np.arange(tile.bin_count)
             most_fold[numbers] = fold.max(axis=1)
@@ -66,7 +66,7 @@ def write_stack(
                 section[:, crossline[inline == line]] = stack[inline == line], fold[inline == line]
     if not most_fold.any():
         warn(f"{survey.traces.name}: the stack is empty. Check the mutes, the datum and the grid.")
-    survey.warn_left_out(work.facts(f"stack{k}")["left_out"] for k in range(len(tiles)))
+    survey.warn_left_out(work.facts(f"summed{k}")["left_out"] for k in range(len(tiles)))
     if figures.figures:
         from .._plots.stack import draw_stack
 

@@ -2,46 +2,74 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from .._backends import Backend
-from .._backends.jobs import StackJob
+from .._backends.jobs import MOST_SHORT, StackJob
 from .._core.progress import Progress
 from .._core.types import Array
 from .._engine.tasks import Result
+from .._io.store import packed
 from .._methods.imaging.sums import (
-    coherence,
     corrected_traces,
-    gamma_evidence,
+    gamma_cube,
     mean_stack,
     scale_and_clip,
 )
 from .._survey.batches import TraceBatches
 from .._survey.reader import GatherReader
 
+CUBE = {"stack": np.float32, "fold": np.uint16, "coherence": np.float32}
+
 
 @dataclass(frozen=True)
 class Tile:
     job: StackJob
     feed: TraceBatches
-    cell_of_bin: Array | None = None  # for a gamma cube: the analysis cell of each bin in the tile
 
     def load(self) -> None:
         """The feed reads ahead by itself."""
 
     def run(self, loaded: None, backend: Backend, progress: Progress) -> Result:
         left_out: dict[str, Counter[str]] = {}
-        sums = backend.stack(self.job, lambda: self.feed.batches(left_out, progress))
-        arrays = {
-            "stack": mean_stack(sums, self.feed.scale),
-            "fold": np.minimum(sums[:, :, 2], np.iinfo(np.uint16).max).astype(np.uint16),
-        }
-        if self.cell_of_bin is not None:
-            dt = self.job.output.dt
-            arrays["cells"], arrays["evidence"] = gamma_evidence(sums, self.cell_of_bin, dt)
-            arrays["coherence"] = coherence(sums, dt)
+        sums = backend.stack(self.job, partial(self.feed.batches, left_out, progress))
+        fold = np.minimum(sums[:, :, 2], MOST_SHORT).astype(np.uint16)
+        arrays = {"stack": mean_stack(sums, self.feed.scale), "fold": fold}
         return Result(arrays, {"left_out": {block: +c for block, c in left_out.items() if +c}})
+
+
+@dataclass(frozen=True)
+class CubeTile:
+    """A tile of the gamma cube. It returns the cube's chunks ready to be stored."""
+
+    job: StackJob
+    feed: TraceBatches
+    cell_of_bin: Array  # the analysis cell of each of its bins
+    chunk_edges: Array  # in its bins; empty if the cube is not kept
+    chunk_size: int
+    drawn: tuple[Array, Array]  # the bins and the gammas that figures show
+
+    def load(self) -> None:
+        """The feed reads ahead by itself."""
+
+    def run(self, loaded: None, backend: Backend, progress: Progress) -> Result:
+        batches = partial(self.feed.batches, {}, progress)
+        cube = gamma_cube(self.job, batches, self.cell_of_bin, self.feed.scale, backend)
+        arrays = {name: cube[name] for name in ("cells", "evidence")}
+        arrays["drawn"] = cube["stack"][np.ix_(*self.drawn)]
+        for name, kind in CUBE.items():
+            chunk = np.zeros((self.chunk_size, *cube[name].shape[1:]), kind)
+            for number, (first, end) in enumerate(pairwise(self.chunk_edges)):
+                values = cube[name][first:end]
+                if name == "coherence":
+                    values = np.divide(values, np.float32(MOST_SHORT), out=chunk[: end - first])
+                if len(values) < self.chunk_size:  # the last of an inline runs past its end
+                    chunk[: len(values)], chunk[len(values) :], values = values, 0, chunk
+                arrays[f"{name} {number}"] = packed(values)
+        return Result(arrays)
 
 
 @dataclass(frozen=True)

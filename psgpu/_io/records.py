@@ -11,7 +11,7 @@ from .._core.errors import InputError
 from .._core.interpolate import delay
 from .._core.room import require_memory
 from .._core.types import Array
-from .._methods.signal.editing import remove_bias
+from .._methods.signal.editing import bias_windows, remove_bias
 from . import samples
 from .headers import feet_to_metres, fields, pending_statics, swap_trace_headers
 from .layout import TRACE_HEADER, Layout
@@ -56,6 +56,11 @@ class Records:
     def read(
         self, rows: Array, left_out: Counter[str], if_broken: float = 0.0, as_recorded: bool = False
     ) -> Array:
+        return self.read_with_rms(rows, left_out, if_broken, as_recorded)[0]
+
+    def read_with_rms(
+        self, rows: Array, left_out: Counter[str], if_broken: float = 0.0, as_recorded: bool = False
+    ) -> tuple[Array, Array]:
         """float32 (rows, samples). Dead and broken traces come back as zeros, and are counted.
 
         Traces that are `as_recorded`, and not stacked, lose any bias, and a stuck one is broken.
@@ -66,25 +71,31 @@ class Records:
             "Choose smaller gathers with --gather-by or --traces.",
         )
         data = np.zeros((len(rows), self.axis.samples), np.float32)
-        stuck = np.zeros(len(rows), bool)
+        stuck, squares = np.zeros(len(rows), bool), np.zeros(len(rows))
         for file, places, raw in self._raw(rows):
-            values = samples.decode(raw[:, file.header_size :], file.format, file.sample_order)
-            if (powers := self.weighting[rows[places]]).any():
-                values *= np.exp2(-powers[:, None], dtype=np.float32)
+            coding = file.header_size, file.format, file.sample_order
+            values, facts = samples.decode_and_measure(raw, *coding, *bias_windows(file.samples))
             if as_recorded:
-                stuck[places] = remove_bias(values)
-            data[places, : file.samples] = values
+                stuck[places] = remove_bias(values, facts[:, 1:], facts[:, 0])
+            powers = self.weighting[rows[places]]
+            if powers.any():
+                values *= np.exp2(-powers[:, None], dtype=np.float32)
+            squares[places] = facts[:, 0] * 0.25 ** powers.astype(float)
+            if values.shape == data.shape and (np.diff(places) > 0).all():
+                data = values
+            else:
+                data[places, : file.samples] = values
         live = self.live[rows]
-        broken = live & ~np.isfinite(data).all(axis=1)
+        broken = live & ~np.isfinite(squares)
         left_out["NaN or infinite"] += int(np.count_nonzero(broken))
         left_out["stuck at one value"] += int(np.count_nonzero(live & stuck))
         broken |= live & stuck
-        data[broken | ~live] = 0
-        left_out["all-zero"] += int(np.count_nonzero(live & ~broken & ~data.any(axis=1)))
+        data[broken | ~live] = squares[broken | ~live] = 0
+        left_out["all-zero"] += int(np.count_nonzero(live & ~broken & (squares == 0)))
         if (shifts := self.shifts[rows]).any():
             data = delay(data, shifts, self.axis.samples)
         data[broken] = if_broken
-        return data
+        return data, np.sqrt(squares / self.axis.samples)
 
     def headers(self, rows: Array) -> Array:
         """Big-endian bytes shaped (rows, 240), which allow for what `read` does to the samples."""

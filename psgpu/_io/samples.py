@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._backends.cpu import if_compiled
 from .._core.types import Array
 
 IBM, IEEE = 1, 5
@@ -32,6 +33,20 @@ def decode(raw: Array, code: int, order: str) -> Array:
         if code == IBM:
             return ((words & 0xFFFFFF) * _IBM_SCALE[words >> 24]).astype(np.float32)
         return words.astype(np.float32)
+
+
+def decode_and_measure(
+    raw: Array, header: int, code: int, order: str, weights: Array, spans: Array
+) -> tuple[Array, Array]:
+    """The samples after each row's `header`; and their sum of squares, then their weighted sums."""
+    if code in (IBM, IEEE) and (module := if_compiled()):
+        is_swapped = not np.dtype(order + "u4").isnative
+        return module.decode(raw, header, code == IBM, is_swapped, weights, spans)
+    data = decode(raw[:, header:], code, order)
+    with np.errstate(all="ignore"):
+        return data, np.column_stack(
+            [np.einsum("ij,ij->i", data, data, dtype=float), data @ weights.T]
+        )
 
 
 def unnormalised_share(raw: Array, order: str) -> float:

@@ -10,6 +10,17 @@ import numpy as np
 from .._core.types import Array
 
 
+def _compressor() -> Any:
+    from numcodecs import Blosc
+
+    return Blosc("lz4", 5)
+
+
+def packed(chunk: Array) -> Array:
+    """The bytes of a whole chunk's file, so that a worker can do the compressing."""
+    return np.frombuffer(_compressor().encode(np.ascontiguousarray(chunk)), np.uint8)
+
+
 class Store:
     def __init__(self, path: Path, attributes: Mapping[str, Any]) -> None:
         import zarr
@@ -37,9 +48,14 @@ class Store:
             shape=tuple(self._sizes[dim] for dim in dims),
             chunks=tuple(min((chunks or {}).get(dim, 2**62), self._sizes[dim]) for dim in dims),
             dtype=dtype,
+            compressors=_compressor(),
             fill_value=math.nan if np.dtype(dtype).kind == "f" else None,
             attributes={"_ARRAY_DIMENSIONS": list(dims), "units": units},
         )
+
+    def put(self, name: str, index: tuple[int, ...], chunk: Array) -> None:
+        """A `packed` chunk, by its number along each dimension."""
+        chunk.tofile(self._path / name / ".".join(map(str, index)))
 
     def close(self) -> None:
         import zarr

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._backends import magnitudes, scaled_rows
 from .._core.progress import Progress
 from .._core.threads import read_ahead
 from .._core.types import Array
-from .._methods.imaging.sums import scale_and_clip
 from .reader import GatherReader
 
 BLOCK = 256  # traces, in file order. Editing sees whole blocks, so tiles cannot change its verdict.
@@ -33,9 +33,12 @@ class TraceBatches:
             rows = np.arange(index * BLOCK, min((index + 1) * BLOCK, len(self.wanted)))
             counts = left_out[str(self.blocks[index])] = Counter()
             data = self.reader.read(rows, counts).data
-            kept = np.flatnonzero(self.wanted[rows] & data.any(axis=1))
+            peaks = magnitudes(data)
+            kept = np.flatnonzero(self.wanted[rows] & (peaks > 0))
             kept = kept[np.argsort(self.order[rows[kept]], kind="stable")]
-            return scale_and_clip(data[kept], self.scale), self.geometry[rows[kept]]
+            # The cap keeps a wild trace's sums inside single precision.
+            scales = np.maximum(self.scale, 1e-15 * peaks[kept])
+            return scaled_rows(data, kept, scales), self.geometry[rows[kept]]
 
         for index, batch in enumerate(read_ahead(map(read, range(len(self.blocks))))):
             progress(index / len(self.blocks))

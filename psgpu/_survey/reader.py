@@ -64,10 +64,10 @@ class GatherReader:
     def read(self, rows: Array | None, left_out: Counter[str]) -> Gather:
         """One trace for each row, or for all. Those left out are all zero, and are counted."""
         rows = np.arange(len(self.offsets)) if rows is None else rows
-        data = self.samples.read(rows, left_out, as_recorded=self._prestack)
+        data, rms = self.samples.read_with_rms(rows, left_out, as_recorded=self._prestack)
         offsets = self.offsets[rows]
         if self._prestack:
-            wild = editing.wild_traces(data, offsets)
+            wild = editing.wild_traces(rms, offsets)
             data[wild] = 0
             left_out["wild"] += len(wild)
         if self.flip:

@@ -70,7 +70,11 @@ class StackSurvey(BinnedSurvey):
         """They depend on the settings alone, so that any machine can resume the job."""
         per_bin = 4 * math.prod(job.shape[1:])
         fitting = max(int(self.tile_bytes / per_bin), 1)
-        count = max(-(-job.bin_count // fitting), min(len(self.traces) // _TRACES_A_TILE, 16), 1)
+        # A tile much narrower than the spread would read most traces several times.
+        length = self.bins.shape[0 if self.bins.shape[0] > 1 else 1] * self.bins.spacing[0]
+        spreads = int(length / max(np.abs(self.offsets[self.used]).max(), 1))
+        shared = min(len(self.traces) // _TRACES_A_TILE, spreads, 16)
+        count = max(-(-job.bin_count // fitting), shared, 1)
         size = -(-job.bin_count // count)
         require_memory(3 * size * per_bin, "one tile", "Lower --tile-memory, or use fewer gammas.")
         return [

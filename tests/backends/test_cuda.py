@@ -23,6 +23,8 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="NVIDIA's tools 
 AXES = [0.1, 0.2, 0.39, 0.6], np.linspace(900, 3000, 11), [1.2, 2, 3]
 HOT_KERNELS = {  # with the least number of loads in the inner loop
     "ccp": {"stack_traces": 9},
+    "cube": {"finish_bins": 3, "total_pairs": 4},
+    "groups": {"group_factors": 4},
     "eom": {"gather_traces": 3},
     "prepare": {"find_peaks_float": 1},
     "remap": {"remap_traces": 3},

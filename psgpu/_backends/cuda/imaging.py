@@ -109,6 +109,23 @@ def stack(job: StackJob, batches: Batches, threads: int) -> Array:
         return sums if job.on_device else cupy.asnumpy(sums)
 
 
+def finish_cube(
+    sums: Any, cells: Array, half_window: int, scale: float, threads: int
+) -> tuple[Array, ...]:
+    bins, panels, _, times = sums.shape
+    with using("this tile") as cupy:
+        sums = sent(cupy, sums)
+        found = [
+            cupy.empty((bins, panels, times), kind) for kind in (np.float32, np.uint16, np.uint16)
+        ]
+        kernel("cube", "finish_bins")(0, found[0].size, sums, times, half_window, scale, *found)
+        totals = cupy.zeros((int(cells.max()) + 1, *sums.shape[1:]), np.float32)
+        kernel("cube", "total_pairs")(
+            0, panels * times, sums, sent(cupy, cells), bins, panels, times, totals
+        )
+        return tuple(cupy.asnumpy(each) for each in (*found, totals))
+
+
 def scatter_gathers(job: ScatterJob, batches: Batches, threads: int) -> Array:
     with using(_tile(job)) as cupy:
         items = len(job.places) * job.axis.samples

@@ -48,6 +48,15 @@ def panels(
         return cupy.asnumpy(_scan_what_fits(job, width, cube, progress)), cube
 
 
+def group_factors(job: ScanJob, t0: Array, vps: Array, column: Array, threads: int) -> Array:
+    tables, start, cells = job.group_tables(t0, vps, column)
+    with using("the panels") as cupy:
+        factors = cupy.empty(len(cells), dtype=np.float32)
+        model = *(sent(cupy, table) for table in tables), *job.data.shape, tables[3].shape[1] - 1
+        kernel("groups", "group_factors")(0, len(cells), *model, start, sent(cupy, cells), factors)
+        return cupy.asnumpy(factors)
+
+
 def device_semblance(job: ScanJob) -> Any:
     with using("the cube") as cupy:
         cube = cupy.zeros(job.shape, dtype=np.float32)

@@ -11,8 +11,14 @@ _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 
 # A macro may finish a kernel's name, as in scan_cells_##kLags.
 _KERNEL = re.compile(r"PSGPU_KERNEL\s+(\w+)(?:##(\w+))?\(([^)]*)\)")
-_PARAMETER = re.compile(r"(?:const )?(long long|\w+)(\*)? (?:__restrict__ )?(\w+)")
-_DTYPES = {"int": "int32", "long long": "int64", "float": "float32", "double": "float64"}
+_PARAMETER = re.compile(r"(?:const )?(long long|unsigned short|\w+)(\*)? (?:__restrict__ )?(\w+)")
+_DTYPES = {
+    "int": "int32",
+    "long long": "int64",
+    "float": "float32",
+    "double": "float64",
+    "unsigned short": "uint16",
+}
 
 
 class Parameter(NamedTuple):

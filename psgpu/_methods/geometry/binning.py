@@ -56,8 +56,6 @@ def _checked(grid: Grid) -> Grid:
 
 def _line_through(stations: Array, spacing: float) -> tuple[float, Array, float]:
     """The stations' main azimuth, a smooth path through them, and how far they stray from it."""
-    from scipy.signal import savgol_filter
-
     centred = stations - stations.mean(axis=0)
     direction = np.linalg.eigh(centred.T @ centred)[1][:, 1]
     direction *= np.sign(direction[np.abs(direction).argmax()])
@@ -69,9 +67,23 @@ def _line_through(stations: Array, spacing: float) -> tuple[float, Array, float]
     means = np.bincount(nearest, across, len(steps))[counts > 0] / counts[counts > 0]
     middle = np.interp(steps, steps[counts > 0], means)
     if len(middle) >= 9:
-        middle = savgol_filter(middle, 9, 1)
+        middle = _running_line(middle, 9)
     scatter = np.percentile(np.abs(across - np.interp(along, steps, middle)), 90)
     return azimuth, np.column_stack([steps, middle]) @ unit_vectors(azimuth), float(scatter)
+
+
+def _running_line(values: Array, width: int) -> Array:
+    """A running mean that goes on straight at its ends.
+
+    scipy.signal would take a second to load.
+    """
+    half, steps = width // 2, np.arange(width)
+    first, last = (
+        np.polyval(np.polyfit(steps, end, 1), steps) for end in (values[:width], values[-width:])
+    )
+    return np.concatenate(
+        [first[:half], np.convolve(values, np.ones(width) / width, "valid"), last[-half:]]
+    )
 
 
 def _layout_azimuth(receivers: Array, sources: Array) -> float:

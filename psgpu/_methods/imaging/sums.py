@@ -1,13 +1,16 @@
 """What goes into the stacking kernel, and what is made of its sums: amplitude, energy and fold."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import convolve1d, gaussian_filter1d
+from scipy import sparse
 
 from ..._backends import Backend
-from ..._backends.jobs import StackJob
+from ..._backends.jobs import Batches, StackJob
 from ..._core.types import Array
 
 PICK_STEP = 0.008  # seconds between the times at which gamma can be picked
@@ -44,35 +47,37 @@ def corrected_traces(job: StackJob, data: Array, geometry: Array, backend: Backe
     return backend.stack(job, lambda: [(data, geometry)])[:, 0, 0]
 
 
-def coherence(sums: Array, dt: float) -> Array:
-    """The semblance within each bin, a bin at a time so that a tile needs no second copy."""
-    width = round(_COHERENCE_WINDOW / dt) | 1
-    found = np.empty(sums[:, :, 0].shape, np.float16)
-    for target, one_bin in zip(found, sums, strict=True):
-        amplitude, energy, fold = one_bin.astype(float).swapaxes(0, 1)
-        # A running mean would leave its rounding behind, as coherence where there are no traces.
-        power, total = (
-            convolve1d(values * (fold > 1), np.full(width, 1 / width), mode="constant")
-            for values in (amplitude**2, fold * energy)
-        )
-        target[:] = np.clip(power / np.maximum(total, 1e-12), 0, 1).astype(np.float32)
-    return found
+def gamma_cube(
+    job: StackJob,
+    batches: Callable[[], Batches],
+    cell_of_bin: Array,
+    scale: float,
+    backend: Backend,
+) -> dict[str, Array]:
+    """Stack, fold and coherence; and the analysis cells, with the evidence that gamma is picked
+    from."""
+    cells, numbers = np.unique(cell_of_bin, return_inverse=True)
+    half_window = round(_COHERENCE_WINDOW / job.output.dt) // 2
+    stack, fold, coherence, totals = backend.cube(job, batches, numbers, half_window, scale)
+    rows = totals.swapaxes(1, 2).reshape(-1, job.output.samples)
+    evidence = (_smoother(job.output.samples, job.output.dt) @ rows.T).T
+    return {
+        "stack": stack,
+        "fold": fold,
+        "coherence": coherence,
+        "cells": cells,
+        "evidence": evidence.reshape(len(cells), 3, len(job.panels), -1),
+    }
 
 
-def gamma_evidence(sums: Array, cell_of_bin: Array, dt: float) -> tuple[Array, Array]:
-    """The analysis cells, and for each the sums over pairs of traces that gamma is picked from.
-
-    They are the products, what the products would be if all were equal, and the pairs. Unlike
-    semblance, the ratio of the first two is 0 for noise at any fold.
-    """
-    step = max(round(PICK_STEP / dt), 1)
-    cells = np.unique(cell_of_bin)
-    evidence = []
-    for cell in cells:
-        totals = np.zeros((3, sums.shape[1], sums.shape[3]))
-        for one_bin in (sums[k] for k in np.flatnonzero(cell_of_bin == cell)):
-            amplitude, energy, fold = one_bin.astype(float).swapaxes(0, 1)
-            others = np.maximum(fold - 1, 0)
-            totals += [(amplitude**2 - energy) * (others > 0), energy * others, fold * others]
-        evidence.append(gaussian_filter1d(totals, _PICK_WINDOW / dt)[..., ::step])
-    return cells, np.array(evidence, np.float32)
+@lru_cache(maxsize=1)
+def _smoother(samples: int, dt: float) -> Any:
+    """A Gaussian, at only the times that can be picked. The record is mirrored at its ends."""
+    sigma, times = _PICK_WINDOW / dt, np.arange(0, samples, max(round(PICK_STEP / dt), 1))
+    lags = np.arange(-round(4 * sigma), round(4 * sigma) + 1)
+    weights = np.exp(-0.5 * (lags / sigma) ** 2, dtype=np.float32)
+    columns = np.pad(np.arange(samples), lags[-1], "symmetric")[times[:, None] + lags + lags[-1]]
+    entries = np.tile(weights / weights.sum(), len(times)), columns.ravel()
+    return sparse.csr_array(
+        (*entries, len(lags) * np.arange(len(times) + 1)), (len(times), samples)
+    )

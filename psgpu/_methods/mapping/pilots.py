@@ -7,7 +7,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
-from scipy.signal import fftconvolve
 
 from ..._core.axes import Section
 from ..._core.interpolate import FineTraces, parabola_top
@@ -106,6 +105,8 @@ def _aligned(data: Array, period: float) -> tuple[Array, Array]:
 
 def _lags(data: Array, pilots: Array, windows: int, period: float) -> Array:
     """Samples by which each trace is late in each window, changing only where the data insist."""
+    from scipy.signal import fftconvolve  # slow to import, and a scan seldom needs it
+
     count, samples = data.shape
     reach, width = int(min(_REACH * period, samples - 1)), -(-samples // windows)
     padded = np.pad(normalised(data), [(0, 0), (reach, reach + windows)])

@@ -19,40 +19,46 @@ def trace_rms(data: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", data, data, dtype=float) / data.shape[1])
 
 
-def remove_bias(data: Array) -> Array:
-    """Takes from each trace any level that it keeps all along. Returns which had nothing else."""
-    samples = data.shape[1]
-    if samples < 5 * _BIAS_WINDOWS:
-        return np.zeros(len(data), bool)
+def remove_bias(data: Array, levels: Array, squares: Array) -> Array:
+    """Takes from each trace any level that it keeps all along. Returns which had nothing else.
+
+    `levels` are its means in the `bias_windows`. Its sum of `squares` is brought up to date.
+    """
+    stuck = np.zeros(len(data), bool)
+    if not levels.size:
+        return stuck
     with np.errstate(all="ignore"):  # broken traces are the caller's to find
-        levels = data @ _bias_windows(samples)
-        level = np.median(levels, axis=1)
+        level = np.sort(levels, axis=1)[:, _BIAS_WINDOWS // 2]
         steady = np.flatnonzero(np.ptp(levels, axis=1) < _STEADY * np.abs(level))
-        stuck = np.zeros(len(data), bool)
-        stuck[steady] = np.ptp(data[steady], axis=1) == 0
-        if stuck.all():  # a test pattern, more likely than a dead spread
-            return ~stuck
-        data[steady] -= level[steady, None]
+        if len(steady):
+            stuck[steady] = np.ptp(data[steady], axis=1) == 0
+            if stuck.all():  # a test pattern, more likely than a dead spread
+                return ~stuck
+            data[steady] -= level[steady, None]
+            squares[steady] = trace_rms(data[steady]) ** 2 * data.shape[1]
     return stuck
 
 
 @cache
-def _bias_windows(samples: int) -> Array:
-    """Tapered, so that band-limited signal adds nothing to their means."""
-    place = np.linspace(0, _BIAS_WINDOWS + 1, samples)[:, None] - np.arange(1, _BIAS_WINDOWS + 1)
-    weights = cosine_taper(1 - np.abs(place))
-    return (weights / weights.sum(axis=0)).astype(np.float32)
+def bias_windows(samples: int) -> tuple[Array, Array]:
+    """Their weights and their spans. They taper, so that band-limited signal adds nothing."""
+    middles = np.arange(1, _BIAS_WINDOWS + 1)[
+        : _BIAS_WINDOWS * (samples >= 5 * _BIAS_WINDOWS), None
+    ]
+    place = np.linspace(0, _BIAS_WINDOWS + 1, samples)
+    weights = cosine_taper(1 - np.abs(place - middles))
+    spans = np.searchsorted(place, middles + np.array([-1, 1]))
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32), spans.astype(np.int32)
 
 
-def wild_traces(data: Array, offsets: Array) -> Array:
+def wild_traces(rms: Array, offsets: Array) -> Array:
     """Rows that are far stronger than both their neighbours and the gather as a whole."""
-    rms = trace_rms(data)
     rows = np.flatnonzero(rms)
     if len(rows) < 4:
         return rows[:0]
     rows = rows[np.argsort(np.abs(offsets[rows]), kind="stable")]
     padded = np.pad(rms[rows], _NEIGHBOURS, mode="reflect")
-    nearby = np.median(sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+    nearby = np.sort(sliding_window_view(padded, 2 * _NEIGHBOURS + 1))[:, _NEIGHBOURS]
     return rows[rms[rows] > _WILD * np.maximum(nearby, np.median(rms[rows]))]
 
 

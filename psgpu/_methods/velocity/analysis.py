@@ -22,8 +22,9 @@ from .chain import in_the_water, multiple_shares
 from .estimate import Estimate, estimate
 from .fit import PP_CONFLICT, LayeredModel, fit_layers
 from .grid import scan_axes
+from .grouping import grouped
 from .lateral import Lateral
-from .panels import Panels, gamma_logs, scan_panels
+from .panels import Panels, gamma_logs, of_traces, scan_panels
 from .picker import Event, find_events
 from .tie import Fitted
 
@@ -124,9 +125,15 @@ def analyse(
     """With a law for PP and no P velocities, the gather is taken for a single mode."""
     setting = setting or Setting()
     axes = scan_axes(settings, gather.start, gather.times[-1])
-    job = scan_job(gather, *axes, settings.moveout, settings.window, settings.max_offset_depth)
-    panels, cube = scan_panels(job, settings, backend, keep_cube, progress)
+    whole = scan_job(gather, *axes, settings.moveout, settings.window, settings.max_offset_depth)
+    # The picks never depend on whether the cube is wanted.
+    job = grouped(whole) if settings.method == "log" else whole
+    panels, cube = scan_panels(job, settings, backend, keep_cube and job is whole, progress)
     events, residual = find_events(job, panels, settings.method)
+    if job.groups and keep_cube:
+        panels, cube = scan_panels(whole, settings, backend, True, progress)
+    elif job.groups:
+        panels = of_traces(job, panels, backend)
     curves = np.array([(event.t0, event.vps, event.gamma) for event in events])
     picks = [
         Pick(
@@ -134,7 +141,7 @@ def analyse(
             event.vps,
             np.nan if job.law == "hyperbolic" else event.gamma,
             semblance,
-            len(event.rows),
+            rows_fold(job, event.rows),
             [f"edge_{axis}" for axis in event.edges],
             eta=event.gamma - 1 if job.law == "vti" else np.nan,
         )
@@ -155,7 +162,11 @@ def analyse(
                 pick.flags.append(flags.MULTIPLE)
         fitted, found = fit_picks(job, residual, events, picks, setting, settings.isotropic)
     logs = _logs(job, panels, picks, settings.method)
-    return Analysis(job, cube, panels, picks, logs, fitted, found, converted, setting.lateral)
+    return Analysis(whole, cube, panels, picks, logs, fitted, found, converted, setting.lateral)
+
+
+def rows_fold(job: ScanJob, rows: Array) -> int:
+    return int(job.groups.folds[rows].sum()) if job.groups else len(rows)
 
 
 def is_converted(law: str, has_pp: bool) -> bool:
@@ -240,8 +251,11 @@ def semblance_at(job: ScanJob, curves: Array, backend: Backend) -> list[float]:
     values: list[float] = []
     for first in range(0, len(curves), 16):
         t0, vps, gamma = curves[first:][:16].T.copy()
-        cube = backend.semblance(replace(job, t0=t0, vps=vps, gamma=gamma), no_progress)
-        values += np.einsum("iii->i", cube).tolist()
+        small = replace(job, t0=t0, vps=vps, gamma=gamma)
+        found = np.einsum("iii->i", backend.semblance(small, no_progress))
+        if job.groups:
+            found = np.minimum(found * backend.group_factors(small, t0, vps, np.arange(len(t0))), 1)
+        values += found.tolist()
     return values
 
 

@@ -85,7 +85,19 @@ def _signal_band(frequency: Array, period: float) -> Array:
 class ResidualGather:
     """A gather in its signal band, less the events taken out so far. It is read along curves."""
 
-    def __init__(self, data: Array, offsets: Array, start: float, dt: float, period: float) -> None:
+    def __init__(
+        self,
+        data: Array,
+        offsets: Array,
+        start: float,
+        dt: float,
+        period: float,
+        folds: Array | None = None,
+    ) -> None:
+        """Traces that are sums of `folds` others are given equal noise, and so unequal gains."""
+        self._gains = np.ones(len(data)) if folds is None else np.sqrt(folds / folds.mean())
+        if folds is not None:
+            data = data / (self._gains * folds.mean()).astype(np.float32)[:, None]
         self.offsets, self.period = offsets.astype(float), period
         self.start, self.end = start, start + (data.shape[1] - 1) * dt
         self._lags = _LAGS * period
@@ -110,7 +122,7 @@ class ResidualGather:
             peak,
             len(rows),
             len(rows) * peak**2 / noise,
-            _coverage(projections / (peak**2 + 1e-100)),
+            _coverage(projections / self._gains[rows] / (peak**2 + 1e-100)),
         )
 
     def measure(self, rows: Array, times: Array) -> Arrivals:
@@ -118,7 +130,7 @@ class ResidualGather:
         windows = self.windows(rows, times).astype(float)
         stack = windows.mean(axis=0)
         tiny = 1e-8 * np.mean(windows**2) + 1e-100
-        basis = _offset_basis(self.offsets[rows])
+        basis = _offset_basis(self.offsets[rows]) * self._gains[rows, None]
         wavelet, trust = stack, np.ones(len(rows))
         for _ in range(2):
             shape = wavelet * _TIMING_TAPER
@@ -152,7 +164,7 @@ class ResidualGather:
             wavelet,
             peak,
             len(rows) * peak**2 / noise,
-            _coverage(projections),
+            _coverage(projections / self._gains[rows]),
         )
 
     def add(self, rows: Array, times: Array, arrivals: Arrivals, sign: float) -> None:

@@ -65,3 +65,14 @@ def gamma_logs(job: ScanJob, panels: Panels, vps_log: Array, events: Array) -> t
     for points in _LOG_SMOOTHING:
         smooth = uniform_filter1d(smooth, points, mode="nearest")
     return np.where(strength > 0, raw, np.nan), smooth
+
+
+def of_traces(job: ScanJob, panels: Panels, backend: Backend) -> Panels:
+    """From the panels of a grouped job."""
+    column = np.searchsorted((job.gamma[1:] + job.gamma[:-1]) / 2, panels.gamma)
+    factors = backend.group_factors(job, job.t0[:, None], job.vps, column)
+    semblance, best = (
+        np.minimum(values * factors, 1, dtype=np.float32)
+        for values in (panels.semblance, panels.best)
+    )
+    return Panels(semblance, best, panels.gamma)

@@ -97,7 +97,8 @@ def gather_in_band(job: ScanJob, candidates: Array) -> tuple[ResidualGather, Arr
     offsets = job.offsets.astype(float)
     curves = moveout_time(job.law, t0, offsets / vps, gamma)
     period = _period(job, curves, is_unmuted(offsets, t0, vps, gamma, job.mute))
-    return ResidualGather(job.data, offsets, job.start, job.dt, period), curves
+    folds = job.groups.folds if job.groups else None
+    return ResidualGather(job.data, offsets, job.start, job.dt, period, folds), curves
 
 
 def _candidates(job: ScanJob, panels: Panels, method: str) -> Array:

@@ -11,7 +11,8 @@ from ..._core import flags
 from ..._core.progress import no_progress
 from ..._core.types import Array
 from ..._options.scan import Picking
-from .analysis import Pick, Setting, curves_of, fit_picks, is_converted, semblance_at
+from .analysis import Pick, Setting, curves_of, fit_picks, is_converted, rows_fold, semblance_at
+from .grouping import grouped
 from .picker import LEAST_FOLD, Event, curve_times, gather_in_band, live_rows, refine, stands_out
 
 _DERIVED = {flags.UNRESOLVED, flags.OFF_EVENT, flags.UNFITTED, flags.LATERAL}
@@ -23,8 +24,10 @@ class Reviewer:
         self, job: ScanJob, backend: Backend, setting: Setting, options: Picking, hints: Array
     ) -> None:
         """`hints` are curves on which there are likely to be events, to measure the wavelet."""
+        job = grouped(job) if options.method == "log" else job
         self._job, self._backend, self._setting, self._options = job, backend, setting, options
         self._residual = gather_in_band(job, hints)[0]
+        self._folds = np.cumsum([0, *(job.groups.folds if job.groups else np.ones(len(job.data)))])
 
     def _along(self, curve: Array) -> tuple[Array, Array]:
         times = curve_times(self._job.law, curve, self._residual.offsets)
@@ -41,10 +44,13 @@ class Reviewer:
         for old, curve, semblance in zip(given, curves, semblances, strict=True):
             rows, times = self._along(curve)
             marks = [flag for flag in old.flags if flag not in _DERIVED]
-            if flags.EDITED not in marks and len(rows) and abs(old.fold - len(rows)) <= 3:
+            own = np.searchsorted(self._folds, self._folds[rows[0]] + old.fold) if len(rows) else 0
+            if flags.EDITED not in marks and len(rows) and abs(own - rows[-1] - 1) <= 3:
                 # Its own traces: one more at the mute's edge would move gamma0 for no reason.
-                rows = np.arange(rows[0], min(rows[0] + old.fold, len(times)))
-            pick = Pick(old.t_ps, old.v_ps, old.gamma_moveout, semblance, len(rows), marks)
+                rows = np.arange(rows[0], min(own, len(times)))
+            pick = Pick(
+                old.t_ps, old.v_ps, old.gamma_moveout, semblance, rows_fold(self._job, rows), marks
+            )
             pick.eta = old.gamma_moveout - 1 if self._job.law == "vti" else np.nan
             picks.append(pick)
             if len(rows) < LEAST_FOLD or not np.ptp(residual.offsets[rows]):
@@ -91,7 +97,7 @@ class Reviewer:
         if event is None:
             return None
         gamma = np.nan if job.law == "hyperbolic" else event.gamma
-        return Pick(event.t0, event.vps, gamma, np.nan, len(event.rows), [flags.SNAPPED])
+        return Pick(event.t0, event.vps, gamma, np.nan, rows_fold(job, event.rows), [flags.SNAPPED])
 
 
 def _keep_pp_time_rising(picks: list[Pick]) -> None:

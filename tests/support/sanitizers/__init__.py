@@ -19,6 +19,8 @@ KERNELS = {
         "scale_traces_double",
     ],
     "ccp": ["stack_traces", "add_lanes", "tabulate_sinc", "resample_traces"],
+    "cube": ["finish_bins", "total_pairs"],
+    "groups": ["group_factors"],
     "eom": ["gather_traces", "add_lanes"],
     "remap": ["tabulate_remap", "remap_traces"],
     "semblance": [

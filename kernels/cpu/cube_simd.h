@@ -1,0 +1,41 @@
+// Finishes one row of a CCP cube. The compiler vectorises each loop over time.
+#ifndef PSGPU_CPU_CUBE_SIMD_H
+#define PSGPU_CPU_CUBE_SIMD_H
+
+#include "simd.h"
+#include "vectorised.h"
+
+namespace psgpu::cpu {
+namespace {
+
+void finish_row(const Cube& given, long long row, float* __restrict stack,
+                unsigned short* __restrict fold, unsigned short* __restrict coherence,
+                float* __restrict totals, float* __restrict scratch) {
+  const Cube cube = given;
+  const int times = cube.times, half = cube.half_window;
+  float *power = scratch, *greatest = scratch + times + 2 * half + kInterleaved;
+#pragma omp simd
+  for (int k = 0; k < times; ++k) {
+    const BinSums at = sums_at(cube, row, k), pairs = over_pairs(at);
+    stack[k] = mean_amplitude(at, cube.scale), fold[k] = as_short(at.fold);
+    power[half + k] = stack_power(at), greatest[half + k] = greatest_power(at);
+    totals[k] += pairs.amplitude, totals[times + k] += pairs.energy;
+    totals[2 * times + k] += pairs.fold;
+  }
+  // A running sum would leave its rounding behind, as coherence where there are no traces.
+  for (int first = 0; first < times; first += kInterleaved) {
+    float above[kInterleaved] = {}, below[kInterleaved] = {};
+    for (int lag = first; lag <= first + 2 * half; ++lag) {
+#pragma omp simd
+      for (int k = 0; k < kInterleaved; ++k)
+        above[k] += power[lag + k], below[k] += greatest[lag + k];
+    }
+    for (int k = 0; k < smaller(kInterleaved, times - first); ++k) {
+      coherence[first + k] = bin_coherence(above[k], below[k], half);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace psgpu::cpu
+#endif
