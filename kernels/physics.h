@@ -72,16 +72,14 @@ PSGPU_FN double moveout_time(int law, double t0, double across, double gamma) {
     return path_in_p_metres(across, point, depth, depth, gamma) / sqrt(gamma);
   }
   const double across2 = across * across;
-  double square = t0 * t0 + across2;
-  if (law == kVti) {  // PP in shale, where `gamma` holds 1 + eta
-    const double eta = gamma - 1, below = t0 * t0 + (1 + 2 * eta) * across2;
-    if (below > 0) square -= 2 * eta * across2 * across2 / below;
-  } else if (law != kHyperbolic) {
-    const double lead = law == kOgiesoba ? 4 * (gamma + 1) : 4 * gamma;
-    const double below = lead * t0 * t0 + gamma * (gamma - 1) * across2;
-    if (below > 0) square -= (gamma - 1) * (gamma - 1) * across2 * across2 / below;
-  }
-  return sqrt(square);
+  const double square = t0 * t0 + across2;
+  if (law == kHyperbolic) return sqrt(square);
+  // The rest take off a fourth-order term. For PP in shale, `gamma` holds 1 + eta.
+  const double excess = gamma - 1;
+  const double lead = law == kVti ? 1 : law == kOgiesoba ? 4 * (gamma + 1) : 4 * gamma;
+  const double below = lead * t0 * t0 + (law == kVti ? 1 + 2 * excess : gamma * excess) * across2;
+  const double above = (law == kVti ? 2 : excess) * excess * across2 * across2;
+  return sqrt(below > 0 ? square - above / below : square);
 }
 
 // Band-limited interpolation: a tapered sinc over kTaps samples.

@@ -14,7 +14,7 @@
 namespace psgpu {
 
 constexpr int kPhaseBits = 4;
-constexpr int kPhases = 1 << kPhaseBits;
+[[maybe_unused]] constexpr int kPhases = 1 << kPhaseBits;
 
 // Every law scales: t(t0, across) = (t0 + across) * shape(across / (t0 + across)). The shape is
 // smooth on [0, 1], and is tabulated at `intervals` + 1 points for each gamma.
@@ -96,7 +96,7 @@ PSGPU_FN float semblance_ratio(float stack_power, float energy, int fold, int la
 }
 
 // What picking needs of one (t0, velocity), so that the cube can stay where it was made.
-constexpr int kPanels = 3;
+[[maybe_unused]] constexpr int kPanels = 3;
 
 // `panels` gets the greatest mean over sub-volumes of `width` gammas; that sub-volume's number, the
 // middle one where the top is flat; and the mean over all gammas.

@@ -65,13 +65,14 @@ inline int64_t slot_of(const CcpModel& model, int cell, int trace) {
 }
 
 // The time is stationary in the conversion point, so between two knots that share a cell the point
-// can be interpolated. Where it crosses an edge, or moves fast, it is solved at every time. The
-// times [begin, end) shrink to those at which it may lie on the `stretch`.
+// can be interpolated. Where it crosses an edge, bends or moves fast, it is solved at every time.
+// The times [begin, end) shrink to those at which it may lie on the `stretch`.
 template <int kBinning>
 void fill_cells(const CcpModel& model, const CcpTrace trace, const Layers& layers,
                 const Layers& at_knots, float datum, Stretch stretch, int& begin, int& end,
                 Rays& knots, Rays& rays) {
-  constexpr float kSlow = 0.03f;  // of the shorter leg's height, from one knot to the next
+  constexpr float kSlow = 0.03f;     // of the shorter leg's height, from one knot to the next
+  constexpr float kStraight = 0.3f;  // metres, of its second difference
   find_cells<kBinning, kPointKnots>(model, trace, at_knots, datum, 0, knots);
   const auto misses = [&](int knot) {
     const float a = knots.distance[knot], b = knots.distance[knot + 1];
@@ -80,11 +81,19 @@ void fill_cells(const CcpModel& model, const CcpTrace trace, const Layers& layer
   while (begin < end && misses(begin / kPointStep)) begin = (begin / kPointStep + 1) * kPointStep;
   while (begin < end && misses((end - 1) / kPointStep)) end = (end - 1) / kPointStep * kPointStep;
   if (begin >= end) return;
+  const auto bends = [&](int knot) {
+    const float* around = knots.point + smaller(larger(knot, 1), kPointKnots - 2);
+    const float before = around[0] - around[-1], after = around[1] - around[0];
+    // At a block's ends only one side is known, and a slow point may be about to turn.
+    if (around != knots.point + knot && fabsf(after) < 2 * kStraight) return fabsf(after) > 1e-3f;
+    return fabsf(after - before) > kStraight || before * after < -1e-6f;  // or turns back
+  };
   const float height = smaller(trace.source_height, trace.receiver_height) - datum;
   for (int knot = begin / kPointStep; knot * kPointStep < end; ++knot) {
     const int first = knot * kPointStep, cell = knots.cell[knot];
     const float point = knots.point[knot], move = knots.point[knot + 1] - point;
-    if (cell != knots.cell[knot + 1] || fabsf(move) >= kSlow * (at_knots.depth[knot] + height)) {
+    if (cell != knots.cell[knot + 1] || bends(knot) || bends(knot + 1) ||
+        fabsf(move) >= kSlow * (at_knots.depth[knot] + height)) {
       find_cells<kBinning, kPointStep>(model, trace, layers, datum, first, rays);
       continue;
     }

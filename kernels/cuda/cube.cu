@@ -14,6 +14,7 @@ PSGPU_KERNEL finish_bins(long long first, long long end, const float* __restrict
   const Cube cube = {sums, nullptr, 0, times, half_window, scale};
   const int time = int(item % times), last = smaller(time + half_window, times - 1);
   float power = 0, greatest = 0;
+#pragma unroll 1
   for (int k = larger(time - half_window, 0); k <= last; ++k) {
     const BinSums at = sums_at(cube, row, k);
     power += stack_power(at), greatest += greatest_power(at);
@@ -31,6 +32,7 @@ PSGPU_KERNEL total_pairs(long long first, long long end, const float* __restrict
   if (item >= end) return;
   const Cube cube = {sums, cell_of_bin, panels, times, 0, 1};
   const int panel = int(item / times), time = int(item % times);
+#pragma unroll 1
   for (long long bin = 0; bin < bins; ++bin) {
     const BinSums pairs = over_pairs(sums_at(cube, bin * panels + panel, time));
     float* total =

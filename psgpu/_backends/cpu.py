@@ -1,9 +1,11 @@
 """The vectorised, threaded C++ backend."""
 
 import os
+import platform
+import timeit
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 
 import numpy as np
@@ -13,6 +15,7 @@ from .._core.names import SCAN_LAWS
 from .._core.progress import Progress, no_progress
 from .._core.types import Array
 from .jobs import Batches, ScanJob, ScatterJob, StackJob
+from .tuning import fastest
 
 
 def compiled() -> ModuleType:
@@ -35,9 +38,11 @@ def if_compiled() -> ModuleType | None:
 
 
 def instruction_set() -> str:
-    """The best that the processor has, unless PSGPU_SIMD names another."""
+    """The fastest that the processor has, unless PSGPU_SIMD names another."""
     usable = compiled().instruction_sets()
-    wanted = os.environ.get("PSGPU_SIMD") or usable[0]
+    wanted = os.environ.get("PSGPU_SIMD") or (
+        _faster("avx512", "avx2") if "avx512" in usable else usable[0]
+    )
     if wanted not in usable:
         raise BackendError(
             f"the cpu backend cannot run: PSGPU_SIMD is {wanted!r}, but this processor runs only "
@@ -46,11 +51,26 @@ def instruction_set() -> str:
     return str(wanted)
 
 
+@cache
+def _faster(*sets: str) -> str:
+    """On some processors the wider vectors lower the clock, and lose."""
+    data = np.sin(np.arange(120 * 1001, dtype=np.float32) / 3).reshape(120, -1)
+    axes = np.linspace(0.5, 1.5, 16), np.linspace(1500, 4500, 161), np.linspace(1.5, 3, 61)
+    job = ScanJob(
+        data, np.linspace(25, 2000, 120, dtype=np.float32), 0, 0.002, *axes, "exact", 5, None
+    )
+
+    def seconds_with(simd: str) -> float:
+        return min(timeit.repeat(partial(semblance, job, 1, no_progress, simd), number=1, repeat=3))
+
+    return fastest(f"{'-or-'.join(sets)}-{platform.node()}", sets, seconds_with)
+
+
 def describe(threads: int) -> str:
     return f"{instruction_set()}, {counted(threads, 'thread')}"
 
 
-def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
+def semblance(job: ScanJob, threads: int, progress: Progress, simd: str = "") -> Array:
     return compiled().semblance(
         job.data,
         job.offsets,
@@ -66,7 +86,7 @@ def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
         job.sharp,
         job.band,
         threads,
-        instruction_set(),
+        simd or instruction_set(),
         progress,
     )
 

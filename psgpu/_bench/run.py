@@ -29,6 +29,7 @@ from .._options.scan import Scan
 from .._options.synth import Synth
 from . import imaging, jobs
 from .timing import race
+from .whole import whole_jobs
 
 _IMAGING = {"ccp": (imaging.ccp_entries, 10), "eom": (imaging.eom_entries, 20)}  # and their shots
 _ON_EVERY_SET = ("standard", "dense", "eom")
@@ -42,7 +43,7 @@ def run(options: Bench) -> Summary:
     shrink = 10 if quick else 1
     best = chosen_backend(options)
     report = provenance("bench", {"jobs": names, "repeats": repeats, "quick": quick}, best.name)
-    report |= {"hardware": _hardware(best), "results": [], "survey": None}
+    report |= {"hardware": _hardware(best), "results": [], "survey": None, "whole": []}
     for index, name in enumerate(names):
         part = part_of(options.progress, index, len(names))
         racers = list(
@@ -50,6 +51,8 @@ def run(options: Bench) -> Summary:
         )
         if name == "survey":
             report["survey"] = _survey(best, 40 // shrink, part)
+        elif name == "whole":
+            report["whole"] = whole_jobs(best, quick, part)
         elif name in _IMAGING:
             entries, shots = _IMAGING[name]
             report["results"] += race(name, entries(racers, shots // shrink), repeats, part)

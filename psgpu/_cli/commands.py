@@ -320,6 +320,12 @@ def bench(options: _Bench, call: Call) -> None:
     if survey := found["survey"]:
         took = "survey: {gathers} gathers in {seconds:.1f} s, {kernel_share:.0%} in kernels."
         say(took.format(**survey))
+    for row in found["whole"]:
+        say(
+            "{job}: {best_seconds:.1f} s on the best backend. One thread takes {seconds:.1f} s, "
+            "of which {outside_kernels:.1f} s is outside the kernels, so a GPU could gain "
+            "{most_gain:.1f} times at the most.".format(**row)
+        )
     if limits := found["limits"]:
         peak = (
             "One core loads {load_gb_per_s:.0f} GB/s from L1, and does {gflop_per_s:.0f} Gflop/s."

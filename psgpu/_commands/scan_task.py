@@ -71,7 +71,10 @@ class GatherTask:
         gathers, setting, pp_analysis = [gather for gather, _ in read], read[0][1], None
         if isinstance(self.pp, tuple):
             twin_setting = replace(read[1][1], surface=setting.surface)
-            pp_analysis = analyse(gathers[1], self.pp[1], backend, setting=twin_setting)
+            is_drawn = self.drawing is not None
+            pp_analysis = analyse(
+                gathers[1], self.pp[1], backend, setting=twin_setting, shown=is_drawn
+            )
             setting = setting.with_twin(pp_analysis)
         elif self.pp:
             setting = replace(setting, velocities=self.pp.below(setting.surface))

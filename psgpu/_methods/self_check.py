@@ -15,6 +15,7 @@ from .._core.progress import no_progress
 from .._core.tables import Table
 from .._core.types import Array
 from .._options.imaging import Aperture, Mutes, Summing
+from .._options.scan import Picking
 from .functions.lateral import LateralFunctions, Places
 from .gather import Gather
 from .imaging.binned import BinnedSurvey
@@ -24,6 +25,7 @@ from .imaging.moveout import PS_FRACTION, pp_moveout
 from .imaging.sums import corrected_traces
 from .modelling.traces import band_noise
 from .semblance import scan_job
+from .velocity.grouping import grouped
 
 _RECORD = TimeAxis(0.1, 0.004, 151)
 _LARGE_FOLD = 1100  # more traces than one launch of the scan takes
@@ -60,6 +62,13 @@ def _scan(backend: Backend, quick: bool) -> Array:
         backend.semblance(scan_job(large, 0.04, 2000, (2, 3), "exact", 0.02, None), no_progress)
     )
     return np.concatenate([answer.ravel() for answer in answers])
+
+
+def _groups(backend: Backend, quick: bool) -> Array:
+    noise = band_noise(np.random.default_rng(1), 400, _RECORD, 10.0)
+    gather = Gather(noise + noise[0], np.linspace(0, 300, 400), _RECORD.dt, _RECORD.start)
+    job = scan_job(gather, (0.3, 0.6), (900, 3000), (2, 3), "exact", 0.02, 1.5)
+    return backend.group_factors(grouped(job, Picking()), job.t0[:, None], job.vps, np.arange(2))
 
 
 def _on_device(backend: Backend, quick: bool) -> Array:
@@ -113,6 +122,16 @@ def _stack(backend: Backend, quick: bool) -> Array:
     return np.append(backend.stack(cube, _in_batches(geometry)), flat)
 
 
+def _cube(backend: Backend, quick: bool) -> Array:
+    survey, pp = _survey()
+    job = survey.job(pp_moveout(pp, np.array([1.6, 2.5])), Mutes())
+    batches = _in_batches(survey.kernel_geometry(survey.used))
+    parts = backend.cube(job, batches, np.arange(job.bin_count) % 3, 2, 2.0)
+    return np.concatenate(
+        [part.ravel() / (np.linalg.norm(part.astype(float)) or 1) for part in parts]
+    )
+
+
 def _scatter(backend: Backend, quick: bool) -> Array:
     survey, pp = _survey()
     velocities = DepthMatchedVelocities.uniform(PFunction.at(pp, Places(None)), 2.2)
@@ -131,7 +150,9 @@ def _remap(backend: Backend, quick: bool) -> Array:
 _CHECKS: dict[str, Callable[[Backend, bool], Array]] = {
     "scan": _scan,
     "trace preparation": _on_device,
+    "groups of traces": _groups,
     "stack": _stack,
+    "gamma cube": _cube,
     "equivalent-offset gathers": _scatter,
     "mapping": _remap,
 }

@@ -17,6 +17,7 @@ from parity import (
 import psgpu
 from psgpu._backends import cuda, select
 from psgpu._backends.cuda.source import THREADS, source
+from psgpu._methods.self_check import _CHECKS
 from psgpu._methods.semblance import scan_job
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="NVIDIA's tools are for Linux")
@@ -80,6 +81,8 @@ def test_clean_under_the_sanitizers(sanitize, sanitizer):
     scan(window=0.08)
     assert_stack_parity("cuda", *rough_patch(crooked=True))
     assert_gather_parity("cuda", *rough_survey())
+    for name in ("groups of traces", "gamma cube"):
+        assert _CHECKS[name](select("cuda"), True).any()
     places = np.linspace(-9, 70, 33) * [[1], [1.7], [1e9]]
     assert select("cuda").remap(np.ones((3, 60)), places)[0, 16] == pytest.approx(1, abs=0.01)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import ricker, shoot
+from oracles import band_noise, ricker, shoot
 from parity import AXES, assert_parity, noise_gather
 
 import psgpu
@@ -62,6 +62,19 @@ def test_parity_of_the_vti_law(compiled_backend, mute):
     assert assert_parity(
         gather, compiled_backend, *axes, moveout="vti", max_offset_depth=mute
     ).any()
+
+
+@pytest.mark.parametrize(
+    ("dt", "window"), [(0.002, 0.02), (0.001, 0.02), (0.001, 0.017), (0.0005, 0.02)]
+)
+@pytest.mark.parametrize("mute", [None, 1.5])
+def test_parity_where_smooth_traces_allow_short_cuts(compiled_backend, dt, window, mute):
+    offsets, times = np.linspace(20, 1200, 40), dt * np.arange(round(1.1 / dt))
+    data = ricker(times - psgpu.traveltime(offsets, 0.6, 1700, 2.2)[:, None])
+    data += 0.2 * band_noise(np.random.default_rng(0), data.shape, dt)
+    axes = np.linspace(0.1, 1.1, 11), np.linspace(900, 2500, 5), np.linspace(1.3, 4, 50)
+    gather = psgpu.Gather(data, offsets, dt)
+    assert_parity(gather, compiled_backend, *axes, window=window, max_offset_depth=mute)
 
 
 def test_the_vti_law_is_alkhalifah_and_tsvankins(backend):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from parity import assert_parity, noise_gather
 
-from psgpu._backends import cuda
+from psgpu._backends import cpu, cuda
 from psgpu._backends.cuda.tuning import BLOCK_SIZES, block_size
 
 
@@ -36,6 +36,11 @@ def test_every_job_runs_on_every_backend(cli):
     for job in ("standard", "dense", "supergather", "long", "ccp", "eom"):
         assert {(job, "plain"), (job, "cpu"), (job, "numpy")} <= timed
     assert report["survey"]["gathers"] == 4 and 0 < report["survey"]["kernel_share"] < 1
+    assert [row["job"] for row in report["whole"] if row["most_gain"] > 1] == [
+        "scan",
+        "stack",
+        "ccp-scan",
+    ]
     assert "4 gathers" in cli("bench --quick --repeats 1 --job survey").out
 
 
@@ -49,6 +54,13 @@ def test_the_fastest_block_size_is_timed_once(monkeypatch):
     assert block_size("a card", {64: 3, 128: 2, 256: 1}.get) == 256
     assert block_size("a card", None) == 256
     assert block_size("another card", lambda size: 1) == 128
+
+
+def test_instruction_sets_are_chosen_by_their_times(monkeypatch):
+    times = iter([[2.0], [1.0]])
+    monkeypatch.setattr("timeit.repeat", lambda scan, **_: scan().any() and next(times))
+    monkeypatch.setattr(cpu, "instruction_set", lambda: "portable")
+    assert cpu._faster("", "portable") == "portable"
 
 
 @pytest.mark.slow

@@ -24,7 +24,7 @@ from .fit import PP_CONFLICT, LayeredModel, fit_layers
 from .grid import scan_axes
 from .grouping import grouped
 from .lateral import Lateral
-from .panels import Panels, gamma_logs, of_traces, scan_panels
+from .panels import Panels, coarse, gamma_logs, of_traces, scan_panels
 from .picker import Event, find_events
 from .tie import Fitted
 
@@ -121,18 +121,23 @@ def analyse(
     progress: Progress = no_progress,
     setting: Setting | None = None,
     keep_cube: bool = False,
+    shown: bool = True,
 ) -> Analysis:
-    """With a law for PP and no P velocities, the gather is taken for a single mode."""
+    """With a law for PP and no P velocities, the gather is taken for a single mode.
+
+    Unless its panels are `shown`, a supergather's are left as those of its groups.
+    """
     setting = setting or Setting()
     axes = scan_axes(settings, gather.start, gather.times[-1])
     whole = scan_job(gather, *axes, settings.moveout, settings.window, settings.max_offset_depth)
     # The picks never depend on whether the cube is wanted.
-    job = grouped(whole) if settings.method == "log" else whole
-    panels, cube = scan_panels(job, settings, backend, keep_cube and job is whole, progress)
+    job = grouped(whole, settings)
+    first = coarse(job) if job.groups else job
+    panels, cube = scan_panels(first, settings, backend, keep_cube and job is whole, progress)
     events, residual = find_events(job, panels, settings.method)
     if job.groups and keep_cube:
         panels, cube = scan_panels(whole, settings, backend, True, progress)
-    elif job.groups:
+    elif job.groups and shown:
         panels = of_traces(job, panels, backend)
     curves = np.array([(event.t0, event.vps, event.gamma) for event in events])
     picks = [

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from ..._core.interpolate import FineTraces, parabola_top
+from ..._core.interpolate import FineTraces, parabola_top, upsample
 from ..._core.types import Array
 from ..signal.filters import cosine_taper, filtered
 
@@ -125,9 +125,16 @@ class ResidualGather:
             _coverage(projections / self._gains[rows] / (peak**2 + 1e-100)),
         )
 
-    def measure(self, rows: Array, times: Array) -> Arrivals:
-        """`rows` must be in order of offset."""
+    def measure(
+        self, rows: Array, times: Array, taken: tuple[Arrivals, Array] | None = None
+    ) -> Arrivals:
+        """`rows` must be in order of offset.
+
+        An event that was `taken` out, at those times, counts.
+        """
         windows = self.windows(rows, times).astype(float)
+        if taken:
+            windows += self._modelled(*taken, times[:, None] + self._lags)
         stack = windows.mean(axis=0)
         tiny = 1e-8 * np.mean(windows**2) + 1e-100
         basis = _offset_basis(self.offsets[rows]) * self._gains[rows, None]
@@ -167,18 +174,18 @@ class ResidualGather:
             _coverage(projections / self._gains[rows]),
         )
 
-    def add(self, rows: Array, times: Array, arrivals: Arrivals, sign: float) -> None:
-        """Adds the modelled event to the data, or with `sign` -1 takes it out."""
-        wavelet = arrivals.wavelet * _REMOVAL_TAPER
-        fine = FineTraces(wavelet[None], self._lags[0], self.period / _PER_PERIOD)
+    def _modelled(self, arrivals: Arrivals, times: Array, when: Array) -> Array:
+        wavelet = upsample(arrivals.wavelet * _REMOVAL_TAPER, _PER_PERIOD)
+        lags = self._lags[0] + np.arange(len(wavelet)) * (self.period / _PER_PERIOD**2)
+        return arrivals.amplitudes[:, None] * np.interp(when - times[:, None], lags, wavelet, 0, 0)
+
+    def remove(self, rows: Array, times: Array, arrivals: Arrivals) -> None:
+        """Takes the modelled event out of the data."""
         self._fine.add(
             rows,
             times + self._lags[0],
             4 * self.period,
-            lambda when: (
-                (sign * arrivals.amplitudes[:, None])
-                * fine.at(np.zeros_like(rows), when - times[:, None])
-            ),
+            lambda when: -self._modelled(arrivals, times, when),
         )
 
 

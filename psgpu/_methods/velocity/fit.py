@@ -88,9 +88,7 @@ def _measure(residual: ResidualGather, event: Event, curve: Array) -> Observatio
     if event.held:
         on_event = stands_out(event.arrivals, curves_tried=False)
         return observe_held(offsets, event.arrivals, picked, residual.period, on_event)
-    residual.add(event.rows, picked, event.arrivals, 1)
-    arrivals = residual.measure(event.rows, curve)
-    residual.add(event.rows, picked, event.arrivals, -1)
+    arrivals = residual.measure(event.rows, curve, (event.arrivals, picked))
     return observe(offsets, arrivals, curve, residual.period)
 
 

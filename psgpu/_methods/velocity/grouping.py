@@ -12,20 +12,22 @@ from scipy.ndimage import convolve1d, uniform_filter1d
 
 from ..._backends.jobs import Groups, ScanJob
 from ..._core.types import Array
+from ..._options.scan import Picking
 
 _LEAST_TRACES, _LEAST_SAVING = 300, 2.0
 _STEEPEST = 5.5e-4  # s/m, of a reflection inside the usual mute
 _CYCLES = 0.33  # of the rms frequency, across a group at that slope
 _LARGEST_SHARE = 0.04  # of the nearer traces: a mute must not cut off many at once
-_FEWEST_GROUPS = 48
+_FEWEST_GROUPS, _ALONE = 48, 40  # the nearest traces stay alone, as shallow events have no others
 _SHARPEST = 0.4  # an rms frequency, over the Nyquist, past which differences give no slope
 _DAMPING = 0.05  # of the mean steepness nearby
 _SLOPE = np.array([1 / 60, -3 / 20, 3 / 4, 0, -3 / 4, 3 / 20, -1 / 60], np.float32)
 
 
-def grouped(job: ScanJob) -> ScanJob:
+def grouped(job: ScanJob, settings: Picking) -> ScanJob:
     """The job on sums of its traces; or itself, if that would save little."""
-    if len(job.data) < _LEAST_TRACES or job.data.shape[1] < 64:
+    is_plain = settings.method == "log" and settings.subvolume == 1
+    if len(job.data) < _LEAST_TRACES or job.data.shape[1] < 64 or not is_plain:
         return job
     some = job.data[:: len(job.data) // 16 + 1].astype(float)
     frequency = np.sqrt((np.diff(some) ** 2).sum() / (some**2).sum()) / (2 * np.pi) + 1e-3
@@ -43,7 +45,7 @@ def grouped(job: ScanJob) -> ScanJob:
         moments[3, group] = np.einsum("ij,ij->j", job.data[rows], job.data[rows])
     counts = folds.astype(np.float32)[:, None]
     spreads = np.add.reduceat(powers[2], edges[:-1])[:, None] + np.float32(1e-6)
-    sums = _along_slope(*moments[:3], spreads / counts, job.dt, round(2 / frequency) | 1)
+    sums = _along_slope(moments[:3], spreads / counts, job.dt, round(2 / frequency) | 1)
 
     # What neither the mean nor the slope explains is noise, which moving the traces leaves alone.
     has_slope = (spreads > 1e-2) & (counts > 2)
@@ -61,19 +63,18 @@ def _edges(offsets: Array, width: float) -> Array:
     edges = [0]
     while (first := edges[-1]) < len(offsets):
         most = min(3 + int(_LARGEST_SHARE * first), len(offsets) // _FEWEST_GROUPS)
-        size = min(reach[first] - first, most) if first >= 8 else 1
+        size = min(reach[first] - first, most) if first >= _ALONE else 1
         edges.append(first + (size if size > 2 else 1))
     return np.array(edges)
 
 
-def _along_slope(
-    plain: Array, first: Array, second: Array, spread: Array, dt: float, window: int
-) -> Array:
+def _along_slope(moments: Array, spread: Array, dt: float, window: int) -> Array:
     """`spread` is the mean square of the levers, and `window` is in samples."""
 
     def derivative(values: Array) -> Array:
         return convolve1d(values, _SLOPE, mode="constant")
 
+    plain, first, second = moments
     steepness = derivative(plain)
     above, below = (uniform_filter1d(values * steepness, window) for values in (first, steepness))
     below += _DAMPING * uniform_filter1d(below, 4 * window) + 1e-12 * below.max(

@@ -1,6 +1,6 @@
 """Reduces the cube to panels and logs, by the Timeslice and Log-type methods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -8,11 +8,13 @@ from scipy.ndimage import uniform_filter1d
 from ..._backends import Backend
 from ..._backends.jobs import ScanJob
 from ..._core.physics import reflector_depth
-from ..._core.progress import Progress
+from ..._core.progress import Progress, no_progress
 from ..._core.types import Array
 from ..._options.scan import Picking
 
 _LOG_SMOOTHING = (7, 15)  # points in the two published moving averages
+_COARSE_STEP = 0.1
+_STRONG, _FEW = 0.03, 40  # a semblance, and a number of groups
 
 
 @dataclass(frozen=True)
@@ -67,12 +69,31 @@ def gamma_logs(job: ScanJob, panels: Panels, vps_log: Array, events: Array) -> t
     return np.where(strength > 0, raw, np.nan), smooth
 
 
+def coarse(job: ScanJob) -> ScanJob:
+    """With only enough gammas to propose curves. Moveout changes evenly with their log."""
+    steps = np.log(job.gamma / job.gamma[0]) / _COARSE_STEP
+    kept = np.union1d(np.unique(np.floor(steps), return_index=True)[1], [len(steps) - 1])
+    return job if job.law == "vti" else replace(job, gamma=job.gamma[kept])
+
+
 def of_traces(job: ScanJob, panels: Panels, backend: Backend) -> Panels:
-    """From the panels of a grouped job."""
+    """From the panels of a grouped job. Near an event the traces may prefer another gamma."""
     column = np.searchsorted((job.gamma[1:] + job.gamma[:-1]) / 2, panels.gamma)
-    factors = backend.group_factors(job, job.t0[:, None], job.vps, column)
-    semblance, best = (
-        np.minimum(values * factors, 1, dtype=np.float32)
-        for values in (panels.semblance, panels.best)
+    best = panels.best * backend.group_factors(job, job.t0[:, None], job.vps, column)
+    gamma, strong = (
+        panels.gamma.copy(),
+        (best > _STRONG) & (mute_fold(job, job.t0[:, None], job.vps, panels.gamma) > _FEW),
     )
-    return Panels(semblance, best, panels.gamma)
+    if strong.any() and len(job.gamma) > 1:
+        rows, columns = (np.flatnonzero(strong.any(axis=axis)) for axis in (1, 0))
+        cube = backend.semblance(replace(job, t0=job.t0[rows], vps=job.vps[columns]), no_progress)
+        t0, vps = (
+            axis[index, None]
+            for axis, index in zip((job.t0, job.vps), np.nonzero(strong), strict=True)
+        )
+        cells = cube[strong[np.ix_(rows, columns)]] * backend.group_factors(
+            job, t0, vps, np.arange(len(job.gamma))
+        )
+        best[strong], gamma[strong] = cells.max(axis=1), job.gamma[cells.argmax(axis=1)]
+    best = np.minimum(best, 1, dtype=np.float32)
+    return Panels(best, best, gamma)

@@ -87,7 +87,7 @@ def find_events(
         rows, times = event.rows, event.curve[event.rows]
         if not _is_echo(residual, events, event.t0, rows, times, event.arrivals.peak):
             events.append(_with_open_edge(job, panels, event))
-            residual.add(rows, times, event.arrivals, -1)
+            residual.remove(rows, times, event.arrivals)
     return sorted(events, key=lambda event: event.t0), residual
 
 

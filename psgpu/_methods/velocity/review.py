@@ -24,7 +24,7 @@ class Reviewer:
         self, job: ScanJob, backend: Backend, setting: Setting, options: Picking, hints: Array
     ) -> None:
         """`hints` are curves on which there are likely to be events, to measure the wavelet."""
-        job = grouped(job) if options.method == "log" else job
+        job = grouped(job, options)
         self._job, self._backend, self._setting, self._options = job, backend, setting, options
         self._residual = gather_in_band(job, hints)[0]
         self._folds = np.cumsum([0, *(job.groups.folds if job.groups else np.ones(len(job.data)))])
@@ -62,7 +62,7 @@ class Reviewer:
             if held and not on_event:
                 pick.flags.append(flags.OFF_EVENT)
             if on_event:
-                residual.add(rows, times[rows], arrivals, -1)
+                residual.remove(rows, times[rows], arrivals)
             t0, vps, gamma = curve.tolist()
             events.append(Event(t0, vps, gamma, rows, arrivals, times, (), held or not on_event))
             seen.append(pick)
