@@ -84,8 +84,8 @@ void fill_cells(const CcpModel& model, const CcpTrace trace, const Layers& layer
   const auto bends = [&](int knot) {
     const float* around = knots.point + smaller(larger(knot, 1), kPointKnots - 2);
     const float before = around[0] - around[-1], after = around[1] - around[0];
-    // At a block's ends only one side is known, and a slow point may be about to turn.
-    if (around != knots.point + knot && fabsf(after) < 2 * kStraight) return fabsf(after) > 1e-3f;
+    // At a block's ends only one side is known, so any movement may hide a turn.
+    if (around != knots.point + knot) return fabsf(after) > 1e-3f;
     return fabsf(after - before) > kStraight || before * after < -1e-6f;  // or turns back
   };
   const float height = smaller(trace.source_height, trace.receiver_height) - datum;
