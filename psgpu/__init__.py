@@ -12,6 +12,7 @@ if _TYPE_CHECKING:
     from ._api.commands import (
         bench,
         ccp_scan,
+        clean,
         demo,
         doctor,
         eom,
@@ -44,6 +45,7 @@ __all__ = [
     "InputError",
     "bench",
     "ccp_scan",
+    "clean",
     "demo",
     "doctor",
     "eom",

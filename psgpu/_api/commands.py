@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any
 
 from .._options.base import Options
+from .._options.clean import Clean
 from .._options.common import Summary
 from .._options.functions import Keywords, takes
 from .._options.imaging import CcpScan, Eom, Migrate, Stack
@@ -57,3 +58,4 @@ vsp_image = _command("vsp_image", VspImage)
 vsp_invert = _command("vsp_invert", VspInvert)
 vsp_process = _command("vsp_process", VspProcess)
 well = _command("well", WellLog)
+clean = _command("clean", Clean)

@@ -13,6 +13,7 @@ from .._core.errors import counted
 from .._core.flags import REJECTING
 from .._core.names import PARITY, __version__
 from .._options.base import Options
+from .._options.clean import Clean
 from .._options.common import Summary
 from .._options.forms import Switch
 from .._options.imaging import CcpScan, Eom, Migrate, Stack
@@ -126,6 +127,28 @@ def fold(options: Fold, call: Call) -> None:
         f"The best ACP bin for gamma {options.gamma:g} is {summary['best_bin']:g} m, where the "
         f"unevenness is {summary['best_bin_unevenness']:.0%}. Results are in {options.output}"
     )
+
+
+@_command(Clean, _PREPARE, "Cleaning", piped="cleaned.sgy")
+def clean(options: Clean, call: Call) -> None:
+    found = call()
+    if "bursts" in found:
+        speed = found["ground_roll_speed"]
+        say(
+            f"noise: ground roll{f' of about {speed:.0f} m/s' if speed else ''} was taken out of "
+            f"{found['shots_with_ground_roll']:,} of {counted(found['shots'], 'shot')}, and bursts "
+            f"out of {counted(found['bursts'], 'trace')}."
+        )
+    if "divergence" in found:
+        say(
+            "amplitude: --divergence {divergence:g}. The shots' gains vary by {shot_spread:.0%}, "
+            "and the receivers' by {receiver_spread:.0%}.".format(**found)
+        )
+    if "gap" in found:
+        say(f"decon: --gap {found['gap']:g} --operator {options.operator:g}.")
+    if "lowest" in found:
+        say("whiten: from {lowest:.0f} to {highest:.0f} Hz.".format(**found))
+    say(f"Cleaned {counted(found['traces'], 'trace')}. Results are in {options.output}")
 
 
 @_command(Statics, _PREPARE, "Statics")

@@ -24,7 +24,9 @@ def run(options: Fold) -> Summary:
         provenance("fold", options.record(), "numpy"),
         asymptotic_fraction(options.gamma),
     )
-    with staged_folder(options.output, OUTPUTS, options.files, options.force, record) as folder:
+    with staged_folder(
+        options.output, OUTPUTS, options.files_named(), options.force, record
+    ) as folder:
         traces = Traces(options.files, options, if_mixed="first")
         live = traces.geometry.acquisition("binning").only(traces.live)
         bins = survey_bins(live, fraction, options)

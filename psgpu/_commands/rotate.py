@@ -38,7 +38,9 @@ OUTPUTS = ("radial.sgy", "transverse.sgy", "orientation.csv")
 def run(options: Rotate) -> Summary:
     chosen_backend(options)  # no kernel is used, but one that cannot run is refused all the same
     record, inputs = provenance("rotate", options.record(), "numpy"), [options.h1, *options.h2]
-    with staged_folder(options.output, OUTPUTS, inputs, options.force, record) as folder:
+    with staged_folder(
+        options.output, OUTPUTS, options.files_named(), options.force, record
+    ) as folder:
         pairs = pair_components(inputs, options)
         traces, axis = _horizontals(pairs), pairs.h1.axis
         conditioning.check(options, axis)

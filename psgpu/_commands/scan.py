@@ -123,7 +123,7 @@ class ScanPlan(Plan[Scan]):
         members, name = self._sorting.members, self._traces.name
         # In file order, so that the disk moves forwards and neighbours share its cache.
         order = sorted(range(len(members)), key=lambda index: members[index].rows[0])
-        runner.run("gather", len(members), self._task, progress, order, overlap=True)
+        runner.run("gather", len(members), self._task, progress, order, at_once=2)
         facts = [work.facts(f"gather{index}") for index in range(len(members))]
         if all("failure" in found for found in facts):
             work.discard()

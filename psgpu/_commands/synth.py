@@ -15,7 +15,9 @@ from .._io.csv_files import write_columns
 from .._io.functions import load_layers
 from .._io.output import staged_folder
 from .._io.run_record import provenance
+from .._io.sps import write_sps
 from .._io.writer import check_storable, new_headers, trace_writer
+from .._methods.modelling.field import NearSurface
 from .._methods.modelling.layout import Spread
 from .._methods.modelling.rays import RealEarth
 from .._methods.modelling.survey import check_earth, shot_components, survey_axis
@@ -24,7 +26,13 @@ from .._methods.modelling.vsp import model_vsp
 from .._options.common import Summary
 from .._options.synth import Synth
 
-_FILES = {"ps.sgy": "radial", "pp.sgy": "vertical", "h1.sgy": "inline", "h2.sgy": "crossline"}
+_FILES = {
+    "ps.sgy": "radial",
+    "pp.sgy": "vertical",
+    "h1.sgy": "inline",
+    "h2.sgy": "crossline",
+    "transverse.sgy": "transverse",
+}
 _VSP_OUTPUTS = ("vsp.sgy", "model.csv", "levels.csv", "truth.csv")
 
 
@@ -49,7 +57,11 @@ def _write_survey(folder: Path, layers: Layers, options: Synth, record: dict[str
     rng = np.random.default_rng(options.seed)
     spread = Spread(options, rng)
     axis = check_storable(survey_axis(layers, np.abs(spread.offsets).max(), options))
-    names = list(_FILES)[: 2 if options.h1_azimuth is None else 4]
+    ground, names = (
+        NearSurface(layers, spread, options),
+        list(_FILES)[: 2 if options.h1_azimuth is None else 4],
+    )
+    names += ["transverse.sgy"] if options.splitting else []
     counts = [len(receivers) for receivers in spread.live_receivers()]
     if not any(counts):
         raise InputError("no receiver is in reach of a shot. Raise the last of --offsets.")
@@ -62,7 +74,8 @@ def _write_survey(folder: Path, layers: Layers, options: Synth, record: dict[str
         for shot, receivers in enumerate(spread.live_receivers()):
             signals = []
             if len(receivers):
-                signals = shot_components(layers, spread, shot, receivers, axis, options)
+                by_name = shot_components(layers, spread, shot, receivers, axis, options, ground)
+                signals = [by_name[name] for name in names]
             if options.is_exact and signals and peaks is None:
                 rays = spread.receivers[receivers] - spread.shots[shot]
                 radial, vertical = (
@@ -77,14 +90,34 @@ def _write_survey(folder: Path, layers: Layers, options: Synth, record: dict[str
                     )
                 writer.write(_headers(spread, shot, receivers, options, _FILES[name]), data)
             options.progress((shot + 1) / len(counts))
-    if options.statics:
-        for name, stations, delays in (
-            ("receivers.csv", spread.receivers, spread.receiver_delays),
-            ("shots.csv", spread.shots, spread.shot_delays),
-        ):
-            x, y = spread.on_map(stations).T
-            write_columns(folder / name, x=x, y=y, delay=delays)
+    _write_stations(folder, spread, ground, options)
     return sum(counts)
+
+
+def _write_stations(folder: Path, spread: Spread, ground: NearSurface, options: Synth) -> None:
+    places = [
+        np.column_stack([spread.on_map(xy), spread.elevation(xy)])
+        for xy in (spread.shots, spread.receivers)
+    ]
+    if options.sps:
+        write_sps(folder / "survey", places[0], places[1], spread.live_receivers())
+    if options.statics or options.is_raw:
+        for end, (name, delays) in enumerate(
+            (("shots.csv", spread.shot_delays), ("receivers.csv", spread.receiver_delays))
+        ):
+            more = (
+                {"p_delay": ground.p_delays[end], "gain": ground.gains[end]}
+                if options.is_raw
+                else {}
+            )
+            write_columns(
+                folder / name, x=places[end][:, 0], y=places[end][:, 1], delay=delays, **more
+            )
+    if options.weathering or options.first_breaks:
+        times = np.concatenate(
+            [ground.first_breaks(*each) for each in enumerate(spread.live_receivers())]
+        )
+        write_columns(folder / "first_breaks.csv", trace=range(len(times)), time=times)
 
 
 def _write_vsp(folder: Path, layers: Layers, options: Synth, record: dict[str, Any]) -> int:
@@ -123,10 +156,15 @@ def _headers(spread: Spread, shot: int, receivers: Array, settings: Synth, compo
             np.floor((midpoints[:, 0] - offsets[0] / 2) / (settings.offsets[2] / 2 or 1) + 0.5) + 1
         )
     (sx, sy), (gx, gy), (cdpx, cdpy) = (spread.on_map(xy).T for xy in (source, stations, midpoints))
+    channels = np.arange(len(stations)) + 1
+    if settings.sps:
+        return new_headers(
+            len(stations), shot=shot + 1, channel=channels, trid=COMPONENTS[component]
+        )
     return new_headers(
         len(stations),
         shot=shot + 1,
-        channel=np.arange(len(stations)) + 1,
+        channel=channels,
         cdp=cdps,
         trid=COMPONENTS[component],
         offset=offsets,
@@ -140,5 +178,5 @@ def _headers(spread: Spread, shot: int, receivers: Array, settings: Synth, compo
         gelev=spread.elevation(stations) - settings.water_depth,
         gwdep=settings.water_depth,
         sdepth=settings.source_depth,
-        sstat=-1000 * spread.shot_delays[shot],
+        sstat=-1000 * spread.header_delays[shot],
     )

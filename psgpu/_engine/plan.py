@@ -47,7 +47,7 @@ class Plan(ABC, Generic[Job]):
         record = provenance(self.command, self.parameters, None)
         if self.domain:
             record["domain"] = self.domain
-        self._files.name(self.inputs)
+        self._files.name([*self.inputs, *getattr(options, "sps", ())])
         try:
             with resumable_folder(output, self.outputs, self._files, options.force, record) as work:
                 if work.finished:

@@ -1,24 +1,21 @@
 """Runs the tasks that a workspace still lacks."""
 
 import threading
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from itertools import islice
 from typing import Any
 
 from .._backends import Backend
 from .._core.progress import Progress
-from .._core.threads import read_ahead
+from .._core.threads import in_parallel, read_ahead
 from .._methods.choosing import chosen_backend
 from .._options.common import Running
 from .tasks import Result, Task, finish
 from .workspace import Workspace
 
 
-def _two_at_a_time(
-    tasks: Iterator[tuple[int, Task]], backend: Backend
+def _side_by_side(
+    tasks: Iterator[tuple[int, Task]], backend: Backend, most: int
 ) -> Iterator[tuple[int, Result]]:
     stopping = threading.Event()
 
@@ -26,17 +23,16 @@ def _two_at_a_time(
         if stopping.is_set():
             raise KeyboardInterrupt
 
-    def run(index: int, task: Task) -> tuple[int, Result]:
-        return index, finish(task, task.load(), backend, stop_if_asked)
+    def run(item: tuple[int, Task]) -> tuple[int, Result]:
+        return item[0], finish(item[1], item[1].load(), backend, stop_if_asked)
 
-    with ThreadPoolExecutor(2) as pool:
-        try:
-            running = deque(pool.submit(run, *item) for item in islice(tasks, 3))
-            while running:
-                yield running.popleft().result()
-                running.extend(pool.submit(run, *item) for item in islice(tasks, 1))
-        finally:
-            stopping.set()
+    results = in_parallel(run, tasks, min(backend.threads, most))
+    try:
+        for result in results:  # noqa: UP028 (they must be told to stop before they are waited for)
+            yield result
+    finally:
+        stopping.set()
+        results.close()
 
 
 class Runner(ExitStack):
@@ -51,11 +47,11 @@ class Runner(ExitStack):
 
     def run(
         self, kind: str, count: int, make: Callable[[int], Task], progress: Progress,
-        order: Iterable[int] | None = None, overlap: bool = False,
+        order: Iterable[int] | None = None, at_once: int = 1,
     ) -> None:  # fmt: skip
         """Afterwards the workspace has the results named KIND0, KIND1 and so on.
 
-        With `overlap`, this process may run one task's kernel beside another's Python.
+        This process may run `at_once` tasks side by side, as far as it has threads.
         """
         todo = [k for k in order or range(count) if not self._work.has(f"{kind}{k}")]
         self.reused += count - len(todo)
@@ -64,7 +60,7 @@ class Runner(ExitStack):
         def within_task(share: float) -> None:
             progress((done + share) / len(todo))
 
-        with closing(self._results(todo, make, within_task, overlap)) as results:
+        with closing(self._results(todo, make, within_task, at_once)) as results:
             for index, result in results if todo else ():
                 self._work.save(f"{kind}{index}", result)
                 done += 1
@@ -74,7 +70,7 @@ class Runner(ExitStack):
         self._work.record["backend"] = ", ".join(names)
 
     def _results(
-        self, todo: list[int], make: Callable[[int], Task], progress: Progress, overlap: bool
+        self, todo: list[int], make: Callable[[int], Task], progress: Progress, at_once: int
     ) -> Generator[tuple[int, Result], None, None]:
         if self._execution.workers or self._execution.scheduler:
             from .cluster import Cluster
@@ -84,8 +80,8 @@ class Runner(ExitStack):
             return
         backend = self._backend or chosen_backend(self._execution)
         tasks = ((index, make(index)) for index in todo)
-        if overlap and backend.threads > 1 and len(todo) > 1:
-            yield from _two_at_a_time(tasks, backend)
+        if min(at_once, backend.threads, len(todo)) > 1:
+            yield from _side_by_side(tasks, backend, at_once)
             return
         for index, task, loaded in read_ahead((i, task, task.load()) for i, task in tasks):
             yield index, finish(task, loaded, backend, progress)

@@ -72,7 +72,8 @@ class Geometry:
         if not self.has_coordinates:
             raise InputError(
                 f"{self._name}: there are no source and receiver coordinates, and {purpose} needs "
-                "them. If they are at other bytes, give --header sx=BYTE (and sy, gx, gy)."
+                "them. Give --sps, or if they are at other bytes, --header sx=BYTE (and sy, gx, "
+                "gy)."
             )
         return Acquisition(self._name, self.source, self.receiver, self.elevations, self._live)
 
@@ -206,7 +207,8 @@ class Geometry:
             headers = "the offset headers are unusable" if is_wild else "every offset header is 0"
             raise InputError(
                 f"{self._name}: {headers} and {cause}. "
-                "Give the offsets with --offsets FIRST:STEP, or --header offset=BYTE."
+                "Give the offsets with --offsets FIRST:STEP, or --header offset=BYTE, or the "
+                "geometry with --sps."
             )
         return self.offsets
 

@@ -27,13 +27,17 @@ class Records:
     shifts: Array  # samples by which it starts after the axis does
     weighting: Array  # its samples are multiplied by 2 to the minus this
     has_statics: bool  # the shifts include those that the headers hold
+    geometry: Array | None = None  # header words that replace the files' own
 
     def only(self, rows: Array) -> "Records":
         used, file_of = np.unique(self.file_of[rows], return_inverse=True)
         some = {
             name: getattr(self, name)[rows] for name in ("record", "live", "shifts", "weighting")
         }
-        return replace(self, files=[self.files[k] for k in used], file_of=file_of, **some)
+        geometry = None if self.geometry is None else self.geometry[rows]
+        return replace(
+            self, files=[self.files[k] for k in used], file_of=file_of, geometry=geometry, **some
+        )
 
     def _raw(self, rows: Array) -> Iterator[tuple[Layout, Array, Array]]:
         """Per file: which of `rows` it holds, and their bytes, read in runs in file order."""
@@ -106,6 +110,9 @@ class Records:
             is_odd_one = file.feet and not all(other.feet for other in self.files)
             found[places] = feet_to_metres(block) if is_odd_one else block
         named = fields(found)
+        if self.geometry is not None:
+            for name in self.geometry.dtype.names or ():
+                named[name] = self.geometry[name][rows]
         named["trwf"][self.weighting[rows] != 0] = 0
         if self.has_statics:
             applied = pending_statics(named).any(axis=1)

@@ -13,7 +13,7 @@ from .._core.names import COMPONENTS, REPEATS
 from .._core.room import require_memory
 from .._core.types import Array
 from .._options.reading import Reading
-from . import headers, index_cache
+from . import headers, index_cache, sps
 from .components import (
     DEAD,
     Repeats,
@@ -55,8 +55,9 @@ class Traces:
         require_memory(300 * total, f"{self.name}: indexing {total:,} traces", "Split the survey.")
         indexed = np.concatenate([index_cache.indexed(file, words) for file in self.files])
         file_of = np.repeat(np.arange(len(paths), dtype=np.int32), np.diff(first_records))
+        placed = self._place(indexed)
         self.repeats: Repeats | None = None  # where they look like unlabelled components
-        records, self.components = self._select(indexed, file_of, if_mixed)
+        records, self.components = self._select(indexed, file_of, if_mixed, placed)
         self.words: Array = indexed if len(records) == total else indexed[records]
         self.file_of = file_of[records]
         self.live: Array = self.words["trid"] != DEAD
@@ -96,6 +97,7 @@ class Traces:
             np.where(self.live, (starts - self.start) / self.dt, 0).astype(np.float32),
             self._weighting(),
             bool(sign),
+            self.words[list(self._from_sps)] if self._from_sps else None,
         )
 
     def __len__(self) -> int:
@@ -116,9 +118,29 @@ class Traces:
     def axis(self) -> TimeAxis:
         return TimeAxis(self.start, self.dt, self.samples)
 
-    def _select(self, words: Array, file_of: Array, if_mixed: str | None) -> tuple[Array, Array]:
+    def _place(self, words: Array) -> Array:
+        """Puts the geometry of any SPS files into the words, and returns which traces have one."""
+        self._from_sps: tuple[str, ...] = ()
+        if not self.options.sps:
+            return np.ones(len(words), bool)
+        shots, channels = (words[name].astype(np.int64) for name in ("shot", "channel"))
+        source, receiver = sps.locate(self.options.sps, shots, channels)
+        for name, values in (found := sps.header_words(source, receiver)).items():
+            words[name] = values
+        self._from_sps, self.files = (
+            tuple(found),
+            [replace(file, feet=False) for file in self.files],
+        )
+        return np.isfinite(source[:, 0])
+
+    def _select(
+        self, words: Array, file_of: Array, if_mixed: str | None, placed: Array
+    ) -> tuple[Array, Array]:
         """The records to read, and the component of each."""
         records = self._seismic(words["trid"])
+        self.left_out["that SPS does not place"] = int(np.count_nonzero(~placed[records]))
+        if not len(records := records[placed[records]]):
+            raise InputError(f"{self.name}: SPS places none of the chosen traces. Check --traces.")
         dead, kinds = words["trid"][records] == DEAD, by_id(words["trid"][records])
         channels = self.options.channels
         if channels != (REPEATS,) and (channels or len(np.unique(kinds[~dead])) == 1):

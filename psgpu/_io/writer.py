@@ -72,6 +72,14 @@ class TraceWriter:
             np.hstack([swap_trace_headers(headers) if self._su else headers, samples]).data
         )
 
+    def write_at(self, rows: Array, headers: Array, data: Array) -> None:
+        """Puts each trace in its row of the file. The rows must rise."""
+        size, lead = TRACE_HEADER + 4 * self._axis.samples, 0 if self._su else FILE_HEADER
+        for run in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows) != 1) + 1):
+            self._count, some = int(rows[run[0]]), slice(run[0], run[-1] + 1)
+            self._file.seek(lead + size * self._count)
+            self.write(headers[some], data[some])
+
 
 def _set_delay(headers: Array, milliseconds: float) -> None:
     """The other time words share its scalar, so they keep their values if that has to change."""

@@ -100,6 +100,13 @@ def axis_of(gather: Gather) -> TimeAxis:
     return TimeAxis(gather.start, gather.dt, gather.data.shape[1])
 
 
+def ends_of_gather(gather: Gather) -> tuple[Array, Array]:
+    """Each trace's source and receiver on the map. With only offsets, the source is the origin."""
+    if gather.source is None or gather.receiver is None:
+        return np.zeros((len(gather.offsets), 2)), np.outer(gather.offsets, [1, 0])
+    return gather.source[:, :2], gather.receiver[:, :2]
+
+
 def acquisition_of(gather: Gather) -> Acquisition | None:
     if gather.source is None or gather.receiver is None:
         return None

@@ -262,6 +262,21 @@ class Name(Choice):
         return word.lower() in self._spellings
 
 
+class Choices(Choice):
+    """One or more, with commas between."""
+
+    def __init__(self, choices: Sequence[str], help: str) -> None:
+        super().__init__(choices, help, metavar="NAME,...")
+
+    def parse(self, flag: str, value: Any) -> Any:
+        words = list(value) if is_many(value) else str(value).split(",")
+        named = {super(Choices, self).parse(flag, str(word).strip()) for word in words or [""]}
+        return tuple(choice for choice in self.choices if choice in named)
+
+    def text(self, value: Any) -> Any:
+        return ",".join(value)
+
+
 class Channels(Form):
     """Components in order, by name or by their usual letters."""
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from .._core.errors import InputError
 from .._core.names import COMPONENTS, LONGEST_TIME, SAMPLE_FORMATS, SLOWEST_SPEED
-from .base import Files, Options, Pair
+from .base import Files, MaybeFiles, Options, Pair, default
 from .common import Reporting
 from .forms import (
     Channels,
@@ -71,6 +71,9 @@ class Reading(Conditioning, Depths, panel="Reading traces", section=("reading",)
     offsets: Annotated[
         Pair | None, Numbers("FIRST:STEP", "Each gather's offsets in metres, in place of headers.")
     ] = None
+    sps: Annotated[
+        MaybeFiles, File("FILE", "Geometry from SPS: the S, R and X files.", repeated=True)
+    ] = default(())
     component: Annotated[
         str | None, Name(COMPONENTS, f"Of a mixed file: {', '.join(COMPONENTS)}, or a trace id.")
     ] = None

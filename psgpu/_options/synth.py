@@ -143,7 +143,53 @@ class ModelRecord(Options, panel="The record"):
             )
 
 
-class Synth(ModelEarth, ModelLayout, ModelRecord, Writing, Reporting, kw_only=False):
+class ModelField(Options, panel="What makes a record raw"):
+    weathering: Annotated[
+        float, Metres("Its mean thickness. It adds delays and first breaks.", least=0, most=200)
+    ] = 0.0
+    weathering_gradient: Annotated[
+        float, Number("1/S", "Rise of its velocity with depth.", least=0, most=60)
+    ] = 0.0
+    first_breaks: Annotated[bool, Switch("Direct and refracted P waves.")] = False
+    ground_roll: Annotated[
+        float | None,
+        Number("DB", "Dispersive ground roll, this much stronger than the reflections.", most=80),
+    ] = None
+    fault: Annotated[
+        Pair | None,
+        Numbers("X,RATIO", "Where the ground roll's speed changes, and by what factor."),
+    ] = None
+    gains: Annotated[
+        float, Number("FRACTION", "Spread of the shots' and receivers' gains.", least=0, most=2)
+    ] = 0.0
+    ringing: Annotated[
+        float, Number("RATIO", "Greatest echo at a receiver, 40 to 80 ms late.", least=0, most=0.9)
+    ] = 0.0
+    splitting: Annotated[
+        Sequence[Pair],
+        Numbers(
+            "AZIMUTH,SECONDS",
+            "Fast direction and delay of each layer, from the top.",
+            repeated=True,
+        ),
+    ] = ()
+    sps: Annotated[bool, Switch("Write the geometry as SPS, and leave it out of the headers.")] = (
+        False
+    )
+
+    def check(self) -> None:
+        if self.fault and (self.ground_roll is None or not 0.1 <= self.fault[1] <= 10):
+            raise InputError("--fault needs --ground-roll, and a ratio from 0.1 to 10.")
+        if any(not 0 <= delay <= 0.1 for _, delay in self.splitting):
+            raise InputError("--splitting takes delays from 0 to 0.1 seconds.")
+
+    @property
+    def is_raw(self) -> bool:
+        shapes = self.weathering, self.first_breaks, self.gains, self.ringing, self.splitting
+        return any(shapes) or self.ground_roll is not None
+
+
+class Synth(ModelEarth, ModelField, ModelLayout, ModelRecord, Writing, Reporting, kw_only=False):
     """Make ray-traced PS and PP gathers, with a table of the right answers.
 
     Returns the number of `traces` of each component.
@@ -154,7 +200,13 @@ class Synth(ModelEarth, ModelLayout, ModelRecord, Writing, Reporting, kw_only=Fa
     def check(self) -> None:
         surface = (self.relief, self.anticline, self.gamma_change, self.statics, self.area)
         if self.vsp and (
-            any(surface) or self.has_structures or self.shots > 1 or self.zoeppritz or self.is_real
+            any(surface)
+            or self.has_structures
+            or self.shots > 1
+            or self.zoeppritz
+            or self.is_real
+            or self.is_raw
+            or self.sps
         ):
             raise InputError(
                 "--vsp has one shot and flat layers. Drop the options that change those."

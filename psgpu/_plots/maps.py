@@ -37,6 +37,19 @@ def show_bins(
 def show_points(
     axes: Axes, xy: Array, values: Array, title: str, label: str, **options: Any
 ) -> None:
+    centred = xy - xy.mean(axis=0)
+    spreads, directions = np.linalg.eigh(centred.T @ centred)
+    if len(xy) > 2 and spreads[0] < 1e-3 * spreads[1]:  # a line reads better as a profile
+        along = centred @ (directions[:, 1] * np.sign(directions[:, 1].sum()))
+        axes.plot(np.sort(along) - along.min(), values[np.argsort(along)], ".-", lw=0.8, ms=3)
+        axes.set(
+            title=title,
+            xlabel="Distance along the line (m)",
+            ylabel=label,
+            ylim=(options.get("vmin"), options.get("vmax")),
+        )
+        axes.grid()
+        return
     options.setdefault("s", float(np.clip(12_000 / len(xy), 4, 260)))
     dots = axes.scatter(xy[:, 0], xy[:, 1], c=values, linewidths=0.2, edgecolors="0.4", **options)
     axes.figure.colorbar(dots, ax=axes, label=label)

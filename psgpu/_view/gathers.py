@@ -34,6 +34,11 @@ class ScanInputs:
         files, pp = [find(path) for path in options.files], [find(path) for path in options.pp]
         options = replace(options, files=files, pp=pp, pp_velocity=find(options.pp_velocity))
         stamps = folder.record["input_files"]
+        first_sps = len(stamps) - len(options.sps)
+        sps = [
+            folder.find(str(path), first_sps + k, moved_to) for k, path in enumerate(options.sps)
+        ]
+        options, stamps = replace(options, sps=sps), stamps[:first_sps]
         stamps = stamps[len(files) + len(pp) + isinstance(options.pp_velocity, Path) :]
         tables: dict[str, TableSource] = {}
         if isinstance(named := options.statics, Path):

@@ -6,6 +6,6 @@ file's name. Samples that are given on a GPU come back on it.
 
 from ._mapping import ps2pp, register
 from ._stacking import ccp_cube, nmo, stack
-from ._traces import condition, rotate
+from ._traces import clean, condition, rotate
 
-__all__ = ["ccp_cube", "condition", "nmo", "ps2pp", "register", "rotate", "stack"]
+__all__ = ["ccp_cube", "clean", "condition", "nmo", "ps2pp", "register", "rotate", "stack"]

@@ -6,18 +6,24 @@ from .._backends import beside, fetch, magnitudes
 from .._core.errors import InputError, warn
 from .._core.grid import distinct
 from .._core.progress import no_progress
+from .._core.tables import rows_by_key
 from .._core.types import Array
+from .._methods.cleaning.consistent import Stations
+from .._methods.cleaning.flow import SecondPass, first_pass
+from .._methods.cleaning.shots import Shot
 from .._methods.components.rotation import Horizontals, find_azimuths, rotated, warn_of_receivers
 from .._methods.gather import (
     Gather,
     acquisition_of,
     axis_of,
+    ends_of_gather,
     require_gather,
     require_single_precision,
     trace_peaks,
     with_data,
 )
 from .._methods.signal import conditioning
+from .._options.clean import CleaningSteps
 from .._options.functions import takes
 from .._options.prepare import Orienting
 from .._options.reading import Conditioning
@@ -30,6 +36,10 @@ class _Condition(Conditioning, kw_only=False):
 class _Rotate(Orienting, kw_only=False):
     h1: Gather
     h2: Gather
+
+
+class _Clean(CleaningSteps, kw_only=False):
+    gather: Gather
 
 
 def _samples(gather: Gather, broken: Array) -> Array:
@@ -69,6 +79,26 @@ def rotate(options: _Rotate) -> tuple[Gather, Gather]:
     warn_of_receivers(traces, found.flags, options.per_receiver)
     radial, transverse = rotated(first, second, traces.theta(slice(None), found.used))
     return with_data(h1, beside(h1.data, radial)), with_data(h1, beside(h1.data, transverse))
+
+
+@takes(_Clean)
+def clean(options: _Clean) -> Gather:
+    """A new gather, after the `steps` of `psgpu clean`.
+
+    With coordinates, it may hold many shots.
+    """
+    require_gather("gather", gather := options.gather)
+    data, axis = _samples(gather, trace_peaks(gather) < 0)[None], axis_of(gather)
+    source, receiver = ends_of_gather(gather)
+    shots = distinct(source)[1]
+    second = SecondPass(Stations(shots, source, receiver), axis, options)
+    for rows in rows_by_key(shots)[1]:
+        data[:, rows], measures, _ = first_pass(
+            Shot(data[:, rows], (receiver - source)[rows], axis), options
+        )
+        second.add(rows, measures)
+    second.solve()
+    return with_data(gather, beside(gather.data, second.apply(np.arange(len(shots)), data)[0]))
 
 
 def _require_alike(h1: Gather, h2: Gather) -> None:

@@ -40,6 +40,7 @@ class Spread:
         self.receiver_delays = settings.statics * rng.uniform(-1, 1, len(self.receivers))
         # Whole milliseconds, as the header holds them. P delays are the smaller.
         self.shot_delays = (settings.statics / 4 * rng.uniform(-1, 1, len(self.shots))).round(3)
+        self.header_delays, self.receiver_p_delays = self.shot_delays, np.zeros(len(self.receivers))
 
     def live_receivers(self) -> Iterator[Array]:
         """For each shot."""
@@ -49,6 +50,10 @@ class Spread:
                 yield np.flatnonzero(distances <= np.abs(self.offsets).max())
             else:
                 yield np.searchsorted(self.receivers[:, 0], shot[0] + self.offsets - 0.002)
+
+    def delays(self, shot: int, receivers: Array, converted: bool) -> Array:
+        at_receivers = self.receiver_delays if converted else self.receiver_p_delays
+        return self.shot_delays[shot] + at_receivers[receivers]
 
     def on_map(self, points: Array) -> Array:
         return points @ unit_vectors(90 + self._settings.azimuth)
@@ -70,7 +75,7 @@ class Spread:
         return LocalEarth(
             np.column_stack(heights) - dome[:, None],
             1 + self._settings.gamma_change * np.clip(place[:, 0], -0.5, 0.5),
-            self.shot_delays[shot] + converted * self.receiver_delays[receivers],
+            self.delays(shot, receivers, converted),
         )
 
 

@@ -1,5 +1,6 @@
 """The traces of a synthetic surface survey."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from ..._core.axes import TimeAxis
 from ..._core.errors import InputError
 from ..._core.layers import Layers
+from ..._core.physics import rotate_axes
 from ..._core.surface import WATER_VELOCITY
 from ..._core.types import Array
 from ..._options.synth import Synth
+from ..components.splitting import split
+from .field import NearSurface
 from .layout import Spread
 from .rays import RealEarth
 from .structures import structure_arrivals
@@ -23,6 +27,10 @@ def is_real(layers: Layers, settings: Synth) -> bool:
 
 
 def check_earth(layers: Layers, settings: Synth) -> None:
+    if len(settings.splitting) > len(layers) or (settings.splitting and settings.is_exact):
+        raise InputError(
+            "give --splitting once for each layer at the most, and not with --zoeppritz."
+        )
     if settings.relief / 2 + max(settings.anticline, 0) >= layers.thickness[0]:
         raise InputError("--relief and --anticline cut through the top layer. Make them smaller.")
     if (layers.vp / layers.vs).min() * (1 - abs(settings.gamma_change) / 2) <= 1:
@@ -32,6 +40,7 @@ def check_earth(layers: Layers, settings: Synth) -> None:
 def survey_axis(layers: Layers, farthest: float, settings: Synth) -> TimeAxis:
     slower = 1 + abs(settings.gamma_change) / 2
     latest = np.hypot(slower * layers.t_ps[-1], farthest / layers.v_ps[-1]) + 2 * settings.statics
+    latest += settings.weathering / 150
     latest += (settings.relief + 2 * max(-settings.anticline, 0)) / layers.vs[0]
     east = (settings.area or (settings.shots * settings.shot_spacing + farthest,))[0]
     latest += (
@@ -48,8 +57,9 @@ def shot_components(
     receivers: Array,
     axis: TimeAxis,
     settings: Synth,
-) -> list[Array]:
-    """Radial, vertical, and H1 and H2 if wanted. Flat layers leave the transverse empty."""
+    ground: NearSurface,
+) -> dict[str, Array]:
+    """By the name of their file. Without splitting, flat layers leave the transverse empty."""
     rays = spread.on_map(spread.receivers[receivers] - spread.shots[shot])
     earth = RealEarth(layers, settings)
 
@@ -57,13 +67,12 @@ def shot_components(
         times, slowness = earth.reflection(
             count, converted, spread.shots[shot], spread.receivers[receivers]
         )
-        return times + spread.shot_delays[shot] + converted * spread.receiver_delays[
-            receivers
-        ], slowness
+        return times + spread.delays(shot, receivers, converted), slowness
 
-    radial, vertical = (
-        reflections(
-            layers,
+    def waves(converted: bool, shares: Array | None = None) -> Array:
+        strengths = np.ones((2, len(layers))) if layers.strengths is None else layers.strengths
+        return reflections(
+            layers if shares is None else replace(layers, strengths=strengths * shares),
             np.hypot(*rays.T),
             converted,
             axis,
@@ -73,8 +82,16 @@ def shot_components(
             settings.is_exact,
             partial(trace, converted) if is_real(layers, settings) else None,
         )
-        for converted in (True, False)
-    )
+
+    radial, vertical, azimuths = waves(True), waves(False), np.degrees(np.arctan2(*rays.T))
+    transverse = np.zeros_like(radial)
+    # From the deepest layer up: each splits what comes from below, and its own base's reflection.
+    for layer, (fast, lag) in reversed(list(enumerate(settings.splitting))):
+        if layer == len(settings.splitting) - 1:
+            radial = waves(True, np.arange(len(layers)) >= layer)
+        else:
+            radial = radial + waves(True, np.arange(len(layers)) == layer)
+        radial, transverse = split(radial, transverse, azimuths - fast, lag, axis.dt)
     if earth.water:
         _add_water_waves(radial, vertical, np.hypot(*rays.T), earth.water, axis, settings)
     if settings.has_structures:
@@ -83,17 +100,22 @@ def shot_components(
             for xy in (spread.shots[[shot]], spread.receivers[receivers])
         )
         for data, converted in ((radial, True), (vertical, False)):
-            delays = spread.shot_delays[shot] + converted * spread.receiver_delays[receivers]
+            delays = spread.delays(shot, receivers, converted)
             for times, amplitudes in structure_arrivals(
                 layers, settings, source, stations, converted
             ):
                 add_wavelets(
                     data, axis, times + delays, amplitudes, settings.frequency, settings.wavelet
                 )
-    if settings.h1_azimuth is None:
-        return [radial, vertical]
-    theta = (np.arctan2(*rays.T) - np.radians(settings.h1_azimuth))[:, None]
-    return [radial, vertical, radial * np.cos(theta), radial * np.sin(theta)]
+    ground.add_noise(shot, receivers, radial, vertical, axis)
+    found = {"ps": radial, "pp": vertical, "transverse": transverse}
+    if settings.h1_azimuth is not None:
+        theta = (np.arctan2(*rays.T) - np.radians(settings.h1_azimuth))[:, None]
+        found["h1"], found["h2"] = rotate_axes(radial, transverse, np.cos(theta), np.sin(theta))
+    return {
+        f"{name}.sgy": ground.recorded(shot, receivers, data, axis.dt)
+        for name, data in found.items()
+    }
 
 
 def _add_water_waves(

@@ -1,0 +1,1 @@
+"""Raw shots made ready to scan: noise, gains and deconvolution."""

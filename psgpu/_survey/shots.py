@@ -1,0 +1,27 @@
+"""A survey taken shot by shot."""
+
+import numpy as np
+
+from .._core.tables import rows_by_key
+from .._core.types import Array
+from .._io.traces import Traces
+from .gathers import shot_numbers
+
+_BATCH_SAMPLES = 2**21
+
+
+def ends_of(traces: Traces) -> tuple[Array, Array]:
+    """Each trace's source and receiver. With only offsets, every shot stands at the origin."""
+    geometry = traces.geometry
+    if geometry.has_coordinates and not traces.options.offsets:
+        return geometry.source, geometry.receiver
+    geometry.restart_given_offsets(rows_by_key(shot_numbers(traces))[1])
+    offsets = geometry.require_offsets()
+    return np.zeros((len(offsets), 2)), np.column_stack([offsets, np.zeros(len(offsets))])
+
+
+def in_batches(shots: Array, samples: int) -> list[Array]:
+    """The rows of a few whole shots at a time, rising."""
+    groups = sorted(rows_by_key(shots)[1], key=lambda rows: rows[0])
+    batch = np.cumsum([len(rows) for rows in groups]) * samples // _BATCH_SAMPLES
+    return [np.sort(np.concatenate([groups[k] for k in some])) for some in rows_by_key(batch)[1]]
