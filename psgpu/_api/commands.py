@@ -16,6 +16,7 @@ from .._options.functions import Keywords, takes
 from .._options.imaging import CcpScan, Eom, Migrate, Stack
 from .._options.machine import Bench, Doctor
 from .._options.mapping import Ps2pp, Register, Tie, WellLog
+from .._options.near_surface import Refraction, Splitting
 from .._options.prepare import Fold, Rotate, Statics
 from .._options.reading import Info
 from .._options.scan import Demo, Scan, View
@@ -59,3 +60,5 @@ vsp_invert = _command("vsp_invert", VspInvert)
 vsp_process = _command("vsp_process", VspProcess)
 well = _command("well", WellLog)
 clean = _command("clean", Clean)
+refraction = _command("refraction", Refraction)
+splitting = _command("splitting", Splitting)

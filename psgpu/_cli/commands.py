@@ -19,6 +19,7 @@ from .._options.forms import Switch
 from .._options.imaging import CcpScan, Eom, Migrate, Stack
 from .._options.machine import Bench, Doctor
 from .._options.mapping import Ps2pp, Register, Tie, WellLog
+from .._options.near_surface import Refraction, Splitting
 from .._options.prepare import Fold, Rotate, Statics
 from .._options.reading import Info, Reading
 from .._options.scan import Demo, Scan, View
@@ -114,7 +115,8 @@ def rotate(options: Rotate, call: Call) -> None:
         )
     say(
         f"Rotated {counted(summary['pairs'], 'pair')}; {summary['transverse_share']:.1%} of the "
-        f"energy is on the transverse. Results are in {options.output}"
+        f"energy is on the transverse, and {summary['coherent_share']:.1%} of the coherent energy. "
+        f"Results are in {options.output}"
     )
 
 
@@ -151,6 +153,25 @@ def clean(options: Clean, call: Call) -> None:
     say(f"Cleaned {counted(found['traces'], 'trace')}. Results are in {options.output}")
 
 
+@_command(Refraction, _PREPARE, "Refraction")
+def refraction(options: Refraction, call: Call) -> None:
+    found = call()
+    how = "" if options.picks else f", at the wavelet's {found['first_break']}"
+    say(f"{found['picks']:,} of {counted(found['traces'], 'trace')} have a first break{how}.")
+    if "thickness" in found:
+        say(
+            "The weathering is about {thickness:.1f} m thick, and {weathering_velocity:.0f} m/s at "
+            "the surface, on rock of {refractor_velocity:.0f} m/s.".format(**found)
+        )
+        say(
+            f"The model fits to {1000 * found['rms_residual']:.1f} ms rms, after "
+            f"{counted(found['rejected'], 'pick')} rejected. Other commands take its delays with "
+            f"--statics {options.output}"
+        )
+    else:
+        say(f"The picks are in {options.output}")
+
+
 @_command(Statics, _PREPARE, "Statics")
 def statics(options: Statics, call: Call) -> None:
     summary = call()
@@ -159,6 +180,31 @@ def statics(options: Statics, call: Call) -> None:
         f"{counted(summary['receivers'], 'receiver')}, on a datum of {summary['datum']:.0f} m. "
         f"Other commands take them with --statics {options.output}"
     )
+
+
+@_command(Splitting, _PREPARE, "Splitting")
+def splitting(options: Splitting, call: Call) -> None:
+    found = call()
+    formats = {
+        "x": ".0f",
+        "y": ".0f",
+        "t_ps": ".3f",
+        "fast_azimuth": ".0f",
+        "fast_azimuth_sigma": ".1f",
+        "delay": ".4f",
+        "delay_sigma": ".4f",
+    }
+    if found["split"]:
+        show_table(options.output / "splitting.csv", formats)
+        say(f"Splitting was taken out at {found['split']} of {counted(found['places'], 'place')}.")
+    else:
+        cause = (
+            "There are too few azimuths"
+            if found["few_azimuths"] == found["places"]
+            else "No splitting shows"
+        )
+        say(f"{cause}, so the traces are unchanged.")
+    say(f"Results are in {options.output}")
 
 
 @_command(Scan, _FIND)

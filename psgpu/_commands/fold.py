@@ -1,21 +1,29 @@
-"""psgpu fold: maps of fold, and the best bin size. Only headers are read."""
+"""psgpu fold: maps of fold, and the best bin size. A few shots are read, to check the geometry."""
+
+from collections import Counter
 
 import numpy as np
 
+from .._core.errors import counted, warn
 from .._core.grid import Bins
 from .._core.physics import asymptotic_fraction
 from .._core.room import require_disk, require_memory
+from .._core.tables import rows_by_key
 from .._io.csv_files import write_columns
 from .._io.output import staged_folder
 from .._io.run_record import provenance
 from .._io.traces import Traces
 from .._methods.choosing import chosen_backend
+from .._methods.cleaning.shots import Shot
 from .._methods.geometry.binning import survey_bins
 from .._methods.geometry.fold import fold_maps, fold_of, unevenness
+from .._methods.statics.first_breaks import misplaced_by
 from .._options.common import Binning, Summary
 from .._options.prepare import Fold
+from .._survey.gathers import shot_numbers
 
 OUTPUTS = ("fold.csv",)
+_SHOTS_CHECKED, _MOST_TRACES = 24, 5000
 
 
 def run(options: Fold) -> Summary:
@@ -49,14 +57,35 @@ def run(options: Fold) -> Summary:
                 for name, fold in folds.items()
             ],
         }
+        _check_first_arrivals(traces)
         if options.figures:
-            from .._plots.prepare import draw_fold, draw_offsets
+            from .._plots.prepare import draw_fold, draw_offsets, draw_stations
 
             name, offsets = options.files[0].name, np.hypot(*(live.receiver - live.source).T)
             title = f"{name}: {bins.spacing[0]:g} m bins, Vp/Vs {options.gamma:g}"
             draw_fold(options.figure(folder, "fold"), title, bins, folds)
+            draw_stations(options.figure(folder, "stations"), name, live)
             draw_offsets(options.figure(folder, "offsets"), name, offsets, live.azimuths)
     return record["summary"]
+
+
+def _check_first_arrivals(traces: Traces) -> None:
+    numbers, groups = rows_by_key(shot_numbers(traces))
+    rays, wrong = traces.geometry.receiver - traces.geometry.source, []
+    checked = range(0, len(groups), len(groups) // _SHOTS_CHECKED + 1)
+    for index in checked:
+        rows = groups[index][:_MOST_TRACES]
+        data = traces.reader.read(rows, Counter(), as_recorded=True)
+        if miss := misplaced_by(Shot(data[None], rays[rows], traces.axis)):
+            wrong.append(
+                f"{numbers[index]}" + (f" (by about {miss:.0f} m)" if np.isfinite(miss) else "")
+            )
+    if wrong:
+        warn(
+            f"{traces.name}: the first arrivals contradict the geometry on {len(wrong)} of the "
+            f"{counted(len(checked), 'shot')} checked: {', '.join(wrong[:5])}. Check the headers "
+            "or the SPS files."
+        )
 
 
 def _require_room(bins: Bins, options: Fold) -> None:

@@ -20,6 +20,7 @@ from .._io.writer import trace_writer
 from .._methods.choosing import chosen_backend
 from .._methods.components.rotation import (
     Horizontals,
+    coherent_energy,
     find_azimuths,
     in_blocks,
     rotated,
@@ -57,7 +58,9 @@ def run(options: Rotate) -> Summary:
             return h1, h2
 
         found = find_azimuths(traces, read, options, lambda share: options.progress(2 / 3 * share))
-        energy = _write(pairs, traces, found.used, folder, record, part_of(options.progress, 2, 3))
+        energy, coherent = _write(
+            pairs, traces, found.used, folder, record, part_of(options.progress, 2, 3)
+        )
         x, y = traces.stations.T
         rows = table_rows(
             x=x, y=y, h1_azimuth=found.own % 360, sigma=found.evidence.sigma,
@@ -71,6 +74,9 @@ def run(options: Rotate) -> Summary:
             "h1_azimuth_sigma": found.evidence.survey_sigma,
             "has_north": pairs.h1.geometry.has_coordinates,
             "transverse_share": float(energy[1].sum() / max(energy.sum(), 1e-300)),
+            "coherent_share": float(
+                max(coherent[0], 0) / (max(coherent[0], 0) + coherent[1] + 1e-300)
+            ),
         }
         if options.figures:
             from .._plots.prepare import draw_rotation
@@ -98,10 +104,11 @@ def _write(
     folder: Path,
     record: dict[str, Any],
     progress: Progress,
-) -> Array:
-    """Returns the radial and the transverse energy against time."""
+) -> tuple[Array, Array]:
+    """Returns the radial and the transverse energy against time, and their `coherent_energy`."""
     h1, h2 = pairs.h1, pairs.h2
     energy, total = np.zeros((2, h1.samples)), len(layout.offsets)
+    coherent = np.zeros(2)
     with ExitStack() as files:
         writers = [
             files.enter_context(trace_writer(folder / name, h1.axis, record, traces.like))
@@ -113,6 +120,7 @@ def _write(
             whole = h1.live[pairs.rows[0, some]] & h2.live[pairs.rows[1, some]]
             whole &= np.isfinite(first[:, 0] + second[:, 0])
             both = rotated(first, second, layout.theta(some, azimuths))
+            coherent += coherent_energy(both[0][whole][::4], both[1][whole][::4], h1.dt)
             outputs = zip(both, (h1, h2), ("radial", "transverse"), strict=True)
             for index, (data, traces, name) in enumerate(outputs):
                 data[~whole] = 0
@@ -122,4 +130,4 @@ def _write(
                 data = conditioning.condition(data, layout.offsets[some], h1.axis, h1.options)
                 writers[index].write(headers, data)
             progress((some[-1] + 1) / total)
-    return energy
+    return energy, coherent

@@ -31,7 +31,7 @@ from .._methods.velocity.grid import USUAL_ETAS, ps_picking, scan_axes
 from .._methods.velocity.verdict import verdict
 from .._options.common import Summary
 from .._options.scan import Scan
-from .._survey.delays import statics_tables, trace_delays
+from .._survey.delays import statics_tables, trace_delays, twin_tables
 from .._survey.gathers import group
 from .._survey.reader import GatherReader
 from .._survey.sources import GatherSources
@@ -75,7 +75,7 @@ class ScanPlan(Plan[Scan]):
         self._axes = scan_axes(self._picking, traces.start, traces.axis.end)
         count = len(self._sorting.members)
         self._keep_cube = count <= _CUBES_KEPT if options.keep_cube is None else options.keep_cube
-        self._pp = PPSource(options, traces, self._sorting, tables.get("source"))
+        self._pp = PPSource(options, traces, self._sorting, twin_tables(options.statics, tables))
         self._well = load_well(options.well) if options.well else None
         self._drawn, members = options.drawn(count), self._sorting.members
         self._sources = GatherSources(

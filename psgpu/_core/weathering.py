@@ -28,7 +28,10 @@ class Weathering:
     def vertical_time(self, thickness: Any) -> Any:
         return self.delay_time(thickness, 0.0)
 
-    def direct_time(self, distance: Any) -> Any:
-        """Of the ray that turns within it."""
+    def direct_time(self, distance: Any, thickness: Any) -> Any:
+        """Of the ray that turns within it. One that would dive deeper runs along its base."""
         gradient = max(self.gradient, 1e-6)
-        return 2 / gradient * np.arcsinh(gradient * distance / (2 * self.velocity))
+        at_base = self.velocity + gradient * np.maximum(thickness, 0)
+        within = np.minimum(distance, 2 * np.sqrt(at_base**2 - self.velocity**2) / gradient)
+        turning = 2 / gradient * np.arcsinh(gradient * within / (2 * self.velocity))
+        return turning + (distance - within) / at_base

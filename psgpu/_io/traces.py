@@ -59,7 +59,7 @@ class Traces:
         self.repeats: Repeats | None = None  # where they look like unlabelled components
         records, self.components = self._select(indexed, file_of, if_mixed, placed)
         self.words: Array = indexed if len(records) == total else indexed[records]
-        self.file_of = file_of[records]
+        self.numbers, self.file_of = records, file_of[records]  # the first count through the files
         self.live: Array = self.words["trid"] != DEAD
         self.left_out["dead"] = len(self) - int(np.count_nonzero(self.live))
         if not self.live.any():

@@ -4,7 +4,17 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from typing import Annotated, Any, Literal
 
-from .base import INPUTS, MaybeFiles, MaybeTable, OneFile, OneTable, Options, Pair, default
+from .._core.errors import InputError
+from .base import (
+    INPUTS,
+    MaybeFile,
+    MaybeFiles,
+    MaybeTable,
+    OneFile,
+    Options,
+    Pair,
+    default,
+)
 from .common import Binning, Computing, Figures, OutputFolder, Prestack, Reporting, Writing
 from .forms import (
     Choice,
@@ -41,7 +51,8 @@ class Rotate(Orienting, Reading, Computing, Figures, Writing, Reporting, kw_only
 
     `h2` is None where one file holds both, and lists the rest where each shot's file does.
     Returns the number of `pairs`, the `h1_azimuth` used,
-    `h1_azimuth_found` with its `h1_azimuth_sigma`, and the `transverse_share` of the energy.
+    `h1_azimuth_found` with its `h1_azimuth_sigma`, the `transverse_share` of the energy, and
+    its `coherent_share`, which leaves out the noise.
     """
 
     h1: Annotated[OneFile, File("H1", "The first horizontal, or a file with both.", entry=INPUTS)]
@@ -80,7 +91,7 @@ class Fold(Binning, Reading, Computing, Figures, Writing, kw_only=False):
 
 
 class Statics(Reading, Computing, Figures, Writing, Reporting, kw_only=False):
-    """Find the shear delay at every receiver, and residual statics.
+    """Find the shear delay at every receiver, and residual statics; or those of PP.
 
     Returns the numbers of `receivers`, `shots` and `doubtful` receivers, the `receiver_rms` of the
     delays found, the `datum`, and the replacement velocities.
@@ -89,9 +100,25 @@ class Statics(Reading, Computing, Figures, Writing, Reporting, kw_only=False):
     files: Prestack
     output: OutputFolder
     _: KW_ONLY
-    velocity: Annotated[OneTable, FileOrTable("TABLE", "t_ps, v_ps and gamma_moveout.")]
+    velocity: Annotated[
+        MaybeTable,
+        FileOrTable("TABLE", "t_ps, v_ps and gamma_moveout. Default: found from the traces."),
+    ] = default(None)
+    pp_velocity: Annotated[
+        MaybeTable, FileOrTable("TABLE", "t_pp and v_rms, for statics of PP.")
+    ] = default(None)
+    wave: Annotated[
+        str, Choice(("auto", "ps", "pp"), "Default: by the table, or else by the trace ids.")
+    ] = "auto"
+    pp: Annotated[
+        MaybeFile, File("STACK", "The PP stack, to recover long-wavelength shear delays.")
+    ] = default(None)
     shot_statics: Annotated[
-        MaybeTable, FileOrTable("TABLE", "x, y and delay. Default: bytes 99-100.")
+        MaybeTable,
+        FileOrTable(
+            "DIR|TABLE",
+            "A refraction or PP statics folder, or x, y and delay. Default: bytes 99-100.",
+        ),
     ] = default(None)
     header_statics: Annotated[
         str,
@@ -104,3 +131,11 @@ class Statics(Reading, Computing, Figures, Writing, Reporting, kw_only=False):
     max_delay: Annotated[float, Seconds("Of a receiver.", above=0, most=1)] = 0.06
     iterations: Annotated[int, Whole("N", "Passes of residual statics.", least=0)] = 3
     time_range: TimeRange = None
+
+    def check(self) -> None:
+        if (self.pp_velocity or self.wave == "pp") and (
+            self.velocity or self.pp or self.wave == "ps"
+        ):
+            raise InputError(
+                "--velocity and --pp are for PS, and --pp-velocity is for PP. Choose one wave."
+            )

@@ -34,14 +34,19 @@ def show_bins(
     map_axes(axes, title)
 
 
+def along_line(xy: Array) -> Array | None:
+    """Each point's distance along the line, or None if they cover an area."""
+    centred = xy - xy.mean(axis=0)
+    spreads, directions = np.linalg.eigh(centred.T @ centred)
+    along = centred @ (directions[:, 1] * (np.sign(directions[:, 1].sum()) or 1))
+    return along - along.min() if len(xy) > 2 and spreads[0] < 1e-3 * spreads[1] else None
+
+
 def show_points(
     axes: Axes, xy: Array, values: Array, title: str, label: str, **options: Any
 ) -> None:
-    centred = xy - xy.mean(axis=0)
-    spreads, directions = np.linalg.eigh(centred.T @ centred)
-    if len(xy) > 2 and spreads[0] < 1e-3 * spreads[1]:  # a line reads better as a profile
-        along = centred @ (directions[:, 1] * np.sign(directions[:, 1].sum()))
-        axes.plot(np.sort(along) - along.min(), values[np.argsort(along)], ".-", lw=0.8, ms=3)
+    if (along := along_line(xy)) is not None:  # a line reads better as a profile
+        axes.plot(np.sort(along), values[np.argsort(along)], ".-", lw=0.8, ms=3)
         axes.set(
             title=title,
             xlabel="Distance along the line (m)",

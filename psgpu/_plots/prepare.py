@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from .._core.acquisition import Acquisition
 from .._core.axes import TimeAxis
-from .._core.grid import Bins
+from .._core.grid import Bins, distinct
 from .._core.types import Array
 from .._methods.signal.editing import normalised
 from .display import BLUE, GREEN, RED, clip_level
-from .maps import show_bins, show_points
+from .maps import map_axes, show_bins, show_points
 from .style import figure, legend, show_traces, sparing_the_result
 
 _RECEIVERS_SHOWN = 240
@@ -51,7 +52,7 @@ def draw_rotation(
             axes.plot(azimuths[~flagged], numbers[~flagged], ".", color=GREEN, label="sound")
             axes.plot(azimuths[flagged], numbers[flagged], "x", color=RED, label="flagged")
             axes.set(title="H1 at each receiver", xlabel="Azimuth (degrees)", xlim=(-10, 370))
-            axes.set(ylabel="Row of orientation.csv", xticks=range(0, 361, 90))
+            axes.set(ylabel="Receiver, counted from the west", xticks=range(0, 361, 90))
             legend(axes, "upper right")
 
 
@@ -65,6 +66,27 @@ def draw_fold(path: Path, title: str, bins: Bins, folds: dict[str, Array]) -> No
             show_bins(axes, bins, fold, heading, "Fold", vmin=0)
         for axes in grid[len(folds) :]:
             axes.remove()
+
+
+@sparing_the_result()
+def draw_stations(path: Path, title: str, traces: Acquisition) -> None:
+    with figure(path, title, (9, 8)) as drawing:
+        axes = drawing.subplots()
+        for xy, name, mark, colour in (
+            (traces.receiver, "receivers", ".", BLUE),
+            (traces.source, "shots", "x", RED),
+        ):
+            stations = distinct(xy)[0]
+            axes.plot(
+                *stations.T,
+                mark,
+                color=colour,
+                ms=3,
+                label=f"{len(stations):,} {name}",
+                rasterized=True,
+            )
+        map_axes(axes, "Stations")
+        legend(axes, "upper right")
 
 
 @sparing_the_result()
@@ -98,8 +120,8 @@ def draw_statics(
         grid = drawing.subplots(1, 2, sharey=True)
         for axes, stacks, name in zip(grid, (before, after), ("before", "after"), strict=True):
             show_traces(axes, rows + 1.0, axis.times, normalised(stacks[rows]))
-            axes.set(title=f"Receiver stacks {name}", xlabel="Row of receivers.csv")
-        grid[0].set_ylabel("PS time (s)")
+            axes.set(title=f"Receiver stacks {name}", xlabel="Receiver, counted from the west")
+        grid[0].set_ylabel("Time after moveout (s)")
     with figure(path_of("delays"), title, (13, 5.5)) as drawing:
         for axes, (name, (xy, delays)) in zip(drawing.subplots(1, 2), maps.items(), strict=True):
             limit = max(1000 * np.abs(delays).max(), 1)

@@ -1,6 +1,7 @@
 """Static delays from tables, matched to traces by position."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
@@ -8,17 +9,19 @@ from .._core.errors import InputError, counted, named_places, warn
 from .._core.grid import distinct, station_spacing
 from .._core.tables import Table
 from .._core.types import Array
+from .._io.run_record import RECORD, read_record
 from .._io.tables import read_table
 from .._io.traces import Traces
 from .._options.tables import GivenTable, TableSource
 
+PP_RECEIVERS = "pp_receivers.csv"  # the P delays, in a folder of shear delays
 _TOLERANCE = 5.0  # metres between a station and its row, at the most
 
 
 def statics_tables(statics: TableSource | None, converted: bool) -> dict[str, TableSource]:
     """The tables that --statics names: a folder from psgpu statics, or a table of receivers.
 
-    A folder's receiver delays are shear delays, so only `converted` waves take them.
+    Receivers delay P and S differently, so of a folder's, each wave takes only its own.
     """
     if statics is None:
         return {}
@@ -29,9 +32,22 @@ def statics_tables(statics: TableSource | None, converted: bool) -> dict[str, Ta
     files = {"receiver": statics / "receivers.csv", "source": statics / "shots.csv"}
     if not any(path.is_file() for path in files.values()):
         raise InputError(f"{statics}: it holds no receivers.csv or shots.csv. Check --statics.")
-    if not converted:
+    record = read_record(statics / RECORD) or {}
+    holds_p = record.get("command") == "refraction" or record.get("wave") == "pp"
+    if converted and holds_p:
         del files["receiver"]
+    elif not converted and not holds_p:
+        files["receiver"] = statics / PP_RECEIVERS
     return {kind: path for kind, path in files.items() if path.is_file()}
+
+
+def twin_tables(
+    statics: TableSource | None, tables: Mapping[str, TableSource]
+) -> dict[str, TableSource]:
+    """For the PP twin of PS traces that take those `tables`."""
+    if isinstance(statics, Path) and statics.is_dir():
+        return statics_tables(statics, converted=False)
+    return {kind: table for kind, table in tables.items() if kind == "source"}
 
 
 def read_delays(path: TableSource) -> Table:

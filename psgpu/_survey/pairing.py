@@ -63,7 +63,10 @@ def _opened(paths: Sequence[Path], reading: Reading) -> tuple[Traces, Traces]:
 
 
 def pair_components(paths: Sequence[Path], reading: Reading) -> ComponentPairs:
-    h1, h2 = _opened(paths, reading)
+    return pair_traces(*_opened(paths, reading))
+
+
+def pair_traces(h1: Traces, h2: Traces) -> ComponentPairs:
     if h1.axis != h2.axis:
         raise InputError(
             f"{h1.name} and {h2.name} differ in sample interval, start or length. Export alike."

@@ -1,5 +1,7 @@
 """Supplies each PS gather with P velocities: from a table, or by scanning its PP twin."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .._core.errors import InputError
@@ -29,7 +31,7 @@ def places_of(members: list[GatherIndex], to_lines: Array | None) -> Places:
 
 class PPSource:
     def __init__(
-        self, options: Scan, ps: Traces, sorting: Sorting, shot_statics: TableSource | None
+        self, options: Scan, ps: Traces, sorting: Sorting, statics: Mapping[str, TableSource]
     ) -> None:
         self._options, self._to_lines = options, ps.geometry.to_lines
         self._table = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
@@ -55,7 +57,7 @@ class PPSource:
                 f"{traces.name}: none of its gathers (by {sorting.by}) is in {ps.name}. "
                 "Check the headers, or change --gather-by."
             )
-        delays = trace_delays(traces, {"source": shot_statics}, True) if shot_statics else None
+        delays = trace_delays(traces, statics, True) if statics else None
         self.traces = traces
         self._sources = GatherSources(
             traces, GatherReader(traces, delays), sorting.members, twins, False

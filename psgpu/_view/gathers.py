@@ -13,7 +13,7 @@ from .._methods.gather import Gather
 from .._methods.velocity.analysis import Setting, analyse, is_converted
 from .._options.scan import Scan
 from .._options.tables import TableSource
-from .._survey.delays import trace_delays
+from .._survey.delays import trace_delays, twin_tables
 from .._survey.gathers import group
 from .._survey.reader import GatherReader
 from .._survey.sources import GatherSources
@@ -58,7 +58,7 @@ class ScanInputs:
         converted = is_converted(options.moveout, bool(pp or options.pp_velocity))
         rows = {number: member.rows for number, member in self._members.items()}
         self._sources = GatherSources(traces, reader, sorting.members, rows, converted)
-        self._pp = PPSource(options, traces, sorting, tables.get("source"))
+        self._pp = PPSource(options, traces, sorting, twin_tables(options.statics, tables))
         self.has_pp = bool(pp)
 
     def read(self, number: int) -> tuple[Gather, Setting]:

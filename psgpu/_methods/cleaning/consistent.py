@@ -188,7 +188,8 @@ class Operators:
             else self._options.gap
         )
         if self._options.gap == "auto":
-            self._common = self._responses(self._ripple()[None])[0]
+            # What all share at short lags is more likely to be the wavelet.
+            self._common = self._responses(self._ripple()[None], onset=0.9)[0]
         else:
             self._common = self._wiener(correlation / correlation[0])
 
@@ -218,10 +219,10 @@ class Operators:
             operator[gap:end] = -solve_toeplitz(column, correlation[gap:end])
         return fft.rfft(operator)
 
-    def _responses(self, logs: Array) -> Array:
+    def _responses(self, logs: Array, onset: float = 0.25) -> Array:
         """The minimum-phase inverse of what those log spectra hold between the gap and the
-        length."""
-        early = cosine_taper((self._lags - 0.25 * self.gap) / (0.35 * self.gap + 1e-9))
+        length. It fades in from that `onset`, as a share of the gap."""
+        early = cosine_taper((self._lags - onset * self.gap) / (0.35 * self.gap + 1e-9))
         lifter = early * cosine_taper(
             (1.5 * self._options.operator - self._lags) / (0.5 * self._options.operator)
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
+from scipy import fft
 
 from ..._core.acquisition import Acquisition
 from ..._core.errors import InputError, counted, named_places, warn
@@ -120,3 +121,21 @@ def warn_of_receivers(traces: Horizontals, flags: list[str], corrected: bool) ->
         if word in (orientation.REVERSED, orientation.MISORIENTED):
             cure = " They were corrected." if corrected else " --per-receiver corrects them."
         warn(f"{counted(len(where), 'receiver')} flagged {word}{names}.{cure}")
+
+
+def coherent_energy(radial: Array, transverse: Array, dt: float) -> Array:
+    """The transverse's that follows the radial at any phase, and the radial's above the noise.
+
+    Noise is as strong on both, and follows nothing. Chance is what the same test gives at a lag.
+    """
+    scale = np.abs(radial).max(axis=1, keepdims=True).astype(float) + 1e-30
+    first, second = (fft.rfft((each / scale).astype(np.float32)) for each in (radial, transverse))
+    lags = np.array([0, 0.17, 0.29, -0.23])
+    turns = np.exp(2j * np.pi * np.outer(fft.rfftfreq(radial.shape[1], dt), lags)).astype(
+        np.complex64
+    )
+    products = np.abs(first.conj() * second @ turns) ** 2
+    own, other = ((np.abs(each) ** 2).sum(axis=1) for each in (first, second))
+    return np.array(
+        [(products[:, 0] - products[:, 1:].mean(axis=1)).sum(), ((own - other) ** 2).sum()], float
+    )

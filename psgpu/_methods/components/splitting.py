@@ -1,11 +1,47 @@
-"""Shear-wave splitting: what one layer does to the radial and the transverse, and how to undo
-it."""
+"""Shear-wave splitting: what a layer does to the radial and the transverse, and how to find it.
+
+Each event is cut out along its curve, with no stretch, and summed in sectors of azimuth. The fast
+direction and the delay are those that leave the least on the transverse. The waves meet the top
+layer last, so that is found, and undone, first.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import find_peaks, hilbert
 
+from ..._core.axes import TimeAxis
+from ..._core.interpolate import parabola_top
+from ..._core.physics import is_unmuted, moveout_time, rotate_axes
 from ..._core.types import Array
+from ..signal.filters import cosine_taper
+from ..signal.robust import indicator
 from .rotation import rotated
+
+_SECTOR, _HALF_WINDOW, _APART = (
+    5.0,
+    0.12,
+    0.2,
+)  # degrees; and seconds about an event, and between two
+_AZIMUTHS = np.arange(0, 180, 2.0)
+_DELAY_STEP = 5e-4
+_FAINT = 0.15  # of the strongest event
+_SURE, _WORTH = 30.0, 0.002  # sigmas squared; and seconds
+_LEAST_SPREAD = 0.3  # of the azimuths: 0 for a line, and 1 for all alike
+_MUTE = 1.2  # offset over depth
+_FLOOR = np.array([0.5, 2e-4])  # errors in degrees and seconds that no number of traces removes
+
+
+@dataclass(frozen=True)
+class Layer:
+    """What lies above one event, and below the one before."""
+
+    curve: Array  # the event's t0, vps and gamma
+    azimuth: float  # of the fast wave; NaN where it does not split
+    delay: float
+    sigmas: Array  # of those two
 
 
 def split(
@@ -21,3 +57,118 @@ def split(
     turns = np.exp(-2j * np.pi * np.outer(shifts, fft.rfftfreq(length, dt))).astype(np.complex64)
     slow = fft.irfft(fft.rfft(slow, length) * turns[which], length)[:, : fast.shape[1]]
     return rotated(fast, slow, theta)
+
+
+def has_azimuths(azimuths: Array) -> bool:
+    sectors = np.unique(azimuths % 180 // (3 * _SECTOR))
+    return len(sectors) >= 4 and 1 - abs(np.exp(2j * np.radians(azimuths)).mean()) > _LEAST_SPREAD
+
+
+def event_curves(flat: Array, axis: TimeAxis, curves: Array) -> Array:
+    """(t0, vps, gamma) at the peaks of the corrected radial's stack."""
+    stack = flat.sum(axis=0) / np.sqrt(np.maximum((flat != 0).sum(axis=0), 0.1 * len(flat)))
+    envelope = gaussian_filter1d(np.abs(hilbert(stack)), 0.01 / axis.dt)
+    times = axis.times[
+        find_peaks(envelope, _FAINT * envelope.max(), distance=max(_APART / axis.dt, 1))[0]
+    ]
+    return np.column_stack(
+        [times, *(np.interp(times, curves[:, 0], column) for column in curves.T[1:])]
+    )
+
+
+def find_layers(
+    pair: Array, axis: TimeAxis, distances: Array, azimuths: Array, curves: Array, most: float
+) -> list[Layer]:
+    """`pair` is the radial and the transverse, with their statics removed."""
+    layers: list[Layer] = []
+    half = round((_HALF_WINDOW + most) / axis.dt)
+    taper = cosine_taper(4 * (1 - np.abs(np.arange(-half, half + 1)) / half))
+    for t0, vps, gamma in curves:
+        rows = np.flatnonzero(is_unmuted(distances, t0, vps, gamma, _MUTE))
+        if not has_azimuths(azimuths[rows]):
+            continue
+        centres = np.rint(
+            (moveout_time("exact", t0, distances[rows] / vps, gamma) - axis.start) / axis.dt
+        ).astype(int)
+        windows = pair[
+            :,
+            rows[:, None],
+            np.clip(centres[:, None] + np.arange(-half, half + 1), 0, axis.samples - 1),
+        ]
+        radial, transverse = windows
+        for above in layers:
+            if above.delay:
+                radial, transverse = split(
+                    radial, transverse, azimuths[rows] - above.azimuth, -above.delay, axis.dt
+                )
+        sector = np.unique(azimuths[rows] % 180 // _SECTOR, return_inverse=True)[1]
+        adder, counts = indicator(sector, sector.max() + 1).T, np.bincount(sector)
+        sums = [adder @ (each * taper) / np.sqrt(counts)[:, None] for each in (radial, transverse)]
+        found = _best(sums[0], sums[1], adder @ (azimuths[rows] % 180) / counts, axis.dt, most)
+        layers.append(Layer(np.array([t0, vps, gamma]), *found))
+    return layers
+
+
+def _best(
+    radial: Array, transverse: Array, azimuths: Array, dt: float, most: float
+) -> tuple[float, float, Array]:
+    length = fft.next_fast_len(radial.shape[1] + int(most / dt) + 2, real=True)
+    frequency, (radial, transverse) = (
+        fft.rfftfreq(length, dt),
+        fft.rfft([radial, transverse], length),
+    )
+    # Only the signal's band counts, so that noise outside it cannot move the answer.
+    power = gaussian_filter1d((np.abs(radial) ** 2 - np.abs(transverse) ** 2).mean(axis=0), 2)
+    band = power > 0.05 * power.max()
+    if band.sum() < 2:
+        return np.nan, 0.0, np.full(2, np.nan)
+    frequency, radial, transverse = frequency[band], radial[:, band], transverse[:, band]
+
+    def left(fast_azimuths: Array, delays: Array) -> Array:
+        """The transverse energy after each correction."""
+        theta = np.radians(azimuths - fast_azimuths[:, None])[..., None]
+        fast, slow = rotate_axes(radial, transverse, np.cos(theta), np.sin(theta))
+        fast, slow = fast * np.sin(theta), slow * np.cos(theta)
+        products = (fast.conj() * slow).sum(axis=1) @ np.exp(
+            2j * np.pi * np.outer(frequency, delays)
+        )
+        return np.asarray(
+            (np.abs(fast) ** 2 + np.abs(slow) ** 2).sum(axis=(1, 2))[:, None] - 2 * products.real
+        )
+
+    delays = np.arange(0, most + _DELAY_STEP, _DELAY_STEP)
+    energy = left(_AZIMUTHS, delays)
+    row, column = np.unravel_index(energy.argmin(), energy.shape)
+    azimuth, delay = _AZIMUTHS[row], delays[column]
+    around = left(azimuth + np.array([-2, 0, 2]), delay + _DELAY_STEP * np.array([-1, 0, 1]))
+    # The taper and the padding make neighbouring frequencies alike.
+    variance = (energy.min() + 1e-4 * energy[0, 0]) / (1.3 * radial.size) + 1e-30
+    bends = np.array([np.diff(around[:, 1], 2)[0] / 4, np.diff(around[1], 2)[0] / _DELAY_STEP**2])
+    sigmas = np.hypot(np.sqrt(2 * variance / np.maximum(bends, 1e-30)), _FLOOR)
+    if energy[0, 0] - energy.min() < _SURE * variance or delay < _WORTH:
+        return np.nan, 0.0, np.array([np.nan, min(max(sigmas[1], delay / 2), most)])
+    azimuth += 2 * parabola_top(*-around[:, 1])
+    return float(azimuth % 180), float(delay + _DELAY_STEP * parabola_top(*-around[1])), sigmas
+
+
+def unsplit(
+    pair: Array, axis: TimeAxis, distances: Array, azimuths: Array, late: Array, layers: list[Layer]
+) -> Array:
+    """Each layer is undone from half-way between its event and the one above. Traces are `late`."""
+    above = None
+    for layer in layers:
+        times = (
+            moveout_time("exact", layer.curve[0], distances / layer.curve[1], layer.curve[2]) + late
+        )
+        if layer.delay:
+            undone = np.array(
+                split(pair[0], pair[1], azimuths - layer.azimuth, -layer.delay, axis.dt)
+            )
+            if above is not None:
+                share = cosine_taper(
+                    (axis.times - (above + times)[:, None] / 2) / (_APART / 4) + 0.5
+                )
+                undone = pair + share.astype(np.float32) * (undone - pair)
+            pair = undone
+        above = times
+    return pair

@@ -59,7 +59,8 @@ class NearSurface:
         distances = np.hypot(*(spread.receivers[receivers] - spread.shots[shot]).T)
         ends = self.thickness[0][shot], self.thickness[1][receivers]
         head = distances / self._rock + sum(self._layer.delay_time(h, 1 / self._rock) for h in ends)
-        return np.minimum(head, self._layer.direct_time(distances)) + spread.header_delays[shot]
+        direct = self._layer.direct_time(distances, (ends[0] + ends[1]) / 2)
+        return np.minimum(head, direct) + spread.header_delays[shot]
 
     def add_noise(
         self, shot: int, receivers: Array, radial: Array, vertical: Array, axis: TimeAxis

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import nnls
+from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.optimize import isotonic_regression, nnls
 from scipy.signal import butter, sosfilt
 from scipy.spatial import KDTree
 
@@ -29,10 +29,8 @@ _ALIKE, _MATCH = 0.8, 0.85  # the correlation of a shot with one wavelet; and a 
 _LEAST_STACK = 30  # traces
 _LEAST_RISE = 3.0  # in variance
 _LOW_CUT = 0.3  # of the first arrival's frequency
-_BENDS, _FAINT = (
-    10,
-    0.03,
-)  # of a trend; and the share of an arrival that is too faint to be its onset
+_BENDS = 10  # of a trend
+_FAINT = 0.03  # the share of an arrival that is too faint to be its onset
 _SYMMETRIC = 0.975
 LEAST_TRACES = 5
 
@@ -46,9 +44,9 @@ class FirstBreaks:
     symmetry: float  # of the wavelet about its peak: 1 for zero phase
     period: float
 
-    @property
-    def is_zero_phase(self) -> bool:
-        return self.symmetry > _SYMMETRIC
+
+def is_zero_phase(symmetry: float) -> bool:
+    return symmetry > _SYMMETRIC
 
 
 def first_breaks(shot: Shot) -> FirstBreaks:
@@ -261,4 +259,43 @@ def _last_below(values: Array, level: float) -> float:
     return float(
         below[-1]
         + (level - values[below[-1]]) / (values[below[-1] + 1] - values[below[-1]] + 1e-30)
+    )
+
+
+def misplaced_by(shot: Shot) -> float:
+    """How far the first arrivals put the source from where the geometry has it; 0 if they agree.
+
+    It is infinite where they follow no source at all.
+    """
+    live = np.flatnonzero(shot.data[0].any(axis=1))
+    if len(live) < 4 * LEAST_TRACES or shot.axis.samples < 32:
+        return 0.0
+    times, rays = rough_times(normalised(shot.data[0, live]), shot.axis), shot.rays[live]
+
+    def misfit(source: Array) -> float:
+        order = np.argsort(np.hypot(*(rays - source).T), kind="stable")
+        return float(
+            np.median(
+                np.abs(
+                    times[order]
+                    - isotonic_regression(median_filter(times[order], 5, mode="nearest")).x
+                )
+            )
+        )
+
+    roughness, span = (
+        np.median(np.abs(np.diff(times, 2))) + shot.axis.dt,
+        np.subtract(*np.percentile(times, (90, 10))),
+    )
+    stated = misfit(np.zeros(2))
+    if span < 10 * roughness or stated < max(2.5 * roughness, 0.02 * span):
+        return 0.0
+    earliest = rays[np.argsort(median_filter(times, 3, mode="nearest"))[:5]]
+    best = min((*earliest, earliest.mean(axis=0)), key=misfit)
+    return (
+        float(np.hypot(*best))
+        if misfit(best) < 0.4 * stated
+        else np.inf
+        if stated > 0.15 * span
+        else 0.0
     )

@@ -9,8 +9,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..._backends import Backend
 from ..._backends.jobs import StackJob
-from ..._core.errors import InputError
-from ..._core.grid import blocks_of, distinct
+from ..._core.axes import Section
+from ..._core.errors import InputError, warn
+from ..._core.grid import blocks_of, distinct, station_spacing
 from ..._core.interpolate import delay
 from ..._core.progress import Progress
 from ..._core.tables import table_rows
@@ -21,6 +22,7 @@ from ..imaging.binned import BinnedSurvey
 from ..imaging.sums import corrected_traces
 from ..signal.editing import normalised
 from . import delays
+from .long_wavelengths import long_delays
 
 _PILOT_FOLD, _LEAST_PILOT_FOLD = 30, 6
 _THIN_STACK = 4  # traces
@@ -29,6 +31,7 @@ _USUAL_SHOT_RESIDUAL = 0.002
 _SECOND_REACH = 0.02  # seconds, of the second look at the receiver stacks
 _GATE = 0.025  # seconds: the sigma over which a stack's power is judged
 _BLOCK = 256  # traces at a time
+_SHALLOW_FRACTION = 0.8  # of the way to the receiver, where a shallow event converts
 Read = Callable[[Array, bool], Array]  # those rows, and whether this is their first reading
 
 
@@ -83,7 +86,9 @@ class Passes:
             data = delay(data, -late[some] / axis.dt, axis.samples)
             geometry = self.survey.kernel_geometry(self.rows[some])
             yield some, corrected_traces(self.job, data, geometry, self._backend)
-            self._progress((self._done + first / len(self.rows)) / (3 + 2 * self.iterations))
+            self._progress(
+                (self._done + first / len(self.rows)) / max(3 + 2 * self.iterations, self._done + 1)
+            )
         self._done += 1
 
     def sums(self, keys: Array) -> tuple[Array, Array]:
@@ -107,8 +112,13 @@ class Passes:
         return {"datum": datum, "replacement_vp": vp, "replacement_vs": vs}
 
 
-def find_delays(passes: Passes, most: float) -> tuple[Array, Array, Array]:
-    """Returns the receiver stacks before and after, and which receivers are doubtful."""
+def find_delays(
+    passes: Passes, most: float, pp: Callable[[Array], Section] | None = None
+) -> tuple[Array, Array, Array]:
+    """Returns the receiver stacks before and after, and which receivers are doubtful.
+
+    `pp` reads the PP stack at some places.
+    """
     receivers = passes.receivers
     before, live = _track_receivers(passes, most)
     cells = _pilot_cells(passes)
@@ -116,10 +126,35 @@ def find_delays(passes: Passes, most: float) -> tuple[Array, Array, Array]:
     for _ in range(passes.iterations):
         _residual_pass(passes, cells, usual_delay)
     after, squares = passes.sums(receivers.of_trace)
+    # Moveout stretches a delay, so a second look finds what the first overshot.
+    for _ in range(2 if pp else 0):
+        assert pp is not None
+        axis, under = passes.survey.axis, pp(_reflection_points(passes))
+        stacks = Section(_gated(after, squares, axis.dt), axis.start, axis.dt)
+        length = 6 * (station_spacing(receivers.xy) or 1)
+        if (long := long_delays(stacks, under, receivers.xy, length)) is None:
+            warn(
+                f"{passes.survey.name}: it shares no reflector with the PP stack, so "
+                "long-wavelength delays are left in."
+            )
+            break
+        receivers.found = receivers.found + long
+        after, squares = passes.sums(receivers.of_trace)
     # The power of a receiver's stack over that of unrelated traces: 1 is noise alone.
     strength = (after**2).sum(axis=1) / np.maximum(squares.sum(axis=1), 1e-30)
     enough = max(1 + 0.1 * (np.median(strength) - 1), 1.02)
     return before, after, (strength < enough) | ~live
+
+
+def _reflection_points(passes: Passes) -> Array:
+    """Where each receiver's shorter offsets convert, on average."""
+    distances, of_trace = np.abs(passes.survey.offsets[passes.rows]), passes.receivers.of_trace
+    points = passes.survey.acquisition.conversion_points(_SHALLOW_FRACTION, passes.rows)
+    weights = 1 / (1 + (distances / np.median(distances)) ** 6)
+    return (
+        np.column_stack([np.bincount(of_trace, weights * column) for column in points.T])
+        / np.bincount(of_trace, weights)[:, None]
+    )
 
 
 def _track_receivers(passes: Passes, most: float) -> tuple[Array, Array]:

@@ -1,0 +1,217 @@
+"""First breaks, weathering, shear delays and splitting."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import segyio
+from files import table, write
+from oracles import band_noise, ricker
+from surveys import line, patch, record, reflect
+
+import psgpu
+
+DT, ROCK = 0.002, 2400.0
+LINE = line(np.arange(0, 3000, 100) + 10, np.arange(-910, 920, 20))
+PATCH = patch(
+    (np.arange(15, 1200, 90), np.arange(15, 1200, 300)),
+    (np.arange(0, 1201, 200), np.arange(0, 1201, 40)),
+    900,
+)
+
+
+def thickness(xy):
+    return 20 + 7 * np.sin(xy[:, 0] / 600 + xy[:, 1] / 500) + 3 * np.sin(xy[:, 0] / 70)
+
+
+def surface(xy):
+    return 300 + 15 * np.sin(xy[:, 0] / 400)
+
+
+def through(xy, gradient, slowness=0.0):
+    """The weathering's delay time, by thin layers."""
+    depths = np.outer(thickness(xy), (np.arange(200) + 0.5) / 200)
+    return thickness(xy) * np.sqrt((550 + gradient * depths) ** -2.0 - slowness**2).mean(axis=1)
+
+
+def weathered(stations, gradient=1e-3, causal=False):
+    source, receiver = stations
+    offsets = np.hypot(*(receiver - source).T)
+    head = offsets / ROCK + sum(through(xy, gradient, 1 / ROCK) for xy in stations)
+    turns = np.hypot(550 / gradient, offsets / 2) - 550 / gradient < thickness(
+        source / 2 + receiver / 2
+    )
+    diving = np.arccosh(1 + (gradient * offsets / 550) ** 2 / 2) / gradient
+    times = np.where(turns, np.minimum(head, diving), head)
+    lags = DT * np.arange(400) - times[:, None]
+    data = (
+        np.sin(200 * lags) * np.exp(-60 * np.abs(lags)) * (lags > 0) if causal else ricker(lags, 30)
+    )
+    data += 3 * ricker(lags - 0.15 - offsets[:, None] / 3000, 12) + 0.04 * band_noise(
+        np.random.default_rng(0), data.shape, DT
+    )
+    words = dict(zip(("sx", "sy", "gx", "gy"), np.hstack(stations).T, strict=True))
+    write(
+        "z.sgy",
+        data,
+        DT,
+        selev=100 * surface(source),
+        gelev=100 * surface(receiver),
+        scalel=-100,
+        **words,
+    )
+    return times
+
+
+def delay_error(folder, gradient=1e-3):
+    misses = []
+    for name in ("shots", "receivers"):
+        found = table(f"{folder}/{name}.csv")
+        xy = np.c_[found["x"], found["y"]]
+        misses += list(
+            found["delay"] - through(xy, gradient) - (surface(xy) - thickness(xy) - 250) / ROCK
+        )
+    return np.sqrt(np.mean(np.square(misses)))
+
+
+@pytest.mark.parametrize(("stations", "causal"), [(LINE, False), (LINE, True), (PATCH, False)])
+def test_first_breaks_and_p_delays(cli, stations, causal):
+    times = weathered(stations, causal=causal)
+    assert ("onset" if causal else "peak") in cli(
+        "refraction z.sgy -o out --datum 250 --figures 1"
+    ).out
+    picks = table("out/first_breaks.csv")
+    assert (np.abs(picks["time"] - times[picks["trace"].astype(int)]) < 0.004).sum() > 0.95 * len(
+        times
+    )
+    assert delay_error("out") < 0.002
+
+
+def test_tomography_beats_delay_times_under_a_gradient(cli):
+    weathered(LINE, gradient=30)
+    for method in ("tomography", "delay-times"):
+        cli(f"refraction z.sgy -o {method} --method {method} --datum 250 --figures 0")
+    assert delay_error("tomography", 30) < min(0.003, delay_error("delay-times", 30))
+
+
+def test_the_published_line(cli, outside):
+    path, published = outside / "land/refraction_line.sgy", outside / "land/refraction_picks.csv"
+    cli("refraction -o own --figures 0", path)
+    ours, theirs = table("own/first_breaks.csv"), table(published)
+    times = dict(zip(ours["trace"], ours["time"], strict=True))
+    assert (
+        np.mean([abs(times.get(k, 9) - t) < 0.004 for k, t in zip(*theirs.values(), strict=True)])
+        >= 0.8
+    )
+    assert psgpu.refraction(path, "given", picks=published, figures=0)["rms_residual"] < 0.0025
+
+
+def test_one_shot_gives_picks_and_says_why_no_more(cli, refused):
+    weathered(line([10], np.arange(-910, 920, 20)))
+    assert "Only the picks" in cli("refraction z.sgy -o out --figures 0").err
+    assert len(table("out/first_breaks.csv")["time"]) > 85 and not Path("out/shots.csv").exists()
+    Path("p.csv").write_text("trace,time\n3,0.1\n92,0.2\n")
+    assert "p.csv, line 3: there is no trace 92" in refused("refraction z.sgy --picks p.csv -o no")
+
+
+def test_fold_notices_a_shot_in_the_wrong_place(cli):
+    weathered(line([10, 110, 210], np.arange(-910, 920, 20)))
+    assert "contradict" not in cli("fold z.sgy -o right --figures 0").err
+    with segyio.open("z.sgy", "r+", ignore_geometry=True) as file:
+        for header in file.header[92:184]:
+            header[73] += 150
+    assert "contradict the geometry on 1 of the 3 shots" in cli("fold z.sgy -o wrong").err
+
+
+def test_shear_delays_with_no_table_and_the_pp_stack(cli):
+    source, receiver = line(np.arange(0, 5000, 100), np.arange(-1475, 1500, 50))
+    x = np.unique(receiver[:, 0])
+    true = 0.036 * np.sin(x / 900 + 1) + np.random.default_rng(0).normal(0, 0.015, len(x))
+    for name, gamma, trid, late in (
+        ("ps", 2.2, 17, np.interp(receiver[:, 0], x, true)),
+        ("pp", 1, 12, 0),
+    ):
+        times = []
+        for depth in (900, 1500, 2300):
+            dome = 50 * np.exp(
+                -(((reflect(source, receiver, depth, gamma)[1][:, 0] - 2200) / 900) ** 2)
+            )
+            times.append(reflect(source, receiver, depth - dome, gamma)[0] + late)
+        record(f"{name}.sgy", source, receiver, times, 750, noise=0.3, trid=trid)
+    cli("statics pp.sgy -o p --figures 0")
+    assert table("p/receivers.csv")["delay"].std() < 0.002
+    cli("stack pp.sgy --pp-velocity p/velocity.csv -o stack --figures 0")
+    for name, more in (("alone", ""), ("tied", "--pp stack/stack.sgy --shot-statics p")):
+        cli(f"statics ps.sgy -o {name} {more} --figures 0")
+    alone, tied = (
+        (table(f"{name}/receivers.csv")["delay"] - true)[10:-10].std() for name in ("alone", "tied")
+    )
+    assert tied < 0.004 and alone > 2 * tied and Path("tied/pp_receivers.csv").exists()
+
+
+def split_survey(stations, layers):
+    """Each event is split by the layers above it, the deepest first."""
+    source, receiver = stations
+    azimuths, frequency = np.arctan2(*(receiver - source).T), np.fft.rfftfreq(600, 0.004)
+    outward = np.array([np.sin(azimuths), np.cos(azimuths)])[..., None]
+    motion = 0
+    for count, depth in enumerate((900, 1700), 1):
+        wave = outward * np.fft.rfft(
+            ricker(0.004 * np.arange(600) - reflect(source, receiver, depth, 2)[0][:, None])
+        )
+        for fast, delay in layers[:count][::-1]:
+            slow = np.array([np.cos(np.radians(fast)), -np.sin(np.radians(fast))])[:, None, None]
+            wave = wave + slow * (slow * wave).sum(axis=0) * (
+                np.exp(-2j * np.pi * frequency * delay) - 1
+            )
+        motion = motion + np.fft.irfft(wave)
+    words = dict(zip(("sx", "sy", "gx", "gy"), np.hstack(stations).T, strict=True))
+    for folder, level in (("raw", 0.2), ("exact", 0)):
+        for name, data in (("h1", motion[1]), ("h2", motion[0])):
+            write(
+                f"{name}.sgy",
+                data + level * band_noise(np.random.default_rng(ord(name[1])), data.shape, 0.004),
+                **words,
+            )
+        share = psgpu.rotate("h1.sgy", "h2.sgy", folder, h1_azimuth=0, figures=0)["coherent_share"]
+    Path("v.csv").write_text("t_ps,v_ps,gamma_moveout\n1,2121,2\n")
+    return share
+
+
+def transverse(folder):
+    with segyio.open(f"{folder}/transverse.sgy", ignore_geometry=True) as file:
+        return file.trace.raw[:]
+
+
+SPLIT = "splitting raw/radial.sgy raw/transverse.sgy --velocity v.csv -o out"
+SMALL = patch(
+    (np.arange(15, 1200, 150), np.arange(15, 1200, 300)),
+    (np.arange(0, 1201, 300), np.arange(0, 1201, 100)),
+    1100,
+)
+
+
+@pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+@pytest.mark.parametrize("layers", [[(35, 0.006)], [(120, 0.025)], [(20, 0.012), (70, 0.015)]])
+def test_splitting_is_found_from_the_top_down(cli, layers):
+    assert split_survey(SMALL, layers) > 0.02
+    cli(SPLIT, "--figures", len(layers) - 1)
+    found = table("out/splitting.csv")
+    assert found["fast_azimuth"] == pytest.approx([layers[0][0], layers[-1][0]], abs=4)
+    assert found["delay"] == pytest.approx([layers[0][1], sum(d for _, d in layers)], abs=0.002)
+    signal = transverse("exact")
+    assert (transverse("out") * signal).sum() < 0.2 * (signal**2).sum()
+
+
+@pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+@pytest.mark.parametrize(
+    ("stations", "layers", "message"),
+    [
+        (SMALL, [], "No splitting shows"),
+        (line([0, 100, 200], np.arange(-900, 900, 50)), [(30, 0.01)], "too few azimuths"),
+    ],
+)
+def test_without_splitting_or_azimuths_nothing_changes(cli, stations, layers, message):
+    split_survey(stations, layers)
+    assert message in cli(SPLIT, "--figures", 0).out
+    assert np.array_equal(transverse("out"), transverse("raw"))
