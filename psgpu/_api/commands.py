@@ -11,17 +11,20 @@ from typing import Any
 
 from .._options.base import Options
 from .._options.clean import Clean
-from .._options.common import Summary
+from .._options.common import Like, Summary
+from .._options.flow import Run
 from .._options.functions import Keywords, takes
 from .._options.imaging import CcpScan, Eom, Migrate, Stack
 from .._options.machine import Bench, Doctor
 from .._options.mapping import Ps2pp, Register, Tie, WellLog
 from .._options.near_surface import Refraction, Splitting
+from .._options.plot import Plot
+from .._options.post_stack import Fxdecon
 from .._options.prepare import Fold, Rotate, Statics
 from .._options.reading import Info
 from .._options.scan import Demo, Scan, View
 from .._options.synth import Synth
-from .._options.vsp import VspImage, VspInvert, VspProcess
+from .._options.vsp import VspGroundRoll, VspImage, VspInvert, VspProcess
 
 
 def _command(
@@ -30,6 +33,8 @@ def _command(
     """Its work is `run` in the module `home`, which is loaded on first use."""
 
     def run(options: Options) -> Any:
+        if isinstance(options, Like):
+            options = import_module("psgpu._io.earlier").as_before(options)
         return import_module(home or f"psgpu._commands.{name}").run(options)
 
     run.__name__ = run.__qualname__ = name
@@ -62,3 +67,7 @@ well = _command("well", WellLog)
 clean = _command("clean", Clean)
 refraction = _command("refraction", Refraction)
 splitting = _command("splitting", Splitting)
+fxdecon = _command("fxdecon", Fxdecon)
+vsp_ground_roll = _command("vsp_ground_roll", VspGroundRoll)
+run = _command("run", Run, home="psgpu._flow.run")
+plot_file = _command("plot_file", Plot, home="psgpu._view.drawn_again")

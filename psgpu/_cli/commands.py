@@ -15,16 +15,19 @@ from .._core.names import PARITY, __version__
 from .._options.base import Options
 from .._options.clean import Clean
 from .._options.common import Summary
+from .._options.flow import Run
 from .._options.forms import Switch
 from .._options.imaging import CcpScan, Eom, Migrate, Stack
 from .._options.machine import Bench, Doctor
 from .._options.mapping import Ps2pp, Register, Tie, WellLog
 from .._options.near_surface import Refraction, Splitting
+from .._options.plot import Plot
+from .._options.post_stack import Fxdecon
 from .._options.prepare import Fold, Rotate, Statics
 from .._options.reading import Info, Reading
 from .._options.scan import Demo, Scan, View
 from .._options.synth import Synth
-from .._options.vsp import VspImage, VspInvert, VspProcess
+from .._options.vsp import VspGroundRoll, VspImage, VspInvert, VspProcess
 from .flags import Call, Command, OnTerminal
 from .terminal import say, show_rows, show_table, tell
 
@@ -67,6 +70,19 @@ class _View(View, OnTerminal):
     browser: Annotated[bool, Switch("Open the address in a browser.")] = True
 
 
+@_command(Run, _START, "The flow")
+def run(options: Run, call: Call) -> None:
+    found = call()
+    folder = options.output or options.files[0].parent
+    say(
+        f"Did {counted(len(found['ran']), 'step')}, kept {len(found['kept'])} from before, and "
+        f"skipped {len(found['skipped'])}."
+    )
+    doubts = counted(len(found["distrust"]), "thing")
+    say(f"Open {folder / 'report.html'}, which lists {doubts} to distrust.")
+    say(f"To change a step, edit {folder / 'flow.toml'} and give it to psgpu run.")
+
+
 @_command(Demo, _START)
 def demo(options: Demo, call: Call) -> None:
     call()
@@ -97,6 +113,12 @@ def info(options: _Info, call: Call) -> None:
         elif isinstance(value, float):
             value = f"{value:g}{_INFO_UNITS.get(name, '')}"
         say(f"{name:<15} {'unknown' if value is None else value}")
+
+
+@_command(Plot, _START, "Drawing")
+def plot_file(options: Plot, call: Call) -> None:
+    for name in call()["figures"]:
+        say(name)
 
 
 @_command(Rotate, _PREPARE, "Rotating", piped="radial.sgy")
@@ -268,6 +290,15 @@ def stack(options: Stack, call: Call) -> None:
     say(f"Wrote {_stack_size(call())}. Results are in {options.output}")
 
 
+@_command(Fxdecon, _IMAGE, "Predicting", piped="")
+def fxdecon(options: Fxdecon, call: Call) -> None:
+    found = call()
+    say(
+        f"Wrote {options.output}: {counted(found['traces'], 'trace')}, less {found['removed']:.0%} "
+        "of their energy."
+    )
+
+
 @_command(Migrate, _IMAGE, piped="image.sgy")
 def migrate(options: Migrate, call: Call) -> None:
     say(
@@ -355,6 +386,27 @@ def vsp_image(options: VspImage, call: Call) -> None:
         f"Mapped {waves} in {found['bins']} bins, to {found['depth']:g} m. "
         f"Results are in {options.output}"
     )
+
+
+@_command(VspGroundRoll, TIE)
+def vsp_ground_roll(options: VspGroundRoll, call: Call) -> None:
+    for side in call()["sides"]:
+        where = f"At {'positive' if side['side'] > 0 else 'negative'} offsets"
+        if not side["followed"]:
+            say(f"{where}, no single wave can be followed.")
+            continue
+        kind = (
+            " The wave is dispersive, so they hold for that frequency alone." * side["dispersive"]
+        )
+        say(f"{where}, these are Rayleigh speeds at {side['frequency']:.0f} Hz.{kind}")
+        for row in side["speeds"]:
+            say(
+                "  from {distance:.0f} m: {v_interval:.0f} +/- {v_interval_sigma:.0f} m/s, which "
+                "implies a Vs of about {vs:.0f} m/s".format(**row)
+            )
+        places = ", ".join(f"{distance:.0f}" for distance in side["reflectors"])
+        say(f"  It is reflected at {places} m." if places else "  Nothing reflects it.")
+    say(f"Results are in {options.output}")
 
 
 @_command(Doctor, _CHECK)

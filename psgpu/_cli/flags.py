@@ -35,7 +35,8 @@ class Command:
 
     @property
     def name(self) -> str:
-        return self.report.__name__.replace("_", "-").replace("vsp-", "vsp ")
+        name = self.report.__name__.removesuffix("_file")  # psgpu.plot is a module
+        return name.replace("_", "-").replace("vsp-", "vsp ")
 
     @property
     def help(self) -> str:
@@ -86,17 +87,15 @@ def _parameter(option: Option) -> inspect.Parameter:
     """Every value but a switch arrives as text, for its form to read."""
     form, default = option.form, option.field.default
     kind: Any = list[str] | None if form.repeated else str | None
-    help = f"{form.help} Repeatable." if form.repeated and not option.is_argument else form.help
     if option.is_argument:
-        mark = typer.Argument(metavar=form.metavar, help=help)
+        mark = typer.Argument(metavar=form.metavar)
     else:
         flags = [option.flag, "-o"] if option.name == "output" else [option.flag]
         if isinstance(form, Switch):
             kind = bool | None
             if default is not False:
                 flags = [f"{option.flag}/--no-{option.flag.removeprefix('--')}"]
-        panel = option.owner.help_panel
-        mark = typer.Option(*flags, metavar=form.metavar or None, help=help, rich_help_panel=panel)
+        mark = typer.Option(*flags, metavar=form.metavar or None)
     if option.is_required:
         default = inspect.Parameter.empty
     else:

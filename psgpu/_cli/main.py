@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -12,6 +13,7 @@ from .._core.errors import BackendError, InputError
 from .._core.names import __version__
 from .commands import COMMANDS, TIE
 from .flags import Interrupted
+from .help import asked_for
 from .terminal import say, showing_notes, tell
 
 
@@ -51,6 +53,10 @@ def _psgpu(
 
 def run(arguments: list[str]) -> int:
     """Runs a command line, and returns its exit status."""
+    if text := asked_for(arguments):
+        with suppress(BrokenPipeError):
+            print(text, flush=True)
+        return 0
     app = build_app(arguments)
     with showing_notes():
         try:

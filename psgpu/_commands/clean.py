@@ -73,7 +73,7 @@ class CleanPlan(Plan[Clean]):
     def __init__(self, options: Clean) -> None:
         super().__init__(options)
         if options.horizontals:
-            pairs = pair_components(options.files, options)
+            pairs = pair_components(options.files, options, rotating=False)
             self._components, self._rows = [pairs.h1, pairs.h2], pairs.rows
         else:
             self._components = [Traces(options.files, options)]

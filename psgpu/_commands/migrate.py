@@ -28,6 +28,7 @@ from .._options.common import Summary
 from .._options.imaging import Migrate
 from .._survey.batches import TraceBatches
 from .._survey.stacking import StackSurvey
+from .post_stack import PostStackPlan
 from .stack import stack_bytes
 
 _LEAST_TILES = 8  # for workers to share, and to resume from
@@ -170,4 +171,4 @@ class MigratePlan(Plan[Migrate]):
 
 
 def run(options: Migrate) -> Summary:
-    return MigratePlan(options).carry_out()
+    return (PostStackPlan if options.post_stack else MigratePlan)(options).carry_out()

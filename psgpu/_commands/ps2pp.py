@@ -1,8 +1,12 @@
 """psgpu ps2pp: maps a stack or volume between PS time, PP time and depth."""
 
+from pathlib import Path
+
+from .._backends import Backend
 from .._core.errors import note
 from .._core.room import require_disk
 from .._io.functions import load_gamma0, load_pp_velocities
+from .._io.output import staged_figure
 from .._io.run_record import provenance
 from .._io.stamps import InputFiles
 from .._io.text_header import check_domain
@@ -12,7 +16,9 @@ from .._methods.choosing import chosen_backend
 from .._methods.mapping.domains import Remapping
 from .._options.common import Summary
 from .._options.mapping import Ps2pp
+from .._options.reading import Reading
 from .._survey.reader import stack_of
+from .._survey.volumes import Volume
 
 
 def run(options: Ps2pp) -> Summary:
@@ -29,7 +35,12 @@ def run(options: Ps2pp) -> Summary:
     axis = check_storable(remapping.axis)
     require_disk(len(traces) * (240 + 4 * axis.samples), output, "the output", "Free some space.")
 
-    with staged_traces(output, axis, record, inputs, options.force, traces.like) as writer:
+    with (
+        staged_figure(options.figure, inputs, options.force) as figure,
+        staged_traces(output, axis, record, inputs, options.force, traces.like) as writer,
+    ):
+        if figure:
+            _draw(figure, options, traces, remapping, backend)
         for rows in traces.batches(512):
             writer.write(
                 traces.reader.headers(rows), remapping(stack.read(rows).data, rows, backend)
@@ -39,3 +50,23 @@ def run(options: Ps2pp) -> Summary:
     traces.warn_left_out()
     note(f"backend: {backend}")
     return {"traces": len(traces), "samples": axis.samples}
+
+
+def _draw(
+    path: Path, options: Ps2pp, traces: Traces, remapping: Remapping, backend: Backend
+) -> None:
+    """The middle inline."""
+    from .._plots.sections import draw_spliced
+
+    volume, counts, twin = Volume(traces), traces.left_out.copy(), None
+    line = volume.grid.rows[len(volume.grid.rows) // 2]
+    rows, times = line[line >= 0], remapping.axis.times
+    mapped = remapping(volume.read(rows), rows, backend)
+    traces.left_out = counts  # they are counted when they are written
+    if options.pp:
+        twin = Volume(Traces([options.pp], Reading())).beside(volume, rows, times)
+    label = {"depth": "Depth (m)", "pp": "PP time (s)", "ps": "PS time (s)"}[remapping.target]
+    down = times * (1000 if remapping.target == "depth" else 1)
+    draw_spliced(
+        path, options.file.name, volume.grid.lines[1][line >= 0], down, label, mapped, twin
+    )

@@ -114,7 +114,10 @@ class ScanPlan(Plan[Scan]):
         if index in self._drawn:
             source = self._traces.files[self._traces.file_of[member.rows[0]]].path.name
             title, suffix = f"{source}, gather {member.number}", self.options.figure_format
-            drawing = Drawing(title, f"gather{member.number}", suffix, self._well)
+            twin = (
+                f"{self.options.pp[0].name}, PP gather {member.number}" if self.options.pp else ""
+            )
+            drawing = Drawing(title, f"gather{member.number}", suffix, self._well, twin)
         gather = self._sources.of(member)
         assert gather is not None
         return GatherTask(gather, self._picking, self._pp.of(member), self._keep_cube, drawing)

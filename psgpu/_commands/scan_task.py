@@ -29,6 +29,7 @@ class Drawing:
     stem: str
     suffix: str
     well: Well | None
+    pp_title: str
 
 
 Loaded = tuple[list[tuple[Gather, Setting]], list[Counter[str]]]
@@ -107,7 +108,7 @@ class GatherTask:
 
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, f"{drawing.stem}.{drawing.suffix}")
-            names = (drawing.title, path), (f"{drawing.title}, PP", named(path, "pp"))
+            names = (drawing.title, path), (drawing.pp_title, named(path, "pp"))
             for gather, analysis, (title, target) in zip(gathers, analyses, names, strict=False):
                 assert analysis is not None
                 draw_scan(target, title, gather, analysis, self.settings.method, drawing.well)

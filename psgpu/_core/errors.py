@@ -11,6 +11,10 @@ class InputError(ValueError):
     """A file, array or option cannot be used. The message gives the cause and the cure."""
 
 
+class NoRoom(InputError):
+    """The memory or the disk is too small for the job."""
+
+
 class BackendError(RuntimeError):
     """The backend asked for cannot run. The message gives the cause and the cure."""
 

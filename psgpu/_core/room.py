@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from .errors import InputError
+from .errors import NoRoom
 
 
 def byte_size(count: float) -> str:
@@ -55,7 +55,7 @@ def _cgroup_room(
 
 def require_memory(needed: float, what: str, cure: str) -> None:
     if needed > 2**26 and needed > (free := free_memory()):
-        raise InputError(
+        raise NoRoom(
             f"{what} needs {byte_size(needed)} of memory, and {byte_size(free)} is free. {cure}"
         )
 
@@ -63,7 +63,7 @@ def require_memory(needed: float, what: str, cure: str) -> None:
 def require_disk(needed: float, target: Path, what: str, cure: str) -> None:
     folder = next(path for path in (target, *target.absolute().parents) if path.exists())
     if needed > (free := shutil.disk_usage(folder).free):
-        raise InputError(
+        raise NoRoom(
             f"{target}: {what} needs {byte_size(needed)} of disk, and {byte_size(free)} is free. "
             f"{cure}"
         )

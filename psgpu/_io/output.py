@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from .._core.errors import InputError
 from .locks import locked
@@ -57,6 +58,26 @@ def staged_file(target: Path, inputs: InputFiles, force: bool) -> Iterator[Path]
         yield partial
         inputs.require_unchanged()
         check()
+
+
+@contextmanager
+def staged_figure(target: Path | None, inputs: InputFiles, force: bool) -> Iterator[Path | None]:
+    """Yields a name with the same ending to draw in. A figure that fails leaves nothing."""
+    if target is None:
+        yield None
+        return
+    with (
+        suppress(_NotDrawn),
+        staged_file(target, inputs, force) as partial,
+        TemporaryDirectory() as folder,
+    ):
+        yield (drawn := Path(folder, target.name))
+        if not drawn.exists():
+            raise _NotDrawn
+        shutil.copyfile(drawn, partial)
+
+
+class _NotDrawn(Exception): ...
 
 
 @contextmanager

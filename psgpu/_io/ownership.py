@@ -11,7 +11,7 @@ from .stamps import digest
 
 Outputs = dict[str, dict[str, Any]]  # by path within the folder. A Zarr array is one entry.
 EDITS = "edits.json"
-EDIT_FILES = (EDITS, "edited.csv", "edited_volume.csv")
+EDIT_FILES = (EDITS, "edited.csv", "edited_volume.csv", "edited_pp_velocity.csv")
 _EXPORTS = ("velocity.par", "velocity.vfunc")  # the view writes these again at each save
 _WHOLE_OUTPUT = 2**26  # bytes. A larger output is only sampled.
 _ARRAY_PART = re.compile(r"\.zarray|\.zattrs|\d+(\.\d+)*")

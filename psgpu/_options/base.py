@@ -163,9 +163,11 @@ class Options:
         )
 
     def files_named(self) -> list[Path]:
-        """But for the output."""
+        """Those that it reads."""
         values = [
-            getattr(self, option.name) for option in declared(type(self)) if option.name != "output"
+            getattr(self, option.name)
+            for option in declared(type(self))
+            if option.name not in ("output", "figure", "like")
         ]
         each = (one for value in values for one in (value if isinstance(value, tuple) else [value]))
         return [value for value in each if isinstance(value, Path)]

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY
 from typing import Annotated, Literal
 
 from .base import Options
-from .common import OutputFolder, Prestack, Resumable
+from .common import Like, OutputFolder, Prestack, Resumable
 from .forms import Choice, Choices, Number, NumberOrAuto, Seconds, Switch
 from .reading import Reading
 
@@ -57,7 +57,7 @@ class Balancing(Options, panel="Amplitude and deconvolution"):
 class CleaningSteps(Cleaning, Denoising, Balancing): ...
 
 
-class Clean(CleaningSteps, Reading, Resumable, kw_only=False):
+class Clean(CleaningSteps, Reading, Resumable, Like, kw_only=False):
     """Take out ground roll and bursts, even out the gains, and deconvolve.
 
     Returns the numbers of `traces` and `shots`, and the parameters that were found.

@@ -328,3 +328,16 @@ class FileOrTable(File):
             return super().parse(flag, value)
         name = f"the {flag.removeprefix('--').replace('-', '_').lower()} table"
         return GivenTable.of(name, columns, getattr(value, "attrs", {}).get("moveout", ""))
+
+
+class TableOrRatio(FileOrTable):
+    """A table of gamma0, or one Vp/Vs for all times and places."""
+
+    def parse(self, flag: str, value: Any) -> Any:
+        if (
+            not isinstance(value, os.PathLike)
+            and _real(value) is not None
+            and not Path(str(value)).exists()
+        ):
+            value = {"t_ps": 1.0, "gamma0": Number("", "", least=1).parse(flag, value)}
+        return super().parse(flag, value)

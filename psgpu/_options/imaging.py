@@ -6,7 +6,7 @@ from typing import Annotated
 from .._core.errors import InputError
 from .._core.names import LAWS
 from .base import Axis, MaybeTable, Options, Pair, Points, default
-from .common import Binning, Delays, OffsetMute, OutputFolder, PPVelocity, Prestack, Resumable
+from .common import Binning, Delays, Like, OffsetMute, OutputFolder, PPVelocity, Prestack, Resumable
 from .forms import Choice, FileOrTable, Metres, Number, Numbers, Rising, Span, Switch, Whole
 from .reading import Reading
 
@@ -68,7 +68,7 @@ class StackingVelocities(Options):
     ] = None
 
 
-class Stack(StackingVelocities, SummingFiles, Mutes, Resumable, kw_only=False):
+class Stack(StackingVelocities, SummingFiles, Mutes, Resumable, Like, kw_only=False):
     """Stack PS by conversion point, or PP by midpoint, from topography.
 
     Writes stack.sgy. Returns its numbers of `inlines` and `crosslines`, its `bin` and its
@@ -86,7 +86,7 @@ class TrialGammas(Options):
     gamma: Annotated[Axis, Span("Trial gammas.", least=1)] = default((1.4, 4, 0.05))
 
 
-class CcpScan(TrialGammas, SummingFiles, Mutes, Resumable, kw_only=False):
+class CcpScan(TrialGammas, SummingFiles, Mutes, Resumable, Like, kw_only=False):
     """Stack a PS survey once per trial gamma, and pick the best at each place and time.
 
     Returns the number of `picks`, and if there are any, what `stack` returns.
@@ -119,7 +119,7 @@ class Aperture(Options, panel="Equivalent-offset gathers"):
     ] = None
 
 
-class Eom(Aperture, SummingFiles, Resumable, kw_only=False):
+class Eom(Aperture, SummingFiles, Resumable, Like, kw_only=False):
     """Find S velocities from equivalent-offset gathers, where reflectors dip or break.
 
     Returns the numbers of `places`, of `picks`, and of places that are `unsettled`.
@@ -144,11 +144,11 @@ class Eom(Aperture, SummingFiles, Resumable, kw_only=False):
             raise InputError("--at names places and --every makes a grid of them. Choose one.")
 
 
-class Migrate(Aperture, SummingFiles, Resumable, kw_only=False):
-    """Migrate PS or PP data in time before stack, by equivalent offset.
+class Migrate(Aperture, SummingFiles, Resumable, Like, kw_only=False):
+    """Migrate PS or PP data in time: before stack by equivalent offset, or after it.
 
     Writes image.sgy. Returns its numbers of `inlines` and `crosslines`, its `bin`, and the
-    `aperture` and `offset_step` used.
+    `aperture` used. Before stack it returns the `offset_step` too.
     """
 
     files: Prestack
@@ -166,6 +166,30 @@ class Migrate(Aperture, SummingFiles, Resumable, kw_only=False):
         default(())
     )
 
+    post_stack: Annotated[
+        bool, Switch("FILE is a stack. Migrate it by phase shift, on its own bins.")
+    ] = False
+
     def check(self) -> None:
+        if self.post_stack:
+            for name in (
+                "grid",
+                "datum",
+                "statics",
+                "offset_range",
+                "azimuth_range",
+                "time_range",
+                "gather_at",
+                "offset_step",
+            ):
+                if getattr(self, name) not in (None, ()):
+                    raise InputError(
+                        f"--{name.replace('_', '-')} is for prestack data. Drop it, or "
+                        "--post-stack."
+                    )
+            if self.to == "pp" and self.velocity:
+                raise InputError(
+                    "--post-stack keeps the stack's time. Drop --to, and map the image with ps2pp."
+                )
         if self.to == "ps" and not self.velocity:
             raise InputError("--to ps is for PS data, which need --velocity TABLE too.")

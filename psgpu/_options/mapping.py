@@ -6,8 +6,28 @@ from typing import Annotated, Any
 
 from .._core.errors import InputError
 from .base import INPUTS, MaybeFile, MaybeTable, OneFile, OneTable, Options, Pair, default
-from .common import SCAN_TO_DRAW, Computing, Figures, OffsetMute, OutputFolder, Reporting, Writing
-from .forms import Choice, File, FileOrTable, Metres, Number, Numbers, Text, VpAndVs, Wavelet
+from .common import (
+    SCAN_TO_DRAW,
+    Computing,
+    FigureBeside,
+    Figures,
+    OffsetMute,
+    OutputFolder,
+    Reporting,
+    Writing,
+)
+from .forms import (
+    Choice,
+    File,
+    FileOrTable,
+    Metres,
+    Number,
+    Numbers,
+    TableOrRatio,
+    Text,
+    VpAndVs,
+    Wavelet,
+)
 from .reading import Reading
 
 DOMAINS = ("ps", "pp", "depth")
@@ -32,7 +52,9 @@ class Domains(Options):
         return self.to or ("pp" if source == "ps" else "ps")
 
 
-class Ps2pp(Domains, Reading, Computing, Writing, Reporting, kw_only=False):
+class Ps2pp(
+    Domains, Reading, FigureBeside, FigureBeside, Computing, Writing, Reporting, kw_only=False
+):
     """Map a PS stack into PP time or depth, or back.
 
     Returns the numbers of `traces` and `samples` written.
@@ -45,11 +67,30 @@ class Ps2pp(Domains, Reading, Computing, Writing, Reporting, kw_only=False):
     _: KW_ONLY
     gamma: Annotated[
         OneTable,
-        FileOrTable(
-            "TABLE", "t_ps and gamma0, such as picks.csv; x and y if it varies.", entry=INPUTS
+        TableOrRatio(
+            "TABLE|RATIO", "t_ps and gamma0, such as picks.csv; or one Vp/Vs.", entry=INPUTS
         ),
     ]
     source: Annotated[str, Choice(DOMAINS, "Input domain.", flag="--from")] = "ps"
+    pp: Annotated[MaybeFile, File("STACK", "A PP stack, to splice with the PS in --figure.")] = (
+        default(None)
+    )
+
+    def check(self) -> None:
+        if self.pp and (not self.figure or self.target(self.source) != "pp"):
+            raise InputError(
+                "--pp is drawn beside a section in PP time. Give --figure, and --to pp."
+            )
+
+    pp: Annotated[MaybeFile, File("STACK", "A PP stack, to splice with the PS in --figure.")] = (
+        default(None)
+    )
+
+    def check(self) -> None:
+        if self.pp and (not self.figure or self.target(self.source) != "pp"):
+            raise InputError(
+                "--pp is drawn beside a section in PP time. Give --figure, and --to pp."
+            )
 
     def record(self) -> dict[str, Any]:
         return super().record() | {"target": self.target(self.source)}

@@ -9,6 +9,7 @@ from .common import (
     Computing,
     Delays,
     Figures,
+    Like,
     OutputFolder,
     Prestack,
     Reporting,
@@ -19,7 +20,7 @@ from .forms import Choice, File, FileOrTable, Metres, Number, Numbers, Seconds
 from .reading import Reading
 
 
-class Refraction(Reading, Resumable, kw_only=False):
+class Refraction(Reading, Resumable, Like, kw_only=False):
     """Pick first breaks, model the weathering, and give the P delay of every station.
 
     Returns the numbers of `picks` and of those `rejected`; and if there is a model, its
@@ -71,7 +72,7 @@ class SplitSearch(Options):
             raise InputError("--at names places and --every makes a grid of them. Choose one.")
 
 
-class Splitting(SplitSearch, Reading, Computing, Figures, Writing, Reporting, kw_only=False):
+class Splitting(SplitSearch, Reading, Computing, Figures, Writing, Reporting, Like, kw_only=False):
     """Measure shear-wave splitting from the top down, and take it out.
 
     Returns the numbers of `places`, of those that are `split`, and of those with `few_azimuths`.

@@ -15,7 +15,7 @@ from .base import (
     Pair,
     default,
 )
-from .common import Binning, Computing, Figures, OutputFolder, Prestack, Reporting, Writing
+from .common import Binning, Computing, Figures, Like, OutputFolder, Prestack, Reporting, Writing
 from .forms import (
     Choice,
     File,
@@ -46,7 +46,7 @@ class Orienting(Options):
         return None if self.h1_azimuth == "auto" else self.h1_azimuth
 
 
-class Rotate(Orienting, Reading, Computing, Figures, Writing, Reporting, kw_only=False):
+class Rotate(Orienting, Reading, Computing, Figures, Writing, Reporting, Like, kw_only=False):
     """Rotate two horizontal components to radial and transverse.
 
     `h2` is None where one file holds both, and lists the rest where each shot's file does.
@@ -68,7 +68,7 @@ class Rotate(Orienting, Reading, Computing, Figures, Writing, Reporting, kw_only
         return super().record() | {"h1_azimuth": self.given_azimuth}
 
 
-class Fold(Binning, Reading, Computing, Figures, Writing, kw_only=False):
+class Fold(Binning, Reading, Computing, Figures, Writing, Like, kw_only=False):
     """Map midpoint, ACP and CCP fold, and give the best bin size.
 
     Returns the `bin` used, the `best_bin`, and the greatest value and unevenness of the `folds`.
@@ -90,7 +90,7 @@ class Fold(Binning, Reading, Computing, Figures, Writing, kw_only=False):
         return parameters.pop("binning") | parameters
 
 
-class Statics(Reading, Computing, Figures, Writing, Reporting, kw_only=False):
+class Statics(Reading, Computing, Figures, Writing, Reporting, Like, kw_only=False):
     """Find the shear delay at every receiver, and residual statics; or those of PP.
 
     Returns the numbers of `receivers`, `shots` and `doubtful` receivers, the `receiver_rms` of the

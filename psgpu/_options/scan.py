@@ -12,6 +12,7 @@ from .common import (
     Binning,
     Computing,
     Delays,
+    Like,
     OffsetMute,
     OutputFolder,
     Reporting,
@@ -122,7 +123,7 @@ class WithPP(PVelocitySource, panel="With PP"):
     pp_traces: Annotated[slice | None, Slice("START:STOP", "As --traces, for the PP file.")] = None
 
 
-class Scan(Picking, WithPP, Grouping, Reading, Resumable, kw_only=False):
+class Scan(Picking, WithPP, Grouping, Reading, Resumable, Like, kw_only=False):
     """Find stacking velocity and gamma in converted-wave gathers.
 
     Returns the numbers of `gathers`, of those that `failed`, and of `picks`; and a `verdict`,
@@ -161,7 +162,7 @@ class View(Computing, kw_only=False):
     Calls `ready` with the page's address, and serves it until interrupted.
     """
 
-    folder: Annotated[OneFile, File("DIR", "From scan, ccp-scan or register.")]
+    folder: Annotated[OneFile, File("DIR", "From run, scan, ccp-scan, eom or register.")]
     _: KW_ONLY
     well: WellToDraw = default(None)
     pp_stack: Annotated[MaybeFile, File("FILE", "A PP stack, to show beside the mapped PS.")] = (

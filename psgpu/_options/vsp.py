@@ -108,3 +108,14 @@ class VspImage(Computing, Figures, Writing, Reporting, kw_only=False):
     max_angle: Annotated[
         float, Number("DEGREES", "Of the P wave at the reflector.", above=0, most=90)
     ] = 60.0
+
+
+class VspGroundRoll(Reading, Figures, Writing, kw_only=False):
+    """Treat one shot's ground roll as a VSP, for Rayleigh speeds and the faults that reflect it.
+
+    Returns a list of `sides`. Each has its `side`, and if a wave could be `followed` there, its
+    `frequency`, `speeds` and `reflectors`, and whether it is `dispersive`.
+    """
+
+    file: Annotated[OneFile, File("SHOT", "One surface shot, in SEG-Y or SU.", entry=INPUTS)]
+    output: OutputFolder

@@ -11,10 +11,18 @@ GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
 TWO_SIGMA = "\N{PLUS-MINUS SIGN}2 sigma"
 
 
-def clip_level(data: Array) -> float:
+def clip_level(data: Array, percentile: float = 99.3) -> float:
     """The amplitude at which seismic displays saturate."""
     magnitudes = np.abs(data.ravel()[:: data.size // 500_000 + 1])
-    return float(np.percentile(magnitudes, 99.3)) or float(np.abs(data).max()) or 1.0
+    return float(np.percentile(magnitudes, percentile)) or float(np.abs(data).max()) or 1.0
+
+
+def colour_range(values: Array, least: float) -> dict[str, float]:
+    """At least that wide, so that scatter does not look like structure."""
+    known = values[np.isfinite(values)]
+    low, high = np.percentile(known, (1, 99)) if len(known) else (0, 0)
+    more = max(least - (high - low), 0) / 2
+    return {"vmin": float(low - more), "vmax": float(high + more)}
 
 
 def display_offsets(offsets: Array) -> Array:

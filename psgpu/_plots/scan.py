@@ -29,7 +29,7 @@ from .display import (
     clip_level,
     display_offsets,
 )
-from .style import figure, legend, named, show_grid, show_traces, sparing_the_result
+from .style import figure, legend, named, show_gather, show_grid, sparing_the_result
 
 _TALL = (6.4, 7.6)
 _MOST_SLICES = 24
@@ -49,6 +49,9 @@ def draw_scan(
     target: Path, title: str, gather: Gather, analysis: Analysis, method: str, well: Well | None
 ) -> None:
     path = partial(named, target)
+    job = analysis.job
+    panel = job.t0, job.vps, _well_sampled(analysis)
+    draw_page(path("analysis"), title, gather, analysis.picks, job.law, job.mute, panel, well)
     with figure(path("curves"), title, _TALL) as drawing:
         draw_gather(drawing.subplots(), gather, analysis.picks, analysis.job.law, analysis.job.mute)
     with figure(path("velocity"), title, _TALL) as drawing:
@@ -56,7 +59,7 @@ def draw_scan(
     if not analysis.picks:
         return
     with figure(path("corrected"), title, _TALL) as drawing:
-        draw_corrected(drawing.subplots(), gather, analysis)
+        draw_corrected(drawing.subplots(), gather, analysis.picks, job.law, job.mute)
     if len(analysis.job.gamma) > 1 and analysis.job.law in LAWS[1:]:
         picks = sorted(analysis.picks, key=lambda pick: (not pick.usable, -pick.semblance))
         picks = sorted(picks[:_MOST_SLICES], key=lambda pick: pick.t_ps)
@@ -71,16 +74,58 @@ def draw_scan(
             draw_gamma0(vertical, analysis, well)
 
 
+def draw_page(
+    path: Path,
+    title: str,
+    gather: Gather,
+    picks: list[Pick],
+    law: str,
+    mute: float | None,
+    panel: tuple[Array, Array, Array],
+    well: Well | None,
+    clip: float | None = None,
+    style: str = "auto",
+    window: tuple[float, float] | None = None,
+) -> None:
+    """A whole analysis, on one time axis. `panel` is its times, velocities and semblance."""
+    fitted = [pick for pick in picks if pick.usable and np.isfinite(pick.gamma0)]
+    widths = [3, 3, *[3] * bool(picks), *[2] * bool(fitted)]
+    with figure(path, title, (1.25 * sum(widths) + 1, 7.6)) as drawing:
+        row = drawing.subplots(1, len(widths), sharey=True, width_ratios=widths)
+        draw_gather(row[0], gather, picks, law, mute, clip, style)
+        draw_semblance(row[1], *panel)
+        mark_picks(row[1], picks, "v_ps")
+        row[1].set_title("Velocity panel")
+        if picks:
+            draw_corrected(row[2], gather, picks, law, mute, clip, style)
+        if fitted:
+            if well:
+                logged = well.layers.gamma0[well.logged], well.layers.t_ps[well.logged]
+                row[3].plot(*logged, "k", label="well", scaley=False)
+            draw_gamma0_picks(row[3], fitted)
+            row[3].set(title="Vp/Vs, with 2 sigma", xlabel=f"{GAMMA}0")
+            row[3].grid()
+        for axes in row[1:]:
+            axes.set_ylabel("")
+        row[0].set_ylim(window[::-1] if window else gather.times[[-1, 0]])
+
+
 def mark_picks(axes: Axes, picks: list[Pick], column: str) -> None:
     for pick in picks:
         axes.plot(getattr(pick, column), pick.t_ps, **(_GOOD if pick.usable else _FLAGGED))
 
 
 def draw_gather(
-    axes: Axes, gather: Gather, picks: list[Pick], law: str, mute: float | None
+    axes: Axes,
+    gather: Gather,
+    picks: list[Pick],
+    law: str,
+    mute: float | None,
+    clip: float | None = None,
+    style: str = ("auto"),
 ) -> None:
     offsets = display_offsets(gather.offsets)
-    show_traces(axes, offsets, gather.times, gather.data)
+    show_gather(axes, offsets, gather.times, gather.data, clip, style)
     axes.autoscale(False)
     line = np.linspace(offsets.min(), offsets.max(), 300)
     for pick in picks:
@@ -96,25 +141,44 @@ def draw_gather(
     legend(axes, "upper right")
 
 
-def draw_corrected(axes: Axes, gather: Gather, analysis: Analysis) -> None:
-    picks = [pick for pick in analysis.picks if pick.usable] or analysis.picks
+def draw_corrected(
+    axes: Axes,
+    gather: Gather,
+    picks: list[Pick],
+    law: str,
+    mute: float | None,
+    clip: float | None = None,
+    style: str = "auto",
+) -> None:
+    picks = [pick for pick in picks if pick.usable] or picks
     curves = curves_of(picks)
     rows = np.argsort(gather.offsets)[:: len(gather.offsets) // 1200 + 1]
     shown = Gather(gather.data[rows], gather.offsets[rows], gather.dt, gather.start)
-    flat = Correction(shown, analysis.job.law, analysis.job.mute)(curves)
-    show_traces(axes, display_offsets(shown.offsets), gather.times, flat, clip_level(gather.data))
+    flat = Correction(shown, law, mute)(curves)
+    show_gather(
+        axes,
+        display_offsets(shown.offsets),
+        gather.times,
+        flat,
+        clip or clip_level(gather.data),
+        style,
+    )
     for pick in picks:
         axes.plot(1, pick.t_ps, "<", color=GREEN, transform=axes.get_yaxis_transform(),
                   clip_on=False, scalex=False, scaley=False)  # fmt: skip
     axes.set(title="Corrected for moveout", xlabel="Offset (m)", ylabel="Zero-offset time (s)")
 
 
-def draw_velocity_panel(axes: Axes, analysis: Analysis, method: str) -> None:
-    job, panel = analysis.job, analysis.panels.semblance
-    # Semblance is high by chance on a handful of traces, so those cells are greyed out.
+def _well_sampled(analysis: Analysis) -> Array:
+    """Semblance is high by chance on a handful of traces, so those cells are left out."""
+    job = analysis.job
     thin = mute_fold(job, job.t0[:, None], job.vps, analysis.panels.gamma) < LEAST_FOLD
-    axes.set_facecolor("0.85")
-    draw_semblance(axes, job.t0, job.vps, np.where(thin, np.nan, panel))
+    return np.where(thin, np.nan, analysis.panels.semblance)
+
+
+def draw_velocity_panel(axes: Axes, analysis: Analysis, method: str) -> None:
+    job = analysis.job
+    draw_semblance(axes, job.t0, job.vps, _well_sampled(analysis))
     if analysis.picks:
         axes.plot(analysis.logs["vps_log"], job.t0, color=GREEN, lw=1, label="velocity function")
     mark_picks(axes, analysis.picks, "v_ps")
@@ -124,6 +188,7 @@ def draw_velocity_panel(axes: Axes, analysis: Analysis, method: str) -> None:
 
 
 def draw_semblance(axes: Axes, t0: Array, vps: Array, panel: Array) -> None:
+    axes.set_facecolor("0.85")
     image = show_grid(axes, vps, t0, panel, cmap=SEMBLANCE_COLOURS, vmin=0)
     axes.autoscale(False)
     axes.figure.colorbar(image, ax=axes, label="Semblance", aspect=35)

@@ -18,6 +18,7 @@ from .._core.types import Array
 from .display import clip_level, trace_columns
 
 _DRAWING = threading.Lock()  # Matplotlib's settings are global, and workers may have threads
+_MOST_WIGGLES = 48
 _LETTERS_AN_INCH = 10  # of a title
 _STYLE: Any = {
     "text.usetex": False,
@@ -117,14 +118,23 @@ def show_wiggles(
     clip: float | None = None,
     colour: str = "black",
 ) -> None:
-    """Each trace at its own position, with its peaks filled.
-
-    `clip` swings one spacing and a half.
-    """
-    steps = np.diff(np.unique(across))
-    spacing = float(np.median(steps)) if len(steps) else 1.0
+    """Each trace at its own position, with its peaks filled. `clip` swings a spacing and a half."""
+    spacing = float(np.ptp(across)) / max(len(np.unique(across)) - 1, 1) or 1.0
     swings = 1.5 * spacing * np.clip(data / (clip or clip_level(data)), -1, 1)
     for place, swing in zip(across, swings, strict=True):
         axes.plot(place + swing, times, color=colour, lw=0.4)
         axes.fill_betweenx(times, place, place + np.maximum(swing, 0), color=colour, lw=0)
     axes.set(xlim=(min(across) - 2 * spacing, max(across) + 2 * spacing), ylim=times[[-1, 0]])
+
+
+def show_gather(
+    axes: Axes,
+    across: Array,
+    times: Array,
+    data: Array,
+    clip: float | None = None,
+    style: str = ("auto"),
+) -> None:
+    """As wiggles where the traces are few."""
+    few = len(across) <= _MOST_WIGGLES if style == "auto" else style == "wiggle"
+    (show_wiggles if few else show_traces)(axes, across, times, data, clip)

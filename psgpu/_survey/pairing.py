@@ -36,7 +36,7 @@ class ComponentPairs:
         return h1, h2
 
 
-def _opened(paths: Sequence[Path], reading: Reading) -> tuple[Traces, Traces]:
+def _opened(paths: Sequence[Path], reading: Reading, rotating: bool) -> tuple[Traces, Traces]:
     """Two files are H1 and H2, unless each holds both: as inline (id 14) and crossline (id 13)."""
     paths = list({path.resolve(): path for path in paths}.values())
     apart = len(paths) == 2
@@ -58,12 +58,14 @@ def _opened(paths: Sequence[Path], reading: Reading) -> tuple[Traces, Traces]:
             f"{h1.name}: it holds only {h1.component} traces. Give H1 and H2 as two files, or name "
             "the components at each position with --channels."
         )
-    check_horizontals(h1, h2)
+    check_horizontals(h1, h2, rotating)
     return h1, h2
 
 
-def pair_components(paths: Sequence[Path], reading: Reading) -> ComponentPairs:
-    return pair_traces(*_opened(paths, reading))
+def pair_components(
+    paths: Sequence[Path], reading: Reading, rotating: bool = True
+) -> ComponentPairs:
+    return pair_traces(*_opened(paths, reading, rotating))
 
 
 def pair_traces(h1: Traces, h2: Traces) -> ComponentPairs:

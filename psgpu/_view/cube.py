@@ -17,7 +17,7 @@ from .._options.scan import View
 from .._plots.display import BLUE, GAMMA, GREEN, GREY, clip_level
 from . import tie
 from .folder import Folder, Row
-from .panels import PS_TIME, Panels, axis, heat, line, seismic
+from .panels import PS_TIME, Panels, Seismic, axis, heat, line
 from .review import Cursor, Review, accepted, columns, through
 
 _REACH = 40  # bins shown to each side of a cell
@@ -119,7 +119,7 @@ class CubeReview(Review):
             return {"coherence": {**panel, "image": image, "picks": {"x": "gamma2", "y": "t_ps"}}}
         if part == "picks":
             data = self._composite(place, picks)
-            picked = None if data is None else seismic(data, numbers, times, clip)
+            picked = None if data is None else Seismic(data, numbers, times, clip)
             message = "" if picked else "No picks on this line"
             functions = [(self.saved(k), GREY, "neighbours") for k in self.neighbours(place)]
             lines = [
@@ -133,7 +133,7 @@ class CubeReview(Review):
             }
         if part == "cursor":
             step = min(max(cursor.step, 0), len(self.steps) - 1)
-            gamma, image = self.steps[step], seismic(cube[:, step], numbers, times, clip)
+            gamma, image = self.steps[step], Seismic(cube[:, step], numbers, times, clip)
             profile = self._coherence(place)[np.abs(times - cursor.time).argmin()]
             marker = line([gamma, gamma], [0, 1], BLUE, "panel shown", dash=True)
             return {

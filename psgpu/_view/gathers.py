@@ -11,7 +11,7 @@ from .._core.errors import InputError
 from .._io.traces import Traces
 from .._methods.gather import Gather
 from .._methods.velocity.analysis import Setting, analyse, is_converted
-from .._options.scan import Scan
+from .._options.scan import Picking, Scan
 from .._options.tables import TableSource
 from .._survey.delays import trace_delays, twin_tables
 from .._survey.gathers import group
@@ -70,6 +70,13 @@ class ScanInputs:
         twin = self._pp.of(self._members[number]) if self.has_pp and source.neighbours else None
         lateral = twin[0].read(Counter())[1].lateral if isinstance(twin, tuple) else None
         return source.read(Counter(), lateral)
+
+    def read_pp(self, number: int) -> tuple[Gather, Picking]:
+        """And how it was scanned."""
+        found = self._pp.of(self._members[number])
+        if not isinstance(found, tuple):
+            raise InputError(f"gather {number} has no PP traces.")
+        return found[0].read(Counter())[0], found[1]
 
     def with_pp(
         self, number: int, setting: Setting, backend: Backend

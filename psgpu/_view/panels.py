@@ -1,10 +1,12 @@
 """Panels as the page draws them: axes, an image, and lines. It knows nothing of geophysics."""
 
 import base64
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from .._core.types import Array
 from .._plots.display import trace_columns
@@ -13,6 +15,7 @@ Panel = dict[str, Any]
 Panels = dict[str, Panel]  # by slot. What a panel leaves out stays as it was
 PS_TIME, PP_TIME = "PS time (s)", "PP time (s)"
 _MOST_COLUMNS, _MOST_SAMPLES = 360, 2600
+_AGC = 0.5  # seconds
 
 
 def axis(label: str, values: Array | tuple[float, float], view: Array | None = None) -> Panel:
@@ -51,10 +54,22 @@ def shown_traces(across: Array) -> tuple[Array, Array, Array]:
     return columns, used, np.where(nearest >= 0, np.searchsorted(used, nearest), -1)
 
 
-def seismic(data: Array, across: Array, times: Array, clip: float) -> Panel:
-    """`data` has a trace for each of the evenly spaced `across`."""
-    every = len(times) // _MOST_SAMPLES + 1
-    return _image(data[:, ::every].T / np.float32(2 * clip) + 0.5, across, times[::every], "grey")
+@dataclass(frozen=True)
+class Seismic:
+    """Traces that become an image once the page has said how they are to be gained."""
+
+    data: Array  # a trace for each of the evenly spaced `across`
+    across: Array
+    times: Array
+    clip: float
+
+    def image(self, gain: float, agc: bool) -> Panel:
+        every = len(self.times) // _MOST_SAMPLES + 1
+        data, times = self.data[:, ::every] / np.float32(self.clip), self.times[::every]
+        if agc and len(times) > 1:
+            width = max(round(_AGC / (times[1] - times[0])), 3)
+            data = data / (3 * np.sqrt(ndimage.uniform_filter1d(data**2, width).clip(1e-8)))
+        return _image(data.T * np.float32(gain / 2) + 0.5, self.across, times, "grey")
 
 
 def line(x: ArrayLike, y: ArrayLike, colour: str, label: str = "", **style: Any) -> Panel:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,9 +19,7 @@ from .._io.layout import Layout
 from .._io.output import replacing
 from .edits import Edits
 from .folder import Folder, Row
-from .panels import Panel, Panels, line
-
-TABLE = "edited.csv"
+from .panels import PS_TIME, Panel, Panels, line
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,9 @@ class Review(ABC):
     layout: dict[str, list[str]]  # the slots of the tall panels, in each tab
     steps: Sequence[float] = ()
     law = ""
+    table = "edited.csv"
+    time = PS_TIME  # the axis that picks are made on
+    names: ClassVar[dict[str, str]] = {}  # of the columns that the page calls otherwise
     numbers: Array  # of the places
     xy: Array  # NaN where they have no position
     headers: Sequence[Layout] = ()  # SEG-Y inputs
@@ -153,12 +154,15 @@ class Review(ABC):
                 yield {**row, "gather": number, "x": x, "y": y}
 
     def write_tables(self) -> None:
-        with replacing(self.folder.path / TABLE) as partial:
+        with replacing(self.folder.path / self.table) as partial:
             write_csv(partial, self.table_columns, self.rows())
 
     def catch_up(self) -> None:
         """Writes the tables again after a new run, or after a save that was cut short."""
-        table, sources = self.folder.path / TABLE, (self.edits.path, self.folder.path / "picks.csv")
+        table, sources = (
+            self.folder.path / self.table,
+            (self.edits.path, self.folder.path / "picks.csv"),
+        )
         if self.edits.path.exists():
             newest = max(source.stat().st_mtime_ns for source in sources)
             if not table.exists() or table.stat().st_mtime_ns < newest:

@@ -15,6 +15,7 @@ from .._io.csv_files import write_csv
 from .._io.las import load_well
 from .._io.output import replacing
 from .._io.velocity_files import velocity_texts
+from .._methods.gather import Gather
 from .._methods.semblance import AXIS_UNITS, scan_job
 from .._methods.velocity import volume
 from .._methods.velocity.analysis import Pick
@@ -50,7 +51,7 @@ class _Opened:
         (gather, setting), self._review, self._place = review.inputs.read(number), review, place
         law, mute = settings.moveout, settings.max_offset_depth
         self.job = scan_job(gather, *review.axes, law, settings.window, mute)
-        self.panels = GatherPanels(gather, law, mute)
+        self.gather, self.panels = gather, GatherPanels(gather, law, mute)
         self._setting, self._pp = review.inputs.with_pp(number, setting, review.backend)
         self.semblance = np.nan_to_num(review.store["velocity_panel"][place])
         self.gammas = np.nan_to_num(review.store["gamma_panel"][place], nan=review.axes[2][0])
@@ -94,7 +95,7 @@ class ScanReview(Review):
         self.inputs = ScanInputs(folder, options.data)
         self.headers = [file for file in self.inputs.traces.files if file.kind == "SEG-Y"]
         well = options.well or self.inputs.well
-        self._well = load_well(well) if well else None
+        self.well = load_well(well) if well else None
         self._stacks = tie.given_stacks(options, self.xy)
         self._opened = lru_cache(3)(lambda place: _Opened(self, place))
 
@@ -107,6 +108,22 @@ class ScanReview(Review):
         self.layout = {"Gather": ["gather", "corrected", "velocity", "gamma0"]}
         if self._stacks or self.inputs.has_pp:
             self.layout["PP and PS"] = [*tie.SLOTS, "velocity", "gamma0"]
+        self.layout["Intervals"] = ["corrected", "velocity", "intervals", "gamma0"]
+
+    def shown_at(self, place: int) -> tuple[Gather, str, float | None, tuple[Array, Array, Array]]:
+        """The gather, its law and its mute; and the times, velocities and values of its panel."""
+        opened = self._opened(place)
+        job = opened.job
+        return (
+            opened.gather,
+            job.law,
+            job.mute,
+            (job.t0, job.vps, scan_panels.well_sampled(job, opened.semblance, opened.gammas)),
+        )
+
+    def mapped(self, place: int, pp: tuple[Section, Array] | None) -> Panels:
+        """The saved PS picks' tie with that PP section."""
+        return self._tie(place, self.saved(place), pp)
 
     def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
         opened = self._opened(place)
@@ -126,18 +143,24 @@ class ScanReview(Review):
         if part == "tie":
             return self._tie(place, picks)
         others = [self.saved(other) for other in self.neighbours(place)]
-        log = scan_panels.gamma0_panel(picks, others, self._well)
-        return {"gamma0": {**log, "y": panels.time_axis}}
+        log = scan_panels.gamma0_panel(picks, others, self.well)
+        intervals = scan_panels.interval_panel(picks)
+        return {
+            "gamma0": {**log, "y": panels.time_axis},
+            "intervals": {**intervals, "y": panels.time_axis},
+        }
 
-    def _tie(self, place: int, picks: list[Row]) -> Panels:
+    def _tie(
+        self, place: int, picks: list[Row], pp_section: tuple[Section, Array] | None = None
+    ) -> Panels:
         function = tie.function_of(accepted(picks))
-        if self._stacks:
+        if self._stacks and not pp_section:
             return tie.tie_panels(self._stacks.near(place), function, self.backend)
         opened = self._opened(place)
-        if opened.pp_section is None or not accepted(picks):
+        if (pp_section := pp_section or opened.pp_section) is None or not accepted(picks):
             empty = {"title": "", "image": None, "message": "PP or PS has no picks here"}
             return dict.fromkeys(tie.SLOTS, empty)
-        (pp, across), ps = opened.pp_section, opened.panels.flattened(curves_in(accepted(picks)))
+        (pp, across), ps = pp_section, opened.panels.flattened(curves_in(accepted(picks)))
         columns_of_ps = np.abs(opened.panels.across - across[:, None]).argmin(axis=1)
         ps = Section(ps.data[columns_of_ps], ps.start, ps.dt)
         return tie.tie_panels((pp, ps, across), function, self.backend, scan_panels.OFFSET)

@@ -16,9 +16,18 @@ from .._methods.mapping.well import Well
 from .._methods.velocity.correction import Correction
 from .._methods.velocity.panels import mute_fold
 from .._methods.velocity.picker import LEAST_FOLD
-from .._plots.display import GAMMA, GREEN, GREY, ORANGE, TWO_SIGMA, clip_level, display_offsets
+from .._plots.display import (
+    BLUE,
+    GAMMA,
+    GREEN,
+    GREY,
+    ORANGE,
+    TWO_SIGMA,
+    clip_level,
+    display_offsets,
+)
 from .folder import Row
-from .panels import PS_TIME, Panel, axis, heat, line, seismic, shown_traces
+from .panels import PS_TIME, Panel, Seismic, axis, heat, line, shown_traces
 from .review import accepted, columns, through
 
 OFFSET, _VELOCITY = "Offset (m)", "Stacking velocity (m/s)"
@@ -33,20 +42,20 @@ def curves_in(picks: list[Row]) -> Array:
 class GatherPanels:
     """A gather thinned to what a panel can show, as it is and corrected."""
 
-    def __init__(self, gather: Gather, law: str, mute: float | None) -> None:
+    def __init__(self, gather: Gather, law: str, mute: float | None, time: str = PS_TIME) -> None:
         offsets = display_offsets(gather.offsets)
         self.across, used, self._columns = shown_traces(offsets)
         self._shown = Gather(gather.data[used], offsets[used], gather.dt, gather.start)
         self._correction, self._clip = Correction(self._shown, law, mute), clip_level(gather.data)
         self._law, self._mute = law, mute
-        self.time_axis = axis(PS_TIME, gather.times)
+        self.time_axis = axis(time, gather.times)
         self._axes = {"x": axis(OFFSET, self.across), "y": self.time_axis}
 
     def _spread(self, data: Array) -> Array:
         return data[self._columns] * (self._columns >= 0)[:, None]
 
     def plain(self) -> Panel:
-        image = seismic(self._spread(self._shown.data), self.across, self._shown.times, self._clip)
+        image = Seismic(self._spread(self._shown.data), self.across, self._shown.times, self._clip)
         return {"title": "Gather", **self._axes, "image": image}
 
     def curves(self, picks: list[Row]) -> Panel:
@@ -67,7 +76,7 @@ class GatherPanels:
         panel = {"title": "Corrected for moveout", **self._axes}
         if not len(curves := curves_in(accepted(picks))):
             return {**panel, "image": None, "lines": [], "message": "No picks to correct with"}
-        image = seismic(self.flattened(curves).data, self.across, self._shown.times, self._clip)
+        image = Seismic(self.flattened(curves).data, self.across, self._shown.times, self._clip)
         ticks = [
             line(self.across[[-len(self.across) // 16, -1]], [t0, t0], GREEN, width=3)
             for t0 in curves[:, 0]
@@ -75,9 +84,15 @@ class GatherPanels:
         return {**panel, "image": image, "lines": ticks, "message": ""}
 
 
+def well_sampled(job: ScanJob, semblance: Array, gammas: Array) -> Array:
+    """Semblance is high by chance on a handful of traces, so it is NaN there."""
+    return np.where(
+        mute_fold(job, job.t0[:, None], job.vps, gammas) >= LEAST_FOLD, semblance, np.nan
+    )
+
+
 def velocity_panel(job: ScanJob, semblance: Array, gammas: Array, picks: list[Row]) -> Panel:
-    # Semblance is high by chance on a handful of traces.
-    semblance = semblance * (mute_fold(job, job.t0[:, None], job.vps, gammas) >= LEAST_FOLD)
+    semblance = np.nan_to_num(well_sampled(job, semblance, gammas))
     speeds = columns(picks, "v_ps")[0]
     view = np.array([0.6 * speeds.min(), 1.4 * speeds.max()]) if len(speeds) else None
     return {
@@ -141,4 +156,28 @@ def gamma0_panel(picks: list[Row], neighbours: list[list[Row]], well: Well | Non
         "x": axis(f"{GAMMA}0", reach),
         "lines": lines,
         "message": "" if len(times) else "No layers are fitted",
+    }
+
+
+def steps(values: Array, bases: Array, colour: str, label: str) -> Panel:
+    """Of layers that end at those times."""
+    return line(values.repeat(2), np.append(0, bases).repeat(2)[1:-1], colour, label)
+
+
+def interval_panel(picks: list[Row]) -> Panel:
+    """Of the layers between the picks."""
+    rows = [
+        {**row, "water_time": np.nan_to_num(row.get("water_time", 0))} for row in accepted(picks)
+    ]
+    t_ps, t_pp, depth, water = columns(rows, "t_ps", "t_pp", "depth", "water_time")
+    p_time = np.diff(t_pp - water, prepend=0) / 2
+    legs = p_time, np.diff(t_ps - water, prepend=0) - p_time
+    vp, vs = (np.diff(depth, prepend=0) / np.where(leg > 0, leg, np.nan) for leg in legs)
+    return {
+        "title": "Interval velocities",
+        "x": axis(
+            "Interval velocity (m/s)", (0, 1000 * np.ceil(np.nan_to_num(vp).max(initial=1) / 900))
+        ),
+        "lines": [steps(vp, t_ps, BLUE, "Vp"), steps(vs, t_ps, GREEN, "Vs")] if len(t_ps) else [],
+        "message": "" if len(t_ps) else "No layers are fitted",
     }

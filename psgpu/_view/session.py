@@ -2,6 +2,8 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +15,13 @@ from .._io.text_header import read_cards
 from .._methods.choosing import chosen_backend
 from .._options.scan import View
 from .cube import CubeReview
-from .edits import with_nulls
+from .edits import Edits, with_nulls
+from .eom import EomReview
 from .folder import Folder
+from .panels import Seismic
+from .pp import KEY_ENDING, PPReview
 from .registration import RegistrationReview
-from .review import TABLE, Cursor, Review
+from .review import Cursor, Review
 from .scan import ScanReview
 
 Message = dict[str, Any]
@@ -24,11 +29,13 @@ _KINDS: dict[str, Callable[[Folder, Backend, View], Review]] = {
     "scan": ScanReview,
     "ccp-scan": CubeReview,
     "register": RegistrationReview,
+    "eom": EomReview,
 }
 
 
 class Session:
     def __init__(self, options: View) -> None:
+        options = _within_run(options)
         self._path, self.backend, self._options = options.folder, chosen_backend(options), options
         self._lock = threading.Lock()
         self._open()
@@ -45,7 +52,12 @@ class Session:
             self._review = _KINDS[folder.command](folder, self.backend, self._options)
         except KeyError as missing:
             raise InputError(f"{self._path}: its files lack {missing}. Run it again.") from None
+        self._waves = {"ps": self._review}
+        if isinstance(self._review, ScanReview) and self._review.inputs.has_pp:
+            self._waves["pp"] = PPReview(self._review)
         self._review.catch_up()
+        if "pp" in self._waves and self._waves["pp"].edited():
+            self._waves["pp"].catch_up()
         self._run = run
 
     def _run_stamp(self) -> str:
@@ -58,7 +70,9 @@ class Session:
         with self._lock:
             if self._run_stamp() != self._run:
                 self._open()
-            self._review.edits.refresh()
+            self._review = self._waves.get(str(request.get("wave")), self._waves["ps"])
+            for review in self._waves.values():
+                review.edits.refresh()
             answer: Message = getattr(self, f"_answer_{name}")(request)
         return answer
 
@@ -75,7 +89,9 @@ class Session:
     def _answer_overview(self, request: Message) -> Message:
         review, notice = self._review, ""
         edited = review.edited()
-        if unused := len(review.edits.keys) - len(edited):
+        if unused := len(review.edits.keys) - sum(
+            len(each.edited()) for each in self._waves.values()
+        ):
             notice = (
                 f"Edits at {counted(unused, 'place')} were made on a run with other gathers or "
                 "another law. They are kept in edits.json, and not used."
@@ -87,7 +103,10 @@ class Session:
         folder = self._path.resolve().name
         return {
             "title": f"{review.folder.command} of {inputs[0]}{more}, in {folder}/",
-            **{k: getattr(review, k) for k in ("noun", "shown", "limits", "layout", "steps")},
+            **{
+                k: getattr(review, k)
+                for k in ("noun", "shown", "limits", "layout", "steps", "time", "names")
+            },
             "keys": list(review.place_of),
             "numbers": review.numbers,
             "xy": review.xy.round(1) if (review.xy == review.xy).all() else None,
@@ -98,6 +117,7 @@ class Session:
             "can_snap": type(review).snap is not Review.snap,
             "can_smooth": isinstance(review, ScanReview) and len(review.numbers) > 1,
             "notice": notice,
+            "has_pp": "pp" in self._waves,
         }
 
     def _answer_header(self, request: Message) -> Message:
@@ -124,6 +144,13 @@ class Session:
             answer["picks"] = with_nulls(picks)
         cursor = Cursor(min(max(float(request["time"]), 0), 1e3), int(request["step"]))
         panels = [review.draw(place, picks, cursor, part) for part in request["parts"]]
+        gain, agc = (
+            10 ** (min(max(float(request.get("gain", 0)), -40), 60) / 20),
+            bool(request.get("agc")),
+        )
+        for panel in (panel for slots in panels for panel in slots.values()):
+            if isinstance(panel.get("image"), Seismic):
+                panel["image"] = panel["image"].image(gain, agc)
         return {**answer, "panels": panels}
 
     def _answer_add(self, request: Message) -> Message:
@@ -152,5 +179,29 @@ class Session:
             "places": {review.key(k): self._answer_open({"place": review.key(k)}) for k in changes},
             "stale": [review.key(place) for place in stale],
             "doubts": review.doubts(),
-            "table": str(self._path / TABLE),
+            "table": str(self._path / review.table),
         }
+
+
+def _within_run(options: View) -> View:
+    """A run's folder opens at its final velocities, beside its stacks."""
+    if Folder(options.folder).command != "run":
+        return options
+    stacks: dict[str, Any] = {
+        name: options.folder / name / "stack.sgy" for name in ("pp_stack", "ps_stack")
+    }
+    shown = not options.pp_stack and all(path.exists() for path in stacks.values())
+    return replace(options, folder=options.folder / "velocities", **(stacks if shown else {}))
+
+
+def edited_table(folder: Path, wave: str, smoothed: bool = False) -> Path | None:
+    """The picks of that wave with the saved edits in place, if it has any."""
+    if not any(key.endswith(KEY_ENDING) == (wave == "pp") for key in Edits(folder).keys):
+        return None
+    session = Session(View(folder))  # opening it brings the tables up to date
+    if not session.answer("overview", {"wave": wave})["edited"]:
+        return None
+    if smoothed:
+        with suppress(InputError):
+            return Path(session.answer("smooth", {})["table"])
+    return folder / (PPReview if wave == "pp" else Review).table

@@ -17,7 +17,7 @@ from .._options.scan import View
 from .._plots.display import clip_level
 from .._survey.reader import stack_of
 from .folder import Row
-from .panels import PP_TIME, Panel, Panels, axis, seismic
+from .panels import PP_TIME, Panel, Panels, Seismic, axis
 from .review import columns
 
 SLOTS = ["pp", "mapped"]
@@ -72,9 +72,9 @@ def tie_panels(
         reach = 2 * (ps.start + ps.dt * ps.data.shape[1]) / (1 + function[1, -1])
         axes["y"] = axis(PP_TIME, t_pp, np.array([t_pp[0], np.ceil(2 * reach) / 2]))
         data = in_pp_time(ps, table, t_pp, backend)
-        mapped = {"image": seismic(data, places, t_pp, clip_level(data)), "message": ""}
+        mapped = {"image": Seismic(data, places, t_pp, clip_level(data)), "message": ""}
     return {
-        "pp": {"title": "PP", **axes, "image": seismic(pp.data, places, t_pp, clip_level(pp.data))},
+        "pp": {"title": "PP", **axes, "image": Seismic(pp.data, places, t_pp, clip_level(pp.data))},
         "mapped": {"title": f"PS in PP time{by}", **axes, **mapped},
     }
 

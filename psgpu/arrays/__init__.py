@@ -5,7 +5,20 @@ file's name. Samples that are given on a GPU come back on it.
 """
 
 from ._mapping import ps2pp, register
+from ._post_stack import fxdecon, migrate
 from ._stacking import ccp_cube, nmo, stack
-from ._traces import clean, condition, rotate
+from ._traces import clean, condition, ground_roll, rotate
 
-__all__ = ["ccp_cube", "clean", "condition", "nmo", "ps2pp", "register", "rotate", "stack"]
+__all__ = [
+    "ccp_cube",
+    "clean",
+    "condition",
+    "fxdecon",
+    "ground_roll",
+    "migrate",
+    "nmo",
+    "ps2pp",
+    "register",
+    "rotate",
+    "stack",
+]

@@ -49,7 +49,7 @@ class _Register(Matching, kw_only=False):
     ps: xarray.DataArray
 
 
-def _traces(
+def traces_of(
     name: str, section: xarray.DataArray, down: str
 ) -> tuple[Array, Places, xarray.DataArray]:
     """Its samples shaped (traces, samples), their places, and its first sample with its labels."""
@@ -82,7 +82,7 @@ def ps2pp(options: _Ps2pp) -> xarray.DataArray:
     down, axis = vertical_axis("section", section)
     backend = backend_for(options, section)
     with backend.active():
-        data, places, top = _traces("section", section, down)
+        data, places, top = traces_of("section", section, down)
     if down == "depth":
         axis = _scaled(axis, 1 / METRES_PER_STORED_SECOND)
     pp = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
@@ -129,7 +129,7 @@ def _stack(name: str, section: xarray.DataArray, wanted: str) -> StackedTraces:
     down, axis = vertical_axis(name, section)
     if down != wanted:
         raise InputError(f"{name} runs along {down}, and not {wanted}. Give PP first, and then PS.")
-    data, places, _ = _traces(name, section.copy(data=fetch(section.data)), down)
+    data, places, _ = traces_of(name, section.copy(data=fetch(section.data)), down)
 
     def read(rows: Array) -> Section:
         return Section(data[rows], axis.start, axis.dt)

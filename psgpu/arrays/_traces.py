@@ -1,8 +1,10 @@
 """Conditioning and rotation. They are no kernel's work, so they are done in main memory."""
 
 import numpy as np
+import xarray
 
 from .._backends import beside, fetch, magnitudes
+from .._core.axes import TimeAxis
 from .._core.errors import InputError, warn
 from .._core.grid import distinct
 from .._core.progress import no_progress
@@ -23,6 +25,8 @@ from .._methods.gather import (
     with_data,
 )
 from .._methods.signal import conditioning
+from .._methods.vsp.ground_roll import columns_of, sides_of
+from .._options.base import Options
 from .._options.clean import CleaningSteps
 from .._options.functions import takes
 from .._options.prepare import Orienting
@@ -110,3 +114,27 @@ def _require_alike(h1: Gather, h2: Gather) -> None:
         first, second = getattr(h1, name), getattr(h2, name)
         if first is not None and second is not None and np.abs(first - second).max() > 1:
             raise InputError(f"h1 and h2 differ in their {name}. Sort them alike.")
+
+
+class _GroundRoll(Options, kw_only=False):
+    gather: Gather
+
+
+@takes(_GroundRoll)
+def ground_roll(options: _GroundRoll) -> tuple[xarray.Dataset, xarray.Dataset]:
+    """Treats one shot's ground roll as a VSP. Returns its Rayleigh speeds and its reflectors.
+
+    They have the columns of the command's velocities.csv and reflectors.csv.
+    """
+    shot = options.gather
+    if not isinstance(shot, Gather):
+        raise InputError("gather must be a psgpu.Gather.")
+    axis = TimeAxis(shot.start, shot.dt, shot.data.shape[1])
+    sides = sides_of("gather", np.nan_to_num(fetch(shot.data)), fetch(shot.offsets), axis)
+    if not all(sides.values()):
+        warn("gather has a side on which no single wave can be followed.")
+    speeds, reflectors = (
+        xarray.Dataset({name: (dim, values) for name, values in columns_of(sides, table).items()})
+        for table, dim in (("velocities", "receiver"), ("reflectors", "reflector"))
+    )
+    return speeds, reflectors

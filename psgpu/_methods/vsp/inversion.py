@@ -44,6 +44,8 @@ def find_velocities(
         reached = fit.groups[problem.last_layer] >= fit.groups[at_limit.argmax()]
         raise problem.impossible(int(reached.argmax()))
     error = _error(problem, residuals, fit.freedom, pick_error)
+    if pick_error:
+        error = max(error, _slow_error(problem.weights * residuals, fit.freedom))
 
     count, crossed = len(problem.layers), problem.crossed
     speeds, covariance = np.full(count, np.nan), np.zeros((count, count))
@@ -100,3 +102,15 @@ def _error(problem: Problem, residuals: Array, freedom: float, stated: float | N
             f"most on line {line}, and the error bars use that. Check the picks and layer tops."
         )
     return scatter
+
+
+def _slow_error(residuals: Array, freedom: float) -> float:
+    """Separation makes neighbours' errors alike, and those do not average out. This is the error
+    of independent picks that would wander as much."""
+    count, neighbours = len(residuals), 6
+    if freedom < 0.75 * count or count < 4 * neighbours:
+        return 0.0
+    sums = np.convolve(residuals, np.ones(neighbours), "valid")
+    # The fit has taken the slowest of the wander out of the residuals.
+    kept = max(1 - neighbours * (count - freedom) / count, 0.4)
+    return float(np.sqrt(np.mean(sums**2) / neighbours / kept))

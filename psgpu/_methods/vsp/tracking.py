@@ -12,6 +12,8 @@ from ..._core.types import Array
 from ..signal.paths import best_path
 
 _STEPS = 32  # trial times in a period
+_BRIDGED = 25  # levels
+_EDGE = 6  # levels at an end of the well, where separation sees one side only
 _FEWEST = 4  # picks
 
 
@@ -79,7 +81,9 @@ def track(
     clear = (times > first_breaks + period / 2) & (times < axis.times[-1] - period / 2)
     # The last levels before an event fades are where the path strays.
     strong = ndimage.median_filter(np.where(clear, height, np.inf), 17, mode="mirror") > weakest
-    clear &= ndimage.minimum_filter1d(strong, 5)
+    strong = ndimage.minimum_filter1d(strong, 5)
+    # A wave that is strong again further on was only crossed by another.
+    clear &= strong | ndimage.binary_closing(strong, np.ones(_BRIDGED))
     runs = ndimage.label(clear)[0]
     levels = rows[(runs == runs[level]) & clear & (np.abs(place - _STEPS // 4) < _STEPS // 4 - 1)]
     if len(levels) < _FEWEST:
@@ -96,6 +100,7 @@ def track(
     error = np.sqrt(spread[1, 1] + spread[0, 0] * (meeting - middle) ** 2) / abs(slope)
     clarity = height[levels] / np.maximum(noise[levels], 0.05)
     weights = np.maximum(ndimage.median_filter(clarity, 17, mode="mirror"), 1) ** 2
+    weights /= 1 + 8 * np.exp(-((np.minimum(levels, rows[-1] - levels) / _EDGE) ** 2))
     return Track(
         upgoing, levels, times[levels], weights / np.median(weights), float(meeting), float(error)
     )

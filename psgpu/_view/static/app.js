@@ -5,7 +5,7 @@ import { Places } from "./places.js";
 import { Plot, zooms } from "./plot.js";
 import { drawTable } from "./table.js";
 
-const PS_TIME = "PS time (s)";
+const address = new URLSearchParams(location.search), wave = address.get("wave") ?? "ps";
 const byId = (id) => document.getElementById(id);
 const drafts = new Map(), plots = {}, stale = new Set(); // stale: the parts that need drawing again
 let overview,
@@ -27,11 +27,11 @@ function tell(text, isError = false) {
 }
 
 async function ask(name, request = {}) {
-  const headers = { "X-Key": new URLSearchParams(location.search).get("key") ?? "" };
+  const headers = { "X-Key": address.get("key") ?? "" };
   const response = await fetch(`api/${name}`, {
     method: "POST",
     headers,
-    body: JSON.stringify(request),
+    body: JSON.stringify({ ...request, wave }),
   })
     .catch(() => {
       throw new Error("psgpu view is not answering. Check its terminal, and any SSH tunnel.");
@@ -53,7 +53,7 @@ async function attempt(work) {
 
 const isRejected = (pick) => pick.flag.split(" ").some((word) => overview.rejecting.includes(word));
 const cursorTime = () =>
-  hovered?.plot.panel.y?.label === PS_TIME
+  hovered?.plot.panel.y?.label === overview.time
     ? hovered.point.y
     : (draft.pick?.t_ps ?? overview.limits.t_ps[1] / 2);
 
@@ -106,6 +106,8 @@ async function drawStale() {
     step,
     parts,
     judge,
+    gain: +byId("gain").value,
+    agc: byId("agc").checked,
   })
     .catch((error) => {
       // The last gather must not pass for this one.
@@ -115,7 +117,7 @@ async function drawStale() {
   if (judge) Object.assign(version, { picks: answer.picks, judged: true });
   if (asked !== draft) return;
   for (const panels of answer.panels) {
-    for (const [slot, panel] of Object.entries(panels)) plots[slot].update(panel);
+    for (const [slot, panel] of Object.entries(panels)) plots[slot]?.update(panel);
   }
   redraw();
   if (judge) drawControls();
@@ -130,7 +132,7 @@ function redraw() {
 }
 
 function drawControls() {
-  drawTable(byId("table"), overview.shown, draft, isRejected, host.select);
+  drawTable(byId("table"), overview, draft, isRejected, host.select);
   const unsaved = [...drafts.values()].filter((one) => one.unsaved).length;
   byId("save").textContent = unsaved ? `Save (${unsaved})` : "Save";
   byId("reject").textContent = draft.pick && isRejected(draft.pick) ? "Accept" : "Reject";
@@ -220,11 +222,12 @@ async function save() {
 const host = {
   redraw,
   isRejected,
+  wiggles: () => byId("wiggles").checked,
   picks: () => draft?.picks ?? [],
   isSelected: (pick) => pick === draft.pick,
   cursor: (
     label,
-  ) => (label === PS_TIME && draft
+  ) => (label === overview.time && draft
     ? cursorTime()
     : hovered?.plot.panel.y?.label === label && label.includes("time")
     ? hovered.point.y
@@ -304,6 +307,10 @@ const commands = {
     zooms.clear();
     redraw();
   },
+  wave() {
+    address.set("wave", wave === "pp" ? "ps" : "pp");
+    location.href = `?${address}${location.hash}`;
+  },
   help: () => byId("help-dialog").showModal(),
   header: () =>
     attempt(async () => {
@@ -337,6 +344,7 @@ function onKey(event) {
   const key = event.key.toLowerCase();
   const held = { s: "save", z: event.shiftKey ? "redo" : "undo", y: "redo" };
   const name = (event.ctrlKey || event.metaKey) && !event.altKey ? held[key] : KEYS[key];
+  if (event.target.id === "gain" && key.startsWith("arrow")) return;
   if (!name || !draft || document.querySelector("dialog[open]")) return;
   event.preventDefault();
   commands[name](event);
@@ -372,6 +380,13 @@ attempt(async () => {
   showTab(names[0]);
   byId("header").hidden = !overview.has_header;
   byId("smooth").hidden = !(overview.can_smooth && overview.xy);
+  Object.assign(byId("wave"), {
+    hidden: !overview.has_pp,
+    textContent: wave === "pp" ? "PS picks" : "PP picks",
+  });
+  byId("gain").oninput = byId("agc").oninput = () =>
+    draft && refresh("place", "picks", "cursor", "tie");
+  byId("wiggles").oninput = redraw;
   byId("snap").hidden = !overview.can_snap;
   byId("stepper").hidden = !overview.steps.length;
   Object.assign(byId("step"), {

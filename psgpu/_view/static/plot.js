@@ -12,6 +12,7 @@ import {
   ticks,
   write,
 } from "./canvas.js";
+import { drawWiggles } from "./wiggles.js";
 
 const MARGIN = { left: 48, right: 14, top: 26, bottom: 38 }, GRAB = 10, CURSOR = "#00b7ff";
 export const zooms = new Map(); // by axis label, so that like axes move together
@@ -149,7 +150,9 @@ export class Plot {
   }
 
   drawContents(pen) {
-    if (this.image) {
+    if (this.image && this.panel.image.colours === "grey" && this.host.wiggles()) {
+      drawWiggles(pen, this.panel.image, (name, value) => this.pixel(name, value));
+    } else if (this.image) {
       const { width, height } = this.canvas.getBoundingClientRect();
       pen.drawImage(this.scaledImage(), 0, 0, width, height);
     }

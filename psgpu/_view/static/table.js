@@ -1,8 +1,16 @@
 // The table of the current picks. Everything from a file goes in as text, never as markup.
 
-const UNITS = { t_ps: " (s)", t_pp: " (s)", v_ps: " (m/s)", depth: " (m)" };
+const UNITS = {
+  t_ps: " (s)",
+  t_pp: " (s)",
+  v_ps: " (m/s)",
+  v_rms: " (m/s)",
+  v_c: " (m/s)",
+  v_s: " (m/s)",
+  depth: " (m)",
+};
 
-export function drawTable(table, shown, draft, isRejected, select) {
+export function drawTable(table, { shown, names: called }, draft, isRejected, select) {
   const row = (tag, texts) => {
     const element = document.createElement("tr");
     element.append(
@@ -24,7 +32,7 @@ export function drawTable(table, shown, draft, isRejected, select) {
     return element;
   });
   table.replaceChildren(
-    row("th", [...names.map((name) => name + (UNITS[name] ?? "")), "flag"]),
+    row("th", [...names.map((name) => (called[name] ?? name) + (UNITS[name] ?? "")), "flag"]),
     ...rows,
   );
   rows[draft.selected]?.scrollIntoView({ block: "nearest" });

@@ -1,0 +1,54 @@
+"""psgpu fxdecon: takes random noise out of a stack or a volume."""
+
+import numpy as np
+
+from .._core.errors import warn
+from .._core.room import require_disk
+from .._io.output import staged_figure
+from .._io.run_record import provenance
+from .._io.stamps import InputFiles
+from .._io.text_header import recorded_domain
+from .._io.traces import Traces
+from .._io.writer import staged_traces
+from .._methods.imaging.fx import denoised
+from .._options.common import Summary
+from .._options.post_stack import Fxdecon
+from .._survey.volumes import Volume
+
+
+def run(options: Fxdecon) -> Summary:
+    record, inputs = (
+        provenance("fxdecon", options.record(), None),
+        InputFiles(options.files_named()),
+    )
+    traces = Traces([options.file], options)
+    volume, axis, output = Volume(traces), traces.axis, options.output
+    if domain := recorded_domain(traces.files[0]):
+        record["domain"] = domain
+    require_disk(len(traces) * (240 + 4 * axis.samples), output, "the output", "Free some space.")
+    energy, unchanged = np.zeros(2), 0
+    with (
+        staged_figure(options.figure, inputs, options.force) as figure,
+        staged_traces(output, axis, record, inputs, options.force, traces.like) as writer,
+    ):
+        for number, after in enumerate(denoised(volume.inline, volume.shape, axis.dt, options)):
+            volume.write_inline(writer, number, after)
+            counts = traces.left_out.copy()
+            before = volume.inline(number).astype(float)
+            traces.left_out = counts  # they were counted at the first reading
+            removed, whole = ((part**2).sum(axis=1) for part in (before - after, before))
+            energy += removed.sum(), whole.sum()
+            unchanged += int((removed < 1e-10 * whole).sum())
+            options.progress((number + 1) / volume.shape[0])
+            if figure and number == volume.shape[0] // 2:
+                from .._plots.sections import draw_denoised
+
+                draw_denoised(figure, options.file.name, volume.grid, number, axis, before, after)
+    volume.warn_left_out()
+    share = float(energy[0] / energy[1]) if energy[1] else 0.0
+    if unchanged > len(traces) / 2:
+        warn(
+            f"{traces.name}: most traces are unchanged. Either they have no noise, or they have "
+            "too few live neighbours, and need a shorter --filter-traces."
+        )
+    return {"traces": len(traces), "removed": share}

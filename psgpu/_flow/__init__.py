@@ -1,0 +1,1 @@
+"""psgpu run: the whole flow, its file and its report."""

@@ -1,0 +1,101 @@
+"""What the raw files hold, and how each component is read from them."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import DataWarning, InputError
+from .._core.grid import distinct
+from .._core.names import COMPONENTS
+from .._io.traces import Traces
+from .._methods.geometry.blunders import with_mended_elevations
+from .._options.base import declared
+from .._options.reading import Depths, Reading
+from .._survey.gathers import shot_numbers
+
+
+@dataclass(frozen=True)
+class Source:
+    """The files of one component, and the keywords that read it."""
+
+    files: tuple[Path, ...]
+    reading: dict[str, Any]
+
+
+class Delivery:
+    def __init__(self, inputs: dict[str, list[Path]], reading: dict[str, Any]) -> None:
+        self.reading = reading = reading | ({"sps": inputs["sps"]} if inputs.get("sps") else {})
+        self.well = next(iter(inputs.get("well", [])), None)
+        self.vertical: Source | None = None
+        self.radial: Source | None = None  # or a lone horizontal, which stands for it
+        self.horizontals: tuple[Path, ...] = ()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # each step gives its own
+            opened = {
+                name: Traces(inputs[name], Reading(**reading), if_mixed="all")
+                for name in ("mixed", "vertical", "h1", "h2")
+                if inputs.get(name)
+            }
+            self._sort(inputs, opened)
+            self._measure(list(opened.values()))
+
+    def _sort(self, inputs: dict[str, list[Path]], opened: dict[str, Traces]) -> None:
+        def source(name: str, *wanted: str) -> Source | None:
+            held = [
+                kind
+                for kind, code in COMPONENTS.items()
+                if (opened[name].components[opened[name].live] == code).any()
+            ]
+            found = next((kind for kind in wanted if kind in held), None)
+            if name == "mixed" and not found:
+                return None
+            chosen = {"component": found} if len(held) > 1 and found else {}
+            return Source(tuple(inputs[name]), self.reading | chosen)
+
+        for name in opened.keys() & {"mixed", "vertical"}:
+            self.vertical = source(name, "vertical", "rotated-vertical")
+        if "h2" in opened:
+            self.horizontals = (*inputs["h1"], *inputs["h2"])
+        elif "h1" in opened:
+            self.radial = source("h1", "radial", "inline")
+        elif "mixed" in opened and source("mixed", "inline") and source("mixed", "crossline"):
+            self.horizontals = tuple(inputs["mixed"])
+        elif "mixed" in opened:
+            self.radial = source("mixed", "radial", "inline")
+        if not (self.vertical or self.radial or self.horizontals):
+            raise InputError(
+                f"{opened['mixed'].name}: no trace id says which component is which. Name them in "
+                "order, as --channels vertical,inline,crossline, or give --vertical, --h1 and --h2."
+            )
+
+    def _measure(self, opened: list[Traces]) -> None:
+        traces, geometry = opened[0], opened[0].geometry
+        self.name = traces.files[0].path.name
+        self.traces = sum(map(len, opened))
+        self.samples = sum(len(each) * each.samples for each in opened)
+        self.is_located = geometry.has_coordinates
+        self.is_at_sea = bool(
+            self.reading.get("water_depth", np.median(geometry.depths[traces.live, 0]))
+        )
+        self.shots = (
+            len(distinct(geometry.source[traces.live])[0])
+            if self.is_located
+            else len(np.unique(shot_numbers(traces)))
+        )
+        self.length, self.datum, self.is_line = 0.0, None, True
+        if self.is_located:
+            located = with_mended_elevations(geometry.acquisition("run")).only(traces.live)
+            self.length = float(np.ptp(located.source + located.receiver, axis=0).max() / 2)
+            rays = (located.receiver - located.source)[:: len(traces) // 10_000 + 1]
+            narrow, wide = np.linalg.eigvalsh(rays.T @ rays)
+            self.is_line = bool(narrow < 1e-3 * wide)
+            if np.ptp(located.elevations) and not self.is_at_sea:
+                self.datum = float(round(located.elevations.mean()))
+
+    @property
+    def depths(self) -> dict[str, Any]:
+        """The only reading options that still hold for what psgpu has written."""
+        return {o.name: self.reading[o.name] for o in declared(Depths) if o.name in self.reading}

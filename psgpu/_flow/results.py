@@ -1,0 +1,146 @@
+"""The results at the top of a run's folder, and what is to be said of them."""
+
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from .._core.errors import DataWarning, InputError
+from .._core.grid import distinct
+from .._core.tables import Table
+from .._core.types import Array
+from .._io.output import replacing
+from .._io.run_record import Record
+from .._io.tables import read_table
+from .._io.traces import Traces
+from .._io.writer import trace_writer
+from .._options.reading import Reading
+from .._survey.volumes import Volume
+from .progression import Progression
+from .wiring import Made, NotApplicable
+
+PP_IMAGE, PS_IMAGE, PICKS = "pp_image.sgy", "ps_image.sgy", "picks.csv"
+_ALIKE = 0.3  # the correlation below which the images do not tie
+_ROWS = 12
+_HARMLESS = ("well", "splitting", "pp_pilot")  # steps that a sound result may lack
+
+
+@dataclass
+class Results:
+    lines: dict[str, tuple[Array, Array, Array]] = field(default_factory=dict)  # along, times, data
+    gamma0: Table | None = None
+    gamma0_from: str = ""
+    correlation: float | None = None
+    is_reversed: bool = False
+
+    @property
+    def rows(self) -> list[dict[str, float]]:
+        """Of gamma0, at the middle of the survey."""
+        if (table := self.gamma0) is None:
+            return []
+        some = np.unique(np.linspace(0, len(table) - 1, _ROWS).astype(int))
+        return [
+            {name: float(table[name][k]) for name in table.columns if name != "flag"} for k in some
+        ]
+
+
+def publish(made: Made, record: Record) -> Results:
+    """Those that this run could not make are taken away, since they would be of another."""
+    results, sources = Results(), {}
+    with suppress(NotApplicable):
+        sources[PP_IMAGE] = made.section("pp", "stack", "fxdecon", "migration")
+    if "ps2pp" in made:
+        sources[PS_IMAGE] = made.folder / "ps2pp/image.sgy"
+    with suppress(NotApplicable):
+        sources[PICKS] = (
+            made.picks("tie")
+            if made.has_radial and made.gamma0.parent.name == "tie"
+            else made.picks("velocities_1", "velocities")
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        volumes = {
+            name: Volume(Traces([sources[name]], Reading()))
+            for name in (PP_IMAGE, PS_IMAGE)
+            if name in sources
+        }
+        _compare(volumes, results)
+        if PICKS in sources and made.has_radial:
+            with suppress(InputError):  # it may have no rows
+                results.gamma0 = _middle_function(sources[PICKS])
+            results.gamma0_from = sources[PICKS].parent.name
+    for name in (PP_IMAGE, PS_IMAGE, PICKS):
+        if name not in sources:
+            (made.folder / name).unlink(missing_ok=True)
+            continue
+        with replacing(made.folder / name) as partial:
+            if name == PS_IMAGE and results.is_reversed:
+                _write_reversed(volumes[name], partial, record | {"domain": "pp", "parameters": {}})
+            else:
+                shutil.copyfile(sources[name], partial)
+    return results
+
+
+def _compare(volumes: dict[str, Volume], results: Results) -> None:
+    """On the middle inline of the first."""
+    if not volumes:
+        return
+    first = next(iter(volumes.values()))
+    rows, times = first.grid.rows[len(first.grid.rows) // 2], first.traces.axis.times
+    times = times[times <= min(volume.traces.axis.end for volume in volumes.values())]
+    along = max(first.grid.spacing or [1.0]) * np.arange(len(rows))
+    sections = [volume.beside(first, rows, times) for volume in volumes.values()]
+    if len(sections) == 2:
+        pp, ps = (each / (np.abs(each).max() or 1) for each in sections)
+        likeness = float((pp * ps).sum() / (np.linalg.norm(pp) * np.linalg.norm(ps) + 1e-30))
+        # Rotation leaves the radial's sign open, and the tie does not mind it.
+        results.correlation, results.is_reversed = abs(likeness), likeness < -_ALIKE / 2
+        sections[1] *= -1 if results.is_reversed else 1
+    results.lines = {
+        name: (along, times, data) for name, data in zip(volumes, sections, strict=True)
+    }
+
+
+def _write_reversed(volume: Volume, path: Path, record: Record) -> None:
+    with trace_writer(path, volume.traces.axis, record, volume.traces.like) as writer:
+        for number in range(volume.shape[0]):
+            volume.write_inline(writer, number, -volume.inline(number))
+
+
+def _middle_function(path: Path) -> Table | None:
+    table = read_table(path, ("t_ps", "gamma0"), ("gamma0_sigma", "t_pp", "x", "y", "flag"))
+    table = table.take(
+        np.isfinite(table["gamma0"]) & ~table.columns.get("flag", np.zeros(len(table), bool))
+    )
+    if len(table) and table.has("x") and table.has("y"):
+        places, which = distinct(np.column_stack([table["x"], table["y"]]))
+        table = table.take(which == np.hypot(*(places - places.mean(axis=0)).T).argmin())
+    return table if len(table) else None
+
+
+def distrusted(steps: Progression, results: Results) -> Iterator[str]:
+    made = steps.made
+    for name, what in ((PP_IMAGE, "PP image"), (PS_IMAGE, "PS image in PP time")):
+        if name not in results.lines:
+            yield f"There is no {what}."
+    if results.gamma0 is None:
+        yield "gamma0 could not be found."
+    elif results.gamma0_from != "tie":
+        yield "No tie of the stacks checks gamma0. It is from the velocity analysis alone."
+    if results.correlation is not None and results.correlation < _ALIKE:
+        yield f"The two images are not much alike: their correlation is {results.correlation:.2f}."
+    if "refraction" in made and not made.weathering:
+        yield "There is no model of the weathering, so its delays may show as structure."
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in steps.skipped.items():
+        if name not in _HARMLESS:
+            by_reason.setdefault(reason, []).append(name)
+    for reason, names in by_reason.items():
+        yield f"Not done: {', '.join(names)}. {reason}"
+    for name, lines in made.warnings.items():
+        if not name.endswith(("_1", "pilot")):  # the second pass says what still holds
+            yield from (f"{name}: {line}".replace(f"{made.folder}/", "") for line in lines)

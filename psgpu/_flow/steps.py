@@ -1,0 +1,155 @@
+"""The steps of the flow, in order. A flow file can name these and no others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from .._options.base import Option, Options, declared
+from .._options.clean import Clean
+from .._options.common import Computing, Figures, Resumable, Running, Writing
+from .._options.forms import File
+from .._options.imaging import Migrate, Stack
+from .._options.mapping import Ps2pp, Register, WellLog
+from .._options.near_surface import Refraction, Splitting
+from .._options.post_stack import Fxdecon
+from .._options.prepare import Fold, Rotate, Statics
+from .._options.reading import Conditioning, Depths, Reading
+from .._options.scan import Scan
+from . import wiring
+
+_SHARED = (Reading, Conditioning, Depths, Computing, Running, Figures, Writing, Resumable)
+_WIRED = (
+    *("horizontals", "wave", "post_stack", "to", "source", "pp_traces", "gathers"),
+    "header_statics",
+)
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    kind: type[Options]
+    wire: Callable[[wiring.Made], wiring.Keywords]
+    comment: str
+    cost: float  # nanoseconds on one core, for each raw sample of a three-component survey
+    file: str = ""  # what it writes, if that is one file and not a folder
+    only: tuple[str, ...] = ()  # of its command's options, if not all apply
+
+    @property
+    def command(self) -> str:
+        return self.kind.__name__.lower().removesuffix("log")
+
+    @property
+    def settings(self) -> dict[str, Option]:
+        """What a flow file may set."""
+        return {
+            option.name: option
+            for option in declared(self.kind)
+            if option.owner not in _SHARED
+            and option.name not in _WIRED
+            and (not isinstance(option.form, File) or option.name in ("picks", "horizons"))
+            and option.name in (self.only or [option.name])
+        }
+
+
+def _finishing(wave: str) -> list[Step]:
+    name = wave.upper()
+    return [
+        Step(
+            f"{wave}_fxdecon",
+            Fxdecon,
+            partial(wiring.fxdecon, wave),
+            f"Takes random noise out of the {name} stack.",
+            5,
+            "stack.sgy",
+        ),
+        Step(
+            f"{wave}_migration",
+            Migrate,
+            partial(wiring.migration, wave),
+            f"Migrates the {name} stack in time.",
+            30,
+            only=("aperture", "tile_memory"),
+        ),
+    ]
+
+
+STEPS = (
+    Step(
+        "fold",
+        Fold,
+        wiring.fold,
+        "Checks the geometry, and chooses the bins of every later step.",
+        10,
+    ),
+    Step("rotate", Rotate, wiring.rotate, "Turns the horizontals to radial and transverse.", 30),
+    Step(
+        "clean_pp",
+        Clean,
+        wiring.clean_pp,
+        "Takes ground roll, uneven gains and ringing out of the vertical.",
+        80,
+    ),
+    Step("clean_ps", Clean, wiring.clean_ps, "Does the same for both horizontals together.", 120),
+    Step(
+        "refraction",
+        Refraction,
+        wiring.refraction,
+        "Picks first breaks, and models the weathering.",
+        60,
+    ),
+    Step(
+        "pp_statics_1",
+        Statics,
+        wiring.pp_statics_1,
+        "Finds residual P statics, with rough velocities.",
+        50,
+    ),
+    Step(
+        "pp_pilot",
+        Stack,
+        wiring.pp_pilot,
+        "Stacks PP, so that shear delays can be told from structure.",
+        15,
+    ),
+    Step(
+        "ps_statics_1", Statics, wiring.ps_statics_1, "Finds the shear delay at every receiver.", 90
+    ),
+    Step(
+        "velocities_1", Scan, wiring.velocities_1, "Scans for velocities, for the first time.", 120
+    ),
+    Step(
+        "splitting",
+        Splitting,
+        wiring.splitting,
+        "Takes out shear-wave splitting, where the data show it.",
+        40,
+    ),
+    Step(
+        "pp_statics_2",
+        Statics,
+        wiring.pp_statics_2,
+        "Finds the P statics again, with those velocities.",
+        40,
+    ),
+    Step("ps_statics_2", Statics, wiring.ps_statics_2, "Finds the shear delays again.", 70),
+    Step(
+        "velocities",
+        Scan,
+        wiring.velocities,
+        "Scans for the final velocities and gamma0. psgpu view edits them.",
+        120,
+    ),
+    Step("pp_stack", Stack, wiring.pp_stack, "Stacks PP by midpoint.", 15),
+    Step("ps_stack", Stack, wiring.ps_stack, "Stacks PS by conversion point.", 15),
+    Step(
+        "tie",
+        Register,
+        wiring.tie,
+        "Matches the PS stack to the PP stack, which measures gamma0.",
+        50,
+    ),
+    Step("well", WellLog, wiring.well, "Draws the well's gamma0 beside the scan's.", 0),
+    *_finishing("pp"),
+    *_finishing("ps"),
+    Step("ps2pp", Ps2pp, wiring.ps2pp, "Maps the PS image into PP time.", 2, "image.sgy"),
+)

@@ -1,0 +1,310 @@
+"""What each step takes from the raw files and from the steps before it.
+
+Each function returns keywords for the step's command, or says why the step does not apply.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from .._view.session import edited_table
+from .delivery import Delivery, Source
+
+Keywords = dict[str, Any]
+_FEWEST_SHOTS = 5  # for statics, and for a stack
+_ANALYSES = 40  # of velocity along a survey, at the most
+_SURE_SHARE = 0.1  # of a tie's rows, for it to be used
+
+
+class NotApplicable(Exception):
+    """Its text is the reason."""
+
+
+class Made:
+    """The steps that have been done so far."""
+
+    def __init__(self, delivery: Delivery, folder: Path) -> None:
+        self.delivery, self.folder = delivery, folder
+        self.summaries: dict[str, dict[str, Any]] = {}
+        self.settings: dict[str, Keywords] = {}
+        self.warnings: dict[str, list[str]] = {}
+
+    def __contains__(self, step: str) -> bool:
+        return step in self.summaries
+
+    def last(self, *steps: str) -> Path | None:
+        """The folder of the last of those that has been done."""
+        return next((self.folder / step for step in reversed(steps) if step in self), None)
+
+    def need(self, what: str, *steps: str) -> Path:
+        if (folder := self.last(*steps)) is None:
+            raise NotApplicable(f"There is no {what}.")
+        return folder
+
+    def _written(self, path: Path) -> Source:
+        return Source((path,), self.delivery.depths)
+
+    @property
+    def vertical(self) -> Source:
+        if not self.delivery.vertical:
+            raise NotApplicable("There is no vertical component.")
+        cleaned = self.last("clean_pp")
+        return self._written(cleaned / "cleaned.sgy") if cleaned else self.delivery.vertical
+
+    @property
+    def radial(self) -> Source:
+        if self.summaries.get("splitting", {}).get("split"):
+            return self._written(self.folder / "splitting/radial.sgy")
+        if "clean_ps" in self:
+            return self._written(self.folder / "clean_ps/cleaned.sgy")
+        if "rotate" in self:
+            return self._written(self.folder / "rotate/radial.sgy")
+        if not self.delivery.radial:
+            raise NotApplicable("There is no radial component.")
+        return self.delivery.radial
+
+    @property
+    def has_radial(self) -> bool:
+        return "rotate" in self or bool(self.delivery.radial)
+
+    @property
+    def bins(self) -> Keywords:
+        if "fold" not in self:
+            return {}
+        given = {k: v for k, v in self.settings["fold"].items() if k in ("grid", "geometry")}
+        return given | {"bin": self.summaries["fold"]["bin"]}
+
+    @property
+    def weathering(self) -> Path | None:
+        has_model = "thickness" in self.summaries.get("refraction", {})
+        is_sound = not any("poorly" in line for line in self.warnings.get("refraction", ()))
+        return self.last("refraction") if has_model and is_sound else None
+
+    @property
+    def p_statics(self) -> Path | None:
+        return self.last("pp_statics_1", "pp_statics_2") or self.weathering
+
+    @property
+    def s_statics(self) -> Path | None:
+        return self.last("ps_statics_1", "ps_statics_2") or self.p_statics
+
+    def picks(self, *steps: str, smoothed: bool = False) -> Path:
+        """As they were edited in the view, if they were."""
+        folder = self.need("velocity analysis" if "tie" not in steps else "tie", *steps)
+        if edited := edited_table(folder, "ps", smoothed):
+            return edited
+        return folder / (
+            "volume.csv" if smoothed and (folder / "volume.csv").exists() else "picks.csv"
+        )
+
+    @property
+    def ps_velocity(self) -> Path:
+        if not self.has_radial:
+            raise NotApplicable("There is no radial component.")
+        return self.picks("velocities_1", "velocities", smoothed=True)
+
+    @property
+    def pp_velocity(self) -> Path:
+        folder = self.need("velocity analysis", "velocities_1", "velocities")
+        found = edited_table(folder, "pp") or folder / "pp_velocity.csv"
+        if not found.exists():
+            raise NotApplicable("No PP velocities were found.")
+        return found
+
+    @property
+    def gamma0(self) -> Path:
+        """From the tie where it is sure of enough, and otherwise from the velocity analysis."""
+        tie = self.summaries.get("tie")
+        if tie and tie["picks"] - tie["flagged"] > _SURE_SHARE * tie["picks"]:
+            return self.picks("tie")
+        return self.ps_velocity
+
+    def section(self, wave: str, *stages: str) -> Path:
+        """The last of those stages that there is."""
+        names = {"stack": "stack.sgy", "fxdecon": "stack.sgy", "migration": "image.sgy"}
+        folder = self.need(f"{wave.upper()} stack", *(f"{wave}_{stage}" for stage in stages))
+        return folder / names[folder.name.removeprefix(f"{wave}_")]
+
+
+def _files(source: Source) -> Keywords:
+    return {"files": source.files, **source.reading}
+
+
+def _need_survey(made: Made) -> None:
+    if not made.delivery.is_located:
+        raise NotApplicable("The traces have no coordinates. Give --sps.")
+    if made.delivery.shots < _FEWEST_SHOTS:
+        raise NotApplicable(
+            f"It needs {_FEWEST_SHOTS} shots or more, and the survey has {made.delivery.shots}."
+        )
+
+
+def fold(made: Made) -> Keywords:
+    _need_survey(made)
+    raw = made.delivery
+    return _files(raw.vertical or raw.radial or Source(raw.horizontals[:1], raw.reading))
+
+
+def rotate(made: Made) -> Keywords:
+    raw = made.delivery
+    if not raw.horizontals:
+        raise NotApplicable(
+            "The one horizontal is taken for the radial."
+            if raw.radial
+            else "There are no horizontal components."
+        )
+    return {
+        "h1": raw.horizontals[0],
+        "h2": raw.horizontals[1:],
+        "h1_azimuth": "auto",
+        **raw.reading,
+    }
+
+
+def _cleaning(made: Made) -> Keywords:
+    """Gains and ringing are told from the geology only by several shots."""
+    return {} if made.delivery.shots >= _FEWEST_SHOTS else {"steps": "noise"}
+
+
+def clean_pp(made: Made) -> Keywords:
+    return _files(made.vertical) | _cleaning(made)
+
+
+def clean_ps(made: Made) -> Keywords:
+    keywords = _files(made.radial) | _cleaning(made)
+    if "rotate" in made:
+        keywords |= {
+            "files": (*keywords["files"], made.folder / "rotate/transverse.sgy"),
+            "horizontals": True,
+        }
+    return keywords
+
+
+def refraction(made: Made) -> Keywords:
+    if made.delivery.is_at_sea:
+        raise NotApplicable("The receivers are under water.")
+    if not made.delivery.vertical:
+        raise NotApplicable("There is no vertical component.")
+    return _files(made.delivery.vertical) | {"datum": made.delivery.datum}
+
+
+def _statics(made: Made, source: Source) -> Keywords:
+    _need_survey(made)
+    applied = {"header_statics": "ignore"} if "header_statics" in made.delivery.reading else {}
+    return applied | _files(source) | {"datum": made.delivery.datum}
+
+
+def pp_statics_1(made: Made) -> Keywords:
+    return _statics(made, made.vertical) | {"wave": "pp", "shot_statics": made.weathering}
+
+
+def pp_statics_2(made: Made) -> Keywords:
+    return pp_statics_1(made) | {"pp_velocity": made.pp_velocity}
+
+
+def _stacking(made: Made, source: Source, statics: Path | None) -> Keywords:
+    _need_survey(made)
+    return _files(source) | made.bins | {"statics": statics, "datum": made.delivery.datum}
+
+
+def pp_pilot(made: Made) -> Keywords:
+    if not made.has_radial:
+        raise NotApplicable("There is no radial component.")
+    keywords = _stacking(made, made.vertical, made.p_statics)
+    return keywords | {
+        "pp_velocity": made.need("rough PP velocity", "pp_statics_1") / "velocity.csv"
+    }
+
+
+def ps_statics_1(made: Made) -> Keywords:
+    pilot = made.last("pp_pilot")
+    return _statics(made, made.radial) | {
+        "wave": "ps",
+        "shot_statics": made.p_statics,
+        "pp": pilot and pilot / "stack.sgy",
+    }
+
+
+def ps_statics_2(made: Made) -> Keywords:
+    return ps_statics_1(made) | {"velocity": made.ps_velocity}
+
+
+def velocities(made: Made) -> Keywords:
+    raw, keywords = made.delivery, made.bins
+    if keywords:
+        keywords["every"] = round(max(20 * keywords["bin"], raw.length / _ANALYSES), -1)
+    if not made.has_radial:
+        return (
+            keywords
+            | _files(made.vertical)
+            | {"moveout": "hyperbolic", "vps": (1000, 7000, 20), "statics": made.p_statics}
+        )
+    keywords |= _files(made.radial) | {"statics": made.s_statics, "well": raw.well}
+    # One set of reading options serves both waves.
+    if raw.vertical and (
+        made.vertical.reading == made.radial.reading or made.vertical.files == made.radial.files
+    ):
+        keywords["pp"] = made.vertical.files
+    return keywords
+
+
+def velocities_1(made: Made) -> Keywords:
+    _need_survey(made)
+    return velocities(made)
+
+
+def splitting(made: Made) -> Keywords:
+    made.need("transverse component", "rotate")
+    _need_survey(made)
+    if made.delivery.is_line:
+        raise NotApplicable("A line has too few azimuths.")
+    transverse = made.folder / (
+        "clean_ps/cleaned_h2.sgy" if "clean_ps" in made else "rotate/transverse.sgy"
+    )
+    return {
+        "radial": made.radial.files[0],
+        "transverse": transverse,
+        "velocity": made.ps_velocity,
+        "statics": made.s_statics,
+    }
+
+
+def pp_stack(made: Made) -> Keywords:
+    return _stacking(made, made.vertical, made.p_statics) | {"pp_velocity": made.pp_velocity}
+
+
+def ps_stack(made: Made) -> Keywords:
+    return _stacking(made, made.radial, made.s_statics) | {"velocity": made.ps_velocity}
+
+
+def tie(made: Made) -> Keywords:
+    stacks = {f"{wave}_stack": made.section(wave, "stack") for wave in ("pp", "ps")}
+    every = round(max(10 * made.summaries["ps_stack"]["bin"], made.delivery.length / _ANALYSES), -1)
+    return stacks | {"gamma": made.ps_velocity, "every": every}
+
+
+def well(made: Made) -> Keywords:
+    if not made.delivery.well:
+        raise NotApplicable("No --well was given.")
+    return {
+        "las": made.delivery.well,
+        "scan": made.picks("velocities") if made.has_radial and "velocities" in made else None,
+    }
+
+
+def fxdecon(wave: str, made: Made) -> Keywords:
+    return {"file": made.section(wave, "stack")}
+
+
+def migration(wave: str, made: Made) -> Keywords:
+    keywords = {
+        "files": made.section(wave, "stack", "fxdecon"),
+        "post_stack": True,
+        "pp_velocity": made.pp_velocity,
+    }
+    return keywords | ({"velocity": made.ps_velocity} if wave == "ps" else {})
+
+
+def ps2pp(made: Made) -> Keywords:
+    stages = "stack", "fxdecon", "migration"
+    twin = made.section("pp", *stages) if "pp_stack" in made else None
+    return {"file": made.section("ps", *stages), "gamma": made.gamma0, "pp": twin}

@@ -1,0 +1,59 @@
+"""A stack or a volume, read an inline at a time."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._core.errors import InputError
+from .._core.types import Array
+from .._io.traces import Traces
+from .._io.writer import TraceWriter
+from .._methods.geometry.stack_grid import StackGrid
+from .reader import stack_of
+
+
+class Volume:
+    def __init__(self, traces: Traces) -> None:
+        self.traces, self._stack, words = traces, stack_of(traces), traces.words
+        self.places = self._stack.places
+        self.grid = StackGrid.of(
+            traces.name, words["inline"], words["crossline"], words["cdp"], self.places.xy
+        )
+        self.shape = (len(self.grid.lines[0]), len(self.grid.lines[1]), traces.samples)
+
+    def spacing(self, given: float | None) -> tuple[float, float]:
+        if given:
+            return given, given
+        if self.grid.spacing is None:
+            raise InputError(f"{self.traces.name}: no coordinates give the bin size. Give --bin.")
+        return self.grid.spacing
+
+    def read(self, rows: Array) -> Array:
+        """Any part of the grid's rows, with zeros for the empty bins."""
+        data = np.zeros((*rows.shape, self.traces.samples), np.float32)
+        if (rows >= 0).any():
+            data[rows >= 0] = self._stack.read(rows[rows >= 0]).data
+        return data
+
+    def inline(self, number: int) -> Array:
+        return self.read(self.grid.rows[number])
+
+    def beside(self, other: "Volume", rows: Array, times: Array) -> Array:
+        """Its traces where those of the other are, at those times."""
+        if self.places.xy is None or other.places.xy is None:
+            nearest = np.where(rows < len(self.traces), rows, -1)
+        else:
+            apart, nearest = KDTree(self.places.xy).query(other.places.xy[rows])
+            nearest[apart > 2 * max(self.grid.spacing or [np.inf])] = -1
+        own = self.traces.axis.times
+        return np.array([np.interp(times, own, trace, 0, 0) for trace in self.read(nearest)])
+
+    def write_inline(self, writer: TraceWriter, number: int, data: Array) -> None:
+        """Each trace goes where it was, under its own header."""
+        rows = self.grid.rows[number]
+        order = np.argsort(rows)[(rows < 0).sum() :]
+        if len(order):
+            writer.write_at(rows[order], self.traces.reader.headers(rows[order]), data[order])
+
+    def warn_left_out(self) -> None:
+        self.traces.left_out["all-zero"] = 0  # a stack's empty bins are no fault
+        self.traces.warn_left_out()

@@ -1,0 +1,123 @@
+"""The review of the PP picks of a scan that was given --pp."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+
+from .._backends.jobs import ScanJob
+from .._core.physics import dix_squares
+from .._core.progress import no_progress
+from .._core.types import Array
+from .._methods.semblance import scan_job
+from .._methods.velocity.grid import scan_axes
+from .._plots.display import BLUE, GREEN
+from . import scan_panels, tie
+from .folder import Row
+from .panels import PP_TIME, Panels, axis
+from .review import Cursor, Review, accepted, columns, through
+from .scan import ScanReview
+from .scan_panels import GatherPanels, curves_in
+
+KEY_ENDING = " pp"
+
+
+class PPReview(Review):
+    """The page knows a pick's time and velocity as t_ps and v_ps, whatever the wave."""
+
+    noun, table, time = "PP gather", "edited_pp_velocity.csv", PP_TIME
+    table_columns = ("gather", "x", "y", "t_pp", "v_rms", "v_stack", "water_time", "flag")
+    names: ClassVar = {"t_ps": "t_pp", "v_ps": "v_stack"}
+
+    def __init__(self, ps: ScanReview) -> None:
+        super().__init__(ps.folder, ps.backend)
+        self._ps, self.numbers, self.xy = ps, ps.numbers, ps.xy
+        place_of = {str(number): place for place, number in enumerate(self.numbers.tolist())}
+        has_picks = (ps.folder.path / "pp_velocity.csv").exists()
+        for row in ps.folder.table("pp_velocity.csv") if has_picks else ():
+            eta = row.get("eta", "")
+            pick = {
+                "t_ps": row["t_pp"],
+                "v_ps": row["v_stack"],
+                "gamma_moveout": eta and str(1 + float(eta)),
+            }
+            pick |= {name: row.get(name, "") for name in ("v_rms", "water_time")}
+            self.automatic.setdefault(place_of[row["gather"]], []).append(pick)
+        self.limits = {"t_ps": (0.001, ps.inputs.traces.axis.end), "v_ps": (100, 15_000)}
+        self.shown = {"t_ps": 3, "v_ps": 0, "v_rms": 0}
+        self.layout = {
+            "Gather": ["gather", "corrected", "velocity", "intervals"],
+            "PP and PS": [*tie.SLOTS, "velocity"],
+        }
+        self._opened = lru_cache(3)(self._open)
+
+    def key(self, place: int) -> str:
+        return super().key(place) + KEY_ENDING
+
+    def _open(self, place: int) -> tuple[ScanJob, GatherPanels, Array]:
+        gather, picking = self._ps.inputs.read_pp(int(self.numbers[place]))
+        law, mute = picking.moveout, picking.max_offset_depth
+        job = scan_job(
+            gather, *scan_axes(picking, gather.start, gather.times[-1]), law, picking.window, mute
+        )
+        return (
+            job,
+            GatherPanels(gather, law, mute, PP_TIME),
+            self.backend.semblance(job, no_progress).max(axis=2),
+        )
+
+    def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
+        job, panels, semblance = self._opened(place)
+        picks = [{"gamma_moveout": np.nan, **pick} for pick in picks]
+        if part == "place":
+            velocity = scan_panels.velocity_panel(job, semblance, np.ones_like(semblance), picks)
+            return {"gather": panels.plain(), "velocity": {**velocity, "y": panels.time_axis}}
+        if part == "picks":
+            function = {"lines": [through(picks, "v_ps", GREEN, width=1)]}
+            return {
+                "gather": panels.curves(picks),
+                "corrected": panels.corrected(picks),
+                "velocity": function,
+            }
+        if part == "cursor":
+            hyperbolic = replace(job, law="hyperbolic", gamma=np.ones(1))
+            return {"detail": scan_panels.slice_panel(hyperbolic, cursor.time, picks, self.backend)}
+        if part == "tie":
+            curves = curves_in(accepted(picks))
+            return self._ps.mapped(
+                place, (panels.flattened(curves), panels.across) if len(curves) else None
+            )
+        times, speeds = columns(accepted(picks), "t_ps", "v_rms")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            layers = np.sqrt(dix_squares(np.append(0, times), np.append(0, times * speeds**2)))
+        layers[~np.isfinite(layers)] = np.nan
+        panel = {"title": "Interval velocity, by Dix", "y": panels.time_axis}
+        panel |= {
+            "x": axis("Interval velocity (m/s)", (0, 1.2 * np.nan_to_num(layers).max(initial=1000)))
+        }
+        return {
+            "intervals": {
+                **panel,
+                "lines": [scan_panels.steps(layers, times, BLUE, "Vp")] if len(times) else [],
+            }
+        }
+
+    def judge(self, place: int, picks: list[Row]) -> list[Row]:
+        """v_rms is to the stacking velocity as it is at the automatic picks."""
+        own = self.original(place)
+        times, stacking, rms = columns(own, "t_ps", "v_ps", "v_rms")
+        for pick in picks:
+            pick["v_rms"] = pick["v_ps"] * (
+                np.interp(pick["t_ps"], times, rms / stacking) if len(times) else 1
+            )
+            pick["water_time"] = own[0]["water_time"] if own else np.nan
+        return picks
+
+    def doubts(self) -> list[str]:
+        return ["" if self.saved(place) else "no picks" for place in range(len(self.numbers))]
+
+    def rows(self) -> Iterator[Row]:
+        for row in super().rows():
+            yield {**row, "t_pp": row["t_ps"], "v_stack": row["v_ps"]}

@@ -1,0 +1,88 @@
+"""The steps that follow the stack."""
+
+from typing import Annotated
+
+import numpy as np
+import xarray
+
+from .._backends import fetch
+from .._core.errors import InputError
+from .._core.progress import no_progress
+from .._core.room import require_memory
+from .._core.sections import vertical_axis
+from .._core.types import Array
+from .._io.functions import load_migration_velocities, load_pp_velocities
+from .._methods.geometry.stack_grid import StackGrid
+from .._methods.imaging.fx import denoised
+from .._methods.imaging.migration import VelocityModel
+from .._methods.imaging.phase_shift import PhaseShift, lattice
+from .._options.base import MaybeTable, Options, default
+from .._options.common import PPVelocity
+from .._options.forms import FileOrTable, Metres
+from .._options.functions import takes
+from .._options.post_stack import Prediction
+from ._mapping import traces_of
+
+_MEMORY = 2e8  # bytes of wavefield at a time
+
+
+class _Fxdecon(Prediction, kw_only=False):
+    section: xarray.DataArray
+
+
+class _Migrate(Options, kw_only=False):
+    section: xarray.DataArray
+    pp_velocity: PPVelocity
+    velocity: Annotated[MaybeTable, FileOrTable("velocity", "For PS: t_ps, and gamma0 or v_c.")] = (
+        default(None)
+    )
+    bin: Annotated[float | None, Metres("Bin size, if there are no coordinates.", above=0)] = None
+    aperture: Annotated[float | None, Metres("Move energy no farther.", above=0)] = None
+
+
+class _Cube:
+    """A section as (inlines, crosslines, samples), on the host."""
+
+    def __init__(self, section: xarray.DataArray) -> None:
+        self.down, self.axis = vertical_axis("section", section)
+        self._section = section.copy(data=fetch(section.data))
+        data, self.places, top = traces_of("section", self._section, self.down)
+        lines = [size for size in top.shape if size > 1]
+        if len(lines) > 2:
+            raise InputError("section must be a line or a volume, but has more dimensions.")
+        self.data = data.astype(np.float32).reshape(*[1, 1, *lines][-2:], -1)
+
+    def labelled(self, data: Array) -> xarray.DataArray:
+        turned = self._section.transpose(..., self.down)
+        return turned.copy(data=data.reshape(turned.shape)).transpose(*self._section.dims)
+
+
+@takes(_Fxdecon)
+def fxdecon(options: _Fxdecon) -> xarray.DataArray:
+    """Takes random noise out of a line or a volume. It runs on the host, and returns there."""
+    cube = _Cube(options.section)
+    lines = denoised(cube.data.__getitem__, cube.data.shape, cube.axis.dt, options)
+    return cube.labelled(np.array(list(lines)))
+
+
+@takes(_Migrate)
+def migrate(options: _Migrate) -> xarray.DataArray:
+    """Migrates a stack in time, by phase shift. It runs on the host, and returns there.
+
+    A section against t_pp is PP. One against t_ps is PS, and needs `velocity`.
+    """
+    cube, velocity = _Cube(options.section), options.velocity
+    if cube.down != ("t_ps" if velocity else "t_pp"):
+        raise InputError("section must run along t_ps if velocity is given, and along t_pp if not.")
+    inline, crossline = np.indices(cube.data.shape[:2]).reshape(2, -1)
+    grid = StackGrid.of("section", inline, crossline, crossline, cube.places.xy)
+    if not (spacing := (options.bin,) * 2 if options.bin else grid.spacing):
+        raise InputError("section has no coordinates x and y that give its bin size. Give bin.")
+    model = VelocityModel(
+        load_pp_velocities(options.pp_velocity),
+        load_migration_velocities(velocity) if velocity else None,
+    )
+    velocities = model.check(cube.places[grid.nearest_rows(*lattice(cube.data.shape)).ravel()])
+    shift = PhaseShift(cube.data.shape, spacing, cube.axis, velocities, options.aperture)
+    require_memory(shift.least_memory + shift.stored_bytes, "the migration", "Use psgpu.migrate.")
+    return cube.labelled(shift.migrate(cube.data.__getitem__, np.zeros, _MEMORY, no_progress))

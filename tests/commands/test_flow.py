@@ -1,0 +1,167 @@
+"""psgpu run, its flow file and its report; and --like."""
+
+import json
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import tomllib
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+import segyio
+from raw_survey import RAW, judged
+
+import psgpu
+from psgpu._options.scan import View
+from psgpu._view.session import Session
+
+pytestmark = pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+EARTH = {"thickness": [500, 400], "vp": [2400, 2900], "vs": [1000, 1400]}
+SMALL = {"shots": 16, "shot_spacing": 100, "offsets": (-900, 900, 25), "relief": 10}
+NAME = '<b>z & "q".sgy'
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("flow")
+    raw = folder / "raw"
+    psgpu.synth(raw, model=EARTH, **RAW | {"ground_roll": 10}, **SMALL)
+    (raw / "pp.sgy").rename(raw / NAME)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", psgpu.DataWarning)
+        psgpu.run(vertical=raw / NAME, h1=raw / "h1.sgy", h2=raw / "h2.sgy", output=folder / "job")
+    return folder
+
+
+def samples(path):
+    with segyio.open(path, ignore_geometry=True) as file:
+        return file.trace.raw[:]
+
+
+def change(flow, step, line):
+    text, name = flow.read_text(), line.split()[0]
+    head, tail = text.split(f"[{step}]\n")
+    flow.write_text(f"{head}[{step}]\n" + re.sub(rf"(?m)^(# )?{name} = .*$", line, tail, count=1))
+
+
+@pytest.mark.slow
+class TestARun:
+    def test_the_images_tie_and_one_copy_of_each_component_is_kept(self, done):
+        share, bumps, errors = judged(
+            done / "raw", done / "job", np.c_[np.arange(400, 1100, 25), np.zeros(28)]
+        )
+        assert share > 0.9 and max(bumps) < 0.006 and np.abs(errors).max() < 0.03
+        size = (done / "raw/h1.sgy").stat().st_size
+        assert sum(path.stat().st_size == size for path in (done / "job").rglob("*.sgy")) == 3
+
+    def test_the_report_stands_alone_and_keeps_text_as_text(self, done, browser):
+        page, asked = browser.new_page(), []
+        page.on("request", lambda request: asked.append(request.url))
+        page.goto((done / "job/report.html").as_uri())
+        assert page.inner_text("h1") == NAME and not page.locator("b").count()
+        assert "A line has too few azimuths" in page.inner_text("body")
+        assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") > 20
+        assert [url for url in asked if not url.startswith("data:")] == [page.url]
+
+    def test_only_what_a_change_reaches_is_done_again(self, done):
+        job = Path(shutil.copytree(done / "job", "job"))
+        flow = job / "flow.toml"
+        assert tomllib.loads(flow.read_text())["clean_pp"]["operator"] == 0.12
+        assert psgpu.run(flow)["ran"] == []
+        change(flow, "ps2pp", "length = 0.9")
+        assert psgpu.run(flow)["ran"] == ["ps2pp"] and samples(job / "ps_image.sgy").shape[1] == 226
+        change(flow, "pp_fxdecon", "skip = true")
+        assert psgpu.run(flow)["ran"] == ["pp_migration", "ps2pp"]
+
+    def test_picks_edited_in_the_view_flow_on(self, done):
+        job = Path(shutil.copytree(done / "job", "job"))
+        session = Session(View(job))
+        for wave, first in (("pp", "pp_stack"), ("ps", "ps_stack")):
+            keys = session.answer("overview", {"wave": wave})["keys"]
+            request = {"wave": wave, "place": keys[len(keys) // 2]}
+            picks = session.answer("open", request)["saved"]
+            picks[0] |= {"v_ps": 1.03 * picks[0]["v_ps"], "flag": "edited"}
+            session.answer(
+                "save", request | {"changes": [request | {"revision": 0, "picks": picks}]}
+            )
+            assert psgpu.run(job / "flow.toml")["ran"][0] == first
+        assert not np.array_equal(samples(job / "pp_image.sgy"), samples(done / "job/pp_image.sgy"))
+
+    def test_kill_9_and_the_same_command(self, done):
+        """It is killed a moment into every third step."""
+        raw = done / "raw"
+        command = [
+            sys.executable,
+            "-m",
+            "psgpu",
+            "run",
+            "--vertical",
+            raw / NAME,
+            "--h1",
+            raw / "h1.sgy",
+            "--h2",
+            raw / "h2.sgy",
+            "-o",
+            "job",
+        ]
+        for _ in range(6):
+            with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as job:
+                finished = (line for line in job.stderr if ": done in" in line)
+                for _ in range(3):
+                    next(finished, None)
+                time.sleep(0.2)
+                job.send_signal(signal.SIGKILL)
+        subprocess.run(command, check=True, capture_output=True)
+        for name in ("pp_image.sgy", "ps_image.sgy"):
+            assert np.array_equal(samples(f"job/{name}"), samples(done / "job" / name))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[ps2pp]\nlenght = 2", "Is it length?"),
+        ("[tie]\nevery = -5", "[tie] every: --every must be 1 or more"),
+        ("[shell]\ncommand = 'ls'", "the flow has no shell"),
+        ("[ps_stack]\noutput = 'elsewhere'", "[ps_stack] has no output"),
+        ("[ps_fxdecon]\nwindow_traces = 4", "over twice"),
+        ("[[", "it is not TOML"),
+    ],
+)
+def test_a_flow_is_checked_whole_before_it_starts(refused, text, message):
+    Path("flow.toml").write_text(f"[inputs]\nvertical = 'absent.sgy'\n{text}\n")
+    assert message in refused("run flow.toml -o job") and not Path("job").exists()
+
+
+def test_one_shot_gives_what_it_can_and_spoils_no_other_files(cli, refused):
+    cli("synth --model single --offsets 50:1500:50 --dt 0.004 -o shot")
+    command = "run --vertical shot/pp.sgy --h1 shot/ps.sgy -o job"
+    assert "time seconds" in cli(f"{command} --dry-run").out and not Path("job").exists()
+    Path("job").mkdir()
+    Path("job/picks.csv").write_text("mine")
+    assert "no record of writing it" in refused(command)
+    Path("job/picks.csv").unlink()
+    cli(command)
+    report = Path("job/report.html").read_text()
+    assert "There is no PP image" in report and "It needs 5 shots" in report
+    assert "gamma0_sigma" in Path("job/picks.csv").read_text()
+
+
+def test_like_takes_the_statics_the_conditioning_and_the_bins(cli):
+    cli("synth --model single --shots 8 --offsets 50:1500:50 --dt 0.004 -o line")
+    Path("late.csv").write_text(
+        "x,y,delay\n" + "".join(f"{x},0,0.02\n" for x in range(50, 2300, 50))
+    )
+    given = "--statics late.csv --bandpass 4,8,40,60 --bin 50"
+    cli(f"scan line/ps.sgy {given} --every 800 --figures 0 -o scan")
+    stack = "stack line/ps.sgy --velocity scan/picks.csv --figures 0"
+    assert "made with --statics and --bin" in cli(f"{stack} -o forgot").err
+    assert "made with" not in cli(f"{stack} --like scan -o like").err
+    cli(f"{stack} {given} -o typed")
+    assert np.array_equal(samples("like/stack.sgy"), samples("typed/stack.sgy"))
+    cli(f"{stack} --like scan --bin 100 -o wider")
+    assert json.loads(Path("wider/run.json").read_text())["summary"]["bin"] == 100
