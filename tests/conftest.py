@@ -7,6 +7,7 @@ from pathlib import Path
 import _psgpu_cpu
 import pretend_gpu
 import pytest
+from browser import CHROMIUM
 from hypothesis import HealthCheck, settings
 
 from psgpu._backends import cuda
@@ -151,3 +152,15 @@ def drawn(monkeypatch):
 
     monkeypatch.setattr(Figure, "savefig", keep)
     return figures
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    if not os.environ.get("PSGPU_NEED_BROWSER"):
+        pytest.importorskip("playwright", reason="Playwright is not installed")
+        if not CHROMIUM:
+            pytest.skip("there is no browser: install Debian's chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)

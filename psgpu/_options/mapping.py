@@ -52,9 +52,7 @@ class Domains(Options):
         return self.to or ("pp" if source == "ps" else "ps")
 
 
-class Ps2pp(
-    Domains, Reading, FigureBeside, FigureBeside, Computing, Writing, Reporting, kw_only=False
-):
+class Ps2pp(Domains, Reading, FigureBeside, Computing, Writing, Reporting, kw_only=False):
     """Map a PS stack into PP time or depth, or back.
 
     Returns the numbers of `traces` and `samples` written.
@@ -72,16 +70,6 @@ class Ps2pp(
         ),
     ]
     source: Annotated[str, Choice(DOMAINS, "Input domain.", flag="--from")] = "ps"
-    pp: Annotated[MaybeFile, File("STACK", "A PP stack, to splice with the PS in --figure.")] = (
-        default(None)
-    )
-
-    def check(self) -> None:
-        if self.pp and (not self.figure or self.target(self.source) != "pp"):
-            raise InputError(
-                "--pp is drawn beside a section in PP time. Give --figure, and --to pp."
-            )
-
     pp: Annotated[MaybeFile, File("STACK", "A PP stack, to splice with the PS in --figure.")] = (
         default(None)
     )

@@ -133,11 +133,11 @@ class CubeReview(Review):
             }
         if part == "cursor":
             step = min(max(cursor.step, 0), len(self.steps) - 1)
-            gamma, image = self.steps[step], Seismic(cube[:, step], numbers, times, clip)
+            gamma, shown = self.steps[step], Seismic(cube[:, step], numbers, times, clip)
             profile = self._coherence(place)[np.abs(times - cursor.time).argmin()]
             marker = line([gamma, gamma], [0, 1], BLUE, "panel shown", dash=True)
             return {
-                "panel": {"title": f"Panel of {GAMMA} {gamma:.4g}", **section, "image": image},
+                "panel": {"title": f"Panel of {GAMMA} {gamma:.4g}", **section, "image": shown},
                 "detail": {
                     "title": f"Coherence at {cursor.time:.3f} s",
                     "x": gamma_axis,

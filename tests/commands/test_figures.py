@@ -6,24 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from files import table, write
-from matplotlib.figure import Figure
 
 from psgpu._cli.commands import COMMANDS
 from psgpu._cli.help import reference
 from psgpu._plots.display import colour_range
-
-
-@pytest.fixture
-def drawn(monkeypatch):
-    """Each figure that is saved, by its name."""
-    figures = {}
-
-    def save(figure, path, **_):
-        figures[Path(path).stem] = figure
-        Path(path).write_text("drawn")
-
-    monkeypatch.setattr(Figure, "savefig", save)
-    return figures
 
 
 def test_few_traces_are_wiggles_at_their_own_offsets(cli, drawn):

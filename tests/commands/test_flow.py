@@ -59,8 +59,8 @@ class TestARun:
         size = (done / "raw/h1.sgy").stat().st_size
         assert sum(path.stat().st_size == size for path in (done / "job").rglob("*.sgy")) == 3
 
-    def test_the_report_stands_alone_and_keeps_text_as_text(self, done, browser):
-        page, asked = browser.new_page(), []
+    def test_the_report_stands_alone_and_keeps_text_as_text(self, done, chromium):
+        page, asked = chromium.new_page(), []
         page.on("request", lambda request: asked.append(request.url))
         page.goto((done / "job/report.html").as_uri())
         assert page.inner_text("h1") == NAME and not page.locator("b").count()

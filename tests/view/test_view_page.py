@@ -1,12 +1,11 @@
 """psgpu view in Chromium, against the real server."""
 
-import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import CHROMIUM, Tab, served
+from browser import Tab, served
 from files import table
 from oracles import ricker
 from surveys import DT, VP, line, record, reflect, volume
@@ -18,18 +17,6 @@ GAMMA, DEPTHS = 2.2, np.array([800, 1500])
 T_PS, V_PS = DEPTHS * (1 + GAMMA) / VP, VP / GAMMA**0.5
 MARKUP = "<img src=x onerror=alert(1)><b>"
 SCAN = {"vps": (1200, 3200, 25), "gamma": (1.4, 3.4, 0.1), "figures": 0}
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    if not os.environ.get("PSGPU_NEED_BROWSER"):
-        pytest.importorskip("playwright", reason="Playwright is not installed")
-        if not CHROMIUM:
-            pytest.skip("there is no browser: install Debian's chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
 
 
 @pytest.fixture(scope="module")
@@ -192,3 +179,49 @@ def test_the_mapped_ps_follows_an_edit_beside_the_pp(chromium, work, cli):
             tab = Tab(chromium, address)
             tab.press("t")
             assert event(tab, "mapped") == pytest.approx(event(tab, "pp"), abs=2 * DT)
+
+
+def test_gain_agc_wiggles_and_intervals(chromium, work):
+    with served("scan") as address:
+        tab = Tab(chromium, address)
+        pictures = [tab.picture("gather")]
+        for control in ("#gain", "#agc", "#wiggles"):
+            tab.click(control)
+            tab.settle()
+            pictures.append(tab.picture("gather"))
+        assert len(set(pictures)) == 4
+        tab.press("t")
+        vp, vs = tab.page.evaluate("document.getElementById('plot-intervals').plot.panel.lines")
+        assert vp["points"][-1][0] == pytest.approx(VP, rel=0.05)
+        assert vs["points"][-1][0] == pytest.approx(VP / GAMMA, rel=0.05)
+
+
+def test_pp_picks_are_edited_apart_from_the_ps(chromium, work):
+    psgpu.scan("ps.sgy", "both", pp="pp.sgy", **SCAN)
+    with served("both") as address:
+        tab = Tab(chromium, address)
+        with tab.page.expect_navigation():
+            tab.page.click("#wave")
+        tab.settle()
+        times = tab.column("t_pp")
+        assert times == pytest.approx(2 * DEPTHS / VP, abs=0.004)
+        tab.drag("velocity", (tab.column("v_stack")[1], times[1]), (1.1 * VP, times[1]))
+        tab.click("#save")
+        tab.press("t")
+        assert tab.picture("pp") != tab.picture("mapped")
+    assert table("both/edited_pp_velocity.csv")["v_rms"][:3] == pytest.approx(
+        [VP, 1.1 * VP, VP], rel=0.02
+    )
+    assert not Path("both/edited.csv").exists()
+
+
+def test_an_eom_pick_gives_a_new_gamma0(chromium, work):
+    psgpu.eom("ps.sgy", "eom", pp_velocity="v.csv", at=(1000, 0), gathers=True, figures=0)
+    with served("eom") as address:
+        tab = Tab(chromium, address)
+        time, speed, before = (tab.column(name)[0] for name in ("t_ps", "v_c", "gamma0"))
+        tab.drag("velocity", (speed, time), (0.9 * speed, time))
+        tab.click("#save")
+    edited = table("eom/edited.csv")
+    assert edited["gamma0"][0] == pytest.approx(2 * VP / edited["v_c"][0] - 1, rel=0.01)
+    assert edited["gamma0"][0] > 1.1 * before

@@ -178,7 +178,7 @@ class Operators:
             for own in (2, 0, 1):
                 others = sum(links[own][k] @ self._terms[k] for k in range(3) if k != own)
                 # A station with few traces has mostly geology in its spectrum.
-                self._terms[own] = (sums[own] - others) / (folds[own] + 1.0)[:, None]
+                self._terms[own] = (sums[own] - others) / (folds[own] + 0.5)[:, None]
         correlation = fft.irfft(np.exp(self.mean))[: len(self._lags)]
         crossings = self._lags[1:][np.diff(np.sign(correlation)) != 0]
         usual = round(float(crossings[1]), 3) if len(crossings) > 1 else 0.02
@@ -226,6 +226,7 @@ class Operators:
         lifter = early * cosine_taper(
             (1.5 * self._options.operator - self._lags) / (0.5 * self._options.operator)
         )
+        lifter /= np.sinc(np.arange(len(lifter)) / self._length)  # undoes the mean over frequency
         cepstra = fft.irfft(logs.astype(np.float32))[:, : len(lifter)] * lifter.astype(np.float32)
         return np.exp(-fft.rfft(cepstra, self._length))
 
