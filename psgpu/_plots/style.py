@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from .._core.errors import warn
@@ -121,8 +122,11 @@ def show_wiggles(
     """Each trace at its own position, with its peaks filled. `clip` swings a spacing and a half."""
     spacing = float(np.ptp(across)) / max(len(np.unique(across)) - 1, 1) or 1.0
     swings = 1.5 * spacing * np.clip(data / (clip or clip_level(data)), -1, 1)
+    curves = [
+        np.column_stack([place + swing, times]) for place, swing in zip(across, swings, strict=True)
+    ]
+    axes.add_collection(LineCollection(curves, colors=colour, linewidths=0.4))
     for place, swing in zip(across, swings, strict=True):
-        axes.plot(place + swing, times, color=colour, lw=0.4)
         axes.fill_betweenx(times, place, place + np.maximum(swing, 0), color=colour, lw=0)
     axes.set(xlim=(min(across) - 2 * spacing, max(across) + 2 * spacing), ylim=times[[-1, 0]])
 

@@ -12,14 +12,18 @@ from psgpu._cli.help import reference
 from psgpu._plots.display import colour_range
 
 
+def wiggles(axes):
+    return axes.collections[0].get_segments()
+
+
 def test_few_traces_are_wiggles_at_their_own_offsets(cli, drawn):
     offsets, data = np.array([100, 150, 400, 420, 900]), np.zeros((5, 200))
     data[np.arange(5), 50 + 10 * np.arange(5)] = 1
     write("few.sgy", data, offset=offsets)
     cli("plot few.sgy --time-range 0.1:0.6")
     ((axes,),) = (figure.axes for figure in drawn.values())
-    assert [line.get_xdata()[0] for line in axes.lines] == list(offsets)
-    peaks = [line.get_ydata()[line.get_xdata().argmax()] for line in axes.lines]
+    assert [curve[0, 0] for curve in wiggles(axes)] == list(offsets)
+    peaks = [curve[curve[:, 0].argmax(), 1] for curve in wiggles(axes)]
     assert peaks == pytest.approx(0.2 + 0.04 * np.arange(5)) and axes.get_ylim() == pytest.approx(
         (0.6, 0.1)
     )
@@ -32,7 +36,7 @@ def test_a_volume_is_cut_three_ways(cli, refused, drawn):
     cli("plot cube.sgy --inline 12 --crossline 4 --time-slice 0.1 --clip 100")
     assert np.array_equal(drawn["cube_slice0.1"].axes[0].images[0].get_array(), volume[..., 25])
     for name, true in (("cube_inline12", volume[2, 0]), ("cube_crossline4", volume[0, 3])):
-        assert np.corrcoef(drawn[name].axes[0].lines[0].get_xdata(), true)[0, 1] > 0.999
+        assert np.corrcoef(wiggles(drawn[name].axes[0])[0][:, 0], true)[0, 1] > 0.999
     assert "They run from 10 to 15" in refused("plot cube.sgy --inline 3")
 
 
@@ -62,8 +66,9 @@ def test_ps2pp_takes_one_ratio_and_splices(cli, drawn):
             cdp=np.arange(60) + 1,
         )
     cli("ps2pp ps.sgy --gamma 2.3 --pp pp.sgy -o mapped.sgy --figure mapped.png")
-    peaks = np.asarray(drawn["mapped"].axes[1].images[0].get_array()).argmax(axis=0)
-    assert list(peaks[100::200]) == [90, 100] * 3
+    strips = np.asarray(drawn["mapped"].axes[1].images[0].get_array())[:, 100::200]
+    centres = np.arange(len(strips)) @ strips / strips.sum(axis=0)  # the peaks are clipped flat
+    assert centres == pytest.approx([90, 100] * 3, abs=0.1)
 
 
 def test_colours_do_not_make_structure_of_scatter():

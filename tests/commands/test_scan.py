@@ -108,7 +108,7 @@ def test_the_result_folder(cli, data):
     assert np.array_equal(stored.semblance, cube)
     assert stored.gamma_log.sel(t0=1.04) == pytest.approx(2.5, abs=0.3)
     names = {path.stem.removeprefix("gather1_") for path in Path("out/figures").glob("*.png")}
-    assert names == {"curves", "corrected", "velocity", "slices", "gamma"}
+    assert names == {"analysis", "curves", "corrected", "velocity", "slices", "gamma"}
 
 
 def test_backends_give_the_same_picks(cli, backend):

@@ -51,7 +51,7 @@ def options_of(command):
 def test_a_bad_value_gets_one_message(command, cli):
     function = getattr(psgpu, command.report.__name__)
     needed = [option for option in options_of(command) if option.is_argument or option.is_required]
-    good = {option.name: "0" for option in needed}
+    good = {option.name: "2" for option in needed}
     for option in options_of(command):
         for value, text in bad_values(option.form):
             with pytest.raises(psgpu.InputError) as raised:

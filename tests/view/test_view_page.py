@@ -184,11 +184,12 @@ def test_the_mapped_ps_follows_an_edit_beside_the_pp(chromium, work, cli):
 def test_gain_agc_wiggles_and_intervals(chromium, work):
     with served("scan") as address:
         tab = Tab(chromium, address)
-        pictures = [tab.picture("gather")]
+        canvas = tab.page.locator("#plot-gather")
+        pictures = [canvas.screenshot()]
         for control in ("#gain", "#agc", "#wiggles"):
             tab.click(control)
             tab.settle()
-            pictures.append(tab.picture("gather"))
+            pictures.append(canvas.screenshot())
         assert len(set(pictures)) == 4
         tab.press("t")
         vp, vs = tab.page.evaluate("document.getElementById('plot-intervals').plot.panel.lines")

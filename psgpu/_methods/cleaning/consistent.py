@@ -92,8 +92,10 @@ def measure(data: Array, axis: TimeAxis, options: Balancing, with_spectra: bool)
 
 
 def _slow_gain(envelope: Array) -> Array:
-    later = np.maximum.accumulate(envelope[::-1])[::-1]
-    return 1 / np.sqrt(np.maximum(later, 0.1 * later[0]) + 1e-30)
+    """It evens out the events, but does not lift the noise after the last, which has no echoes."""
+    later = np.maximum.accumulate(envelope[::-1])[::-1] + 1e-30
+    signal_share = np.maximum(1 - 2 * envelope.min() / later, 0.02)
+    return np.sqrt(signal_share / np.maximum(later, 0.1 * later[0]))
 
 
 def decay_power(envelope: Array, axis: TimeAxis) -> float:

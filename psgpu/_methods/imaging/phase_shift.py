@@ -175,8 +175,8 @@ class PhaseShift:
             (a, b) for a in (-1, 0, 1) for b in (-1, 0, 1) if (a or b) and (len(live) > 1 or not a)
         ]
         for _ in range(2):
-            counts = np.sum(
-                [np.roll(live, step, (0, 1)) for step in steps], axis=0, dtype=np.float32
+            counts = np.asarray(
+                np.sum([np.roll(live, step, (0, 1)) for step in steps], axis=0), np.float32
             )
             rows, columns = np.nonzero(~live & (counts > 0))
             total = sum(
