@@ -1,12 +1,14 @@
 """Makes a command of a class of options. It computes only by calling the public function."""
 
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass
 from typing import Annotated, Any
 
 import typer
 
+from .._core.errors import counted
 from .._core.room import byte_size
 from .._options.base import Option, Options, declared
 from .._options.common import Reporting
@@ -80,6 +82,8 @@ class Command:
             return self.report(options, call)
         for name, count in call().items():
             value = byte_size(count) if name.endswith("_bytes") else f"{count:,}"
+            if name == "time_seconds":
+                name, value = "time", f"roughly {counted(math.ceil(count / 60), 'minute')}"
             say(f"{name.removesuffix('_bytes').replace('_', ' '):<14}{value}")
 
 

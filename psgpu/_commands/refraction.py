@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._backends import Backend, core_count
-from .._core.errors import InputError, warn
+from .._core.errors import InputError, counted, warn
 from .._core.grid import distinct
 from .._core.progress import Progress, part_of
 from .._core.tables import rows_by_key
@@ -153,8 +153,8 @@ class RefractionPlan(Plan[Refraction]):
         if places < _LEAST_SHOTS or (times[picked] > 0).sum() < _LEAST_PICKS:
             warn(
                 f"{traces.name}: a model needs {_LEAST_PICKS} picks from {_LEAST_SHOTS} shot "
-                f"points with coordinates, and there are {picked.sum():,} from {places}. Only the "
-                "picks were written."
+                f"points with coordinates. There are {picked.sum():,} picks and "
+                f"{counted(places, 'such point')}, so only the picks were written."
             )
         else:
             model = self._fit(times, part_of(progress, 1, 2))

@@ -53,7 +53,9 @@ def run(options: Register) -> Summary:
                 pp, ps = pairs.sections(nearest_pairs(pairs, function, _SHOWN), _SHOWN)
                 mapped = in_pp_time(ps, function, pp.times, backend)
                 shown = (pp.times, pp.data, mapped) if len(mapped) else None
-            title = " and ".join(given.name for given in inputs[:3] if given)
+            named = [given for given in inputs[:3] if given]
+            are_alike = len({given.name for given in named}) < len(named)
+            title = " and ".join("/".join(given.parts[-1 - are_alike :]) for given in named)
             path = options.figure(folder, f"registration{index + 1}")
             draw_registration(path, title, function, found[index].flags, shown)
     return {"picks": len(rows), "flagged": sum(bool(row["flag"]) for row in rows)}

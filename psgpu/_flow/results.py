@@ -26,6 +26,7 @@ from .wiring import Made, NotApplicable
 PP_IMAGE, PS_IMAGE, PICKS = "pp_image.sgy", "ps_image.sgy", "picks.csv"
 _ALIKE = 0.3  # the correlation below which the images do not tie
 _ROWS = 12
+_WEATHERING_GAMMAS = np.array([2, 5])  # the usual range of its shear delay over its P delay
 _HARMLESS = ("well", "splitting", "pp_pilot")  # steps that a sound result may lack
 
 
@@ -71,7 +72,8 @@ def publish(made: Made, record: Record) -> Results:
         _compare(volumes, results)
         if PICKS in sources and made.has_radial:
             with suppress(InputError):  # it may have no rows
-                results.gamma0 = _middle_function(sources[PICKS])
+                ends = [times[-1] for _, times, _ in results.lines.values()]
+                results.gamma0 = _middle_function(sources[PICKS], min(ends, default=np.inf))
             results.gamma0_from = sources[PICKS].parent.name
     for name in (PP_IMAGE, PS_IMAGE, PICKS):
         if name not in sources:
@@ -111,11 +113,13 @@ def _write_reversed(volume: Volume, path: Path, record: Record) -> None:
             volume.write_inline(writer, number, -volume.inline(number))
 
 
-def _middle_function(path: Path) -> Table | None:
+def _middle_function(path: Path, last: float) -> Table | None:
+    """Down to that PP time."""
     table = read_table(path, ("t_ps", "gamma0"), ("gamma0_sigma", "t_pp", "x", "y", "flag"))
     table = table.take(
         np.isfinite(table["gamma0"]) & ~table.columns.get("flag", np.zeros(len(table), bool))
     )
+    table = table.take(2 * table["t_ps"] / (1 + table["gamma0"]) <= last)
     if len(table) and table.has("x") and table.has("y"):
         places, which = distinct(np.column_stack([table["x"], table["y"]]))
         table = table.take(which == np.hypot(*(places - places.mean(axis=0)).T).argmin())
@@ -131,6 +135,8 @@ def distrusted(steps: Progression, results: Results) -> Iterator[str]:
         yield "gamma0 could not be found."
     elif results.gamma0_from != "tie":
         yield "No tie of the stacks checks gamma0. It is from the velocity analysis alone."
+    if results.gamma0 is not None and made.weathering:
+        yield _shear_delay_caution(made.weathering, results.gamma0)
     if results.correlation is not None and results.correlation < _ALIKE:
         yield f"The two images are not much alike: their correlation is {results.correlation:.2f}."
     if "refraction" in made and not made.weathering:
@@ -144,3 +150,18 @@ def distrusted(steps: Progression, results: Results) -> Iterator[str]:
     for name, lines in made.warnings.items():
         if not name.endswith(("_1", "pilot")):  # the second pass says what still holds
             yield from (f"{name}: {line}".replace(f"{made.folder}/", "") for line in lines)
+
+
+def _shear_delay_caution(weathering: Path, gamma0: Table) -> str:
+    """Statics find how the shear delay changes from place to place, and never its mean."""
+    delays = read_table(weathering / "receivers.csv", ("delay", "elevation_delay"))
+    p_delay = float(np.mean(delays["delay"] - delays["elevation_delay"]))
+    row = len(gamma0) // 2
+    t_pp = 2 * gamma0["t_ps"][row] / (1 + gamma0["gamma0"][row])
+    least, most = 2 * _WEATHERING_GAMMAS * p_delay / t_pp
+    return (
+        "gamma0 includes the weathering's mean shear delay, which mapping needs and statics cannot "
+        f"measure. If that is 2 to 5 times the P delay of {1e3 * p_delay:.0f} ms, the rocks' own "
+        f"gamma0 at {t_pp:.2f} s of PP time is lower by {least:.2f} to {most:.2f}. The error bars "
+        "leave this out. Interval gammas below the first reflector are free of it."
+    )

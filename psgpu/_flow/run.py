@@ -22,7 +22,7 @@ from .results import PICKS, PP_IMAGE, PS_IMAGE, distrusted, publish
 from .steps import STEPS
 
 REPORT = "report.html"
-_STARTING = 25  # seconds for figures and the like, whatever the survey's size
+_STARTING = 45  # seconds for figures and the like, whatever the survey's size
 
 
 def run(options: Run) -> Summary:

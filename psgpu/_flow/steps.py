@@ -30,7 +30,7 @@ class Step:
     kind: type[Options]
     wire: Callable[[wiring.Made], wiring.Keywords]
     comment: str
-    cost: float  # nanoseconds on one core, for each raw sample of a three-component survey
+    cost: float  # nanoseconds on one core for each raw sample, as benchmarks/flow.py times it
     file: str = ""  # what it writes, if that is one file and not a folder
     only: tuple[str, ...] = ()  # of its command's options, if not all apply
 
@@ -59,7 +59,7 @@ def _finishing(wave: str) -> list[Step]:
             Fxdecon,
             partial(wiring.fxdecon, wave),
             f"Takes random noise out of the {name} stack.",
-            5,
+            30,
             "stack.sgy",
         ),
         Step(
@@ -67,7 +67,7 @@ def _finishing(wave: str) -> list[Step]:
             Migrate,
             partial(wiring.migration, wave),
             f"Migrates the {name} stack in time.",
-            30,
+            200,
             only=("aperture", "tile_memory"),
         ),
     ]
@@ -79,77 +79,81 @@ STEPS = (
         Fold,
         wiring.fold,
         "Checks the geometry, and chooses the bins of every later step.",
-        10,
+        60,
     ),
-    Step("rotate", Rotate, wiring.rotate, "Turns the horizontals to radial and transverse.", 30),
+    Step("rotate", Rotate, wiring.rotate, "Turns the horizontals to radial and transverse.", 40),
     Step(
         "clean_pp",
         Clean,
         wiring.clean_pp,
         "Takes ground roll, uneven gains and ringing out of the vertical.",
-        80,
+        150,
     ),
-    Step("clean_ps", Clean, wiring.clean_ps, "Does the same for both horizontals together.", 120),
+    Step("clean_ps", Clean, wiring.clean_ps, "Does the same for both horizontals together.", 170),
     Step(
         "refraction",
         Refraction,
         wiring.refraction,
         "Picks first breaks, and models the weathering.",
-        60,
+        220,
     ),
     Step(
         "pp_statics_1",
         Statics,
         wiring.pp_statics_1,
         "Finds residual P statics, with rough velocities.",
-        50,
+        400,
     ),
     Step(
         "pp_pilot",
         Stack,
         wiring.pp_pilot,
         "Stacks PP, so that shear delays can be told from structure.",
-        15,
+        40,
     ),
     Step(
-        "ps_statics_1", Statics, wiring.ps_statics_1, "Finds the shear delay at every receiver.", 90
+        "ps_statics_1",
+        Statics,
+        wiring.ps_statics_1,
+        "Finds the shear delay at every receiver.",
+        500,
     ),
     Step(
-        "velocities_1", Scan, wiring.velocities_1, "Scans for velocities, for the first time.", 120
+        "velocities_1", Scan, wiring.velocities_1, "Scans for velocities, for the first time.", 500
     ),
     Step(
         "splitting",
         Splitting,
         wiring.splitting,
         "Takes out shear-wave splitting, where the data show it.",
-        40,
+        100,
     ),
     Step(
         "pp_statics_2",
         Statics,
         wiring.pp_statics_2,
         "Finds the P statics again, with those velocities.",
-        40,
+        400,
     ),
-    Step("ps_statics_2", Statics, wiring.ps_statics_2, "Finds the shear delays again.", 70),
+    Step("ps_statics_2", Statics, wiring.ps_statics_2, "Finds the shear delays again.", 500),
     Step(
         "velocities",
         Scan,
         wiring.velocities,
         "Scans for the final velocities and gamma0. psgpu view edits them.",
-        120,
+        500,
     ),
-    Step("pp_stack", Stack, wiring.pp_stack, "Stacks PP by midpoint.", 15),
-    Step("ps_stack", Stack, wiring.ps_stack, "Stacks PS by conversion point.", 15),
+    Step("pp_stack", Stack, wiring.pp_stack, "Stacks PP by midpoint.", 40),
+    Step("ps_stack", Stack, wiring.ps_stack, "Stacks PS by conversion point.", 40),
     Step(
         "tie",
         Register,
         wiring.tie,
         "Matches the PS stack to the PP stack, which measures gamma0.",
-        50,
+        500,
     ),
     Step("well", WellLog, wiring.well, "Draws the well's gamma0 beside the scan's.", 0),
     *_finishing("pp"),
     *_finishing("ps"),
-    Step("ps2pp", Ps2pp, wiring.ps2pp, "Maps the PS image into PP time.", 2, "image.sgy"),
+    Step("ps2pp", Ps2pp, wiring.ps2pp, "Maps the PS image into PP time.", 20, "image.sgy"),
 )

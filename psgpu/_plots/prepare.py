@@ -93,7 +93,10 @@ def draw_stations(path: Path, title: str, traces: Acquisition) -> None:
 def draw_offsets(path: Path, title: str, offsets: Array, azimuths: Array) -> None:
     with figure(path, title, (11, 5)) as drawing:
         axes = drawing.add_subplot(1, 2, 1)
-        axes.hist(offsets, 30, color=BLUE)
+        # Whole station intervals, or a regular spread would be drawn as a comb.
+        step = max(np.median(np.diff(np.unique(offsets.round()), prepend=-1)), 1)
+        width = step * np.ceil((offsets.max() + 1) / (30 * step))
+        axes.hist(offsets, list(np.arange(-step / 2, offsets.max() + width, width)), color=BLUE)
         axes.set(title="Offsets", xlabel="Offset (m)", ylabel="Traces")
         rose = drawing.add_subplot(
             1, 2, 2, projection="polar", theta_offset=np.pi / 2, theta_direction=-1

@@ -65,6 +65,7 @@ class TestARun:
         page.goto((done / "job/report.html").as_uri())
         assert page.inner_text("h1") == NAME and not page.locator("b").count()
         assert "A line has too few azimuths" in page.inner_text("body")
+        assert "includes the weathering's mean shear delay" in page.inner_text("body")
         assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") > 20
         assert [url for url in asked if not url.startswith("data:")] == [page.url]
 
@@ -140,7 +141,7 @@ def test_a_flow_is_checked_whole_before_it_starts(refused, text, message):
 def test_one_shot_gives_what_it_can_and_spoils_no_other_files(cli, refused):
     cli("synth --model single --offsets 50:1500:50 --dt 0.004 -o shot")
     command = "run --vertical shot/pp.sgy --h1 shot/ps.sgy -o job"
-    assert "time seconds" in cli(f"{command} --dry-run").out and not Path("job").exists()
+    assert "roughly 1 minute" in cli(f"{command} --dry-run").out and not Path("job").exists()
     Path("job").mkdir()
     Path("job/picks.csv").write_text("mine")
     assert "no record of writing it" in refused(command)

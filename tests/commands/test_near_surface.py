@@ -108,7 +108,7 @@ def test_the_published_line(cli, outside):
 
 def test_one_shot_gives_picks_and_says_why_no_more(cli, refused):
     weathered(line([10], np.arange(-910, 920, 20)))
-    assert "Only the picks" in cli("refraction z.sgy -o out --figures 0").err
+    assert "only the picks" in cli("refraction z.sgy -o out --figures 0").err
     assert len(table("out/first_breaks.csv")["time"]) > 85 and not Path("out/shots.csv").exists()
     Path("p.csv").write_text("trace,time\n3,0.1\n92,0.2\n")
     assert "p.csv, line 3: there is no trace 92" in refused("refraction z.sgy --picks p.csv -o no")
