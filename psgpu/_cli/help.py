@@ -13,6 +13,7 @@ from .flags import Command
 from .usage import USAGE
 
 _WIDTH, _FLAG_WIDTH = 100, 32
+_ASKING = {"-h", "--help", "--help-all"}
 _SHARED = (
     "Reading traces",
     "Conditioning",
@@ -98,10 +99,35 @@ def command_help(command: Command, whole: bool) -> str:
     return "\n".join(lines)
 
 
+def overview(group: str = "") -> str:
+    """The commands whose names start with `group`, by stage."""
+    listed = [command for command in COMMANDS if command.name.startswith(group)]
+    lines = [
+        "Velocities, Vp/Vs and images from converted-wave (PS) seismic data. Units are s, m and "
+        "m/s.",
+        "",
+        f"Example: {_example(listed[0])}",
+        "Usage:   psgpu COMMAND [OPTIONS], psgpu COMMAND --help, or psgpu --version",
+    ]
+    for heading in dict.fromkeys(command.heading for command in listed):
+        lines += ["", f"{heading}:"]
+        for command in (each for each in listed if each.heading == heading):
+            name = f"  {command.name:<17}"
+            lines += textwrap.wrap(
+                command.help.splitlines()[0],
+                _WIDTH,
+                initial_indent=name,
+                subsequent_indent=" " * len(name),
+            )
+    return "\n".join(lines)
+
+
 def asked_for(arguments: list[str]) -> str | None:
-    """The help that a command line asks for, if it is that of one command."""
-    if not {"-h", "--help", "--help-all"} & set(arguments[: [*arguments, "--"].index("--")]):
+    """The help that a command line asks for, if it does."""
+    if arguments and not _ASKING & set(arguments[: [*arguments, "--"].index("--")]):
         return None
+    if (words := [word for word in arguments if word not in _ASKING]) in ([], ["vsp"]):
+        return overview("".join(words))
     named = (c for c in COMMANDS if c.name.split() == arguments[: len(c.name.split())])
     return next((command_help(command, "--help-all" in arguments) for command in named), None)
 

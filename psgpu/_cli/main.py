@@ -11,7 +11,7 @@ import typer
 
 from .._core.errors import BackendError, InputError
 from .._core.names import __version__
-from .commands import COMMANDS, TIE
+from .commands import COMMANDS
 from .flags import Interrupted
 from .help import asked_for
 from .terminal import say, showing_notes, tell
@@ -25,15 +25,12 @@ def build_app(words: Collection[str] | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_psgpu)
-    vsp = typer.Typer(help="Get velocities, gamma0 and images from a vertical seismic profile.")
-    app.add_typer(vsp, name="vsp", rich_help_panel=TIE)
+    vsp = typer.Typer()
+    app.add_typer(vsp, name="vsp")
     for command in COMMANDS:
         group, _, name = command.name.rpartition(" ")
         function = command.function() if words is None or name in words else lambda: None
-        if group:
-            vsp.command(name, help=command.help)(function)
-        else:
-            app.command(name, help=command.help, rich_help_panel=command.heading)(function)
+        (vsp if group else app).command(name)(function)
     return app
 
 
@@ -60,7 +57,7 @@ def run(arguments: list[str]) -> int:
     app = build_app(arguments)
     with showing_notes():
         try:
-            status = app(arguments or ["--help"], prog_name="psgpu", standalone_mode=False)
+            status = app(arguments, prog_name="psgpu", standalone_mode=False)
         except (InputError, BackendError) as error:
             return _fail(str(error))
         except BrokenPipeError:

@@ -89,6 +89,13 @@ def test_help_is_short_and_its_example_is_a_valid_command(cli, monkeypatch, comm
     assert isinstance(parsed[0], command.kind)
 
 
+def test_the_overview_lists_every_command_by_stage(cli):
+    text = cli("--help").out
+    assert "<" not in text and all(f"\n  {command.name} " in text for command in COMMANDS)
+    assert text.index("Prepare:") < text.index("  clean ") < text.index("Image:")
+    assert "  scan" not in cli("vsp --help").out
+
+
 def test_the_page_of_options_is_current():
     page = Path(__file__).parents[2] / "docs/options.md"
     assert page.read_text("utf-8") == reference(), "python -m psgpu._cli.help > docs/options.md"
