@@ -17,13 +17,13 @@ test: $(VENV)/.test
 test-slow: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 -q -m slow
 
-# The demo and the tutorials, on the lowest version of each package that pyproject.toml allows.
+# The demo and the tutorial, on the lowest version of each package that pyproject.toml allows.
 test-oldest: $(VENV)/.test
 	$(PYTHON) -m venv $(OLDEST)
 	$(OLDEST)/bin/python -m pip install -q . pytest hypothesis $$($(BIN)/python .ci/oldest.py)
 	$(OLDEST)/bin/psgpu demo -o $(OLDEST)/demo --force 2>&1 | tee $(OLDEST)/demo.log
 	test -f $(OLDEST)/demo/picks.csv && ! grep 'could not be drawn' $(OLDEST)/demo.log
-	$(OLDEST)/bin/pytest -q tests/commands/test_tutorial.py
+	$(OLDEST)/bin/pytest -q tests/commands/test_tutorial.py -k "readme or vsp"
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -1,54 +1,98 @@
-"""Runs the commands of docs/tutorial.md and docs/vsp.md."""
+"""Runs every code block of the README, the tutorial and the how-to pages."""
 
 import re
+import shlex
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+from browser import ask, served
 from files import table
-from surveys import DT, volume
+from raw_survey import event_times, judged
 
-pytestmark = pytest.mark.slow
-DOCS = Path(__file__).parents[2] / "docs"
+ROOT = Path(__file__).parents[2]
+HOW_TO = ("field", "velocities", "review", "imaging", "figures")
+
+
+def blocks(page):
+    return re.findall(r"```(\w*)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def save_unchanged(folder):
+    """What a reader does in the view, less the editing."""
+    with served(folder) as address:
+        keys = ask(address, "overview")["keys"]
+        place = keys[len(keys) // 2]
+        picks = ask(address, "open", place=place)["saved"]
+        picks[-1]["flag"] = "accepted"
+        ask(address, "save", changes=[{"place": place, "revision": 0, "picks": picks}])
 
 
 def follow(page, cli):
-    for block in re.findall(r"```sh\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL):
-        for command in block.splitlines():
-            if command.startswith("psgpu "):
-                cli(command.removeprefix("psgpu "))
-            else:
-                subprocess.run(command, shell=True, check=True)
+    printed = ""
+    for kind, block in blocks(page):
+        if kind == "python":
+            exec(block, {})
+        elif kind == "text":
+            assert block in printed
+        else:
+            assert kind == "sh"
+            for line in block.splitlines():
+                program, *words = shlex.split(line, comments=True)
+                if program == "make":
+                    assert f"\nmake {words[0]}\n" in (ROOT / ".ci/run").read_text()
+                elif not program.endswith("psgpu"):
+                    subprocess.run(line, shell=True, check=True)
+                elif words[0] == "view":
+                    save_unchanged(words[1])
+                else:
+                    printed = cli(*words).out
 
 
-def peak_times(data, near):
-    """Of each trace's greatest sample within 60 ms of a time, refined by a parabola."""
-    first = round((near - 0.06) / DT)
-    peak = first + data[:, first : first + 30].argmax(axis=1)
-    before, top, after = (data[np.arange(len(data)), peak + k] for k in (-1, 0, 1))
-    return DT * (peak + (before - after) / (2 * (before - 2 * top + after)))
+@pytest.mark.slow
+def test_the_tutorial_and_the_readme_tie_ps_to_pp(cli):
+    follow("docs/tutorial.md", cli)
+    share, _, errors = judged("field", "job", np.c_[np.arange(200, 2100, 25), np.zeros(76)])
+    assert share > 0.9 and np.abs(errors).max() < 0.03
+    for name, modelled in (("vertical", "pp"), ("h1", "h1"), ("h2", "h2")):
+        Path(f"{name}.sgy").hardlink_to(f"field/{modelled}.sgy")
+    follow("README.md", cli)
 
 
-def test_ps_events_land_on_the_pp_stacks(cli):
-    follow("tutorial.md", cli)
-    (pp, x, y), (ps, *bins) = volume("pp/stack.sgy"), volume("ps_in_pp_time.sgy")
-    assert np.array_equal([x, y], bins)
-    inner = (abs(x - 900) < 600) & (abs(y - 660) < 400)
-    true, tie = table("field/truth.csv"), table("tie/picks.csv")
-    for time in true["t_pp"]:
-        live = inner & (np.minimum(pp[..., round(time / DT)], ps[..., round(time / DT)]) != 0)
-        misses = np.abs(peak_times(ps[live], time) - peak_times(pp[live], time))
-        print(f"{time:.3f} s: median miss {np.median(misses):.4f}, worst {misses.max():.4f}")
-        assert live.sum() > 0.8 * inner.sum() and misses.max() < 0.008
-    assert np.interp(true["t_ps"], tie["t_ps"], tie["t_pp"]) == pytest.approx(
-        true["t_pp"], abs=0.008
+@pytest.mark.slow
+def test_the_how_to_pages(cli):
+    depth = np.arange(100, 1200.0)
+    speeds = np.array([[2400, 1000], [2900, 1400], [3300, 1750]])[np.digitize(depth, [500, 900])]
+    header = "~V\nVERS. 2.0:\nWRAP. NO:\n~W\nNULL. -999.25:\n~C\nDEPT.M:\nDT.US/M:\nDTS.US/M:\n~A"
+    np.savetxt("well.las", np.c_[depth, 1e6 / speeds], "%.2f", header=header, comments="")
+    for page in HOW_TO:
+        follow(f"docs/{page}.md", cli)
+    true, places = table("raw/truth.csv"), np.c_[np.arange(200, 1100, 25), np.zeros(36)]
+    pp, ps = (
+        event_times(name, true["t_pp"], places)
+        for name in ("pp_image/image.sgy", "ps_in_pp_time.sgy")
     )
+    assert np.abs(ps - pp).max() < 0.008
+    assert table("unsplit/splitting.csv")["fast_azimuth"] == pytest.approx(35, abs=4)
 
 
+@pytest.mark.slow
 def test_the_vsp_gives_the_models_vs(cli):
-    follow("vsp.md", cli)
+    follow("docs/vsp.md", cli)
     assert table("vs/vs.csv")["vs"][:4] == pytest.approx(
         table("well/model.csv")["vs"][:4], rel=0.03
     )
-    assert Path("image/ps_time.sgy").exists()
+    assert table("roll/reflectors.csv")["distance"] == pytest.approx([400], abs=5)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
