@@ -17,12 +17,12 @@ void stack_traces(const CcpModel& m, const float* data, const std::vector<CcpTra
               *panels = device.copy(m.panels, 3 * m.panel_count);
   const int* rows = device.copy(m.row_of_bin, m.bin_count);
   const CcpTrace* geometry = device.copy(traces.data(), count);
-  float *weights = device.empty<float>(kTaps * kPhases),
-        *fine = device.empty<float>(step * m.samples * kPhases);
-  device.launch(tabulate_sinc, 0, kTaps * kPhases, weights);
+  float *weights = device.empty<float>(kTaps * kCcpPhases),
+        *fine = device.empty<float>(step * m.samples * kCcpPhases);
+  device.launch(tabulate_sinc, 0, kTaps * kCcpPhases, weights);
   for (long long first = 0; first < count; first += step) {
     const long long some = std::min(step, count - first);
-    device.launch(resample_traces, 0, some * m.samples * kPhases, data + first * m.samples,
+    device.launch(resample_traces, 0, some * m.samples * kCcpPhases, data + first * m.samples,
                   m.samples, weights, 0, m.samples, fine);
     device.launch(::stack_traces, 0, items, curves, rows, datum, rows, panels, m.knots,
                   m.panel_count, m.cells_x, m.cells_y, m.crooked, m.binning, m.first_bin,

@@ -137,7 +137,7 @@ def draw_fast_directions(path: Path, title: str, rows: Rows) -> None:
             headlength=0,
             headaxislength=0,
             scale=8000 * delays.max(),
-            clim=(0, times.max()),
+            clim=(0, 1.3 * times.max()),  # the top of the scale is too pale on white
         )
         axes.quiverkey(ticks, 0.1, 0.04, 10, "10 ms", color="black")
         drawing.colorbar(ticks, label="PS time of the layer's base (s)")

@@ -100,6 +100,7 @@ def draw_traces(
         axes = drawing.subplots()
         show_gather(axes, across, down, data, clip_level(data, clip), style)
         axes.set(xlabel=labels[0], ylabel=labels[1])
+        axes.locator_params("x", integer=True)
 
 
 @sparing_the_result()

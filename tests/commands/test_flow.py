@@ -50,6 +50,7 @@ def change(flow, step, line):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("cli")  # for its empty folder
 class TestARun:
     def test_the_images_tie_and_one_copy_of_each_component_is_kept(self, done):
         share, bumps, errors = judged(
@@ -94,7 +95,7 @@ class TestARun:
         assert not np.array_equal(samples(job / "pp_image.sgy"), samples(done / "job/pp_image.sgy"))
 
     def test_kill_9_and_the_same_command(self, done):
-        """It is killed a moment into every third step."""
+        """It is killed a moment into every step."""
         raw = done / "raw"
         command = [
             sys.executable,
@@ -110,11 +111,10 @@ class TestARun:
             "-o",
             "job",
         ]
-        for _ in range(6):
+        while not Path("job/report.html").exists():
             with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as job:
-                finished = (line for line in job.stderr if ": done in" in line)
-                for _ in range(3):
-                    next(finished, None)
+                if not any(": done in" in line for line in job.stderr):
+                    assert job.wait() == 0
                 time.sleep(0.2)
                 job.send_signal(signal.SIGKILL)
         subprocess.run(command, check=True, capture_output=True)
