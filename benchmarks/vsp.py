@@ -26,7 +26,7 @@ def inversion(folder, name, models, method):
     """Each model is tops, Vp and Vs, with a conversion at 2,000 m and a receiver at each top."""
     exact, errors, inside = [], [], []
     for seed, (tops, vp, vs) in enumerate(models):
-        depths, model = tops[1:], save(folder / "model.csv", depth=tops, vp=vp)
+        depths, model = tops[1:], save(folder / "given.csv", depth=tops, vp=vp)
         times = times_to(depths, 500, 2000, tops, vp, vs)
         for error in (None, 0.007):
             noise = np.random.default_rng(seed).normal(0, error or 0, len(times))
