@@ -1,5 +1,7 @@
 """psgpu register: gamma0 from a PP stack and a PS stack, or from horizons picked on both."""
 
+from pathlib import Path
+
 import numpy as np
 
 from .._io.csv_files import write_csv
@@ -53,7 +55,7 @@ def run(options: Register) -> Summary:
                 pp, ps = pairs.sections(nearest_pairs(pairs, function, _SHOWN), _SHOWN)
                 mapped = in_pp_time(ps, function, pp.times, backend)
                 shown = (pp.times, pp.data, mapped) if len(mapped) else None
-            named = [given for given in inputs[:3] if given]
+            named = [Path(str(given)) for given in (*stacks, options.horizons) if given]
             are_alike = len({given.name for given in named}) < len(named)
             title = " and ".join("/".join(given.parts[-1 - are_alike :]) for given in named)
             path = options.figure(folder, f"registration{index + 1}")
