@@ -93,7 +93,7 @@ Array<float> reduce_cube(Array<float> cube, int width, int threads, const py::ob
 
 Array<float> group_factors(Array<float> energies, Array<float> offsets, Array<float> folds,
                            Array<float> shapes, float start, Array<float> cells, int threads,
-                           const py::object& progress) {
+                           const std::string& instruction_set, const py::object& progress) {
   require(energies.ndim() == 3 && shapes.ndim() == 2 && cells.ndim() == 2);
   require(offsets.size() == energies.shape(0) && folds.size() == offsets.size());
   const psgpu::Groups groups = {energies.data(),
@@ -106,7 +106,7 @@ Array<float> group_factors(Array<float> energies, Array<float> offsets, Array<fl
                                 start};
   Array<float> factors(cells.shape(0));
   float* values = factors.mutable_data();
-  run(threads, "", progress, [&](const cpu::Execution& execution) {
+  run(threads, instruction_set, progress, [&](const cpu::Execution& execution) {
     cpu::group_factors(groups, cells.data(), cells.shape(0), values, execution);
   });
   return factors;

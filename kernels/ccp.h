@@ -51,8 +51,8 @@ struct CcpLayer {
 PSGPU_FN float curve_at(const CcpModel& model, int row, int curve, float time) {
   const float place = smaller(larger(time, 0.0f) * model.knots_per_second, model.knots - 1.0f);
   const int knot = smaller(int(place), model.knots - 2);
-  const float* values = model.curves + ((long long)row * kCcpCurves + curve) * model.knots + knot;
-  return values[0] + (place - knot) * (values[1] - values[0]);
+  const float* values = model.curves + ((long long)row * kCcpCurves + curve) * model.knots;
+  return values[knot] + (place - knot) * (values[knot + 1] - values[knot]);
 }
 
 PSGPU_FN CcpLayer layer_at(const CcpModel& model, const CcpPanel& panel, int row, int time) {

@@ -21,18 +21,18 @@ struct Groups {
 // t0 in samples, slowness in samples a metre, a row of `shapes`, and the farthest unmuted offset.
 constexpr int kGroupCell = 4;
 
-PSGPU_FN float group_factor(const Groups& groups, const float* cell) {
-  const float* shapes = groups.shapes + int(cell[2]) * (groups.intervals + 1);
-  float of_sums = 0, of_traces = 0, sums = 0, traces = 0;
-  for (int k = 0; k < groups.count && groups.offsets[k] <= cell[3]; ++k) {
-    const ShapeLookup at = look_up_shape(cell[0], groups.offsets[k] * cell[1], groups.intervals);
-    const float shape = shapes[at.row] + at.blend * (shapes[at.row + 1] - shapes[at.row]);
-    const float place = at.scale * shape - groups.start;
-    if (place > float(groups.samples - 1)) break;
-    if (place < 0) continue;
-    const float* pair = groups.energies + 2 * ((long long)k * groups.samples + int(place + 0.5f));
-    of_sums += pair[0], of_traces += pair[1], sums += 1, traces += groups.folds[k];
-  }
+// Where the curve crosses a group, in samples; or -1 if that is muted or off the record.
+PSGPU_FN int group_sample(const Groups& groups, float offset, float t0, float slowness, int column,
+                          float farthest) {
+  const ShapeLookup at = look_up_shape(t0, offset * slowness, groups.intervals);
+  const int row = column * (groups.intervals + 1) + at.row;
+  const float shape = groups.shapes[row] + at.blend * (groups.shapes[row + 1] - groups.shapes[row]);
+  const float place = at.scale * shape - groups.start;
+  const bool live = (offset <= farthest) & (place >= 0) & (place <= float(groups.samples - 1));
+  return int(live ? place + 0.5f : -1.0f);
+}
+
+PSGPU_FN float group_ratio(float sums, float of_sums, float traces, float of_traces) {
   return of_traces > 0 ? sums * of_sums / (traces * of_traces) : 0.0f;
 }
 

@@ -34,7 +34,15 @@ struct Layers {
     depth[k] = layer.depth, slowness[k] = layer.slowness, gamma[k] = layer.gamma;
     bin_gamma[k] = layer.bin_gamma, farthest[k] = layer.farthest;
   }
+  CcpLayer at(int k) const { return {depth[k], slowness[k], gamma[k], bin_gamma[k], farthest[k]}; }
 };
+
+void find_layers(CcpModel model, const CcpPanel panel, int row, int first_time,
+                 Layers& __restrict layers) {
+  model.curves += int64_t(row) * kCcpCurves * model.knots;
+#pragma omp simd
+  for (int k = 0; k < kRoom; ++k) layers.set(k, layer_at(model, panel, 0, first_time + k));
+}
 
 // One trace's way through the stages.
 struct Rays {
@@ -81,26 +89,31 @@ void fill_cells(const CcpModel& model, const CcpTrace trace, const Layers& layer
   while (begin < end && misses(begin / kPointStep)) begin = (begin / kPointStep + 1) * kPointStep;
   while (begin < end && misses((end - 1) / kPointStep)) end = (end - 1) / kPointStep * kPointStep;
   if (begin >= end) return;
-  const auto bends = [&](int knot) {
-    const float* around = knots.point + smaller(larger(knot, 1), kPointKnots - 2);
-    const float before = around[0] - around[-1], after = around[1] - around[0];
-    // At a block's ends only one side is known, so any movement may hide a turn.
-    if (around != knots.point + knot) return fabsf(after) > 1e-3f;
-    return fabsf(after - before) > kStraight || before * after < -1e-6f;  // or turns back
-  };
+  int bends[kPointKnots];
+  const float* point = knots.point;
+  for (int knot = 1; knot < kPointKnots - 1; ++knot) {
+    const float before = point[knot] - point[knot - 1], after = point[knot + 1] - point[knot];
+    bends[knot] = (fabsf(after - before) > kStraight) | (before * after < -1e-6f);  // or turns back
+  }
+  // At a block's ends only one side is known, so any movement may hide a turn.
+  bends[0] = fabsf(point[2] - point[1]) > 1e-3f;
+  bends[kPointKnots - 1] = fabsf(point[kPointKnots - 1] - point[kPointKnots - 2]) > 1e-3f;
   const float height = smaller(trace.source_height, trace.receiver_height) - datum;
+  // They are listed first, so that the processor can overlap their long chains of divisions.
+  int to_solve[kPointKnots], count = 0;
   for (int knot = begin / kPointStep; knot * kPointStep < end; ++knot) {
     const int first = knot * kPointStep, cell = knots.cell[knot];
-    const float point = knots.point[knot], move = knots.point[knot + 1] - point;
-    if (cell != knots.cell[knot + 1] || bends(knot) || bends(knot + 1) ||
-        fabsf(move) >= kSlow * (at_knots.depth[knot] + height)) {
-      find_cells<kBinning, kPointStep>(model, trace, layers, datum, first, rays);
-      continue;
-    }
+    const float from = point[knot], move = point[knot + 1] - from;
+    to_solve[count] = first;
+    count += (cell != knots.cell[knot + 1]) | bends[knot] | bends[knot + 1] |
+             (fabsf(move) >= kSlow * (at_knots.depth[knot] + height));
 #pragma omp simd
     for (int k = 0; k < kPointStep; ++k) {
-      rays.point[first + k] = point + move * (float(k) / kPointStep), rays.cell[first + k] = cell;
+      rays.point[first + k] = from + move * (float(k) / kPointStep), rays.cell[first + k] = cell;
     }
+  }
+  for (int k = 0; k < count; ++k) {
+    find_cells<kBinning, kPointStep>(model, trace, layers, datum, to_solve[k], rays);
   }
 }
 
@@ -158,13 +171,10 @@ void stack_block(const CcpModel& model, const CcpBlock& block) {
     const int home = home_bin(model, panel, trace);
     if (model.row_of_bin[home] != row) {
       row = model.row_of_bin[home];
-      for (int k = 0; k < kRoom; ++k) {
-        const CcpLayer layer =
-            layer_at(model, panel, row + block.panel * model.rows_a_panel, block.first_time + k);
-        layers.set(k, layer);
-        if (k % kPointStep == 0) at_knots.set(k / kPointStep, layer);
-        if (k < count) reach[k] = larger(layer.farthest, k ? reach[k - 1] : 0.0f);
-      }
+      find_layers(model, panel, row + block.panel * model.rows_a_panel, block.first_time, layers);
+      for (int k = 0; k < kPointKnots; ++k) at_knots.set(k, layers.at(k * kPointStep));
+      float farthest = 0;
+      for (int k = 0; k < count; ++k) reach[k] = farthest = larger(layers.farthest[k], farthest);
     }
     if (trace.offset > reach[count - 1]) continue;
     int first =

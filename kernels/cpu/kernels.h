@@ -49,7 +49,7 @@ bool reduce_cube(const float* cube, long long curves, int gammas, int width, flo
 bool stack_traces(const CcpModel& model, const float* data, const CcpTrace* traces, int count,
                   float* sums, const Execution& execution);
 
-// Fills `factors` with group_factor for each of `count` cells, which have a row of `shapes` each.
+// Fills `factors` with group_ratio for each of `count` cells, which have a row of `shapes` each.
 bool group_factors(const Groups& groups, const float* cells, long long count, float* factors,
                    const Execution& execution);
 

@@ -176,10 +176,12 @@ bool semblance(const Scan& scan, float* cube, const Execution& execution) {
 
 bool group_factors(const Groups& groups, const float* cells, long long count, float* factors,
                    const Execution& execution) {
-  constexpr long long kRun = 1024;
+  constexpr long long kRun = 32 * kGroupRun;
+  const Vectorised& loops = vectorised(execution.instruction_set.c_str());
   return parallel_for((count + kRun - 1) / kRun, execution, false, [&](int64_t task, int) {
-    for (long long k = task * kRun; k < std::min((task + 1) * kRun, count); ++k) {
-      factors[k] = group_factor(groups, cells + k * kGroupCell);
+    for (long long k = task * kRun; k < std::min((task + 1) * kRun, count); k += kGroupRun) {
+      loops.factor_run(groups, cells + k * kGroupCell,
+                       int(std::min<long long>(kGroupRun, count - k)), factors + k);
     }
   });
 }

@@ -4,14 +4,15 @@
 #include "ccp_simd.h"
 #include "cube_simd.h"
 #include "eom_simd.h"
+#include "groups_simd.h"
 #include "limits_simd.h"
 #include "reading_simd.h"
 #include "semblance_simd.h"
 
 namespace psgpu::cpu {
 
-const Vectorised PSGPU_ISA = {resample,     scan_tile,    resample_for_ccp, stack_block,
-                              finish_row,   decode_trace, peak_of,          scale_trace,
-                              gather_block, only_load,    only_multiply_add};
+const Vectorised PSGPU_ISA = {resample,    scan_tile,    factor_run,   resample_for_ccp,
+                              stack_block, finish_row,   decode_trace, peak_of,
+                              scale_trace, gather_block, only_load,    only_multiply_add};
 
 }  // namespace psgpu::cpu

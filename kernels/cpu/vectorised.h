@@ -8,6 +8,7 @@
 #include "../ccp.h"
 #include "../cube.h"
 #include "../eom.h"
+#include "../groups.h"
 #include "../semblance.h"
 
 namespace psgpu::cpu {
@@ -65,6 +66,8 @@ struct ScanTile {
 
 constexpr int kTileScratch = kVelocityTile * kGammaTile * 2 * kLags;  // floats
 
+constexpr int kGroupRun = 32;  // cells whose group factors are found together
+
 // The conversion point is solved at every kPointStep-th time, and at the end of a block.
 constexpr int kPointStep = 8, kPointKnots = 32, kTimeBlock = kPointStep * (kPointKnots - 1);
 
@@ -105,6 +108,7 @@ struct Vectorised {
   // `padded` has kTaps / 2 - 1 samples before the first, and kTaps / 2 after `pages` * kLags.
   void (*resample)(const float* padded, const float* weights, int pages, uint16_t* fine);
   void (*scan_tile)(const ScanTables&, const ScanTile&, float* scratch);
+  void (*factor_run)(const Groups&, const float* cells, int count, float* factors);
   void (*resample_for_ccp)(const float* padded, const float* weights, int samples, float* fine);
   void (*stack_block)(const CcpModel&, const CcpBlock&);
   // One (bin, panel). `scratch` holds two rows of times, each with a window to spare.

@@ -100,7 +100,7 @@ def panels(
 
 def group_factors(job: ScanJob, t0: Array, vps: Array, column: Array, threads: int) -> Array:
     tables, start, cells = job.group_tables(t0, vps, column)
-    return compiled().group_factors(*tables, start, cells, threads, no_progress)
+    return compiled().group_factors(*tables, start, cells, threads, instruction_set(), no_progress)
 
 
 def _summed(

@@ -77,7 +77,7 @@ class ScanJob:
     def group_tables(
         self, t0: Array, vps: Array, column: Array
     ) -> tuple[list[Array], float, Array]:
-        """For group_factor: the tables, the start, and the cells, whose gammas are in a
+        """For group_factors: the tables, the start, and the cells, whose gammas are in a
         `column`."""
         assert self.groups is not None
         part = np.linspace(0, 1, 129)

@@ -14,6 +14,7 @@ from ..._options.scan import Picking
 
 _LOG_SMOOTHING = (7, 15)  # points in the two published moving averages
 _COARSE_STEP = 0.1
+_BANDS = 5
 _STRONG, _FEW = 0.03, 40  # a semblance, and a number of groups
 
 
@@ -80,20 +81,18 @@ def of_traces(job: ScanJob, panels: Panels, backend: Backend) -> Panels:
     """From the panels of a grouped job. Near an event the traces may prefer another gamma."""
     column = np.searchsorted((job.gamma[1:] + job.gamma[:-1]) / 2, panels.gamma)
     best = panels.best * backend.group_factors(job, job.t0[:, None], job.vps, column)
-    gamma, strong = (
-        panels.gamma.copy(),
-        (best > _STRONG) & (mute_fold(job, job.t0[:, None], job.vps, panels.gamma) > _FEW),
-    )
-    if strong.any() and len(job.gamma) > 1:
-        rows, columns = (np.flatnonzero(strong.any(axis=axis)) for axis in (1, 0))
+    folds, gamma = mute_fold(job, job.t0[:, None], job.vps, panels.gamma), panels.gamma.copy()
+    strong = (best > _STRONG) & (folds > _FEW) & (len(job.gamma) > 1)
+    times = np.flatnonzero(strong.any(axis=1))
+    # Events lie along a trend, so each band of times needs few of the velocities.
+    for rows in np.array_split(times, min(_BANDS, len(times))) if len(times) else ():
+        columns = np.flatnonzero(strong[rows].any(axis=0))
         cube = backend.semblance(replace(job, t0=job.t0[rows], vps=job.vps[columns]), no_progress)
-        t0, vps = (
-            axis[index, None]
-            for axis, index in zip((job.t0, job.vps), np.nonzero(strong), strict=True)
+        row, column = np.nonzero(strong[np.ix_(rows, columns)])
+        at = rows[row], columns[column]
+        cells = cube[row, column] * backend.group_factors(
+            job, job.t0[at[0], None], job.vps[at[1], None], np.arange(len(job.gamma))
         )
-        cells = cube[strong[np.ix_(rows, columns)]] * backend.group_factors(
-            job, t0, vps, np.arange(len(job.gamma))
-        )
-        best[strong], gamma[strong] = cells.max(axis=1), job.gamma[cells.argmax(axis=1)]
+        best[at], gamma[at] = cells.max(axis=1), job.gamma[cells.argmax(axis=1)]
     best = np.minimum(best, 1, dtype=np.float32)
     return Panels(best, best, gamma)
