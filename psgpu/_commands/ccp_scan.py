@@ -24,6 +24,7 @@ from .._methods.imaging.moveout import PS_FRACTION, gamma2_moveout, pp_moveout
 from .._methods.imaging.sums import PICK_STEP
 from .._options.common import Summary
 from .._options.imaging import CcpScan
+from .._survey.batches import KeptBlocks
 from .._survey.stacking import StackSurvey
 from .stack import stack_bytes, tile_needs, write_stack
 from .tiles import CUBE, CubeTile
@@ -60,6 +61,7 @@ class CcpScanPlan(Plan[CcpScan]):
         self._edges = np.append(starts, survey.bins.size)
         cuts = np.append(self._edges[: -1 : most // self._chunk], survey.bins.size).tolist()
         self._tiles = [replace(job, first_bin=a, bin_count=b - a) for a, b in pairwise(cuts)]
+        self._kept = KeptBlocks(survey.tile_bytes if len(self._tiles) > 1 else 0)
         self._drawn = np.unique(
             np.linspace(0, len(self._gammas) - 1, _PANELS_DRAWN).round().astype(int)
         )
@@ -71,6 +73,7 @@ class CcpScanPlan(Plan[CcpScan]):
 
     def needs(self) -> dict[str, int]:
         needs = tile_needs(self._survey, self._tiles)
+        needs["memory_bytes"] += int(self._kept.most_bytes)
         # A cell takes up to 10 bytes as a finished task, and as many again in the cube.
         per_cell = 1 + 17 * self.options.keep_cube
         return {**needs, "disk_bytes": per_cell * needs["cells"] + stack_bytes(self._survey)}
@@ -93,13 +96,13 @@ class CcpScanPlan(Plan[CcpScan]):
             self._chunk_edges(tile) - tile.first_bin,
             self._drawn_bins(tile) - tile.first_bin,
         )
-        return CubeTile(
-            tile, self._survey.feed(tile), cells, edges, self._chunk, (drawn, self._drawn)
-        )
+        feed = self._survey.feed(tile, self._kept)
+        return CubeTile(tile, feed, cells, edges, self._chunk, (drawn, self._drawn))
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
         survey = self._survey
         runner.run("gammas", len(self._tiles), self._tile, lambda share: progress(0.9 * share))
+        self._kept.clear()
         picks = self._pick(work)
         table = work.output / "picks.csv"
         write_csv(table, COLUMNS, picks)
@@ -179,11 +182,13 @@ class CcpScanPlan(Plan[CcpScan]):
             for line in self.options.drawn(inlines)
         }
         for index, tile in enumerate(self._tiles):
-            arrays = work.arrays(f"gammas{index}")
+            arrays = work.arrays(f"gammas{index}", "drawn")
             for number, first in enumerate(self._chunk_edges(tile)[:-1]):
                 place = first // crosslines, first % crosslines // self._chunk, 0, 0
                 for name in CUBE:
-                    store.put(name, place, arrays[f"{name} {number}"])
+                    work.deliver(
+                        f"gammas{index}", f"{name} {number}", store.chunk_file(name, place)
+                    )
             for number, traces in zip(self._drawn_bins(tile), arrays["drawn"], strict=True):
                 panels[number // crosslines][number % crosslines] = traces
         store.close()

@@ -60,6 +60,7 @@ class CubeTile:
         cube = gamma_cube(self.job, batches, self.cell_of_bin, self.feed.scale, backend)
         arrays = {name: cube[name] for name in ("cells", "evidence")}
         arrays["drawn"] = cube["stack"][np.ix_(*self.drawn)]
+        files = {}
         for name, kind in CUBE.items():
             chunk = np.zeros((self.chunk_size, *cube[name].shape[1:]), kind)
             for number, (first, end) in enumerate(pairwise(self.chunk_edges)):
@@ -68,8 +69,8 @@ class CubeTile:
                     values = np.divide(values, np.float32(MOST_SHORT), out=chunk[: end - first])
                 if len(values) < self.chunk_size:  # the last of an inline runs past its end
                     chunk[: len(values)], chunk[len(values) :], values = values, 0, chunk
-                arrays[f"{name} {number}"] = packed(values)
-        return Result(arrays)
+                files[f"{name} {number}"] = packed(values)
+        return Result(arrays, files=files)
 
 
 @dataclass(frozen=True)

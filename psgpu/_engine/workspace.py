@@ -13,7 +13,7 @@ import numpy as np
 from .._core.errors import InputError, note
 from .._core.types import Array
 from .._io.output import replacing
-from .._io.result_folder import PLAN, UNFINISHED, ResultFolder, claimed
+from .._io.result_folder import PLAN, UNFINISHED, ResultFolder, claimed, flush
 from .._io.run_record import Record, job_differences, to_json
 from .._io.stamps import InputFiles
 from .tasks import Result
@@ -43,6 +43,10 @@ class Workspace:
             self._inputs.require_unchanged()
             self._last_look = time.monotonic()
         self._tasks.mkdir(exist_ok=True)
+        for key, values in result.files.items():
+            values.tofile(self._tasks / f"{name} {key}")
+        for key in result.files:
+            flush(self._tasks / f"{name} {key}")
         contents: dict[str, Any] = {"facts": np.array(to_json(result.facts)), **result.arrays}
         with replacing(self._path(name)) as partial, partial.open("wb") as file:
             np.savez(file, **contents)
@@ -55,12 +59,19 @@ class Workspace:
         with np.load(self._path(name)) as stored:
             return {key: stored[key] for key in wanted or stored.files if key != "facts"}
 
+    def deliver(self, name: str, key: str, target: Path) -> None:
+        """Puts one of a task's files in the output. The task keeps it, for resuming."""
+        try:
+            target.hardlink_to(self._tasks / f"{name} {key}")
+        except OSError:  # some file systems have no links
+            shutil.copyfile(self._tasks / f"{name} {key}", target)
+
     def discard(self) -> None:
         shutil.rmtree(self._tasks, ignore_errors=True)
 
     @property
     def bytes_kept(self) -> int:
-        return sum(path.stat().st_size for path in self._tasks.glob("*.npz"))
+        return sum(path.stat().st_size for path in self._tasks.glob("*"))
 
     @property
     def has_work(self) -> bool:

@@ -53,9 +53,9 @@ class Store:
             attributes={"_ARRAY_DIMENSIONS": list(dims), "units": units},
         )
 
-    def put(self, name: str, index: tuple[int, ...], chunk: Array) -> None:
-        """A `packed` chunk, by its number along each dimension."""
-        chunk.tofile(self._path / name / ".".join(map(str, index)))
+    def chunk_file(self, name: str, index: tuple[int, ...]) -> Path:
+        """Where a `packed` chunk belongs, by its number along each dimension."""
+        return self._path / name / ".".join(map(str, index))
 
     def close(self) -> None:
         import zarr

@@ -16,6 +16,31 @@ BLOCK = 256  # traces, in file order. Editing sees whole blocks, so tiles cannot
 
 
 @dataclass(frozen=True)
+class _Block:
+    data: Array
+    peaks: Array
+    left_out: Counter[str]
+
+
+class KeptBlocks(dict[int, _Block]):
+    """By number, for the next tile, which reads mostly the same ones. A worker starts with none."""
+
+    def __init__(self, most_bytes: float) -> None:
+        self.most_bytes = most_bytes
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return KeptBlocks, (0,)
+
+    def offer(self, number: int, block: _Block) -> None:
+        if (len(self) + 1) * block.data.nbytes <= self.most_bytes:
+            self[number] = block
+
+    def keep_only(self, numbers: Array) -> None:
+        for number in self.keys() - set(numbers.tolist()):
+            del self[number]
+
+
+@dataclass(frozen=True)
 class TraceBatches:
     reader: GatherReader
     geometry: Array
@@ -23,6 +48,7 @@ class TraceBatches:
     wanted: Array
     blocks: Array  # their numbers in the survey
     scale: float
+    kept: KeptBlocks
 
     def batches(
         self, left_out: dict[str, Counter[str]], progress: Progress
@@ -31,15 +57,22 @@ class TraceBatches:
 
         def read(index: int) -> tuple[Array, Array]:
             rows = np.arange(index * BLOCK, min((index + 1) * BLOCK, len(self.wanted)))
-            counts = left_out[str(self.blocks[index])] = Counter()
-            data = self.reader.read(rows, counts).data
-            peaks = magnitudes(data)
-            kept = np.flatnonzero(self.wanted[rows] & (peaks > 0))
-            kept = kept[np.argsort(self.order[rows[kept]], kind="stable")]
+            block = self._block(int(self.blocks[index]), rows)
+            left_out[str(self.blocks[index])] = block.left_out
+            used = np.flatnonzero(self.wanted[rows] & (block.peaks > 0))
+            used = used[np.argsort(self.order[rows[used]], kind="stable")]
             # The cap keeps a wild trace's sums inside single precision.
-            scales = np.maximum(self.scale, 1e-15 * peaks[kept])
-            return scaled_rows(data, kept, scales), self.geometry[rows[kept]]
+            scales = np.maximum(self.scale, 1e-15 * block.peaks[used])
+            return scaled_rows(block.data, used, scales), self.geometry[rows[used]]
 
+        self.kept.keep_only(self.blocks)
         for index, batch in enumerate(read_ahead(map(read, range(len(self.blocks))))):
             progress(index / len(self.blocks))
             yield batch
+
+    def _block(self, number: int, rows: Array) -> _Block:
+        if (block := self.kept.get(number)) is None:
+            counts: Counter[str] = Counter()
+            data = self.reader.read(rows, counts).data
+            self.kept.offer(number, block := _Block(data, magnitudes(data), counts))
+        return block

@@ -16,7 +16,7 @@ from .._io.writer import check_storable
 from .._methods.imaging.binned import BinnedSurvey, in_order_of_bin
 from .._methods.imaging.sums import typical_amplitude
 from .._options.imaging import SummingFiles
-from .batches import BLOCK, TraceBatches
+from .batches import BLOCK, KeptBlocks, TraceBatches
 from .delays import statics_tables, trace_delays
 from .depths import source_legs, survey_surface
 from .reader import GatherReader
@@ -82,8 +82,9 @@ class StackSurvey(BinnedSurvey):
             for first in range(0, job.bin_count, size)
         ]
 
-    def feed(self, tile: StackJob) -> TraceBatches:
-        return self.feed_holding(self.reaching(tile), self.kernel_geometry, by_bin=True)
+    def feed(self, tile: StackJob, kept: KeptBlocks | None = None) -> TraceBatches:
+        feed = self.feed_holding(self.reaching(tile), self.kernel_geometry, by_bin=True)
+        return feed if kept is None else replace(feed, kept=kept)
 
     def feed_holding(
         self, wanted: Array, geometry_of: Callable[[Array], Array], by_bin: bool = False
@@ -95,5 +96,5 @@ class StackSurvey(BinnedSurvey):
         geometry = geometry_of(rows)
         order = in_order_of_bin(geometry) if by_bin else np.arange(len(rows))
         return TraceBatches(
-            self.reader.only(rows), geometry, order, wanted[rows], blocks, self.scale
+            self.reader.only(rows), geometry, order, wanted[rows], blocks, self.scale, KeptBlocks(0)
         )

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import xarray
 from filelock import FileLock
 from files import table, write
 from surveys import VP, line, record, reflect, volume
@@ -22,6 +23,7 @@ from psgpu._engine.workspace import Workspace
 from psgpu._io import index_cache
 from psgpu._io.traces import Traces
 from psgpu._options.reading import Reading
+from psgpu._survey.reader import GatherReader
 
 SHOTS = 30
 COMMON = "--figures 0 --backend cpu"
@@ -198,3 +200,21 @@ def test_ctrl_c_with_workers_prints_no_traceback():
     assert run.communicate(timeout=120)[1].splitlines() == [
         "interrupted. out: finished work is kept. The same command will do the rest."
     ]
+
+
+def test_a_cube_reads_each_trace_once_and_needs_no_links(cli, monkeypatch):
+    cli(f"{CCP.replace('0.3', '3')} -o linked")
+
+    def no_links(*_):
+        raise OSError(errno.EPERM, "no links here")
+
+    blocks, read = [], GatherReader.read
+    monkeypatch.setattr(Path, "hardlink_to", no_links)
+    monkeypatch.setattr(GatherReader, "read", lambda *given: blocks.append(1) or read(*given))
+    cli(f"{CCP.replace('0.3', '3')} -o copied --dry-run")
+    before = len(blocks)
+    cli(f"{CCP.replace('0.3', '3')} -o copied")
+    assert len(list(Path("copied/cube.zarr/stack").glob("0.*"))) > 2
+    assert len(blocks) - 2 * before == 2 * 3  # 600 traces, for the cube and then for the stack
+    cubes = [xarray.open_zarr(f"{name}/cube.zarr")["stack"].values for name in ("linked", "copied")]
+    assert cubes[0].any() and np.array_equal(*cubes)
