@@ -239,3 +239,15 @@ def test_a_field_ocean_bottom_gather_has_no_pick_in_the_water(cli, outside):
     assert (picks["t_ps"] > 1170 / 1500).all() and "in_water" in " ".join(
         table("out/picks.csv")["flag"]
     )
+
+
+def test_dip_against_a_change_of_s_velocity_widens_the_error_bar(cli):
+    """Their gradients nearly cancel, so the gather looks level, but its moveout is bent."""
+    model = dict(zip(("thickness", "vp", "vs"), SHALE.T, strict=False))
+    psgpu.synth(
+        "d", model=model, offsets=(-3000, 3000, 25), dt=0.004, noise=0.1, dip=-6, s_gradient=0.045
+    )
+    picks = psgpu.pick(psgpu.read_gather("d/ps.sgy"))
+    errors = np.abs(picks["gamma0"].values - GAMMA0)
+    assert errors.max() > 0.1 * GAMMA0.min()  # well past the allowance for shale
+    assert (errors < 1.5 * picks["gamma0_sigma"].values).all()

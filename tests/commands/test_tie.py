@@ -94,6 +94,8 @@ def test_horizon_pairs_give_the_published_interval_gammas(cli, refused):
     write_table("h.csv", t_pp=[1.58, 1.9, 2.1], t_ps=[2.3, 2.8, 3.1])
     cli("register --horizons h.csv -o out")
     assert table("out/picks.csv")["gamma_interval"] == pytest.approx([1.91, 2.125, 2], abs=0.005)
+    psgpu.register(None, None, "given", horizons={"t_pp": [1.58, 1.9], "t_ps": [2.3, 2.8]})
+    assert table("given/picks.csv")["gamma_interval"] == pytest.approx([1.91, 2.125], abs=0.005)
     write_table("h.csv", t_pp=[1.58, 1.5], t_ps=[2.3, 2.8])
     assert "line 3" in refused("register --horizons h.csv -o other")
 

@@ -12,8 +12,9 @@ from .tie import Fitted, GatherTie, tie_gathers
 
 # One sigma of what ordinary shale does to the gamma0 from moveout, as a share of it. With PP
 # velocities it grows as gamma0 squared, because the S moveout velocity does.
-_SHALE_ALONE, _SHALE_WITH_PP = 0.06, 0.017
+_SHALE_ALONE, _SHALE_WITH_PP = 0.06, 0.02
 _DIP_ERROR = 2.0  # of gamma0, as a share, for a gradient times the velocity, squared
+_CURVATURE_ERROR = 1.3  # the same, for what dip and a change of S velocity together do
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ def estimate(ps: Fitted, pp: Fitted | None, has_velocities: bool, isotropic: boo
         model.gamma0_sigma,
         _DIP_ERROR * ps.steepness**2 * layers.gamma0 * (0.5 if has_velocities else 1),
     )
+    measured = np.hypot(measured, _CURVATURE_ERROR * ps.curvature(pp) * layers.gamma0)
     if ps.lateral.kind == "one-sided":
         measured = np.hypot(
             measured, model.tilt_response * ps.lateral.tilt_error(ps.times) / ps.times

@@ -23,7 +23,7 @@ from ..signal.editing import normalised
 # with the square of the steepness. They are the means over random layered earths.
 _DIP_SHARE, _SHEAR_SHARE, _PS_SHARE = 0.74, 0.88, 0.8
 _DIP_DRIFT, _SHEAR_DRIFT = -0.1, 0.14
-_PS_OVER_PP = (1.3, 2.2)  # the gradients that one dip gives
+PS_OVER_PP = (1.3, 2.2)  # the gradients that one dip gives
 _SHARE_ERROR = 0.06
 _ORDINARY = 0.015e-3  # of the time, a metre: a gradient that an unchecked gather may well have
 _STEEPEST = 4.5e-4  # s/m
@@ -456,8 +456,8 @@ def _off_centre(
     dip = np.linalg.solve(normal, design.T @ (gradient * design[:, :1]))[0]
     at_source = (1 - _DIP_SHARE) * dip
     if pp is not None and pp.kind != "unchecked" and np.isfinite(pp.gradient).all():
-        seen = pp.at(times / np.mean(_PS_OVER_PP))
-        ratios = np.clip(seen @ dip / ((seen**2).sum(axis=1) + 1e-20), *_PS_OVER_PP)
+        seen = pp.at(times / np.mean(PS_OVER_PP))
+        ratios = np.clip(seen @ dip / ((seen**2).sum(axis=1) + 1e-20), *PS_OVER_PP)
         dip, at_source = ratios[:, None] * seen, seen / 2
     shear = gradient - dip
     return (1 - _PS_SHARE) * gradient - at_source - (1 - _SHEAR_SHARE) * shear, shear

@@ -22,7 +22,7 @@ from ..mapping.warping import find_warp
 from .chain import prominence
 from .correction import Correction
 from .fit import LayeredModel
-from .lateral import Lateral
+from .lateral import PS_OVER_PP, Lateral
 from .picker import Event
 from .shale import Moveouts, Shale, fit_shale
 
@@ -31,13 +31,15 @@ _ALONE = 0.12  # of an event's energy may lie more than a period from its middle
 _SHALE_BIAS, _SHALE_SPREAD = -0.04, 0.07  # in the log of an interval's PP time, as moveout gives it
 _SEEN_BY_BOTH = 0.9  # the chance that a strong reflector shows on the other wave too
 _LIKELY, _RIVALS = 0.6, 0.07  # the chance of a pair, and that of all others for its events over it
+_LEAST_PAIRED, _LEAST_OF_FEW = 0.6, 0.8  # of the events' strength: two pairs easily fit by chance
 _MOST_MISFIT = 4.0  # of the anisotropic fit, for paired events to be of one earth
 _MOST_CURVATURE = 0.015  # past which gamma_eff would be out by a tenth
 _DELAY = (-0.005, 0.02)  # seconds of near-surface delay that statics may have left
 _CONVINCING = 9.0
 _MOST_TRACES = 300
 _ZERO_OFFSET_FLOOR = 8e-4  # seconds: no law carries a time back to zero offset more truly
-_SECOND_ORDER = 0.012  # of a time, for a steepness of 1
+_SECOND_ORDER, _SECOND_ORDER_IN_VELOCITY = 0.012, 0.045  # of a time, for a steepness of 1
+_CURVATURE_TIME = 0.02  # seconds in a zero-offset time, for a curvature of 1
 _SYMMETRIC = 0.7  # the correlation of a zero-phase wavelet with itself reversed
 _TIME_FLOOR, _LATERAL_FLOOR = 2.5e-4, 0.006  # errors in moveout: s, and as a share of the odd term
 
@@ -67,6 +69,22 @@ class Fitted:
         gradient = self.lateral.at(self.times + self.model.surface.time)
         return np.nan_to_num(np.hypot(*gradient.T)) * self.model.layers.v_ps
 
+    def _dip_and_growth(self) -> tuple[Array, Array]:
+        """Dip's gradient is steady with time, and a velocity's grows from zero."""
+        ends = self.times[[0, -1]]
+        first, last = np.nan_to_num(self.lateral.at(ends + self.model.surface.time))
+        growth = (last - first) / max(np.ptp(ends), 0.3)
+        return first - growth * ends[0], growth
+
+    def curvature(self, pp: "Fitted | None" = None) -> float:
+        """What dip and a sideways change of S velocity together add to PS moveout, as a share."""
+        dip, growth = self._dip_and_growth()
+        dip = dip / np.mean(PS_OVER_PP)
+        if pp:
+            dip = pp.lateral.at(pp.times + pp.model.surface.time).mean(axis=0)
+        reach = np.mean(self.times * self.model.layers.v_ps**2)
+        return float(2.6 * abs(np.nan_to_num(growth @ dip)) * reach)
+
     def time_errors(self, isotropic: bool) -> Array:
         """A fit that lacks a term in offset puts a fifth of it, at the last trace, into t0."""
         observations = self.model.observations
@@ -75,6 +93,8 @@ class Fitted:
         )
         reach = np.array([each.offsets.max() for each in observations])
         left = np.hypot(0.2 * tilt * reach, _SECOND_ORDER * self.steepness**2 * self.times)
+        by_velocity = np.hypot(*self._dip_and_growth()[1]) * self.times * self.model.layers.v_ps
+        left = np.hypot(left, _SECOND_ORDER_IN_VELOCITY * by_velocity**2 * self.times)
         return np.hypot([each.t0_sigma for each in observations], left)
 
     @property
@@ -128,8 +148,9 @@ def _by_events(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
         return None
     # Of one earth, few strong events are left over, down to the last that both records reach.
     reached = ps.model.layers.t_pp < 1.1 * pp.times[-1], pp.times < 1.05 * ps.model.layers.t_pp[-1]
+    least = _LEAST_PAIRED if len(rows) > 2 else _LEAST_OF_FEW
     for strength, paired, within in zip(strengths, (rows, twins), reached, strict=True):
-        if strength[paired].sum() < 0.6 * strength[within].sum():
+        if strength[paired].sum() < least * strength[within].sum():
             return None
     t_ps, t_pp = ps.times[rows], pp.times[twins]
     if (shale := _shale(ps, pp, rows, t_pp)).misfit > _MOST_MISFIT:
@@ -145,6 +166,7 @@ def _by_events(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
     # A wavelet that is not zero-phase may be late, and that moves gamma0.
     late = t_ps / t_pp * mismatch(1 / pp.period, 1 / ps.period, t_ps[-1] / t_pp[-1])[1]
     floor = np.hypot(_ZERO_OFFSET_FLOOR, 0 if ps.is_zero_phase or pp.is_zero_phase else 0.7 * late)
+    floor = np.hypot(floor, _CURVATURE_TIME * ps.curvature(pp))
     return GatherTie(rows, t_ps, t_pp, 2 * np.hypot(np.hypot(*errors), floor) / t_pp, shale)
 
 
@@ -212,18 +234,6 @@ def _shale(ps: Fitted, pp: Fitted, rows: Array, t_pp: Array, leeway: float = 1) 
     shale = fit_shale(
         t_pp, ps.times[rows], vp, moveouts[0], moveouts[1], pp.times[:used], ps.model.surface
     )
-    if leeway > 1 or _curvature(ps, pp) > _MOST_CURVATURE:
+    if leeway > 1 or ps.curvature(pp) > _MOST_CURVATURE:
         return replace(shale, gamma_eff=shale.gamma_eff * np.nan, eta=shale.eta * np.nan)
     return shale
-
-
-def _curvature(ps: Fitted, pp: Fitted) -> float:
-    """What dip and a sideways change of S velocity together add to PS moveout, as a share of it."""
-    ends = ps.times[[0, -1]]
-    growth = np.diff(ps.lateral.at(ends + ps.model.surface.time), axis=0)[0] / max(
-        np.ptp(ends), 0.3
-    )
-    dip = pp.lateral.at(pp.times + pp.model.surface.time).mean(axis=0)
-    return float(
-        2.6 * abs(np.nan_to_num(growth @ dip)) * np.mean(ps.times * ps.model.layers.v_ps**2)
-    )
