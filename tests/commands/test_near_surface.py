@@ -215,3 +215,11 @@ def test_without_splitting_or_azimuths_nothing_changes(cli, stations, layers, me
     split_survey(stations, layers)
     assert message in cli(SPLIT, "--figures", 0).out
     assert np.array_equal(transverse("out"), transverse("raw"))
+
+
+@pytest.mark.parametrize("spacing", [2, 5])
+def test_vibroseis_arrivals_cut_by_the_start_of_the_record(cli, spacing):
+    weathered(line(8 * spacing * np.arange(20), spacing * np.arange(-100, 101)))
+    found = psgpu.refraction("z.sgy", "out", datum=250, replacement=ROCK, figures=0)
+    assert found["weathering_velocity"] == pytest.approx(550, rel=0.05)
+    assert delay_error("out") < 0.002

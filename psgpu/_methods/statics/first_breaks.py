@@ -91,7 +91,10 @@ def first_breaks(shot: Shot) -> FirstBreaks:
     if np.median(match) > _ALIKE and is_alike.sum() >= _LEAST_STACK:
         aligned += period * onset
         times = np.where(is_alike, aligned, times + np.median((aligned - times)[is_alike]))
-        is_clear |= is_alike
+        # A zero-phase arrival near the source is cut by the record's start, and has no onset.
+        is_cut = is_zero_phase(symmetry) & (times < axis.start + period / 2)
+        # Its trailing side lobe can also pass for a reversed geophone's peak.
+        is_clear = np.where(is_cut, is_alike & (signs > 0), is_alike | is_clear)
     onsets[live] = np.where(is_clear, times, np.nan)
     return FirstBreaks(onsets, onsets + period * (peak - onset), symmetry, period)
 

@@ -27,6 +27,7 @@ _HINGES = np.array([0.2, 0.4, 0.7])  # of the greatest offset
 _SOLVED_DIRECTLY = 2500  # unknowns
 _SPEED_CHANGE, _WEATHERING_CHANGE = 0.06, 0.1  # from one node to the next, as shares
 _STEPS = 14
+_NEAR_PICKS = 10  # a shot
 
 
 class _Nodes:
@@ -93,7 +94,9 @@ class Refraction:
         picked = picked[np.argsort(self.distances[picked], kind="stable")]
         x, t, spacing = self.distances[picked], times[picked], station_spacing(receivers) or 1.0
         self.spacing, nearest = spacing, slice(max(len(shots), 3))
-        slowest = velocity or float(np.percentile(x[nearest] / t[nearest], 30))
+        # The very nearest picks are the likeliest to be wrong, so the next few set a floor.
+        floor = 0.5 * np.median((x / t)[: _NEAR_PICKS * nearest.stop])
+        slowest = velocity or float(max(np.percentile(x[nearest] / t[nearest], 30), floor))
         middle = np.array_split(
             np.flatnonzero(x <= 60 * spacing)
             if x[len(x) // 20] < 30 * spacing
