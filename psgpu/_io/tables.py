@@ -63,7 +63,7 @@ def read_text(path: TableSource) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0"):
-        raise InputError(f"{path}: it is not a text file. Save the table as CSV.")
+        raise InputError(f"{path}: it is not a text file. Save it as plain text or CSV.")
     return re.sub(r"\r+\n?", "\n", text.rstrip("\0\x1a").replace("\ufeff", ""))
 
 
