@@ -35,8 +35,7 @@ def follow(page, cli):
         if kind == "python":
             exec(block, {})
         elif kind == "text":
-            # Whether a marginal pick earns a warning depends on the machine's rounding.
-            assert re.search(re.sub(r"\d+\\ things", r"\\d+ things", re.escape(block)), printed)
+            assert block in printed
         else:
             assert kind == "sh"
             for line in block.splitlines():
