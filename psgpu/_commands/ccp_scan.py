@@ -74,7 +74,7 @@ class CcpScanPlan(Plan[CcpScan]):
     def needs(self) -> dict[str, int]:
         needs = tile_needs(self._survey, self._tiles)
         needs["memory_bytes"] += int(self._kept.most_bytes)
-        # A cell takes up to 10 bytes as a finished task, and as many again in the cube.
+        # A cell takes up to 10 bytes as a finished task, and as many again if it cannot be linked.
         per_cell = 1 + 17 * self.options.keep_cube
         return {**needs, "disk_bytes": per_cell * needs["cells"] + stack_bytes(self._survey)}
 

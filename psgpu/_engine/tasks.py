@@ -12,9 +12,7 @@ from .._core.types import Array
 class Result:
     arrays: dict[str, Array] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)  # anything that JSON holds
-    files: dict[str, Array] = field(
-        default_factory=dict
-    )  # bytes that go into the output as they are
+    files: dict[str, Array] = field(default_factory=dict)  # bytes for the output, as they are
     on_gpu: bool = False  # these two are news from a worker, and are not stored
     passed_over: str = ""
 

@@ -34,6 +34,9 @@ class Workspace:
     def _path(self, name: str) -> Path:
         return self._tasks / f"{name}.npz"
 
+    def _file(self, name: str, key: str) -> Path:
+        return self._tasks / f"{name} {key}"
+
     def has(self, name: str) -> bool:
         return self._path(name).exists()
 
@@ -44,9 +47,9 @@ class Workspace:
             self._last_look = time.monotonic()
         self._tasks.mkdir(exist_ok=True)
         for key, values in result.files.items():
-            values.tofile(self._tasks / f"{name} {key}")
+            values.tofile(self._file(name, key))
         for key in result.files:
-            flush(self._tasks / f"{name} {key}")
+            flush(self._file(name, key))
         contents: dict[str, Any] = {"facts": np.array(to_json(result.facts)), **result.arrays}
         with replacing(self._path(name)) as partial, partial.open("wb") as file:
             np.savez(file, **contents)
@@ -62,9 +65,9 @@ class Workspace:
     def deliver(self, name: str, key: str, target: Path) -> None:
         """Puts one of a task's files in the output. The task keeps it, for resuming."""
         try:
-            target.hardlink_to(self._tasks / f"{name} {key}")
+            target.hardlink_to(self._file(name, key))
         except OSError:  # some file systems have no links
-            shutil.copyfile(self._tasks / f"{name} {key}", target)
+            shutil.copyfile(self._file(name, key), target)
 
     def discard(self) -> None:
         shutil.rmtree(self._tasks, ignore_errors=True)

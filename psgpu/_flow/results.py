@@ -11,6 +11,7 @@ import numpy as np
 
 from .._core.errors import DataWarning, InputError
 from .._core.grid import distinct
+from .._core.physics import t_pp_of
 from .._core.tables import Table
 from .._core.types import Array
 from .._io.output import replacing
@@ -119,7 +120,7 @@ def _middle_function(path: Path, last: float) -> Table | None:
     table = table.take(
         np.isfinite(table["gamma0"]) & ~table.columns.get("flag", np.zeros(len(table), bool))
     )
-    table = table.take(2 * table["t_ps"] / (1 + table["gamma0"]) <= last)
+    table = table.take(t_pp_of(table["t_ps"], table["gamma0"]) <= last)
     if len(table) and table.has("x") and table.has("y"):
         places, which = distinct(np.column_stack([table["x"], table["y"]]))
         table = table.take(which == np.hypot(*(places - places.mean(axis=0)).T).argmin())
@@ -157,7 +158,7 @@ def _shear_delay_caution(weathering: Path, gamma0: Table) -> str:
     delays = read_table(weathering / "receivers.csv", ("delay", "elevation_delay"))
     p_delay = float(np.mean(delays["delay"] - delays["elevation_delay"]))
     row = len(gamma0) // 2
-    t_pp = 2 * gamma0["t_ps"][row] / (1 + gamma0["gamma0"][row])
+    t_pp = t_pp_of(gamma0["t_ps"][row], gamma0["gamma0"][row])
     least, most = 2 * _WEATHERING_GAMMAS * p_delay / t_pp
     return (
         "gamma0 includes the weathering's mean shear delay, which mapping needs and statics cannot "
