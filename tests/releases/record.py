@@ -49,6 +49,11 @@ RUNS = {
     "image": "vsp image waves --model vsp/model.csv --bin 25 --step 10",
 }
 WITHOUT_FIGURES = ("synth", "ps2pp")
+FLOW = """
+inputs = {vertical = "data/pp.sgy", h1 = "data/h1.sgy", h2 = "data/h2.sgy"}
+velocities_1 = {keep_cube = false}
+velocities = {keep_cube = false}
+"""
 UNFINISHED = {"files": "data/ps.sgy", "vps": (1500, 3000, 50), "keep_cube": False, "figures": 0}
 
 
@@ -81,8 +86,11 @@ def commands():
 def functions():
     """Each public function's positional parameters, in order, its keywords and its defaults."""
     surface = {}
-    for name in psgpu.__all__:
-        thing = getattr(psgpu, name)
+    things = {name: getattr(psgpu, name) for name in psgpu.__all__}
+    for module in ("arrays", "plot"):
+        home = getattr(psgpu, module)
+        things |= {f"{module}.{name}": getattr(home, name) for name in home.__all__}
+    for name, thing in things.items():
         facts = surface[name] = {"positional": [], "keywords": [], "required": [], "defaults": {}}
         if inspect.isclass(thing) and issubclass(thing, Exception):
             continue
@@ -126,6 +134,14 @@ def save_an_edit():
     ask("save", {"changes": [{"place": place, "revision": 0, "picks": picks}]})
 
 
+def run_the_flow():
+    """Its figures are left out, for their size."""
+    Path("flow.toml").write_text(FLOW)
+    assert run(["run", "flow.toml", "-o", "job"]) == 0
+    for path in [*Path("job").rglob("*.png"), Path("job/report.html")]:
+        path.unlink()
+
+
 def leave_a_scan_unfinished():
     def stop_half_way(share):
         if share >= 0.5:
@@ -147,6 +163,7 @@ def record(target):
         for output in RUNS:
             assert run(arguments(output)) == 0, output
         save_an_edit()
+        run_the_flow()
         leave_a_scan_unfinished()
         files = sorted(path for path in Path().rglob("*") if path.is_file())
         for path in files:
