@@ -1,0 +1,1 @@
+"""Surveys with real wave physics, their scorer, and a baseline. See benchmarks/full_wave.py."""
