@@ -1,0 +1,29 @@
+"""The ways to process a survey. Each writes a folder that the scorer reads."""
+
+import shutil
+
+import psgpu
+
+
+def scan(survey, result):
+    """Velocities from the rotated raw records, with no cleaning and no statics."""
+    horizontals = survey / "h1.sgy", survey / "h2.sgy"
+    psgpu.rotate(*horizontals, result / "rotate", h1_azimuth="auto", figures=0, force=True)
+    radial, output = result / "rotate/radial.sgy", result / "velocities"
+    psgpu.scan(radial, output, pp=survey / "z.sgy", bin=20, every=400, figures=0, force=True)
+    shutil.copy(output / "picks.csv", result)
+
+
+def run(survey, result):
+    """The whole of psgpu's flow, with no options."""
+    components = {"vertical": survey / "z.sgy", "h1": survey / "h1.sgy", "h2": survey / "h2.sgy"}
+    psgpu.run(**components, output=result, force=True)
+
+
+def plain(survey, result):
+    from . import plain_flow  # it needs Numba
+
+    plain_flow.run(survey, result)
+
+
+FLOWS = {"scan": scan, "run": run, "plain": plain}
