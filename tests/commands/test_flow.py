@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import segyio
-from raw_survey import RAW, judged
+from raw_survey import RAW, gamma0_errors, judged
 
 import psgpu
 from psgpu._options.scan import View
@@ -57,8 +57,23 @@ class TestARun:
             done / "raw", done / "job", np.c_[np.arange(400, 1100, 25), np.zeros(28)]
         )
         assert share > 0.9 and max(bumps) < 0.006 and np.abs(errors).max() < 0.03
+        # The weathering's mean shear delay stays in gamma0, and can only raise it.
+        errors = gamma0_errors(done / "raw", done / "job", (750, 0))
+        assert (errors > 0).all() and (errors < 0.15).all()
         size = (done / "raw/h1.sgy").stat().st_size
         assert sum(path.stat().st_size == size for path in (done / "job").rglob("*.sgy")) == 3
+
+    @pytest.mark.parametrize("fault", ["blank", "noise", "late"])
+    def test_the_measure_of_a_tie_fails_on_wrong_images(self, done, fault):
+        job = Path(shutil.copytree(done / "job", "job"))
+        for seed, name in enumerate(
+            ("ps_image.sgy", "pp_image.sgy")[: 1 if fault == "late" else 2]
+        ):
+            data = samples(job / name)
+            noise = np.random.default_rng(seed).normal(size=data.shape).astype(np.float32)
+            with segyio.open(job / name, "r+", ignore_geometry=True) as file:
+                file.trace = {"blank": 0 * data, "noise": noise, "late": np.roll(data, 4, 1)}[fault]
+        assert judged(done / "raw", job, np.c_[np.arange(400, 1100, 25), np.zeros(28)])[0] < 0.5
 
     def test_the_report_stands_alone_and_keeps_text_as_text(self, done, chromium):
         page, asked = chromium.new_page(), []
