@@ -9,7 +9,8 @@
 #include "../ccp.h"
 #include "../cube.h"
 #include "../eom.h"
-#include "../groups.h"
+#include "../events.h"
+#include "../paths.h"
 
 namespace psgpu::cpu {
 
@@ -36,22 +37,28 @@ struct Scan {
   int shape_intervals;  // resolution of the moveout table
   bool sharp;           // see needs_blend
   double band = 1;      // the highest frequency that matters, as a share of the Nyquist frequency
+  bool as_evidence = false;  // see semblance_evidence
+};
+
+// Several gathers in one Scan, whose own `traces`, `sharp` and `band` then go unused.
+struct Gathers {
+  int count;
+  const int* firsts;  // gather k has the traces from firsts[k] up to firsts[k + 1]
+  const int* sharp;
+  const double* band;
 };
 
 // Fills `cube` (t0, velocity, gamma). Returns false if it was abandoned.
 bool semblance(const Scan& scan, float* cube, const Execution& execution);
 
-// Fills `panels` (curves, kPanels) from `cube` (curves, gammas).
-bool reduce_cube(const float* cube, long long curves, int gammas, int width, float* panels,
-                 const Execution& execution);
+// Fills `cubes` (gather, t0, velocity, gamma) and `panels` (gather, t0, velocity, kPanels), with
+// sub-volumes of `width` gammas. Either may be null.
+bool semblance(const Scan& scan, const Gathers& gathers, float* cubes, int width, float* panels,
+               const Execution& execution);
 
 // Adds `count` traces to `sums` (bins, panels, kCcpSums, times).
 bool stack_traces(const CcpModel& model, const float* data, const CcpTrace* traces, int count,
                   float* sums, const Execution& execution);
-
-// Fills `factors` with group_ratio for each of `count` cells, which have a row of `shapes` each.
-bool group_factors(const Groups& groups, const float* cells, long long count, float* factors,
-                   const Execution& execution);
 
 // From `sums` (bins, panels, kCcpSums, times), what cube.h describes. `totals` starts at zero.
 bool finish_cube(const Cube& cube, int bins, float* stack, unsigned short* fold,
@@ -70,6 +77,19 @@ struct Remap {
 
 // Fills `mapped` (traces, count).
 bool remap(const Remap& job, float* mapped, const Execution& execution);
+
+// The operations of traces.h. Each fills its last array, a row for each output.
+bool sample(const Sampling& job, long long outputs, float* values, const Execution& execution);
+bool segment_sum(const Segments& job, long long segments, float* sums, const Execution& execution);
+bool correlate(const float* a, const float* b, long long traces, int samples, int max_lag,
+               float* correlations, const Execution& execution);
+bool filter(const float* data, long long traces, int samples, const float* taps, int half,
+            float* values, const Execution& execution);
+bool gain(const Gain& job, long long traces, float* values, const Execution& execution);
+
+// These fill the arrays that their jobs point to.
+bool best_paths(const Paths& job, long long panels, const Execution& execution);
+bool fit_events(const Events& job, long long events, const Execution& execution);
 
 }  // namespace psgpu::cpu
 #endif

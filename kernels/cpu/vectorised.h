@@ -8,7 +8,8 @@
 #include "../ccp.h"
 #include "../cube.h"
 #include "../eom.h"
-#include "../groups.h"
+#include "../events.h"
+#include "../paths.h"
 #include "../semblance.h"
 
 namespace psgpu::cpu {
@@ -24,6 +25,7 @@ constexpr int kWidestVector = 16;
 constexpr int kTraceBlock = 12;  // traces summed in registers before the sums go back to memory
 constexpr int kGammaTile = 64;
 constexpr int kVelocityTile = 8;
+constexpr int kFewGammas = 6;  // up to this many, a tile has kGammaTile velocities instead
 
 struct ScanTables {
   // (traces, pages, kPhases, kLine). A trace starts with half a window of zeros, so the window
@@ -33,10 +35,10 @@ struct ScanTables {
   const float* offsets;
   int traces, samples, lags;
   const float* lag_weights;  // (passes, kLags); zero outside the window
-  const float* shapes;       // (gamma tiles, shape_intervals + 1, kGammaTile)
+  const float* shapes;       // (gamma tiles, shape_intervals + 1, kGammaTile); for few, by gamma
   int shape_intervals;
   double start, dt;
-  bool sharp;
+  bool sharp, as_evidence;
   float smoothness;  // how many times further than kNodeReach these traces can be interpolated
 };
 
@@ -65,8 +67,6 @@ struct ScanTile {
 };
 
 constexpr int kTileScratch = kVelocityTile * kGammaTile * 2 * kLags;  // floats
-
-constexpr int kGroupRun = 32;  // cells whose group factors are found together
 
 // The conversion point is solved at every kPointStep-th time, and at the end of a block.
 constexpr int kPointStep = 8, kPointKnots = 32, kTimeBlock = kPointStep * (kPointKnots - 1);
@@ -108,7 +108,7 @@ struct Vectorised {
   // `padded` has kTaps / 2 - 1 samples before the first, and kTaps / 2 after `pages` * kLags.
   void (*resample)(const float* padded, const float* weights, int pages, uint16_t* fine);
   void (*scan_tile)(const ScanTables&, const ScanTile&, float* scratch);
-  void (*factor_run)(const Groups&, const float* cells, int count, float* factors);
+  void (*scan_velocities)(const ScanTables&, const ScanTile&, float* scratch);
   void (*resample_for_ccp)(const float* padded, const float* weights, int samples, float* fine);
   void (*stack_block)(const CcpModel&, const CcpBlock&);
   // One (bin, panel). `scratch` holds two rows of times, each with a window to spare.
@@ -118,6 +118,13 @@ struct Vectorised {
   double (*peak_of)(const float* trace, int samples);
   void (*scale_trace)(const float* trace, int samples, double scale, float* scaled);
   void (*gather_block)(const EomModel&, const EomBlock&);
+  void (*sample_row)(const Sampling&, long long output, float* values);
+  void (*sum_segment)(const Segments&, long long segment, float* sums);
+  void (*correlate_row)(const float* a, const float* b, int samples, int max_lag, float* values);
+  void (*filter_row)(const float* trace, int samples, const float* taps, int half, float* values);
+  void (*gain_row)(const Gain&, long long trace, float* sums, float* values);
+  void (*path_of_panel)(const Paths&, long long panel, float* scratch);
+  void (*fit_one_event)(const Events&, long long event);
   float (*only_load)(const float* data, int count, int rounds);
   float (*only_multiply_add)(const float* data, int count, int rounds);
 };
