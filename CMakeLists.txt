@@ -48,7 +48,8 @@ add_compile_options("$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;-Wno-psabi>")
 set(kernel_options -fno-math-errno -fno-trapping-math -ffp-contract=fast -fopenmp-simd)
 
 add_library(psgpu_cpu STATIC kernels/cpu/ccp.cpp kernels/cpu/dispatch.cpp kernels/cpu/eom.cpp
-                             kernels/cpu/remap.cpp kernels/cpu/semblance.cpp)
+                             kernels/cpu/remap.cpp kernels/cpu/semblance.cpp
+                             kernels/cpu/traces.cpp)
 target_include_directories(psgpu_cpu PUBLIC kernels)
 target_compile_options(psgpu_cpu PRIVATE ${kernel_options})
 target_link_libraries(psgpu_cpu PUBLIC Threads::Threads)
@@ -77,7 +78,7 @@ if(SKBUILD)
   find_package(pybind11 CONFIG REQUIRED)
   # Top level, not inside psgpu/, so that it is still found when a checkout shadows the package.
   pybind11_add_module(_psgpu_cpu NO_EXTRAS bindings/module.cpp bindings/reading.cpp
-                      bindings/yardsticks.cpp kernels/cpu/plain_loop.cpp)
+                      bindings/traces.cpp bindings/yardsticks.cpp kernels/cpu/plain_loop.cpp)
   target_link_libraries(_psgpu_cpu PRIVATE psgpu_cpu)
   install(TARGETS _psgpu_cpu DESTINATION .)
 else()

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
-COMPILED := pyproject.toml CMakeLists.txt $(wildcard bindings/*.cpp kernels/*.h kernels/cpu/*)
+COMPILED := pyproject.toml CMakeLists.txt $(wildcard bindings/*.cpp bindings/*.h kernels/*.h kernels/cpu/*)
 SCRIPTS = $(wildcard psgpu/_view/static/*.js)
 NATIVE = $(shell git ls-files '*.cpp' '*.h' '*.cu' '*.cuh' '*.c')
 

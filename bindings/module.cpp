@@ -1,60 +1,21 @@
 // The Python module _psgpu_cpu. psgpu/_backends/cpu.py is its only caller, and validates first.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
 #include <array>
-#include <chrono>
-#include <exception>
 
-#include "cpu/kernels.h"
+#include "running.h"
 #include "semblance.h"
-
-namespace py = pybind11;
-namespace cpu = psgpu::cpu;
 
 namespace {
 
-template <class T>
-using Array = py::array_t<T, py::array::c_style>;
-
-void require(bool condition) {
-  if (!condition) throw py::value_error("the arrays' shapes do not agree");
-}
-
-// Runs kernel(execution) without the GIL, taking it back now and then to notice Ctrl-C and to
-// report progress.
-template <class Kernel>
-void run(int threads, const std::string& instruction_set, const py::object& progress,
-         Kernel kernel) {
-  using Clock = std::chrono::steady_clock;
-  std::exception_ptr raised;
-  auto due = Clock::now();
-  const auto keep_going = [&](double share) {
-    if (Clock::now() < due) return true;
-    const py::gil_scoped_acquire gil;
-    try {
-      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-      progress(share);
-    } catch (...) {
-      raised = std::current_exception();
-    }
-    due = Clock::now() + std::chrono::milliseconds(50);
-    return !raised;
-  };
-  {
-    const py::gil_scoped_release released;
-    kernel(cpu::Execution{threads, instruction_set, keep_going});
-  }
-  if (raised) std::rethrow_exception(raised);
-}
-
-Array<float> semblance(Array<float> data, Array<float> offsets, double start, double dt,
-                       Array<double> t0, Array<double> velocity, Array<double> gamma, int law,
-                       int half_window, double mute, int shape_intervals, bool sharp, double band,
-                       int threads, const std::string& instruction_set,
-                       const py::object& progress) {
-  require(data.ndim() == 2 && data.size() > 0 && data.shape(0) == offsets.size());
+// Returns the cubes, if they are to be kept; and the panels, unless `width` is 0.
+py::tuple semblance(Array<float> data, Array<float> offsets, Array<int> firsts, double start,
+                    double dt, Array<double> t0, Array<double> velocity, Array<double> gamma,
+                    int law, int half_window, double mute, int shape_intervals, Array<int> sharp,
+                    Array<double> band, bool as_evidence, int width, bool keep_cubes, int threads,
+                    const std::string& instruction_set, const py::object& progress) {
+  const py::ssize_t count = firsts.size() - 1;
+  require(data.ndim() == 2 && data.shape(0) == offsets.size() && width >= 0);
+  require(count > 0 && firsts.data()[count] == offsets.size());
+  require(sharp.size() == count && band.size() == count);
   const cpu::Scan scan = {data.data(),
                           offsets.data(),
                           int(data.shape(0)),
@@ -71,45 +32,18 @@ Array<float> semblance(Array<float> data, Array<float> offsets, double start, do
                           half_window,
                           mute,
                           shape_intervals,
-                          sharp,
-                          band};
-  Array<float> cube({t0.size(), velocity.size(), gamma.size()});
-  float* cells = cube.mutable_data();
-  run(threads, instruction_set, progress,
-      [&](const cpu::Execution& execution) { cpu::semblance(scan, cells, execution); });
-  return cube;
-}
-
-Array<float> reduce_cube(Array<float> cube, int width, int threads, const py::object& progress) {
-  require(cube.ndim() == 3 && width > 0);
-  Array<float> panels({cube.shape(0), cube.shape(1), py::ssize_t(psgpu::kPanels)});
-  float* values = panels.mutable_data();
-  run(threads, "", progress, [&](const cpu::Execution& execution) {
-    cpu::reduce_cube(cube.data(), cube.shape(0) * cube.shape(1), int(cube.shape(2)), width, values,
-                     execution);
-  });
-  return panels;
-}
-
-Array<float> group_factors(Array<float> energies, Array<float> offsets, Array<float> folds,
-                           Array<float> shapes, float start, Array<float> cells, int threads,
-                           const std::string& instruction_set, const py::object& progress) {
-  require(energies.ndim() == 3 && shapes.ndim() == 2 && cells.ndim() == 2);
-  require(offsets.size() == energies.shape(0) && folds.size() == offsets.size());
-  const psgpu::Groups groups = {energies.data(),
-                                offsets.data(),
-                                folds.data(),
-                                shapes.data(),
-                                int(offsets.size()),
-                                int(energies.shape(1)),
-                                int(shapes.shape(1) - 1),
-                                start};
-  Array<float> factors(cells.shape(0));
-  float* values = factors.mutable_data();
+                          false,
+                          1,
+                          as_evidence};
+  const cpu::Gathers gathers = {int(count), firsts.data(), sharp.data(), band.data()};
+  Array<float> cubes({keep_cubes ? count : 0, t0.size(), velocity.size(), gamma.size()});
+  Array<float> panels({width ? count : 0, t0.size(), velocity.size(), py::ssize_t(psgpu::kPanels)});
+  float* cells = keep_cubes ? cubes.mutable_data() : nullptr;
+  float* reduced = width ? panels.mutable_data() : nullptr;
   run(threads, instruction_set, progress, [&](const cpu::Execution& execution) {
-    cpu::group_factors(groups, cells.data(), cells.shape(0), values, execution);
+    cpu::semblance(scan, gathers, cells, width, reduced, execution);
   });
-  return factors;
+  return py::make_tuple(cubes, panels);
 }
 
 py::tuple finish_cube(Array<float> sums, Array<int> cell_of_bin, int half_window, float scale,
@@ -191,16 +125,16 @@ Array<float> remap(Array<float> data, Array<float> places, int threads,
 }  // namespace
 
 void add_reading(py::module_& module);
+void add_traces(py::module_& module);
 void add_yardsticks(py::module_& module);
 
 PYBIND11_MODULE(_psgpu_cpu, module) {
   add_reading(module);
+  add_traces(module);
   add_yardsticks(module);
   module.def("finish_cube", &finish_cube);
-  module.def("group_factors", &group_factors);
   module.def("instruction_sets", &cpu::instruction_sets);
   module.def("gather_traces", &gather_traces);
-  module.def("reduce_cube", &reduce_cube);
   module.def("remap", &remap);
   module.def("stack_traces", &stack_traces);
   module.def("semblance", &semblance);

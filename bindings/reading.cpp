@@ -1,20 +1,8 @@
 // The parts of _psgpu_cpu that bring traces from a file's bytes to a kernel.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-
 #include "cpu/vectorised.h"
-
-namespace py = pybind11;
-namespace cpu = psgpu::cpu;
+#include "running.h"
 
 namespace {
-
-template <class T>
-using Array = py::array_t<T, py::array::c_style>;
-
-void require(bool condition) {
-  if (!condition) throw py::value_error("the arrays' shapes do not agree");
-}
 
 // `raw` has a trace a row, whose samples follow `header` bytes. Returns them, and their facts.
 py::tuple decode(Array<unsigned char> raw, int header, bool is_ibm, bool is_swapped,

@@ -30,10 +30,14 @@ struct ShapeLookup {
   float scale;  // t0 + across
 };
 
+PSGPU_FN float shape_place(float across, float scale, int intervals) {
+  return smaller(across / larger(scale, 1e-20f), 1.0f) * float(intervals);
+}
+
 // `t0` and `across` are in any one unit of time, and `scale` comes back in it.
 PSGPU_FN ShapeLookup look_up_shape(float t0, float across, int intervals) {
   const float scale = t0 + across;
-  const float place = smaller(across / larger(scale, 1e-20f), 1.0f) * float(intervals);
+  const float place = shape_place(across, scale, intervals);
   const int row = smaller(int(place), intervals - 1);
   return {row, place - float(row), scale};
 }
@@ -72,7 +76,7 @@ PSGPU_FN double curve_reach(bool far, int law, double t0, double gamma, double s
 
 // How many of the sorted offsets are at most `limit`.
 PSGPU_FN int count_up_to(const float* offsets, int count, double limit) {
-  if (limit < 0) return 0;
+  if (limit < 0 || count == 0) return 0;
   if (limit >= offsets[count - 1]) return count;
   const float rounded = float(limit);
   const bool keep_equal = rounded <= limit;
@@ -93,6 +97,13 @@ PSGPU_FN bool needs_blend(int fold, int lags) { return float(fold) * float(fold)
 PSGPU_FN float semblance_ratio(float stack_power, float energy, int fold, int lags) {
   const bool meaningful = (fold >= 2) & (energy > 1e-12f * float(fold) * float(lags));
   return meaningful ? smaller(stack_power / (energy * float(fold)), 1.0f) : 0.0f;
+}
+
+// S above the 1 / fold that noise gives, weighted so that panels of any fold can be summed. Under
+// a weight of the fold itself, the mute would favour fast curves, which keep more traces.
+PSGPU_FN float semblance_evidence(float semblance, int fold) {
+  const bool meaningful = (fold >= 5) & (semblance > 0);
+  return meaningful ? (semblance * float(fold) - 1) / sqrtf(float(fold + 10)) : 0.0f;
 }
 
 // What picking needs of one (t0, velocity), so that the cube can stay where it was made.

@@ -53,13 +53,16 @@ void semblance(const cpu::Scan& scan, const std::vector<int>& rows,
   const int batch = std::min(traces, std::max(kTracesPerLaunch / passes, 1));
   const long long step = std::min({kReadsPerLaunch / batch / passes, kItemsPerLaunch, cells});
   float* carried = device.empty<float>(batch < traces ? step * (lags + 1) : 1);
+  const int gather[] = {0, traces,
+                        scan.sharp};  // its first trace, its end, and whether it is sharp
+  const int* facts = device.copy(gather, 3);
   for (long long first = 0; first < cells; first += step) {
+    const long long end = std::min(first + step, cells);
     for (int begin = 0; begin < traces; begin += batch) {
-      device.launch(per_pass == 7 ? scan_cells_7 : scan_cells_11, first,
-                    std::min(first + step, cells), length, offsets, traces, t0, velocity,
-                    scan.velocity_count, gammas, shapes, scan.shape_intervals, reach, per_second,
-                    float(scan.start * per_second), lags, int(scan.sharp),
-                    fine + (long long)begin * length * kPhases, begin,
+      device.launch(per_pass == 7 ? scan_cells_7 : scan_cells_11, 0, end - first, first, end,
+                    length, offsets, t0, velocity, scan.velocity_count, gammas, shapes,
+                    scan.shape_intervals, reach, per_second, float(scan.start * per_second), lags,
+                    0, facts, facts + 2, fine + (long long)begin * length * kPhases, begin,
                     std::min(begin + batch, traces), carried, cube + first);
     }
   }

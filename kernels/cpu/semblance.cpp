@@ -100,9 +100,60 @@ bool find_nodes(const Scan& scan, const double* gammas, int count, float* shapes
   return true;
 }
 
-}  // namespace
+// What depends on the axes alone, and so serves every gather.
+class AxisTables {
+ public:
+  explicit AxisTables(const Scan& scan)
+      : gamma_tiles(tiles_of(scan.gamma_count, kGammaTile)),
+        rows(scan.shape_intervals + 1),
+        shapes(size_t(gamma_tiles) * rows * kGammaTile),
+        node_tables(size_t(gamma_tiles) * rows * (kGammaTile + 1)),
+        nodes(gamma_tiles),
+        has_nodes(gamma_tiles),
+        reach(size_t(scan.t0_count) * scan.gamma_count) {}
 
-bool semblance(const Scan& scan, float* cube, const Execution& execution) {
+  bool fill(const Scan& scan, const Execution& execution) {
+    const bool by_gamma = scan.gamma_count <= kFewGammas;
+    const auto tabulate = [&](int64_t task, int) {
+      for (int k = 0; k < kGammaTile; ++k) {
+        const int64_t g = task / rows * kGammaTile + k;
+        shapes.data()[by_gamma ? k * rows + task : task * kGammaTile + k] =
+            g < scan.gamma_count
+                ? moveout_shape(scan.law, int(task % rows), scan.shape_intervals, scan.gamma[g])
+                : 0;
+      }
+    };
+    if (!parallel_for(int64_t(gamma_tiles) * rows, execution, false, tabulate)) return false;
+    for (int k = 0; k < gamma_tiles; ++k) {
+      float* table = node_tables.data() + size_t(k) * rows * (kGammaTile + 1);
+      has_nodes[k] = find_nodes(scan, scan.gamma + k * kGammaTile,
+                                std::min(kGammaTile, scan.gamma_count - k * kGammaTile), table,
+                                table + size_t(rows) * kGammaTile, nodes.data()[k]);
+    }
+    return parallel_for(scan.t0_count, execution, false, [&](int64_t t, int) {
+      for (int g = 0; g < scan.gamma_count; ++g) {
+        const auto end = [&](bool far) {
+          return curve_reach(far, scan.law, scan.t0[t], scan.gamma[g], scan.start, scan.dt,
+                             scan.samples, scan.mute);
+        };
+        reach.data()[t * scan.gamma_count + g] = {end(false), end(true)};
+      }
+    });
+  }
+
+  const int gamma_tiles, rows;
+  const Buffer<float> shapes, node_tables;
+  const Buffer<GammaNodes> nodes;
+  std::vector<char> has_nodes;
+  const Buffer<Reach> reach;
+};
+
+bool scan_gather(const Scan& scan, const AxisTables& axes, float* cube,
+                 const Execution& execution) {
+  if (scan.traces == 0) {
+    std::fill_n(cube, int64_t(scan.t0_count) * scan.velocity_count * scan.gamma_count, 0.0f);
+    return true;
+  }
   const Vectorised& loops = vectorised(execution.instruction_set.c_str());
   const Thinning thinned = thinning_of(scan);
   const int lags = 2 * thinned.half_window + 1, passes = tiles_of(lags, kLags);
@@ -110,79 +161,43 @@ bool semblance(const Scan& scan, float* cube, const Execution& execution) {
   const Buffer<uint16_t> fine(size_t(scan.traces) * pages * kPage);
   if (!resample_traces(scan, thinned, pages, loops, fine.data(), execution)) return false;
 
-  const int gamma_tiles = tiles_of(scan.gamma_count, kGammaTile);
-  const int rows = scan.shape_intervals + 1;
-  const Buffer<float> shapes(size_t(gamma_tiles) * rows * kGammaTile);
-  const auto tabulate = [&](int64_t task, int) {
-    for (int k = 0; k < kGammaTile; ++k) {
-      const int64_t g = task / rows * kGammaTile + k;
-      shapes.data()[task * kGammaTile + k] =
-          g < scan.gamma_count
-              ? moveout_shape(scan.law, int(task % rows), scan.shape_intervals, scan.gamma[g])
-              : 0;
-    }
-  };
-  if (!parallel_for(int64_t(gamma_tiles) * rows, execution, false, tabulate)) return false;
-
-  const Buffer<float> node_tables(size_t(gamma_tiles) * rows * (kGammaTile + 1));
-  const Buffer<GammaNodes> nodes(gamma_tiles);
-  std::vector<char> has_nodes(gamma_tiles);
-  for (int k = 0; k < gamma_tiles; ++k) {
-    float* table = node_tables.data() + size_t(k) * rows * (kGammaTile + 1);
-    has_nodes[k] = find_nodes(scan, scan.gamma + k * kGammaTile,
-                              std::min(kGammaTile, scan.gamma_count - k * kGammaTile), table,
-                              table + size_t(rows) * kGammaTile, nodes.data()[k]);
-  }
-
-  const Buffer<Reach> reach(size_t(scan.t0_count) * scan.gamma_count);
-  const auto find_reach = [&](int64_t t, int) {
-    for (int g = 0; g < scan.gamma_count; ++g) {
-      const auto end = [&](bool far) {
-        return curve_reach(far, scan.law, scan.t0[t], scan.gamma[g], scan.start, scan.dt,
-                           scan.samples, scan.mute);
-      };
-      reach.data()[t * scan.gamma_count + g] = {end(false), end(true)};
-    }
-  };
-  if (!parallel_for(scan.t0_count, execution, false, find_reach)) return false;
-
-  const ScanTables tables = {fine.data(),   pages,
-                             passes,        scan.offsets,
-                             scan.traces,   thinned.samples,
-                             lags,          thinned.weights.data(),
-                             shapes.data(), scan.shape_intervals,
-                             scan.start,    scan.dt * thinned.stride,
-                             scan.sharp,    float(larger(0.8 / (scan.band * thinned.stride), 1.0))};
-  const int velocity_tiles = tiles_of(scan.velocity_count, kVelocityTile);
-  const int64_t tasks = int64_t(gamma_tiles) * velocity_tiles * scan.t0_count;
+  const ScanTables tables = {fine.data(),
+                             pages,
+                             passes,
+                             scan.offsets,
+                             scan.traces,
+                             thinned.samples,
+                             lags,
+                             thinned.weights.data(),
+                             axes.shapes.data(),
+                             scan.shape_intervals,
+                             scan.start,
+                             scan.dt * thinned.stride,
+                             scan.sharp,
+                             scan.as_evidence,
+                             float(larger(0.8 / (scan.band * thinned.stride), 1.0))};
+  const bool has_few_gammas = scan.gamma_count <= kFewGammas;
+  const int velocity_tile = has_few_gammas ? kGammaTile : kVelocityTile;
+  const int velocity_tiles = tiles_of(scan.velocity_count, velocity_tile);
+  const int64_t tasks = int64_t(axes.gamma_tiles) * velocity_tiles * scan.t0_count;
   const Buffer<float> scratch(size_t(kTileScratch) * worker_count(tasks, execution));
   return parallel_for(tasks, execution, true, [&](int64_t task, int worker) {
     // Velocity runs fastest: every velocity reads the same stretch of the near traces.
     const int64_t t = task / velocity_tiles % scan.t0_count;
-    const int v = int(task % velocity_tiles) * kVelocityTile;
+    const int v = int(task % velocity_tiles) * velocity_tile;
     const int g = int(task / scan.t0_count / velocity_tiles) * kGammaTile;
-    const ScanTile tile = {scan.t0[t],
-                           scan.velocity + v,
-                           std::min(kVelocityTile, scan.velocity_count - v),
-                           shapes.data() + int64_t(g) * rows,
-                           has_nodes[g / kGammaTile] ? nodes.data() + g / kGammaTile : nullptr,
-                           reach.data() + t * scan.gamma_count + g,
-                           std::min(kGammaTile, scan.gamma_count - g),
-                           cube + (t * scan.velocity_count + v) * scan.gamma_count + g,
-                           scan.gamma_count};
-    loops.scan_tile(tables, tile, scratch.data() + size_t(worker) * kTileScratch);
-  });
-}
-
-bool group_factors(const Groups& groups, const float* cells, long long count, float* factors,
-                   const Execution& execution) {
-  constexpr long long kRun = 32 * kGroupRun;
-  const Vectorised& loops = vectorised(execution.instruction_set.c_str());
-  return parallel_for((count + kRun - 1) / kRun, execution, false, [&](int64_t task, int) {
-    for (long long k = task * kRun; k < std::min((task + 1) * kRun, count); k += kGroupRun) {
-      loops.factor_run(groups, cells + k * kGroupCell,
-                       int(std::min<long long>(kGroupRun, count - k)), factors + k);
-    }
+    const ScanTile tile = {
+        scan.t0[t],
+        scan.velocity + v,
+        std::min(velocity_tile, scan.velocity_count - v),
+        axes.shapes.data() + int64_t(g) * axes.rows,
+        axes.has_nodes[g / kGammaTile] ? axes.nodes.data() + g / kGammaTile : nullptr,
+        axes.reach.data() + t * scan.gamma_count + g,
+        std::min(kGammaTile, scan.gamma_count - g),
+        cube + (t * scan.velocity_count + v) * scan.gamma_count + g,
+        scan.gamma_count};
+    (has_few_gammas ? loops.scan_velocities : loops.scan_tile)(
+        tables, tile, scratch.data() + size_t(worker) * kTileScratch);
   });
 }
 
@@ -194,6 +209,57 @@ bool reduce_cube(const float* cube, long long curves, int gammas, int width, flo
       reduce_over_gamma(cube + k * gammas, gammas, width, panels + k * kPanels);
     }
   });
+}
+
+}  // namespace
+
+bool semblance(const Scan& scan, float* cube, const Execution& execution) {
+  const int firsts[] = {0, scan.traces}, sharp = scan.sharp;
+  return semblance(scan, {1, firsts, &sharp, &scan.band}, cube, 1, nullptr, execution);
+}
+
+bool semblance(const Scan& scan, const Gathers& gathers, float* cubes, int width, float* panels,
+               const Execution& execution) {
+  AxisTables axes(scan);
+  if (!axes.fill(scan, execution)) return false;
+  const int64_t curves = int64_t(scan.t0_count) * scan.velocity_count;
+  const int64_t cells = curves * scan.gamma_count;
+  // Threads share a large gather's tiles. Starting them would outlast a small one, so each thread
+  // takes whole gathers.
+  constexpr int64_t kSmall = 1 << 24;  // cell-traces
+  bool are_small = gathers.count > 1;
+  for (int k = 0; k < gathers.count; ++k) {
+    are_small &= cells * (gathers.firsts[k + 1] - gathers.firsts[k]) < kSmall;
+  }
+  const Execution across = {are_small ? execution.threads : 1, "", execution.keep_going};
+  const Buffer<float> spare(cubes ? 0 : cells * worker_count(gathers.count, across));
+  std::atomic<bool> abandoned{false}, is_out_of_memory{false};
+  const bool finished = parallel_for(gathers.count, across, true, [&](int64_t k, int worker) {
+    if (abandoned) return;
+    Scan one = scan;
+    const int first = gathers.firsts[k];
+    one.data += int64_t(first) * scan.samples, one.offsets += first;
+    one.traces = gathers.firsts[k + 1] - first;
+    one.sharp = gathers.sharp[k], one.band = gathers.band[k];
+    float* cube = cubes ? cubes + k * cells : spare.data() + worker * cells;
+    try {
+      Execution within = {are_small ? 1 : execution.threads, execution.instruction_set, {}};
+      if (!are_small && execution.keep_going) {
+        within.keep_going = [&](double share) {
+          return execution.keep_going((double(k) + share) / gathers.count);
+        };
+      }
+      if (!scan_gather(one, axes, cube, within) ||
+          (panels && !reduce_cube(cube, curves, scan.gamma_count, width,
+                                  panels + k * curves * kPanels, within))) {
+        abandoned = true;
+      }
+    } catch (const std::bad_alloc&) {
+      abandoned = is_out_of_memory = true;
+    }
+  });
+  if (is_out_of_memory) throw std::bad_alloc();
+  return finished && !abandoned;
 }
 
 }  // namespace psgpu::cpu

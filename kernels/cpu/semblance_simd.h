@@ -144,17 +144,16 @@ void fill_tile(const ScanTables& tables, const ScanTile& tile, bool blend, float
     float* cells = tile.cube + v * tile.cube_stride;
     const int lags = tables.lags;
     for (int g = 0; g < gammas; ++g) {
-      cells[g] = semblance_ratio(stack_power[v][g], energy[v][g],
-                                 folds[v].last[g] - folds[v].first[g], lags);
+      const int fold = folds[v].last[g] - folds[v].first[g];
+      const float semblance = semblance_ratio(stack_power[v][g], energy[v][g], fold, lags);
+      cells[g] = tables.as_evidence ? semblance_evidence(semblance, fold) : semblance;
     }
   }
 }
 
-constexpr float kCoherent = 0.15f;  // on a sharp gather, cells above this are done again, blended
-
 void scan_tile(const ScanTables& tables, const ScanTile& tile, float* scratch) {
   fill_tile(tables, tile, false, scratch);
-  for (int v = 0; v < tile.velocity_count && tables.sharp; ++v) {
+  for (int v = 0; v < tile.velocity_count && tables.sharp && !tables.as_evidence; ++v) {
     ScanTile one = tile;
     one.velocities += v, one.cube += v * tile.cube_stride, one.velocity_count = 1;
     int coherent = 0;

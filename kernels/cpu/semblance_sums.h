@@ -11,6 +11,8 @@ namespace {
 
 constexpr int kParts = kLags / kLanes;  // vectors in a window
 
+constexpr float kCoherent = 0.15f;  // on a sharp gather, cells above this are done again, blended
+
 inline Halves to_bfloat16(Floats values) {
   // Values whose squares would be subnormal, and so slow, go to zero.
   const Floats kept = (values > 1e-15f) | (values < -1e-15f) ? values : Floats{};
@@ -82,18 +84,25 @@ struct Places {
   alignas(64) float weight[kTraceBlock][kGammaTile];
 };
 
+inline Folds no_folds(const ScanTables& tables) {
+  return Folds{{}, {}, tables.traces, 0, 0, tables.traces, false};
+}
+
+inline void add_fold(const ScanTables& tables, Reach reach, double velocity, int lane,
+                     Folds& folds) {
+  const int first = count_up_to(tables.offsets, tables.traces, velocity * reach.near);
+  const int last = count_up_to(tables.offsets, tables.traces, velocity * reach.far);
+  folds.common_begin = larger(folds.common_begin, first);
+  folds.common_end = smaller(folds.common_end, last);
+  if (last - first < 2) return;
+  folds.first[lane] = first, folds.last[lane] = last;
+  folds.begin = smaller(folds.begin, first), folds.end = larger(folds.end, last);
+  folds.blend |= needs_blend(last - first, tables.lags);
+}
+
 void find_folds(const ScanTables& tables, const ScanTile& tile, double velocity, Folds& folds) {
-  folds = Folds{{}, {}, tables.traces, 0, 0, tables.traces, false};
-  for (int g = 0; g < tile.gamma_count; ++g) {
-    const int first = count_up_to(tables.offsets, tables.traces, velocity * tile.reach[g].near);
-    const int last = count_up_to(tables.offsets, tables.traces, velocity * tile.reach[g].far);
-    folds.common_begin = larger(folds.common_begin, first);
-    folds.common_end = smaller(folds.common_end, last);
-    if (last - first < 2) continue;
-    folds.first[g] = first, folds.last[g] = last;
-    folds.begin = smaller(folds.begin, first), folds.end = larger(folds.end, last);
-    folds.blend |= needs_blend(last - first, tables.lags);
-  }
+  folds = no_folds(tables);
+  for (int g = 0; g < tile.gamma_count; ++g) add_fold(tables, tile.reach[g], velocity, g, folds);
 }
 
 inline Ints address_of(Ints fine_index) {

@@ -30,25 +30,33 @@ PSGPU_KERNEL tabulate_reach(long long first, long long end, int law, const doubl
 // a time. What does not depend on gamma is worked out once a block, in shared memory. Neither the
 // record length nor the fold changes what a block needs.
 //
-// `fine` holds the traces [batch_begin, batch_end). A large gather comes in
-// several batches, and `carried`, shaped (lags + 1, cells), takes the sums from one to the next.
+// A launch takes the cells [first, end) of each of several gathers, and a block belongs to one
+// gather. Gather k has the traces from firsts[k] up to firsts[k + 1].
+//
+// `fine` holds the traces [batch_begin, batch_end). A large gather comes alone, in several
+// batches, and `carried`, shaped (lags + 1, cells), takes the sums from one to the next.
 template <int kLags>
-static __device__ void scan_cells(long long first, long long end, int length,
-                                  const float* __restrict__ offsets, int traces, const double* t0,
-                                  const double* velocity, int velocities, int gammas,
-                                  const float* __restrict__ shapes, int intervals,
+static __device__ void scan_cells(int block, long long first, long long end, int length,
+                                  const float* __restrict__ offsets, const int* firsts,
+                                  const double* t0, const double* velocity, int velocities,
+                                  int gammas, const float* __restrict__ shapes, int intervals,
                                   const double* reach, double per_second, float origin, int lags,
-                                  int sharp, const float* __restrict__ fine, int batch_begin,
-                                  int batch_end, float* __restrict__ carried,
+                                  const int* sharp, int as_evidence, const float* __restrict__ fine,
+                                  int batch_begin, int batch_end, float* __restrict__ carried,
                                   float* __restrict__ cube) {
   constexpr int kLookups = 3 * kThreads;
   __shared__ ShapeLookup lookups[kLookups];
   __shared__ float curve_t0[kThreads], curve_slowness[kThreads];  // in phases, and phases a metre
   __shared__ int block_begin, block_end;
 
+  const int slots = int(end - first), blocks = (slots + kThreads - 1) / kThreads;
+  const int gather = block / blocks, slot = block % blocks * kThreads + threadIdx.x;
+  const int first_trace = firsts[gather], traces = firsts[gather + 1] - first_trace;
+  offsets += first_trace, batch_begin -= first_trace, batch_end -= first_trace;
+
   // A curve is a (t0, velocity) pair. Threads past the end repeat the last cell, and store nothing.
-  const long long block_first = first + (long long)blockIdx.x * kThreads;
-  const long long cell = smaller(item_of_thread(first), end - 1);
+  const long long block_first = first + block % blocks * kThreads;
+  const long long cell = smaller(first + slot, end - 1);
   const long long first_curve = block_first / gammas, my_curve = cell / gammas;
   const int curves = int(smaller(block_first + kThreads - 1, end - 1) / gammas - first_curve) + 1;
   const int thread = threadIdx.x, curve = int(my_curve - first_curve), g = int(cell % gammas);
@@ -64,8 +72,8 @@ static __device__ void scan_cells(long long first, long long end, int length,
   const int nearest = count_up_to(offsets, traces, my_velocity * my_reach[0]);
   const int fold = count_up_to(offsets, traces, my_velocity * my_reach[1]) - nearest;
   const int my_begin = larger(nearest, batch_begin), my_end = smaller(nearest + fold, batch_end);
-  const bool blend = sharp || needs_blend(fold, lags);  // a second pass would cost a block more
-  const int slot = blockIdx.x * kThreads + thread, slots = int(end - first);
+  const bool blend =
+      sharp[gather] || needs_blend(fold, lags);  // a second pass would cost a block more
   const auto carry = [=](int row, float sum) {
     float* kept = carried + (long long)row * slots + slot;
     if (slot < slots && batch_begin > 0) sum += *kept;
@@ -119,19 +127,27 @@ static __device__ void scan_cells(long long first, long long end, int length,
       stack_power += sum * sum, energy += squares[j];
     }
   }
-  if (slot < slots) cube[slot] = semblance_ratio(stack_power, carry(lags, energy), fold, lags);
+  const float semblance = semblance_ratio(stack_power, carry(lags, energy), fold, lags);
+  if (slot < slots) {
+    cube[(long long)gather * slots + slot] =
+        as_evidence ? semblance_evidence(semblance, fold) : semblance;
+  }
 }
 
 // A 20 ms window has 7 lags at 4 ms, 11 at 2 ms, and nearly two elevens at 1 ms.
-#define PSGPU_SCAN_KERNEL(kLags)                                                                 \
-  PSGPU_KERNEL scan_cells_##kLags(                                                               \
-      long long first, long long end, int length, const float* offsets, int traces,              \
-      const double* t0, const double* velocity, int velocities, int gammas, const float* shapes, \
-      int intervals, const double* reach, double per_second, float origin, int lags, int sharp,  \
-      const float* fine, int batch_begin, int batch_end, float* carried, float* cube) {          \
-    scan_cells<kLags>(first, end, length, offsets, traces, t0, velocity, velocities, gammas,     \
-                      shapes, intervals, reach, per_second, origin, lags, sharp, fine,           \
-                      batch_begin, batch_end, carried, cube);                                    \
+// The items are the gathers' cells, each gather's filled up to whole blocks.
+#define PSGPU_SCAN_KERNEL(kLags)                                                                  \
+  PSGPU_KERNEL scan_cells_##kLags(                                                                \
+      long long first, long long end, long long first_cell, long long end_cell, int length,       \
+      const float* offsets, const double* t0, const double* velocity, int velocities, int gammas, \
+      const float* shapes, int intervals, const double* reach, double per_second, float origin,   \
+      int lags, int as_evidence, const int* firsts, const int* sharp, const float* fine,          \
+      int batch_begin, int batch_end, float* carried, float* cube) {                              \
+    const long long block = item_of_block(first);                                                 \
+    if (block * kThreads >= end) return;                                                          \
+    scan_cells<kLags>(int(block), first_cell, end_cell, length, offsets, firsts, t0, velocity,    \
+                      velocities, gammas, shapes, intervals, reach, per_second, origin, lags,     \
+                      sharp, as_evidence, fine, batch_begin, batch_end, carried, cube);           \
   }
 PSGPU_SCAN_KERNEL(7)
 PSGPU_SCAN_KERNEL(11)
