@@ -1,89 +1,12 @@
-"""The reference backend: float64, written to be read. It defines the right answer."""
-
-import math
+"""Stacks, equivalent-offset gathers and time mapping."""
 
 import numpy as np
 
-from .._core.interpolate import FineTraces, sinc_weight, upsample
-from .._core.physics import conversion_point, is_unmuted, moveout_time, path_in_p_metres
-from .._core.progress import Progress
-from .._core.types import Array
-from .jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, MOST_SHORT, Batches, ScanJob, ScatterJob, StackJob
-
-_UPSAMPLING = 32  # linear interpolation at this density is good to 0.1% at the Nyquist frequency
-_VALUES_AT_ONCE = 2**18
-
-
-def describe(threads: int) -> str:
-    return f"NumPy {np.__version__}, the slow reference"
-
-
-def semblance(job: ScanJob, threads: int, progress: Progress) -> Array:
-    cube = np.empty(math.prod(job.shape), dtype=np.float32)
-    step = max(_VALUES_AT_ONCE // job.lags, 1)
-    for first in range(0, cube.size, step):
-        progress(first / cube.size)
-        cells = np.arange(first, min(first + step, cube.size))
-        t, v, g = np.unravel_index(cells, job.shape)
-        cube[cells] = _semblance_of(job, job.t0[t], job.vps[v], job.gamma[g])
-    return cube.reshape(job.shape)
-
-
-def _semblance_of(job: ScanJob, t0: Array, vps: Array, gamma: Array) -> Array:
-    """S = Σ_j (Σ_i q_ij)² / (fold Σ_j Σ_i q_ij²), with q_ij trace i at its time plus j samples."""
-    stack = np.zeros((len(t0), job.lags))
-    energy = np.zeros(len(t0))
-    fold = np.zeros(len(t0))
-    last = job.data.shape[1] - 1
-    for trace, offset in zip(job.data, job.offsets.astype(float), strict=True):
-        cells = np.flatnonzero(is_unmuted(offset, t0, vps, gamma, job.mute))
-        time = moveout_time(job.law, t0[cells], offset / vps[cells], gamma[cells])
-        sample = (time - job.start) / job.dt
-        on_record = (sample >= -1e-6) & (sample <= last + 1e-6)
-        cells = cells[on_record]
-        window = _windows(trace, np.clip(sample[on_record], 0, last), job.half_window)
-        stack[cells] += window
-        energy[cells] += np.einsum("cj,cj->c", window, window)
-        fold[cells] += 1
-    # A lone trace, or amplitudes under a millionth of the typical peak, mean nothing.
-    meaningful = (fold >= 2) & (energy > 1e-12 * fold * job.lags)
-    return np.divide((stack**2).sum(axis=1), fold * energy, out=0 * energy, where=meaningful)
-
-
-def _windows(trace: Array, centres: Array, half: int) -> Array:
-    """The trace's values from `half` samples before each centre to `half` after."""
-    fine = upsample(np.pad(trace.astype(float), half), _UPSAMPLING)
-    whole, weight = np.divmod(centres * _UPSAMPLING, 1)
-    index = whole.astype(np.intp)[:, None] + _UPSAMPLING * np.arange(2 * half + 1)
-    return fine[index] + weight[:, None] * np.diff(fine)[index]
-
-
-def panels(
-    job: ScanJob, width: int, keep_cube: bool, threads: int, progress: Progress
-) -> tuple[Array, Array | None]:
-    cube = semblance(job, threads, progress)
-    firsts = np.arange(0, cube.shape[2], width)
-    means = np.add.reduceat(cube, firsts, axis=2) / np.diff(firsts, append=cube.shape[2])
-    best = means.max(axis=2)
-    on_top = (means >= best[..., None] - 2e-4).cumsum(axis=2)
-    middle = (on_top > on_top[..., -1:] // 2).argmax(axis=2)
-    reduced = np.stack([best, middle, cube.mean(axis=2)], axis=2)
-    return reduced.astype(np.float32), cube if keep_cube else None
-
-
-def group_factors(job: ScanJob, t0: Array, vps: Array, column: Array, threads: int) -> Array:
-    """(groups times their energy) over (traces times theirs), along each curve."""
-    assert job.groups is not None
-    totals, gamma, last = np.zeros((len(t0), 4)), job.gamma[column], job.data.shape[1] - 1
-    for offset, fold, energies in zip(
-        job.offsets.astype(float), job.groups.folds, job.groups.energies, strict=True
-    ):
-        sample = (moveout_time(job.law, t0, offset / vps, gamma) - job.start) / job.dt
-        live = is_unmuted(offset, t0, vps, gamma, job.mute) & (sample >= 0) & (sample <= last)
-        totals[live, :2] += energies[np.rint(sample[live]).astype(int)]
-        totals[live, 2:] += 1, fold
-    of_sums, of_traces, sums, traces = totals.T
-    return np.divide(sums * of_sums, traces * of_traces, out=0 * sums, where=of_traces > 0)
+from ..._core.interpolate import FineTraces, sinc_weight
+from ..._core.physics import conversion_point, path_in_p_metres
+from ..._core.types import Array
+from ..jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, MOST_SHORT, Batches, ScatterJob, StackJob
+from .scan import UPSAMPLING
 
 
 def finish_cube(
@@ -118,7 +41,7 @@ def stack(job: StackJob, batches: Batches, threads: int) -> Array:
             bins, arrivals, live = _stacking_curves(job, where)
             slots = np.full_like(bins, number) if job.per_trace else bins - job.first_bin
             live &= (slots >= 0) & (slots < job.bin_count)
-            fine = FineTraces(trace[None].astype(float), job.input.start, job.input.dt, _UPSAMPLING)
+            fine = FineTraces(trace[None].astype(float), job.input.start, job.input.dt, UPSAMPLING)
             values = fine.at(np.zeros(1, int), arrivals[live][None])[0]
             sums[slots[live], panels[live], :, times[live]] += values[:, None] ** [1, 2, 0]
     return sums.astype(np.float32)

@@ -1,0 +1,17 @@
+"""The reference backend: float64, written to be read. It defines the right answer."""
+
+import numpy as np
+
+from .events import fit_events
+from .imaging import finish_cube, remap, scatter_gathers, stack
+from .scan import panels, semblance
+from .traces import agc, best_path, correlate, filtered, sample, segment_sum
+
+__all__ = [
+    "agc", "best_path", "correlate", "describe", "filtered", "finish_cube", "fit_events", "panels",
+    "remap", "sample", "scatter_gathers", "segment_sum", "semblance", "stack",
+]  # fmt: skip
+
+
+def describe(threads: int) -> str:
+    return f"NumPy {np.__version__}, the slow reference"

@@ -1,0 +1,108 @@
+"""The operations on traces, and best paths. `Backend` says what each does."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._core.interpolate import FineTraces
+from ..._core.types import Array
+from ..jobs import GAIN_REACH
+from .scan import UPSAMPLING
+
+_TRACES_AT_ONCE = 256
+_LEAST_POWER = 1e-10  # for a typical peak of 1
+_WIDEST_SCORE, _LEAST_CHANCE = 20, 1e-15  # as in kernels/paths.h
+
+
+def at_places(data: Array, rows: Array, places: Array) -> Array:
+    """Trace rows[i] at places[i], in samples; 0 off the record."""
+    values = np.zeros(places.shape)
+    for first in range(0, len(data), _TRACES_AT_ONCE):
+        chosen = (rows >= first) & (rows < first + _TRACES_AT_ONCE)
+        if chosen.any():
+            fine = FineTraces(data[first : first + _TRACES_AT_ONCE].astype(float), 0, 1, UPSAMPLING)
+            values[chosen] = fine.at(rows[chosen] - first, places[chosen])
+    return values * ((places >= 0) & (places <= data.shape[1] - 1))
+
+
+def sample(data: Array, rows: Array, knots: Array, every: int, count: int, threads: int) -> Array:
+    knot, past = np.divmod(np.arange(count), every)
+    rises = np.diff(knots.astype(float), append=0)
+    return at_places(data, rows, knots[:, knot] + rises[:, knot] * past / every).astype(np.float32)
+
+
+def segment_sum(
+    data: Array, rows: Array, firsts: Array, weights: Array, squared: bool, threads: int
+) -> Array:
+    from scipy.sparse import csr_array
+
+    terms = csr_array((weights.astype(float), rows, firsts), (len(firsts) - 1, len(data)))
+    return (terms @ data.astype(float) ** (1 + squared)).astype(np.float32)
+
+
+def correlate(a: Array, b: Array, max_lag: int, threads: int) -> Array:
+    padded = np.pad(b.astype(float), ((0, 0), (max_lag, max_lag)))
+    lagged = sliding_window_view(padded, a.shape[1], axis=1)
+    return np.einsum("it,ilt->il", a.astype(float), lagged).astype(np.float32)
+
+
+def filtered(data: Array, taps: Array, threads: int) -> Array:
+    from scipy.ndimage import convolve1d, maximum_filter1d
+
+    is_live = maximum_filter1d(data != 0, 3, mode="nearest")
+    values = convolve1d(data.astype(float), taps.astype(float), mode="constant")
+    return (values * is_live).astype(np.float32)
+
+
+def agc(data: Array, onsets: Array, block: int, ramp: float, levels: bool, threads: int) -> Array:
+    samples = np.arange(data.shape[1])
+    mute = np.clip((samples - onsets[:, None].astype(float)) / ramp, 0, 1)
+    if not levels:
+        return (data * mute).astype(np.float32)
+    starts = samples[::block]
+    apart = np.arange(len(starts))[:, None] + 0.5 - np.arange(len(starts) + 1)
+    triangles = np.maximum(GAIN_REACH - np.abs(apart), 0)  # (blocks, their edges)
+    energy, live = (
+        np.add.reduceat(mute * values, starts, axis=1) @ triangles
+        for values in (data.astype(float) ** 2, data != 0)
+    )
+    gains = 1 / np.sqrt(energy / (live + 1e-3) + _LEAST_POWER)
+    edge, past = np.divmod(samples, block)
+    gains = gains[:, edge] + np.diff(gains)[:, edge] * past / block
+    return (data * mute * gains).astype(np.float32)
+
+
+def best_path(
+    scores: Array, costs: Array, first_move: int, margin: int, threads: int
+) -> tuple[Array, Array]:
+    panels, rows, columns = scores.shape
+    steps = first_move + np.arange(costs.shape[1])
+
+    def moved(values: Array, direction: int, outside: float) -> Array:
+        """Shaped (panels, moves, columns)."""
+        padded = np.pad(values, ((0, 0), (margin, margin)), constant_values=outside)
+        return padded[:, margin + np.arange(columns) - direction * steps[:, None]]
+
+    totals, came_by = scores[:, 0].astype(float), np.zeros(scores.shape, int)
+    for row in range(1, rows):
+        options = moved(totals, 1, -1e30) - costs[row, :, None]
+        came_by[:, row] = steps[options.argmax(axis=1)]
+        totals = options.max(axis=1) + scores[:, row]
+    path = np.empty((panels, rows), np.int32)
+    path[:, -1] = totals.argmax(axis=1)
+    for row in range(rows - 1, 0, -1):
+        step = came_by[np.arange(panels), row, path[:, row]]
+        path[:, row - 1] = np.clip(path[:, row] - step, 0, columns - 1)
+
+    likelihood = np.exp(np.clip(scores.astype(float), -_WIDEST_SCORE, _WIDEST_SCORE))
+
+    def spread_out(values: Array, row: int, direction: int) -> Array:
+        options = moved(values / values.sum(axis=1, keepdims=True), direction, 0)
+        return np.einsum("m,pmc->pc", np.exp(-costs[row].astype(float)), options) + _LEAST_CHANCE
+
+    forward, backward = likelihood.copy(), np.ones(scores.shape)
+    for row in range(1, rows):
+        forward[:, row] *= spread_out(forward[:, row - 1], row, 1)
+    for row in range(rows - 1, 0, -1):
+        backward[:, row - 1] = spread_out(backward[:, row] * likelihood[:, row], row, -1)
+    squares = (np.arange(columns) - path[..., None]) ** 2
+    return path, np.sqrt(np.average(squares, 2, forward * backward)).astype(np.float32)
