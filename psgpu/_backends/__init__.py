@@ -6,7 +6,7 @@ function per kernel. Nothing outside this package asks which one is running.
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -15,13 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import is_on_gpu, unlabelled
+from .._core.checks import from_dlpack, is_on_gpu, unlabelled
 from .._core.errors import OutOfDeviceMemory
 from .._core.interpolate import upsample
 from .._core.progress import Progress
 from .._core.types import Array
 from .cpu import if_compiled
-from .jobs import Batches, ScanJob, ScatterJob, StackJob
+from .event_job import EventJob, EventSums
+from .jobs import GAIN_REACH, Batches, ScanJob, ScatterJob, StackJob
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,14 @@ class Backend:
         return import_module(f".{self.name}", __name__)
 
     def semblance(self, job: ScanJob, progress: Progress) -> Array:
-        """The float32 cube, shaped (t0, vps, gamma)."""
+        """The float32 cube, shaped (t0, vps, gamma), with a leading axis for a batch."""
         if not len(job.data):
             return np.zeros(job.shape, dtype=np.float32)
         return self._call("semblance", job, self.threads, progress)
 
-    def device_semblance(self, job: ScanJob) -> Any:
-        """The cube, left on the device. Only for the cuda backend."""
-        return self._call("device_semblance", job)
+    def device_semblance(self, job: ScanJob, reduce: bool = False) -> Any:
+        """The cube, or its panels, left on the device. Only for the cuda backend."""
+        return self._call("device_semblance", job, reduce)
 
     def panels(
         self, job: ScanJob, width: int, keep_cube: bool, progress: Progress
@@ -65,17 +66,84 @@ class Backend:
         number, and the mean over all gammas.
         """
         if not len(job.data):
-            return np.zeros((*job.shape[:2], 3), np.float32), self.semblance(job, progress)
+            cube = self.semblance(job, progress) if keep_cube else None
+            return np.zeros((*job.shape[:-1], 3), np.float32), cube
         return self._call(
             "panels", job, min(width, len(job.gamma)), keep_cube, self.threads, progress
         )
 
-    def group_factors(self, job: ScanJob, t0: Array, vps: Array, column: Array) -> Array:
-        """What turns the semblance of a grouped job into its traces', at (t0, vps,
-        gamma[column])."""
-        cells = np.broadcast_arrays(t0, vps, column)
-        factors = self._call("group_factors", job, *(each.ravel() for each in cells), self.threads)
-        return factors.reshape(cells[0].shape)
+    # The operations on traces take arrays from anywhere, and leave their results on the device.
+
+    def sample(
+        self,
+        data: Any,
+        knots: Array,
+        every: int = 1,
+        count: int | None = None,
+        rows: Array | None = None,
+    ) -> Any:
+        """Band-limited interpolation, for static and NMO corrections and for windows.
+
+        Output i is `count` values of trace rows[i], which are 0 off the record. knots[i] gives
+        the place, in samples, of every `every`-th of them, and places are linear in between.
+        """
+        count = (knots.shape[1] - 1) * every + 1 if count is None else count
+        rows = np.arange(len(knots)) if rows is None else rows
+        tables = _int32(rows), _float32(knots)
+        return self._call("sample", _float32(data), *tables, every, count, self.threads)
+
+    def segment_sum(
+        self,
+        data: Any,
+        keys: Array,
+        count: int,
+        weights: Array | None = None,
+        rows: Array | None = None,
+        squared: bool = False,
+    ) -> Any:
+        """`count` stacks. Term i adds weights[i] times trace rows[i], or its square, to keys[i]."""
+        order = np.argsort(keys, kind="stable")
+        firsts = np.searchsorted(keys[order], np.arange(count + 1))
+        tables = (
+            _int32(order if rows is None else rows[order]),
+            _int32(firsts),
+            _float32(np.ones(len(keys)) if weights is None else weights[order]),
+        )
+        return self._call("segment_sum", _float32(data), *tables, squared, self.threads)
+
+    def correlate(self, a: Any, b: Any, max_lag: int) -> Any:
+        """Each pair's cross-correlation, the sum of a(t) b(t + lag), from -max_lag to max_lag."""
+        return self._call("correlate", _float32(a), _float32(b), max_lag, self.threads)
+
+    def filtered(self, data: Any, taps: Array) -> Any:
+        """Convolved with an odd number of symmetric `taps`. Muted samples stay zero."""
+        return self._call("filtered", _float32(data), _float32(taps), self.threads)
+
+    def agc(
+        self, data: Any, window: float | None, onsets: Array | None = None, ramp: float = 1
+    ) -> Any:
+        """A top mute that opens over `ramp` from each trace's onset, and then AGC in a triangular
+        `window` of that mean length, unless it is None. All are in samples."""
+        onsets = np.full(len(data), -ramp) if onsets is None else onsets
+        block = max(round(window / GAIN_REACH), 1) if window else data.shape[1]
+        how = block, ramp, bool(window), self.threads
+        return self._call("agc", _float32(data), _float32(onsets), *how)
+
+    def best_path(self, scores: Array, costs: Array, first_move: int) -> tuple[Array, Array]:
+        """The Viterbi path down each (rows, columns) panel of `scores`, as a column for each row.
+
+        costs[row, k] is that of coming to the row from `first_move + k` columns back. Also returns
+        the rms distance from that path of all paths, each weighted by exp(scores - costs).
+        """
+        margin = max(-first_move, first_move + costs.shape[1] - 1, 0)
+        tables = _float32(scores), _float32(costs)
+        return self._call("best_path", *tables, first_move, margin, self.threads)
+
+    def fit_events(self, job: EventJob) -> EventSums:
+        """kernels/events.h explains it. The windows alone stay on the device."""
+        return (
+            self._call("fit_events", job, self.threads) if len(job.spans) else job.starting_sums()
+        )
 
     def stack(self, job: StackJob, batches: Callable[[], Batches]) -> Array:
         """The float32 sums of the (traces, geometry) batches that each call of `batches` yields."""
@@ -181,6 +249,10 @@ def _float32(array: Any) -> Any:
     return np.ascontiguousarray(array, np.float32)
 
 
+def _int32(array: Array) -> Array:
+    return np.ascontiguousarray(array, np.int32)
+
+
 def wall_seconds(call: Callable[[], object]) -> float:
     began = time.perf_counter()
     call()
@@ -216,7 +288,14 @@ def adopt(array: Any) -> Any:
 
 def fetch(array: Any) -> Array:
     """In main memory, wherever it was."""
-    return _cuda().fetch(unlabelled(array)) if is_on_gpu(array) else array
+    return _cuda().fetch(unlabelled(array)) if is_on_gpu(array) else from_dlpack(array)
+
+
+def joined(arrays: Sequence[Any]) -> Any:
+    """Their rows, in one array. It is on a GPU if any of them is."""
+    if len(arrays) == 1:
+        return arrays[0]
+    return _cuda().joined(arrays) if any(map(is_on_gpu, arrays)) else np.concatenate(arrays)
 
 
 def beside(other: Any, array: Array) -> Any:
@@ -244,8 +323,5 @@ def scaled_rows(data: Any, rows: Array, scales: Array) -> Any:
         return _cuda().scaled(data, rows, scales)
     if module := _fast_for(data):
         return module.scale_traces(data, rows.astype(np.int32), scales.astype(float))
-    result = np.empty((len(rows), data.shape[1]), dtype=np.float32)
-    for target, row, scale in zip(result, rows, scales, strict=True):
-        scaled = data[row] / np.float64(scale)
-        target[:] = np.where(np.abs(scaled) < 1e-15, 0, scaled)
-    return result
+    scaled = data[rows] / scales[:, None].astype(float)
+    return np.where(np.abs(scaled) < 1e-15, 0, scaled).astype(np.float32, order="C")

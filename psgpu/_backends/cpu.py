@@ -11,11 +11,15 @@ from types import ModuleType
 import numpy as np
 
 from .._core.errors import BackendError, counted
+from .._core.interpolate import sinc_table
 from .._core.names import SCAN_LAWS
 from .._core.progress import Progress, no_progress
 from .._core.types import Array
+from .event_job import EventJob, EventSums
 from .jobs import Batches, ScanJob, ScatterJob, StackJob
 from .tuning import fastest
+
+_LAGS_A_PASS, _GAMMAS_FOR_NODES = 16, 16  # as in kernels/cpu/vectorised.h
 
 
 def compiled() -> ModuleType:
@@ -70,10 +74,15 @@ def describe(threads: int) -> str:
     return f"{instruction_set()}, {counted(threads, 'thread')}"
 
 
-def semblance(job: ScanJob, threads: int, progress: Progress, simd: str = "") -> Array:
+def _scan(
+    job: ScanJob, width: int, keep_cube: bool, threads: int, progress: Progress, simd: str = ""
+) -> tuple[Array, Array]:
+    # The band decides only how a long window is thinned, and how many gammas are interpolated.
+    needs_band = job.lags > _LAGS_A_PASS or len(job.gamma) >= _GAMMAS_FOR_NODES
     return compiled().semblance(
         job.data,
         job.offsets,
+        job.edges,
         job.start,
         job.dt,
         job.t0,
@@ -84,23 +93,25 @@ def semblance(job: ScanJob, threads: int, progress: Progress, simd: str = "") ->
         -1.0 if job.mute is None else job.mute,
         job.shape_intervals,
         job.sharp,
-        job.band,
+        job.bands if needs_band else np.ones(len(job.gathers)),
+        job.as_evidence,
+        width,
+        keep_cube,
         threads,
         simd or instruction_set(),
         progress,
     )
 
 
+def semblance(job: ScanJob, threads: int, progress: Progress, simd: str = "") -> Array:
+    return _scan(job, 0, True, threads, progress, simd)[0].reshape(job.shape)
+
+
 def panels(
     job: ScanJob, width: int, keep_cube: bool, threads: int, progress: Progress
 ) -> tuple[Array, Array | None]:
-    cube = semblance(job, threads, progress)
-    return compiled().reduce_cube(cube, width, threads, no_progress), cube if keep_cube else None
-
-
-def group_factors(job: ScanJob, t0: Array, vps: Array, column: Array, threads: int) -> Array:
-    tables, start, cells = job.group_tables(t0, vps, column)
-    return compiled().group_factors(*tables, start, cells, threads, instruction_set(), no_progress)
+    cube, reduced = _scan(job, width, keep_cube, threads, progress)
+    return reduced.reshape(*job.shape[:-1], 3), cube.reshape(job.shape) if keep_cube else None
 
 
 def _summed(
@@ -133,3 +144,41 @@ def scatter_gathers(job: ScatterJob, batches: Batches, threads: int) -> Array:
 
 def remap(data: Array, places: Array, threads: int) -> Array:
     return compiled().remap(data, places, threads, no_progress)
+
+
+def _how(threads: int) -> tuple[int, str, Progress]:
+    return threads, instruction_set(), no_progress
+
+
+def sample(data: Array, rows: Array, knots: Array, every: int, count: int, threads: int) -> Array:
+    return compiled().sample(data, rows, knots, sinc_table(), every, count, _how(threads))
+
+
+def segment_sum(
+    data: Array, rows: Array, firsts: Array, weights: Array, squared: bool, threads: int
+) -> Array:
+    return compiled().segment_sum(data, rows, firsts, weights, squared, _how(threads))
+
+
+def correlate(a: Array, b: Array, max_lag: int, threads: int) -> Array:
+    return compiled().correlate(a, b, max_lag, _how(threads))
+
+
+def filtered(data: Array, taps: Array, threads: int) -> Array:
+    return compiled().filter(data, taps, _how(threads))
+
+
+def agc(data: Array, onsets: Array, block: int, ramp: float, levels: bool, threads: int) -> Array:
+    return compiled().gain(data, onsets, block, ramp, levels, _how(threads))
+
+
+def best_path(
+    scores: Array, costs: Array, first_move: int, margin: int, threads: int
+) -> tuple[Array, Array]:
+    return compiled().best_paths(scores, costs, np.exp(-costs), first_move, margin, _how(threads))
+
+
+def fit_events(job: EventJob, threads: int) -> EventSums:
+    found = job.starting_sums()
+    compiled().fit_events(*job.tables, *job.numbers, *found, _how(threads))
+    return found

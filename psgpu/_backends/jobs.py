@@ -2,31 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core.axes import TimeAxis
-from .._core.physics import moveout_time, reflector_depth
 from .._core.types import Array
 
 Batches = Iterable[tuple[Array, Array]]  # traces, and a row of geometry for each
 _BAND_WINDOW, _NEGLIGIBLE = 128, 1e-4  # samples; and a share of their power
+LEAST_FOLD = 5  # on fewer traces, semblance is high by chance
+EVIDENCE_FOLD = 10  # see semblance_evidence in kernels/semblance.h
+GAIN_REACH = 5  # kGainReach: the blocks in the mean length of an AGC window
 MOST_SHORT = 65535  # in a finished cube: a coherence of 1, and the greatest fold
-
-
-@dataclass(frozen=True)
-class Groups:
-    """kernels/groups.h explains them."""
-
-    folds: Array  # float32
-    energies: Array  # float32 (groups, samples, 2)
 
 
 @dataclass(frozen=True)
 class ScanJob:
     data: Array  # float32 (traces, samples): live traces, scaled to a typical peak of 1
-    offsets: Array  # float32 distances, ascending
+    offsets: Array  # float32 distances, ascending within a gather
     start: float
     dt: float
     t0: Array
@@ -35,11 +30,30 @@ class ScanJob:
     law: str
     half_window: int  # samples
     mute: float | None  # greatest offset over depth
-    groups: "Groups | None" = None  # if each trace is the sum of several
+    firsts: Array | None = None  # for a batch: each gather's first trace, and the last one's end
+    as_evidence: bool = False  # in place of semblance: see semblance_evidence in semblance.h
 
     @property
-    def shape(self) -> tuple[int, int, int]:
+    def cells(self) -> tuple[int, int, int]:
         return len(self.t0), len(self.vps), len(self.gamma)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the cube. A batch's has a leading axis for its gathers."""
+        return self.cells if self.firsts is None else (len(self.firsts) - 1, *self.cells)
+
+    @property
+    def edges(self) -> Array:
+        """`firsts` as the kernels take it, even for one gather."""
+        return np.array((0, len(self.data)) if self.firsts is None else self.firsts, np.int32)
+
+    @property
+    def gathers(self) -> list[slice]:
+        return [slice(first, end) for first, end in pairwise(self.edges.tolist())]
+
+    def only(self, gather: int) -> "ScanJob":
+        rows = slice(*self.edges[gather : gather + 2].tolist())
+        return replace(self, data=self.data[rows], offsets=self.offsets[rows], firsts=None)
 
     @property
     def lags(self) -> int:
@@ -50,47 +64,40 @@ class ScanJob:
         return self.start + (self.data.shape[1] - 1) * self.dt
 
     @property
-    def sharp(self) -> bool:
-        """True if the rms frequency is over a fifth of the Nyquist: see needs_blend."""
-        if not isinstance(self.data, np.ndarray):
-            return True  # on a device, where blending costs less than asking
-        data = self.data[:: len(self.data) // 16 + 1].astype(float)
-        return bool((np.diff(data) ** 2).sum() > 0.6**2 * (data**2).sum())
+    def sharp(self) -> Array:
+        """For each gather, 1 if its rms frequency is over a fifth of the Nyquist: see needs_blend.
+
+        On a device, blending costs less than asking.
+        """
+        if self.as_evidence or not isinstance(self.data, np.ndarray):
+            return np.full(len(self.gathers), not self.as_evidence, np.int32)
+        return np.array([_is_sharp(self.data[rows]) for rows in self.gathers], np.int32)
 
     @property
-    def band(self) -> float:
-        """The highest frequency that matters, anywhere on the record, as a share of the Nyquist."""
-        if self.data.shape[1] < 4 * _BAND_WINDOW:
-            return 1.0
-        window = _BAND_WINDOW * (2 if self.dt < 0.0015 else 1)
-        pieces = sliding_window_view(self.data[:: len(self.data) // 12 + 1], window, axis=1)
-        spectra = np.fft.rfft(pieces[:, :: window * 3 // 4] * np.blackman(window))
-        above = np.cumsum(np.abs(spectra[..., ::-1]) ** 2, axis=2)
-        highest = (above > _NEGLIGIBLE * above[..., -1:]).mean(axis=2)[above[..., -1] > 1e-12]
-        return max(float(np.percentile(highest, 97)), 0.05) if highest.size else 1.0
+    def bands(self) -> Array:
+        """Each gather's highest frequency that matters, as a fraction of the Nyquist."""
+        return np.array([_band(self.data[rows], self.dt) for rows in self.gathers])
 
     @property
     def shape_intervals(self) -> int:
         """Rows of the compiled backends' moveout table, for times good to 1/200 of a sample."""
         return 64 + int(12 * (max(self.end, 0) / self.dt) ** 0.5)
 
-    def group_tables(
-        self, t0: Array, vps: Array, column: Array
-    ) -> tuple[list[Array], float, Array]:
-        """For group_factors: the tables, the start, and the cells, whose gammas are in a
-        `column`."""
-        assert self.groups is not None
-        part = np.linspace(0, 1, 129)
-        shapes = (
-            moveout_time(self.law, 1 - part, part, self.gamma[:, None]) + 0 * self.gamma[:, None]
-        )
-        farthest = (
-            reflector_depth(t0, vps, self.gamma[column]) * (self.mute or 1e9)
-            + (not self.mute) * 1e9
-        )
-        cells = np.column_stack([t0 / self.dt, 1 / (vps * self.dt), column, farthest])
-        tables = [self.groups.energies, self.offsets, self.groups.folds, shapes.astype(np.float32)]
-        return tables, self.start / self.dt, cells.astype(np.float32)
+
+def _is_sharp(data: Array) -> bool:
+    some = data[:: len(data) // 16 + 1].astype(float)
+    return bool((np.diff(some) ** 2).sum() > 0.6**2 * (some**2).sum())
+
+
+def _band(data: Array, dt: float) -> float:
+    if data.shape[1] < 4 * _BAND_WINDOW:
+        return 1.0
+    window = _BAND_WINDOW * (2 if dt < 0.0015 else 1)
+    pieces = sliding_window_view(data[:: len(data) // 12 + 1], window, axis=1)
+    spectra = np.fft.rfft(pieces[:, :: window * 3 // 4] * np.blackman(window))
+    above = np.cumsum(np.abs(spectra[..., ::-1]) ** 2, axis=2)
+    highest = (above > _NEGLIGIBLE * above[..., -1:]).mean(axis=2)[above[..., -1] > 1e-12]
+    return max(float(np.percentile(highest, 97)), 0.05) if highest.size else 1.0
 
 
 BY_MOVEOUT_GAMMA, BY_OWN_GAMMA, ASYMPTOTIC = range(3)  # the compiled enum Binning

@@ -11,11 +11,11 @@ from .._backends.jobs import Batches
 from .._core.acquisition import Acquisition
 from .._core.axes import TimeAxis
 from .._core.names import SCAN_LAWS
+from .._core.physics import moveout_time
 from .._core.progress import no_progress
 from .._core.tables import Table
 from .._core.types import Array
 from .._options.imaging import Aperture, Mutes, Summing
-from .._options.scan import Picking
 from .functions.lateral import LateralFunctions, Places
 from .gather import Gather
 from .imaging.binned import BinnedSurvey
@@ -24,8 +24,9 @@ from .imaging.equivalent_offset import Scatterers
 from .imaging.moveout import PS_FRACTION, pp_moveout
 from .imaging.sums import corrected_traces
 from .modelling.traces import band_noise
+from .modelling.wavelets import ricker
 from .semblance import scan_job
-from .velocity.grouping import grouped
+from .velocity.arrivals import EventFitter
 
 _RECORD = TimeAxis(0.1, 0.004, 151)
 _LARGE_FOLD = 1100  # more traces than one launch of the scan takes
@@ -57,6 +58,9 @@ def _scan(backend: Backend, quick: bool) -> Array:
     jobs = [scan_job(gather, *axes, law, window, 1.5) for law in laws for window in (0.02, 0.04)]
     answers = [backend.semblance(job, no_progress) for job in jobs]
     answers.append(backend.panels(jobs[0], 2, False, no_progress)[0][..., ::2])
+    few = Gather(noise[47:56], np.linspace(0, 500, 9), _RECORD.dt, _RECORD.start)
+    batch = scan_job([few, gather], *axes, "exact", 0.02, 1.5)
+    answers.append(backend.semblance(replace(batch, as_evidence=True), no_progress) / 6)
     large = Gather(noise[:, :24] + noise[0, :24], np.linspace(0, 30, _LARGE_FOLD), _RECORD.dt)
     answers.append(
         backend.semblance(scan_job(large, 0.04, 2000, (2, 3), "exact", 0.02, None), no_progress)
@@ -64,11 +68,38 @@ def _scan(backend: Backend, quick: bool) -> Array:
     return np.concatenate([answer.ravel() for answer in answers])
 
 
-def _groups(backend: Backend, quick: bool) -> Array:
-    noise = band_noise(np.random.default_rng(1), 400, _RECORD, 10.0)
-    gather = Gather(noise + noise[0], np.linspace(0, 300, 400), _RECORD.dt, _RECORD.start)
-    job = scan_job(gather, (0.3, 0.6), (900, 3000), (2, 3), "exact", 0.02, 1.5)
-    return backend.group_factors(grouped(job, Picking()), job.t0[:, None], job.vps, np.arange(2))
+def _operations(backend: Backend, quick: bool) -> Array:
+    data, onsets = _traces(9), np.linspace(-5, 60, 9)
+    level = backend.agc(backend.filtered(backend.agc(data, None, onsets, 6), np.hanning(9)), 30)
+    moved = backend.sample(level, np.linspace(-9, 170, 7) + onsets[:, None] / 7, 16)
+    stacks = backend.segment_sum(moved, np.arange(9) % 4, 5, onsets / 60)
+    parts = level, moved, stacks, backend.correlate(level, data, 5) / 20
+    return np.concatenate([fetch(part).ravel() for part in parts])
+
+
+def _paths(backend: Backend, quick: bool) -> Array:
+    rng = np.random.default_rng(3)
+    return np.ravel(backend.best_path(rng.normal(size=(2, 9, 150)), rng.random((9, 6)), -2))
+
+
+def _events(backend: Backend, quick: bool) -> Array:
+    """Two events that overlap, each fitted with the other taken out."""
+    offsets, curves = np.linspace(20, 500, 25), np.array([[0.4, 1500, 2.0], [0.47, 1600, 2.0]])
+    times = moveout_time("exact", curves[:, :1], offsets / curves[:, 1:2], 2.0)
+    data = ricker(_RECORD.times - times[..., None], 25.0).sum(axis=0) + 0.1 * _traces(25)
+    job = scan_job(
+        [Gather(data, offsets, _RECORD.dt, _RECORD.start)],
+        (0, 1),
+        (900, 3000),
+        (1, 4),
+        "exact",
+        0,
+        3,
+    )
+    fitter, owners = EventFitter(job, np.ones(25), 0.04, backend), np.zeros(2, int)
+    first = fitter.fit(owners, curves * [1.01, 1.02, 1])
+    second = fitter.fit(owners, first.curves, first, np.arange(2))
+    return np.append((second.arrivals - times) / 0.04, second.wavelets)
 
 
 def _on_device(backend: Backend, quick: bool) -> Array:
@@ -150,7 +181,9 @@ def _remap(backend: Backend, quick: bool) -> Array:
 _CHECKS: dict[str, Callable[[Backend, bool], Array]] = {
     "scan": _scan,
     "trace preparation": _on_device,
-    "groups of traces": _groups,
+    "operations on traces": _operations,
+    "best paths": _paths,
+    "event fitting": _events,
     "stack": _stack,
     "gamma cube": _cube,
     "equivalent-offset gathers": _scatter,

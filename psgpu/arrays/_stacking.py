@@ -79,7 +79,7 @@ def nmo(options: _Nmo) -> Gather:
     else:
         survey = _survey(gather, options.part(Summing), moveout)
         job, geometry = survey.job(moveout, options), survey.kernel_geometry(survey.used)
-    peaks, job = trace_peaks(gather), replace(job, on_device=is_on_gpu(gather.data))
+    peaks, job = trace_peaks(gather.data), replace(job, on_device=is_on_gpu(gather.data))
     scale = typical_amplitude(peaks.clip(0))
     with backend.active():
         flat = np.zeros_like(gather.data, np.float32)
@@ -137,7 +137,7 @@ def _batches(
 def _summed(options: _Stack | _CcpCube, moveout: Moveout) -> xarray.DataArray:
     require_gather("gather", gather := options.gather)
     backend = backend_for(options, gather.data)
-    survey, peaks = _survey(gather, options, moveout), trace_peaks(gather)
+    survey, peaks = _survey(gather, options, moveout), trace_peaks(gather.data)
     job = replace(survey.job(moveout, options), on_device=is_on_gpu(gather.data))
     cure = "Use larger bins or a time_range, or the function on files, which works in tiles."
     require_memory(0 if job.on_device else 8 * math.prod(job.shape), "the stack", cure)

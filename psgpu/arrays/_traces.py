@@ -57,7 +57,7 @@ def condition(options: _Condition) -> Gather:
     """A new gather, after a band-pass, a top mute, a gain, AGC and balance, in that order."""
     require_gather("gather", gather := options.gather)
     conditioning.check(options, axis_of(gather))
-    data = _samples(gather, trace_peaks(gather) < 0)
+    data = _samples(gather, trace_peaks(gather.data) < 0)
     data = conditioning.condition(data, gather.offsets, axis_of(gather), options)
     return with_data(gather, beside(gather.data, data))
 
@@ -77,7 +77,7 @@ def rotate(options: _Rotate) -> tuple[Gather, Gather]:
         warn("h1 has no source and receiver, so its positive offsets stand for north.")
     traces = Horizontals("h1", h1.dt, h1.offsets, shots, located)
     # With one component broken, the other alone would give a wrong direction.
-    broken = (trace_peaks(h1) < 0) | (trace_peaks(h2) < 0)
+    broken = (trace_peaks(h1.data) < 0) | (trace_peaks(h2.data) < 0)
     first, second = _samples(h1, broken), _samples(h2, broken)
     found = find_azimuths(traces, lambda rows: (first[rows], second[rows]), options, no_progress)
     warn_of_receivers(traces, found.flags, options.per_receiver)
@@ -92,7 +92,7 @@ def clean(options: _Clean) -> Gather:
     With coordinates, it may hold many shots.
     """
     require_gather("gather", gather := options.gather)
-    data, axis = _samples(gather, trace_peaks(gather) < 0)[None], axis_of(gather)
+    data, axis = _samples(gather, trace_peaks(gather.data) < 0)[None], axis_of(gather)
     source, receiver = ends_of_gather(gather)
     shots = distinct(source)[1]
     second = SecondPass(Stations(shots, source, receiver), axis, options)

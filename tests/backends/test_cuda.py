@@ -25,7 +25,9 @@ AXES = [0.1, 0.2, 0.39, 0.6], np.linspace(900, 3000, 11), [1.2, 2, 3]
 HOT_KERNELS = {  # with the least number of loads in the inner loop
     "ccp": {"stack_traces": 9},
     "cube": {"finish_bins": 3, "total_pairs": 4},
-    "groups": {"group_factors": 4},
+    "traces": {"sample_traces": 3, "sum_segments": 3, "correlate_traces": 2, "filter_traces": 2},
+    "paths": {"find_paths": 2},
+    "events": {},  # its few sums in double precision are solved once an event
     "eom": {"gather_traces": 3},
     "prepare": {"find_peaks_float": 1},
     "remap": {"remap_traces": 3},
@@ -52,7 +54,8 @@ def test_compiles_to_lean_machine_code(file, architecture, tmp_path):
     assert set(resources) == set(sanitizers.KERNELS[file])
     assert nvrtc_tools.spilled_bytes(file, architecture) == 0
     # 1024 resident threads, half of the most that any of these architectures holds.
-    assert all(used["REG"] <= 64 for used in resources.values())
+    # Fitting events is small work that waits on itself, and asks for only 256.
+    assert all(used["REG"] <= (255 if file == "events" else 64) for used in resources.values())
     for kernel, loads in HOT_KERNELS[file].items():
         assert resources[kernel]["SHARED"] * 1024 // THREADS <= 64 * 1024
         assert resources[kernel]["STACK"] == 0
@@ -81,7 +84,7 @@ def test_clean_under_the_sanitizers(sanitize, sanitizer):
     scan(window=0.08)
     assert_stack_parity("cuda", *rough_patch(crooked=True))
     assert_gather_parity("cuda", *rough_survey())
-    for name in ("groups of traces", "gamma cube"):
+    for name in ("operations on traces", "best paths", "event fitting", "gamma cube"):
         assert _CHECKS[name](select("cuda"), True).any()
     places = np.linspace(-9, 70, 33) * [[1], [1.7], [1e9]]
     assert select("cuda").remap(np.ones((3, 60)), places)[0, 16] == pytest.approx(1, abs=0.01)

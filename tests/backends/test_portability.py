@@ -80,7 +80,8 @@ def test_the_installed_module_runs_on_a_processor_without_avx():
 import numpy as np, _psgpu_cpu as cpu
 one = np.ones(1)
 traces = np.ones((2, 9), "f4"), np.zeros(2, "f4")
-cube = cpu.semblance(*traces, 0, 1, one, one, one, 3, 1, -1, 64, False, 1.0, 1, "", float)
+scan = [0, 2], 0, 1, one, one, one, 3, 1, -1, 64, [0], one
+cube = cpu.semblance(*traces, *scan, False, 0, True, 1, "", float)[0]
 print(*cpu.instruction_sets(), cube.item())
 """
     command = ["qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", script]

@@ -1,9 +1,11 @@
 """Arrays that the caller already has on a GPU."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..._core.checks import is_on_gpu
 from ..._core.types import Array
 from .device import using
 from .launching import kernel, sent
@@ -44,6 +46,14 @@ def fetch(array: Any) -> Array:
 def send(array: Array, device: int | None = None) -> Any:
     with using("these values", device) as cupy:
         return sent(cupy, array)
+
+
+def joined(arrays: Sequence[Any]) -> Any:
+    """On the device of the first that is on one. It is float64 if any of them is."""
+    device = device_of(next(array for array in arrays if is_on_gpu(array)))
+    with using("these traces", device) as cupy:
+        dtype = np.float64 if any(array.dtype == np.float64 for array in arrays) else np.float32
+        return cupy.concatenate([cupy.asarray(array, dtype) for array in arrays])
 
 
 def peaks(data: Any) -> Array:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -48,22 +48,15 @@ def panels(
         return cupy.asnumpy(_scan_what_fits(job, width, cube, progress)), cube
 
 
-def group_factors(job: ScanJob, t0: Array, vps: Array, column: Array, threads: int) -> Array:
-    tables, start, cells = job.group_tables(t0, vps, column)
-    with using("the panels") as cupy:
-        factors = cupy.empty(len(cells), dtype=np.float32)
-        model = *(sent(cupy, table) for table in tables), *job.data.shape, tables[3].shape[1] - 1
-        kernel("groups", "group_factors")(0, len(cells), *model, start, sent(cupy, cells), factors)
-        return cupy.asnumpy(factors)
-
-
-def device_semblance(job: ScanJob) -> Any:
+def device_semblance(job: ScanJob, reduce: bool) -> Any:
     with using("the cube") as cupy:
-        cube = cupy.zeros(job.shape, dtype=np.float32)
-        if len(job.data):
-            _scan_what_fits(job, 1, cube, no_progress)
+        found = cupy.zeros((*job.shape[:-1], 3) if reduce else job.shape, dtype=np.float32)
+        if len(job.data) and reduce:
+            found = _scan_what_fits(job, 1, None, no_progress)
+        elif len(job.data):
+            _scan_what_fits(job, 1, found, no_progress)
         finish(cupy)
-    return cube
+    return found
 
 
 def _scan_what_fits(job: ScanJob, width: int, cube: Any, progress: Progress) -> Any:
@@ -81,7 +74,7 @@ def _scan_what_fits(job: ScanJob, width: int, cube: Any, progress: Progress) -> 
 def _block_for(job: ScanJob) -> int:
     if chosen := chosen_block_size():
         return chosen
-    if math.prod(job.shape) * len(job.data) >= _WORTH_TUNING:
+    if math.prod(job.cells) * len(job.data) >= _WORTH_TUNING:
         with suppress(OutOfDeviceMemory), using("tuning") as cupy:
             return _tuned_block(cupy, cupy.cuda.runtime.getDevice())
     return THREADS
@@ -113,65 +106,118 @@ def _tuned_block(cupy: Any, device: int) -> int:
 
 
 def _scan_tables(cupy: Any, job: ScanJob) -> tuple[Any, ...]:
-    """The scan kernel's arguments, from `offsets` to `sharp`."""
+    """The scan kernel's arguments, from `offsets` to `as_evidence`."""
     t0, vps, gamma = (sent(cupy, axis, np.float64) for axis in (job.t0, job.vps, job.gamma))
-    (t0s, velocities, gammas), (traces, samples) = job.shape, job.data.shape
+    t0s, velocities, gammas = job.cells
     law, intervals = SCAN_LAWS.index(job.law), job.shape_intervals
     shapes = cupy.empty((intervals + 1) * gammas, dtype=np.float32)
     kernel("semblance", "tabulate_shapes")(0, shapes.size, law, intervals, gamma, gammas, shapes)
     reach = cupy.empty(2 * t0s * gammas, dtype=np.float64)
-    record = job.start, job.dt, samples, job.mute or -1
+    record = job.start, job.dt, job.data.shape[1], job.mute or -1
     kernel("semblance", "tabulate_reach")(0, reach.size, law, t0, gamma, gammas, *record, reach)
     per_second = PHASES["semblance"] / job.dt
     return (
-        *(sent(cupy, job.offsets), traces, t0, vps, velocities, gammas, shapes, intervals, reach),
-        *(per_second, job.start * per_second, job.lags, job.sharp),
+        *(sent(cupy, job.offsets), t0, vps, velocities, gammas, shapes, intervals, reach),
+        *(per_second, job.start * per_second, job.lags, job.as_evidence),
     )
+
+
+def _sharing_a_launch(edges: Array, most_gathers: int, most_traces: int) -> Iterator[range]:
+    """Runs of gathers within both limits. One that is past them by itself goes alone."""
+    first = 0
+    while first < len(edges) - 1:
+        fitting = int(np.searchsorted(edges, int(edges[first]) + most_traces, "right")) - 1
+        end = max(min(fitting, first + most_gathers), first + 1)
+        yield range(first, end)
+        first = end
+
+
+class _Scan:
+    """One job's launches, with `resident` traces on the device at a time."""
+
+    def __init__(self, cupy: Any, job: ScanJob, block: int, resident: int) -> None:
+        self._cupy, self._job, self._block, self._resident = cupy, job, block, resident
+        per_pass = min(_LAGS_PER_PASS, key=lambda lags: math.ceil(job.lags / lags) * (lags + 4))
+        self._passes = math.ceil(job.lags / per_pass)
+        self._length = job.data.shape[1] + self._passes * per_pass + 1
+        self._kernel = kernel("semblance", f"scan_cells_{per_pass}", block)
+        self._tables, self._weights = _scan_tables(cupy, job), sinc_weights(cupy, "semblance")
+        self._edges = job.edges
+        self._firsts, self._sharp = sent(cupy, self._edges), sent(cupy, job.sharp)
+        self._resampled: tuple[range, Any] | None = None
+
+    def _blocks(self, cells: int) -> int:
+        return -(-cells // self._block)
+
+    def parts(self) -> Iterator[tuple[range, range]]:
+        """Gathers, and curves of theirs, that are few enough for a launch."""
+        job, cells = self._job, math.prod(self._job.cells)
+        curves, gammas = cells // len(job.gamma), len(job.gamma)
+        most_gathers = ITEMS_PER_LAUNCH // (self._blocks(cells) * self._block)
+        most_traces = min(READS_PER_LAUNCH // (cells * self._passes), self._resident)
+        for gathers in _sharing_a_launch(self._edges, most_gathers, most_traces):
+            step = curves
+            if len(gathers) == 1:
+                most = READS_PER_LAUNCH // (self._batch(gathers) * self._passes)
+                if self._resident < len(self._traces(gathers)):
+                    # The carried sums may take as much room as the traces.
+                    room = self._resident * self._length * PHASES["semblance"]
+                    most = min(most, room // (job.lags + 1))
+                step = max(min(most, ITEMS_PER_LAUNCH) // gammas, 1)
+            for first in range(0, curves, step):
+                yield gathers, range(first, min(first + step, curves))
+
+    def _traces(self, gathers: range) -> range:
+        return range(int(self._edges[gathers.start]), int(self._edges[gathers.stop]))
+
+    def _batch(self, gathers: range) -> int:
+        """The traces in one launch."""
+        most = max(_TRACES_PER_LAUNCH // self._passes, 1) if len(gathers) == 1 else self._resident
+        return max(min(len(self._traces(gathers)), self._resident, most), 1)
+
+    def _fine(self, traces: range) -> Any:
+        if self._resampled is None or self._resampled[0] != traces:
+            self._resampled = None  # so that its memory is free for the next
+            data = self._job.data[traces.start : traces.stop]
+            how = self._job.half_window, self._length
+            self._resampled = traces, resampled(self._cupy, "semblance", self._weights, data, *how)
+        return self._resampled[1]
+
+    def fill(self, gathers: range, curves: range, cells: Any) -> None:
+        traces, batch, gammas = self._traces(gathers), self._batch(gathers), len(self._job.gamma)
+        if not traces:
+            cells.data.memset_async(0, cells.nbytes)
+        room = cells.size * (self._job.lags + 1) if batch < len(traces) else 1
+        carried = self._cupy.empty(room, np.float32)
+        items = len(gathers) * self._blocks(len(curves) * gammas) * self._block
+        arguments = (
+            *(curves.start * gammas, curves.stop * gammas, self._length, *self._tables),
+            *(self._firsts[gathers.start :], self._sharp[gathers.start :]),
+        )
+        for first in range(0, len(traces), self._resident):
+            there = traces[first : first + self._resident]
+            for row in range(0, len(there), batch):
+                some = there[row : row + batch]
+                fine = self._fine(there)[row : row + batch]
+                self._kernel(0, items, *arguments, fine, some.start, some.stop, carried, cells)
 
 
 def _scan(
     cupy: Any, job: ScanJob, block: int, resident: int, width: int, cube: Any, progress: Progress
 ) -> Any:
-    """The panels, on the device, with `resident` traces there at a time.
-
-    `cube` is filled if it is given, on the host or the device.
-    """
-    (traces, samples), gammas, curves = job.data.shape, job.shape[2], math.prod(job.shape[:2])
-    per_pass = min(_LAGS_PER_PASS, key=lambda lags: math.ceil(job.lags / lags) * (lags + 4))
-    passes = math.ceil(job.lags / per_pass)
-    length = samples + passes * per_pass + 1
-    scan = kernel("semblance", f"scan_cells_{per_pass}", block)
-    tables, weights = _scan_tables(cupy, job), sinc_weights(cupy, "semblance")
-    batch = min(resident, max(_TRACES_PER_LAUNCH // passes, 1))
-
-    @lru_cache(maxsize=1 if resident == traces else 0)
-    def fine(first: int) -> Any:
-        data = job.data[first : first + resident]
-        return resampled(cupy, "semblance", weights, data, job.half_window, length)
-
-    def batches() -> Iterator[tuple[Any, int, int]]:
-        for first in range(0, traces, resident):
-            there = fine(first)
-            for row in range(0, len(there), batch):
-                some = there[row : row + batch]
-                yield some, first + row, first + row + len(some)
-
-    most = min(READS_PER_LAUNCH // (batch * passes), ITEMS_PER_LAUNCH)
-    if resident < traces:  # the carried sums may take as much room as the traces
-        most = min(most, resident * length * PHASES["semblance"] // (job.lags + 1))
-    step = max(most // gammas, 1)
-    rows = None if cube is None else cube.reshape(curves, gammas)
-    reduced = cupy.empty((*job.shape[:2], 3), dtype=np.float32)
-    for first in range(0, curves, step):
-        progress(first / curves)
-        end = min(first + step, curves)
+    """The panels, on the device. `cube` is filled if it is given, on the host or the device."""
+    scan, gammas = _Scan(cupy, job, block, resident), len(job.gamma)
+    rows = None if cube is None else cube.reshape(-1, gammas)
+    reduced = cupy.empty((*job.shape[:-1], 3), dtype=np.float32)
+    for gathers, curves in scan.parts():
+        first = gathers.start * math.prod(job.cells[:2]) + curves.start
+        end = first + len(gathers) * len(curves)
+        progress(3 * first / reduced.size)
         if isinstance(rows, cupy.ndarray):
             cells = rows[first:end]
         else:
             cells = cupy.empty((end - first, gammas), dtype=np.float32)
-        carried = cupy.empty(cells.size * (job.lags + 1) if batch < traces else 1, np.float32)
-        for some in batches():
-            scan(first * gammas, end * gammas, length, *tables, *some, carried, cells)
+        scan.fill(gathers, curves, cells)
         kernel("semblance", "reduce_cube")(first, end, cells, gammas, width, reduced)
         if isinstance(rows, np.ndarray):
             cupy.asnumpy(cells, out=rows[first:end])

@@ -20,7 +20,12 @@ KERNELS = {
     ],
     "ccp": ["stack_traces", "add_lanes", "tabulate_sinc", "resample_traces"],
     "cube": ["finish_bins", "total_pairs"],
-    "groups": ["group_factors"],
+    "traces": [
+        *("sample_traces", "sum_segments", "correlate_traces", "filter_traces"),
+        *("sum_blocks", "gain_traces"),
+    ],
+    "paths": ["find_paths"],
+    "events": ["fit_events"],
     "eom": ["gather_traces", "add_lanes"],
     "remap": ["tabulate_remap", "remap_traces"],
     "semblance": [
