@@ -10,6 +10,8 @@ from .errors import InputError
 from .names import LARGEST
 from .types import Array
 
+_NUMPY_PROTOCOLS = ("__array__", "__array_interface__")
+
 
 def numbers(
     name: str, values: ArrayLike, *, least: float | None = None, above: float | None = None
@@ -17,6 +19,7 @@ def numbers(
     """`values` as finite float64, within the bounds given."""
     if is_on_gpu(values):
         raise InputError(f"{name} is on a GPU. Give it in main memory, as a NumPy array.")
+    values = from_dlpack(values)
     try:
         if np.iscomplexobj(values):
             raise TypeError
@@ -51,6 +54,19 @@ def axis(name: str, values: ArrayLike, *, least: float) -> Array:
 def unlabelled(array: Any) -> Any:
     """The array inside an xarray object, or the array itself."""
     return array.data if hasattr(array, "dims") and hasattr(array, "data") else array
+
+
+def from_dlpack(array: Any) -> Any:
+    """For an array in main memory that offers NumPy nothing but DLPack. Others pass through."""
+    if not hasattr(array, "__dlpack__") or any(hasattr(array, name) for name in _NUMPY_PROTOCOLS):
+        return array
+    try:
+        return np.from_dlpack(array)
+    except (BufferError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"NumPy cannot read this {type(array).__name__} through DLPack ({error}). Give real "
+            "numbers in main memory or on a CUDA device."
+        ) from None
 
 
 def is_on_gpu(array: object) -> bool:

@@ -1,6 +1,6 @@
 """Band-limited interpolation of traces."""
 
-from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .types import Array
 
 TAPS = 16
+_TABLE_PHASES = 64  # kSincPhases
 
 
 def sinc_weight(distance: Array, half_length: int = TAPS // 2) -> Array:
     """Weight of a sample that lies `distance` samples from the point wanted."""
     reach = distance / half_length
     return np.sinc(distance) * np.exp(6 * (np.sqrt(np.maximum(1 - reach**2, 0)) - 1))
+
+
+@cache
+def sinc_table() -> Array:
+    """The weights that kernels/traces.h interpolates with: (phases + 1, TAPS)."""
+    phases = np.arange(_TABLE_PHASES + 1)[:, None] / _TABLE_PHASES
+    return sinc_weight(np.arange(1 - TAPS // 2, TAPS // 2 + 1) - phases).astype(np.float32)
 
 
 def upsample(traces: Array, factor: int) -> Array:
@@ -71,12 +79,3 @@ class FineTraces:
         index += (rows * length).reshape(-1, *[1] * (times.ndim - 1))
         early = self._values.take(index)
         return early + weight * (self._values.take(index + 1) - early)
-
-    def add(self, rows: Array, begins: Array, length: float, of: Callable[[Array], Array]) -> None:
-        """Adds of(times) to each of `rows`, for `length` seconds from its time in `begins`."""
-        index = np.ceil((begins - self._origin) / self._step).astype(np.intp)[:, None]
-        index = index + np.arange(int(length / self._step))
-        values = of(self._origin + self._step * index)
-        inside = (index >= 1) & (index < self._values.shape[1] - 2)
-        index += rows[:, None] * self._values.shape[1]
-        self._values.reshape(-1)[index[inside]] += values[inside]

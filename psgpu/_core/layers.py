@@ -27,15 +27,15 @@ class Layers:
 
     @property
     def depth(self) -> Array:
-        return np.cumsum(self.thickness)
+        return np.cumsum(self.thickness, axis=-1)
 
     @property
     def t_pp(self) -> Array:
-        return 2 * np.cumsum(self.thickness / self.vp)
+        return 2 * np.cumsum(self.thickness / self.vp, axis=-1)
 
     @property
     def t_ps(self) -> Array:
-        return self.t_pp / 2 + np.cumsum(self.thickness / self.vs)
+        return self.t_pp / 2 + np.cumsum(self.thickness / self.vs, axis=-1)
 
     @property
     def gamma0(self) -> Array:
@@ -43,11 +43,11 @@ class Layers:
 
     @property
     def v_ps(self) -> Array:
-        return np.sqrt(np.cumsum(self.thickness * (self.vp + self.vs)) / self.t_ps)
+        return np.sqrt(np.cumsum(self.thickness * (self.vp + self.vs), axis=-1) / self.t_ps)
 
     @property
     def v_rms(self) -> Array:
-        return np.sqrt(2 * np.cumsum(self.thickness * self.vp) / self.t_pp)
+        return np.sqrt(2 * np.cumsum(self.thickness * self.vp, axis=-1) / self.t_pp)
 
     def between(self, top: Array | float, base: Array | float) -> Array:
         """How much of each layer, on a new last axis, lies between two depths.

@@ -1,12 +1,14 @@
 """A prestack gather in memory."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _backends
 from .._core.acquisition import Acquisition, disagreements
 from .._core.axes import TimeAxis
-from .._core.checks import is_on_gpu, number, numbers
+from .._core.checks import from_dlpack, is_on_gpu, number, numbers
 from .._core.errors import InputError, counted, warn
 from .._core.types import Array
 
@@ -34,6 +36,7 @@ class Gather:
         source: ArrayLike | None = None,
         receiver: ArrayLike | None = None,
     ) -> None:
+        data = data if is_on_gpu(data) else from_dlpack(data)
         try:
             self.data: Array = _backends.adopt(data) if is_on_gpu(data) else np.asarray(data)
         except ValueError:
@@ -90,6 +93,16 @@ def require_gather(name: str, gather: object) -> None:
         raise InputError(f"{name} must be a psgpu.Gather: psgpu.Gather(data, offsets, dt).")
 
 
+def require_gathers(name: str, given: Any) -> list[Gather]:
+    """One gather, or a list of them."""
+    gathers = list(given) if isinstance(given, list | tuple) else [given]
+    if not gathers:
+        raise InputError(f"{name} is an empty list. Give one psgpu.Gather or more.")
+    for gather in gathers:
+        require_gather(name, gather)
+    return gathers
+
+
 def with_data(gather: Gather, data: ArrayLike) -> Gather:
     """The same traces, with other samples."""
     ends = {"source": gather.source, "receiver": gather.receiver}
@@ -120,9 +133,9 @@ def acquisition_of(gather: Gather) -> Acquisition | None:
     return Acquisition("the gather", source, receiver, elevations, np.ones(len(source), bool))
 
 
-def trace_peaks(gather: Gather) -> Array:
+def trace_peaks(data: Array) -> Array:
     """The greatest magnitude in each trace. One with NaN or infinity has -1, and is warned of."""
-    peaks = _backends.magnitudes(gather.data)
+    peaks = _backends.magnitudes(data)
     if broken := np.count_nonzero(~np.isfinite(peaks)):
         warn(f"{counted(broken, 'trace')} with NaN or infinite samples left out of the fold.")
     return np.where(np.isfinite(peaks), peaks, -1)
