@@ -23,3 +23,33 @@ def filtered(data: Array, dt: float, response: Callable[[Array], Array], padding
     if gain.ndim == 1:  # single precision is plenty, and twice as fast
         gain = gain.astype(np.complex64 if np.iscomplexobj(gain) else np.float32)
     return fft.irfft(fft.rfft(data, length) * gain, length)[..., : data.shape[-1]]
+
+
+def zero_phase_taps(response: Callable[[Array], Array], dt: float, half_length: int) -> Array:
+    """The 2 half_length + 1 taps of a filter with that gain at each frequency (Hz).
+
+    They are cut from its impulse response by a Hann window.
+    """
+    length = 8 * half_length
+    impulse = fft.irfft(response(fft.rfftfreq(length, dt)), length)
+    return (
+        np.roll(impulse, half_length)[: 2 * half_length + 1] * np.hanning(2 * half_length + 3)[1:-1]
+    )
+
+
+def power_spectrum(autocorrelation: Array, dt: float) -> tuple[Array, Array]:
+    """Frequencies (Hz) and power, by Blackman and Tukey's method, from lags -n to n."""
+    max_lag = len(autocorrelation) // 2
+    padded = np.pad(autocorrelation * np.hanning(2 * max_lag + 1), (0, 6 * max_lag - 1))
+    return fft.rfftfreq(8 * max_lag, dt), fft.rfft(np.roll(padded, -max_lag)).real
+
+
+def dominant_period(frequency: Array, power: Array) -> float:
+    """One over the mean frequency (Hz) of a spectrum. Squaring the power keeps noise from counting.
+
+    It is four samples or more.
+    """
+    weights = (power / (power.max() + 1e-300)) ** 2
+    if not weights[1:].any():
+        return 5 / frequency[-1]
+    return max(1 / float(np.average(frequency[1:], weights=weights[1:])), 2 / frequency[-1])

@@ -1,0 +1,127 @@
+"""The balanced copy that velocity analysis reads: a top mute, AGC, whitening, and AGC again.
+
+Semblance weights each trace by its energy, so first arrivals and ground roll drown reflections
+unless amplitudes are levelled. Nothing is subtracted, and the filter is zero-phase, so every event
+keeps its time.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._backends import Backend, fetch, magnitudes
+from ..._backends.jobs import ScanJob
+from ..._core.types import Array
+from ..signal.filters import dominant_period, power_spectrum, zero_phase_taps
+from .coherence import Coherence
+
+# Lengths in dominant periods. They and the water level were chosen on benchmarks/fullwave.
+_AGC_WINDOW = 3.5
+_MUTE_LENGTH = 2.0  # after the first arrivals begin
+_FILTER_REACH = 3.0  # to each side
+_WATER_LEVEL = 0.07  # of the spectrum's peak amplitude: what is weaker is not brought up
+_FIRST_WINDOW = 0.3  # seconds of AGC, before the period is known
+_PASSED = 0.1  # of the filter's greatest gain, for a frequency's coherence to be believed
+_LEAST_COHERENCE = 0.02  # of the best, so that no frequency is cut out altogether
+_OFFSET_CLASSES = 24
+_SLOWNESSES = 1 / np.geomspace(7000, 500, 120)  # s/m, of first arrivals
+_INTERCEPTS = np.linspace(-1.5, 2, 8)  # periods
+_LEAST_RISE = np.log(8)  # in power, across the onset of first arrivals
+
+
+@dataclass(frozen=True)
+class Balance:
+    period: float  # seconds
+    taps: list[float]  # of the whitening filter, from its middle outwards
+    mute: list[float] | None  # the first arrivals' intercept (s), water time (s) and slowness (s/m)
+
+    def apply(self, job: ScanJob, backend: Backend) -> ScanJob:
+        level = _levelled(job, self.period, self.mute, backend)
+        white = backend.filtered(level, np.append(self.taps[:0:-1], self.taps))
+        return replace(job, data=backend.agc(white, _AGC_WINDOW * self.period / job.dt))
+
+    def in_band_of(self, stacked: Coherence, dt: float) -> "Balance":
+        """Weighted towards the frequencies at which reflections stack.
+
+        After whitening, the filter that best detects a signal is the root of its coherence.
+        """
+        frequency, coherence, period = (
+            stacked.frequency,
+            stacked.signal / stacked.total,
+            stacked.period,
+        )
+        whitening = np.cos(2 * np.pi * np.outer(frequency, dt * np.arange(len(self.taps))))
+        whitening = 2 * whitening @ self.taps - self.taps[0]
+        best = coherence[whitening > _PASSED * whitening.max()].max() + 1e-30
+        weights = np.sqrt(np.clip(coherence / best, _LEAST_COHERENCE, 1))
+        taps = _taps(frequency, whitening * weights, self.period, dt)
+        return replace(self, period=period, taps=taps)
+
+
+def _taps(frequency: Array, gains: Array, period: float, dt: float) -> list[float]:
+    half_length = max(round(_FILTER_REACH * period / dt), 1)
+    taps = zero_phase_taps(lambda at: np.interp(at, frequency, gains), dt, half_length)
+    return (taps[half_length:] / (np.abs(taps).max() + 1e-300)).tolist()
+
+
+def design_balance(job: ScanJob, water_time: float, backend: Backend) -> Balance:
+    """From a sample of the survey's traces."""
+    rough = backend.agc(job.data, _FIRST_WINDOW / job.dt)
+    period = dominant_period(*_spectrum(rough, job.dt, _FIRST_WINDOW / 2, backend))
+    mute = _first_arrivals(job, period, max(water_time, 0), backend)
+    level = _levelled(job, period, mute, backend)
+    frequency, power = _spectrum(level, job.dt, _FILTER_REACH * period, backend)
+    power = np.maximum(power / (power.max() + 1e-300), 0)
+    gains = np.sqrt(power) / (power + _WATER_LEVEL**2)
+    gains *= 1 - np.exp(-((4 * frequency * period) ** 2))  # no wavelet lives near zero frequency
+    return Balance(period, _taps(frequency, gains, period, job.dt), mute)
+
+
+def _levelled(job: ScanJob, period: float, mute: list[float] | None, backend: Backend) -> Any:
+    onsets = None
+    if mute:
+        onsets = (_onset(job.offsets, *mute) + _MUTE_LENGTH * period - job.start) / job.dt
+    return backend.agc(job.data, _AGC_WINDOW * period / job.dt, onsets, period / job.dt)
+
+
+def _onset(offsets: Array, intercept: Any, water_time: float, slowness: Any) -> Array:
+    return intercept + np.hypot(water_time, slowness * offsets)
+
+
+def _spectrum(data: Any, dt: float, max_lag: float, backend: Backend) -> tuple[Array, Array]:
+    """Frequencies (Hz) and mean power, from the autocorrelation out to `max_lag` (s)."""
+    lags = int(np.clip(max_lag / dt, 2, max(data.shape[1] // 2, 2)))
+    each = backend.correlate(data, data, lags)
+    summed = fetch(backend.segment_sum(each, np.zeros(len(data), int), 1))[0]
+    frequency, power = power_spectrum(summed.astype(float), dt)
+    return frequency, np.maximum(power, 0)
+
+
+def _first_arrivals(
+    job: ScanJob, period: float, water_time: float, backend: Backend
+) -> list[float] | None:
+    """The line from the source across which power rises most, if it rises as first arrivals do."""
+    classes = (np.sqrt(job.offsets / (job.offsets.max() + 1)) * _OFFSET_CLASSES).astype(int)
+    used, classes, folds = np.unique(classes, return_inverse=True, return_counts=True)
+    if len(used) < 4:
+        return None
+    weights = np.maximum(magnitudes(job.data), 1e-15) ** -2.0
+    power = fetch(backend.segment_sum(job.data, classes, len(used), weights, squared=True))
+    offsets = np.bincount(classes, job.offsets) / folds
+    energy = np.cumsum(power / power.max(axis=1, keepdims=True).clip(1e-30), axis=1, dtype=float)
+
+    intercepts, slownesses = np.meshgrid(period * _INTERCEPTS, _SLOWNESSES, indexing="ij")
+    onsets = _onset(offsets, intercepts[..., None], water_time, slownesses[..., None])
+    length = max(round(2 * period / job.dt), 1)
+    first = np.clip(np.rint((onsets - job.start) / job.dt), 0, power.shape[1] - 1).astype(int)
+    before = energy[np.arange(len(used)), first]
+    after = energy[np.arange(len(used)), np.minimum(first + length, power.shape[1] - 1)] - before
+    floor = 1e-6  # 60 dB under the strongest arrival
+    rises = np.log((after / length + floor) / (before / (first + 1) + floor))
+    best = np.unravel_index(rises.mean(axis=2).argmax(), intercepts.shape)
+    # A reflection's far limb is as straight, but it leaves the nearest traces quiet.
+    is_near_source = (before + after)[best][0] > 0.3
+    if np.percentile(rises[best], 30) < _LEAST_RISE or not is_near_source:
+        return None
+    return [float(intercepts[best]), water_time, float(slownesses[best])]
