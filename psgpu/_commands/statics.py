@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -23,23 +23,24 @@ from .._io.run_record import provenance
 from .._io.text_header import check_domain
 from .._io.traces import Traces
 from .._methods.choosing import chosen_backend
-from .._methods.gather import Gather, with_data
+from .._methods.gather import with_data
 from .._methods.imaging.moveout import PS_FRACTION, pp_moveout
 from .._methods.statics.rough_velocities import rough_velocities
 from .._methods.statics.shear import Passes, find_delays
+from .._methods.velocity.guide import sampled_gathers, sampled_traces
 from .._options.common import Summary
 from .._options.imaging import Mutes, StackingVelocities, SummingFiles
 from .._options.prepare import Statics
 from .._options.reading import Reading
 from .._options.tables import TableSource
 from .._survey.delays import PP_RECEIVERS, read_delays, statics_tables, station_values, trace_delays
+from .._survey.depths import survey_surface
 from .._survey.gathers import receiver_numbers
 from .._survey.reader import stack_of
 from .._survey.stacking import StackSurvey
 
 OUTPUTS = ("receivers.csv", "shots.csv")
 _PP_RESIDUAL = 0.012  # seconds, once refraction has found the bulk of a delay
-_GATHERS = 9  # that rough velocities come from
 
 
 def run(options: Statics) -> Summary:
@@ -162,15 +163,15 @@ def _find_velocities(
         else np.zeros(len(traces))
     )
     groups = [rows[some] for some in rows_by_key(receiver_numbers(traces)[rows])[1]]
-    fullest = max(map(len, groups))
-    groups = [some for some in groups if len(some) >= 0.8 * fullest]
-
-    def gathers() -> Iterator[Gather]:
-        for some in groups[:: len(groups) // _GATHERS + 1]:
-            gather = survey.reader.read(some, Counter())
-            yield with_data(gather, delay(gather.data, -late[some] / traces.dt, traces.samples))
-
-    if (found := rough_velocities(gathers(), converted, backend)) is None:
+    gathers = []
+    groups = [groups[number] for number in sampled_gathers([len(some) for some in groups])]
+    for group in groups:
+        some = group[sampled_traces(survey.reader.offsets[group], len(groups))]
+        gather = survey.reader.read(some, Counter())
+        gathers.append(
+            with_data(gather, delay(gather.data, -late[some] / traces.dt, traces.samples))
+        )
+    if (found := rough_velocities(gathers, converted, survey_surface(traces), backend)) is None:
         raise InputError(
             f"{traces.name}: no receiver's gather shows an event to take velocities from. Give "
             f"{'--velocity' if converted else '--pp-velocity'} TABLE."

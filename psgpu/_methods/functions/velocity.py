@@ -10,6 +10,7 @@ from ..._core.tables import Table
 from ..._core.types import Array
 from .lateral import LateralFunctions, Places
 
+_GUIDE_ROWS = 400
 _LEAST_ROCK = 0.04  # seconds below the seabed, for Dix's equation to mean anything
 
 
@@ -70,3 +71,14 @@ def p_velocities(field: LateralFunctions, place: Places, error: float) -> PVeloc
     edges = np.append(0, times)
     squares = sum(weight * part.mean_squares(edges, np.zeros(1)) for weight, part in parts)
     return PVelocities(times, np.sqrt(np.cumsum(squares * np.diff(edges)) / times), None, error)
+
+
+def guide_at(field: LateralFunctions | None, places: Places) -> tuple[Array, Array] | None:
+    """The times and the velocities of a user's guide: its mean over those places."""
+    if field is None:
+        return None
+    times = np.linspace(0, max(function["time"][-1] for function in field.functions), _GUIDE_ROWS)
+    speeds = field.at(
+        places, lambda function: np.interp(times, function["time"], function["speed"])
+    )
+    return times, speeds.mean(axis=0)

@@ -1,14 +1,18 @@
 """The times, velocities and gammas that a scan tries."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..._backends.jobs import ScanJob
 from ..._core.axes import range_size, range_values
 from ..._core.errors import InputError
 from ..._core.names import LONGEST_TIME
 from ..._core.types import Array
 from ..._options.forms import Range, Values
 from ..._options.scan import Picking
-from ..semblance import check_grid
+from ..gather import Gather
+from ..semblance import check_grid, scan_job
 
 _T0_STEP = 0.02  # seconds
 _USUAL_GAMMAS, USUAL_ETAS = (1.2, 6, 0.1), (-0.05, 0.3, 0.01)
@@ -32,6 +36,17 @@ def scan_axes(options: Picking, start: float, end: float) -> tuple[Array, Array,
         for name, axis in axes.items()
     )
     return times, speeds, gammas + (options.moveout == "vti")
+
+
+def picking_job(gathers: Sequence[Gather], options: Picking) -> ScanJob:
+    """A batch of gathers that share a time axis, on the grid that the options give."""
+    axes = scan_axes(options, gathers[0].start, gathers[0].times[-1])
+    return scan_job(list(gathers), *axes, options.moveout, options.window, options.max_offset_depth)
+
+
+def is_converted(law: str, has_pp: bool) -> bool:
+    """With a law for PP and no P velocities, a gather is taken for a single mode."""
+    return law != "vti" and (law != "hyperbolic" or has_pp)
 
 
 def pp_picking(options: Picking, speeds: Range | Values) -> Picking:

@@ -1,30 +1,34 @@
 """Reduces the cube to panels and logs, by the Timeslice and Log-type methods."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..._backends import Backend
-from ..._backends.jobs import ScanJob
+from ..._backends.jobs import EVIDENCE_FOLD, LEAST_FOLD, ScanJob
+from ..._core.flags import REJECTING
 from ..._core.physics import reflector_depth
-from ..._core.progress import Progress, no_progress
+from ..._core.progress import Progress
+from ..._core.tables import Rows
 from ..._core.types import Array
 from ..._options.scan import Picking
+from ..functions.gamma0 import between_picks
 
 _LOG_SMOOTHING = (7, 15)  # points in the two published moving averages
-_COARSE_STEP = 0.1
-_BANDS = 5
-_STRONG, _FEW = 0.03, 40  # a semblance, and a number of groups
+_FAINTEST = 0.2  # of the best peak: a weaker time is not brought up to full colour
 
 
 @dataclass(frozen=True)
 class Panels:
-    """All are shaped (t0, vps)."""
+    """All are shaped (t0, vps), with a leading axis for a batch."""
 
     semblance: Array  # the velocity panel of the method
     best: Array  # the greatest over gamma
     gamma: Array  # where that is
+
+    def __getitem__(self, gather: int) -> "Panels":
+        return Panels(self.semblance[gather], self.best[gather], self.gamma[gather])
 
 
 def scan_panels(
@@ -32,7 +36,7 @@ def scan_panels(
 ) -> tuple[Panels, Array | None]:
     width = settings.subvolume if settings.method == "log" else 1
     reduced, cube = backend.panels(job, width, keep_cube, progress)
-    best, number, mean = np.moveaxis(reduced, 2, 0).copy()
+    best, number, mean = np.moveaxis(reduced, -1, 0).copy()
     firsts = np.arange(0, len(job.gamma), width)
     gammas = np.add.reduceat(job.gamma, firsts) / np.diff(firsts, append=len(job.gamma))
     return Panels(
@@ -47,52 +51,56 @@ def mute_fold(job: ScanJob, t0: Array, vps: Array, gamma: Array) -> Array:
     return np.broadcast_to(fold, np.broadcast(t0, vps, gamma).shape)
 
 
-def top_of_slice(job: ScanJob, panels: Panels, row: int, velocity: float) -> tuple[float, float]:
-    """The (vps, gamma) of greatest semblance in one time's slice, near a velocity."""
-    near = np.flatnonzero(np.abs(np.log(job.vps / velocity)) <= 0.15)
-    column = near[panels.best[row, near].argmax()]
-    return job.vps[column], panels.gamma[row, column]
+def display_panel(job: ScanJob, semblance: Array, gammas: Array) -> Array:
+    """A panel from 0 to 1 in which weak peaks show.
+
+    What noise gives is taken off, and each time is scaled by the peaks near it. Semblance is high
+    by chance on a handful of traces, so it is NaN there.
+    """
+    fold = mute_fold(job, job.t0[:, None], job.vps, gammas)
+    excess = (
+        np.maximum(semblance * fold - 1, 0) / np.sqrt(fold + EVIDENCE_FOLD) * (fold >= LEAST_FOLD)
+    )
+    peaks, rows = excess.max(axis=1), max(len(job.t0) // 12, 1)
+    nearby = uniform_filter1d(maximum_filter1d(peaks, rows), rows)
+    scale = np.maximum(nearby, _FAINTEST * peaks.max()) + 1e-9
+    return np.where(fold >= LEAST_FOLD, np.minimum(excess / scale[:, None], 1), np.nan)
 
 
-def gamma_logs(job: ScanJob, panels: Panels, vps_log: Array, events: Array) -> tuple[Array, Array]:
+def _gamma_logs(
+    t0: Array, vps: Array, gamma_panel: Array, vps_log: Array, events: Array
+) -> tuple[Array, Array]:
     """The gamma panel read along a velocity function, as it is and smoothed.
 
     Between events the panel holds noise or wavelet tails, so the smoothed log bridges from one of
     the times in `events` to the next.
     """
-    rows = np.arange(len(job.t0))
-    columns = np.abs(job.vps - vps_log[:, None]).argmin(axis=1)
-    raw, strength = panels.gamma[rows, columns], panels.semblance[rows, columns]
-    nearest = np.abs(job.t0 - events[:, None]).argmin(axis=1)
-    smooth = np.interp(job.t0, job.t0[nearest], raw[nearest])
+    raw = gamma_panel[np.arange(len(t0)), np.abs(vps - vps_log[:, None]).argmin(axis=1)]
+    nearest = np.abs(t0 - events[:, None]).argmin(axis=1)
+    smooth = np.interp(t0, t0[nearest], raw[nearest])
     for points in _LOG_SMOOTHING:
         smooth = uniform_filter1d(smooth, points, mode="nearest")
-    return np.where(strength > 0, raw, np.nan), smooth
+    return raw, smooth
 
 
-def coarse(job: ScanJob) -> ScanJob:
-    """With only enough gammas to propose curves. Moveout changes evenly with their log."""
-    steps = np.log(job.gamma / job.gamma[0]) / _COARSE_STEP
-    kept = np.union1d(np.unique(np.floor(steps), return_index=True)[1], [len(steps) - 1])
-    return job if job.law == "vti" else replace(job, gamma=job.gamma[kept])
-
-
-def of_traces(job: ScanJob, panels: Panels, backend: Backend) -> Panels:
-    """From the panels of a grouped job. Near an event the traces may prefer another gamma."""
-    column = np.searchsorted((job.gamma[1:] + job.gamma[:-1]) / 2, panels.gamma)
-    best = panels.best * backend.group_factors(job, job.t0[:, None], job.vps, column)
-    folds, gamma = mute_fold(job, job.t0[:, None], job.vps, panels.gamma), panels.gamma.copy()
-    strong = (best > _STRONG) & (folds > _FEW) & (len(job.gamma) > 1)
-    times = np.flatnonzero(strong.any(axis=1))
-    # Events lie along a trend, so each band of times needs few of the velocities.
-    for rows in np.array_split(times, min(_BANDS, len(times))) if len(times) else ():
-        columns = np.flatnonzero(strong[rows].any(axis=0))
-        cube = backend.semblance(replace(job, t0=job.t0[rows], vps=job.vps[columns]), no_progress)
-        row, column = np.nonzero(strong[np.ix_(rows, columns)])
-        at = rows[row], columns[column]
-        cells = cube[row, column] * backend.group_factors(
-            job, job.t0[at[0], None], job.vps[at[1], None], np.arange(len(job.gamma))
-        )
-        best[at], gamma[at] = cells.max(axis=1), job.gamma[cells.argmax(axis=1)]
-    best = np.minimum(best, 1, dtype=np.float32)
-    return Panels(best, best, gamma)
+def logs_along(
+    t0: Array, vps: Array, gamma_panel: Array, speeds: Array | None, picks: Rows, method: str
+) -> dict[str, Array]:
+    """A gather's logs against `t0`, for the function whose velocities then are `speeds`."""
+    raw = smooth = gamma0 = np.full(len(t0), np.nan)
+    picks = [pick for pick in picks if REJECTING.isdisjoint(pick["flags"])] or picks
+    times, speeds_picked, gammas = (
+        np.array([pick[name] for pick in picks]) for name in ("t_ps", "v_ps", "gamma_moveout")
+    )
+    if speeds is None:
+        speeds = np.interp(t0, times, speeds_picked) if picks else raw
+    if np.isfinite(speeds).all() and np.ptp(gamma_panel) + np.isfinite(gammas).sum() > 0:
+        raw, smooth = _gamma_logs(t0, vps, gamma_panel, speeds, times if picks else t0)
+        if method == "timeslice" and picks:
+            smooth = np.interp(t0, times, gammas)
+    if fitted := [
+        (p["t_ps"], p["gamma0"], p["water_time"]) for p in picks if np.isfinite(p["gamma0"])
+    ]:
+        t_ps, at_picks, water = np.nan_to_num(np.transpose(fitted))
+        gamma0 = between_picks(t_ps - water[0], at_picks, t0 - water[0])
+    return {"vps_log": speeds, "gamma_log_raw": raw, "gamma_log": smooth, "gamma0_log": gamma0}

@@ -1,0 +1,297 @@
+"""Each place's velocity function: the best path through its own and its neighbours' evidence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..._backends import Backend
+from ..._core import flags
+from ..._core.grid import station_spacing
+from ..._core.surface import Surface
+from ..._core.types import Array
+from ..._options.scan import Picking
+from .guide import Corridors, Guide, corridor_width
+from .limits import within_dix_limits
+from .paths import (
+    MEASURED,
+    corridor_paths,
+    corridor_speeds,
+    measured_rows,
+    read_columns,
+    running_mean,
+)
+
+ROW_STEP = 0.04  # seconds, in the tables
+LEAST_RADIUS = 200.0  # metres
+_NEIGHBOURS = 8
+_RECEIVERS_RADIUS = 1500.0  # metres: a receiver gather spans a spread, so it cannot say more
+_PLACES_AT_ONCE = 64
+_OWN_SIGNAL = 4.0  # sigmas, over a whole function, for a gather to count as having any
+_EVENT_REACH = 4.0  # periods in which an isolated event's tails still give semblance
+_BRIDGE = 0.12  # seconds from the nearest measurement, past which a row is flagged
+_BRIDGE_ERROR = 0.1  # of the velocity, for each second from it
+# What a stacking velocity differs from the rms one by, through layering and the wavelet's delay.
+_LEAST_ERROR = 0.01
+_MULTIPLES_ERROR = 0.02  # more, for PP on noisy land records, as on benchmarks/fullwave
+
+
+@dataclass(frozen=True)
+class Function:
+    """One place's stacking velocities, at the times where they were measured."""
+
+    times: Array
+    speeds: Array  # of the moveout law
+    gammas: Array  # of the moveout law; for the vti law, 1 + eta
+    rms_speeds: Array  # the same, less any bias that a layered fit has shown
+    sigmas: Array  # as a fraction of the velocity
+    flags: Array  # text
+    surface: Surface
+
+    def at(self, times: Array) -> "Function":
+        """Between its rows the interval velocity is constant, and beyond them the velocity is."""
+        held = np.clip(times, self.times[0], self.times[-1])
+
+        def by_dix(speeds: Array) -> Array:
+            return np.sqrt(np.interp(held, self.times, speeds**2 * self.times) / held)
+
+        gaps = np.abs(times[:, None] - self.times)
+        nearest, gap = gaps.argmin(axis=1), gaps.min(axis=1)
+        marks = with_flag(self.flags[nearest], flags.BRIDGED, gap > _BRIDGE)
+        sigmas = np.hypot(np.interp(times, self.times, self.sigmas), _BRIDGE_ERROR * gap)
+        gammas = np.interp(times, self.times, self.gammas)
+        return Function(
+            times, by_dix(self.speeds), gammas, by_dix(self.rms_speeds), sigmas, marks, self.surface
+        )
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A function and its corridor, as the figures and the view draw them. NaN is not drawn."""
+
+    times: Array
+    corridor: Array  # (2, times)
+    speeds: Array
+    gammas: Array
+    sigmas: Array
+    is_bridged: Array
+
+    @property
+    def curves(self) -> Array:
+        """A (t0, vps, gamma) row for each time that it reaches."""
+        return np.c_[self.times, self.speeds, self.gammas][np.isfinite(self.speeds)]
+
+    def view(self, speeds: Array, picked: Sequence[float]) -> tuple[float, float] | None:
+        """The part of the velocity axis, whose values are `speeds`, that is worth showing."""
+        used = np.append(self.curves[:, 1], picked)
+        if not len(used) or len(speeds) < 2:
+            return None
+        low, high = max(0.6 * used.min(), speeds[0]), min(1.4 * used.max(), speeds[-1])
+        return (low, high) if low < high else None
+
+
+def shown_function(function: Function | None, times: Array, centres: Array, width: float) -> Shown:
+    corridor, nothing = np.outer([1 / (1 + width), 1 + width], centres), np.nan * times
+    if function is None:
+        return Shown(times, corridor, nothing, nothing, nothing, times < 0)
+    rows = function.at(times)
+    is_inside = (times >= function.times[0] - ROW_STEP) & (times <= function.times[-1] + ROW_STEP)
+    is_bridged = np.strings.find(rows.flags, flags.BRIDGED) >= 0
+    speeds = np.where(is_inside, rows.speeds, np.nan)
+    return Shown(times, corridor, speeds, rows.gammas, rows.sigmas, is_bridged)
+
+
+def with_flag(marks: Array, word: str, is_raised: Array | bool) -> Array:
+    lacks = np.strings.find(marks, word) < 0
+    return np.where(is_raised & lacks, np.strings.strip(np.strings.add(marks, f" {word}")), marks)
+
+
+def function_through(events: Array, surface: Surface) -> Function:
+    """`events` has a row for each: time, velocity, gamma, rms velocity, and relative sigma."""
+    times, speeds, gammas, rms_speeds, sigmas = events.T
+    return Function(times, speeds, gammas, rms_speeds, sigmas, np.full(len(times), ""), surface)
+
+
+@dataclass(frozen=True)
+class Places:
+    """What the gathers of a survey gave."""
+
+    xy: Array  # NaN where they have no position
+    corridors: Corridors
+    limits: Array  # (places, 2, times)
+    surfaces: list[Surface]
+    isolated: list[Array]  # as `function_through` takes them, where events stand alone
+    picked: list[Array]  # the times of all the events, primaries or not
+
+
+def find_functions(
+    places: Places,
+    options: Picking,
+    converted: bool,
+    guide: Guide,
+    radius: float | None,
+    receivers: tuple[Array, Corridors] | None,
+    backend: Backend,
+) -> list[Function | None]:
+    """None for a place with no signal, and none nearby.
+
+    The `receivers`, as positions and evidence, stand in for gathers that statics have spoilt.
+    """
+    xy, width, speed_range = places.xy, corridor_width(options), guide.speed_range
+    if not np.isfinite(xy).all():  # then the gathers' order is all that there is to go by
+        xy, radius = np.c_[np.arange(len(xy)), np.zeros(len(xy))], 1.0
+    donor_xy, donors = receivers or (xy, places.corridors)
+    radius = radius or max(
+        station_spacing(donor_xy) or 0, _RECEIVERS_RADIUS if receivers else LEAST_RADIUS
+    )
+    count = len(donor_xy) if receivers else min(_NEIGHBOURS, len(xy))
+    distances, nearest = KDTree(donor_xy).query(xy, range(1, count + 1))
+    weights = np.exp(-0.5 * (distances**2 - distances[:, :1] ** 2) / radius**2)
+
+    functions = []
+    for first in range(0, len(xy), _PLACES_AT_ONCE):
+        some = slice(first, first + _PLACES_AT_ONCE)
+        speeds, sigmas, marks, support = _held_by_neighbours(
+            places, some, donors, nearest[some], weights[some], width, speed_range, backend
+        )
+        if guide.is_drowned and not converted:
+            sigmas = np.hypot(sigmas, _MULTIPLES_ERROR)
+        for row, place in enumerate(range(len(xy))[some]):
+            path = speeds[row], sigmas[row], marks[row], support[row]
+            functions.append(_with_events(guide, *path, places, place))
+    return _within_limits(functions, converted)
+
+
+def _held_by_neighbours(
+    places: Places, some: slice, donors: Corridors, nearest: Array, weights: Array, width: float,
+    speed_range: tuple[float, float], backend: Backend,
+) -> tuple[Array, Array, Array, Array]:  # fmt: skip
+    """Velocities, their errors, their flags, and the sigmas of evidence near each."""
+    own, limits = places.corridors, places.limits[some]
+    centres, columns = own.centres[some], own.panels.shape[2]
+    per_column = np.log1p(width) / (columns // 2)
+    halves = np.zeros((2, *own.panels[some].shape), np.float32)
+    variances = np.zeros((2, *centres.shape))
+    for rank, (donor, weight) in enumerate(zip(nearest.T, weights.T, strict=True)):
+        panels, shifts = (
+            donors.panels[donor].astype(np.float32),
+            np.log(centres / donors.centres[donor]),
+        )
+        if shifts.any():
+            panels = read_columns(panels, np.arange(columns) + shifts[..., None] / per_column)
+        halves[rank % 2] += weight[:, None, None].astype(np.float32) * panels
+        variances[rank % 2] += (weight[:, None] * donors.noise[donor]) ** 2
+    noise = np.sqrt(variances.sum(axis=0))
+    paths = corridor_paths(halves.sum(axis=0), noise, centres, width, limits, backend)
+    sigmas = np.hypot(running_mean(paths.spread), _LEAST_ERROR)
+    if nearest.shape[1] > 1:
+        one, other = (
+            corridor_paths(half, np.sqrt(variance) + 1e-9, centres, width, limits, backend).speeds
+            for half, variance in zip(halves, variances, strict=True)
+        )
+        sigmas = np.hypot(sigmas, np.sqrt(running_mean(np.log(one / other) ** 2)) / 2)
+
+    is_measured = measured_rows(paths.evidence / noise)
+    at = (np.log(paths.speeds / centres) / per_column + columns // 2)[..., None]
+    own_sigmas = read_columns(own.panels[some].astype(np.float32), at)[..., 0] / own.noise[some]
+    has_signal = (own_sigmas * is_measured).sum(axis=1) > _OWN_SIGNAL * np.sqrt(
+        is_measured.sum(axis=1)
+    )
+    edge = corridor_speeds(np.ones(1), width)[0, columns // 2 + 1] ** 2
+    is_on_edge = (paths.speeds < speed_range[0] * edge) | (paths.speeds > speed_range[1] / edge)
+    marks = with_flag(
+        np.full(centres.shape, ""), "edge_vps", is_on_edge & (speed_range[0] < speed_range[1])
+    )
+    marks = with_flag(marks, flags.AT_LIMIT, paths.is_held & ~is_on_edge)
+    marks = with_flag(marks, flags.BRIDGED, ~(is_measured & has_signal[:, None]))
+    speeds = np.clip(paths.speeds, *speed_range)
+    return speeds, sigmas, marks, running_mean(paths.evidence / noise)
+
+
+def _with_events(
+    guide: Guide,
+    speeds: Array,
+    sigmas: Array,
+    marks: Array,
+    support: Array,
+    places: Places,
+    place: int,
+) -> Function | None:
+    """Events that stand alone are timed far more finely than a path, and replace it near them."""
+    events, surface = places.isolated[place], places.surfaces[place]
+    # Where its own evidence gives out, a path keeps to the guide.
+    is_known = (np.strings.find(marks, flags.BRIDGED) < 0) | guide.is_measured
+    rows = np.maximum.accumulate(is_known) & np.maximum.accumulate(is_known[::-1])[::-1]
+    rows &= guide.times > max(surface.time, 0) + guide.period / 2
+    if len(events):
+        gaps = np.abs(guide.times[:, None] - places.picked[place]).min(axis=1)
+        rows &= (support > MEASURED) & (gaps > max(_EVENT_REACH * guide.period, 2 * _BRIDGE))
+    path = np.c_[guide.times, speeds, 0 * speeds + guide.gamma, speeds, sigmas][rows]
+    both = np.vstack([events.reshape(-1, 5), path])
+    order = np.argsort(both[:, 0])
+    function = function_through(both[order], surface)
+    return (
+        replace(function, flags=np.append([""] * len(events), marks[rows]).astype(str)[order])
+        if len(both)
+        else None
+    )
+
+
+def _within_limits(functions: list[Function | None], converted: bool) -> list[Function | None]:
+    found = [function for function in functions if function]
+    if not found:
+        return functions
+    times, speeds = np.full((2, len(found), max(len(each.times) for each in found)), np.nan)
+    for row, function in enumerate(found):
+        times[row, : len(function.times)] = function.times
+        speeds[row, : len(function.times)] = function.rms_speeds
+    ratios = iter(
+        within_dix_limits(times, speeds, [each.surface for each in found], converted) / speeds
+    )
+
+    def limited(function: Function) -> Function:
+        ratio = next(ratios)[: len(function.times)]
+        marks = with_flag(function.flags, flags.AT_LIMIT, np.abs(ratio - 1) > 1e-6)
+        return replace(
+            function,
+            speeds=function.speeds * ratio,
+            rms_speeds=function.rms_speeds * ratio,
+            flags=marks,
+        )
+
+    return [function and limited(function) for function in functions]
+
+
+def table_times(first: float, last: float) -> Array:
+    """Even rows that span those times."""
+    step = min(ROW_STEP, last / 10)
+    return step * np.arange(max(first // step, 1), np.ceil(last / step - 1e-6) + 1)
+
+
+def pp_columns(function: Function, has_eta: bool) -> dict[str, Array]:
+    """Its rows of pp_velocity.csv: even times, and those of any events that stand alone."""
+    surface, own = function.surface, function.times
+    even = table_times(own[0], own[-1])
+    is_corner = np.abs(np.diff(np.diff(own, prepend=-1, append=1e3))) > 1e-6
+    corners = own[is_corner | (np.diff(own, prepend=-1) > ROW_STEP)]
+    is_free = (
+        (np.abs(even[:, None] - corners).min(axis=1) > ROW_STEP / 4)
+        & (even > own[0])
+        & (even < own[-1])
+    )
+    rows = function.at(np.union1d(corners, even[is_free]))
+    times, speeds = surface.on_rock(rows.rms_speeds[0]).below(rows.times, rows.rms_speeds)
+    lengths = np.diff(times, prepend=0)
+    vp = np.sqrt(np.maximum(np.diff(speeds**2 * times, prepend=0), 0) / lengths)
+    return {
+        "t_pp": rows.times,
+        "v_rms": rows.rms_speeds,
+        "v_rms_sigma": rows.sigmas * rows.rms_speeds,
+        "v_stack": rows.speeds,
+        "depth": np.cumsum(vp * lengths / 2),
+        "vp": vp,
+        "eta": rows.gammas - 1 if has_eta else np.nan * vp,
+        "water_time": 0 * vp + (surface.time or np.nan),
+        "flag": rows.flags,
+    }

@@ -1,0 +1,275 @@
+"""What is decided once for a survey: how to balance it, and a function to guide each place.
+
+The panels of a sample of gathers are summed, and the guide is the best path through the sum.
+Receiver gathers serve where statics spoil the supergathers, since all their traces share one
+shear delay.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._backends import Backend
+from ..._backends.jobs import ScanJob
+from ..._core.surface import Surface
+from ..._core.types import Array
+from ..._options.scan import Picking
+from ..functions.velocity import PVelocities
+from ..gather import Gather
+from .balance import Balance, design_balance
+from .coherence import Coherence, coherence_along
+from .grid import picking_job
+from .limits import velocity_limits
+from .paths import Trials, corridor_speeds, free_paths, measured_rows
+from .picks import Setting
+
+_USUAL_WIDTH = 0.15  # of the corridor, to each side of the guide
+_MOST_GATHERS, _MOST_TRACES, _TRACES_A_GATHER = 40, 2000, 150  # that a guide is found from
+_GAMMAS = np.array([1.7, 2.4, 3.4, 4.8])  # moveout gammas; PP that leaks on to PS fits none
+_GAMMA_PULL = 0.15  # the fraction of its evidence that a gamma must gain, for each step from 2.4
+_STRONGEST_ROWS, _WEAKEST_ROW = 6, 0.3  # that the wavelet is measured at; of the best
+_REACH = 0.15  # seconds to each side of them
+# What balancing must multiply the reflections' coherence by. Records with first arrivals are raw
+# field records. On others it must gain clearly, since AGC alone evens out amplitude with offset.
+_GAIN_ON_FIELD_RECORDS, _GAIN_ON_OTHERS = 0.8, 1.6
+# A semblance, at that many times, which leaves receiver gathers and a finer filter nothing to gain.
+_CLEARLY_ALIGNED, _ALIGNED_ROWS = 0.4, 5
+_DROWNED = 2.0  # the same, where the raw traces are mostly noise
+_FAR_BETTER = 3.0  # times the receiver gathers' coherence, as under dip, for them to be ignored
+_SPOILT = 0.6  # of the receiver gathers' coherence
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Of one wave."""
+
+    times: Array
+    speeds: Array
+    is_measured: Array  # at each time
+    speed_range: tuple[float, float]  # that was scanned
+    gamma: float  # of the moveout law, for the whole function
+    period: float  # of the reflections, in seconds
+    balance: Balance | None  # None where the traces are scanned as they are
+    is_spoilt: bool = False  # by statics, so that the receiver gathers' answer is kept
+    is_drowned: bool = False  # the reflections, by noise, until the traces are balanced
+
+    def plain(self) -> dict[str, Any]:
+        """As JSON holds it."""
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in asdict(self).items()}
+
+    @classmethod
+    def of(cls, plain: dict[str, Any]) -> "Guide":
+        changes: dict[str, Any] = {
+            k: np.array(plain[k]) for k in ("times", "speeds", "is_measured")
+        }
+        changes["balance"] = plain["balance"] and Balance(**plain["balance"])
+        return cls(**plain | changes)
+
+    def velocities(self, surface: Surface) -> PVelocities | None:
+        """Of the rocks, where it is of PP."""
+        return measured_velocities(self.times, self.speeds, self.is_measured, surface)
+
+
+def measured_velocities(
+    times: Array, speeds: Array, is_measured: Array, surface: Surface
+) -> PVelocities | None:
+    rows = is_measured & (times > 0)
+    return PVelocities(times[rows], speeds[rows]).below(surface) if rows.any() else None
+
+
+@dataclass(frozen=True)
+class Corridors:
+    """Some gathers' evidence, in corridors round functions."""
+
+    panels: Array  # (gathers, times, corridor)
+    centres: Array  # (gathers, times)
+    noise: Array  # (gathers, times)
+
+
+@dataclass(frozen=True)
+class _Summed:
+    """A sample of gathers, and the best path through the sum of their panels."""
+
+    raw: ScanJob
+    job: ScanJob  # as it was scanned
+    cubes: Array  # (gathers, times, speeds, gammas)
+    layer: int  # of the best gamma
+    speeds: Array
+    evidence: Array  # (gathers, times), near the path
+    noise: Array  # the same shape
+
+    @property
+    def significance(self) -> Array:
+        """In sigmas, at each time."""
+        return self.evidence.sum(axis=0) / np.sqrt((self.noise**2).sum(axis=0))
+
+    @property
+    def is_measured(self) -> Array:
+        return measured_rows(self.significance)
+
+    @property
+    def coherence(self) -> float:
+        """The fraction of the traces' power that stacks along the path, whatever their fold."""
+        return float(self.evidence.sum() / (1 / self.noise).sum())
+
+    @property
+    def is_clearly_aligned(self) -> bool:
+        at_each_time = self.evidence.sum(axis=0) / (1 / self.noise).sum(axis=0)
+        return bool(np.sort(at_each_time)[-_ALIGNED_ROWS:].mean() > _CLEARLY_ALIGNED)
+
+
+def corridor_width(options: Picking) -> float:
+    return options.guide_width or _USUAL_WIDTH
+
+
+def sampled_gathers(folds: Sequence[int], least: int = 1) -> list[int]:
+    """The gathers that a guide is found from: full ones, spread through the survey."""
+    full = np.flatnonzero(np.array(folds) >= max(0.6 * np.percentile(folds, 90), least))
+    if not len(full):
+        return []
+    each = min(np.array(folds)[full].mean(), _TRACES_A_GATHER)
+    count = min(len(full), _MOST_GATHERS, int(_MOST_TRACES / each))
+    return full[(2 * np.arange(count) + 1) * len(full) // (2 * count)].tolist()
+
+
+def sampled_traces(offsets: Array, gathers: int) -> Array:
+    """Those that a guide takes from one of that many gathers, spread through its offsets."""
+    count = min(len(offsets), max(_TRACES_A_GATHER, _MOST_TRACES // 4 // gathers))
+    order = np.argsort(np.abs(offsets), kind="stable")
+    return np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)])
+
+
+def trial_gammas(job: ScanJob, converted: bool) -> Array:
+    if job.law == "hyperbolic":
+        return job.gamma[:1]
+    return np.unique(np.clip(_GAMMAS if converted else 1.0, job.gamma.min(), job.gamma.max()))
+
+
+def is_rising(surface: Surface, converted: bool) -> bool:
+    return not (converted and surface.thickness > 0)
+
+
+def find_guide(
+    gathers: Sequence[Gather],
+    receiver_gathers: Callable[[], Sequence[Gather]],
+    options: Picking,
+    converted: bool,
+    setting: Setting,
+    backend: Backend,
+) -> tuple[Guide, Corridors | None]:
+    """The guide; and the receiver gathers' evidence round it, if statics spoil the `gathers`."""
+    raw = picking_job(gathers, options)
+    search = _Search(raw, options, converted, setting, backend)
+    trials = search.trials
+    span = float(trials.speeds[0]), float(trials.speeds[-1])
+    if not len(raw.data):
+        speeds, gamma = (
+            np.full(len(trials.times), np.median(trials.speeds)),
+            float(search.gammas[0]),
+        )
+        return Guide(trials.times, speeds, speeds < 0, span, gamma, 10 * raw.dt, None), None
+
+    raw = replace(raw, data=backend.send(raw.data))
+    balance = design_balance(raw, setting.surface.time, backend)
+    best, is_spoilt = search.scanned(raw, balance), False
+    if not best.is_clearly_aligned and (receivers := receiver_gathers()):
+        best, is_spoilt = search.against_receivers(best, picking_job(receivers, options), balance)
+    stacked, as_recorded = (search.stacked(job, best) for job in (best.job, best.raw))
+    needed = _GAIN_ON_FIELD_RECORDS if balance.mute else _GAIN_ON_OTHERS
+    is_balanced = not options.raw and stacked.coherence >= needed * as_recorded.coherence
+    is_drowned = is_balanced and stacked.coherence > _DROWNED * as_recorded.coherence
+    if is_balanced and not best.is_clearly_aligned:
+        balance = balance.in_band_of(stacked, raw.dt)
+        best = search.scanned(best.raw, balance)
+        stacked = search.stacked(best.job, best)
+
+    speeds = np.interp(trials.times, *setting.given) if setting.given else best.speeds
+    period = stacked.period if is_balanced else as_recorded.period
+    gamma = float(search.gammas[best.layer])
+    guide = Guide(
+        trials.times,
+        speeds,
+        best.is_measured,
+        span,
+        gamma,
+        period,
+        balance if is_balanced else None,
+        is_spoilt,
+        is_drowned,
+    )
+    if not is_spoilt:
+        return guide, None
+    centres = np.tile(speeds, (len(best.cubes), 1))
+    panels = trials.read(
+        best.cubes[..., best.layer], corridor_speeds(centres, corridor_width(options))
+    )
+    return guide, Corridors(panels, centres, best.noise)
+
+
+class _Search:
+    """Finds best paths through samples of a survey, within limits that it may narrow."""
+
+    def __init__(
+        self, job: ScanJob, options: Picking, converted: bool, setting: Setting, backend: Backend
+    ) -> None:
+        self.trials, self.gammas = Trials.within(job), trial_gammas(job, converted)
+        self._options, self._backend = options, backend
+        self._is_rising = is_rising(setting.surface, converted)
+        self._gamma_pull = _GAMMA_PULL * self._is_rising  # soft mud may bend events far more
+        times = self.trials.times
+        self._limits = velocity_limits(times, setting.surface, converted, setting.bounding)
+        if setting.given:
+            self._limits = self._corridor(np.interp(times, *setting.given))
+
+    def _corridor(self, speeds: Array) -> Array:
+        return corridor_speeds(speeds, corridor_width(self._options))[:, [0, -1]].T
+
+    def scanned(self, raw: ScanJob, balance: Balance) -> _Summed:
+        job = raw if self._options.raw else balance.apply(raw, self._backend)
+        cubes = self.trials.evidence(job, self.gammas, balance.period, self._limits, self._backend)
+        return self._followed(raw, job, cubes)
+
+    def _followed(self, raw: ScanJob, job: ScanJob, cubes: Array) -> _Summed:
+        trials, summed = self.trials, np.moveaxis(cubes.sum(axis=0), 2, 0)
+        least_noise = np.sqrt((trials.noise(job, trials.speeds[-1:], 1.0) ** 2).sum(axis=0))
+        how = trials, self._limits[None], self._is_rising
+        paths = free_paths(summed, least_noise[None], *how, self._backend)
+        steps_from_usual = np.abs(
+            np.log(self.gammas / _GAMMAS[1]) / np.log(_GAMMAS[2] / _GAMMAS[1])
+        )
+        totals = np.linalg.norm(np.maximum(paths.evidence, 0), axis=1)
+        layer = int((totals / (1 + self._gamma_pull * steps_from_usual)).argmax())
+        # Smoothing takes a path a little off its peaks.
+        near = corridor_speeds(paths.speeds[layer], 0.03)[None]
+        peaks = np.take_along_axis(
+            near, trials.read(summed[layer][None], near).argmax(2)[..., None], 2
+        )
+        evidence = trials.read(cubes[..., layer], peaks.repeat(len(cubes), axis=0))[..., 0]
+        noise = trials.noise(job, paths.speeds[layer], self.gammas[layer])
+        return _Summed(raw, job, cubes, layer, paths.speeds[layer], evidence, noise)
+
+    def against_receivers(
+        self, own: _Summed, receivers: ScanJob, balance: Balance
+    ) -> tuple[_Summed, bool]:
+        """The sample to go by, and whether that is the receiver gathers."""
+        if not len(receivers.data):
+            return own, False
+        rival = self.scanned(replace(receivers, data=self._backend.send(receivers.data)), balance)
+        if not rival.is_measured.any() or own.coherence > _FAR_BETTER * rival.coherence:
+            return own, False
+        # Spoilt gathers may follow ground roll, so they are judged near the receivers' path.
+        self._limits = np.clip(self._corridor(rival.speeds), *self._limits)
+        own = self._followed(own.raw, own.job, own.cubes)
+        return (rival, True) if own.coherence < _SPOILT * rival.coherence else (own, False)
+
+    def stacked(self, job: ScanJob, summed: _Summed) -> Coherence:
+        """Of the traces of a `job`, along the path at its strongest times."""
+        times, strength, reach = self.trials.times, summed.significance, min(_REACH, job.end / 8)
+        is_near = np.abs(np.subtract.outer(times, times)) <= reach
+        rows = np.flatnonzero(strength >= np.where(is_near, strength, -np.inf).max(axis=1))
+        rows = rows[np.argsort(-strength[rows])[:_STRONGEST_ROWS]]
+        rows = rows[strength[rows] >= min(_WEAKEST_ROW * strength.max(), strength.max())]
+        curves = np.c_[times[rows], summed.speeds[rows], 0 * rows + self.gammas[summed.layer]]
+        return coherence_along(job, curves, reach, self._backend)

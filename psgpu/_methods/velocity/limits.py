@@ -1,0 +1,67 @@
+"""The velocities that rocks can have."""
+
+import numpy as np
+
+from ..._core.physics import t_pp_of
+from ..._core.surface import Surface
+from ..._core.types import Array
+from ..functions.velocity import PVelocities
+
+FASTEST_INTERVAL = {True: 5500.0, False: 8000.0}  # m/s, for PS and for PP
+SLOWEST_INTERVAL = 0.4  # of the rms velocity of the rocks above
+_SLOWEST_ROCK = 100.0  # m/s
+# Vp/Vs from the surface down, as V_ps = Vp / sqrt(gamma) gives it. These leave room for shale, and
+# for a tenth of error in Vp. Soft mud takes it far higher.
+_LEAST_GAMMA, _MOST_GAMMA, _MOST_GAMMA_AT_SEA = 1.35, 7.0, 15.0
+
+
+def slowest_interval(surface: Surface, converted: bool) -> float:
+    """In m/s. Sediments full of water carry P no slower than the water does."""
+    return surface.velocity if surface.thickness > 0 and not converted else _SLOWEST_ROCK
+
+
+def velocity_limits(
+    times: Array, surface: Surface, converted: bool, pp: PVelocities | None
+) -> Array:
+    """The slowest and the fastest stacking velocity (m/s) at each recorded time (s).
+
+    `pp`, which is of the rocks alone, bounds PS as deep as it reaches.
+    """
+    below = np.maximum(times - max(surface.time, 0), 1e-3)
+    slowest = np.full(len(times), slowest_interval(surface, converted))
+    fastest = np.full(len(times), FASTEST_INTERVAL[converted])
+    if converted and pp is not None:
+        most_gamma = _MOST_GAMMA_AT_SEA if surface.thickness > 0 else _MOST_GAMMA
+        slow, fast = (
+            np.interp(t_pp_of(below, gamma), pp.t_pp, pp.v_rms) / np.sqrt(gamma)
+            for gamma in (most_gamma, _LEAST_GAMMA)
+        )
+        # Above its first row and below its last, the PP function says only that P is no faster
+        # and no slower.
+        slowest = np.where(t_pp_of(below, most_gamma) >= pp.t_pp[0], slow, slowest)
+        fastest = np.where(t_pp_of(below, 2.0) <= pp.t_pp[-1], fast, fastest)
+    limits = np.array([slowest, fastest])
+    return surface.recorded(below, limits)[1] if surface.thickness > 0 else limits
+
+
+def within_dix_limits(
+    times: Array, speeds: Array, surfaces: list[Surface], converted: bool
+) -> Array:
+    """Functions shaped (places, times), changed as little as gives intervals that rocks can have.
+
+    By Dix, an interval's velocity squared is the rise of V² t over that of t. NaN rows are skipped.
+    """
+    water_time, water_moment = np.maximum([(s.time, s.moment) for s in surfaces], 0).T
+    floors = np.array([slowest_interval(surface, converted) for surface in surfaces])
+    last_time, last_moment = water_time, water_moment
+    moments = speeds**2 * times
+    for row in range(moments.shape[1]):
+        time = np.broadcast_to(times, moments.shape)[:, row]
+        above = (last_moment - water_moment) / np.maximum(last_time - water_time, 1e-9)
+        least = np.maximum(SLOWEST_INTERVAL**2 * above, floors**2)
+        span = np.array([least, 0 * least + FASTEST_INTERVAL[converted] ** 2]) * (time - last_time)
+        moments[:, row] = np.clip(moments[:, row], *(last_moment + span))
+        is_known = np.isfinite(moments[:, row])
+        last_time = np.where(is_known, time, last_time)
+        last_moment = np.where(is_known, moments[:, row], last_moment)
+    return np.sqrt(moments / times)

@@ -1,0 +1,206 @@
+"""Velocity functions, as best paths down panels of semblance.
+
+A panel holds the evidence for each (time, velocity): semblance above what noise gives, in a form
+that can be summed over gathers. The Viterbi algorithm finds the path that collects the most of it
+while changing as smoothly as rocks allow. So a function is found even where no event stands out
+alone. The constants were chosen on benchmarks/fullwave, seeds 1 to 5.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._backends import Backend
+from ..._backends.jobs import EVIDENCE_FOLD, ScanJob
+from ..._core.progress import no_progress
+from ..._core.types import Array
+from .limits import SLOWEST_INTERVAL
+from .panels import mute_fold
+
+LOG_STEP = 0.006  # between trial velocities
+_TIME_STEP, _LEAST_ROWS = 0.02, 50  # seconds; a short record gets finer rows
+_WINDOW = 0.8  # periods
+_USUAL_RISE = 0.7  # steps a row: compaction adds about 20% a second
+_MOVES = np.arange(-8, 15)  # steps a row
+_CORRIDOR_MOVES = np.arange(-4, 5)
+_MOVE_COST = 0.15  # for a step more or less than the usual, where a strong row scores 1
+_PULL = 0.1  # the cost a row of lying 10% from the middle of the corridor
+_FORBIDDEN = -20.0
+_LEVELLING = 8  # rows over which strong and weak reflections are given equal say
+_NOISE_FLOOR = 3.0  # sigmas; evidence is not levelled up from below this
+_PRIMARY_POWER = 1.0  # evidence counts as velocity to this power, since multiples are slower
+_SMOOTHING = 6  # rows
+_SPAN = 5  # rows, as a Gaussian's sigma, over which a path's significance is averaged
+# Mean sigmas above the noise. The best paths through pure noise stayed under this in every one of
+# the gathers of benchmarks/noise_alone.py.
+MEASURED = 4.5
+_SUPPORTED = 2.0
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The times (s) and the velocities (m/s) that paths may take."""
+
+    times: Array
+    speeds: Array
+
+    @classmethod
+    def within(cls, job: ScanJob) -> "Trials":
+        step = min(_TIME_STEP, job.end / _LEAST_ROWS)
+        first, last = job.t0.min(), min(job.t0.max(), job.end)
+        times = first + step * np.arange(max(int((last - first) / step + 1e-6), 0) + 1)
+        slowest, fastest = job.vps.min(), job.vps.max()
+        count = round(np.log(fastest / slowest) / LOG_STEP) + 1
+        return cls(times, np.geomspace(slowest, fastest, count))
+
+    def evidence(
+        self, job: ScanJob, gammas: Array, period: float, limits: Array, backend: Backend
+    ) -> Array:
+        """Of a batch, shaped (gathers, times, speeds, gammas). It is 0 beyond all the `limits`."""
+        half_window = max(round(_WINDOW * period / (2 * job.dt)), 1)
+        first, end = np.searchsorted(self.speeds, [limits.min(), limits.max()])
+        first, end = max(first - 1, 0), max(end + 1, 1)
+        scan = replace(job, t0=self.times, vps=self.speeds[first:end], gamma=gammas)
+        scan = replace(scan, half_window=half_window, as_evidence=True)
+        cubes = np.zeros(
+            (len(job.gathers), len(self.times), len(self.speeds), len(gammas)), np.float32
+        )
+        cubes[:, :, first:end] = backend.semblance(scan, no_progress)
+        return cubes
+
+    def noise(self, job: ScanJob, speeds: Array, gamma: float) -> Array:
+        """One sigma of the evidence that noise gives along each gather's function."""
+        folds = [
+            mute_fold(job.only(gather), self.times, function, np.array(gamma))
+            for gather, function in enumerate(
+                np.broadcast_to(speeds, (len(job.gathers), len(self.times)))
+            )
+        ]
+        return 1 / np.sqrt(np.array(folds) + EVIDENCE_FOLD)
+
+    def read(self, panels: Array, speeds: Array) -> Array:
+        """Panels shaped (n, times, speeds), at velocities shaped (n, times, k). Outside is 0."""
+        step = np.log(self.speeds[-1] / self.speeds[0]) / max(len(self.speeds) - 1, 1) or LOG_STEP
+        return read_columns(panels, np.log(speeds / self.speeds[0]) / step)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Each is shaped (functions, times)."""
+
+    speeds: Array  # smoothed
+    spread: Array  # of all paths about the best, as a fraction of the velocity
+    evidence: Array  # along the best path, before it was smoothed
+    is_held: Array  # where it lies against a limit
+
+
+def read_columns(panels: Array, columns: Array) -> Array:
+    """Linear interpolation along the last axis, which gives 0 outside."""
+    last = panels.shape[-1] - 1
+    inside = np.clip(columns, 0, last)
+    lower = inside.astype(np.intp)
+    early, late = (
+        np.take_along_axis(panels, at, -1) for at in (lower, np.minimum(lower + 1, last))
+    )
+    values = early + (inside - lower).astype(np.float32) * (late - early)
+    return values * (np.abs(columns - inside) <= 0.5)
+
+
+def _gaussian(rows: int, sigma: float) -> Array:
+    return np.exp(-0.5 * (np.subtract.outer(np.arange(rows), np.arange(rows)) / sigma) ** 2)
+
+
+def running_mean(values: Array, sigma: float = _SPAN) -> Array:
+    """Along the last axis, with Gaussian weights."""
+    weights = _gaussian(values.shape[-1], sigma)
+    return values @ (weights / weights.sum(axis=0))
+
+
+def measured_rows(significance: Array) -> Array:
+    """Where paths rest on reflections. One that is sure somewhere needs less elsewhere."""
+    mean = running_mean(significance)
+    return (mean > _SUPPORTED) & (mean.max(axis=-1, keepdims=True) > MEASURED)
+
+
+def _scores(panels: Array, speeds: Array, noise: Array, is_allowed: Array) -> Array:
+    """About 1 on a reflection of any strength. `noise` is shaped (panels, times)."""
+    lean = ((speeds / np.median(speeds, axis=-1, keepdims=True)) ** _PRIMARY_POWER).astype(
+        np.float32
+    )
+    evidence = np.maximum(panels, 0) * is_allowed
+    leaning = evidence * lean
+    strongest = evidence.max(axis=2)
+    # The lean must not change how a row compares with the noise, or with other rows.
+    scale = strongest / (leaning.max(axis=2) + 1e-20)
+    scale /= running_mean(strongest, _LEVELLING) + _NOISE_FLOOR * noise
+    return np.where(
+        is_allowed, leaning * scale[..., None].astype(np.float32), np.float32(_FORBIDDEN)
+    )
+
+
+def _costs(departures: Array) -> Array:
+    """Huber's loss: a fast layer may turn the function sharply, and must not be priced out."""
+    size = np.abs(departures)
+    return _MOVE_COST * np.where(size < 2, size**2, 4 * size - 4)
+
+
+def _smoothed(values: Array, weights: Array) -> Array:
+    """A weighted straight line through the rows near each."""
+    rows = values.shape[1]
+    lags = np.subtract.outer(np.arange(rows), np.arange(rows)) / _SMOOTHING
+    near = _gaussian(rows, _SMOOTHING)
+    s0, s1, s2 = (weights @ (near * lags**power) for power in range(3))
+    v0, v1 = ((weights * values) @ (near * lags**power) for power in range(2))
+    s2 = s2 + 0.01 * s0  # with one row, there is no slope
+    return (s2 * v0 - s1 * v1) / (s0 * s2 - s1**2)
+
+
+def _followed(
+    panels: Array, speeds: Array, noise: Array, limits: Array, prior: Array | float,
+    costs: Array, first_move: int, backend: Backend,
+) -> Paths:  # fmt: skip
+    """`speeds` broadcasts against the panels, and `limits` is shaped (panels, 2, times)."""
+    is_allowed = (speeds >= limits[:, 0, :, None]) & (speeds <= limits[:, 1, :, None])
+    scores = _scores(panels, speeds, noise, is_allowed)
+    path, spread = backend.best_path(scores - np.float32(prior), costs, first_move)
+
+    def along(values: Array, aside: int = 0) -> Array:
+        columns = np.clip(path + aside, 0, panels.shape[2] - 1)[..., None]
+        return np.take_along_axis(np.broadcast_to(values, panels.shape), columns, 2)[..., 0]
+
+    is_held = (
+        ~along(is_allowed, -1) | ~along(is_allowed, 1) | (path % max(panels.shape[2] - 1, 1) == 0)
+    )
+    weights = np.maximum(along(scores), 0.02).astype(float) ** 2
+    smooth = np.exp(_smoothed(np.log(along(speeds)), weights))
+    evidence = along(panels) * along(is_allowed)
+    return Paths(smooth, LOG_STEP * np.maximum(spread, 0.5), evidence, is_held)
+
+
+def free_paths(
+    panels: Array, noise: Array, trials: Trials, limits: Array, is_rising: bool, backend: Backend
+) -> Paths:
+    """Through panels shaped (n, times, speeds). Under water, PS need not rise with time."""
+    step = trials.times[1] - trials.times[0] if len(trials.times) > 1 else _TIME_STEP
+    # By Dix, log V can fall no faster than (1 - (V_interval / V)²) / 2t.
+    steepest = (1 - SLOWEST_INTERVAL**2) * step / (2 * np.maximum(trials.times, step)) / LOG_STEP
+    is_possible = -np.maximum(steepest, 1)[:, None] <= _MOVES
+    costs = np.where(is_possible, _costs(_MOVES - _USUAL_RISE * is_rising), 1e3)
+    return _followed(panels, trials.speeds, noise, limits, 0.0, costs, int(_MOVES[0]), backend)
+
+
+def corridor_speeds(centres: Array, width: float) -> Array:
+    """The trial velocities within a fraction `width` of functions, on a new last axis."""
+    reach = max(int(np.log1p(width) / LOG_STEP), 1)
+    return centres[..., None] * (1 + width) ** np.linspace(-1, 1, 2 * reach + 1)
+
+
+def corridor_paths(
+    panels: Array, noise: Array, centres: Array, width: float, limits: Array, backend: Backend
+) -> Paths:
+    """Through panels at the `corridor_speeds`. With no evidence, a path keeps to the centre."""
+    speeds = corridor_speeds(centres, width)
+    prior = _PULL * (np.log(corridor_speeds(np.ones(1), width)[0]) / 0.1) ** 2
+    costs = np.tile(_costs(_CORRIDOR_MOVES), (panels.shape[1], 1))
+    found = _followed(panels, speeds, noise, limits, prior, costs, int(_CORRIDOR_MOVES[0]), backend)
+    return replace(found, speeds=np.clip(found.speeds, speeds[..., 0], speeds[..., -1]))
