@@ -1,78 +1,68 @@
-"""Measures an event on each trace, given a curve that nearly fits it.
+"""Fits curves to many reflections at once, and times each on every trace of its gather.
 
-The model is that every trace holds the same wavelet, with an amplitude that varies smoothly with
-offset and a small time shift. Fitting a curve to the shifts, and measuring again, climbs to the
-greatest stack power. The stack's envelope, not its peak, says where the event is, so neither the
-wavelet's phase nor its side lobes can mislead.
+kernels/events.h does the work, and explains the model.
 """
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
-from scipy import fft
 
-from ..._core.interpolate import FineTraces, parabola_top, upsample
+from ..._backends import Backend
+from ..._backends import event_job as layout
+from ..._backends.event_job import LAGS, EventJob
+from ..._backends.jobs import ScanJob
+from ..._core.physics import is_unmuted, moveout_time
 from ..._core.types import Array
-from ..signal.filters import cosine_taper, filtered
+from ..signal.filters import zero_phase_taps
 
-_PER_PERIOD = 8
-_LAGS = np.arange(-2 * _PER_PERIOD, 2 * _PER_PERIOD + 1) / _PER_PERIOD  # in periods
-_CENTRE = len(_LAGS) // 2
-_LOW_CUT, _HIGH_CUT = 0.15, 2.8  # multiples of the dominant frequency
-_FINE_SAMPLES = 64  # to a period, for linear interpolation to be good enough
-_LEAST_AMPLITUDE = 1e-3  # of the wavelet's
-_USUAL_MISFIT = 2.5  # times the median; a trace with more counts for less
-_TRACES_A_TERM, _MOST_TERMS = 6, 3  # of the polynomial for amplitude against offset
-_TRACES_A_PART, _MOST_PARTS = 3, 8  # of the spread, in judging how much of it carries an event
-
-
-def _taper(flat: float, end: float) -> Array:
-    return cosine_taper((end - np.abs(_LAGS)) / (end - flat))
-
-
-def _operators() -> tuple[Array, Array]:
-    """Matrices that take a window to its analytic signal, and to its slope per period."""
-    frequency = fft.fftfreq(4 * len(_LAGS), 1 / _PER_PERIOD)
-    spectra = fft.fft(np.diag(_taper(1.25, 2.1)), len(frequency))
-    analytic, slope = (
-        fft.ifft(spectra * response)[:, : len(_LAGS)]
-        for response in (1 + np.sign(frequency), 2j * np.pi * frequency)
-    )
-    return analytic, slope.real
-
-
-_ANALYTIC, _SLOPE = _operators()
-_TIMING_TAPER = _taper(0.6, 1.25)
-_REMOVAL_TAPER = _taper(1.0, 1.75)
-_NEAR = np.abs(_LAGS) <= 0.25
+_MOST_STEPS = 12
+_LOW_CUT, _HIGH_CUT = 0.15, 2.8  # times the dominant frequency: a Ricker wavelet's band
+_FILTER_REACH = 2.0  # periods
+_REMOVAL_TAPER = layout.lag_taper(1.0, 1.75)
 
 
 @dataclass(frozen=True)
 class Arrivals:
-    times: Array  # seconds, on each trace
-    weights: Array  # inverse variances of the times, but for a common factor
-    distortions: Array  # (traces, lags): what no shift or gain explains, on the scale of the times
-    amplitudes: Array
-    wavelet: Array
-    peak: float  # of the plain stack's envelope
-    contrast: float  # peak² over what unrelated traces of this strength would give
-    coverage: float  # the share of the spread that carries the event, 0 to 1
+    """A row for each event. In the tables, column i is for trace i of the event's gather."""
 
+    owners: Array  # each event's gather
+    curves: Array  # t0, velocity and gamma
+    live: Array  # table: the traces in its fold
+    curve_times: Array  # table, seconds: where it was measured
+    arrivals: Array  # table, seconds
+    weights: Array  # table: inverse variances of the arrivals, but for a common factor
+    trust: Array  # table
+    amplitudes: Array  # table
+    distortions: Array  # table: the energy that no shift or gain explains
+    wavelets: Array
+    slopes: Array  # of the wavelets, per period
+    peaks: Array  # of the stack's envelope
+    contrasts: Array  # peak² over what unrelated traces of this strength would give
+    coverages: Array  # the fraction of the spread that carries the event
+    window_numbers: Array  # its place in `windows`
+    windows: Any  # (events, traces, lags), on the backend
 
-@dataclass(frozen=True)
-class EnvelopePeak:
-    """A cheap look at the envelope peak nearest to a curve. Terms are as in `Arrivals`."""
+    def __len__(self) -> int:
+        return len(self.owners)
 
-    lag: float  # seconds from the curve
-    peak: float
-    fold: int
-    contrast: float
-    coverage: float
+    def __getitem__(self, rows: Array | slice) -> "Arrivals":
+        names = [field.name for field in fields(self) if field.name != "windows"]
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     @property
-    def strength(self) -> float:
-        return self.peak * self.fold**0.5
+    def folds(self) -> Array:
+        return self.live.sum(axis=1)
+
+    @property
+    def strengths(self) -> Array:
+        return self.peaks * np.sqrt(self.folds)
+
+    @property
+    def surprises(self) -> Array:
+        """Minus the log of the chance that noise gives each contrast, which follows an F law."""
+        freedom = 1.5 * np.maximum(self.folds - 1, 1)  # complex samples in the noise's estimate
+        return freedom * np.log1p(self.contrasts / freedom)
 
 
 def _signal_band(frequency: Array, period: float) -> Array:
@@ -82,142 +72,135 @@ def _signal_band(frequency: Array, period: float) -> Array:
     return high_pass / (1 + (relative / _HIGH_CUT) ** 10)
 
 
-class ResidualGather:
-    """A gather in its signal band, less the events taken out so far. It is read along curves."""
+class EventFitter:
+    """A batch of gathers in their signal band. `folds` counts the traces summed in each."""
 
-    def __init__(
+    def __init__(self, job: ScanJob, folds: Array, period: float, backend: Backend) -> None:
+        self.job, self.period, self.backend, self._folds = job, period, backend, folds
+        half_length = max(round(_FILTER_REACH * period / job.dt), 1)
+        taps = zero_phase_taps(lambda at: _signal_band(at, period), job.dt, half_length)
+        self._data = backend.filtered(job.data, taps)
+        self._firsts, self._sizes = job.edges[:-1], np.diff(job.edges)
+        slots = np.arange(max(self._sizes.max(), 1))
+        self._exists = slots < self._sizes[:, None]
+        rows = np.where(self._exists, self._firsts[:, None] + slots, len(folds))
+        self.offsets = np.append(job.offsets, 0).astype(float)[rows]  # (gathers, traces)
+        self.folds = np.append(folds, 0)[rows]
+        usual = self.folds.sum(axis=1) / np.maximum(self._sizes, 1)
+        self._gains = np.sqrt(folds / usual.repeat(self._sizes))
+        self.bounds = np.array(
+            [(axis.min(), axis.max()) for axis in (job.t0, job.vps, job.gamma)]
+        ).T
+        if job.law == "hyperbolic":
+            self.bounds[1, 2] = self.bounds[0, 2]
+
+    def times(self, owners: Array, curves: Array) -> Array:
+        """Of each curve, on every trace of its gather."""
+        t0, speed, gamma = curves.T[:, :, None]
+        return moveout_time(self.job.law, t0, self.offsets[owners] / speed, gamma)
+
+    def live(self, owners: Array, curves: Array) -> Array:
+        """The unmuted traces on which each curve's wavelet is on the record."""
+        t0, speed, gamma = curves.T[:, :, None]
+        offsets, job = self.offsets[owners], self.job
+        live = self._exists[owners] & is_unmuted(offsets, t0, speed, gamma, job.mute)
+        nearest, farthest = (
+            speed * _reach(job.law, t0, gamma, time)
+            for time in (job.start + self.period / 2, job.end - self.period / 2)
+        )
+        return live & (offsets >= nearest) & (offsets <= farthest)
+
+    def fit(
         self,
-        data: Array,
-        offsets: Array,
-        start: float,
-        dt: float,
-        period: float,
-        folds: Array | None = None,
-    ) -> None:
-        """Traces that are sums of `folds` others are given equal noise, and so unequal gains."""
-        self._gains = np.ones(len(data)) if folds is None else np.sqrt(folds / folds.mean())
-        if folds is not None:
-            data = data / (self._gains * folds.mean()).astype(np.float32)[:, None]
-        self.offsets, self.period = offsets.astype(float), period
-        self.start, self.end = start, start + (data.shape[1] - 1) * dt
-        self._lags = _LAGS * period
-        in_band = filtered(data, dt, partial(_signal_band, period=period), int(8 * period / dt))
-        factor = int(np.clip(np.ceil(_FINE_SAMPLES * dt / period), 1, 16))
-        self._fine = FineTraces(in_band, start, dt, factor)
+        owners: Array,
+        curves: Array,
+        known: Arrivals | None = None,
+        own: Array | None = None,
+        only_earlier: bool = False,
+        steps: int = _MOST_STEPS,
+    ) -> Arrivals:
+        """Moves each curve to its event, on the traces that it starts with.
 
-    def windows(self, rows: Array, times: Array) -> Array:
-        return self._fine.at(rows, times[:, None] + self._lags)
-
-    def envelope_peak(self, rows: Array, times: Array) -> EnvelopePeak:
-        windows = self.windows(rows, times)
-        analytic = windows.mean(axis=0) @ _ANALYTIC
-        place = _nearest_peak(np.abs(analytic))
-        at = round(place)
-        values = windows @ _ANALYTIC[:, max(at - 2, 0) : at + 3 : 2]
-        peak = float(np.abs(analytic[at]))
-        noise = values.var(axis=0, ddof=1).mean() + 1e-8 * peak**2 + 1e-100
-        projections = windows @ (_ANALYTIC[:, at] * analytic[at].conj()).real
-        return EnvelopePeak(
-            (place - _CENTRE) * self.period / _PER_PERIOD,
-            peak,
-            len(rows),
-            len(rows) * peak**2 / noise,
-            _coverage(projections / self._gains[rows] / (peak**2 + 1e-100)),
+        The `known` events of its gather, which are in order of gather, are first subtracted. That
+        leaves out its `own` among them, and with `only_earlier` all that follow.
+        """
+        live = self.live(owners, curves)
+        return self._run(
+            owners, curves, live, np.zeros(live.shape), steps, known, own, only_earlier
         )
 
     def measure(
-        self, rows: Array, times: Array, taken: tuple[Arrivals, Array] | None = None
+        self,
+        owners: Array,
+        curves: Array,
+        live: Array,
+        times: Array,
+        known: Arrivals | None = None,
+        own: Array | None = None,
     ) -> Arrivals:
-        """`rows` must be in order of offset.
+        """The same along given `times`, which stay as they are."""
+        return self._run(owners, curves, live, times, 0, known, own, False)
 
-        An event that was `taken` out, at those times, counts.
-        """
-        windows = self.windows(rows, times).astype(float)
-        if taken:
-            windows += self._modelled(*taken, times[:, None] + self._lags)
-        stack = windows.mean(axis=0)
-        tiny = 1e-8 * np.mean(windows**2) + 1e-100
-        basis = _offset_basis(self.offsets[rows]) * self._gains[rows, None]
-        wavelet, trust = stack, np.ones(len(rows))
-        for _ in range(2):
-            shape = wavelet * _TIMING_TAPER
-            projections = windows @ shape / (wavelet @ shape + tiny)
-            weighted = basis.T * trust
-            terms = np.linalg.solve(weighted @ basis + 1e-9 * np.eye(len(weighted)),
-                                    weighted @ projections)  # fmt: skip
-            # Reversed traces get no weight, lest a half-cycle error pass for a change of sign.
-            amplitudes = np.maximum(basis @ terms, _LEAST_AMPLITUDE)
-            wavelet = (trust * amplitudes) @ windows / (trust @ amplitudes**2)
-            residuals = windows - np.outer(amplitudes, wavelet)
-            misfit = residuals**2 @ _TIMING_TAPER + tiny
-            # Traces that another event crosses, or that are noisy, count for less.
-            trust = np.minimum(_USUAL_MISFIT * np.median(misfit) / misfit, 1)
-
-        slope = wavelet @ _SLOPE / self.period
-        steepness = slope**2 @ _TIMING_TAPER + tiny
-        shifts = -(residuals @ (slope * _TIMING_TAPER)) / (amplitudes * steepness)
-        explained = np.linalg.qr(np.sqrt(_TIMING_TAPER)[:, None] * np.c_[wavelet, slope])[0]
-        distortions = residuals * np.sqrt(np.outer(trust, _TIMING_TAPER))
-        distortions -= distortions @ explained @ explained.T
-        lag = (_nearest_peak(np.abs(wavelet @ _ANALYTIC)) - _CENTRE) * self.period / _PER_PERIOD
-        peak = float(np.abs(stack @ _ANALYTIC[:, _CENTRE]))
-        scatter = (np.abs((windows - stack) @ _ANALYTIC) ** 2).sum(axis=0) / (len(rows) - 1)
-        noise = max(scatter[_NEAR].mean(), np.average(scatter, weights=_TIMING_TAPER)) + tiny
+    def _run(
+        self, owners: Array, curves: Array, live: Array, times: Array, steps: int,
+        known: Arrivals | None, own: Array | None, only_earlier: bool,
+    ) -> Arrivals:  # fmt: skip
+        job, own = self.job, np.full(len(owners), -1) if own is None else own
+        spans = np.column_stack([self._firsts[owners], self._sizes[owners], 0 * own, 0 * own, own])
+        models, wavelets = np.zeros((1, 2, live.shape[1])), np.zeros((1, len(LAGS)))
+        if known is not None and len(known):
+            spans[:, 2] = np.searchsorted(known.owners, owners)
+            spans[:, 3] = own if only_earlier else np.searchsorted(known.owners, owners, "right")
+            models = np.stack([known.curve_times, known.amplitudes], axis=1)
+            wavelets = known.wavelets * _REMOVAL_TAPER
+        found = self.backend.fit_events(
+            EventJob(
+                data=self._data,
+                offsets=job.offsets,
+                gains=self._gains,
+                start=job.start,
+                dt=job.dt,
+                period=self.period,
+                law=job.law,
+                spans=spans,
+                curves=curves,
+                live=live,
+                times=times,
+                bounds=self.bounds,
+                steps=steps,
+                known=models,
+                known_wavelets=wavelets,
+            )
+        )
+        totals = found.totals.astype(float)
         return Arrivals(
-            times + shifts + lag,
-            trust * amplitudes**2 * steepness,
-            distortions,
-            amplitudes,
-            wavelet,
-            peak,
-            len(rows) * peak**2 / noise,
-            _coverage(projections / self._gains[rows]),
-        )
-
-    def _modelled(self, arrivals: Arrivals, times: Array, when: Array) -> Array:
-        wavelet = upsample(arrivals.wavelet * _REMOVAL_TAPER, _PER_PERIOD)
-        lags = self._lags[0] + np.arange(len(wavelet)) * (self.period / _PER_PERIOD**2)
-        return arrivals.amplitudes[:, None] * np.interp(when - times[:, None], lags, wavelet, 0, 0)
-
-    def remove(self, rows: Array, times: Array, arrivals: Arrivals) -> None:
-        """Takes the modelled event out of the data."""
-        self._fine.add(
-            rows,
-            times + self._lags[0],
-            4 * self.period,
-            lambda when: -self._modelled(arrivals, times, when),
+            owners=owners,
+            curves=found.curves,
+            live=live,
+            curve_times=found.traces[:, layout.CURVE_TIME],
+            arrivals=found.traces[:, layout.ARRIVAL],
+            weights=found.traces[:, layout.TIME_WEIGHT],
+            trust=found.traces[:, layout.TRUST],
+            amplitudes=found.traces[:, layout.AMPLITUDE],
+            distortions=found.traces[:, layout.DISTORTION],
+            wavelets=found.lags[:, layout.WAVELET],
+            slopes=found.lags[:, layout.SLOPE],
+            peaks=totals[:, layout.PEAK],
+            contrasts=totals[:, layout.CONTRAST],
+            coverages=totals[:, layout.COVERAGE],
+            window_numbers=np.arange(len(owners)),
+            windows=found.windows,
         )
 
 
-def _nearest_peak(envelope: Array) -> float:
-    """The index, with its fraction, of the peak that is uphill from the centre."""
-    at = _CENTRE
-    step = 1 if envelope[at + 1] > envelope[at - 1] else -1
-    while 1 < at < len(envelope) - 2 and envelope[at + step] > envelope[at]:
-        at += step
-    before, top, after = envelope[at - 1 : at + 2].tolist()
-    return at + float(parabola_top(before, top, after)) if 2 * top > before + after else at
-
-
-def _offset_basis(offsets: Array) -> Array:
-    place = 2 * (offsets - offsets[0]) / max(offsets[-1] - offsets[0], 1e-9) - 1
-    return place[:, None] ** np.arange(min(len(offsets) // _TRACES_A_TERM, _MOST_TERMS) + 1)
-
-
-def _coverage(projections: Array) -> float:
-    """1 for an event of even strength, and near 0 where a curve only grazes one."""
-    parts = min(max(len(projections) // _TRACES_A_PART, 2), _MOST_PARTS)
-    firsts = np.arange(parts) * len(projections) // parts
-    means = np.add.reduceat(projections, firsts) / np.diff(firsts, append=len(projections))
-    return float(means.mean() ** 2 / (np.mean(means**2) + 1e-100))
-
-
-def dominant_period(stacks: Array, dt: float) -> float:
-    """Of the wavelets in some short stacks. Squaring the power keeps noise from counting."""
-    centred = stacks - stacks.mean(axis=1, keepdims=True, dtype=float)
-    length = 4 * stacks.shape[1]
-    power = np.abs(fft.rfft(centred * np.hanning(stacks.shape[1]), length)) ** 2
-    weight = (power / np.sqrt(power.sum(axis=1, keepdims=True) + 1e-100)).mean(axis=0) ** 2
-    if not weight.any():
-        return 10 * dt
-    return max(1 / float(np.average(fft.rfftfreq(length, dt), weights=weight)), 3 * dt)
+def _reach(law: str, t0: Array, gamma: Array, time: float) -> Array:
+    """The offset over velocity at which curves reach a time, or -1 where they start later."""
+    if (t0 >= time).all():
+        return np.full(t0.shape, -1.0)
+    rise = np.maximum(time**2 - t0**2, 1e-12)
+    across = np.sqrt(rise)
+    for _ in range(3):  # t² is nearly straight in its square
+        across *= np.sqrt(
+            rise / np.maximum(moveout_time(law, t0, across, gamma) ** 2 - t0**2, 1e-12)
+        )
+    return np.where(t0 < time, across, -1)

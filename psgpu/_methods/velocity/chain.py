@@ -1,16 +1,16 @@
 """Chooses the events that one stack of layers could have made."""
 
+import math
+
 import numpy as np
 
 from ..._core import flags
-from ..._core.physics import dix_squares
 from ..._core.surface import NO_WATER, Surface
 from ..._core.types import Array
+from .limits import FASTEST_INTERVAL, SLOWEST_INTERVAL, slowest_interval
 from .picker import Event
 
 _MOST_LAYERS = 30  # more than moveout can resolve; the strongest are kept
-_FASTEST = {True: 5500.0, False: 8000.0}  # interval velocities of PS and of PP, m/s
-_SLOWEST = 0.4  # of the rms velocity above
 _FAINT = 0.04  # of the strong events nearby
 _SAME_SPEED = 0.015  # how near, as a fraction, a multiple's velocity is to what its parents give
 _DEPTH_ERROR = 0.03  # of a water depth
@@ -22,7 +22,7 @@ _USUAL_CHANGE = (-0.1, 1.0)  # of the log of velocity, from the rms above to the
 def prominence(events: list[Event]) -> Array:
     """Each event's amplitude over that of the strong events round it, from 0 to 1."""
     times = np.array([event.t0 for event in events])
-    peaks = np.array([event.arrivals.peak for event in events])
+    peaks = np.array([event.peak for event in events])
     # Amplitudes fall with time, so an earlier event is a weaker rival than a later one.
     gaps = times[:, None] - times
     return peaks / (peaks * np.exp(-np.where(gaps > 0, 2 * gaps, -gaps))).max(axis=1)
@@ -32,9 +32,8 @@ def interval_velocity(above: Event | None, below: Event) -> float:
     """By Dix; 0 where no real velocity fits."""
     if above is None:
         return below.vps
-    times, speeds = np.array([(above.t0, below.t0), (above.vps, below.vps)])
-    (square,) = dix_squares(times, speeds**2 * times)
-    return float(np.sqrt(max(square, 0)))
+    moment = below.vps**2 * below.t0 - above.vps**2 * above.t0
+    return math.sqrt(max(moment / (below.t0 - above.t0), 0))
 
 
 def multiple_shares(events: list[Event], period: float, surface: Surface = NO_WATER) -> Array:
@@ -42,7 +41,7 @@ def multiple_shares(events: list[Event], period: float, surface: Surface = NO_WA
 
     Along a multiple's path, both zero-offset time and velocity² times time add up.
     """
-    times, speeds, peaks = np.array([(e.t0, e.vps, e.arrivals.peak) for e in events]).T
+    times, speeds, peaks = np.array([(e.t0, e.vps, e.peak) for e in events]).T
     times, speeds = surface.below(times, speeds)
     moments = speeds**2 * times
     sums = times[:, None] + times
@@ -65,14 +64,14 @@ def in_the_water(events: list[Event], period: float, surface: Surface) -> list[l
     later_speeds = np.sqrt((speeds**2 * times + trips * surface.moment) / later)
     # The direct wave's multiples are placed by the water depth alone, which is less sure.
     leeway = np.where(np.arange(len(times)), period / 3, period + _DEPTH_ERROR * later)
-    peaks = np.array([np.inf, *(event.arrivals.peak for event in events)])
+    peaks = np.array([np.inf, *(event.peak for event in events)])
     found = []
     for event in events:
         time, speed = event.t0, event.vps
         echoes = (np.abs(later - time) < leeway) & (
             np.abs(later_speeds / speed - 1) < 2 * _SAME_SPEED
         )
-        echoes &= event.arrivals.peak < peaks
+        echoes &= event.peak < peaks
         echoes[:, 0] &= event.gamma < _HYPERBOLIC
         if time < surface.time * (1 + _DEPTH_ERROR) + period:
             found.append([flags.IN_WATER])
@@ -82,7 +81,12 @@ def in_the_water(events: list[Event], period: float, surface: Surface) -> list[l
 
 
 def best_chain(
-    events: list[Event], allowed: Array, period: float, converted: bool, reviewed: bool
+    events: list[Event],
+    allowed: Array,
+    period: float,
+    converted: bool,
+    reviewed: bool,
+    surface: Surface,
 ) -> list[int]:
     """The sequence of greatest prominence in which every interval velocity is plausible.
 
@@ -93,19 +97,25 @@ def best_chain(
     else:
         suspect = multiple_shares(events, period) < _SUSPECT
         worth = (prominence(events) - _FAINT) / np.where(suspect, 2, 1)
+    slowest = slowest_interval(surface, converted)
     scores: dict[int, float] = {}
     previous: dict[int, int | None] = {}
     for index in np.flatnonzero(allowed & (worth > 0)).tolist():
         event = events[index]
         options: list[tuple[float, int | None]] = []
-        if event.t0 > period and event.vps <= _FASTEST[converted]:
+        in_rock = surface.below(event.t0, event.vps)[1]
+        if event.t0 > period and slowest <= in_rock <= FASTEST_INTERVAL[converted]:
             options.append((0.0, None))
         for other, score in scores.items():
             above = events[other]
             if event.t0 - above.t0 < period / 2:
                 continue
             speed = interval_velocity(above, event)
-            if _SLOWEST * above.vps <= speed <= _FASTEST[converted]:
+            if (
+                max(SLOWEST_INTERVAL * surface.below(above.t0, above.vps)[1], slowest)
+                <= speed
+                <= FASTEST_INTERVAL[converted]
+            ):
                 # Velocity mostly rises with depth, and seldom leaps; this settles close calls.
                 change = np.log(speed / above.vps)
                 unusual = max(_USUAL_CHANGE[0] - change, change - _USUAL_CHANGE[1], 0)

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._backends import fetch
+from ..._backends.event_job import TIMING_TAPER
 from ..._core.types import Array
-from .arrivals import Arrivals
+from .arrivals import Arrivals, EventFitter
+from .picker import stand_out
 
 _CURVE_TERMS = 3  # t0, velocity and gamma
 _NEXT_TERMS = 4
@@ -23,52 +26,89 @@ class Observation:
     least_misfit: float  # chi-squared about the best smooth curve
 
 
-def observe(offsets: Array, arrivals: Arrivals, curve: Array, period: float) -> Observation:
-    """Estimates the errors from the residuals about `curve`, which nearly fits.
+def observe(
+    fitter: EventFitter, found: Arrivals, is_held: Array | None = None
+) -> list[Observation]:
+    """Estimates each event's errors from the residuals about its curve, which nearly fits.
+
+    An event that `is_held` was placed by hand, so its curve and not the traces gives its times.
+    """
+    if not len(found):
+        return []
+    offsets, period = fitter.offsets[found.owners], fitter.period
+    weights = (found.weights * found.live).astype(float) + 1e-30 * found.live
+    times = np.where(found.live, found.arrivals, 0).astype(float)
+    shifts = (times - found.curve_times) * found.live
+    variance, unfitted, basis = _variances(fitter, found, offsets, weights, shifts)
+    precision = np.sqrt(weights / variance[:, None])
+    t0_sigma = period / 2.6 / np.sqrt(2 * np.maximum(found.contrasts, 1))
+    least_misfit = unfitted / variance
+    if is_held is not None and is_held.any():
+        # However far the traces pull from the curve counts as error, which is the same on every
+        # trace. Away from any event they say only that it is out by half a period or more.
+        is_on_event = stand_out(found)
+        terms = np.einsum("et,etk->ek", np.sqrt(weights) * shifts, basis[..., :_CURVE_TERMS]) ** 2
+        total = weights.sum(axis=1)
+        mean_square, pull = terms[:, 0] / total, terms[:, 1:].sum(axis=1) / total
+        mean_square, pull = np.where(is_on_event, [mean_square, pull], (period / 2) ** 2)
+        variance = variance + pull * total
+        precision[is_held] = np.sqrt(weights / variance[:, None])[is_held]
+        times[is_held] = found.curve_times[is_held]
+        t0_sigma = np.sqrt(t0_sigma**2 + mean_square * is_held)
+        least_misfit[is_held] = 0
+    return [
+        Observation(
+            offsets[k, live], times[k, live], precision[k, live], t0_sigma[k], least_misfit[k]
+        )
+        for k, live in enumerate(found.live)
+    ]
+
+
+def _variances(
+    fitter: EventFitter, found: Arrivals, offsets: Array, weights: Array, shifts: Array
+) -> tuple[Array, Array, Array]:
+    """Of a time of unit weight; the weighted misfit of the best smooth curve; and its basis.
 
     Noise spreads its power evenly over the terms of a polynomial in offset. Crossing events and
     phase changes put theirs in the first few terms, where it biases the fit and the fit hides it.
     Two witnesses remain: the next terms of the times, and the first terms of the change in the
     wavelet's shape. Where either holds more power than chance allows, that power is the error.
     """
-    root = np.sqrt(arrivals.weights)
-    residuals = root * (arrivals.times - curve)
-    square = 2 * (offsets / max(offsets.max(), 1e-9)) ** 2 - 1
-    terms = min(_CURVE_TERMS + _NEXT_TERMS, len(offsets))
-    basis = np.linalg.qr(root[:, None] * np.polynomial.chebyshev.chebvander(square, terms - 1))[0]
-    powers = (residuals @ basis) ** 2
-    unfitted = max(residuals @ residuals - powers[:_CURVE_TERMS].sum(), 0)
-    variance = unfitted / (len(offsets) - _CURVE_TERMS)
-    if len(offsets) >= terms + 5:
-        smooth = powers[_CURVE_TERMS:]
-        if smooth.mean() > _CHANCE * (unfitted - smooth.sum()) / (len(offsets) - terms):
-            variance = smooth.mean()
-        shapes = ((basis.T @ arrivals.distortions) ** 2).sum(axis=1)
-        noise = ((arrivals.distortions**2).sum() - shapes.sum()) / (len(offsets) - terms)
-        if (change := shapes[1:_CURVE_TERMS].mean()) > _CHANCE * noise:
-            variance = max(variance, change - noise)
+    folds, root, terms = found.folds, np.sqrt(weights), _CURVE_TERMS + _NEXT_TERMS
+    farthest = (offsets * found.live).max(axis=1, keepdims=True)
+    square = 2 * (offsets * found.live / np.maximum(farthest, 1e-9)) ** 2 - 1
+    basis = np.linalg.qr(root[..., None] * np.polynomial.chebyshev.chebvander(square, terms - 1))[0]
+    residuals = root * shifts
+    powers = np.einsum("et,etk->ek", residuals, basis) ** 2
+    unfitted = np.maximum((residuals**2).sum(axis=1) - powers[:, :_CURVE_TERMS].sum(axis=1), 0)
+    variance = unfitted / np.maximum(folds - _CURVE_TERMS, 1)
+    has_witnesses, spare = folds >= terms + 5, np.maximum(folds - terms, 1)
+    if has_witnesses.any():
+        smooth = powers[:, _CURVE_TERMS:]
+        is_bent = smooth.mean(axis=1) > _CHANCE * (unfitted - smooth.sum(axis=1)) / spare
+        variance = np.where(has_witnesses & is_bent, smooth.mean(axis=1), variance)
+        shapes = _changes_of_shape(fitter, found, basis)
+        noise = ((found.distortions * found.live).sum(axis=1) - shapes.sum(axis=1)) / spare
+        change = shapes[:, 1:_CURVE_TERMS].mean(axis=1)
+        # The weights are of slopes per period, and so the times' variance is in periods squared.
+        excess = (change - noise) * fitter.period**2 * (has_witnesses & (change > _CHANCE * noise))
+        variance = np.maximum(variance, excess)
     # The variance is itself estimated; this is the spread of Student's t.
-    freedom = max(len(offsets) - _CURVE_TERMS, 3)
-    variance = variance * freedom / (freedom - 2) + _FINEST_TIME**2 * arrivals.weights.max()
-    t0_sigma = period / 2.6 / np.sqrt(2 * max(arrivals.contrast, 1))
-    return Observation(
-        offsets, arrivals.times, root / np.sqrt(variance), t0_sigma, unfitted / variance
-    )
+    freedom = np.maximum(folds - _CURVE_TERMS, 3)
+    floor = _FINEST_TIME**2 * weights.max(axis=1)
+    return variance * freedom / (freedom - 2) + floor, unfitted, basis
 
 
-def observe_held(
-    offsets: Array, arrivals: Arrivals, curve: Array, period: float, on_event: bool
-) -> Observation:
-    """The times of a curve placed by hand. However far the traces pull from it counts as error.
-
-    That error is the same on every trace, so more traces do not reduce it. Away from any event
-    the traces say only that the curve is out by half a period or more.
-    """
-    measured = observe(offsets, arrivals, curve, period)
-    shifts, weights = arrivals.times - curve, arrivals.weights / arrivals.weights.sum()
-    mean = weights @ shifts
-    trend = np.polynomial.Polynomial.fit(offsets**2, shifts - mean, 2, w=np.sqrt(weights))
-    pull = weights @ trend(offsets**2) ** 2 if on_event else (period / 2) ** 2
-    precision = 1 / np.sqrt(measured.precision**-2.0 + pull / weights)
-    t0_sigma = np.hypot(measured.t0_sigma, mean if on_event else period / 2)
-    return Observation(offsets, curve, precision, float(t0_sigma), 0.0)
+def _changes_of_shape(fitter: EventFitter, found: Arrivals, basis: Array) -> Array:
+    """The power in each term of the `basis` that is neither the wavelet nor a shift of it."""
+    count, width, terms = basis.shape
+    event, slot = np.nonzero(found.live)
+    weights = basis[event, slot] * np.sqrt(found.trust[event, slot])[:, None]
+    keys = terms * event[:, None] + np.arange(terms)
+    rows = np.repeat(found.window_numbers[event] * width + slot, terms)
+    windows = found.windows.reshape(-1, len(TIMING_TAPER))
+    sums = fitter.backend.segment_sum(windows, keys.ravel(), count * terms, weights.ravel(), rows)
+    root = np.sqrt(TIMING_TAPER)
+    sums = fetch(sums).reshape(count, terms, -1) * root
+    explained = np.linalg.qr(root[:, None] * np.stack([found.wavelets, found.slopes], axis=2))[0]
+    return ((sums - sums @ explained @ explained.swapaxes(1, 2)) ** 2).sum(axis=2)

@@ -1,43 +1,40 @@
-"""Finds events with no hints.
+"""Finds the events along velocity functions, and refines them all together.
 
-The velocity panel proposes curves. Strongest first, each is refined off the grid, tested against
-what noise would give, and taken out of the data, so that curves which only graze it, or ride its
-side lobes, find nothing left.
+The functions and the panels' peaks propose curves. A kernel moves each to its event. Those that
+stand out from the noise are fitted again with the stronger ones subtracted, so that curves which
+only graze an event, or ride its side lobes, find nothing left.
 """
 
-import heapq
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
-from ..._backends.jobs import ScanJob
-from ..._core.physics import is_unmuted, moveout_time
+from ..._backends.jobs import LEAST_FOLD, ScanJob
+from ..._core.physics import moveout_time
 from ..._core.types import Array
-from .arrivals import Arrivals, EnvelopePeak, ResidualGather, dominant_period
-from .panels import Panels, mute_fold, top_of_slice
+from ..signal.peaks import peaks
+from .arrivals import Arrivals, EventFitter
+from .panels import Panels, mute_fold
 
-LEAST_FOLD = 5
-_MOST_CANDIDATES = 300
-# Noise alone passes with probability exp(-_SURPRISE) a curve, and a scan tries some 10^5 curves.
-_SURPRISE = 19.0
+# Noise alone passes with probability exp(-surprise) a curve. A scan tries some 10^5 curves, a
+# function some hundreds, and a curve that someone gives is one.
+_SURPRISE, SURPRISE_ON_PATH, _SURPRISE_IF_GIVEN = 19.0, 14.0, 6.3
+_SURPRISE_IF_FAINT = 10.0  # on a function, in a survey whose reflections are all faint
 _LEAST_COVERAGE = 0.5
+_PROMISING = 0.6  # of both those bars, before a curve is refined
 # Share of a neighbour's amplitude below which an event is taken for its echo: (seconds, share).
 _SIDE_LOBE_LIMITS = ((0.25, 0.05), (0.6, 0.025), (np.inf, 2e-4))
-_LEAST_LEFT = 0.5  # of a candidate's peak, once the stronger events are out
-_CLOSE_RIVAL = 0.9  # a candidate that falls below this share of the next waits its turn again
-# Averaging over gamma lowers a peak, so the bars are low; refinement does the real test.
-_LEAST_SCORE = {"log": 4.0, "timeslice": 1.0}
-_LEAST_OF_BEST = 0.25  # of the best score at the same time
+_STRONG_ECHO = 0.25  # of the amplitude of the event that it lies beside
+_SAME_EVENT, _MAIN_LOBE, _REMAINS = 0.6, 1.25, 2.5  # periods between curves
+_LEAST_LEFT = 0.5  # of an event's peak, once the stronger events are out
+_PROBES = 7  # traces on which two curves are compared
+# Fold times semblance is about 1 for noise. The bars are low, since refinement does the real test.
+_LEAST_SCORE, _LEAST_SCORE_ON_PATH = 7.0, 2.5
+_LEAST_OF_BEST = 0.4  # of the best score at the same time
 _PEAK_REACH = 0.015  # seconds to each side in which there is one peak, however fine t0 is
-_PERIOD_STACKS, _PERIOD_WINDOW = 8, 0.15  # how many, and their half length in seconds
-_MOST_STEPS = 12
-_SETTLED = 2e-3  # periods that a step may still move the curve
-_LARGEST_STEP = np.array([np.inf, 0.2, 0.3])  # in t0, vps and gamma, as fractions
+_PEAKS_A_SECOND = 25
 _ON_EDGE = 0.25  # grid steps from the end of an axis
 _NEAR_EDGE, _HARDLY_LOWER = 0.03, 0.9  # fractions of the velocity, and of the peak's semblance
-_STRONG_ECHO = 0.25  # of the amplitude of the event that it lies beside
-_MAIN_LOBE, _REMAINS = 1.25, 2.5  # periods that a strong and a weak echo may lie from it
 
 
 @dataclass(frozen=True)
@@ -45,239 +42,162 @@ class Event:
     t0: float
     vps: float
     gamma: float
-    rows: Array  # its traces, as rows of the job
-    arrivals: Arrivals
-    curve: Array  # its time on every trace of the job
-    edges: tuple[str, ...]  # the axes on whose first or last value it lies
-    held: bool = False  # placed by hand, so that the curve and not the traces gives its times
+    peak: float  # of its stack's envelope
+    contrast: float  # peak² over what unrelated traces of this strength would give
+    wavelet: Array
 
 
-def find_events(
-    job: ScanJob, panels: Panels, method: str
-) -> tuple[list[Event], ResidualGather | None]:
-    """The events in order of time, and the gather with all of them taken out."""
-    candidates = _candidates(job, panels, method)
-    if not len(candidates):
-        return [], None
-    residual, curves = gather_in_band(job, candidates)
-    folds = [live_rows(job, residual, *curve) for curve in zip(candidates, curves, strict=True)]
-
-    first_peaks = {
-        index: residual.envelope_peak(rows, curves[index, rows])
-        for index, rows in enumerate(folds)
-        if len(rows) >= LEAST_FOLD
-    }
-    queue = sorted((-peak.strength, k) for k, peak in first_peaks.items() if _is_promising(peak))
-    events: list[Event] = []
-    while queue:
-        _, index = heapq.heappop(queue)
-        rows = folds[index]
-        left = residual.envelope_peak(rows, curves[index, rows]) if events else first_peaks[index]
-        if left.peak < _LEAST_LEFT * first_peaks[index].peak or not _is_promising(left):
-            continue
-        if queue and left.strength < -_CLOSE_RIVAL * queue[0][0]:
-            heapq.heappush(queue, (-left.strength, index))
-            continue
-        times = curves[index, rows] + left.lag
-        if _is_echo(residual, events, candidates[index, 0] + left.lag, rows, times, left.peak):
-            continue
-        event = refine(job, residual, candidates[index], rows, times)
-        if event is None:
-            continue
-        rows, times = event.rows, event.curve[event.rows]
-        if not _is_echo(residual, events, event.t0, rows, times, event.arrivals.peak):
-            events.append(_with_open_edge(job, panels, event))
-            residual.remove(rows, times, event.arrivals)
-    return sorted(events, key=lambda event: event.t0), residual
+def events_of(found: Arrivals) -> list[Event]:
+    columns = *found.curves.T.tolist(), found.peaks.tolist(), found.contrasts.tolist()
+    return [Event(*row) for row in zip(*columns, found.wavelets.astype(float), strict=True)]
 
 
-def gather_in_band(job: ScanJob, candidates: Array) -> tuple[ResidualGather, Array]:
-    """The gather in the band of the events on those (t0, vps, gamma), and their times."""
-    t0, vps, gamma = candidates.T[:, :, None]
-    offsets = job.offsets.astype(float)
-    curves = moveout_time(job.law, t0, offsets / vps, gamma)
-    period = _period(job, curves, is_unmuted(offsets, t0, vps, gamma, job.mute))
-    folds = job.groups.folds if job.groups else None
-    return ResidualGather(job.data, offsets, job.start, job.dt, period, folds), curves
+@dataclass(frozen=True)
+class Followed:
+    """The functions of a batch of gathers, each shaped (gathers, times)."""
+
+    times: Array
+    gamma: float
+    speeds: Array
+    significance: Array  # sigmas above the noise, row by row
+    is_measured: Array  # where the rows nearby are sure enough together
+    is_faint: bool  # so that no reflection can be expected to stand far out of the noise
+
+    def at(self, values: Array, owners: Array, t0: Array) -> Array:
+        """One of those tables, for each event."""
+        place = np.interp(t0, self.times, np.arange(len(self.times)))
+        early = place.astype(int)
+        late = np.minimum(early + 1, len(self.times) - 1)
+        return (1 - (place - early)) * values[owners, early] + (place - early) * values[
+            owners, late
+        ]
 
 
-def _candidates(job: ScanJob, panels: Panels, method: str) -> Array:
-    """(t0, vps, gamma) of the panel's peaks, the least likely to be noise first."""
-    fold = mute_fold(job, job.t0[:, None], job.vps, panels.gamma)
-    score = (panels.semblance * fold - 1) / (1.1 - panels.semblance)
-    score[(fold < LEAST_FOLD) | (panels.semblance <= 0)] = 0
-    reach = int(_PEAK_REACH / np.diff(job.t0).min()) if len(job.t0) > 1 else 0
-    peaks = score == maximum_filter(score, (2 * reach + 1, 5), mode="nearest")
-    peaks &= score > _LEAST_SCORE[method]
-    peaks &= score >= _LEAST_OF_BEST * score.max(axis=1, keepdims=True)
-    rows, columns = np.nonzero(peaks)
-    # Every time's best peak comes before any time's lesser ones.
-    order = np.lexsort((-score[rows, columns], score[rows, columns] < score.max(axis=1)[rows]))
-    most = max(_MOST_CANDIDATES, 2 * len(job.t0) // (2 * reach + 1))
-    found = []
-    for row, column in zip(rows[order[:most]], columns[order[:most]], strict=True):
-        start = job.vps[column], panels.gamma[row, column]
-        if method == "timeslice":
-            start = top_of_slice(job, panels, row, job.vps[column])
-        found.append((job.t0[row], *start))
-    return np.array(found)
-
-
-def _period(job: ScanJob, curves: Array, unmuted: Array) -> float:
-    """From the strongest stacks. Semblance is no guide here, being high on a wavelet's tails."""
-    samples = np.rint((curves - job.start) / job.dt).astype(np.intp)
-    last = job.data.shape[1] - 1
-
-    def stacks(chosen: Array, lags: Array) -> Array:
-        index = np.clip(samples[chosen][..., None] + lags, 0, last)
-        live = (unmuted & (samples >= 0) & (samples <= last))[chosen].astype(np.float32)
-        values = job.data[np.arange(len(job.data))[:, None], index]
-        return np.einsum("ct,ctl->cl", live, values) / np.sqrt(live.sum(axis=1) + 1)[:, None]
-
-    nearby = np.arange(-2, 3) * max(round(0.005 / job.dt), 1)
-    peaks = np.abs(stacks(np.arange(len(curves)), nearby)).max(axis=1)
-    strongest = np.argsort(-peaks)[:_PERIOD_STACKS]
-    half = int(np.clip(_PERIOD_WINDOW / job.dt, 24, 600))
-    return dominant_period(stacks(strongest, np.arange(-half, half + 1)), job.dt)
-
-
-def live_rows(job: ScanJob, residual: ResidualGather, curve: Array, times: Array) -> Array:
-    """The unmuted traces on which the wavelet is on the record."""
-    t0, vps, gamma = curve
-    margin = residual.period / 2
-    on_record = (times >= residual.start + margin) & (times <= residual.end - margin)
-    return np.flatnonzero(on_record & is_unmuted(residual.offsets, t0, vps, gamma, job.mute))
-
-
-def refine(
-    job: ScanJob, residual: ResidualGather, curve: Array, rows: Array, times: Array
-) -> Event | None:
-    """Gauss-Newton steps from a grid node. The traces change once, when the curve has settled."""
-    axes = job.t0, job.vps, job.gamma
-    low, high = np.array([(axis.min(), axis.max()) for axis in axes]).T
-    if job.law == "hyperbolic":
-        low[2] = high[2] = curve[2]
-    arrivals = residual.measure(rows, times)
-    for stage in range(2):
-        for _ in range(_MOST_STEPS):
-            curve, moved = _step(job.law, residual, curve, rows, arrivals, low, high)
-            arrivals = residual.measure(rows, curve_times(job.law, curve, residual.offsets[rows]))
-            if arrivals.coverage < 0.7 * _LEAST_COVERAGE:
-                return None
-            if moved < _SETTLED * residual.period:
-                break
-        times = curve_times(job.law, curve, residual.offsets)
-        settled = live_rows(job, residual, curve, times)
-        if len(settled) < LEAST_FOLD:
-            return None
-        if stage or np.array_equal(settled, rows):
-            break
-        rows = settled
-        arrivals = residual.measure(rows, times[rows])
-    if not stands_out(arrivals):
-        return None
+def find_events(fitter: EventFitter, panels: Panels, functions: Followed) -> Arrivals:
+    """In order of gather and of time. Each was measured with all the others subtracted."""
+    owners, curves, is_on_path = _proposals(fitter, panels, functions)
+    found = fitter.fit(owners, curves, steps=1)
+    # A faint event may be missed by half a period until its curve has been refined.
+    is_promising = _are_clear(fitter, found, functions, _PROMISING) | (
+        is_on_path & functions.is_faint
+    )
+    found = _distinct(found[is_promising], fitter.period, True)
+    found = fitter.fit(found.owners, found.curves)
+    found = _distinct(found[_are_clear(fitter, found, functions, _PROMISING)], fitter.period)
+    left = fitter.fit(found.owners, found.curves, found, np.arange(len(found)), only_earlier=True)
+    is_real = (left.peaks >= _LEAST_LEFT * found.peaks) & _are_clear(fitter, left, functions)
+    found = _distinct(left[is_real], fitter.period)
+    found = fitter.fit(found.owners, found.curves, found, np.arange(len(found)))
     # A curve held at the end of --t0 by an event beyond it is no pick.
-    if (
-        abs(np.average(arrivals.times - times[rows], weights=arrivals.weights))
-        > residual.period / 2
-    ):
-        return None
-    edges = tuple(
-        name
-        for name, axis, value, a, b in zip(
-            ("t0", "vps", "gamma"), axes, curve, low, high, strict=True
-        )
-        if a < b and min(value - a, b - value) < _ON_EDGE * (b - a) / (len(axis) - 1)
-    )
-    t0, vps, gamma = curve.tolist()
-    return Event(t0, vps, gamma, rows, arrivals, times, edges)
+    late = ((found.arrivals - found.curve_times) * found.weights).sum(axis=1)
+    is_on_event = np.abs(late) <= fitter.period / 2 * found.weights.sum(axis=1)
+    found = _distinct(found[is_on_event & (found.folds >= LEAST_FOLD)], fitter.period, True)
+    return found[np.lexsort((found.curves[:, 0], found.owners))]
 
 
-def curve_times(law: str, curve: Array, offsets: Array) -> Array:
-    return moveout_time(law, curve[0], offsets / curve[1], curve[2])
-
-
-def _step(
-    law: str,
-    residual: ResidualGather,
-    curve: Array,
-    rows: Array,
-    arrivals: Arrivals,
-    low: Array,
-    high: Array,
-) -> tuple[Array, float]:
-    """The next curve within the bounds, and the most that any time moved."""
-    scale = np.maximum(curve, 0.1)
-    nudged = curve + 1e-5 * np.vstack([np.zeros(3), np.diag(scale)])
-    times = curve_times(law, nudged.T[:, :, None], residual.offsets[rows])
-    jacobian = (times[1:] - times[0]).T / 1e-5
-    weighted = jacobian.T * (arrivals.weights / arrivals.weights.sum())
-    normal = weighted @ jacobian + np.eye(3) * (1e-4 * residual.period) ** 2
-    gradient = weighted @ (arrivals.times - times[0])
-
-    least = np.maximum((low - curve) / scale, -_LARGEST_STEP)
-    most = np.minimum((high - curve) / scale, _LARGEST_STEP)
-    step, free = np.zeros(3), low < high
-    while free.any():
-        pull = gradient[free] - normal[np.ix_(free, ~free)] @ step[~free]
-        step[free] = np.linalg.solve(normal[np.ix_(free, free)], pull)
-        outside = np.flatnonzero(free & ((step < least) | (step > most)))
-        if not len(outside):
-            break
-        free[outside[-1]] = False  # gamma, the least determined, gives way first
-        step[outside[-1]] = np.clip(step, least, most)[outside[-1]]
-    change = jacobian @ step
-    # The measured shifts hold only within a fraction of a period.
-    damping = min(residual.period / 3 / (np.ptp(change) + 1e-30), 1)
-    return np.clip(curve + damping * step * scale, low, high), damping * np.abs(change).max()
-
-
-def _minus_log_p_value(contrast: float, fold: int) -> float:
-    """Minus the log of the chance that noise gives that contrast, which follows an F law."""
-    freedom = 1.5 * (fold - 1)  # complex samples in the estimate of the noise
-    return float(freedom * np.log1p(contrast / freedom))
-
-
-def stands_out(arrivals: Arrivals, curves_tried: bool = True) -> bool:
-    """From the noise. A curve that was given, and not sought among thousands, needs less."""
-    bar = _SURPRISE if curves_tried else _SURPRISE / 3
-    surprise = _minus_log_p_value(arrivals.contrast, len(arrivals.times))
-    return surprise > bar and arrivals.coverage >= _LEAST_COVERAGE
-
-
-def _is_promising(peak: EnvelopePeak) -> bool:
-    """Worth refining. A grid node is near enough its peak that refinement adds little."""
+def _proposals(
+    fitter: EventFitter, panels: Panels, functions: Followed
+) -> tuple[Array, Array, Array]:
+    """Each one's gather, its curve, and whether it is of a function or of a panel's peak."""
+    job, times, strength = fitter.job, functions.times, functions.significance
+    reach = int(fitter.period / 2 / np.diff(times).min()) if len(times) > 1 else 0
+    owners, rows = np.nonzero(peaks(strength, (0, reach)) & (strength > _LEAST_SCORE_ON_PATH))
+    on_path = np.c_[times[rows], functions.speeds[owners, rows], 0 * rows + functions.gamma]
+    found = [_panel_peaks(job.only(gather), panels[gather]) for gather in range(len(job.gathers))]
+    owners = np.append(owners, np.repeat(np.arange(len(found)), [len(each) for each in found]))
     return (
-        _minus_log_p_value(peak.contrast, peak.fold) > 0.7 * _SURPRISE
-        and peak.coverage > 0.8 * _LEAST_COVERAGE
+        owners,
+        np.clip(np.vstack([on_path, *found]), *fitter.bounds),
+        np.arange(len(owners)) < len(on_path),
     )
 
 
-def _is_echo(
-    residual: ResidualGather, events: list[Event], t0: float, rows: Array, times: Array, peak: float
-) -> bool:
-    """True for the remains of an event already found, or something lost in its shadow."""
-    for event in events:
-        share = peak / event.arrivals.peak
-        if any(
-            abs(event.t0 - t0) < within and share < least for within, least in _SIDE_LOBE_LIMITS
-        ):
-            return True
-        # What removal leaves of a strong event reaches further than its main lobe.
-        near = residual.period * (_MAIN_LOBE if share > _STRONG_ECHO else _REMAINS)
-        if 2 * np.count_nonzero(np.abs(times - event.curve[rows]) < near) > len(rows):
-            return True
-    return False
+def _panel_peaks(job: ScanJob, panels: Panels) -> Array:
+    """Their (t0, vps, gamma). Every time's best peak comes before any time's lesser ones."""
+    reach = int(_PEAK_REACH / np.diff(job.t0).min()) if len(job.t0) > 1 else 0
+    rows, columns = np.nonzero(peaks(panels.best, (reach, 2)))
+    curves = np.c_[job.t0[rows], job.vps[columns], panels.gamma[rows, columns]]
+    fold, semblance = mute_fold(job, *curves.T), panels.best[rows, columns]
+    scores = (semblance * fold - 1) / (1.1 - semblance) * (fold >= LEAST_FOLD)
+    best = np.zeros(len(job.t0))
+    np.maximum.at(best, rows, scores)
+    order = np.lexsort((-scores, scores < best[rows]))
+    order = order[((scores > _LEAST_SCORE) & (scores >= _LEAST_OF_BEST * best[rows]))[order]]
+    return curves[order[: int(_PEAKS_A_SECOND * max(np.ptp(job.t0), 2))]]
 
 
-def _with_open_edge(job: ScanJob, panels: Panels, event: Event) -> Event:
-    """A peak just inside the velocity range, and hardly lower at its end, lies on that edge too."""
-    row = panels.semblance[np.abs(job.t0 - event.t0).argmin()]
-    at = np.abs(job.vps - event.vps).argmin()
-    is_open = any(
-        abs(edge / event.vps - 1) < _NEAR_EDGE and (side >= _HARDLY_LOWER * row[at]).all()
-        for edge, side in ((job.vps[-1], row[at:]), (job.vps[0], row[: at + 1]))
+def departures(fitter: EventFitter, found: Arrivals, functions: Followed) -> Array:
+    """How much earlier than the function each event is at its far traces: in periods, and as the
+    fraction of the velocity that would do that."""
+    t0, speed, gamma = found.curves.T
+    far = 0.8 * (fitter.offsets[found.owners] * found.live).max(axis=1, initial=0)
+    on_path = functions.at(functions.speeds, found.owners, t0)
+    expected = moveout_time(fitter.job.law, t0, far / on_path, functions.gamma)
+    lags = expected - moveout_time(fitter.job.law, t0, far / speed, gamma)
+    return np.array([lags / fitter.period, lags * expected / (expected**2 - t0**2 + 1e-12)])
+
+
+def _are_clear(
+    fitter: EventFitter, found: Arrivals, functions: Followed, fraction: float = 1.0
+) -> Array:
+    """True for those that stand out from the noise, by that fraction of what is needed."""
+    is_expected = np.abs(departures(fitter, found, functions)[0]) < 0.5
+    is_expected &= functions.at(functions.is_measured, found.owners, found.curves[:, 0]) > 0.5
+    needed = np.where(
+        is_expected, _SURPRISE_IF_FAINT if functions.is_faint else SURPRISE_ON_PATH, _SURPRISE
     )
-    if is_open and len(job.vps) > 1 and "vps" not in event.edges:
-        return replace(event, edges=("vps", *event.edges))
-    return event
+    return stand_out(found, fraction * needed, fraction**0.5 * _LEAST_COVERAGE)
+
+
+def stand_out(
+    found: Arrivals, surprise: Array | float = _SURPRISE_IF_GIVEN, coverage: float = _LEAST_COVERAGE
+) -> Array:
+    return (
+        (found.surprises > surprise) & (found.coverages >= coverage) & (found.folds >= LEAST_FOLD)
+    )
+
+
+def _distinct(found: Arrivals, period: float, only_twins: bool = False) -> Arrivals:
+    """In order of gather and of strength, without the twins and the echoes of stronger events."""
+    found = found[np.lexsort((-found.strengths, found.owners))]
+    # Each event is paired with every stronger one of its gather.
+    ranks = np.arange(len(found)) - np.searchsorted(found.owners, found.owners)
+    weaker = np.repeat(np.arange(len(found)), ranks)
+    stronger = weaker - 1 - (np.arange(len(weaker)) - np.repeat(np.cumsum(ranks) - ranks, ranks))
+    fractions = found.peaks[weaker] / (found.peaks[stronger] + 1e-300)
+    gaps = np.abs(found.curves[weaker, 0] - found.curves[stronger, 0])
+
+    steps = (np.arange(_PROBES) + 0.5) / _PROBES
+    probes = found.live.argmax(axis=1)[:, None] + (found.folds[:, None] * steps).astype(int)
+    times = np.where(found.live, found.curve_times, np.nan)
+    apart = np.abs(
+        times[weaker[:, None], probes[weaker]] - times[stronger[:, None], probes[weaker]]
+    )
+    # What subtraction leaves of a strong event reaches further than its main lobe.
+    near = _SAME_EVENT if only_twins else np.where(fractions > _STRONG_ECHO, _MAIN_LOBE, _REMAINS)
+    is_echo = 2 * (apart < period * np.reshape(near, (-1, 1))).sum(axis=1) > _PROBES
+    for within, least in _SIDE_LOBE_LIMITS:
+        is_echo |= (gaps < within) & (fractions < least)
+
+    # An echo hides nothing itself. Each round settles at least one more rank.
+    weaker, stronger, kept = weaker[is_echo], stronger[is_echo], np.ones(len(found), bool)
+    while True:
+        before, kept = kept, np.bincount(weaker, kept[stronger], len(found)) == 0
+        if np.array_equal(kept, before):
+            return found[kept]
+
+
+def edges_of(fitter: EventFitter, found: Arrivals, panels: Panels) -> dict[str, Array]:
+    """For each axis, which events lie on its first or its last value."""
+    job, (low, high) = fitter.job, fitter.bounds
+    steps = (high - low) / np.maximum(np.subtract(job.cells, 1), 1)
+    is_on = np.minimum(found.curves - low, high - found.curves) < _ON_EDGE * steps
+    # A peak just inside the velocity range, and hardly lower at its end, lies on that edge too.
+    t0, speed, _ = found.curves.T[:, :, None]
+    rows = panels.best[found.owners, np.abs(job.t0 - t0).argmin(axis=1)]
+    at = np.abs(job.vps - speed).argmin(axis=1)[:, None]
+    is_high = rows >= _HARDLY_LOWER * np.take_along_axis(rows, at, 1)
+    for end, beyond in ((0, np.arange(len(job.vps)) < at), (-1, np.arange(len(job.vps)) > at)):
+        is_near = np.abs(job.vps[end] / speed[:, 0] - 1) < _NEAR_EDGE
+        is_on[:, 1] |= is_near & (is_high | ~beyond).all(axis=1) & (len(job.vps) > 1)
+    return dict(zip(("t0", "vps", "gamma"), is_on.T, strict=True))
