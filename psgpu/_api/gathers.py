@@ -1,28 +1,33 @@
 """Gathers in memory: reading them, and picking them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, fields, replace
 
 import numpy as np
 import xarray
 
 from .._backends import Backend, fetch
-from .._core.errors import warn
+from .._core.axes import TimeAxis
+from .._core.checks import is_on_gpu
+from .._core.errors import InputError, counted, warn
 from .._core.types import Array
-from .._io.functions import load_pp_velocities
+from .._io.functions import load_guides, load_pp_velocities
 from .._io.traces import Traces
 from .._methods.choosing import backend_for
-from .._methods.functions.lateral import Places
-from .._methods.functions.velocity import p_velocities
-from .._methods.gather import Gather, require_gather, with_data
-from .._methods.velocity.analysis import Pick, Setting, analyse, is_converted
-from .._methods.velocity.grid import pp_picking, ps_picking
-from .._methods.velocity.lateral import levelled
+from .._methods.functions.lateral import LateralFunctions, Places
+from .._methods.functions.velocity import guide_at, p_velocities
+from .._methods.gather import Gather, axis_of, require_gathers, trace_peaks, with_data
+from .._methods.semblance import BATCH_SAMPLES, runs_within
+from .._methods.velocity.analysis import Analysis
+from .._methods.velocity.grid import is_converted, pp_picking, ps_picking
+from .._methods.velocity.lateral import lateral_change
+from .._methods.velocity.picks import Pick, Setting
+from .._methods.velocity.waves import Placed, Wave, analyse_twins, find_waves, sample_of
 from .._options.base import OnArrays
 from .._options.common import Computing, Prestack
 from .._options.functions import takes
 from .._options.reading import Depths, Reading
-from .._options.scan import Grouping, Picking, PVelocitySource
+from .._options.scan import Grouping, Picking, PVelocitySource, Steering
 from .._survey.depths import surface_of
 from .._survey.gathers import group
 from .._survey.reader import GatherReader
@@ -72,10 +77,10 @@ def _located(traces: Traces, reader: GatherReader, rows: Array) -> Gather:
     return gather
 
 
-class _Pick(Picking, PVelocitySource, Depths, Computing, OnArrays, kw_only=False):
-    gather: Gather
+class _Pick(Picking, Steering, PVelocitySource, Depths, Computing, OnArrays, kw_only=False):
+    gather: Gather | Sequence[Gather]
     _: KW_ONLY
-    pp: Gather | None = None
+    pp: Gather | Sequence[Gather] | None = None
 
 
 @takes(_Pick)
@@ -85,25 +90,49 @@ def pick(options: _Pick) -> xarray.Dataset:
     `pp` is the vertical gather of the same place. An axis is (first, last, step), or an array of
     rising values. Returns the columns of picks.csv along the dimension "event", in seconds, metres
     and m/s. A PP gather, picked with the hyperbolic law, gives `t_pp` and `v_rms` too.
+
+    A list of one survey's gathers, with a list for any `pp`, is picked together under one guide.
+    The variable `gather` then gives each event's place in the list.
     """
-    require_gather("gather", options.gather)
-    gather, backend = (
-        _in_main_memory(options.gather),
-        backend_for(options, options.gather.data),
-    )
-    place = _place(gather)
-    picking = ps_picking(options, options.pp is not None)
-    converted = is_converted(picking.moveout, options.pp is not None or bool(options.pp_velocity))
-    gather, setting = _levelled(gather, converted, options)
-    analysis = analyse(gather, picking, backend, setting=_with_pp(setting, options, place, backend))
-    if analysis.disagrees_with_pp:
+    gathers = require_gathers("gather", options.gather)
+    twins = [] if options.pp is None else require_gathers("pp", options.pp)
+    if twins and len(twins) != len(gathers):
+        raise InputError(
+            f"pp has {counted(len(twins), 'gather')}, for {len(gathers)} of PS. Give one for each."
+        )
+    anywhere = next((each.data for each in gathers if is_on_gpu(each.data)), gathers[0].data)
+    backend, picking = backend_for(options, anywhere), ps_picking(options, bool(twins))
+    analyses = _Survey(gathers, twins, picking, options).analysed(backend)
+    if any(analysis.disagrees_with_pp for analysis in analyses):
         warn(
             "PS moveout and the PP velocities disagree, so the error bars were widened. Suspect "
             "anisotropy, dip or the velocities."
         )
+    if twins and any(analysis.setting.velocities is None for analysis in analyses):
+        warn(f"{'a' if twins[1:] else 'the'} PP gather has no picks, so gamma0 is from PS alone.")
+    tables = [
+        _columns(each, _place(gather)) for each, gather in zip(analyses, gathers, strict=True)
+    ]
+    columns = {
+        name: np.concatenate([table.get(name, np.nan * table["t_ps"]) for table in tables])
+        for name in max(tables, key=len)
+    }
+    if not isinstance(options.gather, Gather):
+        columns["gather"] = np.repeat(np.arange(len(tables)), [len(t["t_ps"]) for t in tables])
+    mute = options.max_offset_depth or "none"
+    return xarray.Dataset(
+        {name: ("event", column) for name, column in columns.items()},
+        attrs={"backend": backend.name, "moveout": picking.moveout, "max_offset_depth": mute},
+    )
+
+
+def _columns(analysis: Analysis, place: Places) -> dict[str, Array]:
     picks = analysis.picks
+    kinds = {"fold": int, "gamma0_from": str}
     names = [field.name for field in fields(Pick) if field.name != "flags"]
-    columns = {name: np.array([getattr(found, name) for found in picks]) for name in names}
+    columns: dict[str, Array] = {
+        k: np.array([getattr(found, k) for found in picks], kinds.get(k, float)) for k in names
+    }
     columns["flag"] = np.array([" ".join(found.flags) for found in picks], str)
     if not analysis.converted:
         columns["v_rms"] = np.full(len(picks), np.nan)
@@ -113,16 +142,7 @@ def pick(options: _Pick) -> xarray.Dataset:
                 columns[name][model.chain] = values
     if place.xy is not None:
         columns["x"], columns["y"] = place.xy.repeat(len(picks), axis=0).T
-    mute = options.max_offset_depth or "none"
-    return xarray.Dataset(
-        {name: ("event", column) for name, column in columns.items()},
-        attrs={"backend": backend.name, "moveout": picking.moveout, "max_offset_depth": mute},
-    )
-
-
-def _in_main_memory(gather: Gather) -> Gather:
-    """The picker reads the traces themselves."""
-    return with_data(gather, fetch(gather.data))
+    return columns
 
 
 def _place(gather: Gather) -> Places:
@@ -136,31 +156,64 @@ def _place(gather: Gather) -> Places:
     return Places(points.mean(axis=0, keepdims=True))
 
 
-def _levelled(gather: Gather, converted: bool, options: Depths) -> tuple[Gather, Setting]:
-    water, burial = options.water_depth or 0.0, options.source_depth or 0.0
-    surface = surface_of(np.array([max(water - burial, 0) if water else -burial]), options)
-    centre = _place(gather).xy
-    finite = with_data(
-        gather, np.where(np.isfinite(gather.data).all(axis=1, keepdims=True), gather.data, 0)
-    )
-    level, lateral = levelled(finite, [], None if centre is None else centre[0], converted, surface)
-    return gather if level is finite else level, Setting(surface, lateral)
+class _Survey:
+    """Gathers in memory, with what is known of their places."""
 
-
-def _with_pp(setting: Setting, options: _Pick, place: Places, backend: Backend) -> Setting:
-    if options.pp_velocity:
-        table = load_pp_velocities(options.pp_velocity)
-        table.check_covers(place)
-        return replace(
-            setting, velocities=p_velocities(table, place, options.pp_error).below(setting.surface)
+    def __init__(
+        self, gathers: list[Gather], twins: list[Gather], picking: Picking, options: _Pick
+    ) -> None:
+        self._converted = is_converted(picking.moveout, bool(twins or options.pp_velocity))
+        self._pickings = picking, pp_picking(options, options.pp_vps)
+        water, burial = options.water_depth or 0.0, options.source_depth or 0.0
+        self._surface = surface_of(
+            np.array([max(water - burial, 0) if water else -burial]), options
         )
-    if options.pp is None:
-        return setting
-    require_gather("pp", options.pp)
-    gather, own = _levelled(_in_main_memory(options.pp), False, options)
-    setting = setting.with_twin(
-        analyse(gather, pp_picking(options, options.pp_vps), backend, setting=own)
+        table = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
+        guides = (
+            load_guides(options.guide, self._converted, bool(twins))
+            if options.guide
+            else (None, None)
+        )
+        self._own: list[Placed] = []
+        for gather in gathers:
+            gather, setting = self._placed(gather, guides[0])
+            if table:
+                table.check_covers(_place(gather))
+                setting = setting.with_table(p_velocities(table, _place(gather), options.pp_error))
+            self._own.append((gather, setting))
+        self._twins = [self._placed(twin, guides[1]) for twin in twins]
+
+    def _placed(self, gather: Gather, guide: LateralFunctions | None) -> Placed:
+        """In main memory, where lateral change is measured, and with broken traces zeroed."""
+        data, place = fetch(gather.data), _place(gather)
+        peaks = trace_peaks(data)
+        scale = np.median(peaks[peaks > 0]) if (peaks > 0).any() else 1.0
+        gather = with_data(gather, np.where(peaks[:, None] > 0, data / scale, 0).astype(np.float32))
+        return gather, Setting(self._surface, given=guide_at(guide, place))
+
+    def analysed(self, backend: Backend) -> list[Analysis]:
+        """Those that share a time axis share a guide."""
+        alike: dict[tuple[TimeAxis, ...], list[int]] = {}
+        for number, pair in enumerate(zip(*filter(None, (self._own, self._twins)), strict=True)):
+            alike.setdefault(tuple(axis_of(gather) for gather, _ in pair), []).append(number)
+        found: dict[int, Analysis] = {}
+        for numbers in alike.values():
+            own = [self._own[k] for k in numbers]
+            twins = [self._twins[k] for k in numbers] if self._twins else []
+            twin_sample = sample_of(twins, self._pickings[1], False) if twins else None
+            sample = sample_of(own, self._pickings[0], self._converted)
+            wave, *pp = (wave for wave, _ in find_waves(sample, twin_sample, backend))
+            own = [_with_lateral(each, wave) for each in own]
+            twins = [_with_lateral(each, pp[0]) for each in twins]
+            for run in runs_within([gather.data.size for gather, _ in own], BATCH_SAMPLES):
+                batch = analyse_twins(own[run], twins[run], pp[0], backend)[0] if pp else own[run]
+                found |= zip(numbers[run], wave.analyse(batch, backend), strict=True)
+        return [found[number] for number in range(len(found))]
+
+
+def _with_lateral(placed: Placed, wave: Wave) -> Placed:
+    (gather, setting), xy = placed, _place(placed[0]).xy
+    how = None if xy is None else xy[0], wave.converted, setting.surface
+    return gather, replace(
+        setting, lateral=lateral_change(gather, [], *how, None, wave.guide.is_drowned)
     )
-    if setting.velocities is None:
-        warn("the PP gather has no picks, so gamma0 is from PS alone.")
-    return setting

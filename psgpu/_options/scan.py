@@ -61,6 +61,24 @@ class Picking(Options, panel="The scan"):
     ] = 1
     fit: Annotated[bool, Switch("Fit layers, for gamma0.")] = True
     isotropic: Annotated[bool, Switch("Leave anisotropy out of the error bar.")] = False
+    raw: Annotated[bool, Switch("Scan the traces as they are: no mute, whitening or AGC.")] = False
+    guide_width: Annotated[
+        float | None,
+        Number(
+            "FRACTION",
+            "Half the corridor round the guide. Default: 0.15.",
+            least=0.005,
+            most=1,
+            cure="Give 0.1 for 10%.",
+        ),
+    ] = None
+
+
+class Steering(Options, panel="The scan"):
+    guide: Annotated[
+        MaybeTable,
+        FileOrTable("TABLE", "Velocities to keep near: t_ps and v_ps, or t_pp and v_rms, or both."),
+    ] = default(None)
 
 
 class Grouping(Binning, panel="Gathers"):
@@ -123,7 +141,7 @@ class WithPP(PVelocitySource, panel="With PP"):
     pp_traces: Annotated[slice | None, Slice("START:STOP", "As --traces, for the PP file.")] = None
 
 
-class Scan(Picking, WithPP, Grouping, Reading, Resumable, Like, kw_only=False):
+class Scan(Picking, Steering, WithPP, Grouping, Reading, Resumable, Like, kw_only=False):
     """Find stacking velocity and gamma in converted-wave gathers.
 
     Returns the numbers of `gathers`, of those that `failed`, and of `picks`; and a `verdict`,
@@ -136,7 +154,8 @@ class Scan(Picking, WithPP, Grouping, Reading, Resumable, Like, kw_only=False):
     statics: Delays = default(None)
     well: WellToDraw = default(None)
     smoothing: Annotated[
-        float | None, Metres("Radius for volume.csv. Default: the gathers' spacing.", above=0)
+        float | None,
+        Metres("Radius in which neighbours count. Default: the gathers' spacing.", above=0),
     ] = None
     keep_cube: Annotated[
         bool | None, Switch("Store each semblance cube. Default: for up to 10 gathers.")

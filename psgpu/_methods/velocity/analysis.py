@@ -1,87 +1,72 @@
-"""Everything that the scan does to one gather."""
+"""Everything that the scan does to a batch of gathers, once the survey has its guide."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from ..._backends import Backend
+from ..._backends import Backend, fetch
 from ..._backends.jobs import ScanJob
 from ..._core import flags
-from ..._core.layers import Layers
-from ..._core.physics import t_pp_of
 from ..._core.progress import Progress, no_progress
-from ..._core.surface import NO_WATER, Surface
 from ..._core.types import Array
 from ..._options.scan import Picking
-from ..functions.gamma0 import between_picks
 from ..functions.velocity import PVelocities
 from ..gather import Gather
-from ..semblance import scan_job
-from .arrivals import ResidualGather
-from .chain import in_the_water, multiple_shares
-from .estimate import Estimate, estimate
-from .fit import PP_CONFLICT, LayeredModel, fit_layers
-from .grid import scan_axes
-from .grouping import grouped
-from .lateral import Lateral
-from .panels import Panels, coarse, gamma_logs, of_traces, scan_panels
-from .picker import Event, find_events
+from .arrivals import Arrivals, EventFitter
+from .estimate import Estimate
+from .fit import PP_CONFLICT, LayeredModel, Measured
+from .grid import picking_job
+from .guide import Corridors, Guide, corridor_width, is_rising, measured_velocities
+from .lateral import levelled
+from .limits import velocity_limits
+from .observations import observe
+from .panels import Panels, scan_panels
+from .partial_stacks import partial_stacks
+from .paths import (
+    MEASURED,
+    Trials,
+    corridor_paths,
+    corridor_speeds,
+    free_paths,
+    measured_rows,
+    running_mean,
+)
+from .picker import Followed, departures, edges_of, find_events
+from .picks import Pick, Setting, curves_of, fit_picks, flag_impostors, picks_at
 from .tie import Fitted
 
-# Of its parents' amplitude. A multiple as strong as they are may be a primary by coincidence.
-_STRONGEST_MULTIPLE = 0.6
-_ROUGH = 1.0  # percent a kilometre, past which a one-sided spread's moveout is flagged
-_AS_FAST_AS_PP = 0.93  # of the rms P velocity at the same time
-
-
-@dataclass
-class Pick:
-    """One row of picks.csv. NaN is a value that is not known."""
-
-    t_ps: float
-    v_ps: float
-    gamma_moveout: float
-    semblance: float
-    fold: int
-    flags: list[str] = field(default_factory=list)
-    gamma0: float = np.nan
-    gamma0_sigma: float = np.nan
-    t_pp: float = np.nan
-    depth: float = np.nan
-    gamma0_from: str = ""
-    gamma_eff: float = np.nan
-    eta: float = np.nan
-    gradient: float = np.nan  # of t_ps, in percent a kilometre
-    gradient_azimuth: float = np.nan
-    water_time: float = np.nan
-
-    @property
-    def usable(self) -> bool:
-        """True unless a flag says that it is no primary, or that its velocity is wrong."""
-        return flags.REJECTING.isdisjoint(self.flags)
-
-    @property
-    def law_gamma(self) -> float:
-        """A gamma that draws its curve; the hyperbolic law has none, and takes 1."""
-        return 1.0 if np.isnan(self.gamma_moveout) else self.gamma_moveout
-
-
-def curves_of(picks: list[Pick]) -> Array:
-    """A (t0, vps, gamma) row for each."""
-    return np.array([(pick.t_ps, pick.v_ps, pick.law_gamma) for pick in picks]).reshape(-1, 3)
+# Which cubes are kept. That of a large gather, as it is scanned, is of its partial stacks.
+Cubes = Literal["none", "as scanned", "exact"]
+# To follow its own path, a gather needs this many times the evidence in the corridor, and somewhere
+# a semblance that ground roll does not reach.
+_ESCAPE, _ESCAPE_SEMBLANCE = 2.0, 0.3
+# An event strays if its far traces are this many periods from the function; or, where there is
+# little moveout, the second number of periods and that fraction of the velocity.
+_STRAY_LAG, _SMALL_LAG, _STRAY_SPEED = 0.5, 0.15, 0.06
+_PATH_ERROR = 0.04  # of PP velocities, where no event could be fitted, on benchmarks/fullwave
+# Events that are fainter, or fewer periods apart, may only seem to stand alone.
+_CLEAR_CONTRAST, _CLEAR_GAP = 40.0, 3.5
 
 
 @dataclass(frozen=True)
 class Analysis:
-    job: ScanJob
+    """Of one gather."""
+
+    job: ScanJob  # its traces, as they were scanned
     cube: Array | None
     panels: Panels
+    scanned: ScanJob  # what the panels are of: the same traces, or their partial stacks
+    corridor: Corridors  # of this gather alone
+    limits: Array  # the slowest and the fastest velocity at each of its times
+    function: PVelocities | None  # its own path where that is measured, in the rocks
     picks: list[Pick]
-    logs: dict[str, Array]  # against job.t0
     fitted: Fitted | None
     estimate: Estimate | None
     converted: bool  # false where the events were taken for a single mode
-    lateral: Lateral
+    setting: Setting
+    guide: Guide
 
     @property
     def model(self) -> LayeredModel | None:
@@ -93,188 +78,170 @@ class Analysis:
         is_tied = self.estimate is not None and self.estimate.is_tied.any()
         return self.model is not None and self.model.pp_conflict > PP_CONFLICT and not is_tied
 
-    def p_velocities(self) -> PVelocities | None:
-        """Of a PP gather: the layered fit's, which lack the bias of a best-fitting hyperbola."""
-        if self.converted or self.model is None:
-            return None
-        layers = self.model.layers
-        return PVelocities(layers.t_pp, layers.v_rms, self.model.v_rms_sigma / layers.v_rms)
+    def isolated_events(self) -> Array:
+        """The primaries, where they stand alone, as `function_through` takes them."""
+        if self.fitted is None or not self.fitted.is_sparse:
+            return np.zeros((0, 5))
+        gaps = np.diff([pick.t_ps for pick in self.picks]) / self.guide.period
+        contrast = np.median([event.contrast for event in self.fitted.chain])
+        if contrast < _CLEAR_CONTRAST or (len(gaps) and np.median(gaps) < _CLEAR_GAP):
+            return np.zeros((0, 5))
+        model = self.fitted.model
+        curves = curves_of([self.picks[index] for index in model.chain])
+        if self.converted:
+            return np.c_[curves, curves[:, 1], model.v_ps_sigma / model.layers.v_ps]
+        t_pp, v_rms = model.surface.recorded(model.layers.t_pp, model.layers.v_rms)
+        return np.c_[t_pp, curves[:, 1:], v_rms, model.v_rms_sigma / v_rms]
+
+    def as_twin_of(self, setting: Setting) -> Setting:
+        """The PS gather's setting, with what this PP gather adds to it.
+
+        The velocities are the layered fit's, which lack the bias of a best-fitting hyperbola; or
+        else the function's.
+        """
+        velocities = self.function and replace(self.function, scale_sigma=_PATH_ERROR)
+        if model := self.model:
+            layers = model.layers
+            velocities = PVelocities(layers.t_pp, layers.v_rms, model.v_rms_sigma / layers.v_rms)
+        return replace(setting, velocities=velocities, bounding=self.function, twin=self.fitted)
 
 
-@dataclass(frozen=True)
-class Setting:
-    """What is known of a gather's place, besides its traces."""
+def analysis_copy(
+    gathers: Sequence[Gather], settings: Sequence[Setting], options: Picking, guide: Guide,
+    backend: Backend,
+) -> ScanJob:  # fmt: skip
+    """The batch on the backend, levelled and balanced."""
+    level = [levelled(g, s.lateral, backend) for g, s in zip(gathers, settings, strict=True)]
+    job = picking_job(level, options)
+    job = replace(job, data=backend.send(job.data))
+    return guide.balance.apply(job, backend) if guide.balance and len(job.data) else job
 
-    surface: Surface = NO_WATER
-    lateral: Lateral = field(default_factory=lambda: Lateral("none"))
-    velocities: PVelocities | None = None  # of the rocks
-    twin: Fitted | None = None  # the PP gather
 
-    def with_twin(self, twin: Analysis) -> "Setting":
-        return replace(self, velocities=twin.p_velocities(), twin=twin.fitted)
+def as_scanned(job: ScanJob, recorded: Gather) -> Gather:
+    """One gather of an analysis copy, in main memory, with the signs of its offsets back."""
+    live = recorded.offsets[recorded.data.any(axis=1)]
+    if not len(live) or len(live) != len(job.offsets):
+        return recorded
+    return Gather(fetch(job.data), live[np.argsort(np.abs(live), kind="stable")], job.dt, job.start)
 
 
 def analyse(
-    gather: Gather,
-    settings: Picking,
+    gathers: Sequence[Gather],
+    settings: Sequence[Setting],
+    options: Picking,
+    converted: bool,
+    guide: Guide,
     backend: Backend,
     progress: Progress = no_progress,
-    setting: Setting | None = None,
-    keep_cube: bool = False,
-    shown: bool = True,
-) -> Analysis:
-    """With a law for PP and no P velocities, the gather is taken for a single mode.
-
-    Unless its panels are `shown`, a supergather's are left as those of its groups.
-    """
-    setting = setting or Setting()
-    axes = scan_axes(settings, gather.start, gather.times[-1])
-    whole = scan_job(gather, *axes, settings.moveout, settings.window, settings.max_offset_depth)
+    cubes: Cubes = "none",
+) -> list[Analysis]:
+    """The gathers share a time axis. No result depends on which others are in the batch."""
+    whole = analysis_copy(gathers, settings, options, guide, backend)
+    job, folds = partial_stacks(whole, guide, backend)
     # The picks never depend on whether the cube is wanted.
-    job = grouped(whole, settings)
-    first = coarse(job) if job.groups else job
-    panels, cube = scan_panels(first, settings, backend, keep_cube and job is whole, progress)
-    events, residual = find_events(job, panels, settings.method)
-    if job.groups and keep_cube:
-        panels, cube = scan_panels(whole, settings, backend, True, progress)
-    elif job.groups and shown:
-        panels = of_traces(job, panels, backend)
-    curves = np.array([(event.t0, event.vps, event.gamma) for event in events])
-    picks = [
-        Pick(
-            event.t0,
-            event.vps,
-            np.nan if job.law == "hyperbolic" else event.gamma,
-            semblance,
-            rows_fold(job, event.rows),
-            [f"edge_{axis}" for axis in event.edges],
-            eta=event.gamma - 1 if job.law == "vti" else np.nan,
+    is_final = cubes != "exact" or job is whole
+    panels, kept = scan_panels(job, options, backend, is_final and cubes != "none", progress)
+    corridors, limits, functions = _follow(job, settings, options, converted, guide, backend)
+    fitter = EventFitter(job, folds, guide.period, backend)
+    found = find_events(fitter, panels, functions)
+    picks = _picks(whole, fitter, found, panels, guide)
+    is_stray = _are_stray(fitter, found, functions)
+    is_fitted = options.fit and not guide.is_spoilt
+    observations = observe(fitter, found) if is_fitted else []
+    if not is_final:
+        panels, kept = scan_panels(whole, options, backend, True, progress)
+
+    analyses, firsts = [], np.searchsorted(found.owners, np.arange(len(gathers) + 1)).tolist()
+    for number, setting in enumerate(settings):
+        rows, fitted, estimate = slice(firsts[number], firsts[number + 1]), None, None
+        own, own_picks = found[rows], picks[rows]
+        if own_picks:
+            ranks = np.arange(len(own))
+            measured = Measured(fitter, own, observations[rows], ranks < 0, own, ranks)
+            flag_impostors(own_picks, measured.events, setting, guide.period, options.fit)
+            for pick, strays in zip(own_picks, is_stray[rows], strict=True):
+                pick.flags += [flags.OFF_PATH, flags.NO_LAYER] * bool(strays and pick.usable)
+            if is_fitted:
+                fitted, estimate = fit_picks(
+                    measured, own_picks, setting, converted, options.isotropic
+                )
+        one = slice(number, number + 1)
+        path = functions.speeds[number], functions.is_measured[number]
+        analyses.append(
+            Analysis(
+                whole.only(number),
+                None if kept is None else kept[number],
+                panels[number],
+                (job if is_final else whole).only(number),
+                Corridors(corridors.panels[one], corridors.centres[one], corridors.noise[one]),
+                limits[number],
+                measured_velocities(functions.times, *path, setting.surface),
+                own_picks,
+                fitted,
+                estimate,
+                converted,
+                setting,
+                guide,
+            )
         )
-        for event, semblance in zip(events, semblance_at(job, curves, backend), strict=True)
-    ]
-    converted = is_converted(job.law, setting.velocities is not None)
-    fitted = found = None
-    if residual and events:
-        for pick, marks in zip(
-            picks, in_the_water(events, residual.period, setting.surface), strict=True
-        ):
-            pick.flags += marks
-    if residual and events and settings.fit:
-        _flag_leaks(picks, setting, residual.period)
-        shares = multiple_shares(events, residual.period, setting.surface)
-        for pick, share in zip(picks, shares, strict=True):
-            if pick.usable and share < _STRONGEST_MULTIPLE:
-                pick.flags.append(flags.MULTIPLE)
-        fitted, found = fit_picks(job, residual, events, picks, setting, settings.isotropic)
-    logs = _logs(job, panels, picks, settings.method)
-    return Analysis(whole, cube, panels, picks, logs, fitted, found, converted, setting.lateral)
+    return analyses
 
 
-def rows_fold(job: ScanJob, rows: Array) -> int:
-    return int(job.groups.folds[rows].sum()) if job.groups else len(rows)
-
-
-def is_converted(law: str, has_pp: bool) -> bool:
-    return law != "vti" and (law != "hyperbolic" or has_pp)
-
-
-def _flag_leaks(picks: list[Pick], setting: Setting, period: float) -> None:
-    """A PS event is far slower than the P waves of the same time."""
-    if (pp := setting.velocities) is None:
-        return
-    for pick in picks:
-        time, speed = setting.surface.below(pick.t_ps, pick.v_ps)
-        if pick.usable and time < pp.t_pp[-1] + period:
-            p_speed = np.sqrt(pp.mean_squares(np.array([0, time + 1e-6]), np.zeros(1))[0])
-            if speed > _AS_FAST_AS_PP * p_speed:
-                pick.flags.append(flags.LEAKED_PP)
-
-
-def fit_picks(
-    job: ScanJob,
-    residual: ResidualGather,
-    events: list[Event],
-    picks: list[Pick],
-    setting: Setting,
-    isotropic: bool,
-    reviewed: bool = False,
-) -> tuple[Fitted | None, Estimate | None]:
-    """Fits layers to the usable picks, and gives each pick what follows from them."""
-    allowed, pp = np.array([pick.usable for pick in picks]), setting.velocities
-    converted = is_converted(job.law, pp is not None)
-    model = fit_layers(residual, events, allowed, converted, pp, reviewed, setting.surface)
-    for index, pick in enumerate(picks):
-        if pick.usable and (model is None or index not in model.chain):
-            pick.flags.append(flags.NO_LAYER)
-    if model is None:
-        return None, None
-    if job.law == "vti":
-        model = _by_dix(model, events)
-    fitted, chain = (
-        Fitted(job, events, model, residual.period, setting.lateral),
-        [picks[k] for k in model.chain],
+def _follow(
+    job: ScanJob, settings: Sequence[Setting], options: Picking, converted: bool, guide: Guide,
+    backend: Backend,
+) -> tuple[Corridors, Array, Followed]:  # fmt: skip
+    """Each gather's evidence round the guide, its limits, and its own best path within both."""
+    trials, width = Trials.within(job), corridor_width(options)
+    limits = np.array(
+        [velocity_limits(trials.times, each.surface, converted, each.bounding) for each in settings]
     )
-    for pick, time, (east, north) in zip(
-        chain, fitted.times, setting.lateral.at(fitted.times + model.surface.time), strict=True
-    ):
-        pick.water_time = model.surface.time or np.nan
-        if setting.lateral.kind in ("corrected", "one-sided"):
-            pick.gradient = 1e5 * np.hypot(east, north) / time
-            pick.gradient_azimuth = np.degrees(np.arctan2(east, north)) % 360
-    if not converted:
-        return fitted, None
-    found = estimate(fitted, setting.twin, pp is not None, isotropic)
-    for layer, pick in enumerate(chain):
-        pick.gamma0, pick.gamma0_sigma = found.layers.gamma0[layer], found.sigma[layer]
-        pick.t_pp, pick.depth = (
-            t_pp_of(pick.t_ps, pick.gamma0, model.surface.time),
-            found.layers.depth[layer],
-        )
-        pick.gamma0_from = "tie" if found.is_tied[layer] else "moveout"
-        pick.gamma_eff, pick.eta = found.gamma_eff[layer], found.eta[layer]
-        if found.measured_sigma[layer] > flags.RESOLVED * pick.gamma0:
-            pick.flags.append(flags.UNRESOLVED)
-        if (
-            setting.lateral.kind == "one-sided"
-            and not found.is_tied[layer]
-            and pick.gradient > _ROUGH
-        ):
-            pick.flags.append(flags.LATERAL)
-    return fitted, found
+    centres = np.array(
+        [np.interp(trials.times, *(each.given or (guide.times, guide.speeds))) for each in settings]
+    )
+    may_escape = not (options.guide_width or guide.is_spoilt or settings[0].given)
+    reach = np.array([0, np.inf]) if may_escape else corridor_speeds(centres, width)
+    panels = trials.evidence(job, np.array([guide.gamma]), guide.period, reach, backend)[..., 0]
+    noise = trials.noise(job, centres, guide.gamma)
+    corridors = trials.read(panels, corridor_speeds(centres, width))
+    paths = corridor_paths(corridors, noise, centres, width, limits, backend)
+    if may_escape:
+        # A place unlike the rest of the survey, as under steep dip, must not be held to the guide.
+        rising = is_rising(settings[0].surface, converted)
+        free = free_paths(panels, noise, trials, limits, rising, backend)
+        own_noise = trials.noise(job, free.speeds, guide.gamma)
+        inside, outside = (np.linalg.norm(np.maximum(p.evidence, 0), axis=1) for p in (paths, free))
+        # The guide's gathers were not levelled, so it says little about one that needed that.
+        is_level = np.array([each.lateral.delays is None for each in settings])
+        escapes = outside > np.where(is_level, _ESCAPE, 1) * inside
+        escapes &= measured_rows(free.evidence / own_noise).any(axis=1)
+        escapes &= (free.evidence * own_noise).max(axis=1) > _ESCAPE_SEMBLANCE
+        if escapes.any():
+            centres[escapes], noise[escapes] = free.speeds[escapes], own_noise[escapes]
+            corridors = trials.read(panels, corridor_speeds(centres, width))
+            paths = corridor_paths(corridors, noise, centres, width, limits, backend)
+    significance = paths.evidence / noise
+    speeds = centres if guide.is_spoilt else paths.speeds
+    # Between strong events, noise alone could pass for a faint reflection.
+    is_measured = (
+        measured_rows(significance) if guide.is_drowned else running_mean(significance) > MEASURED
+    )
+    functions = Followed(
+        trials.times, guide.gamma, speeds, significance, is_measured, guide.is_drowned
+    )
+    return Corridors(corridors, centres, noise), limits, functions
 
 
-def _by_dix(model: LayeredModel, events: list[Event]) -> LayeredModel:
-    """The vti law allows for layering itself, so its velocities are the rms ones."""
-    picked = np.array([(events[index].t0, events[index].vps) for index in model.chain])
-    times, speeds = model.surface.below(*picked.T)
-    vp = np.sqrt(PVelocities(times, speeds).mean_squares(np.append(0, times), np.zeros(1)))
-    return replace(model, layers=Layers(vp * np.diff(times, prepend=0) / 2, vp, vp))
+def _are_stray(fitter: EventFitter, found: Arrivals, functions: Followed) -> Array:
+    """True for events that leave the function, where other reflections hold it."""
+    is_held = functions.at(functions.is_measured, found.owners, found.curves[:, 0]) > 0.5
+    lags, fractions = np.abs(departures(fitter, found, functions))
+    return is_held & ((lags > _STRAY_LAG) | ((lags > _SMALL_LAG) & (fractions > _STRAY_SPEED)))
 
 
-def semblance_at(job: ScanJob, curves: Array, backend: Backend) -> list[float]:
-    """Off the grid: the diagonal of a small cube whose axes are the picks' own values."""
-    values: list[float] = []
-    for first in range(0, len(curves), 16):
-        t0, vps, gamma = curves[first:][:16].T.copy()
-        small = replace(job, t0=t0, vps=vps, gamma=gamma)
-        found = np.einsum("iii->i", backend.semblance(small, no_progress))
-        if job.groups:
-            found = np.minimum(found * backend.group_factors(small, t0, vps, np.arange(len(t0))), 1)
-        values += found.tolist()
-    return values
-
-
-def _logs(job: ScanJob, panels: Panels, picks: list[Pick], method: str) -> dict[str, Array]:
-    vps = raw = smooth = np.full(len(job.t0), np.nan)
-    if picks := [pick for pick in picks if pick.usable] or picks:
-        times = np.array([pick.t_ps for pick in picks])
-        vps = np.interp(job.t0, times, [pick.v_ps for pick in picks])
-        if job.law != "hyperbolic":
-            raw, smooth = gamma_logs(job, panels, vps, times)
-            if method == "timeslice":
-                smooth = np.interp(job.t0, times, [pick.gamma_moveout for pick in picks])
-    gamma0 = np.full(len(job.t0), np.nan)
-    if fitted := [(p.t_ps, p.gamma0, p.water_time) for p in picks if np.isfinite(p.gamma0)]:
-        t_ps, at_picks, water = np.nan_to_num(np.transpose(fitted))
-        gamma0 = between_picks(t_ps - water[0], at_picks, job.t0 - water[0])
-    return {"vps_log": vps, "gamma_log_raw": raw, "gamma_log": smooth, "gamma0_log": gamma0}
+def _picks(
+    whole: ScanJob, fitter: EventFitter, found: Arrivals, panels: Panels, guide: Guide
+) -> list[Pick]:
+    raised = {f"edge_{axis}": on for axis, on in edges_of(fitter, found, panels).items()}
+    raised[flags.STATICS] = np.full(len(found), guide.is_spoilt)
+    return picks_at(whole, fitter, found, [text.split() for text in flags.column(raised)])

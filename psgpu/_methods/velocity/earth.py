@@ -1,7 +1,8 @@
 """The unknowns of the layered fit, and what is believed of them beforehand.
 
 Each event closes one layer. A parameter vector holds three numbers a layer: its zero-offset time,
-the log of its velocity, and the log of its gamma. Any further numbers follow those.
+the log of its velocity, and the log of its gamma. Any further numbers follow those. Several
+vectors may be given at once, as rows.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..._core.physics import GAMMA_LIMITS, SPEED_LIMITS, t_pp_of
 from ..._core.surface import Surface
 from ..._core.types import Array
 from ..functions.velocity import PVelocities
+from .limits import slowest_interval
 
 # So loose that it decides only where the data cannot: 68% from 1.3 to 3.5.
 _USUAL_GAMMA, _LOG_GAMMA_SIGMA = 2.1, 0.5
@@ -28,7 +30,9 @@ class Earth:
         self.count, self.converted, self.surface = len(start), converted, surface
         rows = np.column_stack([start[:, 0], np.log(start[:, 1:])])
         least, most = np.log(GAMMA_LIMITS) if converted else (-1, 1)
-        self.lower = np.tile([1e-3, np.log(SPEED_LIMITS[0]), least], self.count)
+        self.lower = np.tile(
+            [1e-3, np.log(slowest_interval(surface, converted)), least], self.count
+        )
         self.upper = np.tile([np.inf, np.log(SPEED_LIMITS[1]), most], self.count)
         self.start = np.clip(rows.ravel(), self.lower + 1e-6, self.upper - 1e-6)
         self.mean = self.start.copy()
@@ -43,17 +47,18 @@ class Earth:
     def legs(self, parameters: Array) -> Array:
         """The thickness of every leg, and then its velocity. The last leg is the water's."""
         layers = self.layers(parameters)
-        thickness, velocity = layers.legs(len(layers))
+        down = layers.thickness
         if self.surface.thickness < 0:
             bases = np.maximum(layers.depth + self.surface.thickness, 0.05 * layers.depth)
-            thickness[: len(layers)] = np.diff(bases, prepend=0)
-        water = max(self.surface.thickness, 0)
+            down = np.diff(bases, prepend=0)
+        water, top = max(self.surface.thickness, 0), layers.vp[..., :1]
+        in_water = 0 * top + self.surface.velocity if water else top
         return np.concatenate(
-            [thickness, [water], velocity, [self.surface.velocity if water else velocity[0]]]
+            [down, layers.thickness, 0 * top + water, layers.vp, layers.vs, in_water], axis=-1
         )
 
     def _columns(self, parameters: Array) -> tuple[Array, Array, Array]:
-        duration, speed, gamma = parameters[: 3 * self.count].reshape(-1, 3).T
+        duration, speed, gamma = (parameters[..., k : 3 * self.count : 3] for k in range(3))
         return duration, np.exp(speed), np.exp(gamma * self.converted)
 
     @property
@@ -98,9 +103,11 @@ class EarthWithP(Earth):
         self.sigma = np.append(self.sigma, sigma)
 
     def layers(self, parameters: Array) -> Layers:
-        duration, scale, gamma = (np.repeat(c, _SUBLAYERS) for c in self._columns(parameters))
+        duration, scale, gamma = (c.repeat(_SUBLAYERS, axis=-1) for c in self._columns(parameters))
         one_way = duration / (1 + gamma) / _SUBLAYERS
-        common, *each = parameters[self.scale_index :]
-        edges = 2 * np.cumsum(np.append(0, one_way))
-        vp = scale * np.sqrt(self._pp.mean_squares(edges, common + np.array(each or [0])))
+        common, each = np.split(parameters[..., self.scale_index :], [1], axis=-1)
+        changes = np.atleast_2d(common + each if each.size else common)
+        edges = 2 * np.cumsum(np.pad(np.atleast_2d(one_way), ((0, 0), (1, 0))), axis=1)
+        squares = [self._pp.mean_squares(*row) for row in zip(edges, changes, strict=True)]
+        vp = scale * np.sqrt(squares).reshape(scale.shape)
         return Layers(one_way * vp, vp, vp / gamma)

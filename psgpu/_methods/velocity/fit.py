@@ -1,6 +1,7 @@
 """From picked events to layers: choose the primaries, strip, then fit all layers together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from ..._core.physics import GAMMA_LIMITS
 from ..._core.surface import NO_WATER, Surface
 from ..._core.types import Array
 from ..functions.velocity import PVelocities
-from .arrivals import ResidualGather
+from .arrivals import Arrivals, EventFitter
 from .chain import best_chain, interval_velocity, prominence
 from .earth import Earth, EarthWithP
-from .observations import Observation, observe, observe_held
-from .picker import Event, stands_out
-from .solver import Solution, fit_jointly, strip_layers
+from .observations import Observation, observe
+from .picker import Event, events_of
+from .solver import Solution, fit_jointly
 
 PP_CONFLICT = 4.0  # sigmas of disagreement between PS and PP that are worth a warning
 
@@ -30,6 +31,7 @@ class LayeredModel:
     gamma0_sigma: Array
     gamma_sigma: Array  # of the interval gammas
     v_rms_sigma: Array
+    v_ps_sigma: Array
     pp_conflict: float  # how far PS moveout and the PP velocities disagree, in sigmas
     surface: Surface
     observations: list[Observation]
@@ -38,26 +40,49 @@ class LayeredModel:
     )
 
 
+@dataclass(frozen=True)
+class Measured:
+    """One gather's events, and the means to time them again."""
+
+    fitter: EventFitter
+    found: Arrivals
+    observations: list[Observation]
+    is_held: Array  # placed by hand, so that the curve and not the traces gives the times
+    known: Arrivals  # the events to subtract
+    own: Array  # each event's place among those, or -1
+
+    @cached_property
+    def events(self) -> list[Event]:
+        return events_of(self.found)
+
+    def along(self, chain: list[int], curves: list[Array]) -> list[Observation]:
+        """Those events, timed along other `curves`, with their neighbours out of the way."""
+        some = self.found[np.array(chain)]
+        times = np.zeros(some.live.shape)
+        times[some.live] = np.concatenate(curves)
+        again = self.fitter.measure(
+            some.owners, some.curves, some.live, times, self.known, self.own[chain]
+        )
+        return [
+            self.observations[index] if self.is_held[index] else observation
+            for index, observation in zip(chain, observe(self.fitter, again), strict=True)
+        ]
+
+
 def fit_layers(
-    residual: ResidualGather,
-    events: list[Event],
+    measured: Measured,
     allowed: Array,
     converted: bool,
     pp: PVelocities | None = None,
     reviewed: bool = False,
     surface: Surface = NO_WATER,
 ) -> LayeredModel | None:
-    """`residual` is the gather with `events` taken out. Only the `allowed` ones may be used."""
-    allowed = allowed.copy()
-    measured: dict[int, Observation] = {}
-    while chain := best_chain(events, allowed, residual.period, converted, reviewed):
-        for index in set(chain) - set(measured):
-            measured[index] = _measure(
-                residual, events[index], events[index].curve[events[index].rows]
-            )
-        observations = [measured[index] for index in chain]
+    """Only the `allowed` events may be used."""
+    allowed, events, period = allowed.copy(), measured.events, measured.fitter.period
+    while chain := best_chain(events, allowed, period, converted, reviewed, surface):
+        observations = [measured.observations[index] for index in chain]
         earth = Earth(_dix_start([events[index] for index in chain], surface), converted, surface)
-        solution = fit_jointly(earth, observations, strip_layers(earth, observations))
+        solution = fit_jointly(earth, observations, earth.start)
         culprit = _unexplained(solution, observations, events, chain) if converted else None
         if culprit is None:
             break
@@ -69,10 +94,7 @@ def fit_layers(
     else:
         return None
     # The picks' curves were only near the truth, so the times are measured again along the rays.
-    observations = [
-        _measure(residual, events[index], curve)
-        for index, curve in zip(chain, solution.curves, strict=True)
-    ]
+    observations = measured.along(chain, solution.curves)
     alone = fit_jointly(earth, observations, solution.parameters)
     if pp is None:
         return _model(chain, observations, alone, 1.0, 0.0)
@@ -80,16 +102,6 @@ def fit_layers(
     both = fit_jointly(earth, observations, earth.start)
     conflict = float(np.sqrt(max(both.cost - alone.cost, 0) / len(chain)))
     return _model(chain, observations, both, conflict, pp.scale_sigma)
-
-
-def _measure(residual: ResidualGather, event: Event, curve: Array) -> Observation:
-    """With the event put back, and its neighbours still out of the way."""
-    picked, offsets = event.curve[event.rows], residual.offsets[event.rows]
-    if event.held:
-        on_event = stands_out(event.arrivals, curves_tried=False)
-        return observe_held(offsets, event.arrivals, picked, residual.period, on_event)
-    arrivals = residual.measure(event.rows, curve, (event.arrivals, picked))
-    return observe(offsets, arrivals, curve, residual.period)
 
 
 def _dix_start(events: list[Event], surface: Surface) -> Array:
@@ -124,7 +136,7 @@ def _unexplained(
 def _per_event(solution_layers: Layers, earth: Earth) -> Layers:
     """Sublayers merged, keeping the depth and the vertical times of every event."""
     depth, t_pp, t_ps = (
-        np.diff(getattr(solution_layers, name)[earth.bases], prepend=0)
+        np.diff(getattr(solution_layers, name)[..., earth.bases], prepend=0)
         for name in ("depth", "t_pp", "t_ps")
     )
     return Layers(depth, 2 * depth / t_pp, depth / (t_ps - t_pp / 2))
@@ -141,7 +153,9 @@ def _model(
 
     def quantities(layers: Layers) -> Array:
         merged = _per_event(layers, earth)
-        return np.concatenate([merged.gamma0, merged.vp / merged.vs, merged.v_rms])
+        return np.concatenate(
+            [merged.gamma0, merged.vp / merged.vs, merged.v_rms, merged.v_ps], axis=-1
+        )
 
     # Sources that disagree beyond their errors are both less sure than they claim.
     slopes = solution.slopes(quantities)
@@ -152,9 +166,19 @@ def _model(
         # The fit holds the PP velocities, but the error bar allows that they are all a little off.
         response = solution.covariance[earth.scale_index] / earth.sigma[earth.scale_index] ** 2
         sigma = np.hypot(sigma, pp_error * slopes @ response)
-    gamma0_sigma, gamma_sigma, v_rms_sigma = np.split(sigma, 3)
     layers = _per_event(solution.layers, earth)
     surface = earth.surface.on_rock(layers.vp[0])
     tilted = slopes[: len(chain)] @ solution.tilt_response
-    errors = gamma0_sigma, gamma_sigma, v_rms_sigma
-    return LayeredModel(chain, layers, *errors, conflict, surface, observations, tilted)
+    gamma0_sigma, gamma_sigma, v_rms_sigma, v_ps_sigma = np.split(sigma, 4)
+    return LayeredModel(
+        chain,
+        layers,
+        gamma0_sigma,
+        gamma_sigma,
+        v_rms_sigma,
+        v_ps_sigma,
+        conflict,
+        surface,
+        observations,
+        tilted,
+    )

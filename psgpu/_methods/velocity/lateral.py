@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from ..._core.interpolate import FineTraces
+from ..._backends import Backend
 from ..._core.surface import Surface
 from ..._core.types import Array
 from ..gather import Gather, with_data
@@ -32,6 +32,7 @@ _PER_PERIOD, _WINDOW = 4, 8  # samples to a period, and to a window
 _KNOT, _BAND = 0.5, 0.5  # seconds between the gradient's knots, and in each first search
 _SPEEDS = {True: (1800.0, 1300.0, 2700.0), False: (2800.0, 2000.0, 4200.0)}  # by PS or not
 _SURE = 6.0  # sigmas above chance
+_DELAY_STEP = 16
 _WORTH = 0.015  # of a period: a smaller delay is left in
 
 
@@ -43,6 +44,7 @@ class Lateral:
     times: Array = field(default_factory=lambda: np.zeros(1))
     gradient: Array = field(default_factory=lambda: np.zeros((1, 2)))  # east and north, s/m
     lever: float = 0.0  # metres that the sampled place moves for a metre of offset
+    delays: Array | None = None  # of each trace, in samples, at every _DELAY_STEP-th sample
 
     def at(self, times: Array) -> Array:
         return np.column_stack([np.interp(times, self.times, part) for part in self.gradient.T])
@@ -329,17 +331,27 @@ def is_two_sided(rays: Array) -> bool:
     return bool(np.hypot(*rays.sum(axis=0)) < 0.85 * lengths.sum())
 
 
-def levelled(
+def levelled(gather: Gather, lateral: Lateral, backend: Backend) -> Gather:
+    """The gather as it would be if the earth at its centre ran on unchanged to every side."""
+    if lateral.delays is None:
+        return gather
+    places = _DELAY_STEP * np.arange(lateral.delays.shape[1]) + lateral.delays
+    return with_data(gather, backend.sample(gather.data, places, _DELAY_STEP, gather.data.shape[1]))
+
+
+def lateral_change(
     gather: Gather,
     neighbours: Sequence[Gather],
     centre: Array | None,
     converted: bool,
     surface: Surface,
     pp: Lateral | None = None,
-) -> tuple[Gather, Lateral]:
-    """The gather as it would be if the earth at its `centre` ran on unchanged to every side.
+    is_drowned: bool = False,
+) -> Lateral:
+    """The time gradient at the gather's `centre`, and the delays that it gives the traces.
 
-    What its `pp` twin shows is dip, and the rest is a change of S velocity.
+    What its `pp` twin shows is dip, and the rest is a change of S velocity. Where noise
+    has drowned the reflections, the gradient would be that of the ground roll, and is not sought.
     """
     rays, levers = _rays_and_levers(gather, centre, _PS_SHARE if converted else 0.5)
     two_sided = is_two_sided(rays)
@@ -347,9 +359,11 @@ def levelled(
     unknown = (
         Lateral("none") if two_sided else Lateral("unchecked", lever=max(lever, 0.1 * converted))
     )
+    if is_drowned:
+        return unknown
     pairs = _Pairs([gather, *neighbours], centre, converted, surface)
     if len(pairs.first) < _LEAST_PAIRS or len(pairs.times) < 4 * _WINDOW:
-        return gather, unknown
+        return unknown
     model, flat = _Model(pairs, two_sided), _Model(pairs, two_sided)
     before = flat.products(0.7)
     far = np.hypot(*(pairs.levers[pairs.second] - pairs.levers[pairs.first]).T)
@@ -360,21 +374,21 @@ def levelled(
     )
     if lined_up:
         if model.improve(0.7) < _WORTH:
-            return gather, Lateral("none")
+            return Lateral("none")
     elif not (model.capture(0.25 if two_sided else 0.4) or model.capture(0.5)):
-        return gather, unknown
+        return unknown
     # Outwards by steps, so that the far traces are never a cycle out.
     for limit in (0.7, 0.8) if lined_up else (0.25, 0.31, 0.37, 0.44, 0.52, 0.6, 0.7, 0.8, 0.8):
         model.improve(limit)
     flat.terms[:, -1] = model.terms[:, -1]
     after, before = model.products(0.7), flat.products(0.7)
     if _agreement(after) < _SURE:
-        return gather, unknown
+        return unknown
     gain = (after - before).real
     if gain.sum() < max(0.01 * after.real.sum(), 4 * np.sqrt((gain.sum(axis=1) ** 2).sum())):
-        return gather, Lateral("none")
+        return Lateral("none")
     if not two_sided and not _neighbours_agree(model, after):
-        return gather, unknown
+        return unknown
     return _corrected(gather, rays, levers, model, after, converted, pp)
 
 
@@ -406,9 +420,9 @@ def _corrected(
     products: Array,
     converted: bool,
     pp: Lateral | None,
-) -> tuple[Gather, Lateral]:
+) -> Lateral:
     pairs, count = model.pairs, model.pairs.axes.shape[1]
-    knots = np.arange(0, gather.data.shape[1] + 16, 16)
+    knots = np.arange(0, gather.data.shape[1] + _DELAY_STEP, _DELAY_STEP)
     times = gather.start + gather.dt * knots
     delays = model.delays(rays, levers, np.abs(gather.offsets), times)
     gradient = model.terms[:, :count] @ pairs.axes.T
@@ -421,14 +435,6 @@ def _corrected(
         bent = _SHEAR_DRIFT * shear + _DIP_DRIFT * dip - _PS_SHARE * share[:, None] * angle
         hats, square = model.hats(times), model.squares(np.abs(gather.offsets), times)
         delays += rays @ (hats @ odd).T + square * (rays @ (hats @ bent).T)
-    samples = np.arange(gather.data.shape[1])
-    knot, part = np.divmod(samples, 16)
-    read_at = gather.times + delays[:, knot] + np.diff(delays)[:, knot] * (part / 16)
-    data = np.empty(gather.data.shape, np.float32)
-    for first in range(0, len(data), 256):
-        some = slice(first, first + 256)
-        fine = FineTraces(gather.data[some], gather.start, gather.dt)
-        data[some] = fine.at(np.arange(len(read_at[some])), read_at[some])
     # On a shot gather the odd term is the only evidence, and in a single bin it is hardly any.
     slope, rest = np.linalg.lstsq(rays.reshape(-1, 1), levers.ravel())[:2]
     if model.two_sided and not pairs.owner.any() and rest.sum() < 100 * len(rays):
@@ -437,7 +443,7 @@ def _corrected(
             gradient + odd / slope[0] if abs(slope[0]) > 0.4 or not converted else gradient * np.nan
         )
     kind = "corrected" if model.two_sided else "one-sided"
-    return with_data(gather, data), Lateral(kind, model.knots, gradient)
+    return Lateral(kind, model.knots, gradient, delays=delays / gather.dt)
 
 
 def _off_centre(

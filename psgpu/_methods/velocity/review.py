@@ -1,103 +1,101 @@
 """What the traces make of picks that someone has changed."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
 
 from ..._backends import Backend
-from ..._backends.jobs import ScanJob
+from ..._backends.jobs import LEAST_FOLD, ScanJob
 from ..._core import flags
 from ..._core.progress import no_progress
 from ..._core.types import Array
-from ..._options.scan import Picking
-from .analysis import Pick, Setting, curves_of, fit_picks, is_converted, rows_fold, semblance_at
-from .grouping import grouped
-from .picker import LEAST_FOLD, Event, curve_times, gather_in_band, live_rows, refine, stands_out
+from .arrivals import EventFitter
+from .fit import Measured
+from .observations import observe
+from .partial_stacks import partial_stacks
+from .picker import SURPRISE_ON_PATH, stand_out
+from .picks import Pick, Setting, curves_of, fit_picks, picks_at
+from .waves import Wave
 
-_DERIVED = {flags.UNRESOLVED, flags.OFF_EVENT, flags.UNFITTED, flags.LATERAL}
+_DERIVED = {flags.UNRESOLVED, flags.OFF_EVENT, flags.UNFITTED, flags.LATERAL, flags.AT_LIMIT}
 _SNAP_SECONDS, _SNAP_SHARE = 0.06, 0.1  # how far a pick may jump, in time and in velocity
+_OWN_TRACES = 3  # by which a pick's recorded fold may differ from its curve's
 
 
 class Reviewer:
-    def __init__(
-        self, job: ScanJob, backend: Backend, setting: Setting, options: Picking, hints: Array
-    ) -> None:
-        """`hints` are curves on which there are likely to be events, to measure the wavelet."""
-        job = grouped(job, options)
-        self._job, self._backend, self._setting, self._options = job, backend, setting, options
-        self._residual = gather_in_band(job, hints)[0]
-        self._folds = np.cumsum([0, *(job.groups.folds if job.groups else np.ones(len(job.data)))])
+    def __init__(self, whole: ScanJob, setting: Setting, wave: Wave, backend: Backend) -> None:
+        """`whole` is a batch of the one gather, as `analysis_copy` gives it."""
+        self._whole, self._setting, self._wave = whole, setting, wave
+        self._fitter = EventFitter(
+            *partial_stacks(whole, wave.guide, backend), wave.guide.period, backend
+        )
 
-    def _along(self, curve: Array) -> tuple[Array, Array]:
-        times = curve_times(self._job.law, curve, self._residual.offsets)
-        return live_rows(self._job, self._residual, curve, times), times
+    def _live(self, given: list[Pick], curves: Array) -> Array:
+        """An unedited pick keeps its own traces: one more at the mute's edge would move gamma0."""
+        fitter = self._fitter
+        live = fitter.live(np.zeros(len(given), int), curves)
+        is_reached = np.maximum.accumulate(live, axis=1)
+        totals = np.cumsum(fitter.folds[0] * is_reached, axis=1)
+        own = is_reached & (totals <= np.array([[pick.fold] for pick in given]))
+        is_kept = np.array([flags.EDITED not in pick.flags for pick in given])
+        is_kept &= np.abs(own.sum(axis=1) - live.sum(axis=1)) <= _OWN_TRACES
+        return np.where(is_kept[:, None], own, live)
 
     def judge(self, given: list[Pick]) -> list[Pick]:
         """The picks, in order of time, with all that follows from their curves worked out again.
 
         None is moved, and none is rejected: that is the reviewer's to do.
         """
-        residual, curves = copy.deepcopy(self._residual), curves_of(given)
-        picks, events, seen = [], [], []
-        semblances = semblance_at(self._job, curves, self._backend)
-        for old, curve, semblance in zip(given, curves, semblances, strict=True):
-            rows, times = self._along(curve)
-            marks = [flag for flag in old.flags if flag not in _DERIVED]
-            own = np.searchsorted(self._folds, self._folds[rows[0]] + old.fold) if len(rows) else 0
-            if flags.EDITED not in marks and len(rows) and abs(own - rows[-1] - 1) <= 3:
-                # Its own traces: one more at the mute's edge would move gamma0 for no reason.
-                rows = np.arange(rows[0], min(own, len(times)))
-            pick = Pick(
-                old.t_ps, old.v_ps, old.gamma_moveout, semblance, rows_fold(self._job, rows), marks
-            )
-            pick.eta = old.gamma_moveout - 1 if self._job.law == "vti" else np.nan
-            picks.append(pick)
-            if len(rows) < LEAST_FOLD or not np.ptp(residual.offsets[rows]):
-                if pick.usable:
-                    pick.flags.append(flags.UNFITTED)
-                continue
-            arrivals = residual.measure(rows, times[rows])
-            on_event, held = stands_out(arrivals, curves_tried=False), flags.EDITED in marks
-            if held and not on_event:
+        if not given:
+            return []
+        fitter, curves, owners = self._fitter, curves_of(given), np.zeros(len(given), int)
+        along = owners, curves, self._live(given, curves), fitter.times(owners, curves)
+        alone = fitter.measure(*along)
+        is_on_event = stand_out(alone)
+        known, own = alone[is_on_event], np.where(is_on_event, np.cumsum(is_on_event) - 1, -1)
+        found = fitter.measure(*along, known, own)
+        marks = [[flag for flag in pick.flags if flag not in _DERIVED] for pick in given]
+        picks = picks_at(self._whole, fitter, found, marks)
+        offsets = np.where(found.live, fitter.offsets[0], np.nan)
+        can_fit = (found.folds >= LEAST_FOLD) & (np.nan_to_num(np.diff(offsets)) > 0).any(axis=1)
+        is_held = np.array([flags.EDITED in words for words in marks])
+        for pick, fits, held, on_event in zip(picks, can_fit, is_held, is_on_event, strict=True):
+            if not fits:
+                pick.flags += [flags.UNFITTED] * pick.usable
+            elif held and not on_event:
                 pick.flags.append(flags.OFF_EVENT)
-            if on_event:
-                residual.remove(rows, times[rows], arrivals)
-            t0, vps, gamma = curve.tolist()
-            events.append(Event(t0, vps, gamma, rows, arrivals, times, (), held or not on_event))
-            seen.append(pick)
-        converted = is_converted(self._job.law, self._setting.velocities is not None)
-        if events and self._options.fit and converted:
-            allowed = np.array([pick.usable for pick in seen])
-            fit_picks(
-                self._job, residual, events, seen, self._setting, self._options.isotropic, True
+        if can_fit.any() and self._wave.options.fit and self._wave.converted:
+            found, is_held = found[can_fit], (is_held | ~is_on_event)[can_fit]
+            measured = Measured(
+                fitter, found, observe(fitter, found, is_held), is_held, known, own[can_fit]
             )
-            for pick in (pick for pick, wanted in zip(seen, allowed, strict=True) if wanted):
+            seen = [pick for pick, fits in zip(picks, can_fit, strict=True) if fits]
+            wanted = [pick for pick in seen if pick.usable]
+            fit_picks(measured, seen, self._setting, True, self._wave.options.isotropic, True)
+            for pick in wanted:
                 pick.flags = [flags.UNFITTED if f == flags.NO_LAYER else f for f in pick.flags]
             _keep_pp_time_rising(picks)
         return picks
 
     def snap(self, pick: Pick) -> Pick | None:
         """At the peak of the strongest event nearby; None if there is none."""
-        job = self._job
+        fitter, job = self._fitter, self._fitter.job
         t0 = np.maximum(pick.t_ps + _SNAP_SECONDS * np.linspace(-1, 1, 13), 0)
         vps = pick.v_ps * (1 + _SNAP_SHARE * np.linspace(-1, 1, 41))
-        cube = self._backend.semblance(replace(job, t0=t0, vps=vps), no_progress)
-        tried = []
-        for time, plane in zip(t0, cube, strict=True):
-            column, layer = np.unravel_index(plane.argmax(), plane.shape)
-            curve = np.array([time, vps[column], job.gamma[layer]])
-            rows, times = self._along(curve)
-            if len(rows) >= LEAST_FOLD:
-                peak = self._residual.envelope_peak(rows, times[rows])
-                tried.append((peak.strength, curve, rows, times[rows] + peak.lag))
-        if not tried:
+        planes = fitter.backend.semblance(replace(job, t0=t0, vps=vps), no_progress)[0]
+        column, layer = np.unravel_index(
+            planes.reshape(len(t0), -1).argmax(axis=1), planes.shape[1:]
+        )
+        curves = np.clip(np.c_[t0, vps[column], job.gamma[layer]], *fitter.bounds)
+        for _ in range(2):  # the second time on the traces of the curve that was found
+            found = fitter.fit(np.zeros(len(t0), int), curves)
+            curves = found.curves
+        found = found[stand_out(found, SURPRISE_ON_PATH)]
+        if not len(found):
             return None
-        event = refine(job, self._residual, *max(tried, key=lambda trial: trial[0])[1:])
-        if event is None:
-            return None
-        gamma = np.nan if job.law == "hyperbolic" else event.gamma
-        return Pick(event.t0, event.vps, gamma, np.nan, rows_fold(job, event.rows), [flags.SNAPPED])
+        return picks_at(
+            self._whole, fitter, found[np.argsort(found.strengths)[-1:]], [[flags.SNAPPED]]
+        )[0]
 
 
 def _keep_pp_time_rising(picks: list[Pick]) -> None:

@@ -34,9 +34,8 @@ class Solution:
 
 
 def _slopes(function: Callable[[Array], Array], at: Array, columns: slice = slice(None)) -> Array:
-    here = function(at)
-    nudged = (at + _STEP * np.eye(len(at)))[columns]
-    return np.array([function(point) - here for point in nudged]).T / _STEP
+    values = function(np.vstack([at, (at + _STEP * np.eye(len(at)))[columns]]))
+    return (values[1:] - values[0]).T / _STEP
 
 
 class _Problem:

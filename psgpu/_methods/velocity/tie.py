@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._backends import Backend
 from ..._backends.jobs import ScanJob
 from ..._core.axes import Section
 from ..._core.tables import Table
 from ..._core.types import Array
 from ..functions.velocity import PVelocities
-from ..gather import Gather
 from ..mapping.causal import lateness, mismatch
 from ..mapping.expectation import expectation, piece_length
 from ..mapping.pilots import Pilot, pilot_of
 from ..mapping.registration import row_flags
 from ..mapping.warping import find_warp
 from .chain import prominence
-from .correction import Correction
+from .correction import interleaved_stacks
 from .fit import LayeredModel
 from .lateral import PS_OVER_PP, Lateral
 from .picker import Event
@@ -36,7 +36,7 @@ _MOST_MISFIT = 4.0  # of the anisotropic fit, for paired events to be of one ear
 _MOST_CURVATURE = 0.015  # past which gamma_eff would be out by a tenth
 _DELAY = (-0.005, 0.02)  # seconds of near-surface delay that statics may have left
 _CONVINCING = 9.0
-_MOST_TRACES = 300
+_PILOT_STACKS = 16  # their differences give the noise
 _ZERO_OFFSET_FLOOR = 8e-4  # seconds: no law carries a time back to zero offset more truly
 _SECOND_ORDER, _SECOND_ORDER_IN_VELOCITY = 0.012, 0.045  # of a time, for a steepness of 1
 _CURVATURE_TIME = 0.02  # seconds in a zero-offset time, for a curvature of 1
@@ -53,6 +53,7 @@ class Fitted:
     model: LayeredModel
     period: float
     lateral: Lateral
+    backend: Backend
 
     @property
     def chain(self) -> list[Event]:
@@ -99,22 +100,23 @@ class Fitted:
 
     @property
     def is_sparse(self) -> bool:
-        wavelets = np.array([event.arrivals.wavelet for event in self.chain]) ** 2
+        wavelets = np.array([event.wavelet for event in self.chain]) ** 2
         quarter = wavelets.shape[1] // 4
         outside = 1 - wavelets[:, quarter:-quarter].sum(axis=1) / wavelets.sum(axis=1)
-        noise = 1 / np.array([event.arrivals.contrast for event in self.chain])
+        noise = 1 / np.array([event.contrast for event in self.chain])
         return len(outside) <= _MOST_PAIRED and np.mean(outside < _ALONE + 4 * noise) >= 0.7
 
     @property
     def is_zero_phase(self) -> bool:
-        wavelets = np.array([event.arrivals.wavelet for event in self.chain])
+        wavelets = np.array([event.wavelet for event in self.chain])
         return bool((wavelets * wavelets[:, ::-1]).sum() > _SYMMETRIC * (wavelets**2).sum())
 
     def pilot(self) -> Pilot:
-        job, rows = self.job, slice(None, None, len(self.job.data) // _MOST_TRACES + 1)
-        gather = Gather(job.data[rows], job.offsets[rows], job.dt, job.start)
-        curves = np.array([(event.t0, event.vps, event.gamma) for event in self.chain])
-        flat = Correction(gather, job.law, job.mute)(curves)
+        job, curves = (
+            self.job,
+            np.array([(event.t0, event.vps, event.gamma) for event in self.chain]),
+        )
+        flat = interleaved_stacks(job, curves, _PILOT_STACKS, self.backend)
         start = job.start - self.model.surface.time
         flat[:, : max(round((self.period - start) / job.dt), 0)] = 0
         return pilot_of(Section(flat[flat.any(axis=1)], start, job.dt), align=False)

@@ -1,16 +1,19 @@
 """A few plain lines on what a scan found, and on how far to trust it."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._core import flags
 from ..._core.errors import counted
 from ..._core.tables import Rows
+from .functions import Function
+from .guide import Guide
 
 _LIKE_PP = 1.35  # a moveout gamma that no rock has
 _SLOWEST_PP = 1400.0  # m/s
-_DOUBTS = {flags.UNRESOLVED, flags.LATERAL}
+_DOUBTS = {flags.UNRESOLVED, flags.LATERAL, flags.AT_LIMIT, flags.STATICS}
 
 
 def verdict(
@@ -55,6 +58,35 @@ def verdict(
         lines.append(
             "PP and PS could not be tied. Check the statics, and that both are of one place; "
             "larger gathers may help."
+        )
+    return lines
+
+
+def of_functions(
+    functions: Sequence[Function | None], guide: Guide, converted: bool, raw: bool
+) -> list[str]:
+    """What one wave's velocity functions rest on."""
+    wave = "PS" if converted else "PP"
+    sigmas = [
+        function.sigmas[is_measured]
+        for function in filter(None, functions)
+        if (is_measured := (function.flags == "")).any()
+    ]
+    if not sigmas:
+        return [f"No {wave} velocity function could be measured."]
+    typical = np.median(np.concatenate(sigmas))
+    lines = [
+        f"{wave} velocities were measured in {len(sigmas):,} of "
+        f"{counted(len(functions), 'gather')}, with a typical error of {typical:.1%}."
+    ]
+    if guide.is_spoilt:
+        lines.append(
+            f"Statics spoil the {wave} gathers, so those velocities are from receiver gathers. "
+            "Give --statics, for finer ones and for gamma0."
+        )
+    if not raw and guide.balance is None:
+        lines.append(
+            f"{wave} stacked as well without whitening and AGC, so it was scanned as it is."
         )
     return lines
 

@@ -1,122 +1,192 @@
-"""Smooth V_ps and gamma0 volumes from the picks of many gathers."""
+"""Smooth V_ps and gamma0 volumes, from the functions and the picks of a survey's gathers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from ..._core.flags import REJECTING
+from ..._core import flags
 from ..._core.grid import distinct, station_spacing
 from ..._core.physics import GAMMA_LIMITS, gamma0_of, t_pp_of
-from ..._core.tables import table_rows
+from ..._core.tables import Rows, table_rows
 from ..._core.types import Array
 from ..functions.gamma0 import between_picks
 from ..signal.smoothing import smooth_laterally, weight_in_time
+from .functions import LEAST_RADIUS, ROW_STEP, Function, table_times, with_flag
+from .limits import within_dix_limits
 
 COLUMNS = (
-    "x",
-    "y",
-    "t_ps",
-    "v_ps",
-    "gamma_moveout",
-    "gamma0",
-    "gamma0_sigma",
-    "t_pp",
-    "gamma_eff",
-    "water_time",
+    *("x", "y", "t_ps", "v_ps", "gamma_moveout", "gamma0", "gamma0_sigma", "t_pp"),
+    *("gamma_eff", "water_time", "v_ps_sigma", "flag", "gather"),
 )
-_STEP = 0.04  # seconds
-_LEAST_RADIUS = 200.0
 _SYSTEMATIC = 0.05  # a larger share of gamma0 is mostly allowance
 # Along the ridge of the (V, gamma) slice, V moves by about this share of gamma's relative change.
 _VELOCITY_SHARE = 0.15
+_ROUGH_ROUNDS = 6  # for PP time and gamma0 to agree
+_ROUGH_ERROR = 0.3  # of gamma0, as a fraction, where no pick gives one
 
 
 @dataclass(frozen=True)
 class Volume:
+    numbers: Array  # of the gathers
     xy: Array
     times: Array
     values: dict[str, Array]  # each (places, times)
-    event_times: Array  # where the picks cluster
+    event_times: Array  # where the measurements cluster
 
     def rows(self) -> list[dict[str, Any]]:
         x, y = np.repeat(self.xy, len(self.times), axis=0).T
-        columns = {name: values.ravel() for name, values in self.values.items()}
-        return table_rows(x=x, y=y, t_ps=np.tile(self.times, len(self.xy)), **columns)
+        columns = {name: values.ravel().tolist() for name, values in self.values.items()}
+        t_ps, numbers = np.tile(self.times, len(self.xy)), self.numbers.repeat(len(self.times))
+        return table_rows(x=x, y=y, t_ps=t_ps, gather=numbers, **columns)
 
 
-def smooth_volume(picks: list[dict[str, Any]], radius: float | None) -> Volume | None:
-    """None unless picks with a gamma0 stand at two places or more."""
-    names = (
-        "x",
-        "y",
-        "t_ps",
-        "v_ps",
-        "gamma_moveout",
-        "gamma0",
-        "gamma0_sigma",
-        "gamma_eff",
-        "water_time",
-    )
-    usable = [
-        p for p in picks if REJECTING.isdisjoint(p["flags"]) and np.isfinite(p["gamma0"] + p["x"])
-    ]
-    functions = [
-        np.array([[pick.get(name, np.nan) for name in names] for pick in rows]).T
-        for _, rows in groupby(usable, key=lambda pick: pick["gather"])
-    ]
-    xy = np.array([function[:2, 0] for function in functions]).reshape(-1, 2)
-    if (spacing := station_spacing(xy)) is None:
+def smooth_volume(
+    numbers: Array,
+    xy: Array,
+    functions: Sequence[Function | None],
+    picks: Sequence[Rows],
+    radius: float | None,
+    pp_functions: Sequence[Function | None] = (),
+) -> Volume | None:
+    """The sequences have an item for each gather. None if no gather has a function."""
+    kept = [place for place, function in enumerate(functions) if function]
+    found = [function for function in functions if function]
+    if not found:
         return None
-    picked = np.array([pick["t_ps"] for pick in usable])
-    times = _STEP * np.arange(max(picked.min() // _STEP, 1), picked.max() // _STEP + 2)
-    curves, ratios = [], []
-    water = np.nan_to_num([function[-1, :1] for function in functions])
+    numbers, xy, picks = numbers[kept], xy[kept], [picks[place] for place in kept]
+    measured = np.concatenate([function.times for function in found])
+    surfaces = [function.surface for function in found]
+    water = np.array([[surface.time] for surface in surfaces])
+    times = table_times(measured.min(), measured.max())
     times = times[times > water.max()] if times[-1] > water.max() else times[-1:] + water.max()
-    for (_, _, t, speed, gamma, gamma0, sigma, gamma_eff, _), (top,) in zip(
-        functions, water, strict=True
-    ):
-        known = np.isfinite(gamma_eff)
-        ratio = np.log(gamma_eff / gamma0)[known]
-        ratios.append(
-            np.interp(times, t[known], ratio) if known.any() else np.full(len(times), np.nan)
-        )
-        lines = (
-            np.interp(times, t, speed),
-            np.interp(times, t, np.nan_to_num(gamma, nan=1)),
-            between_picks(t - top, gamma0, times - top),
-        )
-        curves.append([*np.log(lines), weight_in_time(times, t, sigma / gamma0 + 2e-3)])
-    *logs, weights = np.array(curves).swapaxes(0, 1)
-    radius = radius or max(spacing, _LEAST_RADIUS)
-    (speed, _), (gamma, _), (gamma0, sigma) = (
-        smooth_laterally(xy, log, weights / share**2, radius)
-        for log, share in zip(logs, (_VELOCITY_SHARE, 1, 1), strict=True)
+    spacing = station_spacing(xy) if np.isfinite(xy).all() else None
+    radius = spacing and (radius or max(spacing, LEAST_RADIUS))
+
+    rows = [function.at(times) for function in found]
+    speeds, gammas, sigmas = (
+        np.array([getattr(row, name) for row in rows]) for name in ("speeds", "gammas", "sigmas")
     )
+    smooth, gammas = (
+        np.exp(_smoothed(xy, np.log(values), (share / (sigmas + 3e-4)) ** 2, radius)[0])
+        for values, share in ((speeds, 1), (gammas, _VELOCITY_SHARE))
+    )
+    possible = within_dix_limits(times, smooth, surfaces, True)
+    marks = with_flag(
+        np.array([row.flags for row in rows]), flags.AT_LIMIT, np.abs(possible / smooth - 1) > 1e-3
+    )
+    values = {
+        "v_ps": possible,
+        "v_ps_sigma": possible * np.hypot(sigmas, np.log(possible / speeds) / 2),
+        "gamma_moveout": np.maximum(gammas, 1),
+        "water_time": np.where(water, water, np.nan) + 0 * times,
+    }
+    twins = [pp_functions[place] if pp_functions else None for place in kept]
+    rough = np.array([_rough_gamma0(*pair) for pair in zip(rows, twins, strict=True)])
+    values |= _gamma0_columns(xy, times, water, picks, rough, marks, radius)
+    firsts = np.arange(len(xy))
+    if np.isfinite(xy).all():  # sectors share a place
+        firsts = np.sort(np.unique(distinct(xy)[1], return_index=True)[1])
+    events = np.quantile(measured, (1 / 6, 1 / 2, 5 / 6), method="nearest")
+    events = events[np.diff(events, prepend=-1) > 2 * ROW_STEP]
+    values = {name: column[firsts] for name, column in values.items()}
+    return Volume(numbers[firsts], xy[firsts], times, values, events)
+
+
+def _smoothed(
+    xy: Array, values: Array, weights: Array, radius: float | None
+) -> tuple[Array, Array]:
+    """And their errors. With no radius there is one place, or none has a position."""
+    return smooth_laterally(xy, values, weights, radius) if radius else (values, weights**-0.5)
+
+
+def _rough_gamma0(ps: Function, pp: Function | None) -> Array:
+    """(Vp / V_ps)², as in one isotropic layer; or with no PP, the moveout law's gamma."""
+    gamma0, surface = np.clip(ps.gammas, *GAMMA_LIMITS), ps.surface
+    v_ps = surface.below(ps.times, ps.speeds)[1]
+    for _ in range(_ROUGH_ROUNDS):
+        if pp:
+            at_depth = pp.at(t_pp_of(ps.times, gamma0, surface.time))
+            vp = surface.below(at_depth.times, at_depth.rms_speeds)[1]
+            gamma0 = np.sqrt(gamma0 * np.clip((vp / v_ps) ** 2, *GAMMA_LIMITS))
+    return gamma0
+
+
+def _gamma0_columns(
+    xy: Array, times: Array, water: Array, picks: Sequence[Rows], rough: Array,
+    marks: Array, radius: float | None,
+) -> dict[str, Array]:  # fmt: skip
+    """A place whose picks give no gamma0 takes that of the nearest which has one; or, if none has,
+    the `rough` one."""
+    usable = [
+        [p for p in rows if flags.REJECTING.isdisjoint(p["flags"]) and np.isfinite(p["gamma0"])]
+        for rows in picks
+    ]
+    has_picks = np.array([bool(rows) for rows in usable])
+    if has_picks.any():
+        logs = [
+            _through_picks(rows, times, top)
+            for rows, (top,) in zip(usable, water, strict=True)
+            if rows
+        ]
+        places = xy if np.isfinite(xy).all() else np.arange(len(xy))[:, None]
+        donor = KDTree(places[has_picks]).query(places)[1]
+        donor[has_picks] = np.arange(len(logs))
+        gamma0, sigma, ratio, is_sure, is_held = (
+            column[donor] for column in _across_places(xy[has_picks], np.array(logs), radius)
+        )
+        is_sure &= has_picks[:, None]
+    else:
+        gamma0 = np.clip(rough, *GAMMA_LIMITS)
+        sigma, ratio = 0 * gamma0 + _ROUGH_ERROR, np.nan * gamma0
+        is_sure = is_held = gamma0 < 0
     # Smoothing each time by itself could make PP time run backwards.
-    steps = np.diff(t_pp_of(times - water, np.exp(gamma0)), prepend=0)
+    steps = np.diff(t_pp_of(times - water, gamma0), prepend=0)
     least, most = (
         t_pp_of(np.diff(times - water, prepend=0), limit) for limit in GAMMA_LIMITS[::-1]
     )
     t_pp = water + np.clip(steps, least, most).cumsum(axis=1)
-    values = {"v_ps": np.exp(speed), "gamma_moveout": np.maximum(np.exp(gamma), 1), "t_pp": t_pp}
-    gamma0, ratio = gamma0_of(times, t_pp, water), np.array(ratios)
-    if (known := np.isfinite(ratio)).any():
-        ratio = smooth_laterally(
-            xy, np.where(known, ratio, np.nanmedian(ratio, axis=0)), weights, radius
-        )[0]
-    # An allowance for anisotropy is the same error everywhere, so smoothing does not reduce it.
-    own = np.array([np.interp(times, f[2], f[6] / f[5]) for f in functions])
-    shared = np.minimum(own, np.median(own, axis=0))
-    sigma = np.where(shared > _SYSTEMATIC, np.maximum(sigma, shared), sigma)
-    values |= {
+    gamma0 = gamma0_of(times, t_pp, water)
+    marks = with_flag(marks, flags.AT_LIMIT, is_held | (steps < least) | (steps > most))
+    return {
         "gamma0": gamma0,
         "gamma0_sigma": sigma * gamma0,
+        "t_pp": t_pp,
         "gamma_eff": gamma0 * np.exp(ratio),
+        "flag": with_flag(marks, flags.UNRESOLVED, ~is_sure & (sigma > flags.RESOLVED)),
     }
-    values["water_time"] = np.where(water, water, np.nan) + 0 * times
-    firsts = np.sort(np.unique(distinct(xy)[1], return_index=True)[1])  # sectors share a place
-    events = np.quantile(picked, (1 / 6, 1 / 2, 5 / 6), method="nearest")
-    events = events[np.diff(events, prepend=-1) > 2 * _STEP]
-    return Volume(xy[firsts], times, {name: v[firsts] for name, v in values.items()}, events)
+
+
+def _through_picks(picks: Rows, times: Array, water_time: float) -> Array:
+    """Rows of: log gamma0, its weight, its relative sigma, log(gamma_eff / gamma0), and whether
+    the pick that closes each time's layer is unresolved, and is at a limit."""
+    names = "t_ps", "gamma0", "gamma0_sigma", "gamma_eff"
+    t_ps, gamma0, sigma, gamma_eff = np.array([[p.get(k, np.nan) for k in names] for p in picks]).T
+    known, below = np.isfinite(gamma_eff), np.minimum(np.searchsorted(t_ps, times), len(picks) - 1)
+    ratios = np.log(gamma_eff / gamma0)
+    return np.array(
+        [
+            np.log(between_picks(t_ps - water_time, gamma0, times - water_time)),
+            weight_in_time(times, t_ps, sigma / gamma0 + 2e-3),
+            np.interp(times, t_ps, sigma / gamma0),
+            np.interp(times, t_ps[known], ratios[known]) if known.any() else np.nan * times,
+            *(
+                np.array([word in p["flags"] for p in picks])[below]
+                for word in (flags.UNRESOLVED, flags.AT_LIMIT)
+            ),
+        ]
+    )
+
+
+def _across_places(xy: Array, logs: Array, radius: float | None) -> list[Array]:
+    log_gamma0, weights, own, ratio, is_unresolved, is_held = logs.swapaxes(0, 1)
+    log_gamma0, sigma = _smoothed(xy, log_gamma0, weights, radius)
+    if (known := np.isfinite(ratio)).any():
+        filled = np.where(known, ratio, np.nanmedian(ratio, axis=0))
+        ratio = _smoothed(xy, filled, weights, radius)[0]
+    # An allowance for anisotropy is the same error everywhere, so smoothing does not reduce it.
+    shared = np.minimum(own, np.median(own, axis=0))
+    sigma = np.where(shared > _SYSTEMATIC, np.maximum(sigma, shared), sigma)
+    return [np.exp(log_gamma0), np.minimum(sigma, 1), ratio, is_unresolved == 0, is_held > 0]
