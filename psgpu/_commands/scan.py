@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,28 +18,30 @@ from .._core.flags import (
     UNRESOLVED,
     WATER_MULTIPLE,
 )
-from .._core.progress import Progress
+from .._core.progress import Progress, between
 from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.workspace import Workspace
-from .._io.csv_files import write_csv
+from .._io.functions import load_guides
 from .._io.las import load_well
 from .._io.traces import Traces
-from .._methods.velocity import volume
-from .._methods.velocity.analysis import is_converted
+from .._methods.functions.velocity import guide_at
+from .._methods.semblance import runs_within
 from .._methods.velocity.fit import PP_CONFLICT
-from .._methods.velocity.grid import USUAL_ETAS, ps_picking, scan_axes
-from .._methods.velocity.verdict import verdict
+from .._methods.velocity.grid import USUAL_ETAS, is_converted, ps_picking, scan_axes
+from .._methods.velocity.guide import Guide
+from .._methods.velocity.verdict import of_functions, verdict
+from .._methods.velocity.waves import Wave
 from .._options.common import Summary
 from .._options.scan import Scan
 from .._survey.delays import statics_tables, trace_delays, twin_tables
-from .._survey.gathers import group
+from .._survey.gathers import GatherIndex, group
 from .._survey.reader import GatherReader
 from .._survey.sources import GatherSources
 from .._survey.suitability import check_component
-from .._survey.with_pp import PPSource
-from . import scan_results as results
-from .scan_task import Drawing, GatherTask
+from .._survey.with_pp import PPSource, places_of
+from .scan_results import ScanResults
+from .scan_task import WAVES, BatchTask, Component, FigureTask, Given, GuideTask, Place
 
 _KEPT_OUT = {
     LEAKED_PP: "as fast as PP",
@@ -48,6 +51,8 @@ _KEPT_OUT = {
     NO_LAYER: "that no layer explains",
 }
 _CUBES_KEPT = 10  # with more gathers than this, cubes are kept only on request
+_TASK_SAMPLES, _TASK_GATHERS, _TASK_CELLS = 2**22, 16, 2**25  # the most in a batch
+_LEAST_TASKS = 8  # so that a small survey still shows progress, and can be shared
 
 
 class ScanPlan(Plan[Scan]):
@@ -77,7 +82,14 @@ class ScanPlan(Plan[Scan]):
         self._keep_cube = count <= _CUBES_KEPT if options.keep_cube is None else options.keep_cube
         self._pp = PPSource(options, traces, self._sorting, twin_tables(options.statics, tables))
         self._well = load_well(options.well) if options.well else None
-        self._drawn, members = options.drawn(count), self._sorting.members
+        members = self._sorting.members
+        self._guides = (
+            load_guides(options.guide, converted, bool(options.pp))
+            if options.guide
+            else (None, None)
+        )
+        for guide in filter(None, self._guides):
+            guide.check_covers(places_of(members, traces.geometry.to_lines))
         self._sources = GatherSources(
             traces, self._reader, members, {m.number: m.rows for m in members}, converted
         )
@@ -86,6 +98,7 @@ class ScanPlan(Plan[Scan]):
             *options.files,
             *options.pp,
             options.pp_velocity,
+            options.guide,
             *tables.values(),
             options.well,
         ]
@@ -97,7 +110,7 @@ class ScanPlan(Plan[Scan]):
     def needs(self) -> dict[str, int]:
         folds = [len(member.rows) for member in self._sorting.members]
         cells, panel = math.prod(map(len, self._axes)), len(self._axes[0]) * len(self._axes[1])
-        in_flight = 8 * cells + 130 * max(folds) * self._traces.samples
+        in_flight = 8 * cells + 130 * max(max(folds) * self._traces.samples, _TASK_SAMPLES // 4)
         return {
             "traces": sum(folds),
             "gathers": len(folds),
@@ -109,57 +122,122 @@ class ScanPlan(Plan[Scan]):
             "disk_bytes": 8 * len(folds) * (self._keep_cube * cells + 2 * panel),
         }
 
-    def _task(self, index: int) -> GatherTask:
-        member, drawing = self._sorting.members[index], None
-        if index in self._drawn:
-            source = self._traces.files[self._traces.file_of[member.rows[0]]].path.name
-            title, suffix = f"{source}, gather {member.number}", self.options.figure_format
-            twin = (
-                f"{self.options.pp[0].name}, PP gather {member.number}" if self.options.pp else ""
-            )
-            drawing = Drawing(title, f"gather{member.number}", suffix, self._well, twin)
-        gather = self._sources.of(member)
-        assert gather is not None
-        return GatherTask(gather, self._picking, self._pp.of(member), self._keep_cube, drawing)
+    def _given(self, members: list[GatherIndex]) -> tuple[Given, Given]:
+        places = places_of(members, self._traces.geometry.to_lines)
+        return guide_at(self._guides[0], places), guide_at(self._guides[1], places)
 
-    def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
-        members, name = self._sorting.members, self._traces.name
+    def _guide_task(self, index: int) -> GuideTask:
+        members, by_receiver = self._sorting.members, self._sorting.by == "receiver"
+        given, table = self._given(members), self._pp.velocities(members)
+        sample = self._sources.sample(by_receiver)
+        components = [Component(sample, self._picking, self._converted, given[0], table)]
+        if self._pp.sources:
+            sample = self._pp.sources.sample(by_receiver)
+            components.append(Component(sample, self._pp.picking, False, given[1]))
+        return GuideTask(components)
+
+    def _place(self, index: int) -> Place:
+        member = self._sorting.members[index]
+        source = self._sources.of(member)
+        assert source is not None
+        return Place(
+            source, self._pp.twin(member), self._pp.velocities([member]), self._given([member])
+        )
+
+    def _batches(self) -> list[list[int]]:
+        members = self._sorting.members
         # In file order, so that the disk moves forwards and neighbours share its cache.
         order = sorted(range(len(members)), key=lambda index: members[index].rows[0])
-        runner.run("gather", len(members), self._task, progress, order, at_once=2)
-        facts = [work.facts(f"gather{index}") for index in range(len(members))]
-        if all("failure" in found for found in facts):
+        cells = math.prod(map(len, self._axes if self._keep_cube else self._axes[:2]))
+        most = max(min(_TASK_GATHERS, len(members) // _LEAST_TASKS, _TASK_CELLS // cells), 1)
+        sizes = [
+            max(len(members[k].rows) * self._traces.samples, _TASK_SAMPLES // most) for k in order
+        ]
+        return [order[run] for run in runs_within(sizes, _TASK_SAMPLES)]
+
+    def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
+        members, name, options = self._sorting.members, self._traces.name, self.options
+        runner.run("guide", 1, self._guide_task, between(progress, 0, 0.05))
+        guides = work.facts("guide0")
+        waves = [Wave(self._picking, self._converted, Guide.of(guides[WAVES[0]]))]
+        if WAVES[1] in guides:
+            waves.append(Wave(self._pp.picking, False, Guide.of(guides[WAVES[1]])))
+        batches, scanned = self._batches(), 0.8 if options.figures else 1.0
+
+        def task(index: int) -> BatchTask:
+            return BatchTask([self._place(k) for k in batches[index]], waves, self._keep_cube)
+
+        runner.run("batch", len(batches), task, between(progress, 0.05, scanned), at_once=2)
+        results = ScanResults(work, members, batches, waves)
+        done = [found for found in results.facts if "failure" not in found]
+        if not done:
             work.discard()
-            raise InputError(f"{name}: no gather could be scanned: {facts[0]['failure']}")
-        has_pp = bool(self.options.pp or self.options.pp_velocity)
-        picks, failed = results.write_tables(work, members, facts, has_pp)
-        results.write_arrays(work, members, self._axes, self._keep_cube)
-        if smoothed := volume.smooth_volume(picks, self.options.smoothing):
-            write_csv(work.output / "volume.csv", volume.COLUMNS, smoothed.rows())
-            if self.options.figures:
+            raise InputError(f"{name}: no gather could be scanned: {results.facts[0]['failure']}")
+        results.find_functions(options.smoothing, runner.backend_for_tables())
+        smoothed = results.write_tables(options.smoothing)
+        results.write_arrays(self._axes, self._keep_cube)
+        if options.figures:
+            self._draw(work, runner, results, waves, between(progress, scanned, 1))
+            if smoothed and len(smoothed.xy) > 1 and np.isfinite(smoothed.xy).all():
                 from .._plots.volume import draw_volume
 
-                path = self.options.figure(work.output, "volume")
+                path = options.figure(work.output, "volume")
                 draw_volume(path, f"{self._traces.files[0].path.name}, smoothed", smoothed)
-        self._warn_of_inputs([found for found in facts if "failure" not in found])
-        _warn_of_doubts(name, len(members) - len(failed), picks)
-        laterals, options = Counter(found.get("lateral", "none") for found in facts), self.options
+        self._warn_of_inputs(done)
+        _warn_of_doubts(name, len(done), results.picks)
+        laterals = Counter(found["lateral"] for found in done)
         lines = verdict(
-            picks, laterals, self._converted and options.fit, bool(options.pp), options.isotropic
+            results.picks,
+            laterals,
+            self._converted and options.fit,
+            bool(options.pp),
+            options.isotropic,
         )
+        for wave, functions in zip(waves, results.functions, strict=True):
+            lines += of_functions(functions, wave.guide, wave.converted, options.raw)
         return {
             "gathers": len(members),
-            "failed": len(failed),
-            "picks": len(picks),
+            "failed": len(members) - len(done),
+            "picks": len(results.picks),
             "verdict": lines,
         }
+
+    def _draw(
+        self,
+        work: Workspace,
+        runner: Runner,
+        results: ScanResults,
+        waves: list[Wave],
+        progress: Progress,
+    ) -> None:
+        options, members = self.options, self._sorting.members
+        drawn = [
+            k for k in sorted(options.drawn(len(members))) if "failure" not in results.facts[k]
+        ]
+
+        def task(index: int) -> FigureTask:
+            place, number = drawn[index], members[drawn[index]].number
+            source = self._traces.files[self._traces.file_of[members[place].rows[0]]].path.name
+            titles = [f"{source}, gather {number}"]
+            titles += [f"{path.name}, PP gather {number}" for path in options.pp[:1]]
+            functions = [each[place] for each in results.functions]
+            file = f"gather{number}.{options.figure_format}"
+            return FigureTask(self._place(place), waves, functions, titles, file, self._well)
+
+        # A run that is resumed may ask for other figures.
+        kind = f"figure {options.figures} {options.figure_format} "
+        runner.run(kind, len(drawn), task, progress)
+        for index in range(len(drawn)):
+            for file, content in work.arrays(f"{kind}{index}").items():
+                (work.output / "figures").mkdir(exist_ok=True)
+                content.tofile(work.output / "figures" / Path(file).name)
 
     def _warn_of_inputs(self, facts: list[dict[str, Any]]) -> None:
         for place, traces in enumerate(filter(None, (self._traces, self._pp.traces))):
             for found in facts:
                 traces.left_out.update(*found["left_out"][place : place + 1])
             traces.warn_left_out()
-        if self._pp.traces and (count := sum(not found["pp_picks"] for found in facts)):
+        if self._pp.traces and (count := sum(not found["has_pp"] for found in facts)):
             warn(f"no PP picks for {counted(count, 'gather')}, where gamma0 is from PS alone.")
         if count := sum(found["pp_conflict"] > PP_CONFLICT for found in facts):
             warn(

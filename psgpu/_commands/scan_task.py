@@ -1,118 +1,184 @@
-"""The task of a scan: one gather, from its traces to its picks and figures."""
+"""The tasks of a scan: the survey's guide, a batch of gathers, and one gather's figures."""
 
 import tempfile
 from collections import Counter
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._backends import Backend
-from .._core.progress import Progress
+from .._core.progress import Progress, no_progress
 from .._core.tables import table_rows
 from .._core.types import Array
 from .._engine.tasks import Result
 from .._methods.functions.velocity import PVelocities
-from .._methods.gather import Gather
 from .._methods.mapping.well import Well
-from .._methods.velocity.analysis import Analysis, Setting, analyse
+from .._methods.velocity.analysis import Analysis, Cubes, as_scanned
+from .._methods.velocity.functions import Function
+from .._methods.velocity.picks import Setting
+from .._methods.velocity.waves import Placed, Sample, Wave, analyse_twins, find_waves
 from .._options.scan import Picking
-from .._survey.sources import GatherSource
+from .._survey.sources import GatherSource, GuideSample
 
-FIGURE = "figure:"  # starts the name of an array that holds a figure's file
-
-
-@dataclass(frozen=True)
-class Drawing:
-    title: str
-    stem: str
-    suffix: str
-    well: Well | None
-    pp_title: str
-
-
-Loaded = tuple[list[tuple[Gather, Setting]], list[Counter[str]]]
+WAVES = ("own", "pp")  # the component that is scanned, and its PP twin
+Given = tuple[Array, Array] | None  # the times and velocities of a user's guide
 
 
 @dataclass(frozen=True)
-class GatherTask:
+class Component:
+    """What a guide's task needs of it."""
+
+    sample: GuideSample
+    options: Picking
+    converted: bool
+    given: Given
+    table: PVelocities | None = None
+
+    def read(self) -> Sample:
+        setting = Setting(self.sample.surface, given=self.given).with_table(self.table)
+        gathers, receivers = (
+            self.sample.read(self.sample.gathers),
+            partial(self.sample.read, self.sample.receivers),
+        )
+        return Sample(gathers, receivers, self.options, self.converted, setting)
+
+
+@dataclass(frozen=True)
+class GuideTask:
+    components: list[Component]  # in the order of WAVES
+
+    def load(self) -> list[Sample]:
+        return [component.read() for component in self.components]
+
+    def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
+        result, found = Result(), find_waves(loaded[0], next(iter(loaded[1:]), None), backend)
+        for name, component, (wave, receivers) in zip(WAVES, self.components, found, strict=False):
+            result.facts[name] = wave.guide.plain()
+            if receivers:
+                arrays = asdict(receivers) | {"xy": component.sample.receiver_xy}
+                result.arrays |= {f"{name} {key}": values for key, values in arrays.items()}
+        return result
+
+
+@dataclass(frozen=True)
+class Loaded:
+    own: Placed
+    twin: Placed | None
+    left_out: list[Counter[str]]
+
+
+@dataclass(frozen=True)
+class Place:
+    """One gather, with its PP twin or its PP velocities."""
+
     source: GatherSource
-    settings: Picking
-    pp: PVelocities | tuple[GatherSource, Picking] | None
-    keep_cube: bool
-    drawing: Drawing | None
+    twin: GatherSource | None
+    table: PVelocities | None
+    given: tuple[Given, Given]  # in the order of WAVES
 
-    def load(self) -> Loaded | str:
-        """The PS gather and any PP twin, with what was left out of each; or why they are bad."""
-        sources = [self.source, *([self.pp[0]] if isinstance(self.pp, tuple) else [])]
-        counts: list[Counter[str]] = [Counter() for _ in sources]
+    def read(self, waves: list[Wave]) -> Loaded:
+        counts: list[Counter[str]] = [Counter() for _ in filter(None, (self.source, self.twin))]
+        twin = self.twin.read(counts[1], waves[1].guide.is_drowned) if self.twin else None
+        lateral = twin[1].lateral if twin and self.source.neighbours else None
+        gather, setting = self.source.read(counts[0], waves[0].guide.is_drowned, lateral)
+        return Loaded(
+            (gather, replace(setting.with_table(self.table), given=self.given[0])),
+            (twin[0], replace(twin[1], given=self.given[1])) if twin else None,
+            counts,
+        )
+
+    def load(self, waves: list[Wave]) -> Loaded | str:
+        """Or why it is bad."""
         try:
-            twins = [each.read(counts[1]) for each in sources[1:]]
-            lateral = twins[0][1].lateral if twins and self.source.neighbours else None
-            read = [self.source.read(counts[0], lateral), *twins]
+            loaded = self.read(waves)
         except FileNotFoundError:
             raise
         except (ValueError, ArithmeticError, OSError) as error:
             return str(error)
-        if not read[0][0].data.any():
-            return f"no trace is usable ({', '.join(f'{n} {k}' for k, n in (+counts[0]).items())})"
-        return read, counts
+        if not loaded.own[0].data.any():
+            reasons = ", ".join(f"{n} {k}" for k, n in (+loaded.left_out[0]).items())
+            return f"no trace is usable ({reasons})"
+        return loaded
+
+
+def _analysed(
+    loaded: list[Loaded], waves: list[Wave], backend: Backend, progress: Progress, cubes: Cubes
+) -> list[tuple[Analysis, Analysis | None]]:
+    gathers, twins = [each.own for each in loaded], [each.twin for each in loaded]
+    gathers, of_twins = analyse_twins(gathers, twins, waves[1] if waves[1:] else None, backend)
+    return list(zip(waves[0].analyse(gathers, backend, progress, cubes), of_twins, strict=True))
+
+
+@dataclass(frozen=True)
+class BatchTask:
+    """Its facts hold a list of "gathers", and its arrays' names start with a place in that list."""
+
+    places: list[Place]
+    waves: list[Wave]  # in the order of WAVES
+    keep_cubes: bool
+
+    def load(self) -> list[Loaded | str]:
+        return [place.load(self.waves) for place in self.places]
 
     def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
-        if isinstance(loaded, str):
-            return Result(facts={"failure": loaded})
-        try:
-            return self._scan(loaded, backend, progress)
-        except (ValueError, ArithmeticError) as error:  # one odd gather must not end a long run
-            return Result(facts={"failure": str(error) or type(error).__name__})
+        facts = [{"failure": each} for each in loaded]
+        result = Result(facts={"gathers": facts})
 
-    def _scan(self, loaded: Loaded, backend: Backend, progress: Progress) -> Result:
-        read, counts = loaded
-        gathers, setting, pp_analysis = [gather for gather, _ in read], read[0][1], None
-        if isinstance(self.pp, tuple):
-            twin_setting = replace(read[1][1], surface=setting.surface)
-            is_drawn = self.drawing is not None
-            pp_analysis = analyse(
-                gathers[1], self.pp[1], backend, setting=twin_setting, shown=is_drawn
-            )
-            setting = setting.with_twin(pp_analysis)
-        elif self.pp:
-            setting = replace(setting, velocities=self.pp.below(setting.surface))
-        wants_cube = self.keep_cube or self.drawing is not None
-        analysis = analyse(gathers[0], self.settings, backend, progress, setting, wants_cube)
+        def scan(numbers: list[int]) -> None:
+            some = [loaded[number] for number in numbers]
+            try:
+                found = _analysed(
+                    some, self.waves, backend, progress, "exact" if self.keep_cubes else "none"
+                )
+            except (ValueError, ArithmeticError) as error:  # one odd gather must not end a long run
+                for number in numbers:
+                    facts[number] = {"failure": str(error) or type(error).__name__}
+                    if len(numbers) > 1:
+                        scan([number])
+                return
+            for number, each, analyses in zip(numbers, some, found, strict=True):
+                facts[number] = _facts(*analyses) | {"left_out": each.left_out}
+                result.arrays |= {f"{number} {k}": v for k, v in self._arrays(*analyses).items()}
+
+        scan([number for number, each in enumerate(loaded) if not isinstance(each, str)])
+        return result
+
+    def _arrays(self, own: Analysis, twin: Analysis | None) -> dict[str, Array]:
         arrays = {
-            "velocity_panel": analysis.panels.semblance,
-            "gamma_panel": analysis.panels.gamma.astype(np.float32),
-            **analysis.logs,
-            **({"semblance": np.asarray(analysis.cube)} if self.keep_cube else {}),
-            **self._figures(gathers, [analysis, pp_analysis]),
+            "velocity_panel": own.panels.semblance,
+            "gamma_panel": own.panels.gamma.astype(np.float32),
+            **({"semblance": np.asarray(own.cube)} if self.keep_cubes else {}),
         }
-        facts = {
-            "picks": [asdict(pick) for pick in analysis.picks],
-            "layers": _layer_rows(analysis) if analysis.converted else [],
-            "pp_picks": _layer_rows(pp_analysis if analysis.converted else analysis),
-            "pp_conflict": analysis.model.pp_conflict
-            if analysis.model and analysis.disagrees_with_pp
-            else 0,
-            "lateral": analysis.lateral.kind,
-            "left_out": counts,
-        }
-        return Result(arrays, facts)
+        for name, analysis in zip(WAVES, (own, twin), strict=True):
+            if analysis:
+                corridor = analysis.corridor
+                arrays[f"{name} panel"] = corridor.panels[0].astype(np.float16)
+                arrays[f"{name} logs"] = np.vstack(
+                    [corridor.centres, corridor.noise, analysis.limits]
+                )
+        return arrays
 
-    def _figures(self, gathers: list[Gather], analyses: list[Analysis | None]) -> dict[str, Array]:
-        if (drawing := self.drawing) is None:
-            return {}
-        from .._plots.scan import draw_scan
-        from .._plots.style import named
 
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, f"{drawing.stem}.{drawing.suffix}")
-            names = (drawing.title, path), (drawing.pp_title, named(path, "pp"))
-            for gather, analysis, (title, target) in zip(gathers, analyses, names, strict=False):
-                assert analysis is not None
-                draw_scan(target, title, gather, analysis, self.settings.method, drawing.well)
-            return {FIGURE + p.name: np.fromfile(p, np.uint8) for p in Path(folder).iterdir()}
+def _facts(own: Analysis, twin: Analysis | None) -> dict[str, Any]:
+    facts = {
+        "picks": [asdict(pick) for pick in own.picks],
+        "layers": _layer_rows(own) if own.converted else [],
+        "pp_picks": _layer_rows(twin if own.converted else own),
+        "pp_conflict": own.model.pp_conflict if own.model and own.disagrees_with_pp else 0,
+        "has_pp": own.setting.velocities is not None,
+        "lateral": own.setting.lateral.kind,
+        "surface": asdict(own.model.surface if own.model else own.setting.surface),
+    }
+    for name, analysis in zip(WAVES, (own, twin), strict=True):
+        if analysis:
+            facts[name] = {
+                "isolated": analysis.isolated_events(),
+                "picked": [p.t_ps for p in analysis.picks],
+            }
+    return facts
 
 
 def _layer_rows(analysis: Analysis | None) -> list[dict[str, Any]]:
@@ -133,4 +199,39 @@ def _layer_rows(analysis: Analysis | None) -> list[dict[str, Any]]:
         v_stack=[pick.v_ps for pick in picks],
         eta=[pick.eta for pick in picks],
         water_time=[pick.water_time for pick in picks],
+        flag=[" ".join(pick.flags) for pick in picks],
     )
+
+
+@dataclass(frozen=True)
+class FigureTask:
+    """A gather is scanned again to be drawn, since its function waits for its neighbours."""
+
+    place: Place
+    waves: list[Wave]  # these three are in the order of WAVES
+    functions: list[Function | None]
+    titles: list[str]
+    file: str
+    well: Well | None
+
+    def load(self) -> Loaded | str:
+        return self.place.load(self.waves)
+
+    def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
+        """Its arrays hold the bytes of the figures' files, by name."""
+        from .._plots.scan import draw_scan
+        from .._plots.style import named
+
+        (analyses,) = _analysed([loaded], self.waves, backend, no_progress, "as scanned")
+        with tempfile.TemporaryDirectory() as folder:
+            paths = Path(folder, self.file), named(Path(folder, self.file), "pp")
+            placed = loaded.own, loaded.twin
+            for path, title, each, analysis, function, wave in zip(
+                paths, self.titles, placed, analyses, self.functions, self.waves, strict=False
+            ):
+                if analysis:
+                    gather = as_scanned(analysis.job, each[0])
+                    draw_scan(path, title, gather, analysis, function, wave.options, self.well)
+            return Result(
+                {path.name: np.fromfile(path, np.uint8) for path in Path(folder).iterdir()}
+            )

@@ -5,7 +5,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from typing import Any
 
-from .._backends import Backend
+from .._backends import Backend, select
+from .._backends.cpu import if_compiled
 from .._core.progress import Progress
 from .._core.threads import in_parallel, read_ahead
 from .._methods.choosing import chosen_backend
@@ -68,6 +69,13 @@ class Runner(ExitStack):
         self.backends |= {self._work.facts(f"{kind}{k}")["backend"] for k in range(count)}
         names = sorted({backend.split()[0] for backend in self.backends})
         self._work.record["backend"] = ", ".join(names)
+
+    def backend_for_tables(self) -> Backend:
+        """For what this process does with the tasks' results. It leaves the GPUs to any workers."""
+        execution = self._execution
+        if execution.workers or execution.scheduler:
+            return select("cpu" if if_compiled() and execution.backend != "numpy" else "numpy")
+        return self._backend or chosen_backend(execution, quiet=True)
 
     def _results(
         self, todo: list[int], make: Callable[[int], Task], progress: Progress, at_once: int

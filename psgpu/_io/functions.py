@@ -54,6 +54,33 @@ def load_pp_velocities(path: TableSource) -> LateralFunctions:
     return load_velocities(path, "t_pp", "v_rms")
 
 
+def load_guides(
+    path: TableSource, converted: bool, has_twin: bool
+) -> tuple[LateralFunctions | None, LateralFunctions | None]:
+    """For the wave that is scanned, and for its PP twin, with the columns "time" and "speed".
+
+    A parameter file or VFUNC cards, which do not name their wave, are for the first.
+    """
+    header = read_text(path)[:20_000].lower()
+    has_ps, has_pp = "v_ps" in header, "v_rms" in header
+
+    def loaded(time: str, speed: str) -> LateralFunctions:
+        field = load_velocities(path, time, speed)
+        for function in field.functions:
+            function.columns.update(time=function[time], speed=function[speed])
+        return field
+
+    if not converted:  # picks.csv names a PP scan's columns as PS
+        return loaded("t_ps", "v_ps") if has_ps and not has_pp else loaded("t_pp", "v_rms"), None
+    if has_pp and not (has_ps or has_twin):
+        raise InputError(
+            f"{path}: it holds PP velocities, but only PS is scanned. Give t_ps and v_ps; or give "
+            "this table with --pp-velocity, and it will bound PS."
+        )
+    own = loaded("t_ps", "v_ps") if has_ps or not has_pp else None
+    return own, loaded("t_pp", "v_rms") if has_pp and has_twin else None
+
+
 def load_gamma0(path: TableSource, quiet: bool = False) -> LateralFunctions:
     """`quiet` is for a caller that allows for gamma0_sigma itself."""
     optional = ("gamma0_sigma", "depth", "v_ps", *PLACE_COLUMNS)

@@ -16,6 +16,8 @@ from .._io.traces import Traces
 from .._methods.geometry.binning import survey_bins
 from .._options.scan import Grouping
 
+_SUPERGATHER = 3, 5  # inlines and crosslines, as at Bigstone
+_FULL_ENOUGH = 0.4  # of the best fold
 _LEAST_FOLD = 6  # for "auto" to believe that a header word marks gathers
 
 
@@ -76,6 +78,7 @@ class Sorting:
     members: list[GatherIndex]  # in order of number
     grid: Bins | None = None
     grouping: Grouping = field(default_factory=Grouping)
+    middles: Array | None = None  # the bins that supergathers are centred on
 
     def pp_rows(self, traces: Traces) -> dict[int, Array]:
         """The rows of a PP survey that belong with each gather number."""
@@ -86,22 +89,26 @@ class Sorting:
         if self.grid is None:
             return {member.number: member.rows for member in _header_gathers(traces, self.by)}
         located = traces.geometry.acquisition("binning by midpoint")
-        return {
-            member.number: member.rows for member in _binned(located, self.grid, 0.5, self.grouping)
-        }
+        members = _binned(located, self.grid, 0.5, self.grouping, self.middles)[0]
+        return {member.number: member.rows for member in members}
 
 
-def group(traces: Traces, grouping: Grouping) -> Sorting:
+def group(traces: Traces, grouping: Grouping, numbers: Array | None = None) -> Sorting:
+    """Supergathers are taken at the gather `numbers` of an earlier scan, if those are given."""
     by = "acp" if grouping.is_binned else grouping.gather_by
     if by == "acp":
         fraction = asymptotic_fraction(grouping.bin_gamma)
         located = traces.geometry.acquisition("binning")
         grid = survey_bins(located, fraction, grouping)
-        if not (members := _binned(located, grid, fraction, grouping)):
+        middles = None
+        if numbers is not None:
+            middles = np.unique(numbers // (100 if grouping.sectors > 1 else 1) - 1)
+        members, middles = _binned(located, grid, fraction, grouping, middles)
+        if not members:
             raise InputError(
                 f"{traces.name}: no trace falls in a gather. Check --grid and --every."
             )
-        return Sorting(by, members, grid, grouping)
+        return Sorting(by, members, grid, grouping, middles)
     by = natural_grouping(traces) if by == "auto" else by
     return Sorting(by, _header_gathers(traces, by))
 
@@ -135,14 +142,18 @@ def _header_gathers(traces: Traces, by: str) -> list[GatherIndex]:
 
 
 def _binned(
-    traces: Acquisition, grid: Bins, fraction: float, grouping: Grouping
-) -> list[GatherIndex]:
-    """A gather's number is that of its middle bin; with sectors, times 100 plus the sector."""
+    traces: Acquisition, grid: Bins, fraction: float, grouping: Grouping, middles: Array | None
+) -> tuple[list[GatherIndex], Array | None]:
+    """The gathers, and the middle bins of any supergathers, which are chosen if not given.
+
+    A gather's number is that of its middle bin; with sectors, times 100 plus the sector.
+    """
     live = np.flatnonzero(traces.live)
     bins, groups = rows_by_key(grid.locate(traces.conversion_points(fraction, live)))
     in_bin = {int(k): live[rows] for k, rows in zip(bins, groups, strict=True) if k >= 0}
-    if grouping.every or grouping.supergather:
-        in_bin = dict(_supergathers(in_bin, grid, grouping))
+    if in_bin and (grouping.every or grouping.supergather):
+        middles = _middles(in_bin, grid, grouping) if middles is None else middles
+        in_bin = dict(_supergathers(in_bin, grid, grouping, middles))
     width = 180 / grouping.sectors
     sector_of = (traces.azimuths % 180 // width).astype(int) if width < 180 else None
     members = []
@@ -154,23 +165,47 @@ def _binned(
         for sector, some in zip(*rows_by_key(sector_of[rows]), strict=True):
             number = 100 * (index + 1) + int(sector) + 1
             members.append(GatherIndex(number, rows[some], x, y, width * (sector + 0.5)))
-    return members
+    return members, middles
+
+
+def _middles(in_bin: dict[int, Array], grid: Bins, grouping: Grouping) -> Array:
+    """A lattice that is centred on the survey's fold, with as many nodes as fit whole."""
+    folds = [len(rows) for rows in in_bin.values()]
+    lines = np.divmod(np.fromiter(in_bin, int), grid.shape[1])
+    axes = []
+    for count, size, line in zip(
+        grid.shape, grouping.supergather or _SUPERGATHER, lines, strict=True
+    ):
+        step = max(round(grouping.every / grid.spacing[0]), 1) if grouping.every else size
+        axes.append(_nodes(np.bincount(line, folds, count), size, step))
+    return (axes[0][:, None] * grid.shape[1] + axes[1]).ravel()
+
+
+def _nodes(folds: Array, size: int, step: int) -> Array:
+    """Along one axis, whose lines have those `folds`. One lies at the centre of the fold, unless
+    more fit to either side of it and all have fold. Else a small survey's would be its corners."""
+    lines = np.arange(len(folds))
+    centre = round(np.average(lines, weights=folds))
+    is_whole = (lines >= size // 2) & (lines - size // 2 + size <= len(folds))
+    on_centre = lines[(is_whole & ((lines - centre) % step == 0)) | (lines == centre)]
+    astride = lines[is_whole & ((lines - centre + step // 2) % step == 0)]
+    totals = np.append(0, np.cumsum(folds))
+    held = totals[astride - size // 2 + size] - totals[astride - size // 2]
+    is_better = len(astride) > max(len(on_centre), 3) and held.min() > _FULL_ENOUGH * held.max()
+    return astride if is_better else on_centre
 
 
 def _supergathers(
-    in_bin: dict[int, Array], grid: Bins, grouping: Grouping
+    in_bin: dict[int, Array], grid: Bins, grouping: Grouping, middles: Array
 ) -> Iterator[tuple[int, Array]]:
-    sizes = grouping.supergather or (3, 5)
-    axes = []
-    for count, size in zip(grid.shape, sizes, strict=True):
-        step = max(round(grouping.every / grid.spacing[0]), 1) if grouping.every else size
-        # As many as fit whole, centred on the survey.
-        middles = np.arange(min(size, count) // 2 + max(count - size, 0) % step // 2, count, step)
-        middles = middles[: max(count - size, 0) // step + 1].tolist()
-        axes.append(
-            {m: range(max(m - size // 2, 0), min(m - size // 2 + size, count)) for m in middles}
+    sizes = grouping.supergather or _SUPERGATHER
+    for middle in middles.tolist():
+        inlines, crosslines = (
+            range(max(line - size // 2, 0), min(line - size // 2 + size, count))
+            for line, size, count in zip(
+                divmod(middle, grid.shape[1]), sizes, grid.shape, strict=True
+            )
         )
-    for (inline, inlines), (crossline, crosslines) in product(axes[0].items(), axes[1].items()):
         indices = (i * grid.shape[1] + j for i, j in product(inlines, crosslines))
         if parts := [in_bin[index] for index in indices if index in in_bin]:
-            yield inline * grid.shape[1] + crossline, np.sort(np.concatenate(parts))
+            yield middle, np.sort(np.concatenate(parts))

@@ -8,17 +8,20 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._core.surface import Surface
+from .._core.tables import rows_by_key
 from .._core.types import Array
 from .._io.traces import Traces
 from .._methods.gather import Gather
-from .._methods.velocity.analysis import Setting
-from .._methods.velocity.lateral import Lateral, is_two_sided, levelled
+from .._methods.velocity.guide import sampled_gathers, sampled_traces
+from .._methods.velocity.lateral import Lateral, is_two_sided, lateral_change
+from .._methods.velocity.picks import Setting
 from .depths import source_legs, surface_of
-from .gathers import GatherIndex
+from .gathers import GatherIndex, receiver_numbers
 from .reader import GatherReader
 
 _NEIGHBOURS, _REACH = 6, 450.0  # metres
 _NEIGHBOURS_TRACES = 400
+_RECEIVER_FOLD = 12  # for a receiver gather to show moveout
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,30 @@ class GatherSource:
     surface: Surface
     converted: bool
 
-    def read(self, left_out: Counter[str], pp: Lateral | None = None) -> tuple[Gather, Setting]:
-        """With any dip or lateral change taken out."""
-        gather, others = self.own.read(left_out), [each.read(Counter()) for each in self.neighbours]
-        gather, lateral = levelled(gather, others, self.centre, self.converted, self.surface, pp)
+    def read(
+        self, left_out: Counter[str], is_drowned: bool, pp: Lateral | None = None
+    ) -> tuple[Gather, Setting]:
+        """As it was recorded. The setting holds any dip or lateral change."""
+        gather = self.own.read(left_out)
+        others = [] if is_drowned else [each.read(Counter()) for each in self.neighbours]
+        lateral = lateral_change(
+            gather, others, self.centre, self.converted, self.surface, pp, is_drowned
+        )
         return gather, Setting(self.surface, lateral)
+
+
+@dataclass(frozen=True)
+class GuideSample:
+    """The traces that one component's guide is found from."""
+
+    gathers: list[GatherReader]
+    receivers: list[GatherReader]
+    receiver_xy: Array
+    surface: Surface
+
+    @staticmethod
+    def read(readers: list[GatherReader]) -> list[Gather]:
+        return [reader.read(None, Counter()) for reader in readers]
 
 
 class GatherSources:
@@ -71,6 +93,28 @@ class GatherSources:
         has_ends = geometry.has_coordinates and not self._traces.options.offsets
         ends = (geometry.source[rows], geometry.receiver[rows]) if has_ends else None
         return _Located(self._reader.only(rows), ends)
+
+    def sample(self, by_receiver: bool) -> GuideSample:
+        """Some of the gathers; and receiver gathers too, unless they are `by_receiver` already."""
+        traces, own = self._traces, list(self._rows.values())
+        own = [own[k] for k in sampled_gathers([len(rows) for rows in own])]
+        receivers: list[Array] = []
+        if traces.geometry.has_coordinates and not (by_receiver or traces.options.offsets):
+            live = np.flatnonzero(traces.live)
+            groups = rows_by_key(receiver_numbers(traces)[live])[1]
+            chosen = sampled_gathers([len(rows) for rows in groups], _RECEIVER_FOLD)
+            receivers = [live[groups[k]] for k in chosen]
+
+        def readers(groups: list[Array]) -> list[GatherReader]:
+            offsets = self._reader.offsets
+            return [
+                self._reader.only(rows[sampled_traces(offsets[rows], len(groups))])
+                for rows in groups
+            ]
+
+        xy = np.array([traces.geometry.receiver[rows[0]] for rows in receivers])
+        surface = surface_of(self._legs[np.concatenate(own)], traces.options)
+        return GuideSample(readers(own), readers(receivers), xy, surface)
 
     def of(self, member: GatherIndex) -> GatherSource | None:
         if (rows := self._rows.get(member.number)) is None:

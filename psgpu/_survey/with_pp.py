@@ -13,7 +13,7 @@ from .._methods.functions.lateral import Places
 from .._methods.functions.velocity import PVelocities, p_velocities
 from .._methods.velocity.grid import pp_picking
 from .._options.reading import Reading
-from .._options.scan import Picking, Scan
+from .._options.scan import Scan
 from .._options.tables import TableSource
 from .delays import trace_delays
 from .gathers import GatherIndex, Sorting
@@ -38,6 +38,8 @@ class PPSource:
         if self._table:
             self._table.check_covers(places_of(sorting.members, self._to_lines))
         self.traces: Traces | None = None
+        self.sources: GatherSources | None = None
+        self.picking = pp_picking(options, options.pp_vps)
         if not options.pp:
             return
         same_file = [path.resolve() for path in options.pp] == [f.path.resolve() for f in ps.files]
@@ -59,16 +61,16 @@ class PPSource:
             )
         delays = trace_delays(traces, statics, True) if statics else None
         self.traces = traces
-        self._sources = GatherSources(
+        self.sources = GatherSources(
             traces, GatherReader(traces, delays), sorting.members, twins, False
         )
-        self._settings = pp_picking(options, options.pp_vps)
 
-    def of(self, member: GatherIndex) -> PVelocities | tuple[GatherSource, Picking] | None:
-        """The velocities in recorded time, or the PP gather to find them in."""
-        if self._table:
-            return p_velocities(
-                self._table, places_of([member], self._to_lines), self._options.pp_error
-            )
-        source = self._sources.of(member) if self.traces else None
-        return (source, self._settings) if source else None
+    def velocities(self, members: list[GatherIndex]) -> PVelocities | None:
+        """The table's, in recorded time, at the middle one of those gathers."""
+        if self._table is None:
+            return None
+        place = places_of([members[len(members) // 2]], self._to_lines)
+        return p_velocities(self._table, place, self._options.pp_error)
+
+    def twin(self, member: GatherIndex) -> GatherSource | None:
+        return self.sources.of(member) if self.sources else None
