@@ -16,7 +16,7 @@ from ._core.tables import table_rows
 from ._io.functions import recorded_law
 from ._io.tables import read_table
 from ._methods.gather import Gather, require_gather, with_data
-from ._methods.velocity.analysis import Pick
+from ._methods.velocity.picks import Pick
 from ._options.forms import FileOrTable
 from ._options.scan import Picking
 from ._options.tables import columns_of

@@ -6,6 +6,7 @@ from .._core.types import Array
 
 # Told apart with any common form of colour blindness.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#777777"
+SCALED_SEMBLANCE = "Semblance above noise, scaled by time"
 SEMBLANCE_COLOURS = "magma_r"
 GAMMA = "\N{GREEK SMALL LETTER GAMMA}"
 TWO_SIGMA = "\N{PLUS-MINUS SIGN}2 sigma"

@@ -1,5 +1,6 @@
 """The figures of one scanned gather."""
 
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,13 @@ from .._core.physics import is_unmuted, moveout_time
 from .._core.types import Array
 from .._methods.gather import Gather
 from .._methods.mapping.well import Well
-from .._methods.velocity.analysis import Analysis, Pick, curves_of
+from .._methods.velocity.analysis import Analysis
 from .._methods.velocity.correction import Correction
-from .._methods.velocity.panels import mute_fold
-from .._methods.velocity.picker import LEAST_FOLD
+from .._methods.velocity.functions import Function, Shown, shown_function
+from .._methods.velocity.guide import corridor_width
+from .._methods.velocity.panels import display_panel, logs_along
+from .._methods.velocity.picks import Pick, curves_of
+from .._options.scan import Picking
 from .display import (
     BLUE,
     GAMMA,
@@ -25,6 +29,7 @@ from .display import (
     GREY,
     ORANGE,
     RED,
+    SCALED_SEMBLANCE,
     SEMBLANCE_COLOURS,
     clip_level,
     display_offsets,
@@ -46,20 +51,39 @@ _FLAGGED = {**_GOOD, "marker": "X", "mfc": ORANGE, "mec": "black", "label": "rej
 
 @sparing_the_result()
 def draw_scan(
-    target: Path, title: str, gather: Gather, analysis: Analysis, method: str, well: Well | None
+    target: Path,
+    title: str,
+    gather: Gather,
+    analysis: Analysis,
+    function: Function | None,
+    options: Picking,
+    well: Well | None,
 ) -> None:
-    path = partial(named, target)
-    job = analysis.job
-    panel = job.t0, job.vps, _well_sampled(analysis)
-    draw_page(path("analysis"), title, gather, analysis.picks, job.law, job.mute, panel, well)
+    path, job, method = partial(named, target), analysis.job, options.method
+    centres = np.interp(job.t0, analysis.guide.times, analysis.corridor.centres[0])
+    shown = shown_function(function, job.t0, centres, corridor_width(options))
+    panel = (
+        job.t0,
+        job.vps,
+        display_panel(analysis.scanned, analysis.panels.semblance, analysis.panels.gamma),
+    )
+    draw_page(
+        path("analysis"), title, gather, analysis.picks, job.law, job.mute, panel, shown, well
+    )
     with figure(path("curves"), title, _TALL) as drawing:
         draw_gather(drawing.subplots(), gather, analysis.picks, analysis.job.law, analysis.job.mute)
     with figure(path("velocity"), title, _TALL) as drawing:
-        draw_velocity_panel(drawing.subplots(), analysis, method)
+        axes = drawing.subplots()
+        draw_velocity_panel(axes, panel, shown, analysis.picks)
+        how = f": {'mean' if method == 'timeslice' else 'greatest'} over {GAMMA}"
+        axes.set_title("Velocity panel" + (how if len(job.gamma) > 1 else ""))
+    if analysis.picks or function:
+        with figure(path("corrected"), title, _TALL) as drawing:
+            draw_corrected(
+                drawing.subplots(), gather, analysis.picks, shown.curves, job.law, job.mute
+            )
     if not analysis.picks:
         return
-    with figure(path("corrected"), title, _TALL) as drawing:
-        draw_corrected(drawing.subplots(), gather, analysis.picks, job.law, job.mute)
     if len(analysis.job.gamma) > 1 and analysis.job.law in LAWS[1:]:
         picks = sorted(analysis.picks, key=lambda pick: (not pick.usable, -pick.semblance))
         picks = sorted(picks[:_MOST_SLICES], key=lambda pick: pick.t_ps)
@@ -70,8 +94,11 @@ def draw_scan(
     if analysis.converted:
         with figure(path("gamma"), title, (10.5, 7.6)) as drawing:
             moveout, vertical = drawing.subplots(1, 2, sharey=True)
-            draw_gamma_log(moveout, analysis, method)
-            draw_gamma0(vertical, analysis, well)
+            speeds = function.at(job.t0).speeds if function else None
+            table = [asdict(pick) for pick in analysis.picks]
+            logs = logs_along(job.t0, job.vps, analysis.panels.gamma, speeds, table, method)
+            draw_gamma_log(moveout, analysis, logs, method)
+            draw_gamma0(vertical, analysis, logs["gamma0_log"], well)
 
 
 def draw_page(
@@ -82,22 +109,22 @@ def draw_page(
     law: str,
     mute: float | None,
     panel: tuple[Array, Array, Array],
+    function: Shown,
     well: Well | None,
     clip: float | None = None,
     style: str = "auto",
     window: tuple[float, float] | None = None,
 ) -> None:
-    """A whole analysis, on one time axis. `panel` is its times, velocities and semblance."""
+    """A whole analysis, on one time axis. `panel` is its times, velocities and values."""
     fitted = [pick for pick in picks if pick.usable and np.isfinite(pick.gamma0)]
-    widths = [3, 3, *[3] * bool(picks), *[2] * bool(fitted)]
+    can_correct = bool(picks) or len(function.curves) > 0
+    widths = [3, 3, *[3] * can_correct, *[2] * bool(fitted)]
     with figure(path, title, (1.25 * sum(widths) + 1, 7.6)) as drawing:
         row = drawing.subplots(1, len(widths), sharey=True, width_ratios=widths)
         draw_gather(row[0], gather, picks, law, mute, clip, style)
-        draw_semblance(row[1], *panel)
-        mark_picks(row[1], picks, "v_ps")
-        row[1].set_title("Velocity panel")
-        if picks:
-            draw_corrected(row[2], gather, picks, law, mute, clip, style)
+        draw_velocity_panel(row[1], panel, function, picks)
+        if can_correct:
+            draw_corrected(row[2], gather, picks, function.curves, law, mute, clip, style)
         if fitted:
             if well:
                 logged = well.layers.gamma0[well.logged], well.layers.t_ps[well.logged]
@@ -145,13 +172,15 @@ def draw_corrected(
     axes: Axes,
     gather: Gather,
     picks: list[Pick],
+    curves: Array,
     law: str,
     mute: float | None,
     clip: float | None = None,
     style: str = "auto",
 ) -> None:
+    """Along the function's `curves`; or along the picks, if it has none."""
     picks = [pick for pick in picks if pick.usable] or picks
-    curves = curves_of(picks)
+    curves = curves if len(curves) else curves_of(picks)
     rows = np.argsort(gather.offsets)[:: len(gather.offsets) // 1200 + 1]
     shown = Gather(gather.data[rows], gather.offsets[rows], gather.dt, gather.start)
     flat = Correction(shown, law, mute)(curves)
@@ -169,29 +198,39 @@ def draw_corrected(
     axes.set(title="Corrected for moveout", xlabel="Offset (m)", ylabel="Zero-offset time (s)")
 
 
-def _well_sampled(analysis: Analysis) -> Array:
-    """Semblance is high by chance on a handful of traces, so those cells are left out."""
-    job = analysis.job
-    thin = mute_fold(job, job.t0[:, None], job.vps, analysis.panels.gamma) < LEAST_FOLD
-    return np.where(thin, np.nan, analysis.panels.semblance)
+def draw_velocity_panel(
+    axes: Axes, panel: tuple[Array, Array, Array], function: Shown, picks: list[Pick]
+) -> None:
+    draw_semblance(axes, *panel, label=SCALED_SEMBLANCE, vmax=1)
+    for edge in function.corridor:
+        axes.plot(edge, function.times, "--", color=BLUE, lw=0.9, label="corridor")
+    if len(function.curves):
+        speeds, band = function.speeds, 2 * function.sigmas * function.speeds
+        axes.fill_betweenx(
+            function.times, speeds - band, speeds + band, color=GREEN, alpha=0.25, lw=0
+        )
+        axes.plot(speeds, function.times, ":", color=GREEN, lw=1.2)
+        measured = np.where(function.is_bridged, np.nan, speeds)
+        axes.plot(measured, function.times, color=GREEN, lw=1.5, label="function, with 2 sigma")
+    mark_picks(axes, picks, "v_ps")
+    axes.set(
+        title="Velocity panel", xlim=function.view(panel[1], [p.v_ps for p in picks if p.usable])
+    )
+    legend(axes, "upper right")
 
 
-def draw_velocity_panel(axes: Axes, analysis: Analysis, method: str) -> None:
-    job = analysis.job
-    draw_semblance(axes, job.t0, job.vps, _well_sampled(analysis))
-    if analysis.picks:
-        axes.plot(analysis.logs["vps_log"], job.t0, color=GREEN, lw=1, label="velocity function")
-    mark_picks(axes, analysis.picks, "v_ps")
-    how = f": {'mean' if method == 'timeslice' else 'greatest'} over {GAMMA}"
-    axes.set_title("Velocity panel" + (how if len(job.gamma) > 1 else ""))
-    legend(axes, "lower right")
-
-
-def draw_semblance(axes: Axes, t0: Array, vps: Array, panel: Array) -> None:
+def draw_semblance(
+    axes: Axes,
+    t0: Array,
+    vps: Array,
+    panel: Array,
+    label: str = "Semblance",
+    vmax: float | None = None,
+) -> None:
     axes.set_facecolor("0.85")
-    image = show_grid(axes, vps, t0, panel, cmap=SEMBLANCE_COLOURS, vmin=0)
+    image = show_grid(axes, vps, t0, panel, cmap=SEMBLANCE_COLOURS, vmin=0, vmax=vmax)
     axes.autoscale(False)
-    axes.figure.colorbar(image, ax=axes, label="Semblance", aspect=35)
+    axes.figure.colorbar(image, ax=axes, label=label, aspect=35)
     axes.set(xlabel="Stacking velocity (m/s)", ylabel="Zero-offset time (s)")
 
 
@@ -200,13 +239,14 @@ def _draw_slices(
 ) -> None:
     job = analysis.job
     assert analysis.cube is not None
+    top = min(1.2 * max(pick.semblance for pick in picks) + 0.01, 1)
     grid = drawing.subplots(rows, columns, squeeze=False).ravel()
     for axes, pick in zip(grid, picks, strict=False):
         row = np.abs(job.t0 - pick.t_ps).argmin()
         reach = max(0.15 * pick.v_ps, 3 * np.ptp(job.vps) / len(job.vps))
         near = np.abs(job.vps - pick.v_ps) <= reach
         image = show_grid(axes, job.vps[near], job.gamma, analysis.cube[row, near].T,
-                          cmap=SEMBLANCE_COLOURS, vmin=0, vmax=1)  # fmt: skip
+                          cmap=SEMBLANCE_COLOURS, vmin=0, vmax=top)  # fmt: skip
         axes.invert_yaxis()
         axes.plot(pick.v_ps, pick.gamma_moveout, **(_GOOD if pick.usable else _FLAGGED))
         heading = f"{pick.t_ps:.3f} s, {pick.v_ps:.0f} m/s, {GAMMA} {pick.gamma_moveout:.2f}"
@@ -218,8 +258,8 @@ def _draw_slices(
     drawing.colorbar(image, ax=grid[: len(picks)], label="Semblance", aspect=20 * rows)
 
 
-def draw_gamma_log(axes: Axes, analysis: Analysis, method: str) -> None:
-    job, logs = analysis.job, analysis.logs
+def draw_gamma_log(axes: Axes, analysis: Analysis, logs: dict[str, Array], method: str) -> None:
+    job = analysis.job
     axes.plot(logs["gamma_log_raw"], job.t0, ".", color=GREY, ms=2, alpha=0.5,
               label="best along the velocity function")  # fmt: skip
     label = "smoothed log" if method == "log" else "between picks"
@@ -235,7 +275,7 @@ def draw_gamma_log(axes: Axes, analysis: Analysis, method: str) -> None:
     legend(axes, "upper right")
 
 
-def draw_gamma0(axes: Axes, analysis: Analysis, well: Well | None) -> None:
+def draw_gamma0(axes: Axes, analysis: Analysis, log: Array, well: Well | None) -> None:
     axes.set(title="True Vp/Vs, with 2 sigma", xlabel=f"{GAMMA}0")
     axes.grid()
     if well:
@@ -246,7 +286,7 @@ def draw_gamma0(axes: Axes, analysis: Analysis, well: Well | None) -> None:
         axes.text(0.5, 0.5, "No layers were fitted", ha="center", transform=axes.transAxes)
         return
     picks = [analysis.picks[index] for index in model.chain]
-    times, log = analysis.job.t0, analysis.logs["gamma0_log"]
+    times = analysis.job.t0
     band = 2 * np.interp(times, found.layers.t_ps + found.surface.time, found.sigma)
     fitted = (times <= picks[-1].t_ps + 0.01) & (times >= found.surface.time)
     axes.fill_betweenx(times, log - band, log + band, fitted, color=GREEN, alpha=0.15, lw=0)

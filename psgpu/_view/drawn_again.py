@@ -18,7 +18,7 @@ from .._io.traces import Traces
 from .._methods.choosing import chosen_backend
 from .._methods.gather import with_data
 from .._methods.signal.conditioning import condition
-from .._methods.velocity.analysis import Pick
+from .._methods.velocity.picks import Pick
 from .._options.common import Computing, Summary
 from .._options.plot import Plot
 from .._options.reading import Conditioning
@@ -93,7 +93,7 @@ def _of_scan(folder: Folder, options: Plot) -> Drawings:
     review = ScanReview(folder, chosen_backend(Computing()), View(folder.path))
 
     def draw(place: int, path: Path) -> None:
-        gather, law, mute, panel = review.shown_at(place)
+        gather, law, mute, panel, function = review.shown_at(place)
         data = condition(
             gather.data.copy(),
             gather.offsets,
@@ -120,6 +120,7 @@ def _of_scan(folder: Folder, options: Plot) -> Drawings:
             law,
             mute,
             panel,
+            function,
             review.well,
             clip_level(data, options.clip),
             options.style,

@@ -1,16 +1,19 @@
 """Reads a scan's gathers again, just as the scan did."""
 
-from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from .._backends import Backend
+from .._commands.scan_task import WAVES, Component, Loaded, Place
 from .._core.errors import InputError
 from .._io.traces import Traces
-from .._methods.gather import Gather
-from .._methods.velocity.analysis import Setting, analyse, is_converted
+from .._methods.velocity.analysis import Analysis
+from .._methods.velocity.grid import is_converted
+from .._methods.velocity.guide import Guide
+from .._methods.velocity.waves import Placed, Wave, analyse_twins, find_waves
 from .._options.scan import Picking, Scan
 from .._options.tables import TableSource
 from .._survey.delays import trace_delays, twin_tables
@@ -22,7 +25,8 @@ from .folder import Folder
 
 
 class ScanInputs:
-    def __init__(self, folder: Folder, moved_to: Path | None) -> None:
+    def __init__(self, folder: Folder, moved_to: Path | None, store: Any, backend: Backend) -> None:
+        """`store` is the folder's scan.zarr."""
         options = folder.options(Scan, files=folder.parameters["inputs"], output=folder.path)
         numbers = count()
 
@@ -33,13 +37,16 @@ class ScanInputs:
 
         files, pp = [find(path) for path in options.files], [find(path) for path in options.pp]
         options = replace(options, files=files, pp=pp, pp_velocity=find(options.pp_velocity))
+        has_guide = isinstance(options.guide, Path)  # the guide that was stored stands in for it
+        for _ in range(has_guide):
+            next(numbers)
         stamps = folder.record["input_files"]
         first_sps = len(stamps) - len(options.sps)
         sps = [
             folder.find(str(path), first_sps + k, moved_to) for k, path in enumerate(options.sps)
         ]
         options, stamps = replace(options, sps=sps), stamps[:first_sps]
-        stamps = stamps[len(files) + len(pp) + isinstance(options.pp_velocity, Path) :]
+        stamps = stamps[len(files) + len(pp) + isinstance(options.pp_velocity, Path) + has_guide :]
         tables: dict[str, TableSource] = {}
         if isinstance(named := options.statics, Path):
             for stamp in stamps[: len(stamps) - bool(options.well)]:
@@ -50,43 +57,46 @@ class ScanInputs:
             tables["receiver"] = named
         self.well = find(options.well)
 
-        self.settings, self._folder = options, folder
+        self.settings, self._guides, self._backend = options, store.attrs.get("guides"), backend
         self.traces = traces = Traces(files, options)
-        sorting = group(traces, options)
+        sorting = group(traces, options, store["gather"][:])
         self._members = {member.number: member for member in sorting.members}
         reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
-        converted = is_converted(options.moveout, bool(pp or options.pp_velocity))
+        self.converted = converted = is_converted(options.moveout, bool(pp or options.pp_velocity))
         rows = {number: member.rows for number, member in self._members.items()}
         self._sources = GatherSources(traces, reader, sorting.members, rows, converted)
         self._pp = PPSource(options, traces, sorting, twin_tables(options.statics, tables))
         self.has_pp = bool(pp)
 
-    def read(self, number: int) -> tuple[Gather, Setting]:
-        source = self._sources.of(self._members[number]) if number in self._members else None
-        if source is None:
+    @cached_property
+    def waves(self) -> list[Wave]:
+        """The component that was scanned, and any PP twin."""
+        hows = [(self.settings.part(Picking), self.converted), (self._pp.picking, False)]
+        if self._guides:
+            guides = (Guide.of(self._guides[name]) for name in WAVES if name in self._guides)
+            return [Wave(*how, guide) for how, guide in zip(hows, guides, strict=False)]
+        # Earlier releases stored no guide, and scanned the traces as they were.
+        own, *twin = (
+            Component(sources.sample(True), replace(picking, raw=True), converted, None).read()
+            for sources, (picking, converted) in zip(
+                (self._sources, self._pp.sources), hows, strict=True
+            )
+            if sources
+        )
+        return [wave for wave, _ in find_waves(own, twin[0] if twin else None, self._backend)]
+
+    def read(self, number: int) -> Loaded:
+        member = self._members.get(number)
+        if member is None or (source := self._sources.of(member)) is None:
             raise InputError(
                 f"{self.traces.name}: it no longer has gather {number}. Scan it again."
             )
-        twin = self._pp.of(self._members[number]) if self.has_pp and source.neighbours else None
-        lateral = twin[0].read(Counter())[1].lateral if isinstance(twin, tuple) else None
-        return source.read(Counter(), lateral)
+        return Place(
+            source, self._pp.twin(member), self._pp.velocities([member]), (None, None)
+        ).read(self.waves)
 
-    def read_pp(self, number: int) -> tuple[Gather, Picking]:
-        """And how it was scanned."""
-        found = self._pp.of(self._members[number])
-        if not isinstance(found, tuple):
-            raise InputError(f"gather {number} has no PP traces.")
-        return found[0].read(Counter())[0], found[1]
-
-    def with_pp(
-        self, number: int, setting: Setting, backend: Backend
-    ) -> tuple[Setting, Gather | None]:
-        """The setting with its P velocities; and any PP gather, which is scanned again for them."""
-        found = self._pp.of(self._members[number])
-        if not isinstance(found, tuple):
-            return replace(
-                setting, velocities=found.below(setting.surface) if found else None
-            ), None
-        gather, own = found[0].read(Counter())
-        twin = analyse(gather, found[1], backend, setting=replace(own, surface=setting.surface))
-        return setting.with_twin(twin), gather
+    def with_pp(self, loaded: Loaded) -> tuple[Placed, Analysis | None]:
+        """The gather with its P velocities; and any PP twin, which is scanned again for them."""
+        pp = self.waves[1] if self.has_pp else None
+        (own,), (twin,) = analyse_twins([loaded.own], [loaded.twin], pp, self._backend)
+        return own, twin

@@ -8,16 +8,18 @@ from typing import ClassVar
 import numpy as np
 
 from .._backends.jobs import ScanJob
+from .._core.errors import InputError
 from .._core.physics import dix_squares
 from .._core.progress import no_progress
 from .._core.types import Array
-from .._methods.semblance import scan_job
-from .._methods.velocity.grid import scan_axes
-from .._plots.display import BLUE, GREEN
+from .._methods.velocity.analysis import analysis_copy, as_scanned
+from .._methods.velocity.panels import display_panel
+from .._plots.display import BLUE
 from . import scan_panels, tie
 from .folder import Row
+from .functions import StoredFunctions
 from .panels import PP_TIME, Panels, axis
-from .review import Cursor, Review, accepted, columns, through
+from .review import Cursor, Review, accepted, columns
 from .scan import ScanReview
 from .scan_panels import GatherPanels, curves_in
 
@@ -35,8 +37,10 @@ class PPReview(Review):
         super().__init__(ps.folder, ps.backend)
         self._ps, self.numbers, self.xy = ps, ps.numbers, ps.xy
         place_of = {str(number): place for place, number in enumerate(self.numbers.tolist())}
-        has_picks = (ps.folder.path / "pp_velocity.csv").exists()
-        for row in ps.folder.table("pp_velocity.csv") if has_picks else ():
+        self._functions = StoredFunctions(ps.folder, False, self.numbers, self.xy)
+        # Earlier releases kept the events in pp_velocity.csv.
+        names = (k for k in ("pp_picks.csv", "pp_velocity.csv") if (ps.folder.path / k).exists())
+        for row in ps.folder.table(name) if (name := next(names, None)) else ():
             eta = row.get("eta", "")
             pick = {
                 "t_ps": row["t_pp"],
@@ -57,29 +61,30 @@ class PPReview(Review):
         return super().key(place) + KEY_ENDING
 
     def _open(self, place: int) -> tuple[ScanJob, GatherPanels, Array]:
-        gather, picking = self._ps.inputs.read_pp(int(self.numbers[place]))
-        law, mute = picking.moveout, picking.max_offset_depth
-        job = scan_job(
-            gather, *scan_axes(picking, gather.start, gather.times[-1]), law, picking.window, mute
-        )
+        number = int(self.numbers[place])
+        if (twin := self._ps.inputs.read(number).twin) is None:
+            raise InputError(f"gather {number} has no PP traces.")
+        wave = self._ps.inputs.waves[1]
+        job = analysis_copy([twin[0]], [twin[1]], wave.options, wave.guide, self.backend).only(0)
+        semblance = self.backend.panels(job, 1, False, no_progress)[0][..., 0]
         return (
             job,
-            GatherPanels(gather, law, mute, PP_TIME),
-            self.backend.semblance(job, no_progress).max(axis=2),
+            GatherPanels(as_scanned(job, twin[0]), job.law, job.mute, PP_TIME),
+            display_panel(job, semblance, np.ones_like(semblance)),
         )
 
     def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
-        job, panels, semblance = self._opened(place)
+        job, panels, scaled = self._opened(place)
         picks = [{"gamma_moveout": np.nan, **pick} for pick in picks]
+        function = self._ps.with_corridor(self._functions.at(place), place, "pp")
         if part == "place":
-            velocity = scan_panels.velocity_panel(job, semblance, np.ones_like(semblance), picks)
+            velocity = scan_panels.velocity_panel(job, scaled, function, picks)
             return {"gather": panels.plain(), "velocity": {**velocity, "y": panels.time_axis}}
         if part == "picks":
-            function = {"lines": [through(picks, "v_ps", GREEN, width=1)]}
             return {
                 "gather": panels.curves(picks),
-                "corrected": panels.corrected(picks),
-                "velocity": function,
+                "corrected": panels.corrected(picks, function),
+                "velocity": {"lines": scan_panels.function_lines(function, picks)},
             }
         if part == "cursor":
             hyperbolic = replace(job, law="hyperbolic", gamma=np.ones(1))
@@ -119,5 +124,17 @@ class PPReview(Review):
         return ["" if self.saved(place) else "no picks" for place in range(len(self.numbers))]
 
     def rows(self) -> Iterator[Row]:
-        for row in super().rows():
-            yield {**row, "t_pp": row["t_ps"], "v_stack": row["v_ps"]}
+        """A place that was not edited keeps the scan's function."""
+        edited = self.edited()
+        for place, (number, (x, y)) in enumerate(zip(self.numbers, self.xy, strict=True)):
+            yield from (place not in edited and self._functions.rows(place)) or (
+                {
+                    **row,
+                    "gather": number,
+                    "x": x,
+                    "y": y,
+                    "t_pp": row["t_ps"],
+                    "v_stack": row["v_ps"],
+                }
+                for row in self.saved(place)
+            )

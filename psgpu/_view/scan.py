@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .._backends import Backend
-from .._commands.scan_results import PICK_COLUMNS
+from .._commands.scan_results import GUIDE_LOGS, PICK_COLUMNS
 from .._core.axes import Section
 from .._core.errors import InputError
 from .._core.types import Array
@@ -16,18 +16,23 @@ from .._io.las import load_well
 from .._io.output import replacing
 from .._io.velocity_files import velocity_texts
 from .._methods.gather import Gather
-from .._methods.semblance import AXIS_UNITS, scan_job
+from .._methods.semblance import AXIS_UNITS
 from .._methods.velocity import volume
-from .._methods.velocity.analysis import Pick
+from .._methods.velocity.analysis import analysis_copy, as_scanned
+from .._methods.velocity.functions import Function, Shown, shown_function
+from .._methods.velocity.guide import corridor_width
+from .._methods.velocity.panels import display_panel
+from .._methods.velocity.partial_stacks import partial_stacks
+from .._methods.velocity.picks import Pick
 from .._methods.velocity.review import Reviewer
 from .._options.scan import View
-from .._plots.display import GREEN
 from . import scan_panels, tie
 from .doubts import scan_doubts
 from .folder import Folder, Row
+from .functions import StoredFunctions, function_of_picks
 from .gathers import ScanInputs
 from .panels import Panels
-from .review import Cursor, Review, accepted, through
+from .review import Cursor, Review, accepted
 from .scan_panels import GatherPanels, curves_in
 
 VOLUME = "edited_volume.csv"
@@ -47,32 +52,37 @@ class _Opened:
     """One gather, with what is kept between edits."""
 
     def __init__(self, review: "ScanReview", place: int) -> None:
-        settings, number = review.inputs.settings, int(review.numbers[place])
-        (gather, setting), self._review, self._place = review.inputs.read(number), review, place
-        law, mute = settings.moveout, settings.max_offset_depth
-        self.job = scan_job(gather, *review.axes, law, settings.window, mute)
-        self.gather, self.panels = gather, GatherPanels(gather, law, mute)
-        self._setting, self._pp = review.inputs.with_pp(number, setting, review.backend)
-        self.semblance = np.nan_to_num(review.store["velocity_panel"][place])
+        self.loaded, self._review = review.inputs.read(int(review.numbers[place])), review
+        wave, (recorded, setting) = review.inputs.waves[0], self.loaded.own
+        self._batch = analysis_copy([recorded], [setting], wave.options, wave.guide, review.backend)
+        self.job = self._batch.only(0)
+        self.gather = as_scanned(self.job, recorded)
+        self.panels = GatherPanels(self.gather, self.job.law, self.job.mute)
+        (_, self._setting), self._twin = review.inputs.with_pp(self.loaded)
         self.gammas = np.nan_to_num(review.store["gamma_panel"][place], nan=review.axes[2][0])
+        # A panel is of a large gather's partial stacks, unless its exact cube was kept.
+        is_exact = "semblance" in review.store or "guides" not in review.store.attrs
+        scanned = (
+            self.job if is_exact else partial_stacks(self._batch, wave.guide, review.backend)[0]
+        )
+        semblance = np.nan_to_num(review.store["velocity_panel"][place])
+        self.panel = display_panel(scanned, semblance, self.gammas)
 
     @cached_property
     def reviewer(self) -> Reviewer:
-        review, job = self._review, self.job
-        if not len(job.data):
+        if not len(self.job.data):
             raise InputError("this gather has no usable trace, so it cannot be picked.")
-        hints = curves_in(review.original(self._place))
-        if not len(hints):
-            best = self.semblance.argmax(axis=1)
-            hints = np.c_[job.t0, job.vps[best], self.gammas[np.arange(len(best)), best]]
-        return Reviewer(job, review.backend, self._setting, review.inputs.settings, hints)
+        return Reviewer(
+            self._batch, self._setting, self._review.inputs.waves[0], self._review.backend
+        )
 
     @cached_property
     def pp_section(self) -> tuple[Section, Array] | None:
-        if self._pp is None or (twin := self._setting.twin) is None:
+        if not (self._twin and self._twin.fitted and self.loaded.twin):
             return None
-        panels = GatherPanels(self._pp, twin.job.law, self.job.mute)
-        curves = np.array([(event.t0, event.vps, event.gamma) for event in twin.chain])
+        job = self._twin.job
+        panels = GatherPanels(as_scanned(job, self.loaded.twin[0]), job.law, job.mute)
+        curves = np.array([(event.t0, event.vps, event.gamma) for event in self._twin.fitted.chain])
         return panels.flattened(curves), panels.across
 
 
@@ -92,7 +102,8 @@ class ScanReview(Review):
         place_of = {str(number): place for place, number in enumerate(self.numbers.tolist())}
         for row in folder.table("picks.csv"):
             self.automatic.setdefault(place_of[row["gather"]], []).append(row)
-        self.inputs = ScanInputs(folder, options.data)
+        self.inputs = ScanInputs(folder, options.data, self.store, backend)
+        self._functions = StoredFunctions(folder, self.inputs.converted, self.numbers, self.xy)
         self.headers = [file for file in self.inputs.traces.files if file.kind == "SEG-Y"]
         well = options.well or self.inputs.well
         self.well = load_well(well) if well else None
@@ -110,16 +121,23 @@ class ScanReview(Review):
             self.layout["PP and PS"] = [*tie.SLOTS, "velocity", "gamma0"]
         self.layout["Intervals"] = ["corrected", "velocity", "intervals", "gamma0"]
 
-    def shown_at(self, place: int) -> tuple[Gather, str, float | None, tuple[Array, Array, Array]]:
-        """The gather, its law and its mute; and the times, velocities and values of its panel."""
+    def function_at(self, place: int) -> Function | None:
+        """The scan's own; or the one through the picks, where those were edited."""
+        is_edited = self.edits.picks(self.key(place)) is not None
+        return (not is_edited and self._functions.at(place)) or function_of_picks(self.saved(place))
+
+    def with_corridor(self, function: Function | None, place: int, wave: str) -> Shown:
+        t0, name = self.axes[0], GUIDE_LOGS[wave]
+        centres = self.store[name][place] if name in self.store else np.nan * t0
+        return shown_function(function, t0, centres, corridor_width(self.inputs.settings))
+
+    def shown_at(
+        self, place: int
+    ) -> tuple[Gather, str, float | None, tuple[Array, Array, Array], Shown]:
+        """The gather, its law and its mute; its panel's axes and values; and its function."""
         opened = self._opened(place)
-        job = opened.job
-        return (
-            opened.gather,
-            job.law,
-            job.mute,
-            (job.t0, job.vps, scan_panels.well_sampled(job, opened.semblance, opened.gammas)),
-        )
+        job, function = opened.job, self.with_corridor(self.function_at(place), place, "own")
+        return opened.gather, job.law, job.mute, (job.t0, job.vps, opened.panel), function
 
     def mapped(self, place: int, pp: tuple[Section, Array] | None) -> Panels:
         """The saved PS picks' tie with that PP section."""
@@ -128,15 +146,15 @@ class ScanReview(Review):
     def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
         opened = self._opened(place)
         job, panels = opened.job, opened.panels
+        function = self.with_corridor(self._functions.at(place), place, "own")
         if part == "place":
-            velocity = scan_panels.velocity_panel(job, opened.semblance, opened.gammas, picks)
+            velocity = scan_panels.velocity_panel(job, opened.panel, function, picks)
             return {"gather": panels.plain(), "velocity": {**velocity, "y": panels.time_axis}}
         if part == "picks":
-            function = through(picks, "v_ps", GREEN, width=1)
             return {
                 "gather": panels.curves(picks),
-                "corrected": panels.corrected(picks),
-                "velocity": {"lines": [function]},
+                "corrected": panels.corrected(picks, function),
+                "velocity": {"lines": scan_panels.function_lines(function, picks)},
             }
         if part == "cursor":
             return {"detail": scan_panels.slice_panel(job, cursor.time, picks, self.backend)}
@@ -194,10 +212,18 @@ class ScanReview(Review):
     def smooth(self) -> Path:
         """Apart from saving, because a large survey takes some seconds."""
         with self.edits.locked():
-            picks = [{**row, "flags": row["flag"].split()} for row in self.rows()]
-            smoothed = volume.smooth_volume(picks, self.folder.parameters["smoothing"])
-            if smoothed is None:
-                raise InputError("smoothing needs picks with a gamma0 at two places or more.")
+            places = range(len(self.numbers))
+            picks = [
+                [{**row, "flags": row["flag"].split()} for row in self.saved(k)] for k in places
+            ]
+            functions, radius = (
+                list(map(self.function_at, places)),
+                self.folder.parameters["smoothing"],
+            )
+            if not (
+                smoothed := volume.smooth_volume(self.numbers, self.xy, functions, picks, radius)
+            ):
+                raise InputError("there is nothing to smooth: no gather has a function or a pick.")
             with replacing(self.folder.path / VOLUME) as partial:
                 write_csv(partial, volume.COLUMNS, smoothed.rows())
         return self.folder.path / VOLUME

@@ -14,8 +14,7 @@ from .._methods.functions.gamma0 import between_picks
 from .._methods.gather import Gather
 from .._methods.mapping.well import Well
 from .._methods.velocity.correction import Correction
-from .._methods.velocity.panels import mute_fold
-from .._methods.velocity.picker import LEAST_FOLD
+from .._methods.velocity.functions import Shown
 from .._plots.display import (
     BLUE,
     GAMMA,
@@ -72,35 +71,41 @@ class GatherPanels:
     def flattened(self, curves: Array) -> Section:
         return Section(self._spread(self._correction(curves)), self._shown.start, self._shown.dt)
 
-    def corrected(self, picks: list[Row]) -> Panel:
+    def corrected(self, picks: list[Row], function: Shown | None = None) -> Panel:
+        """Along the picks; or along the scan's function, if there are none."""
         panel = {"title": "Corrected for moveout", **self._axes}
-        if not len(curves := curves_in(accepted(picks))):
+        picked = curves_in(accepted(picks))
+        if not len(curves := picked if len(picked) or not function else function.curves):
             return {**panel, "image": None, "lines": [], "message": "No picks to correct with"}
         image = Seismic(self.flattened(curves).data, self.across, self._shown.times, self._clip)
         ticks = [
             line(self.across[[-len(self.across) // 16, -1]], [t0, t0], GREEN, width=3)
-            for t0 in curves[:, 0]
+            for t0 in picked[:, 0]
         ]
         return {**panel, "image": image, "lines": ticks, "message": ""}
 
 
-def well_sampled(job: ScanJob, semblance: Array, gammas: Array) -> Array:
-    """Semblance is high by chance on a handful of traces, so it is NaN there."""
-    return np.where(
-        mute_fold(job, job.t0[:, None], job.vps, gammas) >= LEAST_FOLD, semblance, np.nan
-    )
-
-
-def velocity_panel(job: ScanJob, semblance: Array, gammas: Array, picks: list[Row]) -> Panel:
-    semblance = np.nan_to_num(well_sampled(job, semblance, gammas))
-    speeds = columns(picks, "v_ps")[0]
-    view = np.array([0.6 * speeds.min(), 1.4 * speeds.max()]) if len(speeds) else None
+def velocity_panel(job: ScanJob, panel: Array, function: Shown, picks: list[Row]) -> Panel:
+    view = function.view(job.vps, columns(accepted(picks) or picks, "v_ps")[0].tolist())
     return {
         "title": "Velocity panel",
-        "x": axis(_VELOCITY, job.vps, view),
-        "image": heat(semblance, job.vps, job.t0, "semblance"),
+        "x": axis(_VELOCITY, job.vps, view and np.array(view)),
+        "image": heat(panel, job.vps, job.t0, "semblance, scaled", 1),
         "picks": {"x": "v_ps", "y": "t_ps"},
     }
+
+
+def function_lines(function: Shown, picks: list[Row]) -> list[Panel]:
+    """The line through the picks, and then the scan's own function and its corridor."""
+    lines = [through(picks, "v_ps", GREEN, width=1)]
+    if len(function.curves):
+        lines.append(line(function.speeds, function.times, BLUE, "function"))
+    if np.isfinite(function.corridor).any():
+        lines += [
+            line(edge, function.times, BLUE, "corridor", width=1, dash=True)
+            for edge in function.corridor
+        ]
+    return lines
 
 
 def slice_panel(job: ScanJob, time: float, picks: list[Row], backend: Backend) -> Panel:
@@ -118,7 +123,7 @@ def slice_panel(job: ScanJob, time: float, picks: list[Row], backend: Backend) -
     return {
         **panel,
         "y": {**axis(f"Moveout {GAMMA}", job.gamma), "up": True},
-        "image": heat(cube.T, speeds, job.gamma, "semblance", 1),
+        "image": heat(cube.T, speeds, job.gamma, "semblance"),
         "picks": {"x": "v_ps", "y": "gamma_moveout", "at": time},
     }
 
