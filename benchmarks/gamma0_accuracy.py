@@ -7,15 +7,11 @@ import sys
 
 import numpy as np
 
-from psgpu import Gather
+import psgpu
 from psgpu._core.axes import TimeAxis
 from psgpu._core.layers import MODELS, Layers, trace_rays
-from psgpu._methods.choosing import chosen_backend
 from psgpu._methods.modelling.traces import band_noise, reflections
 from psgpu._methods.modelling.wavelets import ricker
-from psgpu._methods.velocity.analysis import analyse
-from psgpu._options.common import Computing
-from psgpu._options.scan import Picking
 
 DT, FREQUENCY, SPACING, MUTE = 0.004, 25.0, 25.0, 1.5
 FARTHEST = {"three-layer": 4000, "basin": 4500}
@@ -35,13 +31,16 @@ def errors(layers: Layers, farthest: float, noise: float, seeds: range) -> np.nd
             axis,
             FREQUENCY,
         )
-        for pick in analyse(
-            Gather(data, offsets, DT), Picking(isotropic=True), chosen_backend(Computing())
-        ).picks:
-            event = np.abs(layers.t_ps - pick.t_ps).argmin()
-            if abs(layers.t_ps[event] - pick.t_ps) < 0.02:
+        picks = psgpu.pick(psgpu.Gather(data, offsets, DT), isotropic=True).dropna(
+            "event", subset=["gamma0"]
+        )
+        for t_ps, gamma0, sigma in zip(
+            *(picks[k].values for k in ("t_ps", "gamma0", "gamma0_sigma")), strict=True
+        ):
+            event = np.abs(layers.t_ps - t_ps).argmin()
+            if abs(layers.t_ps[event] - t_ps) < 0.02:
                 true = layers.gamma0[event]
-                found[:, row, event] = pick.gamma0 / true - 1, pick.gamma0_sigma / true
+                found[:, row, event] = gamma0 / true - 1, sigma / true
     return found
 
 

@@ -14,11 +14,7 @@ import psgpu
 from psgpu import DataWarning, Gather
 from psgpu._core.axes import TimeAxis
 from psgpu._io.functions import load_layers
-from psgpu._methods.choosing import chosen_backend
 from psgpu._methods.modelling.traces import band_noise, reflections
-from psgpu._methods.velocity.analysis import analyse
-from psgpu._options.common import Computing
-from psgpu._options.scan import Picking
 
 
 def main(path: Path) -> None:
@@ -30,16 +26,12 @@ def main(path: Path) -> None:
     data = reflections(layers, offsets, True, axis, 25.0)
     noise = band_noise(np.random.default_rng(0), len(offsets), axis, 25.0)
     gather = Gather(data + 0.03 * np.abs(data).max() * noise, offsets, axis.dt)
-    picks = [
-        p
-        for p in analyse(gather, Picking(isotropic=True), chosen_backend(Computing())).picks
-        if np.isfinite(p.gamma0)
-    ]
-    times, gamma0, sigma = np.array([(p.t_ps, p.gamma0, p.gamma0_sigma) for p in picks]).T
+    picks = psgpu.pick(gather, isotropic=True).dropna("event", subset=["gamma0"])
+    times, gamma0, sigma = (picks[name].values for name in ("t_ps", "gamma0", "gamma0_sigma"))
     true = np.interp(times, layers.t_ps, layers.gamma0)
     error, sigma = gamma0 / true - 1, sigma / true
     print(
-        f"{path.name}: {len(picks)} picks; error {error.min():+.1%} to {error.max():+.1%}; sigma "
+        f"{path.name}: {len(times)} picks; error {error.min():+.1%} to {error.max():+.1%}; sigma "
         f"{sigma.min():.1%} to {sigma.max():.1%}; {(abs(error) < 2 * sigma).sum()} inside 2 sigma, "
         f"{(abs(error) < 3 * sigma).sum()} inside 3"
     )

@@ -8,14 +8,11 @@ from files import nearest, table, write
 from oracles import BASIN, THREE_LAYER, band_noise, layered_gather, ricker, truth
 
 import psgpu
-from psgpu._backends import select
-from psgpu._methods.velocity.analysis import analyse
-from psgpu._options.scan import Picking
 
 OFFSETS = np.arange(50, 4001, 50)
 T_PS, V_PS, GAMMA0, T_PP, DEPTH = truth(THREE_LAYER)
 V_RMS = np.sqrt(2 * np.cumsum(np.multiply(*THREE_LAYER[:2])) / T_PP)
-COARSE = Picking(vps=(500, 5000, 50), gamma=(1.2, 6, 0.4), isotropic=True)
+COARSE = {"vps": (500, 5000, 50), "gamma": (1.2, 6, 0.4), "isotropic": True}
 
 
 @pytest.fixture(scope="module")
@@ -68,10 +65,8 @@ def test_the_error_bar_is_the_size_of_the_errors(ps):
     scores = []
     for seed in range(30):
         data = ps + 0.15 * band_noise(np.random.default_rng(seed), ps.shape, 0.004)
-        picks = analyse(psgpu.Gather(data, OFFSETS, 0.004), COARSE, select("cpu")).picks
-        scores += [
-            (p.gamma0 - true) / p.gamma0_sigma for p, true in zip(picks, GAMMA0, strict=True)
-        ]
+        picks = psgpu.pick(psgpu.Gather(data, OFFSETS, 0.004), **COARSE)
+        scores += list((picks["gamma0"].values - GAMMA0) / picks["gamma0_sigma"].values)
     # The events of a gather share their errors, so this is about 45 draws: 1 within 0.3.
     assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.3)
 

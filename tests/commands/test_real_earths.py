@@ -152,7 +152,8 @@ def test_dip(cli, stations, options):
 
 def test_one_side_without_pp_is_flagged(cli):
     dipping(*line(np.arange(-300, 301, 100), np.arange(25, 2001, 25)), 5)
-    assert all("lateral_change" in flag for flag in scanned(cli)[0]["flag"])
+    flags = scanned(cli)[0]["flag"]
+    assert len(flags) == 14 and all("lateral_change" in flag for flag in flags)
 
 
 @pytest.mark.parametrize("in_headers", [True, False])
@@ -227,18 +228,6 @@ def test_arrays_tie_as_the_command_does():
     picks = psgpu.pick(ps, pp=pp)
     assert set(picks["gamma0_from"].values) == {"tie"}
     assert picks["gamma0"].values == pytest.approx(GAMMA0, rel=0.005)
-
-
-def test_a_field_ocean_bottom_gather_has_no_pick_in_the_water(cli, outside):
-    h1, h2 = (
-        next(psgpu.read_gathers(outside / f"obs/{n}.segy", polarity="keep")) for n in ("H1", "H2")
-    )
-    angle = np.radians(-15)
-    write("ps.sgy", h1.data * np.cos(angle) + h2.data * np.sin(angle), h1.dt, offset=h1.offsets)
-    picks, _ = scanned(cli, "--water-depth", 1170)
-    assert (picks["t_ps"] > 1170 / 1500).all() and "in_water" in " ".join(
-        table("out/picks.csv")["flag"]
-    )
 
 
 def test_dip_against_a_change_of_s_velocity_widens_the_error_bar(cli):

@@ -1,0 +1,80 @@
+"""The scan on surveys with real wave physics; and the yardstick that scores it."""
+
+import shutil
+
+import numpy as np
+import pytest
+import segyio
+from files import table
+from fullwave import flows
+from fullwave.modelling import check
+from fullwave.score import score
+from fullwave.surveys import ORIGIN, TIMES, make
+from fullwave.truth import Truth
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::psgpu.DataWarning")]
+SEED = 21
+MEDIAN_ERRORS = {"land": {"pp": 4, "ps": 2.5}, "patch": {"pp": 7, "ps": 3}}  # percent
+
+
+def scanned(kind, folder):
+    make(kind, folder / "survey", SEED)
+    flows.scan(folder / "survey", folder / "result")
+    return folder / "survey", folder / "result"
+
+
+@pytest.mark.parametrize("kind", MEDIAN_ERRORS)
+def test_velocities_from_raw_records(kind, tmp_path):
+    survey, result = scanned(kind, tmp_path)
+    scores = score(survey, result)
+    for wave, most in MEDIAN_ERRORS[kind].items():
+        assert scores[f"v_{wave}_median"] < most and scores[f"v_{wave}_p90"] < 2.5 * most
+        assert scores[f"v_{wave}_covered"] >= 90 and scores[f"v_{wave}_inside_2_sigma"] > 80
+    is_spoilt = "statics" in " ".join(table(result / "velocities/picks.csv")["flag"])
+    assert is_spoilt == (kind == "patch")
+
+
+def test_the_modelling_agrees_with_rays_and_with_rayleigh():
+    late, speed_error = check()
+    assert np.abs(late).max() < 0.003 and abs(speed_error) < 0.005
+
+
+def write_image(path, places, data):
+    segyio.tools.from_array2D(path, np.ascontiguousarray(data, "f4"), dt=4000)
+    with segyio.open(path, "r+", ignore_geometry=True) as file:
+        for number, place in enumerate(places + ORIGIN):
+            file.header[number] = {181: round(place.real), 185: round(place.imag)}
+
+
+def test_the_scorer_fails_blank_and_wrong_answers(tmp_path):
+    survey, result = tmp_path / "survey", tmp_path / "result"
+    make("patch", survey, SEED, 600)
+    (result / "velocities").mkdir(parents=True)
+    assert score(survey, result) == {}
+    truth = Truth(survey, result)
+    times, speeds = truth.times["pp"][0, ::100], truth.speeds["pp"][0, ::100]
+    for factor, rows in ((1, slice(None)), (1.1, slice(None)), (1, slice(8, 10))):
+        columns = np.broadcast_arrays(
+            ORIGIN.real + 3650, ORIGIN.imag, times, factor * speeds, 0.01 * speeds
+        )
+        path = result / "velocities/pp_velocity.csv"
+        np.savetxt(
+            path,
+            np.transpose(columns)[rows],
+            delimiter=",",
+            header="x,y,t_pp,v_rms,v_rms_sigma",
+            comments="",
+        )
+        scores = score(survey, result)
+        assert scores["v_pp_median"] == pytest.approx(100 * (factor - 1), abs=0.1)
+        assert scores["v_pp_inside_2_sigma"] == 100 * (factor == 1)
+        assert (scores["v_pp_covered"] == 100) == (rows == slice(None))
+    shutil.rmtree(result / "velocities")
+
+    places = 3650 + np.arange(-180, 181, 20) + 0j
+    right = truth.reflectivity("pp", "pp", places, TIMES)
+    found = []
+    for image in (right, 0 * right, truth.reflectivity("ps", "ps", places, TIMES)):
+        write_image(result / "pp_image.sgy", places, image)
+        found.append(score(survey, result)["pp_image"])
+    assert found[0] > 0.9 and found[1] == 0 and found[2] < 0.4
