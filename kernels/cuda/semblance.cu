@@ -52,7 +52,8 @@ static __device__ void scan_cells(int block, long long first, long long end, int
   const int slots = int(end - first), blocks = (slots + kThreads - 1) / kThreads;
   const int gather = block / blocks, slot = block % blocks * kThreads + threadIdx.x;
   const int first_trace = firsts[gather], traces = firsts[gather + 1] - first_trace;
-  offsets += first_trace, batch_begin -= first_trace, batch_end -= first_trace;
+  const bool is_begun = batch_begin > first_trace, goes_on = batch_end < first_trace + traces;
+  cube += (long long)gather * slots;
 
   // A curve is a (t0, velocity) pair. Threads past the end repeat the last cell, and store nothing.
   const long long block_first = first + block % blocks * kThreads;
@@ -61,7 +62,7 @@ static __device__ void scan_cells(int block, long long first, long long end, int
   const int curves = int(smaller(block_first + kThreads - 1, end - 1) / gammas - first_curve) + 1;
   const int thread = threadIdx.x, curve = int(my_curve - first_curve), g = int(cell % gammas);
 
-  if (thread == 0) block_begin = traces, block_end = 0;
+  if (thread == 0) block_begin = first_trace + traces, block_end = 0;
   if (thread < curves) {
     curve_t0[thread] = float(t0[(first_curve + thread) / velocities] * per_second);
     curve_slowness[thread] =
@@ -69,15 +70,17 @@ static __device__ void scan_cells(int block, long long first, long long end, int
   }
   const double* my_reach = reach + 2 * (my_curve / velocities * gammas + g);
   const double my_velocity = velocity[my_curve % velocities];
-  const int nearest = count_up_to(offsets, traces, my_velocity * my_reach[0]);
-  const int fold = count_up_to(offsets, traces, my_velocity * my_reach[1]) - nearest;
+  const auto end_of_reach = [=](double across) {
+    return first_trace + count_up_to(offsets + first_trace, traces, my_velocity * across);
+  };
+  const int nearest = end_of_reach(my_reach[0]), fold = end_of_reach(my_reach[1]) - nearest;
   const int my_begin = larger(nearest, batch_begin), my_end = smaller(nearest + fold, batch_end);
   const bool blend =
       sharp[gather] || needs_blend(fold, lags);  // a second pass would cost a block more
   const auto carry = [=](int row, float sum) {
     float* kept = carried + (long long)row * slots + slot;
-    if (slot < slots && batch_begin > 0) sum += *kept;
-    if (slot < slots && batch_end < traces) *kept = sum;
+    if (slot < slots && is_begun) sum += *kept;
+    if (slot < slots && goes_on) *kept = sum;
     return sum;
   };
   __syncthreads();
@@ -128,10 +131,7 @@ static __device__ void scan_cells(int block, long long first, long long end, int
     }
   }
   const float semblance = semblance_ratio(stack_power, carry(lags, energy), fold, lags);
-  if (slot < slots) {
-    cube[(long long)gather * slots + slot] =
-        as_evidence ? semblance_evidence(semblance, fold) : semblance;
-  }
+  if (slot < slots) cube[slot] = as_evidence ? semblance_evidence(semblance, fold) : semblance;
 }
 
 // A 20 ms window has 7 lags at 4 ms, 11 at 2 ms, and nearly two elevens at 1 ms.

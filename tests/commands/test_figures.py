@@ -48,9 +48,8 @@ def test_an_analysis_is_one_page_and_is_drawn_again(cli, drawn):
     cli("plot scan --time-range 1:2")
     for page in (first, drawn["gather1_analysis"]):
         _, panel, _, gamma0 = page.axes[:4]
-        assert [line.get_xdata()[0] for line in panel.lines] == pytest.approx(
-            picks["v_ps"], rel=1e-4
-        )
+        marks = [line.get_xdata()[0] for line in panel.lines if len(line.get_xdata()) == 1]
+        assert marks == pytest.approx(picks["v_ps"], rel=1e-4)
         assert [bar[0].get_xdata()[0] for bar in gamma0.containers] == pytest.approx(
             picks["gamma0"], rel=1e-4
         )

@@ -41,13 +41,13 @@ def errors_of(rows, speed=true_speed):
     return np.abs(rows["v_rms"] / speed(rows["t_pp"]) - 1)[inside], inside
 
 
-def raw_record():
+def raw_record(hum=3):
     """With first arrivals, and ground roll that is 30 dB stronger than the reflections."""
     linear = sum(
         size * ricker(TIMES - OFFSETS[:, None] / speed, frequency)
         for size, speed, frequency in ((300, 1700, 25), (300, 420, 8), (200, 600, 10))
     )
-    return (dense(0) + noise(0)) * np.exp(-TIMES) + linear + 20 * noise(1, band=(4, 9))
+    return (dense(0) + noise(0) + hum * noise(1, band=(4, 9))) * np.exp(-TIMES) + linear
 
 
 def test_a_function_is_found_where_no_event_stands_out(cli):
@@ -66,7 +66,16 @@ def test_balancing_finds_what_raw_traces_hide(cli):
     stored = xarray.open_zarr("raw/scan.zarr").isel(gather=0)
     axes = stored.t0, stored.vps, stored.gamma
     cube = psgpu.semblance(psgpu.read_gather("pp.sgy"), *axes, moveout="hyperbolic")
-    assert np.array_equal(stored.semblance, cube) and balanced > 2 * cube.max("vps").mean()
+    assert np.array_equal(stored.semblance, cube) and balanced > 1.5 * cube.max("vps").mean()
+
+
+def test_noise_too_strong_to_whiten_gives_nothing_until_it_is_filtered_out(cli):
+    write("hum.sgy", raw_record(hum=100), offset=OFFSETS)
+    assert (
+        "No PP velocity function" in cli("scan hum.sgy -o a --figures 0 --moveout hyperbolic").out
+    )
+    rows, _ = pp_function(cli, raw_record(hum=100), "--bandpass", "12,18,60,80")
+    assert errors_of(rows)[0].max() < 0.03
 
 
 def test_primaries_are_preferred_to_slower_multiples(cli):

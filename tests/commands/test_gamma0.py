@@ -102,7 +102,8 @@ def test_pp_alone_is_not_given_a_gamma(cli, pp):
 def test_pp_velocity_analysis_feeds_the_ps_scan(cli, ps, pp):
     picks, _ = scan(cli, pp, "--moveout", "hyperbolic")
     assert np.isnan(picks["gamma_moveout"]).all()
-    assert table("out/pp_velocity.csv")["v_rms"] == pytest.approx(V_RMS, rel=5e-4)
+    function = table("out/pp_velocity.csv")
+    assert np.interp(T_PP, function["t_pp"], function["v_rms"]) == pytest.approx(V_RMS, rel=5e-4)
     Path("out").rename("pp")
     noisy = ps + 0.2 * band_noise(np.random.default_rng(1), ps.shape, 0.004)
     for form in ("csv", "par", "vfunc"):
@@ -125,7 +126,7 @@ def test_pp_from_a_file_of_mixed_components(cli, ps, pp):
     write("both.sgy", np.vstack([pp, ps]), offset=np.tile(OFFSETS, 2), trid=np.repeat([12, 17], 80))
     cli("scan both.sgy --component radial --pp both.sgy -o out --figures 0")
     assert table("out/picks.csv")["gamma0"] == pytest.approx(GAMMA0, rel=0.002)
-    assert table("out/pp_velocity.csv")["t_pp"] == pytest.approx(T_PP, abs=0.001)
+    assert table("out/pp_picks.csv")["t_pp"] == pytest.approx(T_PP, abs=0.001)
 
 
 def test_elastic_gathers(cli, outside):

@@ -61,7 +61,7 @@ def test_every_event_and_nothing_else_in_noise(cli, method):
     assert picks["v_ps"] == pytest.approx(truth(BASIN)[1], rel=0.025)
 
 
-@pytest.mark.parametrize("phase", [90, 180, 230])
+@pytest.mark.parametrize("phase", [45, 90, 180, 230])
 def test_the_wavelets_phase_does_not_move_the_pick(cli, data, phase):
     picks, _ = scan(cli, (hilbert(data) * np.exp(1j * np.radians(phase))).real)
     assert picks["t_ps"] == pytest.approx([1.05], abs=0.002)

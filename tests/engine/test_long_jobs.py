@@ -18,7 +18,7 @@ from filelock import FileLock
 from files import table, write
 from surveys import VP, line, record, reflect, volume
 
-from psgpu._commands.scan_task import GatherTask
+from psgpu._commands.scan_task import BatchTask
 from psgpu._engine.workspace import Workspace
 from psgpu._io import index_cache
 from psgpu._io.traces import Traces
@@ -135,7 +135,7 @@ def test_kill_9_and_the_same_command(cli, refused, spawn, command):
 
 def test_a_full_disk_keeps_finished_gathers_which_are_not_redone(cli, monkeypatch):
     cli(f"{SCAN} -o alone")
-    save, run, runs = Workspace.save, GatherTask.run, []
+    save, run, runs = Workspace.save, BatchTask.run, []
 
     def save_until_full(work, name, result):
         if len(finished_tasks()) == 7:
@@ -146,9 +146,11 @@ def test_a_full_disk_keeps_finished_gathers_which_are_not_redone(cli, monkeypatc
         patched.setattr(Workspace, "save", save_until_full)
         messages = cli(f"{SCAN} -o out", status=1).err
     assert "No space left" in messages and "finished work is kept" in messages
-    monkeypatch.setattr(GatherTask, "run", lambda *given: runs.append(1) or run(*given))
+    monkeypatch.setattr(
+        BatchTask, "run", lambda task, *rest: runs.extend(task.places) or run(task, *rest)
+    )
     cli(f"{SCAN} -o out")
-    assert len(runs) == SHOTS - 7
+    assert len(runs) == SHOTS - 6 * 3  # the guide and six batches of three were kept
     assert_same()
 
 

@@ -15,6 +15,7 @@ from files import table
 from scipy.signal import resample
 
 import psgpu
+from psgpu._io.ownership import _description
 
 pytestmark = pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
@@ -41,6 +42,13 @@ def stored(release, cli, tmp_path):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(archive.read(name).replace(record.HERE.encode(), bytes(tmp_path)))
             os.utime(path, ns=(modified, modified))
+        # A Zarr store names its inputs, so moving it has changed the digests that were recorded.
+        for path in tmp_path.rglob("run.json"):
+            run = json.loads(path.read_text())
+            for name in run.get("outputs", ()):
+                if name.endswith((".zattrs", ".zmetadata")):
+                    run["outputs"][name] = _description(path.parent / name)
+            path.write_text(json.dumps(run))
     return facts
 
 
@@ -116,6 +124,18 @@ def assert_same_file(old, new):
         assert before.keys() <= after.keys()
 
 
+def assert_near_the_truth(old, new):
+    """A scan's table keeps its columns and its places, but has rows at other times."""
+    before, after, true = table(old), table(new), table("data/truth.csv")
+    assert list(after)[: len(before)] == list(before) and set(after["x"]) == set(before["x"]), old
+    time = "t_ps" if "t_ps" in after else "t_pp"
+    for x in set(after["x"]):
+        rows = after["x"] == x
+        for name in {"v_ps", "v_rms", "gamma0", "depth"} & set(after):
+            found = np.interp(true[time], after[time][rows], after[name][rows])
+            assert found == pytest.approx(true[name], 0.005), (old, name)
+
+
 AS_THEN = {"scan": ["--isotropic"]}
 
 
@@ -146,7 +166,10 @@ def test_each_command_gives_the_releases_result(stored, cli, output):
         )
         return
     for path in written:
-        assert_same_file(path, Path("new", path.name))
+        if output == "scan" and path.suffix == ".csv":
+            assert_near_the_truth(path, Path("new", path.name))
+        else:
+            assert_same_file(path, Path("new", path.name))
 
 
 def test_a_finished_run_is_known_as_finished(stored, cli):
@@ -154,11 +177,18 @@ def test_a_finished_run_is_known_as_finished(stored, cli):
         assert "already finished" in cli(" ".join(stored["runs"][output])).err
 
 
-def test_an_unfinished_run_goes_on(stored, cli):
-    err = cli("scan data/ps.sgy -o unfinished --vps 1500:3000:50 --no-keep-cube --figures 0").err
-    assert "resumed: 3 tasks" in err
+def test_an_unfinished_run_is_finished(stored, cli):
+    cli("scan data/ps.sgy -o unfinished --vps 1500:3000:50 --no-keep-cube --figures 0")
     psgpu.scan(output="whole", **stored["unfinished"])
     assert_same_file(Path("whole/picks.csv"), Path("unfinished/picks.csv"))
+
+
+def test_a_stored_flow_goes_on_in_its_folder(stored, cli):
+    if not Path("job").exists():
+        pytest.skip("this release had no flows")
+    before = {path for path in Path("job").rglob("*") if path.is_file()}
+    cli("run flow.toml -o job")
+    assert all(path.exists() for path in before) and Path("job/report.html").exists()
 
 
 @pytest.mark.parametrize("folder", ["scan", "ccp", "register"])

@@ -15,6 +15,7 @@ from ..._options.scan import Picking
 from ..functions.velocity import PVelocities
 from ..gather import Gather
 from .arrivals import Arrivals, EventFitter
+from .chain import prominence
 from .estimate import Estimate
 from .fit import PP_CONFLICT, LayeredModel, Measured
 from .grid import picking_job
@@ -45,6 +46,7 @@ _ESCAPE, _ESCAPE_SEMBLANCE = 2.0, 0.3
 # An event strays if its far traces are this many periods from the function; or, where there is
 # little moveout, the second number of periods and that fraction of the velocity.
 _STRAY_LAG, _SMALL_LAG, _STRAY_SPEED = 0.5, 0.15, 0.06
+_DOMINANT = 0.8  # of the true amplitude of the strong events round it
 _PATH_ERROR = 0.04  # of PP velocities, where no event could be fitted, on benchmarks/fullwave
 # Events that are fainter, or fewer periods apart, may only seem to stand alone.
 _CLEAR_CONTRAST, _CLEAR_GAP = 40.0, 3.5
@@ -159,7 +161,9 @@ def analyse(
             ranks = np.arange(len(own))
             measured = Measured(fitter, own, observations[rows], ranks < 0, own, ranks)
             flag_impostors(own_picks, measured.events, setting, guide.period, options.fit)
-            for pick, strays in zip(own_picks, is_stray[rows], strict=True):
+            # Semblance is blind to strength, so a path may pass over the strongest event about.
+            is_dominant = (prominence(measured.events) > _DOMINANT) & (guide.balance is None)
+            for pick, strays in zip(own_picks, is_stray[rows] & ~is_dominant, strict=True):
                 pick.flags += [flags.OFF_PATH, flags.NO_LAYER] * bool(strays and pick.usable)
             if is_fitted:
                 fitted, estimate = fit_picks(

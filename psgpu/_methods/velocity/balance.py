@@ -78,6 +78,11 @@ def design_balance(job: ScanJob, water_time: float, backend: Backend) -> Balance
     return Balance(period, _taps(frequency, gains, period, job.dt), mute)
 
 
+def loudest_period(job: ScanJob, backend: Backend) -> float:
+    """The dominant period (s) of the traces as they are."""
+    return dominant_period(*_spectrum(job.data, job.dt, _FIRST_WINDOW / 2, backend))
+
+
 def _levelled(job: ScanJob, period: float, mute: list[float] | None, backend: Backend) -> Any:
     onsets = None
     if mute:

@@ -18,7 +18,7 @@ from ..._core.types import Array
 from ..._options.scan import Picking
 from ..functions.velocity import PVelocities
 from ..gather import Gather
-from .balance import Balance, design_balance
+from .balance import Balance, design_balance, loudest_period
 from .coherence import Coherence, coherence_along
 from .grid import picking_job
 from .limits import velocity_limits
@@ -34,6 +34,11 @@ _REACH = 0.15  # seconds to each side of them
 # What balancing must multiply the reflections' coherence by. Records with first arrivals are raw
 # field records. On others it must gain clearly, since AGC alone evens out amplitude with offset.
 _GAIN_ON_FIELD_RECORDS, _GAIN_ON_OTHERS = 0.8, 1.6
+# So it must where this much of the raw power stacks: true amplitudes tell primaries from the rest.
+_CLEAN = 0.25
+# Without noise, the highest semblance may be that of a wavelet's faint, slow tails. The period of
+# the traces themselves is then under this fraction of theirs.
+_TAILS = 0.6
 # A semblance, at that many times, which leaves receiver gathers and a finer filter nothing to gain.
 _CLEARLY_ALIGNED, _ALIGNED_ROWS = 0.4, 5
 _DROWNED = 2.0  # the same, where the raw traces are mostly noise
@@ -177,7 +182,11 @@ def find_guide(
     if not best.is_clearly_aligned and (receivers := receiver_gathers()):
         best, is_spoilt = search.against_receivers(best, picking_job(receivers, options), balance)
     stacked, as_recorded = (search.stacked(job, best) for job in (best.job, best.raw))
-    needed = _GAIN_ON_FIELD_RECORDS if balance.mute else _GAIN_ON_OTHERS
+    is_clean = as_recorded.coherence > _CLEAN
+    needed = _GAIN_ON_FIELD_RECORDS if balance.mute and not is_clean else _GAIN_ON_OTHERS
+    raw_period = as_recorded.period
+    if is_clean and (loudest := loudest_period(raw, backend)) < _TAILS * raw_period:
+        needed, raw_period = np.inf, loudest
     is_balanced = not options.raw and stacked.coherence >= needed * as_recorded.coherence
     is_drowned = is_balanced and stacked.coherence > _DROWNED * as_recorded.coherence
     if is_balanced and not best.is_clearly_aligned:
@@ -186,7 +195,7 @@ def find_guide(
         stacked = search.stacked(best.job, best)
 
     speeds = np.interp(trials.times, *setting.given) if setting.given else best.speeds
-    period = stacked.period if is_balanced else as_recorded.period
+    period = stacked.period if is_balanced else raw_period
     gamma = float(search.gammas[best.layer])
     guide = Guide(
         trials.times,

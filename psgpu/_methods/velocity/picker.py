@@ -35,6 +35,7 @@ _PEAK_REACH = 0.015  # seconds to each side in which there is one peak, however 
 _PEAKS_A_SECOND = 25
 _ON_EDGE = 0.25  # grid steps from the end of an axis
 _NEAR_EDGE, _HARDLY_LOWER = 0.03, 0.9  # fractions of the velocity, and of the peak's semblance
+_ALIKE = 0.125  # periods between two curves that the traces cannot tell apart
 
 
 @dataclass(frozen=True)
@@ -199,5 +200,8 @@ def edges_of(fitter: EventFitter, found: Arrivals, panels: Panels) -> dict[str, 
     is_high = rows >= _HARDLY_LOWER * np.take_along_axis(rows, at, 1)
     for end, beyond in ((0, np.arange(len(job.vps)) < at), (-1, np.arange(len(job.vps)) > at)):
         is_near = np.abs(job.vps[end] / speed[:, 0] - 1) < _NEAR_EDGE
-        is_on[:, 1] |= is_near & (is_high | ~beyond).all(axis=1) & (len(job.vps) > 1)
+        at_end = found.curves * [1, 0, 1] + [0, job.vps[end], 0]
+        lags = np.abs(fitter.times(found.owners, at_end) - found.curve_times) * found.live
+        is_alike = (is_high | ~beyond).all(axis=1) | (lags.max(axis=1) < _ALIKE * fitter.period)
+        is_on[:, 1] |= is_near & is_alike & (len(job.vps) > 1)
     return dict(zip(("t0", "vps", "gamma"), is_on.T, strict=True))
