@@ -9,6 +9,7 @@ import xarray
 from files import table
 
 from psgpu._cli.main import run
+from psgpu._methods.velocity.paths import LOG_STEP
 
 SCAN = "--t0 0.7:1.5:0.02 --vps 1400:2200:50 --gamma 1.8:3:0.1"
 PP = "--pp-velocity {d}/truth.csv"
@@ -73,6 +74,10 @@ def test_cuda_agrees_with_cpu(name, data, cupy, cli):
                 assert np.array_equal(ours, expected), where
             elif column == "gamma_panel":  # where the top is flat, rounding chooses the gamma
                 assert np.mean(ours != expected) < 0.02, where
+            elif column.endswith(
+                "guide_log"
+            ):  # between events, rounding chooses the trial velocity
+                np.testing.assert_allclose(ours, expected, 2 * LOG_STEP, err_msg=where)
             elif path.name == "picks.csv":
                 np.testing.assert_allclose(ours, expected, 1e-3, err_msg=where)
             else:

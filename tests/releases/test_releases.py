@@ -136,7 +136,7 @@ def assert_near_the_truth(old, new):
             assert found == pytest.approx(true[name], 0.005), (old, name)
 
 
-AS_THEN = {"scan": ["--isotropic"]}
+AS_THEN = {("e756fe2", "scan"): ["--isotropic"]}
 
 
 def peaks(wave, near):
@@ -148,9 +148,10 @@ def peaks(wave, near):
 
 
 @pytest.mark.parametrize("output", record.RUNS)
-def test_each_command_gives_the_releases_result(stored, cli, output):
+def test_each_command_gives_the_releases_result(release, stored, cli, output):
     cli(
-        " ".join(stored["runs"][output]).replace(f"-o {output}", "-o new"), *AS_THEN.get(output, ())
+        " ".join(stored["runs"][output]).replace(f"-o {output}", "-o new"),
+        *AS_THEN.get((release.name, output), ()),
     )
     if Path(output).is_file():
         return assert_same_file(Path(output), Path("new"))
