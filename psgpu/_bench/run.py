@@ -106,6 +106,12 @@ class _Watched(Backend):
         self.spans.append((began, time.perf_counter()))
         return found
 
+    def semblance(self, job: ScanJob, progress: Progress) -> Any:
+        began = time.perf_counter()
+        found = super().semblance(job, progress)
+        self.spans.append((began, time.perf_counter()))
+        return found
+
 
 def _survey(backend: Backend, shots: int, progress: Progress) -> dict[str, Any]:
     """The whole of psgpu scan with default settings and no figures, from file to results."""

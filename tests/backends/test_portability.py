@@ -1,5 +1,6 @@
 """The CPU kernels at widths and on processors that this machine may lack."""
 
+import os
 import platform
 import shutil
 import subprocess
@@ -85,4 +86,6 @@ cube = cpu.semblance(*traces, *scan, False, 0, True, 1, "", float)[0]
 print(*cpu.instruction_sets(), cube.item())
 """
     command = ["qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", script]
-    assert subprocess.check_output(command, text=True).split() == ["portable", "1.0"]
+    # That variable would force NumPy's BLAS to use instructions that the emulator lacks.
+    unforced = {name: value for name, value in os.environ.items() if name != "OPENBLAS_CORETYPE"}
+    assert subprocess.check_output(command, text=True, env=unforced).split() == ["portable", "1.0"]

@@ -48,7 +48,7 @@ def write_image(path, places, data):
 
 def test_the_scorer_fails_blank_and_wrong_answers(tmp_path):
     survey, result = tmp_path / "survey", tmp_path / "result"
-    make("patch", survey, SEED, 600)
+    make("patch", survey, SEED, 1000)
     (result / "velocities").mkdir(parents=True)
     assert score(survey, result) == {}
     truth = Truth(survey, result)

@@ -76,7 +76,8 @@ def test_a_short_spread_is_unresolved_until_pp_is_given(cli):
     data = layered_gather(THREE_LAYER, offsets, 0.004, 950)[:, :550]
     data += 0.05 * band_noise(np.random.default_rng(0), data.shape, 0.004)
     picks, messages = scan(cli, data, offsets=offsets)
-    assert all("unresolved" in flag for flag in picks["flag"]) and "unresolved at 2" in messages
+    assert ["unresolved" in flag for flag in picks["flag"]] == [True, True]
+    assert "unresolved at 2" in messages
     Path("v.txt").write_text(f"t_pp v_rms\n{T_PP[0]} 3000\n{T_PP[1]} {V_RMS[1]}\n")
     picks, _ = scan(cli, data, "--pp-velocity", "v.txt", "--isotropic", offsets=offsets)
     assert (picks["gamma0_sigma"] < 0.1).all()

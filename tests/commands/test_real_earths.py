@@ -172,7 +172,8 @@ def test_under_water(cli, in_headers):
     assert picks["depth"] == pytest.approx(np.cumsum(PLAIN[:, 0]), rel=0.01)
     everything = table("out/picks.csv")
     assert "water_multiple" in everything["flag"][nearest(everything["t_ps"], [3 * water])[0]]
-    assert all("in_water" in flag for flag in everything["flag"][everything["t_ps"] < water + 0.02])
+    first_in_rock = min(everything["t_ps"][["in_water" not in flag for flag in everything["flag"]]])
+    assert first_in_rock > water + 0.02
 
 
 def test_a_buried_source_shortens_the_p_leg(cli):

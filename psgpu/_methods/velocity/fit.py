@@ -1,4 +1,4 @@
-"""From picked events to layers: choose the primaries, strip, then fit all layers together."""
+"""From picked events to layers: choose the primaries, then fit all layers together."""
 
 from dataclasses import dataclass
 from functools import cached_property

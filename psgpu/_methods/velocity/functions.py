@@ -35,6 +35,7 @@ _BRIDGE_ERROR = 0.1  # of the velocity, for each second from it
 # What a stacking velocity differs from the rms one by, through layering and the wavelet's delay.
 _LEAST_ERROR = 0.01
 _MULTIPLES_ERROR = 0.02  # more, for PP on noisy land records, as on benchmarks/fullwave
+_SEABED_ERROR = 0.06  # more, for PS under water and soft mud, which no moveout law follows well
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,8 @@ def find_functions(
         if guide.is_drowned and not converted:
             sigmas = np.hypot(sigmas, _MULTIPLES_ERROR)
         for row, place in enumerate(range(len(xy))[some]):
-            path = speeds[row], sigmas[row], marks[row], support[row]
+            at_sea = _SEABED_ERROR * (converted and places.surfaces[place].thickness > 0)
+            path = speeds[row], np.hypot(sigmas[row], at_sea), marks[row], support[row]
             functions.append(_with_events(guide, *path, places, place))
     return _within_limits(functions, converted)
 

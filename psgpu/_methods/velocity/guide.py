@@ -27,6 +27,7 @@ from .picks import Setting
 
 _USUAL_WIDTH = 0.15  # of the corridor, to each side of the guide
 _MOST_GATHERS, _MOST_TRACES, _TRACES_A_GATHER = 40, 2000, 150  # that a guide is found from
+_FEW = 4  # one in this many of those is looked at first
 _GAMMAS = np.array([1.7, 2.4, 3.4, 4.8])  # moveout gammas; PP that leaks on to PS fits none
 _GAMMA_PULL = 0.15  # the fraction of its evidence that a gamma must gain, for each step from 2.4
 _STRONGEST_ROWS, _WEAKEST_ROW = 6, 0.3  # that the wavelet is measured at; of the best
@@ -178,7 +179,7 @@ def find_guide(
 
     raw = replace(raw, data=backend.send(raw.data))
     balance = design_balance(raw, setting.surface.time, backend)
-    best, is_spoilt = search.scanned(raw, balance), False
+    best, is_spoilt = search.first_look(gathers, balance) or search.scanned(raw, balance), False
     if not best.is_clearly_aligned and (receivers := receiver_gathers()):
         best, is_spoilt = search.against_receivers(best, picking_job(receivers, options), balance)
     stacked, as_recorded = (search.stacked(job, best) for job in (best.job, best.raw))
@@ -239,6 +240,16 @@ class _Search:
         job = raw if self._options.raw else balance.apply(raw, self._backend)
         cubes = self.trials.evidence(job, self.gammas, balance.period, self._limits, self._backend)
         return self._followed(raw, job, cubes)
+
+    def first_look(self, gathers: Sequence[Gather], balance: Balance) -> _Summed | None:
+        """A few of the gathers, if their reflections are so clear that more would add nothing."""
+        if len(gathers) < 3 * _FEW:
+            return None
+        few = picking_job(gathers[_FEW // 2 :: _FEW], self._options)
+        if not len(few.data):
+            return None
+        found = self.scanned(replace(few, data=self._backend.send(few.data)), balance)
+        return found if found.is_clearly_aligned else None
 
     def _followed(self, raw: ScanJob, job: ScanJob, cubes: Array) -> _Summed:
         trials, summed = self.trials, np.moveaxis(cubes.sum(axis=0), 2, 0)

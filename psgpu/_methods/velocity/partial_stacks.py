@@ -15,10 +15,9 @@ from ..._core.types import Array
 from .guide import Guide
 
 _MOST_TRACES = 300  # in a gather that is scanned trace by trace
-_CLASSES = 100
-_CROWDING = (
-    0.75  # classes are even in offset to this power, since shallow events have only near ones
-)
+_CLASSES = 64  # on a 3 km spread, 2% of error in the guide then smears a class by under 1 ms
+# Classes are even in offset to this power, since shallow events have only near traces.
+_CROWDING = 0.75
 _KNOT_STEP = 32  # samples
 
 

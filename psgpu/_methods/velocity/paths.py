@@ -31,8 +31,7 @@ _NOISE_FLOOR = 3.0  # sigmas; evidence is not levelled up from below this
 _PRIMARY_POWER = 1.0  # evidence counts as velocity to this power, since multiples are slower
 _SMOOTHING = 6  # rows
 _SPAN = 5  # rows, as a Gaussian's sigma, over which a path's significance is averaged
-# Mean sigmas above the noise. The best paths through pure noise stayed under this in every one of
-# the gathers of benchmarks/noise_alone.py.
+# Mean sigmas above the noise. The best paths through 24 gathers of pure noise reached about 3.
 MEASURED = 4.5
 _SUPPORTED = 2.0
 

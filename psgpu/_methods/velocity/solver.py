@@ -33,47 +33,45 @@ class Solution:
         return _slopes(lambda at: quantity(self.earth.layers(at)), self.parameters)
 
 
-def _slopes(function: Callable[[Array], Array], at: Array, columns: slice = slice(None)) -> Array:
-    values = function(np.vstack([at, (at + _STEP * np.eye(len(at)))[columns]]))
+def _slopes(function: Callable[[Array], Array], at: Array) -> Array:
+    values = function(np.vstack([at, at + _STEP * np.eye(len(at))]))
     return (values[1:] - values[0]).T / _STEP
 
 
 class _Problem:
-    """Weighted residuals of some events and of the priors, against the `free` parameters."""
+    """Weighted residuals of the events, one to a layer, and of the priors."""
 
-    def __init__(
-        self, earth: Earth, events: dict[int, Observation], parameters: Array, free: slice
-    ) -> None:
-        self.earth, self.parameters, self.free = earth, parameters.copy(), free
+    def __init__(self, earth: Earth, events: list[Observation], parameters: Array) -> None:
+        self.earth, self.parameters = earth, parameters.copy()
         self.offsets, self.times, self.precision = (
-            np.concatenate([getattr(event, name) for event in events.values()])
+            np.concatenate([getattr(event, name) for event in events])
             for name in ("offsets", "times", "precision")
         )
-        self.sizes = [len(event.offsets) for event in events.values()]
+        self.sizes = [len(event.offsets) for event in events]
         layer_of_leg = np.append(np.tile(np.arange(earth.count).repeat(earth.sublayers), 2), 0)
-        self._crossed = layer_of_leg <= np.repeat(list(events), self.sizes)[:, None]
+        self._crossed = layer_of_leg <= np.arange(len(events)).repeat(self.sizes)[:, None]
 
     def residuals(self, values: Array) -> Array:
-        self.parameters[self.free] = values
+        self.parameters[:] = values
         thickness, velocity = np.split(self.earth.legs(self.parameters), 2)
         self.curves, self._slowness = trace_rays(self.offsets, thickness * self._crossed, velocity)
         prior = (self.parameters - self.earth.mean) / self.earth.sigma
-        return np.concatenate([(self.curves - self.times) * self.precision, prior[self.free]])
+        return np.concatenate([(self.curves - self.times) * self.precision, prior])
 
     def jacobian(self, values: Array) -> Array:
         """By Fermat's principle, the ray need not be traced again to see how its time changes."""
-        if not np.array_equal(values, self.parameters[self.free]):
+        if not np.array_equal(values, self.parameters):
             self.residuals(values)
         thickness, velocity = np.split(self.earth.legs(self.parameters), 2)
         vertical = np.sqrt(np.maximum(velocity**-2 - self._slowness[:, None] ** 2, 1e-16))
         by_leg = np.hstack([vertical, -thickness / (velocity**3 * vertical)])
         by_leg *= np.tile(self._crossed, 2) * self.precision[:, None]
-        by_parameter = by_leg @ _slopes(self.earth.legs, self.parameters, self.free)
-        return np.vstack([by_parameter, np.diag(1 / self.earth.sigma[self.free])])
+        by_parameter = by_leg @ _slopes(self.earth.legs, self.parameters)
+        return np.vstack([by_parameter, np.diag(1 / self.earth.sigma)])
 
     def solve(self, most_steps: int) -> Array:
-        bounds = self.earth.lower[self.free], self.earth.upper[self.free]
-        start = np.clip(self.parameters[self.free], bounds[0] + 1e-7, bounds[1] - 1e-7)
+        bounds = self.earth.lower, self.earth.upper
+        start = np.clip(self.parameters, bounds[0] + 1e-7, bounds[1] - 1e-7)
         result = least_squares(
             self.residuals, start, self.jacobian, bounds, x_scale="jac", ftol=1e-5, xtol=1e-7,
             max_nfev=most_steps,
@@ -81,17 +79,8 @@ class _Problem:
         return np.asarray(result.x)
 
 
-def strip_layers(earth: Earth, events: list[Observation]) -> Array:
-    """Parameters found from the top down, each layer with those above it held."""
-    parameters = earth.start.copy()
-    for layer, event in enumerate(events):
-        free = slice(3 * layer, 3 * layer + 3)
-        parameters[free] = _Problem(earth, {layer: event}, parameters, free).solve(6)
-    return parameters
-
-
 def fit_jointly(earth: Earth, events: list[Observation], start: Array) -> Solution:
-    problem = _Problem(earth, dict(enumerate(events)), start, slice(None))
+    problem = _Problem(earth, events, start)
     parameters = problem.solve(60)
     residuals, jacobian = problem.residuals(parameters), problem.jacobian(parameters)
     inverse = np.linalg.pinv(jacobian, rcond=1e-13)
