@@ -27,6 +27,19 @@ JOBS = {
 }
 
 
+def blank_results(cuda):
+    """An empty launch leaves rubbish, which the picker must not take for evidence."""
+
+    def blank(found):
+        if isinstance(found, tuple):
+            return tuple(map(blank, found))
+        return np.zeros_like(found) if isinstance(found, np.ndarray) else found
+
+    for name in ("panels", "semblance", "best_path", "fetch"):
+        launch = getattr(cuda, name)
+        setattr(cuda, name, lambda *given, launch=launch: blank(launch(*given)))
+
+
 def one_job(name, threads, other):
     """In a process of its own, so that imports count."""
     if other == "cuda":
@@ -68,10 +81,7 @@ def one_job(name, threads, other):
     if other == "cuda":
         options["backend"] = "cuda"
         import_module("psgpu._methods.choosing")._check_once = lambda backend: None
-        # An empty launch leaves rubbish, which the picker must not take for panels.
-        cuda = import_module("psgpu._backends.cuda")
-        launch = cuda.panels
-        cuda.panels = lambda *given: (np.zeros_like(launch(*given)[0]), None)
+        blank_results(import_module("psgpu._backends.cuda"))
     warnings.simplefilter("ignore")
     began, clock = time.process_time(), time.perf_counter()
     getattr(psgpu, command)("ps.sgy", f"{command} {bool(other)}", **options)

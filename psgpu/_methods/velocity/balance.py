@@ -53,7 +53,7 @@ class Balance:
         )
         whitening = np.cos(2 * np.pi * np.outer(frequency, dt * np.arange(len(self.taps))))
         whitening = 2 * whitening @ self.taps - self.taps[0]
-        best = coherence[whitening > _PASSED * whitening.max()].max() + 1e-30
+        best = coherence[whitening > _PASSED * whitening.max()].max(initial=0) + 1e-30
         weights = np.sqrt(np.clip(coherence / best, _LEAST_COHERENCE, 1))
         taps = _taps(frequency, whitening * weights, self.period, dt)
         return replace(self, period=period, taps=taps)
