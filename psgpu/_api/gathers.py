@@ -8,7 +8,6 @@ import xarray
 
 from .._backends import Backend, fetch
 from .._core.axes import TimeAxis
-from .._core.checks import is_on_gpu
 from .._core.errors import InputError, counted, warn
 from .._core.types import Array
 from .._io.functions import load_guides, load_pp_velocities
@@ -16,7 +15,14 @@ from .._io.traces import Traces
 from .._methods.choosing import backend_for
 from .._methods.functions.lateral import LateralFunctions, Places
 from .._methods.functions.velocity import guide_at, p_velocities
-from .._methods.gather import Gather, axis_of, require_gathers, trace_peaks, with_data
+from .._methods.gather import (
+    Gather,
+    axis_of,
+    deciding_data,
+    require_gathers,
+    trace_peaks,
+    with_data,
+)
 from .._methods.semblance import BATCH_SAMPLES, runs_within
 from .._methods.velocity.analysis import Analysis
 from .._methods.velocity.grid import is_converted, pp_picking, ps_picking
@@ -100,8 +106,10 @@ def pick(options: _Pick) -> xarray.Dataset:
         raise InputError(
             f"pp has {counted(len(twins), 'gather')}, for {len(gathers)} of PS. Give one for each."
         )
-    anywhere = next((each.data for each in gathers if is_on_gpu(each.data)), gathers[0].data)
-    backend, picking = backend_for(options, anywhere), ps_picking(options, bool(twins))
+    backend, picking = (
+        backend_for(options, deciding_data(gathers)),
+        ps_picking(options, bool(twins)),
+    )
     analyses = _Survey(gathers, twins, picking, options).analysed(backend)
     if any(analysis.disagrees_with_pp for analysis in analyses):
         warn(

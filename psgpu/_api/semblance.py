@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from .._backends import Backend, fetch, joined
 from .._backends.jobs import ScanJob
-from .._core.checks import is_on_gpu, numbers, one_of
+from .._core.checks import numbers, one_of
 from .._core.errors import warn
 from .._core.physics import law_parameter
 from .._core.progress import no_progress
 from .._core.room import require_memory
 from .._core.types import Array
 from .._methods.choosing import backend_for
-from .._methods.gather import Gather, require_gathers
+from .._methods.gather import Gather, deciding_data, require_gathers
 from .._methods.semblance import AXIS_UNITS, batches_of, scan_job
 from .._options.common import Computing
 
@@ -75,14 +75,13 @@ def semblance(
             f"the semblance of {len(gathers):,} gathers, with {cells:,} cells each,",
             'Give fewer gathers, or reduce="max".',
         )
-    anywhere = next((each.data for each in gathers if is_on_gpu(each.data)), gathers[0].data)
     parts, order, engine = [], [], None
     for batch in batches_of(gathers):
         job = scan_job(
             [gathers[k] for k in batch], t0, vps, third, moveout, window, max_offset_depth
         )
         engine = engine or backend_for(
-            Computing(backend=backend, threads=threads), anywhere, on_device
+            Computing(backend=backend, threads=threads), deciding_data(gathers), on_device
         )
         parts.append(_scanned(job, engine, reduce, on_device))
         order += batch

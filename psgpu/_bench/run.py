@@ -3,6 +3,7 @@
 import platform
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -100,17 +101,17 @@ class _Watched(Backend):
 
     spans: list[tuple[float, float]] = field(default_factory=list)
 
-    def panels(self, job: ScanJob, width: int, keep_cube: bool, progress: Progress) -> Any:
+    def _timed(self, scan: Callable[..., Any], *arguments: Any) -> Any:
         began = time.perf_counter()
-        found = super().panels(job, width, keep_cube, progress)
+        found = scan(*arguments)
         self.spans.append((began, time.perf_counter()))
         return found
 
+    def panels(self, job: ScanJob, width: int, keep_cube: bool, progress: Progress) -> Any:
+        return self._timed(super().panels, job, width, keep_cube, progress)
+
     def semblance(self, job: ScanJob, progress: Progress) -> Any:
-        began = time.perf_counter()
-        found = super().semblance(job, progress)
-        self.spans.append((began, time.perf_counter()))
-        return found
+        return self._timed(super().semblance, job, progress)
 
 
 def _survey(backend: Backend, shots: int, progress: Progress) -> dict[str, Any]:

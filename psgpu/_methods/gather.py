@@ -133,6 +133,11 @@ def acquisition_of(gather: Gather) -> Acquisition | None:
     return Acquisition("the gather", source, receiver, elevations, np.ones(len(source), bool))
 
 
+def deciding_data(gathers: list[Gather]) -> Any:
+    """The traces that decide where a list is worked on: the first that are on a GPU, if any are."""
+    return next((each.data for each in gathers if is_on_gpu(each.data)), gathers[0].data)
+
+
 def trace_peaks(data: Array) -> Array:
     """The greatest magnitude in each trace. One with NaN or infinity has -1, and is warned of."""
     peaks = _backends.magnitudes(data)

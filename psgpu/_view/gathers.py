@@ -38,7 +38,7 @@ class ScanInputs:
         files, pp = [find(path) for path in options.files], [find(path) for path in options.pp]
         options = replace(options, files=files, pp=pp, pp_velocity=find(options.pp_velocity))
         has_guide = isinstance(options.guide, Path)  # the guide that was stored stands in for it
-        for _ in range(has_guide):
+        if has_guide:
             next(numbers)
         stamps = folder.record["input_files"]
         first_sps = len(stamps) - len(options.sps)

@@ -82,7 +82,7 @@ class _Opened:
             return None
         job = self._twin.job
         panels = GatherPanels(as_scanned(job, self.loaded.twin[0]), job.law, job.mute)
-        curves = np.array([(event.t0, event.vps, event.gamma) for event in self._twin.fitted.chain])
+        curves = self._twin.fitted.curves
         return panels.flattened(curves), panels.across
 
 

@@ -107,15 +107,17 @@ class Fitted:
         return len(outside) <= _MOST_PAIRED and np.mean(outside < _ALONE + 4 * noise) >= 0.7
 
     @property
+    def curves(self) -> Array:
+        """A (t0, vps, gamma) row for each event of the chain."""
+        return np.array([(event.t0, event.vps, event.gamma) for event in self.chain])
+
+    @property
     def is_zero_phase(self) -> bool:
         wavelets = np.array([event.wavelet for event in self.chain])
         return bool((wavelets * wavelets[:, ::-1]).sum() > _SYMMETRIC * (wavelets**2).sum())
 
     def pilot(self) -> Pilot:
-        job, curves = (
-            self.job,
-            np.array([(event.t0, event.vps, event.gamma) for event in self.chain]),
-        )
+        job, curves = self.job, self.curves
         flat = interleaved_stacks(job, curves, _PILOT_STACKS, self.backend)
         start = job.start - self.model.surface.time
         flat[:, : max(round((self.period - start) / job.dt), 0)] = 0
