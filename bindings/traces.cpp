@@ -68,7 +68,7 @@ Array<float> filter(Array<float> data, Array<float> taps, Given how) {
   });
 }
 
-Array<float> gain(Array<float> data, Array<float> onsets, int block, float ramp, bool levels,
+Array<float> gain(Array<float> data, Array<float> onsets, int block, float ramp, int levels,
                   Given how) {
   require(data.ndim() == 2 && onsets.size() == data.shape(0) && block > 0);
   const int samples = int(data.shape(1)), blocks = (samples + block - 1) / block;

@@ -17,6 +17,33 @@ namespace psgpu {
 // A sinc table has kSincPhases + 1 rows of kTaps weights, from one sample to the next.
 constexpr int kSincPhases = 64;
 
+#ifdef PSGPU_LANES
+// The kTaps products of an interpolation that lies wholly on the record, summed down to four.
+typedef float FourSums __attribute__((vector_size(16)));
+PSGPU_FN FourSums tap_sums(const float* values, const float* row, float blend) {
+  typedef float Taps __attribute__((vector_size(4 * PSGPU_LANES)));
+  Taps sums = {}, value, lower, upper;
+  for (int tap = 0; tap < kTaps; tap += PSGPU_LANES) {
+    memcpy(&value, values + tap, sizeof value);
+    memcpy(&lower, row + tap, sizeof lower);
+    memcpy(&upper, row + kTaps + tap, sizeof upper);
+    sums += value * (lower + blend * (upper - lower));
+  }
+  FourSums four = {sums[0], sums[1], sums[2], sums[3]};
+#if PSGPU_LANES == 8
+  four += FourSums{sums[4], sums[5], sums[6], sums[7]};
+#elif PSGPU_LANES == 16
+  typedef float Eight __attribute__((vector_size(32)));
+  const Eight eight =
+      Eight{sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], sums[6], sums[7]} +
+      Eight{sums[8], sums[9], sums[10], sums[11], sums[12], sums[13], sums[14], sums[15]};
+  four = FourSums{eight[0], eight[1], eight[2], eight[3]} +
+         FourSums{eight[4], eight[5], eight[6], eight[7]};
+#endif
+  return four;
+}
+#endif
+
 // Band-limited interpolation at `place`, in samples. It is 0 off the record.
 PSGPU_FN float sample_at(const float* trace, int samples, float place, const float* sinc) {
   if (!(place >= 0 && place <= float(samples - 1))) return 0;
@@ -26,18 +53,7 @@ PSGPU_FN float sample_at(const float* trace, int samples, float place, const flo
   const float* row = sinc + int(phase) * kTaps;
 #ifdef PSGPU_LANES
   if (first >= 0 && first + kTaps <= samples) {
-    typedef float Half __attribute__((vector_size(2 * kTaps)));
-    Half values[2], lower[2], upper[2];
-    for (int k = 0; k < 2; ++k) {
-      memcpy(values + k, trace + first + k * kTaps / 2, sizeof(Half));
-      memcpy(lower + k, row + k * kTaps / 2, sizeof(Half));
-      memcpy(upper + k, row + kTaps + k * kTaps / 2, sizeof(Half));
-    }
-    const Half sums = values[0] * (lower[0] + blend * (upper[0] - lower[0])) +
-                      values[1] * (lower[1] + blend * (upper[1] - lower[1]));
-    typedef float Four __attribute__((vector_size(16)));
-    const Four four =
-        Four{sums[0], sums[1], sums[2], sums[3]} + Four{sums[4], sums[5], sums[6], sums[7]};
+    const FourSums four = tap_sums(trace + first, row, blend);
     return (four[0] + four[2]) + (four[1] + four[3]);
   }
 #endif
@@ -59,11 +75,14 @@ struct Sampling {
 };
 
 // `along` is the fraction of the way from that knot to the next.
-PSGPU_FN float sampled(const Sampling& job, long long output, int knot, float along) {
+PSGPU_FN float place_of(const Sampling& job, long long output, int knot, float along) {
   const float* knots = job.knots + output * job.knot_count;
-  const float next = knots[smaller(knot + 1, job.knot_count - 1)];
+  return knots[knot] + (knots[smaller(knot + 1, job.knot_count - 1)] - knots[knot]) * along;
+}
+
+PSGPU_FN float sampled(const Sampling& job, long long output, int knot, float along) {
   return sample_at(job.data + (long long)job.rows[output] * job.samples, job.samples,
-                   knots[knot] + (next - knots[knot]) * along, job.sinc);
+                   place_of(job, output, knot, along), job.sinc);
 }
 
 // Sum k is of the terms from firsts[k] up to firsts[k + 1], each a row and its weight.
@@ -111,8 +130,9 @@ struct Gain {
   const float* onsets;  // of each trace's mute ramp, in samples
   int samples, block, blocks;
   float ramp;  // in samples
-  int levels;  // 0 for the mute alone
+  int levels;  // a Levels
 };
+enum Levels { kMuteAlone = 0, kLevelled = 1, kGainsAlone = 2 };
 constexpr int kGainReach = 5;          // blocks from the triangle's top to its foot
 constexpr float kLeastPower = 1e-10f;  // for a typical peak of 1
 
@@ -134,6 +154,12 @@ PSGPU_FN float gain_at_edge(const Gain& job, const float* sums, int edge) {
     energy += weight * sums[2 * block], live += weight * sums[2 * block + 1];
   }
   return 1 / sqrtf(energy / live + kLeastPower);
+}
+
+// What a sample's gain and mute multiply.
+PSGPU_FN float gained_value(const Gain& job, const float* trace, int k) {
+  if (job.levels != kGainsAlone) return trace[k];
+  return trace[k] != 0 || !is_muted(trace, job.samples, k) ? 1.0f : 0.0f;
 }
 
 }  // namespace psgpu

@@ -7,13 +7,39 @@
 namespace psgpu::cpu {
 namespace {
 
+// In stages, each of which is a loop that vectorises: places, rows of the table, and sums.
 void sample_row(const Sampling& given, long long output, float* __restrict values) {
   const Sampling job = given;
-  const float step = 1 / float(job.every);
+  const float step = 1 / float(job.every),
+              *trace = job.data + (long long)job.rows[output] * job.samples;
   for (int first = 0, knot = 0; first < job.count; first += job.every, ++knot) {
-    for (int k = 0; k < smaller(job.every, job.count - first); ++k) {
-      values[first + k] = sampled(job, output, knot, float(k) * step);
+    const int count = smaller(job.every, job.count - first);
+    for (int k = 0; k < count; ++k)
+      values[first + k] = place_of(job, output, knot, float(k) * step);
+  }
+  constexpr int kRun = 16, kBefore = kTaps / 2 - 1;
+  const float last = float(job.samples - kTaps + kBefore);
+  for (float *run = values, *end = values + job.count; run < end; run += kRun) {
+    int inside = 0, off = 0, firsts[kRun], rows[kRun];
+    const int count = int(smaller<long long>(kRun, end - run));
+    for (int k = 0; k < count; ++k)
+      inside += (run[k] >= kBefore) & (run[k] <= last), off += run[k] < 0;
+    if (inside < kRun) {
+      for (int k = 0; k < count; ++k)
+        run[k] = off == count ? 0 : sample_at(trace, job.samples, run[k], job.sinc);
+      continue;
     }
+    float blends[kRun], sums[kRun][4];
+    for (int k = 0; k < kRun; ++k) {
+      const float phase = (run[k] - float(int(run[k]))) * kSincPhases;
+      firsts[k] = int(run[k]) - kBefore, rows[k] = int(phase) * kTaps;
+      blends[k] = phase - float(int(phase));
+    }
+    for (int k = 0; k < kRun; ++k) {
+      const FourSums four = tap_sums(trace + firsts[k], job.sinc + rows[k], blends[k]);
+      memcpy(sums[k], &four, sizeof four);
+    }
+    for (int k = 0; k < kRun; ++k) run[k] = (sums[k][0] + sums[k][2]) + (sums[k][1] + sums[k][3]);
   }
 }
 
@@ -76,6 +102,12 @@ void gain_row(const Gain& given, long long trace, float* __restrict scratch,
     const int count = smaller(job.block, job.samples - k);
     for (int j = 0; j < count; ++j) values[k + j] = early + rise * float(j);
     k += count, early = late;
+  }
+  if (job.levels == kGainsAlone) {
+    for (int k = 0; k < job.samples; ++k) {
+      values[k] *= gained_value(job, data, k) * mute_ramp(job, onset, k);
+    }
+    return;
   }
   for (int k = 0; k < job.samples; ++k) values[k] *= data[k] * live[k];
 }

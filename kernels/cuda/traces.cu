@@ -70,5 +70,6 @@ PSGPU_KERNEL gain_traces(long long first, long long end, const float* data, cons
   const float* mine = sums + 2 * trace * blocks;
   const float early = gain_at_edge(job, mine, own), late = gain_at_edge(job, mine, own + 1);
   const float gain = early + (late - early) / float(block) * float(k - own * block);
-  values[item] = data[item] * mute_ramp(job, onsets[trace], k) * gain;
+  values[item] =
+      gained_value(job, data + trace * samples, k) * mute_ramp(job, onsets[trace], k) * gain;
 }

@@ -22,7 +22,16 @@ from .._core.progress import Progress
 from .._core.types import Array
 from .cpu import if_compiled
 from .event_job import EventJob, EventSums
-from .jobs import GAIN_REACH, Batches, ScanJob, ScatterJob, StackJob
+from .jobs import (
+    GAIN_REACH,
+    GAINS_ALONE,
+    LEVELLED,
+    MUTE_ALONE,
+    Batches,
+    ScanJob,
+    ScatterJob,
+    StackJob,
+)
 
 
 @dataclass(frozen=True)
@@ -124,10 +133,20 @@ class Backend:
     ) -> Any:
         """A top mute that opens over `ramp` from each trace's onset, and then AGC in a triangular
         `window` of that mean length, unless it is None. All are in samples."""
+        return self._gained(data, window, onsets, ramp, LEVELLED if window else MUTE_ALONE)
+
+    def gains(self, data: Any, window: float) -> Any:
+        """What `agc` multiplies each sample by. It is 0 where a trace is muted."""
+        return self._gained(data, window, None, 1, GAINS_ALONE)
+
+    def _gained(
+        self, data: Any, window: float | None, onsets: Array | None, ramp: float, levels: int
+    ) -> Any:
         onsets = np.full(len(data), -ramp) if onsets is None else onsets
         block = max(round(window / GAIN_REACH), 1) if window else data.shape[1]
-        how = block, ramp, bool(window), self.threads
-        return self._call("agc", _float32(data), _float32(onsets), *how)
+        return self._call(
+            "agc", _float32(data), _float32(onsets), block, ramp, levels, self.threads
+        )
 
     def best_path(self, scores: Array, costs: Array, first_move: int) -> tuple[Array, Array]:
         """The Viterbi path down each (rows, columns) panel of `scores`, as a column for each row.
@@ -219,6 +238,10 @@ class Backend:
     def send(self, array: Array) -> Any:
         """To its device, if it has one."""
         return array if self.device is None else self._call("send", array)
+
+    def spare_bytes(self) -> int:
+        """Of its device's memory, that arrays may be kept in. The rest is for work on them."""
+        return 0 if self.device is None else self._call("free_bytes") // 2
 
     def seconds(self, call: Callable[[], object]) -> float:
         """How long a call that uses this backend takes, by its own clock if it has one."""

@@ -168,7 +168,7 @@ def filtered(data: Array, taps: Array, threads: int) -> Array:
     return compiled().filter(data, taps, _how(threads))
 
 
-def agc(data: Array, onsets: Array, block: int, ramp: float, levels: bool, threads: int) -> Array:
+def agc(data: Array, onsets: Array, block: int, ramp: float, levels: int, threads: int) -> Array:
     return compiled().gain(data, onsets, block, ramp, levels, _how(threads))
 
 

@@ -15,6 +15,7 @@ _BAND_WINDOW, _NEGLIGIBLE = 128, 1e-4  # samples; and a share of their power
 LEAST_FOLD = 5  # on fewer traces, semblance is high by chance
 EVIDENCE_FOLD = 10  # see semblance_evidence in kernels/semblance.h
 GAIN_REACH = 5  # kGainReach: the blocks in the mean length of an AGC window
+MUTE_ALONE, LEVELLED, GAINS_ALONE = range(3)  # the compiled enum Levels
 MOST_SHORT = 65535  # in a finished cube: a coherence of 1, and the greatest fold
 
 
@@ -100,6 +101,7 @@ def _band(data: Array, dt: float) -> float:
     return max(float(np.percentile(highest, 97)), 0.05) if highest.size else 1.0
 
 
+OFFSET_COLUMN = 4  # of the geometry that a `StackJob` takes
 BY_MOVEOUT_GAMMA, BY_OWN_GAMMA, ASYMPTOTIC = range(3)  # the compiled enum Binning
 
 

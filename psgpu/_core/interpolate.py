@@ -22,7 +22,11 @@ def sinc_weight(distance: Array, half_length: int = TAPS // 2) -> Array:
 def sinc_table() -> Array:
     """The weights that kernels/traces.h interpolates with: (phases + 1, TAPS)."""
     phases = np.arange(_TABLE_PHASES + 1)[:, None] / _TABLE_PHASES
-    return sinc_weight(np.arange(1 - TAPS // 2, TAPS // 2 + 1) - phases).astype(np.float32)
+    weights = sinc_weight(np.arange(1 - TAPS // 2, TAPS // 2 + 1) - phases)
+    room = np.empty(weights.size + TAPS, np.float32)
+    table = room[-room.ctypes.data % 64 // 4 :][: weights.size]  # each row fills one cache line
+    table[:] = weights.ravel()
+    return table.reshape(weights.shape)
 
 
 def upsample(traces: Array, factor: int) -> Array:

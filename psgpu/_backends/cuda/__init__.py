@@ -1,7 +1,7 @@
 """The GPU backend: CuPy launches of kernels/cuda/*.cu. Only this package imports CuPy."""
 
 from .arrays import adopt, device_of, fetch, joined, peaks, scaled, send
-from .device import devices, seconds, using
+from .device import devices, free_bytes, seconds, using
 from .imaging import finish_cube, remap, scatter_gathers, stack
 from .probe import describe, fingerprint
 from .scan import device_semblance, panels, semblance
@@ -9,7 +9,7 @@ from .traces import agc, best_path, correlate, filtered, fit_events, sample, seg
 
 __all__ = [
     "adopt", "agc", "best_path", "correlate", "describe", "device_of", "device_semblance",
-    "devices", "fetch", "filtered", "fingerprint", "finish_cube", "fit_events", "joined", "panels",
-    "peaks", "remap", "sample", "scaled", "scatter_gathers", "seconds", "segment_sum", "semblance",
-    "send", "stack", "using",
+    "devices", "fetch", "filtered", "fingerprint", "finish_cube", "fit_events", "free_bytes",
+    "joined", "panels", "peaks", "remap", "sample", "scaled", "scatter_gathers", "seconds",
+    "segment_sum", "semblance", "send", "stack", "using",
 ]  # fmt: skip

@@ -70,3 +70,8 @@ def seconds(call: Callable[[], Any]) -> float:
         ended.record()
         ended.synchronize()
         return float(cupy.cuda.get_elapsed_time(began, ended)) / 1000
+
+
+def free_bytes() -> int:
+    with using("asking for memory") as cupy:
+        return int(cupy.cuda.runtime.memGetInfo()[0])

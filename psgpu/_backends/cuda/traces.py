@@ -41,7 +41,7 @@ def filtered(data: Any, taps: Array, threads: int) -> Any:
     return _filled("filter_traces", data.shape, data, data.shape[1], taps, len(taps) // 2)
 
 
-def agc(data: Any, onsets: Array, block: int, ramp: float, levels: bool, threads: int) -> Any:
+def agc(data: Any, onsets: Array, block: int, ramp: float, levels: int, threads: int) -> Any:
     (traces, samples), blocks = data.shape, -(-data.shape[1] // block)
     with using("these traces") as cupy:
         job = sent(cupy, data), sent(cupy, onsets), samples, block, blocks, ramp, levels

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._core.interpolate import FineTraces
 from ..._core.types import Array
-from ..jobs import GAIN_REACH
+from ..jobs import GAIN_REACH, GAINS_ALONE
 from .scan import UPSAMPLING
 
 _TRACES_AT_ONCE = 256
@@ -45,15 +45,20 @@ def correlate(a: Array, b: Array, max_lag: int, threads: int) -> Array:
     return np.einsum("it,ilt->il", a.astype(float), lagged).astype(np.float32)
 
 
+def _is_live(data: Array) -> Array:
+    from scipy.ndimage import maximum_filter1d
+
+    return maximum_filter1d(data != 0, 3, mode="nearest")
+
+
 def filtered(data: Array, taps: Array, threads: int) -> Array:
-    from scipy.ndimage import convolve1d, maximum_filter1d
+    from scipy.ndimage import convolve1d
 
-    is_live = maximum_filter1d(data != 0, 3, mode="nearest")
     values = convolve1d(data.astype(float), taps.astype(float), mode="constant")
-    return (values * is_live).astype(np.float32)
+    return (values * _is_live(data)).astype(np.float32)
 
 
-def agc(data: Array, onsets: Array, block: int, ramp: float, levels: bool, threads: int) -> Array:
+def agc(data: Array, onsets: Array, block: int, ramp: float, levels: int, threads: int) -> Array:
     samples = np.arange(data.shape[1])
     mute = np.clip((samples - onsets[:, None].astype(float)) / ramp, 0, 1)
     if not levels:
@@ -68,7 +73,7 @@ def agc(data: Array, onsets: Array, block: int, ramp: float, levels: bool, threa
     gains = 1 / np.sqrt(energy / (live + 1e-3) + _LEAST_POWER)
     edge, past = np.divmod(samples, block)
     gains = gains[:, edge] + np.diff(gains)[:, edge] * past / block
-    return (data * mute * gains).astype(np.float32)
+    return ((_is_live(data) if levels == GAINS_ALONE else data) * mute * gains).astype(np.float32)
 
 
 def best_path(
