@@ -12,7 +12,7 @@ from itertools import islice
 from multiprocessing import resource_tracker
 from typing import Any
 
-from .._backends import core_count, visible_gpus
+from .._backends import core_count, fetch, visible_gpus
 from .._core.errors import BackendError, InputError, warn
 from .._core.names import __version__
 from .._methods.choosing import chosen_backend
@@ -30,6 +30,7 @@ def _work(task: Task, backend: str, threads: int | None, version: str) -> Result
     try:
         chosen = chosen_backend(Computing(backend=backend, threads=threads), quiet=True)
         result = finish(task, task.load(), chosen)
+        result.arrays = {name: fetch(values) for name, values in result.arrays.items()}
         return replace(result, passed_over=chosen.passed_over, on_gpu=chosen.device is not None)
     except FileNotFoundError as error:
         raise InputError(

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 from .._backends import Backend, select
@@ -18,7 +19,8 @@ from .workspace import Workspace
 def _side_by_side(
     tasks: Iterator[tuple[int, Task]], backend: Backend, most: int
 ) -> Iterator[tuple[int, Result]]:
-    stopping = threading.Event()
+    stopping, at_once = threading.Event(), min(backend.threads, most)
+    backend = replace(backend, threads=backend.threads // at_once)
 
     def stop_if_asked(share: float) -> None:
         if stopping.is_set():
@@ -27,7 +29,7 @@ def _side_by_side(
     def run(item: tuple[int, Task]) -> tuple[int, Result]:
         return item[0], finish(item[1], item[1].load(), backend, stop_if_asked)
 
-    results = in_parallel(run, tasks, min(backend.threads, most))
+    results = in_parallel(run, tasks, at_once)
     try:
         for result in results:  # noqa: UP028 (they must be told to stop before they are waited for)
             yield result
@@ -70,12 +72,27 @@ class Runner(ExitStack):
         names = sorted({backend.split()[0] for backend in self.backends})
         self._work.record["backend"] = ", ".join(names)
 
+    def results(
+        self, count: int, make: Callable[[int], Task], progress: Progress
+    ) -> Iterator[Result]:
+        """Of tasks that are too quick to be worth storing, in order. They use every thread."""
+        waiting: dict[int, Result] = {}
+        given = 0
+        with closing(self._results(list(range(count)), make, lambda _: None, count)) as results:
+            for index, result in results:
+                waiting[index] = result
+                while given in waiting:
+                    yield waiting.pop(given)
+                    given += 1
+                    progress(given / count)
+
     def backend_for_tables(self) -> Backend:
         """For what this process does with the tasks' results. It leaves the GPUs to any workers."""
         execution = self._execution
         if execution.workers or execution.scheduler:
             return select("cpu" if if_compiled() and execution.backend != "numpy" else "numpy")
-        return self._backend or chosen_backend(execution, quiet=True)
+        self._backend = self._backend or chosen_backend(execution)
+        return self._backend
 
     def _results(
         self, todo: list[int], make: Callable[[int], Task], progress: Progress, at_once: int
@@ -86,10 +103,10 @@ class Runner(ExitStack):
             self._cluster = self._cluster or self.enter_context(Cluster(self._execution))
             yield from self._cluster.results((index, make(index)) for index in todo)
             return
-        backend = self._backend or chosen_backend(self._execution)
+        backend = self._backend = self._backend or chosen_backend(self._execution)
         tasks = ((index, make(index)) for index in todo)
         if min(at_once, backend.threads, len(todo)) > 1:
-            yield from _side_by_side(tasks, backend, at_once)
+            yield from _side_by_side(tasks, backend, min(at_once, len(todo)))
             return
         for index, task, loaded in read_ahead((i, task, task.load()) for i, task in tasks):
             yield index, finish(task, loaded, backend, progress)

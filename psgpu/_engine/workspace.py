@@ -3,7 +3,7 @@
 import json
 import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -34,7 +34,7 @@ class Workspace:
     def _path(self, name: str) -> Path:
         return self._tasks / f"{name}.npz"
 
-    def _file(self, name: str, key: str) -> Path:
+    def file(self, name: str, key: str) -> Path:
         return self._tasks / f"{name} {key}"
 
     def has(self, name: str) -> bool:
@@ -47,11 +47,15 @@ class Workspace:
             self._last_look = time.monotonic()
         self._tasks.mkdir(exist_ok=True)
         for key, values in result.files.items():
-            values.tofile(self._file(name, key))
+            values.tofile(self.file(name, key))
         for key in result.files:
-            flush(self._file(name, key))
+            flush(self.file(name, key))
+        self._store(self._path(name), result)
+
+    def _store(self, path: Path, result: Result) -> None:
+        self._tasks.mkdir(exist_ok=True)
         contents: dict[str, Any] = {"facts": np.array(to_json(result.facts)), **result.arrays}
-        with replacing(self._path(name)) as partial, partial.open("wb") as file:
+        with replacing(path) as partial, partial.open("wb") as file:
             np.savez(file, **contents)
 
     def facts(self, name: str) -> dict[str, Any]:
@@ -62,12 +66,22 @@ class Workspace:
         with np.load(self._path(name)) as stored:
             return {key: stored[key] for key in wanted or stored.files if key != "facts"}
 
+    def remembered(self, name: str, compute: Callable[[], Result]) -> Result:
+        """A stage that this process does itself. A job that is resumed does not do it again."""
+        path = self._tasks / f"{name}.stage"
+        if path.exists():
+            with np.load(path) as stored:
+                arrays = {key: stored[key] for key in stored.files}
+            return Result(arrays, json.loads(arrays.pop("facts").item()))
+        self._store(path, result := compute())
+        return result
+
     def deliver(self, name: str, key: str, target: Path) -> None:
         """Puts one of a task's files in the output. The task keeps it, for resuming."""
         try:
-            target.hardlink_to(self._file(name, key))
+            target.hardlink_to(self.file(name, key))
         except OSError:  # some file systems have no links
-            shutil.copyfile(self._file(name, key), target)
+            shutil.copyfile(self.file(name, key), target)
 
     def discard(self) -> None:
         shutil.rmtree(self._tasks, ignore_errors=True)
