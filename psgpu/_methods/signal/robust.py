@@ -2,35 +2,35 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import cg
 
 from ..._core.types import Array
 
+_CONVERGED = 1e-5  # the residual of the normal equations, over its first size
+
 
 def robust_solve(
-    design: sparse.csr_array, values: Array, weights: Array, prior: Array, pull: Array, floor: float
+    design: sparse.csr_array,
+    values: Array,
+    weights: Array,
+    prior: Array,
+    pull: Array,
+    floor: float,
+    passes: int = 8,
 ) -> Array:
-    """Least squares that stops listening to outliers, such as skipped cycles.
+    """Iteratively reweighted least squares, which stops listening to outliers.
 
     `prior` weighs each unknown's distance from `pull`. `floor` is a misfit too small to doubt.
     """
     trust, solution = np.ones(len(values)), np.zeros(design.shape[1])
-    for _ in range(8):
-        root = np.sqrt(weights * trust)
-        system = sparse.vstack(
-            [sparse.diags_array(root) @ design, sparse.diags_array(np.sqrt(prior))]
-        ).tocsr()
-        scale = 1 / np.sqrt((system**2).sum(axis=0))
-        target = np.concatenate([root * values, np.sqrt(prior) * pull])
-        found = lsqr(
-            system @ sparse.diags_array(scale),
-            target,
-            x0=solution / scale,
-            atol=1e-7,
-            btol=1e-7,
-            iter_lim=1500,
-        )
-        solution = found[0] * scale
+    transposed = design.T.tocsr()
+    for _ in range(passes):
+        weighted = transposed.copy()
+        weighted.data *= (weights * trust)[transposed.indices]
+        normal = weighted @ design + sparse.diags_array(prior)
+        jacobi = sparse.diags_array(1 / normal.diagonal())
+        target = weighted @ values + prior * pull
+        solution = cg(normal, target, solution, rtol=_CONVERGED, maxiter=1500, M=jacobi)[0]
         misses = np.abs(design @ solution - values)
         usual = np.median(misses[weights > 0]) if weights.any() else 0
         trust = 1 / (1 + (misses / max(3 * usual, floor)) ** 2)

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from ..._core.types import Array
 
-_NEIGHBOURS = 48
+_NEIGHBOURS, _AT_ONCE = 48, 1000  # and fits
 _BRIDGE = 0.3  # seconds from its nearest pick at which a function counts half as much
 
 
@@ -25,10 +25,15 @@ def smooth_laterally(
     """
     distances, neighbours = KDTree(xy).query(xy, range(1, min(_NEIGHBOURS, len(xy)) + 1))
     smoothed, sigma = np.empty_like(values), np.empty_like(values)
-    for place, (rows, apart) in enumerate(zip(neighbours, distances, strict=True)):
-        nearness = np.exp(-0.5 * (apart / radius) ** 2)[:, None]
-        design = np.column_stack([np.ones(len(rows)), (xy[rows] - xy[place]) / radius])
-        smoothed[place], sigma[place] = _robust_plane(design, values[rows], weights[rows], nearness)
+    step, times = max(_AT_ONCE // values.shape[1], 1), values.shape[1]
+    for first in range(0, len(xy), step):
+        places = slice(first, first + step)
+        rows = neighbours[places].T  # every fit, of one place at one time, is a column
+        nearness = np.exp(-0.5 * (distances[places].T / radius) ** 2).repeat(times, axis=1)
+        design = np.insert((xy[rows] - xy[places]) / radius, 0, 1, axis=2).repeat(times, axis=1)
+        columns = (each[rows].reshape(len(rows), -1) for each in (values, weights))
+        fitted, errors = _robust_plane(design, next(columns), next(columns), nearness)
+        smoothed[places], sigma[places] = fitted.reshape(-1, times), errors.reshape(-1, times)
     return smoothed, sigma
 
 
@@ -50,8 +55,9 @@ def _robust_plane(
         misses = np.abs(values - fitted)
         scale = np.maximum(1.5 * _weighted_median(misses, voters * weights), weights**-0.5)
         used = nearness * weights * np.maximum(1 - (misses / (4.7 * scale)) ** 2, 1e-4) ** 2
-        normal = np.einsum("nt,ni,nj->tij", used, design, design)
+        weighted = (design * used[..., None]).transpose(1, 2, 0)  # (fits, terms, places)
+        normal = weighted @ design.swapaxes(0, 1)
         normal[:, [1, 2], [1, 2]] += 0.02 * normal[:, :1, 0]  # a slope needs evidence
-        gains = np.linalg.solve(normal, design.T * used.T[:, None, :])  # (times, terms, places)
-        fitted = design @ np.einsum("tin,nt->it", gains, values)
+        gains = np.linalg.inv(normal) @ weighted
+        fitted = np.einsum("nti,ti->nt", design, np.einsum("tin,nt->ti", gains, values))
     return fitted[0], np.sqrt(np.einsum("tn,nt->t", gains[:, 0] ** 2, scale**2))
