@@ -210,6 +210,8 @@ class _Model:
         if not size.any():
             return 0.0
         pair, window = np.nonzero(size > max(np.percentile(size[size > 0], 88), 0.02 * size.max()))
+        if not len(pair):  # a gather of a few traces
+            return 0.0
         times, found = self.middles[window], products[pair, window]
         first, second = (
             self.factors(pairs.rays[k], pairs.levers[k], pairs.steepness(k, times))
