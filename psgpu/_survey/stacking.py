@@ -55,6 +55,10 @@ class StackSurvey(BinnedSurvey):
         some = self.reader.read(rows[:: len(rows) // 200 + 1], Counter()).data
         self.scale = typical_amplitude(np.abs(some).max(axis=1))
 
+    def sample(self, rows: Array) -> Array:
+        """Those traces, for a trial. What is left out of them is not counted."""
+        return self.reader.read(rows, Counter()).data
+
     @property
     def memory(self) -> int:
         """Bytes that a worker takes before it holds any sums."""

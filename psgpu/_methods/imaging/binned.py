@@ -1,7 +1,7 @@
 """Traces made ready to stack: their bins, their datum, and the kernel's view of both."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,15 +13,49 @@ from ..._core.acquisition import Acquisition
 from ..._core.axes import TimeAxis
 from ..._core.errors import InputError, warn
 from ..._core.grid import blocks_of, distinct, in_sector
+from ..._core.physics import conversion_point
 from ..._core.surface import WATER_VELOCITY
 from ..._core.types import Array
 from ..._options.imaging import Mutes, Summing
 from ..functions.lateral import Places
 from ..geometry.binning import survey_bins
 from ..geometry.blunders import with_mended_elevations
+from ..signal.nmo import Nmo
 from .moveout import KNOT_STEP, Moveout
 
 _MOST_CURVES = 1000  # velocities are held constant over blocks of bins, to keep to this many
+_MOST_FUNCTIONS = 120  # the same, for analysis
+
+
+@dataclass(frozen=True)
+class Curves:
+    table: Array  # (functions, 3, knots): Vp, gamma and the mute's offset
+    places: Array
+    greatest_offset: float
+
+    @property
+    def at_surface(self) -> tuple[float, float]:
+        """The mean Vp and gamma."""
+        return float(self.table[:, 0, 0].mean()), float(self.table[:, 1, 0].mean())
+
+    def converted(self, gamma: float) -> "Curves":
+        """Those of PP, made roughly those of PS."""
+        return replace(self, table=self.table * np.array([[1], [gamma], [1]], np.float32))
+
+    def function_at(self, points: Array) -> Array:
+        return KDTree(self.places).query(points)[1]
+
+    def fractions(self, offsets: Array) -> Array:
+        """How far along traces of those offsets a typical unmuted reflection converts."""
+        middle = self.table.shape[2] // 2
+        vp, gamma, _ = self.table[:, :, middle].mean(axis=0, dtype=float)
+        nodes = np.linspace(1, max(self.greatest_offset, 2), 50)
+        depth = np.maximum(vp * KNOT_STEP * middle / (1 + gamma), nodes)
+        return np.interp(offsets, nodes, conversion_point(nodes, depth, depth, gamma) / nodes)
+
+    def nmo(self, output: TimeAxis) -> Nmo:
+        times = KNOT_STEP * np.arange(self.table.shape[2])
+        return Nmo.along(times, self.table, self.greatest_offset, output)
 
 
 class BinnedSurvey:
@@ -142,6 +176,15 @@ class BinnedSurvey:
             bins.size,
             rows_a_panel=rows_a_panel,
         )
+
+    def curves(self, moveout: Moveout, mutes: Mutes) -> Curves:
+        """For analysis. Neighbouring bins share a function, to keep the table small."""
+        bins = self.bins
+        side = math.ceil((bins.size / _MOST_FUNCTIONS) ** (1 if bins.shape[0] == 1 else 0.5))
+        middles = blocks_of(bins, side, side)[1]
+        table = moveout.tables(self.places(middles), self.axis.end, mutes)[0]
+        greatest = float(np.abs(self.offsets[self.used]).max())
+        return Curves(table[:, [0, 1, 3]], middles[: len(table)], greatest)
 
     def places(self, points: Array) -> Places:
         """With the CDP number of the nearest midpoint, for tables that go by CDP."""

@@ -95,6 +95,12 @@ def _farthest(depth: Array, gamma: Array, mutes: Mutes) -> Array:
     return ratio * depth
 
 
+def curves_of_function(speeds: Array, gamma: float, times: Array) -> Array:
+    """Vp, gamma and the usual mute's offset, as `Nmo` takes them, from stacking velocities."""
+    vp, gammas = speeds * np.sqrt(gamma), np.full(len(times), gamma)
+    return np.array([[vp, gammas, _farthest(vp * times / (1 + gamma), gammas, Mutes())]])
+
+
 def pp_moveout(pp: LateralFunctions, trials: Array | None = None) -> Moveout:
     """Of PP; or with `trials`, of PS at each of those gammas."""
 
@@ -147,6 +153,21 @@ def _ps_moveout(
 
     binning = ASYMPTOTIC if asymptotic else BY_OWN_GAMMA if gamma0 else BY_MOVEOUT_GAMMA
     return Moveout(curves, [*tables, gamma0] if gamma0 else tables, True, binning)
+
+
+def binned_by_gamma2(moveout: Moveout, gamma2: LateralFunctions) -> Moveout:
+    """The same moveout, with conversion points placed by a CCP scan's picks."""
+
+    def curves(places: Places, times: Array) -> tuple[Array, Array, Array]:
+        vp, gamma, _ = moveout.curves(places, times)
+        picked = _along(gamma2, places, times, "gamma2")
+        binning = np.clip(_binning_gamma(vp / np.sqrt(gamma), picked, places, times), 1, 30)
+        if moveout.binning == ASYMPTOTIC:
+            binning = np.full_like(binning, np.median(binning))
+        return vp, gamma, binning
+
+    binning = max(moveout.binning, BY_OWN_GAMMA)
+    return Moveout(curves, [*moveout.tables_used, gamma2], True, binning)
 
 
 def _gamma0(function: Table, times: Array) -> Array:

@@ -5,8 +5,9 @@ unless amplitudes are levelled. Nothing is subtracted, and the filter is zero-ph
 keeps its time.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -30,16 +31,60 @@ _INTERCEPTS = np.linspace(-1.5, 2, 8)  # periods
 _LEAST_RISE = np.log(8)  # in power, across the onset of first arrivals
 
 
+class Traces(Protocol):
+    """With a typical peak of 1. Their offsets are distances."""
+
+    @property
+    def data(self) -> Any: ...
+    @property
+    def offsets(self) -> Array: ...
+    @property
+    def start(self) -> float: ...
+    @property
+    def dt(self) -> float: ...
+
+
 @dataclass(frozen=True)
 class Balance:
     period: float  # seconds
     taps: list[float]  # of the whitening filter, from its middle outwards
     mute: list[float] | None  # the first arrivals' intercept (s), water time (s) and slowness (s/m)
+    window: float | None = None  # seconds of AGC, if not a few periods
 
     def apply(self, job: ScanJob, backend: Backend) -> ScanJob:
-        level = _levelled(job, self.period, self.mute, backend)
-        white = backend.filtered(level, np.append(self.taps[:0:-1], self.taps))
-        return replace(job, data=backend.agc(white, _AGC_WINDOW * self.period / job.dt))
+        return replace(job, data=self.balanced(job, backend))
+
+    def balanced(self, traces: Traces, backend: Backend, step: int = 1) -> Any:
+        """Every `step`-th sample of the balanced traces."""
+        white = backend.filtered(
+            self.levelled(traces, backend), np.append(self.taps[:0:-1], self.taps)
+        )
+        return backend.agc(white[:, ::step], self._window / (step * traces.dt))
+
+    def levelled(self, traces: Traces, backend: Backend) -> Any:
+        """After the top mute and AGC alone."""
+        onsets = (self.mute_ends(traces.offsets) - traces.start) / traces.dt if self.mute else None
+        return backend.agc(traces.data, self._window / traces.dt, onsets, self.period / traces.dt)
+
+    def mute_ends(self, offsets: Array) -> Array:
+        """The times (s) at which the top mute starts to open, which takes a period."""
+        if not self.mute:
+            return np.full(len(offsets), -np.inf)
+        return _onset(offsets, *self.mute) + _MUTE_LENGTH * self.period
+
+    @property
+    def _window(self) -> float:
+        return self.window or _AGC_WINDOW * self.period
+
+    def _gains(self, frequency: Array, dt: float) -> Array:
+        cosines = np.cos(2 * np.pi * np.outer(frequency, dt * np.arange(len(self.taps))))
+        return 2 * cosines @ self.taps - self.taps[0]
+
+    def times(self, response: Callable[[Array], Array], dt: float) -> "Balance":
+        """With its filter multiplied by a `response` at each frequency (Hz)."""
+        frequency = np.linspace(0, 0.5 / dt, 8 * round(_FILTER_REACH * self.period / dt) + 2)
+        gains = self._gains(frequency, dt) * response(frequency)
+        return replace(self, taps=_taps(frequency, gains, self.period, dt))
 
     def in_band_of(self, stacked: Coherence, dt: float) -> "Balance":
         """Weighted towards the frequencies at which reflections stack.
@@ -51,8 +96,7 @@ class Balance:
             stacked.signal / stacked.total,
             stacked.period,
         )
-        whitening = np.cos(2 * np.pi * np.outer(frequency, dt * np.arange(len(self.taps))))
-        whitening = 2 * whitening @ self.taps - self.taps[0]
+        whitening = self._gains(frequency, dt)
         best = coherence[whitening > _PASSED * whitening.max()].max(initial=0) + 1e-30
         weights = np.sqrt(np.clip(coherence / best, _LEAST_COHERENCE, 1))
         taps = _taps(frequency, whitening * weights, self.period, dt)
@@ -65,13 +109,13 @@ def _taps(frequency: Array, gains: Array, period: float, dt: float) -> list[floa
     return (taps[half_length:] / (np.abs(taps).max() + 1e-300)).tolist()
 
 
-def design_balance(job: ScanJob, water_time: float, backend: Backend) -> Balance:
+def design_balance(job: Traces, water_time: float, backend: Backend) -> Balance:
     """From a sample of the survey's traces."""
     rough = backend.agc(job.data, _FIRST_WINDOW / job.dt)
-    period = dominant_period(*_spectrum(rough, job.dt, _FIRST_WINDOW / 2, backend))
+    period = dominant_period(*mean_spectrum(rough, job.dt, _FIRST_WINDOW / 2, backend))
     mute = _first_arrivals(job, period, max(water_time, 0), backend)
-    level = _levelled(job, period, mute, backend)
-    frequency, power = _spectrum(level, job.dt, _FILTER_REACH * period, backend)
+    level = Balance(period, [1.0], mute).levelled(job, backend)
+    frequency, power = mean_spectrum(level, job.dt, _FILTER_REACH * period, backend)
     power = np.maximum(power / (power.max() + 1e-300), 0)
     gains = np.sqrt(power) / (power + _WATER_LEVEL**2)
     gains *= 1 - np.exp(-((4 * frequency * period) ** 2))  # no wavelet lives near zero frequency
@@ -80,21 +124,14 @@ def design_balance(job: ScanJob, water_time: float, backend: Backend) -> Balance
 
 def loudest_period(job: ScanJob, backend: Backend) -> float:
     """The dominant period (s) of the traces as they are."""
-    return dominant_period(*_spectrum(job.data, job.dt, _FIRST_WINDOW / 2, backend))
-
-
-def _levelled(job: ScanJob, period: float, mute: list[float] | None, backend: Backend) -> Any:
-    onsets = None
-    if mute:
-        onsets = (_onset(job.offsets, *mute) + _MUTE_LENGTH * period - job.start) / job.dt
-    return backend.agc(job.data, _AGC_WINDOW * period / job.dt, onsets, period / job.dt)
+    return dominant_period(*mean_spectrum(job.data, job.dt, _FIRST_WINDOW / 2, backend))
 
 
 def _onset(offsets: Array, intercept: Any, water_time: float, slowness: Any) -> Array:
     return intercept + np.hypot(water_time, slowness * offsets)
 
 
-def _spectrum(data: Any, dt: float, max_lag: float, backend: Backend) -> tuple[Array, Array]:
+def mean_spectrum(data: Any, dt: float, max_lag: float, backend: Backend) -> tuple[Array, Array]:
     """Frequencies (Hz) and mean power, from the autocorrelation out to `max_lag` (s)."""
     lags = int(np.clip(max_lag / dt, 2, max(data.shape[1] // 2, 2)))
     each = backend.correlate(data, data, lags)
@@ -104,7 +141,7 @@ def _spectrum(data: Any, dt: float, max_lag: float, backend: Backend) -> tuple[A
 
 
 def _first_arrivals(
-    job: ScanJob, period: float, water_time: float, backend: Backend
+    job: Traces, period: float, water_time: float, backend: Backend
 ) -> list[float] | None:
     """The line from the source across which power rises most, if it rises as first arrivals do."""
     classes = (np.sqrt(job.offsets / (job.offsets.max() + 1)) * _OFFSET_CLASSES).astype(int)

@@ -1,0 +1,47 @@
+"""Gathers of traces that reflect near each other, large enough for a clean stack."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._backends import Backend
+from ..._core.grid import blocks_of
+from ..._core.types import Array
+from ..trial import Sample, Trial, sampled_rows
+from .binned import BinnedSurvey, Curves
+
+_FOLD = 50  # from 30 to 80, it made no difference to statics on benchmarks/fullwave
+_WIDEST = 12  # bins
+
+
+class Cells:
+    """Square blocks of bins. Their traces are those that the survey uses, in order."""
+
+    def __init__(self, survey: BinnedSurvey, curves: Curves) -> None:
+        self._survey, self._curves, self.rows = survey, curves, np.flatnonzero(survey.used)
+        self.offsets = np.abs(survey.offsets[self.rows])
+        source, receiver = (
+            xy[self.rows] for xy in (survey.acquisition.source, survey.acquisition.receiver)
+        )
+        points = source + curves.fractions(self.offsets)[:, None] * (receiver - source)
+        bins = np.maximum(survey.bins.locate(points), 0)
+        for side in range(1, _WIDEST + 1):
+            block, middles = blocks_of(survey.bins, side, side)
+            folds = np.bincount(block[bins])
+            if np.median(folds[block[bins]]) >= _FOLD:
+                break
+        self.of_trace = (np.cumsum(folds > 0) - 1)[block[bins]]
+        self.function = curves.function_at(middles[np.flatnonzero(folds)])[self.of_trace]
+
+    def trial(self, read: Callable[[Array], Any], backend: Backend) -> tuple[Trial, Array]:
+        """On a sample of them, from a function that reads the survey's rows.
+
+        Also returns the seconds by which the sample's elevations make its traces late.
+        """
+        survey, (some, gather) = self._survey, sampled_rows(self.of_trace, self.offsets)
+        rows, (vp, gamma) = self.rows[some], self._curves.at_surface
+        sample = Sample(read(rows), self.offsets[some], gather, survey.record).scaled()
+        late = survey.heights[rows] @ [1 / vp, gamma / vp]
+        trial = Trial(sample, self._curves.nmo(survey.axis), backend, self.function[some])
+        return trial, sample.about_means(late)

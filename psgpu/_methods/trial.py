@@ -1,0 +1,126 @@
+"""Tries a choice on a sample of gathers, before it is applied to a survey.
+
+Each gather is corrected for moveout and stacked in two halves that share no offsets. Reflections
+are alike on both, and noise is not, so their cross-correlation says how good a stack would be.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._backends import Backend, fetch, magnitudes, scaled_rows
+from .._core.axes import TimeAxis
+from .._core.tables import rows_by_key
+from .._core.types import Array
+from .signal.filters import power_spectrum
+from .signal.nmo import Nmo
+from .velocity.coherence import Coherence
+from .velocity.guide import sampled_gathers, sampled_traces
+
+# Ground roll is alike on traces of one offset, so the halves take bands of offset by turns.
+_OFFSET_BANDS = 6
+_LEVELLING = 0.6  # seconds of AGC on the stacks, so that deep reflections have their say
+_MAX_LAG = 0.12  # seconds, of the correlations that spectra come from
+
+
+def sampled_rows(keys: Array, offsets: Array) -> tuple[Array, Array]:
+    """The traces of a sample of the full gathers that `keys` make, and the gather of each."""
+    groups = rows_by_key(keys)[1]
+    groups = [groups[number] for number in sampled_gathers([len(rows) for rows in groups])]
+    groups = [rows[sampled_traces(offsets[rows], len(groups))] for rows in groups]
+    return np.concatenate(groups), np.arange(len(groups)).repeat([len(rows) for rows in groups])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some gathers' traces."""
+
+    data: Any
+    offsets: Array  # distances, in metres
+    gather: Array  # each trace's, counted from 0
+    axis: TimeAxis
+
+    @property
+    def start(self) -> float:
+        return self.axis.start
+
+    @property
+    def dt(self) -> float:
+        return self.axis.dt
+
+    def holding(self, data: Any) -> "Sample":
+        return replace(self, data=data)
+
+    def about_means(self, late: Array) -> Array:
+        """Delays less their gathers' means, which move no trace against another."""
+        return late - (np.bincount(self.gather, late) / np.bincount(self.gather))[self.gather]
+
+    def shifted(self, late: Array, backend: Backend) -> "Sample":
+        """Less the seconds by which each trace is `late`."""
+        if not late.any():
+            return self
+        last = self.axis.samples - 1
+        return self.holding(
+            fetch(backend.sample(self.data, late[:, None] / self.dt + [0, last], last))
+        )
+
+    def scaled(self) -> "Sample":
+        """To a typical peak of 1, as the kernels like."""
+        peaks = magnitudes(self.data)
+        typical = np.median(peaks[peaks > 0]) if peaks.any() else 1
+        scales = np.maximum(typical, 1e-12 * peaks)
+        return self.holding(scaled_rows(self.data, np.arange(len(peaks)), scales))
+
+
+@dataclass(frozen=True)
+class Trial:
+    sample: Sample
+    nmo: Nmo
+    backend: Backend
+    function: Array | None = None  # each trace's, where the `nmo` has several
+
+    @cached_property
+    def _half(self) -> Array:
+        """Each trace's stack. The first halves of all the gathers come before the second."""
+        gather, folds = self.sample.gather, np.bincount(self.sample.gather)
+        rank = (
+            np.lexsort((self.sample.offsets, gather)).argsort() - (folds.cumsum() - folds)[gather]
+        )
+        band = rank * np.minimum(folds, _OFFSET_BANDS)[gather] // folds[gather]
+        return gather + len(folds) * (band % 2)
+
+    def _stacks(self, data: Any, late: Array | float) -> Array:
+        sample, count = self.sample, 2 * (int(self.sample.gather.max()) + 1)
+        function = 0 * sample.gather if self.function is None else self.function
+        late = late + np.zeros(len(function))
+        flat = self.nmo.corrected(data, sample.axis, sample.offsets, function, late, self.backend)
+        return fetch(self.backend.segment_sum(flat, self._half, count))
+
+    def coherence(self, data: Any, late: Array | float = 0.0, weights: Any = None) -> Coherence:
+        """Of the sample with these `data` for its traces, less the seconds that each is `late`.
+
+        Any `weights` have been applied to the data, and the stacks are divided by theirs.
+        """
+        backend, dt = self.backend, self.nmo.output.dt
+        stacks = self._stacks(data, late)
+        if weights is not None:
+            stacks = weighted_mean(stacks, self._stacks(weights, late))
+        both_live = (stacks != 0).reshape(2, -1, stacks.shape[1]).all(axis=0)
+        level = backend.agc(stacks * np.tile(both_live, (2, 1)), _LEVELLING / dt)
+        first, second = level[: len(both_live)], level[len(both_live) :]
+        max_lag = int(np.clip(_MAX_LAG / dt, 2, max(stacks.shape[1] // 2, 2)))
+        shared, own = (
+            fetch(backend.correlate(a, b, max_lag)).sum(axis=0, dtype=float)
+            for a, b in ((first, second), (level, level))
+        )
+        frequency, signal = power_spectrum(shared + shared[::-1], dt)
+        total = np.abs(power_spectrum(own, dt)[1]) + 1e-30
+        return Coherence(frequency, np.clip(signal, 0, total), total)
+
+
+def weighted_mean(sums: Any, weights: Any) -> Any:
+    """Of stacks and their summed weights. Interpolation rings at a mute, hence the floor."""
+    floor = np.float32(1e-4) * weights.max(axis=-1, keepdims=True) + np.float32(1e-30)
+    return sums / np.maximum(weights, floor) * (weights > floor)
