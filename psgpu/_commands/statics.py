@@ -1,132 +1,257 @@
 """psgpu statics: given delays, then shear receiver statics, then residual statics."""
 
 import warnings
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from .._backends import Backend
-from .._core.axes import Section
-from .._core.errors import DataWarning, InputError, counted, named_places, note, warn
-from .._core.interpolate import delay
-from .._core.tables import rows_by_key
+from .._core.axes import Section, TimeAxis
+from .._core.errors import DataWarning, InputError, counted, named_places, warn
+from .._core.progress import Progress, between, part_of
 from .._core.types import Array
+from .._engine.plan import Plan
+from .._engine.runner import Runner
+from .._engine.tasks import Result
+from .._engine.workspace import Workspace
 from .._io.csv_files import write_columns, write_csv
 from .._io.functions import load_moveout, load_pp_velocities
 from .._io.headers import pending_statics
-from .._io.output import staged_folder
-from .._io.run_record import provenance
 from .._io.text_header import check_domain
 from .._io.traces import Traces
-from .._methods.choosing import chosen_backend
-from .._methods.gather import with_data
-from .._methods.imaging.moveout import PS_FRACTION, pp_moveout
-from .._methods.statics.rough_velocities import rough_velocities
-from .._methods.statics.shear import Passes, find_delays
-from .._methods.velocity.guide import sampled_gathers, sampled_traces
+from .._methods.geometry.blunders import with_mended_elevations
+from .._methods.imaging.cells import Cells
+from .._methods.imaging.moveout import PS_FRACTION, Moveout, pp_moveout
+from .._methods.rough_velocities import rough_velocities
+from .._methods.statics import residual
+from .._methods.statics.passes import Passes
+from .._methods.statics.stations import Stations
+from .._methods.trial import Sample, Trial, sampled_rows
+from .._methods.working_copy import Recipe, design_recipe
 from .._options.common import Summary
 from .._options.imaging import Mutes, StackingVelocities, SummingFiles
 from .._options.prepare import Statics
 from .._options.reading import Reading
 from .._options.tables import TableSource
-from .._survey.delays import PP_RECEIVERS, read_delays, statics_tables, station_values, trace_delays
+from .._survey.delays import PP_RECEIVERS, read_delays, statics_tables, station_values
 from .._survey.depths import survey_surface
-from .._survey.gathers import receiver_numbers
 from .._survey.reader import stack_of
 from .._survey.stacking import StackSurvey
+from .working_copy import MOST_SAMPLES, WorkingCopy
 
-OUTPUTS = ("receivers.csv", "shots.csv")
 _PP_RESIDUAL = 0.012  # seconds, once refraction has found the bulk of a delay
+_SHALLOW_FRACTION = 0.8  # of the way to the receiver, where a shallow event converts
+_READING = 0.4  # of the time
 
 
-def run(options: Statics) -> Summary:
-    backend = chosen_backend(options)
-    record = provenance("statics", options.record(), backend.name)
-    given = _given_tables(options)
-    inputs = [*options.files_named(), *given.values()]
-    with staged_folder(options.output, OUTPUTS, inputs, options.force, record) as folder:
+class StaticsPlan(Plan[Statics]):
+    command = "statics"
+    outputs = ("receivers.csv", "shots.csv")
+    disk_cure = "Its working copy takes up to half the size of the traces, until it ends."
+
+    def __init__(self, options: Statics) -> None:
+        super().__init__(options)
+        self._given, self._converted = _given_tables(options), _is_converted(options)
+        self.inputs = [*options.files_named(), *self._given.values()]
         flat = options.part(SummingFiles, datum=None, elevations=False, header_statics="ignore")
-        converted = _is_converted(options)
-        record["wave"] = "ps" if converted else "pp"
-        survey = StackSurvey(options.files, flat, PS_FRACTION if converted else 0.5)
-        table = (
-            options.velocity
-            or options.pp_velocity
-            or _find_velocities(survey, given, converted, backend, folder)
+        self._survey = survey = StackSurvey(
+            options.files, flat, PS_FRACTION if self._converted else 0.5
         )
-        moveout = (
-            load_moveout(table, StackingVelocities(bin_by="acp"))
-            if converted
-            else pp_moveout(load_pp_velocities(table))
+        self._rows = np.flatnonzero(survey.used)
+        self._offsets = np.abs(survey.offsets[self._rows])
+        located = with_mended_elevations(survey.acquisition).only(self._rows)
+        self._shots = Stations(located.source, located.elevations[:, 0])
+        self._receivers = Stations(located.receiver, located.elevations[:, 1])
+        if min(len(self._receivers.xy), len(self._shots.xy)) < 3:
+            raise InputError(f"{survey.name}: statics need three shots and receivers or more.")
+        self._p_delays = self._give_delays()
+
+    def needs(self) -> dict[str, int]:
+        traces, samples = len(self._rows), self._survey.record.samples
+        stacks = 4 * samples * (6 * len(self._receivers.xy) + traces // 15)
+        return {
+            "traces": traces,
+            "shots": len(self._shots.xy),
+            "receivers": len(self._receivers.xy),
+            "memory_bytes": self._survey.memory + stacks + 16 * min(traces * samples, MOST_SAMPLES),
+            "disk_bytes": 2 * samples * (traces + 2 * len(self._receivers.xy)),
+        }
+
+    def _give_delays(self) -> Array | None:
+        """From the headers and the tables. For PS it returns the receivers' P delays, if known."""
+        shots, receivers, options = self._shots, self._receivers, self.options
+        words = self._survey.traces.words[self._rows]
+        if options.header_statics != "ignore":
+            sign = -1 if options.header_statics == "add" else 1
+            at_source, at_receiver = sign * pending_statics(words).T
+            shots.given, receivers.given = shots.mean(at_source), receivers.mean(at_receiver)
+            if words["sstat"].any() and not at_source.any() and not options.shot_statics:
+                warn(
+                    f"{self._survey.name}: the headers say that statics were applied, so theirs "
+                    "are not used."
+                )
+        values = {}
+        for kind, stations in (("source", shots), ("receiver", receivers)):
+            if kind in self._given:
+                table = read_delays(self._given[kind])
+                delays = table["delay"] - table.columns.get("elevation_delay", 0)
+                name = kind.replace("source", "shot")
+                values[kind] = station_values(table, delays, stations.xy, name)
+        shots.given = values.get("source", shots.given)
+        if self._converted:
+            return values.get("receiver")
+        receivers.given = values.get("receiver", receivers.given)
+        return None
+
+    def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
+        options, survey, backend = self.options, self._survey, runner.backend_for_tables()
+        work.record["wave"] = "ps" if self._converted else "pp"
+        rows, gather = sampled_rows(self._receivers.of_trace, self._offsets)
+        sample = self._sample(rows, gather, backend)
+        moveout = self._moveout(sample, work, backend)
+        curves = survey.curves(moveout, Mutes())
+        cells = Cells(survey, curves)
+        datum = self._to_datum(*curves.at_surface)
+
+        def design() -> Result:
+            trial = Trial(sample, curves.nmo(survey.axis), backend, cells.function[rows])
+            return Result(facts=design_recipe(trial, survey_surface(survey.traces).time).plain())
+
+        recipe = Recipe.of(work.remembered("recipe", design).facts)
+        copy = WorkingCopy(survey.reader.only(self._rows), recipe, work, runner)
+        survey.traces.left_out.update(copy.make(between(progress, 0, _READING)))
+        sweeps, planned = count(), 3 + 2 * options.iterations + 3 * bool(options.pp)
+        copy.on_sweep = lambda: part_of(between(progress, _READING, 1), next(sweeps), planned)
+        nmo = curves.nmo(recipe.axis(survey.axis))
+        ends = self._shots, self._receivers
+        passes = Passes(copy, nmo, cells.function, self._offsets, ends, backend)
+
+        def remembered(name: str, stage: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+            return work.remembered(name, lambda: Result(stage())).arrays
+
+        max_delay = options.max_delay
+        if self._given and not self._converted:
+            max_delay = min(max_delay, _PP_RESIDUAL)
+        found = residual.find_delays(
+            passes, cells.of_trace, max_delay, options.iterations, self._p_delays, remembered
         )
-        job = survey.job(moveout, Mutes())
+        if options.pp and not residual.add_long_wavelengths(passes, self._pp_traces(options.pp)):
+            warn(
+                f"{survey.name}: it shares no reflector with the PP stack, so long-wavelength "
+                "delays are left in."
+            )
+        if options.figures:
+            self._draw(work.output, found, passes.axis, recipe.step, backend)
+        return datum | self._report(work.output, found)
 
-        def read(rows: Array, first_time: bool) -> Array:
-            return survey.reader.read(
-                rows, survey.traces.left_out if first_time else Counter()
-            ).data
+    def _sample(self, rows: Array, gather: Array, backend: Backend) -> Sample:
+        """Of receiver gathers, less the shots' delays as far as they are known."""
+        survey, shots = self._survey, self._shots
+        data = survey.sample(self._rows[rows])
+        sample = Sample(data, self._offsets[rows], gather, survey.record).scaled()
+        return sample.shifted(shots.given[shots.of_trace[rows]], backend)
 
-        passes = Passes(survey, job, read, backend, options.progress, options.iterations)
-        shots, receivers = passes.shots, passes.receivers
-        datum = passes.to_datum(options.datum, options.replacement)
-        _give_delays(passes, survey.traces, options, given, converted)
-        most = options.max_delay if converted or not given else min(options.max_delay, _PP_RESIDUAL)
-        before, after, doubtful = find_delays(
-            passes, most, _reader_of(options.pp) if options.pp else None
+    def _moveout(self, sample: Sample, work: Workspace, backend: Backend) -> Moveout:
+        def find() -> Result:
+            surface = survey_surface(self._survey.traces)
+            if (found := rough_velocities(sample, self._converted, surface, backend)) is None:
+                raise InputError(
+                    f"{self._survey.name}: no receiver's gather shows an event to take velocities "
+                    f"from. Give {'--velocity' if self._converted else '--pp-velocity'} TABLE."
+                )
+            return Result({"rows": found})
+
+        table = self.options.velocity or self.options.pp_velocity
+        if not table:
+            names = ("t_ps", "v_ps", "gamma_moveout") if self._converted else ("t_pp", "v_rms")
+            table, rows = (
+                work.output / "velocity.csv",
+                work.remembered("velocity", find).arrays["rows"],
+            )
+            write_columns(table, **dict(zip(names, rows.T, strict=False)))
+        if self._converted:
+            return load_moveout(table, StackingVelocities(bin_by="acp"))
+        return pp_moveout(load_pp_velocities(table))
+
+    def _to_datum(self, vp: float, gamma: float) -> dict[str, float]:
+        """Sets the elevation statics, and returns the values used."""
+        vp, vs = self.options.replacement or (vp, vp / gamma)
+        datum = self.options.datum
+        datum = float(self._receivers.elevation.mean()) if datum is None else datum
+        for stations, speed in ((self._shots, vp), (self._receivers, vs)):
+            stations.elevation_delay = (stations.elevation - datum) / speed
+        return {"datum": datum, "replacement_vp": vp, "replacement_vs": vs}
+
+    def _pp_traces(self, path: Path) -> Section:
+        """For each receiver, the mean of the stack's traces where its shorter offsets convert."""
+        traces = Traces([path], Reading())
+        check_domain(traces.files[0], "pp", "Give the PP stack.")
+        stack = stack_of(traces)
+        if stack.places.xy is None:
+            raise InputError(
+                f"{path}: its traces have no positions. Give a stack that psgpu wrote."
+            )
+        points = self._survey.acquisition.conversion_points(_SHALLOW_FRACTION, self._rows)
+        weights, mean = (
+            1 / (1 + (self._offsets / np.median(self._offsets)) ** 6),
+            self._receivers.mean,
         )
-        if converted and "receiver" in given:
-            table_of_p = read_delays(given["receiver"])
-            write_columns(folder / PP_RECEIVERS, **table_of_p.columns)
+        under = np.column_stack([mean(weights * column) / mean(weights) for column in points.T])
+        nearest = KDTree(stack.places.xy).query(under, range(1, min(6, stack.count + 1)))[1]
+        data = np.mean([stack.read(rows).data for rows in nearest.T], axis=0)
+        return Section(data, traces.start, traces.dt)
 
-        fold = np.bincount(receivers.of_trace)
-        rows = receivers.rows(fold=fold, flag=np.where(doubtful, "doubtful", ""))
+    def _report(self, folder: Path, found: residual.Outcome) -> dict[str, Any]:
+        """Writes the tables, gives the warnings, and returns the summary."""
+        shots, receivers, doubtful = self._shots, self._receivers, found.is_doubtful
+        if self._p_delays is not None:
+            write_columns(folder / PP_RECEIVERS, **read_delays(self._given["receiver"]).columns)
+        rows = receivers.rows(fold=receivers.fold, flag=np.where(doubtful, "doubtful", ""))
         write_csv(folder / "receivers.csv", list(rows[0]), rows)
         write_csv(folder / "shots.csv", ("x", "y", "delay", "elevation_delay"), shots.rows())
-        record["summary"] = datum | {
-            "receivers": len(fold),
+        self._survey.traces.warn_left_out()
+        if not found.is_better:
+            warn(
+                f"{self._survey.name}: the delays that were found do not strengthen the stack, so "
+                "the tables hold only the elevation statics and any delays that were given."
+            )
+        if doubtful.any():
+            warn(
+                f"{counted(doubtful.sum(), 'receiver')} with too little signal for a sure delay, "
+                f"flagged doubtful: {named_places(receivers.xy[doubtful])}."
+            )
+        return {
+            "receivers": len(receivers.xy),
             "shots": len(shots.xy),
             "doubtful": int(doubtful.sum()),
             "receiver_rms": float(receivers.found.std()),
+            "stack_power": found.stack_power,
+            "applied": found.is_better,
         }
-        if options.figures:
-            from .._plots.prepare import draw_statics
 
-            maps = {"Receiver": (receivers.xy, receivers.delay), "Shot": (shots.xy, shots.delay)}
-            path_of = partial(options.figure, folder)
-            draw_statics(path_of, survey.title, survey.axis, before, after, maps)
-    survey.traces.warn_left_out()
-    if doubtful.any():
-        warn(
-            f"{counted(doubtful.sum(), 'receiver')} with too little signal for a sure delay, "
-            f"flagged doubtful: {named_places(receivers.xy[doubtful])}."
+    def _draw(
+        self, folder: Path, found: residual.Outcome, axis: TimeAxis, step: int, backend: Backend
+    ) -> None:
+        from .._plots.prepare import draw_statics
+
+        before, after = (
+            residual.finely(each, step, backend) for each in (found.before, found.after)
         )
-    note(f"backend: {backend}")
-    return record["summary"]
+        fine = TimeAxis(axis.start, axis.dt / step, before.shape[1])
+        ends = {"Receiver": self._receivers, "Shot": self._shots}
+        maps = {name: (stations.xy, stations.delay) for name, stations in ends.items()}
+        draw_statics(
+            partial(self.options.figure, folder), self._survey.title, fine, before, after, maps
+        )
 
 
-def _give_delays(
-    passes: Passes, traces: Traces, options: Statics, given: dict[str, TableSource], converted: bool
-) -> None:
-    shots, receivers, words = passes.shots, passes.receivers, traces.words[passes.rows]
-    if options.header_statics != "ignore":
-        sign = -1 if options.header_statics == "add" else 1
-        at_source, at_receiver = sign * pending_statics(words).T
-        shots.given, receivers.given = shots.mean(at_source), receivers.mean(at_receiver)
-        if words["sstat"].any() and not at_source.any() and not options.shot_statics:
-            warn(
-                f"{traces.name}: the headers say that statics were applied, so theirs are not used."
-            )
-    for kind, stations in (("source", shots), ("receiver", receivers))[: 1 if converted else 2]:
-        if kind in given:
-            table = read_delays(given[kind])
-            values = table["delay"] - table.columns.get("elevation_delay", 0)
-            stations.given = station_values(
-                table, values, stations.xy, kind.replace("source", "shot")
-            )
+def run(options: Statics) -> Summary:
+    return StaticsPlan(options).carry_out()
 
 
 def _given_tables(options: Statics) -> dict[str, TableSource]:
@@ -147,53 +272,3 @@ def _is_converted(options: Statics) -> bool:
             "rotated-vertical",
             "pressure",
         )
-
-
-def _find_velocities(
-    survey: StackSurvey,
-    given: dict[str, TableSource],
-    converted: bool,
-    backend: Backend,
-    folder: Path,
-) -> Path:
-    traces, rows = survey.traces, np.flatnonzero(survey.used)
-    late = (
-        trace_delays(traces, {"source": given["source"]}, True)
-        if "source" in given
-        else np.zeros(len(traces))
-    )
-    groups = [rows[some] for some in rows_by_key(receiver_numbers(traces)[rows])[1]]
-    gathers = []
-    groups = [groups[number] for number in sampled_gathers([len(some) for some in groups])]
-    for group in groups:
-        some = group[sampled_traces(survey.reader.offsets[group], len(groups))]
-        gather = survey.reader.read(some, Counter())
-        gathers.append(
-            with_data(gather, delay(gather.data, -late[some] / traces.dt, traces.samples))
-        )
-    if (found := rough_velocities(gathers, converted, survey_surface(traces), backend)) is None:
-        raise InputError(
-            f"{traces.name}: no receiver's gather shows an event to take velocities from. Give "
-            f"{'--velocity' if converted else '--pp-velocity'} TABLE."
-        )
-    names = ("t_ps", "v_ps", "gamma_moveout") if converted else ("t_pp", "v_rms")
-    write_columns(folder / "velocity.csv", **dict(zip(names, found.T, strict=False)))
-    return folder / "velocity.csv"
-
-
-def _reader_of(path: Path) -> Callable[[Array], Section]:
-    """It gives the mean of the stack's traces nearest to each of some places."""
-    traces = Traces([path], Reading())
-    check_domain(traces.files[0], "pp", "Give the PP stack.")
-    stack = stack_of(traces)
-    if stack.places.xy is None:
-        raise InputError(f"{path}: its traces have no positions. Give a stack that psgpu wrote.")
-    tree = KDTree(stack.places.xy)
-
-    def read(points: Array) -> Section:
-        nearest = tree.query(points, range(1, min(6, stack.count + 1)))[1]
-        return Section(
-            np.mean([stack.read(rows).data for rows in nearest.T], axis=0), traces.start, traces.dt
-        )
-
-    return read

@@ -15,7 +15,17 @@ from .base import (
     Pair,
     default,
 )
-from .common import Binning, Computing, Figures, Like, OutputFolder, Prestack, Reporting, Writing
+from .common import (
+    Binning,
+    Computing,
+    Figures,
+    Like,
+    OutputFolder,
+    Prestack,
+    Reporting,
+    Resumable,
+    Writing,
+)
 from .forms import (
     Choice,
     File,
@@ -90,11 +100,12 @@ class Fold(Binning, Reading, Computing, Figures, Writing, Like, kw_only=False):
         return parameters.pop("binning") | parameters
 
 
-class Statics(Reading, Computing, Figures, Writing, Reporting, Like, kw_only=False):
+class Statics(Reading, Resumable, Like, kw_only=False):
     """Find the shear delay at every receiver, and residual statics; or those of PP.
 
     Returns the numbers of `receivers`, `shots` and `doubtful` receivers, the `receiver_rms` of the
-    delays found, the `datum`, and the replacement velocities.
+    delays found, the `datum`, and the replacement velocities. `stack_power` is that with the delays
+    over that without them, and they are `applied` only if it is over 1.
     """
 
     files: Prestack
@@ -129,7 +140,7 @@ class Statics(Reading, Computing, Figures, Writing, Reporting, Like, kw_only=Fal
         Pair | None, VpAndVs("VP,VS", "Velocities above it. Default: the shallowest.")
     ] = None
     max_delay: Annotated[float, Seconds("Of a receiver.", above=0, most=1)] = 0.06
-    iterations: Annotated[int, Whole("N", "Passes of residual statics.", least=0)] = 3
+    iterations: Annotated[int, Whole("N", "The most passes of residual statics.", least=0)] = 3
     time_range: TimeRange = None
 
     def check(self) -> None:

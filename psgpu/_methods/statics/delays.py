@@ -1,29 +1,48 @@
 """The least-squares problems of statics. Delays are in seconds, and positive is late."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from ..._core.interpolate import parabola_top
+from ..._backends import Backend, beside, fetch
 from ..._core.types import Array
-from ..signal.editing import correlations, normalised
 from ..signal.robust import indicator, robust_solve
 from ..signal.smoothing import smooth_laterally
 
-_NEIGHBOURS = 6
+_NEIGHBOURS, _PILOT_STACKS = 6, 12
+_LINKS_AT_ONCE = 8192
 
 
-def best_lags(first: Array, second: Array, most: float, dt: float) -> tuple[Array, Array]:
-    """How much later each row of `first` is than its row of `second`, and how alike they are."""
-    lags = int(min(np.ceil(most / dt) + 1, first.shape[1] - 1))
-    products = correlations(normalised(first), normalised(second), lags)
-    peak = products[:, 1:-1].argmax(axis=1) + 1
-    before, top, after = (
-        products[np.arange(len(peak)), peak + k].astype(float) for k in (-1, 0, 1)
-    )
+def best_lags(
+    first: Any, second: Any, max_lag: float, dt: float, backend: Backend
+) -> tuple[Array, Array]:
+    """How much later (s) each row of `first` is than its row of `second`, by cross-correlation.
+
+    Also returns the correlation coefficient there, which is 0 if there is no peak within `max_lag`.
+    """
+    lags = int(min(np.ceil(max_lag / dt) + 1, first.shape[1] - 1))
+    products = backend.correlate(second, first, lags)
+    with backend.active():
+        peak = fetch(products[:, 1:-1].argmax(axis=1)) + 1
+        around = (peak + (2 * lags + 1) * np.arange(len(peak)))[None] + [[-1], [0], [1]]
+        before, top, after = fetch(products.ravel()[beside(products, around)]).astype(float)
+    energies = [fetch(backend.correlate(each, each, 0))[:, 0] for each in (first, second)]
     is_peak = (top >= before) & (top >= after) & (2 * top > before + after) & (top > 0)
-    shift = np.where(is_peak, parabola_top(before, top, after), 0)
-    return (peak - lags + shift) * dt, np.where(is_peak, top, 0)
+    shift = np.where(is_peak, _cosine_top(before, top, after), 0)
+    norms = np.sqrt(np.prod(energies, axis=0, dtype=float)) + 1e-300
+    return (peak - lags + shift) * dt, np.where(is_peak, top / norms, 0)
+
+
+def _cosine_top(before: Array, top: Array, after: Array) -> Array:
+    """How far past the middle of three samples the cosine through them peaks.
+
+    A parabola would be biased at the working copy's few samples a period.
+    """
+    top = np.maximum(top, 1e-300)
+    frequency = np.arccos(np.clip((before + after) / (2 * top), -0.99, 0.9999))
+    return np.arctan2(after - before, 2 * top * np.sin(frequency)) / frequency
 
 
 def _links(stations: Array) -> Array:
@@ -41,25 +60,48 @@ def _links(stations: Array) -> Array:
     return np.unique(np.sort(np.vstack(links), axis=1), axis=0)
 
 
-def track_stacks(stacks: Array, stations: Array, most: float, dt: float) -> tuple[Array, Array]:
-    """The time of the reflections on each receiver's stack, and whether it is worth believing.
+def track_stacks(
+    stacks: Any, stations: Array, max_delay: float, dt: float, backend: Backend
+) -> tuple[Array, Array]:
+    """The time (s) of the reflections on each receiver's stack, and whether to believe it.
 
-    Every receiver is compared with several neighbours, so one skipped cycle is outvoted.
+    Every stack is cross-correlated with several neighbours', so one skipped cycle is outvoted,
+    and delays may be longer than a period.
     """
-    links = _links(stations)
-    lags, likeness = np.hstack(
-        [
-            best_lags(stacks[part[:, 0]], stacks[part[:, 1]], 2 * most, dt)
-            for part in np.array_split(links, len(links) // 2000 + 1)
-        ]
-    )
-    design = indicator(links[:, 0], len(stations)) - indicator(links[:, 1], len(stations))
-    weights = (likeness / (likeness.max() or 1)) ** 4
-    count = len(stations)
-    times = robust_solve(design, lags, weights, np.full(count, 1e-7), np.zeros(count), dt / 2)
+    links, count, stacks = _links(stations), len(stations), backend.send(stacks)
+
+    def timed(part: Array) -> tuple[Array, Array]:
+        with backend.active():
+            first, second = (stacks[beside(stacks, end)] for end in part.T)
+        return best_lags(first, second, 2 * max_delay, dt, backend)
+
+    parts = np.array_split(links, len(links) // _LINKS_AT_ONCE + 1)
+    lags, correlation = np.hstack([timed(part) for part in parts])
+    design = indicator(links[:, 0], count) - indicator(links[:, 1], count)
+    weights = (correlation / (correlation.max() or 1)) ** 4
+    times = robust_solve(design, lags, weights, np.full(count, 1e-7), np.zeros(count), dt / 4)
     support = np.zeros(count)
-    np.maximum.at(support, links, likeness[:, None])
+    np.maximum.at(support, links, correlation[:, None])
     return times, support > 0.6 * np.median(support[support > 0]) if support.any() else support > 0
+
+
+def against_neighbours(
+    stacks: Any, times: Array, live: Array, stations: Array, max_lag: float, dt: float,
+    backend: Backend,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Better `times`, and correlations: each stack against the sum of its aligned neighbours.
+
+    That sum has less noise than any one of them, so this mends the cycles that pairs skipped.
+    """
+    count, samples = stacks.shape
+    aligned = backend.sample(stacks, times[:, None] / dt + [0, samples - 1], samples - 1)
+    near = KDTree(stations).query(stations, range(2, min(_PILOT_STACKS + 1, count) + 1))[1]
+    keys = np.arange(count).repeat(near.shape[1])
+    pilots = backend.segment_sum(aligned, keys, count, 1.0 * live[near.ravel()], near.ravel())
+    lags, correlation = best_lags(aligned, pilots, max_lag, dt, backend)
+    # Neighbours move at once, so a small lag is shared between them.
+    steps = np.where(np.abs(lags) > 2 * dt, lags, 0.6 * lags)
+    return times + steps * (correlation > 0), correlation
 
 
 def trend(values: Array, stations: Array, live: Array, radius: float) -> Array:
@@ -108,5 +150,5 @@ def surface_consistent(
         ]
     )
     pull = np.concatenate([*(-now for _, now, _ in terms), np.zeros(count)])
-    solution = robust_solve(design, lags, weights, prior, pull, dt / 4)
+    solution = robust_solve(design, lags, weights, prior, pull, dt / 4, passes=3)
     return np.split(solution, np.cumsum([len(now) for _, now, _ in terms]))[:-1]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, hilbert
 
+from ..._backends import Backend
 from ..._core.axes import Section
 from ..._core.interpolate import delay
 from ..._core.physics import USUAL_GAMMA
@@ -26,9 +27,9 @@ _WINDOW, _REACH = 0.12, 0.015  # seconds: about an event, and of its lags
 _SLOPES = (1.2, 3.0)  # of PS time on PP time
 
 
-def _levelled(section: Section, xy: Array) -> tuple[Section, Array, Array]:
+def _levelled(section: Section, xy: Array, backend: Backend) -> tuple[Section, Array, Array]:
     """With every trace moved into line; the time that each had; and which can be believed."""
-    times, live = delays.track_stacks(section.data, xy, _REACH, section.dt)
+    times, live = delays.track_stacks(normalised(section.data), xy, _REACH, section.dt, backend)
     times -= np.median(times[live]) if live.any() else 0
     data = delay(normalised(section.data), -times / section.dt, section.data.shape[1])
     return Section(data, section.start, section.dt), times, live
@@ -41,14 +42,19 @@ def _events(section: Section) -> Array:
     ]
 
 
-def _lags_at(section: Section, time: float) -> Array:
+def _lags_at(section: Section, time: float, backend: Backend) -> Array:
     data = section.data * cosine_taper(2 - 2 * np.abs(section.times - time) / _WINDOW)
-    return delays.best_lags(data, data.mean(axis=0, keepdims=True), _REACH, section.dt)[0]
+    pilots = np.broadcast_to(data.mean(axis=0), data.shape)
+    return delays.best_lags(data, pilots, _REACH, section.dt, backend)[0]
 
 
-def long_delays(ps: Section, pp: Section, xy: Array, length: float) -> Array | None:
+def long_delays(
+    ps: Section, pp: Section, xy: Array, length: float, backend: Backend
+) -> Array | None:
     """From each receiver's stack, and the PP trace under it. None if they share no reflector."""
-    (ps, ps_times, ps_live), (pp, pp_times, pp_live) = _levelled(ps, xy), _levelled(pp, xy)
+    (ps, ps_times, ps_live), (pp, pp_times, pp_live) = (
+        _levelled(each, xy, backend) for each in (ps, pp)
+    )
     live, ps_events, pp_events = ps_live & pp_live, _events(ps), _events(pp)
     if live.sum() < 3 or not len(ps_events) or not len(pp_events):
         return None
@@ -70,7 +76,11 @@ def long_delays(ps: Section, pp: Section, xy: Array, length: float) -> Array | N
     if not warp.convincing or np.interp(t_ps, warp.t_ps, warp.rival) > 0.2:
         fitting = pp_events[(t_ps / pp_events > _SLOPES[0]) & (t_ps / pp_events < _SLOPES[1])]
         t_pp = fitting[0] if len(fitting) else 2 * t_ps / (1 + USUAL_GAMMA)
-    misses = ps_times + _lags_at(ps, t_ps) - t_ps / t_pp * (pp_times + _lags_at(pp, t_pp))
+    misses = (
+        ps_times
+        + _lags_at(ps, t_ps, backend)
+        - t_ps / t_pp * (pp_times + _lags_at(pp, t_pp, backend))
+    )
     usual = np.median(misses[live])
     total, weight = (
         smoothed_over(xy, values, length) for values in (live * (misses - usual), 1.0 * live)
