@@ -14,10 +14,10 @@ from .._io.output import staged_folder
 from .._io.run_record import provenance
 from .._io.traces import Traces
 from .._methods.choosing import chosen_backend
-from .._methods.cleaning.shots import Shot
+from .._methods.first_breaks.misplaced import misplaced_by
 from .._methods.geometry.binning import survey_bins
 from .._methods.geometry.fold import fold_maps, fold_of, unevenness
-from .._methods.statics.first_breaks import misplaced_by
+from .._methods.shots import Shot
 from .._options.common import Binning, Summary
 from .._options.prepare import Fold
 from .._survey.gathers import shot_numbers

@@ -7,7 +7,7 @@ from .._core.types import Array
 from .._io.traces import Traces
 from .gathers import shot_numbers
 
-_BATCH_SAMPLES = 2**21
+_BATCH_SAMPLES, _MOST_SAMPLES = 2**21, 2**25
 
 
 def ends_of(traces: Traces) -> tuple[Array, Array]:
@@ -20,8 +20,9 @@ def ends_of(traces: Traces) -> tuple[Array, Array]:
     return np.zeros((len(offsets), 2)), np.column_stack([offsets, np.zeros(len(offsets))])
 
 
-def in_batches(shots: Array, samples: int) -> list[Array]:
-    """The rows of a few whole shots at a time, rising."""
+def in_batches(shots: Array, samples: int, together: int = 0) -> list[Array]:
+    """The rows of a few whole shots at a time, rising: `together` or more, if they fit."""
     groups = sorted(rows_by_key(shots)[1], key=lambda rows: rows[0])
-    batch = np.cumsum([len(rows) for rows in groups]) * samples // _BATCH_SAMPLES
+    size = np.clip(together * samples * len(shots) // len(groups), _BATCH_SAMPLES, _MOST_SAMPLES)
+    batch = np.cumsum([len(rows) for rows in groups]) * samples // size
     return [np.sort(np.concatenate([groups[k] for k in some])) for some in rows_by_key(batch)[1]]

@@ -1,0 +1,1 @@
+"""Picks first breaks, and checks geometry by them."""

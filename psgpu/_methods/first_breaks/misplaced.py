@@ -1,0 +1,51 @@
+"""Checks a shot's position against its first arrivals."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.optimize import isotonic_regression
+
+from ..._core.types import Array
+from ..shots import Shot
+from ..signal.editing import normalised
+from .onsets import rough_times
+
+_LEAST_TRACES = 20
+
+
+def misplaced_by(shot: Shot) -> float:
+    """How far the first arrivals put the source from where the geometry has it; 0 if they agree.
+
+    It is infinite where they follow no source at all.
+    """
+    live = np.flatnonzero(shot.data[0].any(axis=1))
+    if len(live) < _LEAST_TRACES or shot.axis.samples < 32:
+        return 0.0
+    times, rays = rough_times(normalised(shot.data[0, live]), shot.axis), shot.rays[live]
+
+    def misfit(source: Array) -> float:
+        order = np.argsort(np.hypot(*(rays - source).T), kind="stable")
+        return float(
+            np.median(
+                np.abs(
+                    times[order]
+                    - isotonic_regression(median_filter(times[order], 5, mode="nearest")).x
+                )
+            )
+        )
+
+    roughness, span = (
+        np.median(np.abs(np.diff(times, 2))) + shot.axis.dt,
+        np.subtract(*np.percentile(times, (90, 10))),
+    )
+    stated = misfit(np.zeros(2))
+    if span < 10 * roughness or stated < max(2.5 * roughness, 0.02 * span):
+        return 0.0
+    earliest = rays[np.argsort(median_filter(times, 3, mode="nearest"))[:5]]
+    best = min((*earliest, earliest.mean(axis=0)), key=misfit)
+    return (
+        float(np.hypot(*best))
+        if misfit(best) < 0.4 * stated
+        else np.inf
+        if stated > 0.15 * span
+        else 0.0
+    )

@@ -1,0 +1,207 @@
+"""Picks the first breaks of neighbouring shots by best path, with no hints and at any scale.
+
+1. Rises in energy are summed over the shots, by offset. A path through the sum is the guide.
+2. A path along each receiver line follows those rises near the guide, to within a period.
+3. A path through the likelihood of an onset gives each pick. A noisy channel has little say, so
+   its neighbours place it.
+4. That is repeated, with what the other shots say of each receiver, and with reciprocity.
+
+The costs were chosen on the published hammer line, and on benchmarks/first_breaks.py.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import butter, sosfilt
+from scipy.spatial import KDTree
+
+from ..._backends import Backend, fetch
+from ..._core.axes import TimeAxis
+from ..._core.grid import distinct, station_spacing
+from ..._core.interpolate import FineTraces
+from ..._core.tables import rows_by_key
+from ..._core.types import Array
+from ..shots import Shot
+from ..signal.editing import normalised
+from ..velocity.paths import read_columns
+from .onsets import being_first, energy_rises, first_period, onset_likelihood
+from .wavelet import PER_PERIOD, peak_times
+
+LEAST_TRACES = 5
+_LOW_CUT = 0.5  # of the first arrival's frequency
+_SMOOTHING = 0.075  # periods to each side. It takes out the air wave and hum.
+_LOG_OFFSET, _LOG_TIME = 0.06, 0.01  # the steps of the guide's panel
+_CORRIDOR = np.arange(-24, 25) / 8  # periods from the guide
+_BEFORE, _AFTER, _SEARCH = 3, 0.75, 0.75  # periods round a pick
+_ROUGH_COST, _FINE_COST = 3, 8  # of a step of one period between neighbours
+_RECIPROCITY = 1  # the most that it adds to a log likelihood
+_INDEPENDENT = 8  # samples of noise in a period
+_LEAST_RISE, _LEAST_RISE_NEARBY = 1.5, 3.0  # in variance: on a trace, and on its neighbours
+_PULL = 0.05  # the cost of lying a period from the guide
+_RISE_LEADS = 0.2  # periods by which the greatest rise in energy comes before the onset
+_GUIDE_SATURATION, _GUIDE_SMOOTHING = 1.2, 3  # a mean of rises needs less; rows
+_PASSES = 3
+_SMOOTHED_OVER = 2  # traces to each side
+
+
+@dataclass(frozen=True)
+class FirstBreaks:
+    """Times (s) are NaN for a trace with no clear arrival."""
+
+    onsets: Array
+    peaks: Array
+    symmetries: Array  # of each shot's wavelet about its peak: 1 for zero phase
+    period: float
+
+
+def first_breaks(
+    data: Array, axis: TimeAxis, shots: Array, source: Array, receiver: Array, backend: Backend
+) -> FirstBreaks:
+    onsets, peaks = np.full((2, len(data)), np.nan)
+    groups = [rows[data[rows].any(axis=1)] for rows in rows_by_key(shots)[1]]
+    groups = [rows for rows in groups if len(rows) >= LEAST_TRACES]
+    if not groups or axis.samples < 32:
+        return FirstBreaks(onsets, peaks, np.empty(0), np.nan)
+    live = np.concatenate(groups)
+    groups = np.split(np.arange(len(live)), np.cumsum([len(rows) for rows in groups])[:-1])
+    raw, source, receiver = normalised(data[live]), source[live], receiver[live]
+    period = first_period(raw[:: len(raw) // 300 + 1], axis.dt)
+    data = _filtered(raw, axis.dt, period, backend)
+    lines = _Lines(raw, axis, receiver - source, groups)
+    guide, times = _rough_times(data, axis, period, lines, backend)
+    station, twin = distinct(receiver)[1], _reciprocals(source, receiver)
+    centres, agreed = guide + lines.smoothed(times - guide), np.full(len(live), np.nan)
+    for _ in range(_PASSES):
+        times, rises = _onsets(data, axis, period, centres, agreed, lines, backend)
+        smooth = guide + lines.smoothed(times - guide)
+        centres = smooth + _others_mean(np.clip(times - smooth, -period / 4, period / 4), station)
+        agreed = np.where(twin >= 0, times[twin], np.nan)
+    is_clear = (rises > _LEAST_RISE) & (lines.smoothed(rises) > _LEAST_RISE_NEARBY)
+    onsets[live], symmetries = np.where(is_clear, times, np.nan), []
+    end = int(np.clip((times.max() + 5 * period - axis.start) / axis.dt, 32, axis.samples))
+    factor = int(np.clip(np.ceil(PER_PERIOD * axis.dt / period / 2), 1, 8))
+    for rows in groups:
+        fine = FineTraces(raw[rows, :end], axis.start, axis.dt, factor)
+        peaks[live[rows]], symmetry = peak_times(
+            fine, times[rows], is_clear[rows], period, axis.start
+        )
+        symmetries.append(symmetry)
+    return FirstBreaks(onsets, peaks, np.array(symmetries), period)
+
+
+def _filtered(raw: Array, dt: float, period: float, backend: Backend) -> Array:
+    """The low cut is causal and the smoothing is short, so little is put before an onset."""
+    low_cut = butter(1, _LOW_CUT / period, "highpass", fs=1 / dt, output="sos").astype(np.float32)
+    start = raw[:, : max(round(period / dt / 16), 1)].mean(axis=1, keepdims=True)
+    data, half = sosfilt(low_cut, raw - start), round(_SMOOTHING * period / dt - 0.3)
+    return fetch(backend.filtered(data, np.hanning(2 * half + 3)[1:-1] / (half + 1)))
+
+
+class _Lines:
+    """Every side of every shot's receiver lines, as rows of traces in order of distance."""
+
+    def __init__(self, data: Array, axis: TimeAxis, rays: Array, shots: list[Array]) -> None:
+        self.distances = np.hypot(*rays.T)
+        lines = [
+            rows[line]
+            for rows in shots
+            for line in Shot(data[None, rows], rays[rows], axis).receiver_lines()
+        ]
+        sizes, self._order = np.array([len(line) for line in lines]), np.concatenate(lines)
+        self._is_trace = np.arange(sizes.max()) < sizes[:, None]
+        first, size = (np.repeat(each, sizes)[:, None] for each in (sizes.cumsum() - sizes, sizes))
+        near = np.arange(len(first))[:, None] + np.arange(-_SMOOTHED_OVER, _SMOOTHED_OVER + 1)
+        self._near = self._order[np.clip(near, first, first + size - 1)][self._order.argsort()]
+
+    def smoothed(self, values: Array) -> Array:
+        """A running median, and then a running mean."""
+        return np.median(values[self._near], axis=1)[self._near[:, 1:-1]].mean(axis=1)
+
+    def best_paths(self, scores: Array, cost: float, backend: Backend) -> Array:
+        """Each trace's column of the `scores`. A step of one column has that `cost`."""
+        panels = np.zeros((*self._is_trace.shape, scores.shape[1]), np.float32)
+        panels[self._is_trace] = scores[self._order]
+        moves = np.arange(-(scores.shape[1] // 3), scores.shape[1] // 3 + 1)
+        costs = np.tile(cost * np.abs(moves), (panels.shape[1], 1))
+        return backend.best_path(panels, costs, int(moves[0]))[0][self._is_trace][
+            self._order.argsort()
+        ]
+
+
+def _rough_times(
+    data: Array, axis: TimeAxis, period: float, lines: _Lines, backend: Backend
+) -> tuple[Array, Array]:
+    """The guide's time at each trace, and the trace's own."""
+    rises, grid = energy_rises(data, axis, period)
+    guide = _guide(rises, grid, period, lines.distances, backend)
+    times = guide[:, None] + period * _CORRIDOR
+    scores = read_columns(being_first(rises, period, grid.dt), (times - grid.start) / grid.dt)
+    scores -= _PULL * np.abs(_CORRIDOR)
+    path = lines.best_paths(scores, _ROUGH_COST * (_CORRIDOR[1] - _CORRIDOR[0]), backend)
+    return guide, np.maximum(guide + period * _CORRIDOR[path], axis.start) + _RISE_LEADS * period
+
+
+def _guide(
+    rises: Array, grid: TimeAxis, period: float, distances: Array, backend: Backend
+) -> Array:
+    """A first arrival's time rises with offset, and never faster than in proportion.
+
+    So in log time against log offset, its slope lies between 0 and 1. Times count from a period
+    before the shot, which a zero-phase wavelet may begin at.
+    """
+    log_offsets = np.log(np.maximum(distances, distances.max() / 200 + 1e-3))
+    places = (log_offsets - log_offsets.min()) / _LOG_OFFSET
+    row = np.rint(places).astype(int)
+    counts = np.bincount(row)
+    summed = fetch(backend.segment_sum(rises, row, len(counts), 1 / counts[row]))
+    summed = being_first(summed, period, grid.dt, _GUIDE_SATURATION) * np.sqrt(counts)[:, None]
+    first = max(grid.start, 0) + period
+    times = (
+        np.exp(np.arange(np.log(first), np.log(max(grid.end, 0) + 2 * period), _LOG_TIME)) - period
+    )
+    panel = read_columns(summed, np.tile((times - grid.start) / grid.dt, (len(counts), 1)))
+    costs = np.zeros((len(counts), round(_LOG_OFFSET / _LOG_TIME) + 2))
+    path = backend.best_path(panel[None], costs, 0)[0][0]
+    used = np.flatnonzero(counts)
+    smooth = np.exp(-0.5 * ((used[:, None] - used) / _GUIDE_SMOOTHING) ** 2) * counts[used] ** 0.5
+    middles = np.bincount(row, distances)[used] / counts[used]
+    knots, values = (smooth @ each / smooth.sum(axis=1) for each in (middles, times[path[used]]))
+    slopes = np.diff(values, append=values[-1]) / (np.diff(knots, append=knots[-1]) + 1e-9)
+    beyond = np.minimum(distances - knots[0], 0) * slopes[0]
+    beyond += np.maximum(distances - knots[-1], 0) * slopes[-2:][0]
+    return np.interp(distances, knots, values) + beyond
+
+
+def _onsets(
+    data: Array, axis: TimeAxis, period: float, centres: Array, agreed: Array, lines: _Lines,
+    backend: Backend,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Their times, near the `centres` and drawn to any that are `agreed`; and the rise there."""
+    before, after, search = (round(each * PER_PERIOD) for each in (_BEFORE, _AFTER, _SEARCH))
+    times = centres[:, None] + period / PER_PERIOD * np.arange(-before, after + 1)
+    ends = (times[:, [0, -1]] - axis.start) / axis.dt
+    windows = fetch(backend.sample(data, ends, before + after)).astype(float)
+    likelihood, rises = onset_likelihood(windows, before)
+    near = slice(before - search, before + search + 1)
+    times, rises = times[:, near], rises[:, near]
+    scores = likelihood[:, near] * (_INDEPENDENT / PER_PERIOD)
+    misses = np.nan_to_num(times - agreed[:, None], nan=period) / (period / 8)
+    scores += _RECIPROCITY * np.exp(-0.5 * misses**2)
+    scores = np.where(times >= axis.start, scores - scores.max(axis=1, keepdims=True), -1e3)
+    path = lines.best_paths(scores, _FINE_COST / PER_PERIOD, backend)
+    rows = np.arange(len(path))
+    return times[rows, path] + period / PER_PERIOD / 2, rises[rows, path]
+
+
+def _reciprocals(source: Array, receiver: Array) -> Array:
+    """The trace whose source and receiver stand where each one's receiver and source do, or -1."""
+    spacing = station_spacing(receiver) or 0
+    apart, twin = KDTree(np.c_[source, receiver]).query(
+        np.c_[receiver, source], distance_upper_bound=spacing
+    )
+    return np.where(np.isfinite(apart) & (twin != np.arange(len(twin))), twin, -1)
+
+
+def _others_mean(values: Array, station: Array) -> Array:
+    """Of the other traces at each one's station. It shrinks towards 0 where they are few."""
+    return (np.bincount(station, values)[station] - values) / (np.bincount(station)[station] + 1)

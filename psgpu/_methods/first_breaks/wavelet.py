@@ -1,0 +1,72 @@
+"""The wavelet of a shot's first arrivals, which for vibroseis marks their time by its peak."""
+
+import numpy as np
+
+from ..._core.interpolate import FineTraces, parabola_top
+from ..._core.types import Array
+from ..signal.editing import correlations, normalised
+
+PER_PERIOD = 32  # samples
+_LAGS = np.arange(-2 * PER_PERIOD, 2.2 * PER_PERIOD) / PER_PERIOD  # in periods
+_MATCHED = np.interp(_LAGS, (-0.7, -0.3, 1.0, 1.3), (0, 1, 1, 0))
+_ALIKE, _MATCH = 0.8, 0.85  # the correlation of a shot with one wavelet; and a trace's share of it
+_LEAST_STACK = 30  # traces
+_SYMMETRIC = 0.975
+
+
+def is_zero_phase(symmetry: float) -> bool:
+    return symmetry > _SYMMETRIC
+
+
+def peak_times(
+    fine: FineTraces, onsets: Array, is_clear: Array, period: float, start: float
+) -> tuple[Array, float]:
+    """Of one shot's main peaks, or NaN; and the wavelet's symmetry, which is 1 for zero phase.
+
+    Cross-correlation lines the traces up, and their stack says where its peak is.
+    """
+    aligned, match, signs = _lined_up(fine, onsets, period)
+    is_alike = match > _MATCH * np.median(match)
+    if not is_alike.any():
+        return np.full(len(onsets), np.nan), 0.0
+    windows = fine.at(np.arange(len(onsets)), aligned[:, None] + period * _LAGS) * signs[:, None]
+    windows -= windows[:, _LAGS < -0.8].mean(axis=1, keepdims=True)
+    peak, symmetry = _main_peak(np.median(normalised(windows[is_alike]), axis=0))
+    times = onsets + np.median((aligned - onsets)[is_alike])
+    if np.median(match) > _ALIKE and is_alike.sum() >= _LEAST_STACK:
+        times = np.where(is_alike, aligned, times)
+        # Near the source the record's start cuts the wavelet, and its trailing side lobe can pass
+        # for a reversed geophone's peak.
+        is_cut = times + period * peak < start + 1.5 * period
+        is_clear = np.where(is_cut, is_alike & (signs > 0), is_alike | is_clear)
+    return np.where(is_clear, times + period * peak, np.nan), symmetry
+
+
+def _lined_up(fine: FineTraces, times: Array, period: float) -> tuple[Array, Array, Array]:
+    """The times at which the traces best match their stack; how well they do; and their signs."""
+    rows, signs = np.arange(len(times)), np.ones(len(times))
+    for reach in PER_PERIOD * np.array([3, 5, 2]) // 8:
+        windows = fine.at(rows, times[:, None] + period * _LAGS) * signs[:, None]
+        sizes = np.linalg.norm(windows * _MATCHED, axis=1, keepdims=True) + 1e-30
+        pilot = (windows / sizes).mean(axis=0) * _MATCHED
+        products = correlations(
+            windows / sizes, pilot[None] / (np.linalg.norm(pilot) + 1e-30), reach
+        )
+        # A reversed geophone is far more opposed than alike.
+        turned = np.where(-products.min(axis=1) > 1.25 * products.max(axis=1), -1, 1)
+        products, signs = products * turned[:, None], signs * turned
+        best = np.clip(products.argmax(axis=1), 1, 2 * reach - 1)
+        before, match, after = (products[rows, best + k] for k in (-1, 0, 1))
+        times = times + (best - reach + parabola_top(before, match, after)) * period / PER_PERIOD
+    return times, match, signs
+
+
+def _main_peak(pilot: Array) -> tuple[float, float]:
+    """Its time, in periods, and the symmetry about it."""
+    size = np.abs(pilot) * (_LAGS > -0.8) * (_LAGS < 1.5)
+    top = int(size.argmax())
+    peak = _LAGS[top] + parabola_top(*np.abs(pilot[top - 1 : top + 2])) / PER_PERIOD
+    later, earlier = (
+        np.interp(peak + way * np.linspace(0, 0.8, 24), _LAGS, pilot) for way in (1, -1)
+    )
+    return float(peak), float(2 * later @ earlier / (later @ later + earlier @ earlier + 1e-30))

@@ -1,0 +1,78 @@
+"""One shot's traces, and their low band, in which ground roll is cheap to work on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from .._core.axes import TimeAxis
+from .._core.tables import rows_by_key
+from .._core.types import Array
+from .signal.filters import cosine_taper
+
+_PADDING = 1.4  # times the record
+_SECTOR_TRACES = 20
+
+
+@dataclass(frozen=True)
+class Shot:
+    data: Array  # (components, traces, samples)
+    rays: Array  # (traces, 2): from the source to each receiver
+    axis: TimeAxis
+
+    @cached_property
+    def distances(self) -> Array:
+        return np.hypot(*self.rays.T)
+
+    @cached_property
+    def sectors(self) -> list[Array]:
+        """The live traces on each side of a line, or in each quadrant, in order of distance."""
+        live = np.flatnonzero(self.data.any(axis=(0, 2)))
+        live = live[np.argsort(self.distances[live], kind="stable")]
+        spreads, axes = np.linalg.eigh(self.rays[live].T @ self.rays[live])
+        across, along = (self.rays[live] @ axes).T
+        is_area = spreads[0] > 0.05 * spreads[1] and len(live) > 4 * _SECTOR_TRACES
+        groups = rows_by_key(2 * (along > 0) + (is_area & (across > 0)))[1] if len(live) else []
+        return [live[group] for group in groups]
+
+    def receiver_lines(self) -> list[Array]:
+        """Each side of each, in order of distance. Traces that are out of order go by sector."""
+        live = np.flatnonzero(self.data.any(axis=(0, 2)))
+        steps = np.hypot(*np.diff(self.rays[live], axis=0).T)
+        rising = np.diff(self.distances[live]) >= 0
+        turns = rising & ~np.append(True, rising[:-1])
+        runs = np.split(live, np.flatnonzero((steps > 4 * np.median(steps)) | turns) + 1)
+        if len(runs) > len(live) / 4:
+            return self.sectors
+        return [run[np.argsort(self.distances[run], kind="stable")] for run in runs]
+
+
+class LowBand:
+    """Takes traces to a coarser sampling that holds all below `highest` hertz, and back."""
+
+    def __init__(self, axis: TimeAxis, highest: float) -> None:
+        self._axis = axis
+        self._length = fft.next_fast_len(int(_PADDING * axis.samples), real=True)
+        kept = min(int(1.25 * highest * self._length * axis.dt), self._length // 2)
+        self.length = min(2 * fft.next_fast_len(max(kept, 8)), self._length)
+        self.dt = axis.dt * self._length / self.length
+        self.frequency = fft.rfftfreq(self.length, self.dt)
+        self.times = axis.start + self.dt * np.arange(self.length)
+        self._taper = cosine_taper((1.2 * highest - self.frequency) / (0.2 * highest)).astype(
+            np.float32
+        )
+
+    def of(self, data: Array) -> Array:
+        spectra = fft.rfft(data, self._length)[..., : len(self.frequency)]
+        return fft.irfft(spectra * (self._taper * (self.length / self._length)), self.length)
+
+    def restored(self, low: Array) -> Array:
+        spectra = fft.rfft(low) * np.float32(self._length / self.length)
+        return fft.irfft(spectra, self._length)[..., : self._axis.samples]
+
+    def cone(self, distances: Array, speed: float) -> Array:
+        """1 where a wave no faster than `speed` may be, and 0 well before it."""
+        return cosine_taper((self.times - distances[:, None] / speed + 0.3) / 0.15).astype(
+            np.float32
+        )
