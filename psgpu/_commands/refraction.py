@@ -19,10 +19,10 @@ from .._engine.workspace import Workspace
 from .._io.csv_files import write_columns
 from .._io.tables import read_table
 from .._io.traces import Traces
-from .._methods.cleaning.shots import Shot
+from .._methods.first_breaks.picker import first_breaks
+from .._methods.first_breaks.wavelet import is_zero_phase
 from .._methods.geometry.blunders import with_mended_elevations
 from .._methods.statics import refraction
-from .._methods.statics.first_breaks import first_breaks, is_zero_phase
 from .._options.common import Summary
 from .._options.near_surface import Refraction
 from .._options.reading import Reading
@@ -31,8 +31,10 @@ from .._survey.depths import source_legs
 from .._survey.gathers import shot_numbers
 from .._survey.reader import GatherReader
 from .._survey.shots import ends_of, in_batches
+from .weathering import Weathering
 
 _LEAST_SHOTS, _LEAST_PICKS = 3, 30
+_NEIGHBOURING_SHOTS = 4  # that are picked together, if memory allows
 _WILD, _WILD_PERIODS = 6.0, 0.4  # sigmas of the fit, and periods: a pick past both is rejected
 _POOR = 0.25  # periods of rms residual
 
@@ -43,19 +45,16 @@ class _Shots:
 
     reader: GatherReader
     shots: Array
-    rays: Array
+    ends: tuple[Array, Array]
 
     def load(self) -> tuple[Array, Counter[str]]:
         return self.reader.read(None, counts := Counter[str]()).data, counts
 
     def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
-        times, wavelets = np.empty((2, len(self.shots))), []
-        for rows in rows_by_key(self.shots)[1]:
-            progress(0)
-            found = first_breaks(Shot(loaded[0][None, rows], self.rays[rows], self.reader.axis))
-            times[:, rows] = found.onsets, found.peaks
-            wavelets.append((found.symmetry, found.period))
-        return Result({"times": times, "wavelets": np.array(wavelets)}, {"left_out": loaded[1]})
+        found = first_breaks(loaded[0], self.reader.axis, self.shots, *self.ends, backend)
+        wavelets = np.column_stack(np.broadcast_arrays(found.symmetries, found.period))
+        arrays = {"times": np.array([found.onsets, found.peaks]), "wavelets": wavelets}
+        return Result(arrays, {"left_out": loaded[1]})
 
 
 class RefractionPlan(Plan[Refraction]):
@@ -68,16 +67,10 @@ class RefractionPlan(Plan[Refraction]):
         self._traces = traces = Traces(
             options.files, options.part(Reading, polarity="keep"), if_mixed="vertical"
         )
-        source, receiver = ends_of(traces)
-        self._reader, self._shots, self._rays = (
-            GatherReader(traces),
-            shot_numbers(traces),
-            receiver - source,
-        )
-        self._batches, self.inputs = (
-            in_batches(self._shots, traces.samples),
-            [*options.files, options.picks],
-        )
+        self._ends, self._shots = ends_of(traces), shot_numbers(traces)
+        self._reader = GatherReader(traces)
+        self._batches = in_batches(self._shots, traces.samples, _NEIGHBOURING_SHOTS)
+        self.inputs = [*options.files, options.picks]
         self._given = self._read_picks(options.picks) if options.picks else None
 
     def _read_picks(self, path: TableSource) -> Array:
@@ -112,7 +105,8 @@ class RefractionPlan(Plan[Refraction]):
 
     def _task(self, index: int) -> _Shots:
         some = self._batches[index]
-        return _Shots(self._reader.only(some), self._shots[some], self._rays[some])
+        source, receiver = self._ends
+        return _Shots(self._reader.only(some), self._shots[some], (source[some], receiver[some]))
 
     def _pick(
         self, work: Workspace, runner: Runner, progress: Progress
@@ -158,15 +152,21 @@ class RefractionPlan(Plan[Refraction]):
             )
         else:
             model = self._fit(times, part_of(progress, 1, 2))
-            modelled[traces.live] = model.times()
-            kept = picked & ~(
-                np.abs(times - modelled) > max(_WILD * model.scatter, _WILD_PERIODS * period)
-            )
-            summary |= self._write_model(
-                work, model, (times - modelled)[traces.live], kept[traces.live]
-            )
+            weathering = Weathering(model, traces, self.options)
+            if weathering.is_possible:
+                modelled[traces.live] = model.times()
+            most = max(_WILD * model.scatter, _WILD_PERIODS * period)
+            kept = picked & ~(np.abs(times - modelled) > most)
             summary["rejected"] = int(picked.sum() - kept.sum())
-            if summary["rms_residual"] > _POOR * period or kept.sum() < 0.7 * picked.sum():
+            weathering.judge(self._reader, runner.backend_for_tables())
+            summary |= weathering.write(
+                work.output, (times - modelled)[traces.live], kept[traces.live]
+            )
+            is_poor = (
+                summary.get("rms_residual", 0) > _POOR * period or kept.sum() < 0.7 * picked.sum()
+            )
+            summary["trusted"] = bool(summary["applied"] and not is_poor)
+            if summary["applied"] and is_poor:
                 warn(
                     f"{traces.name}: the model fits the picks poorly, so do not trust its delays. "
                     "Look at the figures, and check the geometry."
@@ -207,56 +207,6 @@ class RefractionPlan(Plan[Refraction]):
         for turn in range(passes):
             model.fit(bool(turn), part_of(progress, turn, passes))
         return model
-
-    def _write_model(
-        self, work: Workspace, model: refraction.Refraction, residuals: Array, kept: Array
-    ) -> dict[str, Any]:
-        options, found = self.options, model.model()
-        replacement = options.replacement or float(np.median(found.refractor))
-        datum = (
-            refraction.smoothed_over(model.xy, model.elevation, options.datum_smoothing)
-            if options.datum is None
-            else np.full(len(model.xy), options.datum)
-        )
-        by_elevation = (model.elevation - datum) / replacement
-        delay = (
-            by_elevation
-            + found.layer.vertical_time(found.thickness)
-            - found.thickness / replacement
-        )
-        long = refraction.smoothed_over(model.xy, delay, options.datum_smoothing)
-        columns = {
-            "x": model.xy[:, 0], "y": model.xy[:, 1], "delay": delay,
-            "elevation_delay": by_elevation, "long_delay": long, "short_delay": delay - long,
-            "elevation": model.elevation, "datum": datum,
-            "thickness": found.thickness, "weathering_velocity": found.layer.velocity,
-            "refractor_velocity": found.refractor,
-        }  # fmt: skip
-        shots, receivers = (
-            {name: values[part] for name, values in columns.items()}
-            for part in (slice(model.shot_count), slice(model.shot_count, None))
-        )
-        write_columns(work.output / "shots.csv", **shots)
-        write_columns(work.output / "receivers.csv", **receivers)
-        if options.figures:
-            from .._plots.near_surface import draw_weathering
-
-            draw_weathering(
-                options.figure(work.output, "model"),
-                options.files[0].name,
-                receivers,
-                model.distances,
-                residuals,
-            )
-        return {
-            "rms_residual": float(np.sqrt(np.nanmean(residuals[kept] ** 2))),
-            "replacement": replacement,
-            "gradient": float(found.layer.gradient),
-            **{
-                name: float(np.median(receivers[name]))
-                for name in ("thickness", "weathering_velocity", "refractor_velocity")
-            },
-        }
 
 
 def run(options: Refraction) -> Summary:

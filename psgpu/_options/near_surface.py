@@ -24,7 +24,9 @@ class Refraction(Reading, Resumable, Like, kw_only=False):
     """Pick first breaks, model the weathering, and give the P delay of every station.
 
     Returns the numbers of `picks` and of those `rejected`; and if there is a model, its
-    `rms_residual`, its velocities, its `thickness` and the `replacement` velocity.
+    `rms_residual`, its velocities, its `thickness` and the `replacement` velocity. A model that is
+    impossible, or that weakens the stack, is not `applied`. One that fits poorly is not `trusted`.
+    `coherence_gain` is how well a sample of gathers stacks with it, over how well without.
     """
 
     files: Prestack

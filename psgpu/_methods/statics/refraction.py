@@ -28,6 +28,10 @@ _SOLVED_DIRECTLY = 2500  # unknowns
 _SPEED_CHANGE, _WEATHERING_CHANGE = 0.06, 0.1  # from one node to the next, as shares
 _STEPS = 14
 _NEAR_PICKS = 10  # a shot
+# P velocities in m/s, from the loosest dry soil to dunite. Air carries sound at 340.
+_WEATHERING_SPEEDS, _REFRACTOR_SPEEDS = (120.0, 4500.0), (300.0, 7000.0)
+_LEAST_CONTRAST = 1.1  # of the refractor's velocity over the weathering's
+_MOST_OUTSIDE = 0.1  # the fraction of stations that may be beyond a bound
 
 
 class _Nodes:
@@ -71,6 +75,23 @@ class WeatheringModel:
     layer: Weathering
     refractor: Array  # its velocity
 
+    def impossibility(self) -> str:
+        """In words, what makes it no model of real ground; or nothing."""
+        velocity = self.layer.velocity
+        if np.median(self.thickness) <= 0:
+            return "it has no thickness"
+        for name, values, (least, most) in (
+            ("its velocity", velocity, _WEATHERING_SPEEDS),
+            ("the velocity of the rock under it", self.refractor, _REFRACTOR_SPEEDS),
+        ):
+            if np.mean((values < least) | (values > most)) > _MOST_OUTSIDE:
+                return (
+                    f"{name} is about {np.median(values):.0f} m/s, and passes {least:g} to {most:g}"
+                )
+        if np.mean(self.refractor < _LEAST_CONTRAST * velocity) > _MOST_OUTSIDE:
+            return "the rock under it is hardly faster"
+        return ""
+
 
 class Refraction:
     def __init__(
@@ -79,13 +100,13 @@ class Refraction:
         """`times` has NaN for no pick. `velocity` is the weathering's, if it is known."""
         (shots, shot), (receivers, receiver) = distinct(traces.source), distinct(traces.receiver)
         self.xy, self.shot_count = np.vstack([shots, receivers]), len(shots)
-        self._ends, self._times, self._is_given = (
+        self.ends, self._times, self._is_given = (
             np.array([shot, receiver + len(shots)]),
             times,
             bool(velocity),
         )
-        self.fold = np.bincount(self._ends.ravel())
-        self.elevation = np.bincount(self._ends.ravel(), traces.elevations.T.ravel()) / self.fold
+        self.fold = np.bincount(self.ends.ravel())
+        self.elevation = np.bincount(self.ends.ravel(), traces.elevations.T.ravel()) / self.fold
         self.distances = np.hypot(
             np.hypot(*(traces.receiver - traces.source).T), np.diff(traces.elevations)[:, 0]
         )
@@ -150,7 +171,7 @@ class Refraction:
 
     def _paths(self, rows: Array) -> sparse.csr_array:
         """The metres of each ray that read each node."""
-        source, receiver = self.xy[self._ends[:, rows]]
+        source, receiver = self.xy[self.ends[:, rows]]
         parts = sum(self._nodes.weights(source + share * (receiver - source)) for share in _ALONG)
         return (sparse.diags_array(self.distances[rows] / len(_ALONG)) @ parts).tocsr()
 
@@ -159,7 +180,7 @@ class Refraction:
     ) -> tuple[Array, Array]:
         """The head wave's times, and the turning ray's."""
         _, slowness, _, _, falls = np.split(self._values, self._splits)
-        model, ends, distances = self.model(nudges), self._ends[:, rows], self.distances[rows]
+        model, ends, distances = self.model(nudges), self.ends[:, rows], self.distances[rows]
         head = self._slowness * (
             paths @ np.exp(slowness) - self._beyond(rows) @ falls
         ) + self._delay_times()[ends].sum(axis=0)
@@ -202,14 +223,14 @@ class Refraction:
         return sparse.block_diag([sparse.diags_array(1 / sigmas) @ ties, *fields, last]).tocsr()
 
     def fit(self, tomography: bool, progress: Progress) -> None:
-        """By Gauss-Newton steps that stop listening to outliers."""
+        """By Gauss-Newton steps that stop listening to outliers. No thickness falls below 0."""
         rows, prior = self._rows, self._prior(tomography)
         if tomography:  # times change as the square of a small gradient, so it cannot start at zero
             self._values[self._splits[2]] = 0.5 * self._slowest / self._usual
             self.scatter *= 4
         paths, ends = (
             self._paths(rows),
-            sum(indicator(end, len(self.xy)) for end in self._ends[:, rows]),
+            sum(indicator(end, len(self.xy)) for end in self.ends[:, rows]),
         )
         stiffness, nudges = prior.T @ prior, np.diag([1e-3 * self._usual, 1e-4, 1e-4, 1e-2])
         for step in range(_STEPS):
@@ -260,6 +281,7 @@ class Refraction:
             before = self._cost(misses, leeway, prior)
             for length in 0.5 ** np.arange(6):
                 self._values = start + length * change
+                np.maximum(self._values[: len(self.xy)], 0, out=self._values[: len(self.xy)])
                 tried = self._times[rows] - np.minimum(*self._branches(rows, paths))
                 if self._cost(tried, leeway, prior) < before:
                     break
