@@ -1,0 +1,64 @@
+"""One filter for a survey, which flattens its spectrum in the band where reflections stack."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import gaussian_filter1d
+
+from ..._backends import Backend
+from ..._core.types import Array
+from ..signal.filters import filtered
+from ..trial import Sample
+from ..velocity.balance import mean_spectrum
+from ..velocity.coherence import Coherence
+from ..zones import Zones
+
+_MAX_LAG = 0.25  # seconds, of the autocorrelation
+_WATER_LEVEL = 0.03  # of the spectrum's peak amplitude: what is weaker is not brought up
+_LEVELLING = 0.25  # seconds of AGC, so that every time has its say in the spectrum
+_BAND_SMOOTHING = 3.0  # hertz
+
+
+@dataclass(frozen=True)
+class Shaping:
+    frequency: Array  # Hz
+    log_response: Array  # complex
+
+    def apply(self, data: Array, dt: float) -> Array:
+        def response(at: Array) -> Array:
+            return np.exp(np.interp(at, self.frequency, self.log_response))
+
+        return filtered(data, dt, response, round(2 * _MAX_LAG / dt))
+
+    def in_band_of(self, stacked: Coherence, power: Array) -> "Shaping":
+        """With a zero-phase gain that follows the coherence, and keeps a spectrum's `power`."""
+        coherence = np.interp(self.frequency, stacked.frequency, stacked.signal / stacked.total)
+        is_passed = power > _WATER_LEVEL**2 / 4
+        coherence = gaussian_filter1d(
+            coherence * is_passed, _BAND_SMOOTHING / self.frequency[1], mode="constant"
+        )
+        logs = self.log_response + np.log(np.maximum(coherence / (coherence.max() + 1e-30), 0.02))
+        kept = (power * np.exp(2 * logs.real)).sum() / power.sum()
+        return Shaping(self.frequency, logs - np.log(kept) / 2)
+
+
+def flattening(
+    sample: Sample, zones: Zones, is_causal: bool, backend: Backend
+) -> tuple[Shaping, Array]:
+    """The inverse of the spectrum outside the noise cone; and that power spectrum, whose peak is 1.
+
+    For a causal wavelet the inverse is minimum-phase, by Kolmogorov's method, which is spiking
+    deconvolution. For any other it is zero-phase, which is whitening, and moves no event.
+    """
+    window = zones.design_window(sample.offsets, sample.axis.times)
+    level = backend.agc(sample.data * window, _LEVELLING / sample.dt)
+    frequency, power = mean_spectrum(level, sample.dt, _MAX_LAG, backend)
+    power = power / (power.max() + 1e-300) + 1e-12
+    logs = -np.log(np.sqrt(power) + _WATER_LEVEL) + 0j
+    if is_causal:
+        cepstrum = fft.irfft(logs)
+        cepstrum[1 : len(logs) - 1] *= 2
+        cepstrum[len(logs) :] = 0
+        logs = fft.rfft(cepstrum)
+    return Shaping(frequency, logs), power

@@ -1,0 +1,82 @@
+"""Where a survey's first arrivals and its ground roll lie, in offset and time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._backends import Backend
+from .._core.types import Array
+from .signal.filters import cosine_taper
+from .trial import Sample
+from .velocity.balance import Balance, design_balance
+
+_BLOCK = 0.05  # seconds over which power is measured
+_QUIET = 20  # a percentile of the traces at one time
+_SLOWEST, _LOG_STEP = 80.0, 0.15  # m/s, and the width of a class of offset over time
+_LEAST_CELLS = 20  # in such a class
+_CONE_PEAK, _CONE_EDGE = 8.0, 4.0  # times the quiet traces' power
+_MARGIN = 0.1  # seconds to each side of the cone
+
+
+@dataclass(frozen=True)
+class Zones:
+    period: float  # seconds
+    mute: list[float] | None  # as `Balance` has it
+    cone: list[float] | None  # the fastest and the slowest speed (m/s) of the noise
+
+    @property
+    def balance(self) -> Balance:
+        """The top mute and AGC."""
+        return Balance(self.period, [1.0], self.mute)
+
+    def past_first_arrivals(self, distances: Array, times: Array, speed: float = 0) -> Array:
+        """A top mute, from 0 to 1. It leaves alone any wave that is no faster than `speed`."""
+        ends = self.balance.mute_ends(distances)
+        if speed:
+            ends = np.minimum(ends, distances / speed - self.period)
+        return cosine_taper((times - ends[:, None]) / self.period).astype(np.float32)
+
+    def design_window(self, distances: Array, times: Array) -> Array:
+        """1 past the first arrivals and outside the noise cone, and 0 elsewhere."""
+        window = self.past_first_arrivals(distances, times)
+        if self.cone:
+            first, last = distances[:, None] / np.array(self.cone)[:, None, None]
+            window *= cosine_taper(np.maximum(first - times, times - last - _MARGIN) / _MARGIN)
+        return window
+
+
+def find_zones(sample: Sample, fastest: float, water_time: float, backend: Backend) -> Zones:
+    """From a few shots. Ground roll is no faster than `fastest` (m/s), and first arrivals are."""
+    found = design_balance(sample, water_time, backend)
+    mute = found.mute if found.mute and found.mute[2] * fastest < 1 else None
+    zones = Zones(found.period, mute, None)
+    return Zones(found.period, mute, _cone(sample, zones, fastest))
+
+
+def _cone(sample: Sample, zones: Zones, fastest: float) -> list[float] | None:
+    """The speeds between which most samples are far stronger than the quiet traces at that time."""
+    width = min(max(round(_BLOCK / sample.dt), 1), sample.axis.samples)
+    blocks = sample.data[:, : sample.axis.samples // width * width].reshape(
+        len(sample.data), -1, width
+    )
+    power = np.einsum("tbk,tbk->tb", blocks, blocks).astype(float)
+    times = sample.start + sample.dt * width * (np.arange(power.shape[1]) + 0.5)
+    counted = (zones.past_first_arrivals(sample.offsets, times) == 1) & (power > 0) & (times > 0)
+    ranked = np.sort(np.where(counted, power, np.inf), axis=0)
+    quiet = ranked[counted.sum(axis=0) * _QUIET // 100, np.arange(len(times))]
+    quiet = np.maximum(quiet, 1e-4 * np.median(power.max(axis=1)) + 1e-30)
+    speeds = sample.offsets[:, None] / np.maximum(times, 1e-3)
+    counted &= (speeds > _SLOWEST) & (speeds < fastest)
+    kind, ratios = (
+        (np.log(speeds[counted] / _SLOWEST) / _LOG_STEP).astype(int),
+        (power / quiet)[counted],
+    )
+    counts = np.bincount(kind, minlength=1)
+    at_peak, at_edge = (
+        (np.bincount(kind, ratios > level, 1) > counts / 2) & (counts >= _LEAST_CELLS)
+        for level in (_CONE_PEAK, _CONE_EDGE)
+    )
+    if not at_peak.any():
+        return None
+    edges = np.flatnonzero(at_edge)[[-1, 0]] + [1, 0]
+    return list(map(float, _SLOWEST * np.exp(_LOG_STEP * edges)))
