@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,16 +23,21 @@ from .._io.records import Records
 from .._io.traces import Traces
 from .._io.writer import check_storable, trace_writer
 from .._methods.cleaning.consistent import Measures, Stations
-from .._methods.cleaning.flow import SecondPass, first_pass
-from .._methods.cleaning.shots import Shot
+from .._methods.cleaning.design import NoiseDesign, design_noise
+from .._methods.cleaning.flow import SecondPass, first_pass, noise_summary
+from .._methods.cleaning.noise import NoiseFilter
+from .._methods.cleaning.trial_shots import RawSurvey, TrialShots
+from .._methods.shots import Shot
 from .._methods.signal import conditioning
 from .._options.clean import Clean, CleaningSteps
 from .._options.common import Summary
+from .._survey.depths import survey_surface
 from .._survey.gathers import shot_numbers
 from .._survey.pairing import pair_components
 from .._survey.shots import ends_of, in_batches
 
 _NAMES = ("cleaned.sgy", "cleaned_h2.sgy")
+_OF_PP = ("vertical", "rotated-vertical", "pressure")
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class _Shots:
     readers: list[Records]
     shots: Array
     rays: Array
+    noise: NoiseFilter
     settings: CleaningSteps
 
     def load(self) -> tuple[Array, list[Counter[str]]]:
@@ -59,7 +66,7 @@ class _Shots:
         for number, rows in enumerate(rows_by_key(self.shots)[1]):
             progress(0)
             shot = Shot(data[:, rows], self.rays[rows], self.readers[0].axis)
-            data[:, rows], measures, found = first_pass(shot, self.settings)
+            data[:, rows], measures, found = first_pass(shot, self.noise, self.settings)
             arrays |= {f"{name} {number}": values for name, values in asdict(measures).items()}
             facts.append(found)
         return Result({"data": data, **arrays}, {"shots": facts, "left_out": counts})
@@ -83,7 +90,7 @@ class CleanPlan(Plan[Clean]):
         conditioning.check(options, self._axis)
         self._shots = shot_numbers(traces)[rows]
         source, receiver = (xy[rows] for xy in ends_of(traces))
-        self._rays, self._stations = receiver - source, Stations(self._shots, source, receiver)
+        self._stations = Stations(self._shots, source, receiver)
         self._batches = in_batches(self._shots, self._axis.samples)
         if self._stations.counts[0] == 1 and {"amplitude", "decon"} & set(options.steps):
             warn(
@@ -102,22 +109,50 @@ class CleanPlan(Plan[Clean]):
             "disk_bytes": int(2.2 * size * len(self._shots)),
         }
 
-    def _task(self, index: int) -> _Shots:
+    def _task(self, noise: NoiseFilter, index: int) -> _Shots:
         some = self._batches[index]
         readers = [
             traces.reader.only(rows[some])
             for traces, rows in zip(self._components, self._rows, strict=True)
         ]
         return _Shots(
-            readers, self._shots[some], self._rays[some], self.options.part(CleaningSteps)
+            readers,
+            self._shots[some],
+            self._stations.rays[some],
+            noise,
+            self.options.part(CleaningSteps),
         )
+
+    def _trial_shots(self, backend: Backend) -> TrialShots:
+        def read(some: Array) -> Array:
+            pairs = zip(self._components, self._rows, strict=True)
+            return np.array(
+                [each.reader.read(rows[some], Counter(), as_recorded=True) for each, rows in pairs]
+            )
+
+        traces = self._components[0]
+        converted = None if traces.component == "unlabelled" else traces.component not in _OF_PP
+        converted = self.options.horizontals or converted
+        is_rotated = traces.component == "radial"
+        survey = RawSurvey(
+            self._stations, self._axis, read, converted, is_rotated, survey_surface(traces)
+        )
+        return TrialShots(survey, backend)
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
         options, stations = self.options, self._stations
+        trial = self._trial_shots(runner.backend_for_tables())
+
+        def decide() -> Result:
+            found = design_noise(trial, options).plain()
+            return Result({f"function{k}": rows for k, rows in enumerate(trial.functions)}, found)
+
+        decided = work.remembered("design", decide)
+        design, trial.functions = NoiseDesign.of(decided.facts), list(decided.arrays.values())
         runner.run(
-            "shots",
+            "denoised",
             len(self._batches),
-            self._task,
+            partial(self._task, design.filter),
             lambda share: progress(0.7 * share),
             at_once=core_count(),
         )
@@ -130,8 +165,8 @@ class CleanPlan(Plan[Clean]):
                 for name in ("power", "envelope", "spectra")
             ]
             measured, found = (
-                list(work.arrays(f"shots{index}", *names).values()),
-                work.facts(f"shots{index}"),
+                list(work.arrays(f"denoised{index}", *names).values()),
+                work.facts(f"denoised{index}"),
             )
             for k, rows in enumerate(groups):
                 second.add(some[rows], Measures(*measured[3 * k : 3 * k + 3]))
@@ -141,9 +176,10 @@ class CleanPlan(Plan[Clean]):
         summary: dict[str, Any] = {
             "traces": len(self._shots),
             "shots": len(facts),
-            **second.solve(),
+            **second.solve(trial, design.filter),
         }
         if "noise" in options.steps:
+            summary |= noise_summary(design, self._components[0].name, options)
             speeds = [shot["speed"] for shot in facts if np.isfinite(shot["speed"])]
             summary |= {
                 name: sum(shot[key] for shot in facts)
@@ -170,7 +206,7 @@ class CleanPlan(Plan[Clean]):
 
     def _write(self, work: Workspace, second: SecondPass, progress: Progress) -> None:
         def finished(index: int) -> tuple[Array, Array]:
-            quiet = work.arrays(f"shots{index}", "data")["data"]
+            quiet = work.arrays(f"denoised{index}", "data")["data"]
             return quiet, second.apply(self._batches[index], quiet)
 
         drawn = self.options.drawn(self._stations.counts[0])

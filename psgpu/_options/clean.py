@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from typing import Annotated, Literal
 
+from .._core.errors import InputError
 from .base import Options
 from .common import Like, OutputFolder, Prestack, Resumable
 from .forms import Choice, Choices, Number, NumberOrAuto, Seconds, Switch
 from .reading import Reading
 
 STEPS = ("noise", "amplitude", "decon", "whiten")
+FILTERS = ("model", "fan", "radial")
 
 
 class Cleaning(Options):
@@ -23,10 +25,11 @@ class Denoising(Options, panel="Noise"):
     noise: Annotated[
         str,
         Choice(
-            ("model", "fan", "radial"),
-            "Model the ground roll, or filter it by an f-x fan or radial traces.",
+            ("auto", *FILTERS, "none"),
+            "Model the ground roll, or filter it by an f-x fan or radial traces. auto tries each.",
+            metavar="FILTER",
         ),
-    ] = "model"
+    ] = "auto"
     noise_speed: Annotated[
         float, Number("M/S", "Of the fastest ground roll.", least=50, most=5000)
     ] = 1100.0
@@ -43,7 +46,18 @@ class Balancing(Options, panel="Amplitude and deconvolution"):
     gap: Annotated[
         float | Literal["auto"],
         NumberOrAuto(
-            "SECONDS|auto", "Of predictive deconvolution; 0 for spiking.", least=0, most=0.5
+            "SECONDS|auto",
+            "Of predictive deconvolution; 0 for spiking.",
+            least=0,
+            most=0.5,
+        ),
+    ] = "auto"
+    wavelet: Annotated[
+        str,
+        Choice(
+            ("auto", "spike", "whiten", "keep"),
+            "With --gap auto. auto tries what suits its phase.",
+            metavar="HOW",
         ),
     ] = "auto"
     operator: Annotated[
@@ -53,6 +67,10 @@ class Balancing(Options, panel="Amplitude and deconvolution"):
         float, Number("SHARE", "Added to the spectrum, for stability.", above=0, most=1)
     ] = 0.001
 
+    def check(self) -> None:
+        if self.gap != "auto" and self.wavelet != "auto":
+            raise InputError("--gap sets the deconvolution, and so does --wavelet. Choose one.")
+
 
 class CleaningSteps(Cleaning, Denoising, Balancing): ...
 
@@ -60,7 +78,8 @@ class CleaningSteps(Cleaning, Denoising, Balancing): ...
 class Clean(CleaningSteps, Reading, Resumable, Like, kw_only=False):
     """Take out ground roll and bursts, even out the gains, and deconvolve.
 
-    Returns the numbers of `traces` and `shots`, and the parameters that were found.
+    Returns the numbers of `traces` and `shots`, and the parameters that were found. Among them are
+    the `noise` filter that was kept, and whether the `wavelet` was kept, spiked or whitened.
     """
 
     files: Prestack

@@ -10,12 +10,11 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..._core.types import Array
-from .shots import Shot
+from ..shots import Shot
 
 _WINDOW, _LOOK = 0.25, 0.5  # seconds: of a short transform; and to each side, for the usual power
 _QUIET, _STRONG = 30, 2.0  # a percentile of the traces, and a multiple of their power
 _SLOWING, _SLOWED = (14.0, 28.0), 0.45  # hertz, between which the cone narrows to that share
-_LOWER = 8.0  # times as much excess at the low frequencies as at the high ones
 _LASTING = 3.0  # times the limit, for most of the record, on the nearest traces
 
 
@@ -47,18 +46,8 @@ class Cone:
         self._limit = _STRONG * uniform_filter1d(quiet, 5, axis=0)
 
     @property
-    def is_low(self) -> bool:
-        """Reflections at short offsets may be strong too, but they are no lower in frequency."""
-        above = (np.maximum(self._power - self._limit, 0) * self._inside).sum(axis=(0, 1))
-        excess, half = (
-            above / (np.minimum(self._power, self._limit).sum(axis=(0, 1)) + 1e-30),
-            len(above) // 2 + 1,
-        )
-        return bool(excess[1:half].max() > max(1, _LOWER * excess[half:-2].min(initial=np.inf)))
-
-    @property
     def is_broadband(self) -> bool:
-        """Nor do they last."""
+        """Whether the nearest traces are noisy at high frequencies too, for most of the record."""
         upper = slice(self._limit.shape[1] // 2, None)
         ratios = self._power[self._nearest, :, upper].sum(axis=2) / (
             self._limit[:, upper].sum(axis=1) + 1e-30

@@ -22,7 +22,8 @@ _QUIET, _QUIET_BIAS = (
     0.25,
     1.3,
 )  # the share of blocks that hold only noise, and what they lack of it
-_OFFSET_CLASSES, _MIDPOINT_FOLD = 40, 400
+_OFFSET_CLASSES = 40
+_LEAST_WINDOW = 0.15  # of the record. A trace with less outside the noise has no say.
 _SWEEPS = 12
 _STEEPEST_DECAY = 2.5
 
@@ -33,7 +34,8 @@ class Stations:
     def __init__(self, shots: Array, source: Array, receiver: Array) -> None:
         _, firsts, shot = np.unique(shots, return_index=True, return_inverse=True)
         self.shot_xy, (self.receiver_xy, station) = source[firsts], distinct(receiver)
-        self.midpoints, self.distances = (source + receiver) / 2, np.hypot(*(receiver - source).T)
+        self.midpoints, self.rays = (source + receiver) / 2, receiver - source
+        self.distances = np.hypot(*self.rays.T)
         # Finer at short offsets, where amplitudes change fastest.
         self.place = _OFFSET_CLASSES * np.sqrt(self.distances / (self.distances.max() + 1))
         self.of_trace = shot, station, self.place.astype(int)
@@ -54,21 +56,21 @@ class Measures:
     spectra: Array  # the log of each one's, which has unit mean power
 
 
-def measure(data: Array, axis: TimeAxis, options: Balancing, with_spectra: bool) -> Measures:
-    """`data` is (components, traces, samples)."""
+def measure(
+    data: Array, window: Array, axis: TimeAxis, options: Balancing, with_spectra: bool
+) -> Measures:
+    """`data` is (components, traces, samples). Only what the `window` passes is measured."""
     width = min(max(round(_BLOCK / axis.dt), 1), axis.samples)
     scale = np.abs(data[..., ::3]).max(axis=(0, 2)).astype(float) + 1e-300
     data = data / np.maximum(scale, 1e-37).astype(np.float32)[:, None]
     blocks = data[..., : axis.samples // width * width].reshape(*data.shape[:2], -1, width)
     blocks = np.einsum("ctbk,ctbk->tb", blocks, blocks) / width * scale[:, None] ** 2
-    mean, noise = (
-        blocks.mean(axis=1),
-        _QUIET_BIAS * np.sort(blocks)[:, int(_QUIET * blocks.shape[1])],
-    )
+    passed = window[:, width // 2 :: width][:, : blocks.shape[1]] > 0.5
+    passed &= (passed.mean(axis=1) >= _LEAST_WINDOW)[:, None] & blocks.any(axis=1)[:, None]
+    mean = (blocks * passed).sum(axis=1) / np.maximum(passed.sum(axis=1), 1)
+    noise = _QUIET_BIAS * np.sort(blocks)[:, int(_QUIET * blocks.shape[1])]
     envelope = (
-        np.percentile(blocks[mean > 0] / mean[mean > 0, None], 75, axis=0)
-        if mean.any()
-        else blocks[0]
+        _envelope(blocks / np.median(mean[mean > 0]), passed) if mean.any() else 0 * blocks[0]
     )
     half = spectrum_length(axis, options) // 2
     spectra = np.zeros((len(mean), 0), np.float32)
@@ -78,7 +80,7 @@ def measure(data: Array, axis: TimeAxis, options: Balancing, with_spectra: bool)
         gain = np.interp(
             np.arange(axis.samples) / width - 0.5, np.arange(len(envelope)), _slow_gain(envelope)
         )
-        found = fft.rfft(data * gain.astype(np.float32), 2 * half * ratio)
+        found = fft.rfft(data * (window * gain.astype(np.float32)), 2 * half * ratio)
         power = (found.real**2 + found.imag**2).sum(axis=0)
         logs = np.log(
             power / (power.mean(axis=1, keepdims=True) + 1e-30)
@@ -89,6 +91,13 @@ def measure(data: Array, axis: TimeAxis, options: Balancing, with_spectra: bool)
         logs = logs[:, :-1] if ratio % 2 else (logs[:, :-1] + logs[:, 1:]) / 2
         spectra = logs.reshape(len(logs), half + 1, ratio).mean(axis=2)
     return Measures(np.maximum(mean - noise, 0.05 * mean), envelope, spectra)
+
+
+def _envelope(blocks: Array, passed: Array) -> Array:
+    """The upper quartile of the power that is `passed` at each time, bridged where none is."""
+    counts, times = passed.sum(axis=0), np.arange(blocks.shape[1])
+    quartiles = np.sort(np.where(passed, blocks, np.inf), axis=0)[3 * counts // 4, times]
+    return np.interp(times, times[counts > 0], quartiles[counts > 0])
 
 
 def _slow_gain(envelope: Array) -> Array:

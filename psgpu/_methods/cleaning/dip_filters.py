@@ -5,7 +5,7 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d, map_coordinates
 
 from ..._core.types import Array
-from .shots import LowBand, Shot
+from ..shots import LowBand, Shot
 
 _BLOCK = 16  # traces that a fan is designed on
 _SLOWEST = 150.0  # m/s

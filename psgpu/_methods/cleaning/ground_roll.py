@@ -12,8 +12,8 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..._core.interpolate import parabola_top
 from ..._core.types import Array
+from ..shots import LowBand, Shot
 from ..signal.filters import cosine_taper
-from .shots import LowBand, Shot
 
 _SLOWEST_PHASE, _SLOWEST_GROUP = 120.0, 70.0  # m/s
 _SCANNED = 28  # of the nearest traces in each sector, in finding the wavenumber

@@ -4,19 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from ..._core.types import Array
-from ..._options.clean import Denoising
+from ..shots import LowBand, Shot
 from ..signal.filters import cosine_taper
+from ..zones import Zones
 from .cone import Cone
 from .dip_filters import fan_noise, radial_noise
 from .ground_roll import modelled
-from .shots import LowBand, Shot
 
 _LEAST_TRACES = 8
 _BURST_WINDOW, _BURST_REACH = 0.016, 0.16  # seconds
 _LEEWAY = 3.0  # once a mode is out, what is left must be that much stronger to count as noise
+_MATCHING = 0.2  # seconds over which what is subtracted must resemble the trace
 _END = 0.25  # seconds
 _BURST = 20.0  # times the neighbours' greatest energy
 
@@ -29,35 +30,65 @@ class Denoised:
     has_roll: bool
 
 
-def denoised(shot: Shot, options: Denoising) -> Denoised:
-    """Two components are taken for horizontals, and are treated alike."""
-    if sum(map(len, shot.sectors)) < _LEAST_TRACES or shot.axis.samples < 64:
-        return Denoised(shot.data, 0, np.nan, False)
-    scale = np.float32(np.abs(shot.data[..., ::7]).max() or 1)
-    shot = replace(shot, data=shot.data / scale)
-    bursts, band = _edit_bursts(shot), LowBand(shot.axis, options.noise_frequency)
-    low, speed, limit = band.of(shot.data), np.nan, options.noise_speed
-    if options.noise != "model":
-        estimate = fan_noise if options.noise == "fan" else radial_noise
-        noise = np.array([estimate(each, shot, band, limit) for each in low], np.float32)
-        return Denoised(scale * (shot.data - band.restored(noise)), bursts, speed, True)
-    if len(low) == 2:
-        cosine, sine = _towards_radial(low, shot)
-        model, speed = modelled(low[0] * cosine + low[1] * sine, shot, band, limit)
-        noise = np.array([model * cosine, model * sine])
-    else:
-        model, speed = modelled(low[0], shot, band, limit)
-        noise = model[None]
-    cone = Cone(low - noise, shot, band.dt, limit)
-    if cone.is_broadband:
-        data = shot.data if np.isnan(speed) else shot.data - band.restored(noise)
-        data = data - Cone(data, shot, shot.axis.dt, limit).excess()
-    elif cone.is_low or not np.isnan(speed):
-        data = shot.data - band.restored(noise + cone.excess(1 if np.isnan(speed) else _LEEWAY))
-    else:
-        return Denoised(scale * shot.data, bursts, speed, False)
-    _quieten_ends(data, shot)
-    return Denoised(scale * shot.data.any(axis=2, keepdims=True) * data, bursts, speed, True)
+@dataclass(frozen=True)
+class NoiseFilter:
+    name: str  # "model", "fan", "radial", or "none" to edit only the bursts
+    zones: Zones
+    speed: float  # m/s, of the fastest ground roll
+    frequency: float  # Hz, of the highest
+    is_rotated: bool  # two components are the radial and the transverse, and not H1 and H2
+
+    def apply(self, shot: Shot) -> Denoised:
+        if sum(map(len, shot.sectors)) < _LEAST_TRACES or shot.axis.samples < 64:
+            return Denoised(shot.data, 0, np.nan, False)
+        scale = np.float32(np.abs(shot.data[..., ::7]).max() or 1)
+        data = shot.data / scale
+        bursts = _edit_bursts(replace(shot, data=data))
+        if self.name == "none":
+            return Denoised(scale * data if bursts else shot.data, bursts, np.nan, False)
+        # First arrivals alias into the slow waves' wavenumbers, so nothing is modelled on them.
+        mute = self.zones.past_first_arrivals(shot.distances, shot.axis.times, self.speed)
+        noise, speed = self._noise(replace(shot, data=data * mute))
+        data = _subtracted(data, noise * (mute > 0), shot.axis.dt)
+        if self.name == "model":
+            _quieten_ends(data, replace(shot, data=shot.data / scale))
+        return Denoised(scale * data, bursts, speed, True)
+
+    def _noise(self, shot: Shot) -> tuple[Array, float]:
+        """And the speed of any mode that was modelled."""
+        band, limit = LowBand(shot.axis, self.frequency), self.speed
+        low = band.of(shot.data)
+        if self.name != "model":
+            estimate = fan_noise if self.name == "fan" else radial_noise
+            noise = np.array([estimate(each, shot, band, limit) for each in low], np.float32)
+            return band.restored(noise), np.nan
+        theta = np.zeros(len(shot.rays))
+        if len(low) == 2 and not self.is_rotated:
+            theta = np.arctan2(*shot.rays.T) + towards_radial(low, shot.rays)
+        parts = np.array([np.cos(theta), np.sin(theta)], np.float32)[: len(low), :, None]
+        model, speed = modelled((low * parts).sum(axis=0), shot, band, limit)
+        noise = model * parts
+        cone = Cone(low - noise, shot, band.dt, limit)
+        if cone.is_broadband:
+            noise = band.restored(noise)
+            return noise + Cone(shot.data - noise, shot, shot.axis.dt, limit).excess(), speed
+        return band.restored(noise + cone.excess(1 if np.isnan(speed) else _LEEWAY)), speed
+
+
+def _subtracted(data: Array, noise: Array, dt: float) -> Array:
+    """The data less as much of the noise as they hold, so that no trace gains energy.
+
+    Taking a fraction a of n from d lowers the energy while a is under 2 (d . n) / (n . n).
+    """
+    width = max(round(_MATCHING / dt), 1) | 1
+    shared, own = (
+        uniform_filter1d(uniform_filter1d((each * noise).sum(axis=0, dtype=float), width), width)
+        for each in (data, noise)
+    )
+    floor = 1e-10 * own.max(axis=1, keepdims=True) + 1e-300
+    left = data - noise * np.clip(1.5 * shared / (own + floor), 0, 1).astype(np.float32)
+    is_weaker = (left**2).sum(axis=(0, 2), dtype=float) <= (data**2).sum(axis=(0, 2), dtype=float)
+    return np.where(is_weaker[:, None], left, data)
 
 
 def _quieten_ends(data: Array, shot: Shot) -> None:
@@ -71,13 +102,10 @@ def _quieten_ends(data: Array, shot: Shot) -> None:
         )
 
 
-def _towards_radial(low: Array, shot: Shot) -> tuple[Array, Array]:
-    """The cosine and sine that turn two horizontals to the line along which ground roll moves."""
-    azimuths = np.arctan2(*shot.rays.T)
-    theta = (
-        azimuths + np.angle(((low[0] + 1j * low[1]) ** 2).sum(axis=1) @ np.exp(-2j * azimuths)) / 2
-    )
-    return np.cos(theta, dtype=np.float32)[:, None], np.sin(theta, dtype=np.float32)[:, None]
+def towards_radial(data: Array, rays: Array) -> float:
+    """What to add to each ray's azimuth (radians) for the angle from H1 to the strongest motion."""
+    motion = (data[0] + 1j * data[1]) / (np.abs(data).max() or 1)
+    return float(np.angle((motion**2).sum(axis=1) @ np.exp(-2j * np.arctan2(*rays.T))) / 2)
 
 
 def _edit_bursts(shot: Shot) -> int:
