@@ -23,10 +23,10 @@ from .._methods.components.rotation import (
     coherent_energy,
     find_azimuths,
     in_blocks,
-    rotated,
     warn_of_receivers,
 )
 from .._methods.signal import conditioning
+from .._methods.signal.horizontals import rotated
 from .._options.common import Summary
 from .._options.prepare import Rotate
 from .._options.reading import Conditioning
@@ -37,8 +37,8 @@ OUTPUTS = ("radial.sgy", "transverse.sgy", "orientation.csv")
 
 
 def run(options: Rotate) -> Summary:
-    chosen_backend(options)  # no kernel is used, but one that cannot run is refused all the same
-    record, inputs = provenance("rotate", options.record(), "numpy"), [options.h1, *options.h2]
+    backend = chosen_backend(options)
+    record, inputs = provenance("rotate", options.record(), backend.name), [options.h1, *options.h2]
     with staged_folder(
         options.output, OUTPUTS, options.files_named(), options.force, record
     ) as folder:
@@ -57,7 +57,9 @@ def run(options: Rotate) -> Summary:
             )
             return h1, h2
 
-        found = find_azimuths(traces, read, options, lambda share: options.progress(2 / 3 * share))
+        found = find_azimuths(
+            traces, read, options, backend, lambda share: options.progress(2 / 3 * share)
+        )
         energy, coherent = _write(
             pairs, traces, found.used, folder, record, part_of(options.progress, 2, 3)
         )
@@ -94,7 +96,7 @@ def _horizontals(pairs: ComponentPairs) -> Horizontals:
     h1, geometry, rows = pairs.h1, pairs.h1.geometry, pairs.rows[0]
     located = geometry.acquisition("rotation").only(rows) if geometry.has_coordinates else None
     offsets = geometry.require_offsets()[rows]
-    return Horizontals(h1.name, h1.dt, offsets, shot_numbers(h1)[rows], located)
+    return Horizontals(h1.name, h1.axis, offsets, shot_numbers(h1)[rows], located)
 
 
 def _write(

@@ -8,12 +8,15 @@ from .._core.axes import TimeAxis
 from .._core.errors import InputError, warn
 from .._core.grid import distinct
 from .._core.progress import no_progress
+from .._core.surface import NO_WATER
 from .._core.tables import rows_by_key
 from .._core.types import Array
+from .._methods.choosing import backend_for
 from .._methods.cleaning.consistent import Stations
-from .._methods.cleaning.flow import SecondPass, first_pass
-from .._methods.cleaning.shots import Shot
-from .._methods.components.rotation import Horizontals, find_azimuths, rotated, warn_of_receivers
+from .._methods.cleaning.design import design_noise
+from .._methods.cleaning.flow import SecondPass, first_pass, noise_summary
+from .._methods.cleaning.trial_shots import RawSurvey, TrialShots
+from .._methods.components.rotation import Horizontals, find_azimuths, warn_of_receivers
 from .._methods.gather import (
     Gather,
     acquisition_of,
@@ -24,10 +27,13 @@ from .._methods.gather import (
     trace_peaks,
     with_data,
 )
+from .._methods.shots import Shot
 from .._methods.signal import conditioning
+from .._methods.signal.horizontals import rotated
 from .._methods.vsp.ground_roll import columns_of, sides_of
 from .._options.base import Options
 from .._options.clean import CleaningSteps
+from .._options.common import Computing
 from .._options.functions import takes
 from .._options.prepare import Orienting
 from .._options.reading import Conditioning
@@ -75,11 +81,17 @@ def rotate(options: _Rotate) -> tuple[Gather, Gather]:
         shots = distinct(located.source)[1]
     elif options.given_azimuth is not None:
         warn("h1 has no source and receiver, so its positive offsets stand for north.")
-    traces = Horizontals("h1", h1.dt, h1.offsets, shots, located)
+    traces = Horizontals("h1", axis_of(h1), h1.offsets, shots, located)
     # With one component broken, the other alone would give a wrong direction.
     broken = (trace_peaks(h1.data) < 0) | (trace_peaks(h2.data) < 0)
     first, second = _samples(h1, broken), _samples(h2, broken)
-    found = find_azimuths(traces, lambda rows: (first[rows], second[rows]), options, no_progress)
+    found = find_azimuths(
+        traces,
+        lambda rows: (first[rows], second[rows]),
+        options,
+        backend_for(Computing(), h1.data),
+        no_progress,
+    )
     warn_of_receivers(traces, found.flags, options.per_receiver)
     radial, transverse = rotated(first, second, traces.theta(slice(None), found.used))
     return with_data(h1, beside(h1.data, radial)), with_data(h1, beside(h1.data, transverse))
@@ -95,13 +107,17 @@ def clean(options: _Clean) -> Gather:
     data, axis = _samples(gather, trace_peaks(gather.data) < 0)[None], axis_of(gather)
     source, receiver = ends_of_gather(gather)
     shots = distinct(source)[1]
-    second = SecondPass(Stations(shots, source, receiver), axis, options)
+    stations = Stations(shots, source, receiver)
+    survey = RawSurvey(stations, axis, lambda rows: data[:, rows], None, False, NO_WATER)
+    trial = TrialShots(survey, backend_for(Computing(), gather.data))
+    design, second = design_noise(trial, options), SecondPass(stations, axis, options)
+    if "noise" in options.steps:
+        noise_summary(design, "gather", options)
     for rows in rows_by_key(shots)[1]:
-        data[:, rows], measures, _ = first_pass(
-            Shot(data[:, rows], (receiver - source)[rows], axis), options
-        )
+        shot = Shot(data[:, rows], stations.rays[rows], axis)
+        data[:, rows], measures, _ = first_pass(shot, design.filter, options)
         second.add(rows, measures)
-    second.solve()
+    second.solve(trial, design.filter)
     return with_data(gather, beside(gather.data, second.apply(np.arange(len(shots)), data)[0]))
 
 

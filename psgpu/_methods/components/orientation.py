@@ -8,12 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.ndimage import uniform_filter1d
-from scipy.sparse import csgraph
 
 from ..._core.types import Array
-from ..signal.editing import signed_likeness
 
 REVERSED, MISORIENTED, MIRRORED, WEAK = "reversed", "misoriented", "mirrored", "weak"
 _TOLERANCE = 10.0  # degrees from the survey's azimuth
@@ -77,43 +74,10 @@ def orient(polarisations: Array, azimuths: Array, receiver: Array, count: int) -
     return Orientation(survey % 180, survey_sigma, each, sigma, linearity, mirrored)
 
 
-def polarity_votes(radial: Array, offsets: Array, receiver: Array, dt: float) -> Array:
-    """Rows of (receiver, receiver, likeness), for traces of one shot that are close in offset."""
-    order = np.argsort(np.abs(offsets), kind="stable")
-    first, second = (
-        np.concatenate(ends) for ends in ((order[:-1], order[:-2]), (order[1:], order[2:]))
-    )
-    if not len(first):
-        return np.empty((0, 3))
-    likeness = signed_likeness(radial[first], radial[second], dt)
-    return np.column_stack([receiver[first], receiver[second], likeness * np.abs(likeness)])
-
-
-def polarities(votes: Array, count: int) -> Array:
-    """+1 or -1 for each receiver, so that they agree. Most get +1."""
-    ends = votes[:, :2].T.astype(int)
-    graph = sparse.coo_array(
-        (votes[:, 2] * (ends[0] != ends[1]), tuple(ends.astype(np.int32))), (count, count)
-    ).tocsr()
-    graph = graph + graph.T
-    # Along the surest links first, and then by each receiver's majority.
-    tree = csgraph.minimum_spanning_tree(-abs(graph))
-    labels = csgraph.connected_components(tree, directed=False)[1]
-    signs = np.ones(count)
-    for root in np.unique(labels, return_index=True)[1][np.bincount(labels) > 1]:
-        order, parents = csgraph.breadth_first_order(tree, root, directed=False)
-        links = np.ravel(sparse.csr_matrix(graph)[order[1:], parents[order[1:]]])
-        for node, link in zip(order[1:], links, strict=True):
-            signs[node] = signs[parents[node]] * np.sign(link)
-    for _ in range(3):
-        for node in np.flatnonzero(signs * (graph @ signs) < 0):
-            signs[node] = np.sign((graph[[node]] @ signs)[0]) or signs[node]
-    return signs * np.where(np.bincount(labels, signs) < 0, -1, 1)[labels]
-
-
 def flags(found: Orientation, azimuths: Array, signs: Array, survey: float) -> list[str]:
     """One word for each doubtful receiver, and "" for the rest."""
     misses = np.abs(between_lines(azimuths, survey))
     weak = (found.sigma > 2 * _TOLERANCE) | (found.linearity < 0.2 * np.median(found.linearity))
+    weak &= signs > 0  # a trace or two can show polarity, though not an azimuth
     cases = found.mirrored, weak, misses > np.maximum(_TOLERANCE, 4 * found.sigma), signs < 0
     return np.select(cases, (MIRRORED, WEAK, MISORIENTED, REVERSED), "").tolist()

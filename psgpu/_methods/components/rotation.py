@@ -7,38 +7,35 @@ from itertools import compress
 import numpy as np
 from scipy import fft
 
+from ..._backends import Backend
 from ..._core.acquisition import Acquisition
+from ..._core.axes import TimeAxis
 from ..._core.errors import InputError, counted, named_places, warn
 from ..._core.grid import distinct
-from ..._core.physics import rotate_axes
 from ..._core.progress import Progress, part_of
 from ..._core.tables import rows_by_key
 from ..._core.types import Array
 from ..._options.prepare import Orienting
+from ..signal.horizontals import rotated
+from ..trial import Sample
 from . import orientation
+from .polarity import Voting, polarities
 
 _BLOCK = 1000  # traces at a time
 _TRACES_A_RECEIVER = 60  # enough for its azimuth; a large survey is sampled down to this
 _FEWEST_SHOTS = 50  # that such a sample keeps
+_DESIGN_SHOTS = 6  # that the balance is designed on
 _SURE = 10.0  # degrees
 Read = Callable[[Array], tuple[Array, Array]]  # H1 and H2 of those pairs
-
-
-def rotated(h1: Array, h2: Array, theta: Array) -> tuple[Array, Array]:
-    """`theta` is the source-to-receiver azimuth less H1's, in degrees. H2 is 90 past H1."""
-    radians = np.radians(theta)[:, None]
-    return rotate_axes(
-        h1, h2, np.cos(radians).astype(np.float32), np.sin(radians).astype(np.float32)
-    )
 
 
 class Horizontals:
     """Where the pairs of traces were recorded, and the shots that the azimuths are found from."""
 
     def __init__(
-        self, name: str, dt: float, offsets: Array, shots: Array, located: Acquisition | None
+        self, name: str, axis: TimeAxis, offsets: Array, shots: Array, located: Acquisition | None
     ) -> None:
-        self.name, self.dt, self.offsets = name, dt, offsets
+        self.name, self.axis, self.offsets = name, axis, offsets
         if located:
             self.azimuths = located.azimuths
             self.stations, self.receiver = distinct(located.receiver)
@@ -79,13 +76,13 @@ class Azimuths:
 
 
 def find_azimuths(
-    traces: Horizontals, read: Read, options: Orienting, progress: Progress
+    traces: Horizontals, read: Read, options: Orienting, backend: Backend, progress: Progress
 ) -> Azimuths:
     """It reads the traces twice: for the line that they move along, and for their polarity."""
     count, given = len(traces.stations), options.given_azimuth
     polarisations = np.zeros(len(traces.offsets), complex)
     for pairs, h1, h2 in traces.sample(read, part_of(progress, 0, 2)):
-        polarisations[pairs] = orientation.polarisation(h1, h2, traces.dt)
+        polarisations[pairs] = orientation.polarisation(h1, h2, traces.axis.dt)
     polarisations[traces.offsets == 0] = 0
     found = orientation.orient(polarisations, traces.azimuths, traces.receiver, count)
     azimuth = found.survey if given is None else given
@@ -101,16 +98,28 @@ def find_azimuths(
         )
     own = azimuth + orientation.between_lines(found.receivers, azimuth)
     own = np.where((found.sigma > 2 * _SURE) | found.mirrored, azimuth, own)
-    votes = [np.empty((0, 3))]
-    for pairs, h1, h2 in traces.sample(read, part_of(progress, 1, 2)) if count > 1 else ():
-        radial = rotated(h1, h2, traces.theta(pairs, own))[0]
-        offsets, receiver = traces.offsets[pairs], traces.receiver[pairs]
-        votes.append(orientation.polarity_votes(radial, offsets, receiver, traces.dt))
-    signs = orientation.polarities(np.vstack(votes), count)
+    signs = _signs(traces, read, own, backend, part_of(progress, 1, 2)) if count > 1 else np.ones(1)
     flags = orientation.flags(found, own, signs, azimuth)
     own = np.where(signs < 0, own + 180, own)
     used = own if options.per_receiver else np.full(count, azimuth)
     return Azimuths(found, azimuth, own, used, flags)
+
+
+def _signs(
+    traces: Horizontals, read: Read, azimuths: Array, backend: Backend, progress: Progress
+) -> Array:
+    def radial(pairs: Array) -> Sample:
+        data = rotated(*read(pairs), traces.theta(pairs, azimuths))[0]
+        return Sample(np.nan_to_num(data), np.abs(traces.offsets[pairs]), 0 * pairs, traces.axis)
+
+    voting = Voting(
+        radial(np.concatenate(traces.shots[:: len(traces.shots) // _DESIGN_SHOTS + 1])), backend
+    )
+    votes = []
+    for index, pairs in enumerate(traces.shots):
+        progress(index / len(traces.shots))
+        votes.append(voting.votes(radial(pairs), traces.receiver[pairs], traces.stations))
+    return polarities(np.vstack(votes), len(traces.stations))
 
 
 def warn_of_receivers(traces: Horizontals, flags: list[str], corrected: bool) -> None:

@@ -17,8 +17,8 @@ from ..._core.interpolate import parabola_top
 from ..._core.physics import is_unmuted, moveout_time, rotate_axes
 from ..._core.types import Array
 from ..signal.filters import cosine_taper
+from ..signal.horizontals import split
 from ..signal.robust import indicator
-from .rotation import rotated
 
 _SECTOR, _HALF_WINDOW, _APART = (
     5.0,
@@ -42,21 +42,6 @@ class Layer:
     azimuth: float  # of the fast wave; NaN where it does not split
     delay: float
     sigmas: Array  # of those two
-
-
-def split(
-    radial: Array, transverse: Array, theta: Array, delays: Array | float, dt: float
-) -> tuple[Array, Array]:
-    """With the slow wave made later by `delays` (s).
-
-    `theta` is from the fast direction to the radial.
-    """
-    fast, slow = rotated(radial, transverse, theta)
-    length = fft.next_fast_len(slow.shape[1] + int(np.abs(delays).max() / dt) + 16, real=True)
-    shifts, which = np.unique(delays, return_inverse=True)
-    turns = np.exp(-2j * np.pi * np.outer(shifts, fft.rfftfreq(length, dt))).astype(np.complex64)
-    slow = fft.irfft(fft.rfft(slow, length) * turns[which], length)[:, : fast.shape[1]]
-    return rotated(fast, slow, theta)
 
 
 def has_azimuths(azimuths: Array) -> bool:

@@ -12,7 +12,7 @@ from ..._core.physics import rotate_axes
 from ..._core.surface import WATER_VELOCITY
 from ..._core.types import Array
 from ..._options.synth import Synth
-from ..components.splitting import split
+from ..signal.horizontals import split
 from .field import NearSurface
 from .layout import Spread
 from .rays import RealEarth

@@ -1,0 +1,117 @@
+"""Finds reversed receivers, by cross-correlating each with its neighbours in the same shots.
+
+Ground roll rings, and moves half a wavelength from one station to the next, so it can make a sound
+receiver look reversed. The traces are therefore balanced, and its cone is left out.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
+
+from ..._backends import Backend, fetch
+from ..._core.types import Array
+from ..trial import Sample
+from ..velocity.balance import Balance, design_balance
+from ..zones import Zones, find_zones
+
+_NEIGHBOURS = 4  # of each receiver, on the map
+_MAX_LAG = 0.1  # seconds, for shear delays and moveout
+_FASTEST_ROLL = 1100.0  # m/s
+_CLEAR = 2.0  # sigmas, of the sum of a receiver's votes
+_UNANIMOUS, _STRONG = 0.85, 0.25  # fractions: of its votes, and of the usual vote
+_AT_RANDOM = 0.25  # the fraction that are reversed, above which no polarity is the usual one
+
+
+class Voting:
+    def __init__(self, sample: Sample, backend: Backend) -> None:
+        """`sample` holds a few shots of the radial."""
+        sample = sample.scaled()
+        found = design_balance(sample, 0, backend)
+        cone = find_zones(sample, _FASTEST_ROLL, 0, backend).cone
+        # First arrivals are the clearest evidence of all, so they are not muted. AGC suits many
+        # reflections, and one gain for each trace suits a few. The clearer has the greater say.
+        whole = sample.axis.samples * sample.dt
+        self._balances = (
+            Balance(found.period, found.taps, None),
+            Balance(found.period, [1.0], None, whole),
+        )
+        self._zones = Zones(found.period, None, cone)
+        self._backend = backend
+
+    def votes(self, shot: Sample, receiver: Array, xy: Array) -> Array:
+        """Rows of two receivers and a weight, which is negative if their traces are opposed."""
+        count, backend = len(receiver), self._backend
+        if count < 2:
+            return np.empty((0, 3))
+        near = KDTree(xy[receiver]).query(xy[receiver], range(2, min(_NEIGHBOURS + 1, count) + 1))[
+            1
+        ]
+        by_offset = np.argsort(shot.offsets, kind="stable")  # these join one line to the next
+        pairs = np.vstack(
+            [
+                np.c_[np.arange(count).repeat(near.shape[1]), near.ravel()],
+                np.c_[by_offset[:-1], by_offset[1:]],
+            ]
+        )
+        first, second = np.unique(np.sort(pairs, axis=1), axis=0).T
+        window = self._zones.design_window(shot.offsets, shot.axis.times)
+        shot, weights = shot.holding(shot.data * window).scaled(), np.zeros(len(first))
+        max_lag = min(int(_MAX_LAG / shot.dt), shot.axis.samples - 1)
+        for balance in self._balances:
+            data = fetch(balance.balanced(shot, backend)) * window
+            energy = fetch(backend.correlate(data, data, 0))[:, 0]
+            products = fetch(backend.correlate(data[first], data[second], max_lag))
+            # A wavelet's side lobes are opposed to its peak, so what counts is the margin.
+            margin = products.max(axis=1) + products.min(axis=1)
+            margin /= np.sqrt(energy[first] * energy[second]) + 1e-30
+            weights += margin * np.abs(margin)
+        return np.column_stack([receiver[first], receiver[second], weights])
+
+
+def polarities(votes: Array, count: int) -> Array:
+    """+1 or -1 for each receiver, so that they agree. Most get +1.
+
+    Groups of receivers grow by Boruvka's method: each joins the one that all its votes together
+    bind it to most firmly. So no single vote can turn a part of the survey round.
+    """
+    ends = votes[:, :2].T.astype(np.int32)
+    graph = sparse.coo_array(
+        (votes[:, 2] * (ends[0] != ends[1]), tuple(ends)), (count, count)
+    ).tocsr()
+    graph = graph + graph.T
+    signs, group = np.ones(count), np.arange(count)
+    while True:
+        members = sparse.csr_array((signs, (np.arange(count), group)))
+        links = members.T @ graph @ members
+        links = (links - sparse.diags_array(links.diagonal())).tocsr()
+        if not links.count_nonzero():
+            break
+        own = np.arange(size := links.shape[0])
+        partner = np.ravel(abs(links).argmax(axis=1))
+        weight = np.ravel(sparse.csr_matrix(links)[own, partner])
+        own, partner, is_opposed = own[weight != 0], partner[weight != 0], weight[weight != 0] < 0
+        # Each group stands twice, once for each sign.
+        joined = (
+            np.r_[own, own + size],
+            np.r_[partner + size * is_opposed, partner + size * ~is_opposed],
+        )
+        doubled = sparse.coo_array(
+            (np.ones(2 * len(own)), np.array(joined, np.int32)), (2 * size, 2 * size)
+        )
+        labels = csgraph.connected_components(doubled, directed=False)[1].reshape(2, size)
+        signs = signs * np.where(labels[0] <= labels[1], 1, -1)[group]
+        group = np.unique(labels.min(axis=0), return_inverse=True)[1][group]
+    signs = signs * np.where(np.bincount(group, signs) < 0, -1, 1)[group]
+    support = graph @ signs
+    cast, sizes, squares = (
+        np.bincount(ends.ravel(), np.tile(np.abs(votes[:, 2]) ** power, 2), count)
+        for power in range(3)
+    )
+    is_clear = np.abs(support) > _CLEAR * np.sqrt(squares)
+    # The end of a line has too few votes for that, but they may be strong and of one mind.
+    strength = np.abs(support) / np.maximum(cast, 1)
+    is_clear |= (np.abs(support) > _UNANIMOUS * sizes) & (strength > _STRONG * np.median(strength))
+    # Where geophones were planted one way, one is taken for sound until it is shown not to be.
+    otherwise = 1.0 if np.mean(signs < 0) < _AT_RANDOM else signs
+    return np.where(is_clear, np.sign(support), otherwise)
