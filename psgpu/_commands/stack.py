@@ -1,78 +1,26 @@
 """psgpu stack: one stack along given velocities."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._backends.jobs import StackJob
-from .._core.errors import warn
 from .._core.progress import Progress, part_of
 from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.workspace import Workspace
-from .._io.functions import load_moveout
+from .._io.functions import load_gamma2, load_moveout
 from .._io.headers import fields
-from .._io.sections import bin_headers
 from .._io.writer import trace_writer
-from .._options.common import Figures, Summary
+from .._methods.imaging.moveout import binned_by_gamma2
+from .._options.common import Summary
 from .._options.imaging import Stack
 from .._survey.batches import BLOCK
 from .._survey.stacking import StackSurvey
-from .tiles import CorrectedTraces, Tile
+from .stack_output import stack_bytes, tile_needs, tried_on_the_middle, write_stack
+from .tiles import CorrectedTraces
 
 _CORRECTED_BLOCK = 8 * BLOCK
-
-
-def tile_needs(survey: StackSurvey, tiles: list[StackJob]) -> dict[str, int]:
-    return {
-        "traces": int(survey.used.sum()),
-        "inlines": survey.bins.shape[0],
-        "crosslines": survey.bins.shape[1],
-        "cells": survey.bins.size * len(tiles[0].panels) * survey.axis.samples,
-        "tiles": len(tiles),
-        "memory_bytes": int(8 * np.prod(tiles[0].shape)) + survey.memory,
-    }
-
-
-def stack_bytes(survey: StackSurvey) -> int:
-    """The SEG-Y, and the tasks that it is made from."""
-    return survey.bins.size * (240 + 10 * survey.axis.samples)
-
-
-def write_stack(
-    survey: StackSurvey,
-    job: StackJob,
-    work: Workspace,
-    runner: Runner,
-    figures: Figures,
-    progress: Progress,
-) -> dict[str, Any]:
-    """stack.sgy and its figures."""
-    bins, tiles = survey.bins, survey.tiles(job)
-    runner.run("summed", len(tiles), lambda k: Tile(tiles[k], survey.feed(tiles[k])), progress)
-    lines = {line: np.zeros((2, bins.shape[1], survey.axis.samples), np.float32)
-             for line in figures.drawn(bins.shape[0])}  # fmt: skip
-    most_fold = np.zeros(bins.size, int)
-    with trace_writer(work.output / "stack.sgy", survey.axis, work.record) as writer:
-        for index, tile in enumerate(tiles):
-            arrays = work.arrays(f"summed{index}")
-            stack, fold = arrays["stack"][:, 0], arrays["fold"][:, 0]
-            numbers = tile.first_bin + np.arange(tile.bin_count)
-            most_fold[numbers] = fold.max(axis=1)
-            writer.write(bin_headers(survey, numbers, most_fold[numbers]), stack)
-            inline, crossline = np.divmod(numbers, bins.shape[1])
-            for line, section in lines.items():
-                section[:, crossline[inline == line]] = stack[inline == line], fold[inline == line]
-    if not most_fold.any():
-        warn(f"{survey.traces.name}: the stack is empty. Check the mutes, the datum and the grid.")
-    survey.warn_left_out(work.facts(f"summed{k}")["left_out"] for k in range(len(tiles)))
-    if figures.figures:
-        from .._plots.stack import draw_stack
-
-        draw_stack(partial(figures.figure, work.output), survey.title, survey, lines, most_fold)
-    return {"inlines": bins.shape[0], "crosslines": bins.shape[1], "bin": bins.spacing[0],
-            "greatest_fold": int(most_fold.max())}  # fmt: skip
+_WORTH = 1.005  # times the coherence with the velocities' own gamma
 
 
 class StackPlan(Plan[Stack]):
@@ -82,10 +30,14 @@ class StackPlan(Plan[Stack]):
 
     def __init__(self, options: Stack) -> None:
         super().__init__(options)
-        moveout = load_moveout(options.velocity, options)
+        self._moveout = moveout = load_moveout(options.velocity, options)
         self._survey = survey = StackSurvey(options.files, options, moveout.fraction)
         self._job = survey.job(moveout, options)
         self.inputs = [*survey.inputs, options.velocity, options.pp_velocity, options.gamma]
+        self._rival = None
+        if options.ccp_gamma:
+            self._rival = binned_by_gamma2(moveout, load_gamma2(options.ccp_gamma))
+            self.inputs.append(options.ccp_gamma)
         self.domain = "ps" if moveout.converted else "pp"
         if not moveout.converted:
             self.parameters["binned_by"] = "midpoint"
@@ -97,11 +49,23 @@ class StackPlan(Plan[Stack]):
         return {**needs, "disk_bytes": stack_bytes(survey) + gathers}
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
-        parts = 2 if self.options.gathers else 1
-        report = part_of(progress, 0, parts)
-        summary = write_stack(self._survey, self._job, work, runner, self.options, report)
-        if self.options.gathers:
-            self._write_gathers(work, runner, part_of(progress, 1, parts))
+        survey, options, moveout, summary = self._survey, self.options, self._moveout, {}
+        parts = 1 + options.gathers + bool(self._rival)
+        if self._rival:
+            own, rival = tried_on_the_middle(
+                survey, [moveout, self._rival], options, work, runner, part_of(progress, 0, parts)
+            )
+            summary = {
+                "binned_by_gamma2": rival > _WORTH * max(own, 0),
+                "gamma2_gain": rival / max(own, 1e-3),
+            }
+            if summary["binned_by_gamma2"]:
+                moveout, self._job = self._rival, survey.job(self._rival, options)
+        summary |= write_stack(
+            survey, moveout, options, work, runner, part_of(progress, bool(self._rival), parts)
+        )
+        if options.gathers:
+            self._write_gathers(work, runner, part_of(progress, parts - 1, parts))
         return summary
 
     def _write_gathers(self, work: Workspace, runner: Runner, progress: Progress) -> None:

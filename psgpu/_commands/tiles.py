@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._backends import Backend
-from .._backends.jobs import MOST_SHORT, StackJob
+from .._backends.jobs import MOST_SHORT, OFFSET_COLUMN, Batches, StackJob
 from .._core.progress import Progress
 from .._core.types import Array
 from .._engine.tasks import Result
@@ -18,7 +18,11 @@ from .._methods.imaging.sums import (
     gamma_cube,
     mean_stack,
     scale_and_clip,
+    unscaled,
 )
+from .._methods.imaging.weighting import stacked
+from .._methods.trial import Sample, weighted_mean
+from .._methods.velocity.balance import Balance
 from .._survey.batches import TraceBatches
 from .._survey.reader import GatherReader
 
@@ -29,15 +33,27 @@ CUBE = {"stack": np.float32, "fold": np.uint16, "coherence": np.float32}
 class Tile:
     job: StackJob
     feed: TraceBatches
+    window: float = 0  # seconds over which noise is measured, if it weights the traces
+    band: float = 0  # metres of offset, if two half stacks are wanted too
 
     def load(self) -> None:
         """The feed reads ahead by itself."""
 
     def run(self, loaded: None, backend: Backend, progress: Progress) -> Result:
         left_out: dict[str, Counter[str]] = {}
-        sums = backend.stack(self.job, partial(self.feed.batches, left_out, progress))
-        fold = np.minimum(sums[:, :, 2], MOST_SHORT).astype(np.uint16)
-        arrays = {"stack": mean_stack(sums, self.feed.scale), "fold": fold}
+        batches = partial(self.feed.batches, left_out, progress)
+        arrays = {}
+        if self.window or self.band:
+            halves = np.array(stacked(self.job, batches(), self.window, backend, self.band))
+            sums, weights, fold = halves.sum(axis=0)
+            stack = unscaled(weighted_mean(sums, weights), self.feed.scale)
+            if self.band:
+                arrays["halves"] = weighted_mean(halves[:, 0], halves[:, 1])[:, :, 0].swapaxes(0, 1)
+                arrays["half_folds"] = halves[:, 2, :, 0].swapaxes(0, 1)
+        else:
+            sums = backend.stack(self.job, batches)
+            stack, fold = mean_stack(sums, self.feed.scale), sums[:, :, 2]
+        arrays |= {"stack": stack, "fold": np.minimum(fold, MOST_SHORT).astype(np.uint16)}
         return Result(arrays, {"left_out": {block: +c for block, c in left_out.items() if +c}})
 
 
@@ -51,13 +67,23 @@ class CubeTile:
     chunk_edges: Array  # in its bins; empty if the cube is not kept
     chunk_size: int
     drawn: tuple[Array, Array]  # the bins and the gammas that figures show
+    balance: Balance | None
 
     def load(self) -> None:
         """The feed reads ahead by itself."""
 
     def run(self, loaded: None, backend: Backend, progress: Progress) -> Result:
-        batches = partial(self.feed.batches, {}, progress)
-        cube = gamma_cube(self.job, batches, self.cell_of_bin, self.feed.scale, backend)
+        def batches() -> Batches:
+            for data, geometry in self.feed.batches({}, progress):
+                if self.balance and len(data):
+                    traces = Sample(
+                        data, geometry[:, OFFSET_COLUMN], np.zeros(len(data), int), self.job.input
+                    )
+                    data = self.balance.balanced(traces, backend)
+                yield data, geometry
+
+        scale = 1.0 if self.balance else self.feed.scale
+        cube = gamma_cube(self.job, batches, self.cell_of_bin, scale, backend)
         arrays = {name: cube[name] for name in ("cells", "evidence")}
         arrays["drawn"] = cube["stack"][np.ix_(*self.drawn)]
         files = {}

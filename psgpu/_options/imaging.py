@@ -1,18 +1,33 @@
 """The options of the commands that sum a survey into bins: stack, ccp-scan, eom and migrate."""
 
 from dataclasses import KW_ONLY
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 from .._core.errors import InputError
 from .._core.names import LAWS
 from .base import Axis, MaybeTable, Options, Pair, Points, default
 from .common import Binning, Delays, Like, OffsetMute, OutputFolder, PPVelocity, Prestack, Resumable
-from .forms import Choice, FileOrTable, Metres, Number, Numbers, Rising, Span, Switch, Whole
+from .forms import (
+    Choice,
+    FileOrTable,
+    Metres,
+    Number,
+    NumberOrAuto,
+    Numbers,
+    Rising,
+    Span,
+    Switch,
+    Whole,
+)
 from .reading import Reading
 
 TimeRange = Annotated[Pair | None, Rising("FIRST:LAST", "Times to use, s.", least=0)]
 PSVelocity = Annotated[
     MaybeTable, FileOrTable("TABLE", "For PS: picks.csv or volume.csv from scan, or ccp-scan's.")
+]
+Weights = Annotated[
+    str,
+    Choice(("auto", "noise", "equal"), "Of the traces. auto weights by noise where that helps."),
 ]
 
 
@@ -50,6 +65,20 @@ class Mutes(Options, panel="Limits"):
     ] = 0.5
 
 
+class Mixing(Options, panel="Noise"):
+    weights: Weights = "auto"
+    mix: Annotated[
+        float | Literal["auto"] | None,
+        NumberOrAuto(
+            "METRES|auto", "Average bins with a Gaussian of this sigma.", least=0, most=1000
+        ),
+    ] = None
+
+    def record(self) -> dict[str, Any]:
+        """A recorded "auto" means the default, which this is not."""
+        return super().record() | ({"mix": "tried"} if self.mix == "auto" else {})
+
+
 class StackingVelocities(Options):
     """All but the PS velocity, which is a keyword on files and positional on arrays."""
 
@@ -68,11 +97,11 @@ class StackingVelocities(Options):
     ] = None
 
 
-class Stack(StackingVelocities, SummingFiles, Mutes, Resumable, Like, kw_only=False):
+class Stack(StackingVelocities, SummingFiles, Mutes, Mixing, Resumable, Like, kw_only=False):
     """Stack PS by conversion point, or PP by midpoint, from topography.
 
-    Writes stack.sgy. Returns its numbers of `inlines` and `crosslines`, its `bin` and its
-    `greatest_fold`.
+    Writes stack.sgy. Returns its numbers of `inlines` and `crosslines`, its `bin`, its
+    `greatest_fold`, and the `weights` and the `mix` that it used.
     """
 
     files: Prestack
@@ -80,16 +109,25 @@ class Stack(StackingVelocities, SummingFiles, Mutes, Resumable, Like, kw_only=Fa
     _: KW_ONLY
     velocity: PSVelocity = default(None)
     gathers: Annotated[bool, Switch("Write corrected gathers too.")] = False
+    ccp_gamma: Annotated[
+        MaybeTable,
+        FileOrTable("TABLE", "ccp-scan's picks: bin by their gamma2, if that stacks better."),
+    ] = default(None)
+
+    def check(self) -> None:
+        if self.ccp_gamma and not self.velocity:
+            raise InputError("--ccp-gamma is for PS. Give --velocity TABLE too, or drop it.")
 
 
 class TrialGammas(Options):
     gamma: Annotated[Axis, Span("Trial gammas.", least=1)] = default((1.4, 4, 0.05))
 
 
-class CcpScan(TrialGammas, SummingFiles, Mutes, Resumable, Like, kw_only=False):
+class CcpScan(TrialGammas, SummingFiles, Mutes, Mixing, Resumable, Like, kw_only=False):
     """Stack a PS survey once per trial gamma, and pick the best at each place and time.
 
-    Returns the number of `picks`, and if there are any, what `stack` returns.
+    Returns the number of `picks` and whether the scan was `balanced`, and if there are any,
+    what `stack` returns.
     """
 
     files: Prestack
@@ -98,6 +136,7 @@ class CcpScan(TrialGammas, SummingFiles, Mutes, Resumable, Like, kw_only=False):
     pp_velocity: PPVelocity
     cell: Annotated[float | None, Metres("Pick gamma this often. Default: 6 bins.", above=0)] = None
     keep_cube: Annotated[bool, Switch("Store every panel in cube.zarr.")] = True
+    raw: Annotated[bool, Switch("Scan the traces as they are: no mute, whitening or AGC.")] = False
 
 
 class Aperture(Options, panel="Equivalent-offset gathers"):

@@ -8,7 +8,8 @@ from typing import Annotated
 import numpy as np
 import xarray
 
-from .._backends import magnitudes, scaled_rows
+from .._backends import fetch, magnitudes, scaled_rows
+from .._backends.jobs import Batches
 from .._core.checks import is_on_gpu
 from .._core.errors import InputError, warn
 from .._core.room import require_memory
@@ -34,11 +35,13 @@ from .._methods.imaging.sums import (
     typical_amplitude,
     unscaled,
 )
+from .._methods.imaging.weighting import stacked, weighting_window
+from .._methods.trial import weighted_mean
 from .._options.base import MaybeTable, OnArrays, OneTable, default
 from .._options.common import Computing
 from .._options.forms import FileOrTable
 from .._options.functions import takes
-from .._options.imaging import Datum, Mutes, StackingVelocities, Summing, TrialGammas
+from .._options.imaging import Datum, Mutes, StackingVelocities, Summing, TrialGammas, Weights
 from .._options.tables import GivenTable
 
 _BATCH = 256  # traces
@@ -54,7 +57,8 @@ class _Corrected(StackingVelocities, Mutes, Computing, kw_only=False):
 class _Nmo(_Corrected, Datum): ...
 
 
-class _Stack(_Corrected, Summing): ...
+class _Stack(_Corrected, Summing):
+    weights: Weights = "equal"
 
 
 class _CcpCube(TrialGammas, Summing, Mutes, Computing, OnArrays, kw_only=False):
@@ -95,6 +99,7 @@ def stack(options: _Stack) -> xarray.DataArray:
 
     A table with t_pp and v_rms, and no PS velocity, stacks PP by midpoint, shaped (bin, t_pp).
     Each bin has its `x`, `y`, `datum`, `inline`, `crossline` and greatest `fold`.
+    With `weights="auto"`, a sample of the traces comes back from a GPU to be tried.
     """
     return _summed(options, _moveout(options)).isel(gamma=0)
 
@@ -144,12 +149,23 @@ def _summed(options: _Stack | _CcpCube, moveout: Moveout) -> xarray.DataArray:
     geometry = survey.kernel_geometry(np.arange(len(peaks)))
     rows = np.argsort(in_order_of_bin(geometry), kind="stable")
     rows, scale = rows[(survey.used & (peaks > 0))[rows]], typical_amplitude(peaks.clip(0))
-    sums = backend.stack(
-        job, lambda: ((data, geometry[some]) for some, data in _batches(gather, rows, peaks, scale))
-    )
+
+    def batches() -> Batches:
+        return ((data, geometry[some]) for some, data in _batches(gather, rows, peaks, scale))
+
+    def read(some: Array) -> Array:
+        data = fetch(scaled_rows(gather.data, some, np.maximum(scale, 1e-15 * peaks[some])))
+        return np.where(peaks[some, None] > 0, data, np.float32(0))
+
+    choice = options.weights if isinstance(options, _Stack) else "equal"
     with backend.active():
-        fold = magnitudes(sums[:, :, 2].reshape(len(sums), -1)).astype(int)
-        stacks = mean_stack(sums, scale)
+        if window := weighting_window(choice, survey, moveout, read, backend):
+            sums, weights, folds = stacked(job, batches(), window, backend)[0]
+            stacks = unscaled(weighted_mean(sums, weights), scale)
+        else:
+            sums = backend.stack(job, batches)
+            stacks, folds = mean_stack(sums, scale), sums[:, :, 2]
+        fold = magnitudes(folds.reshape(len(folds), -1)).astype(int)
     if not fold.any():
         warn("the stack is empty. Check the mutes, the datum and the grid.")
     bins = np.arange(survey.bins.size)

@@ -1,0 +1,200 @@
+"""What stack and ccp-scan share: summing the tiles, and mixing and writing their stack."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from .._backends import Backend
+from .._backends.jobs import StackJob
+from .._core.errors import InputError, warn
+from .._core.progress import Progress
+from .._core.types import Array
+from .._engine.runner import Runner
+from .._engine.tasks import Result
+from .._engine.workspace import Workspace
+from .._io.sections import bin_headers
+from .._io.writer import trace_writer
+from .._methods.imaging.mixing import best_sigma, halves_correlation, margin, mixed
+from .._methods.imaging.moveout import Moveout
+from .._methods.imaging.weighting import weighting_window
+from .._options.imaging import CcpScan, Stack
+from .._survey.stacking import StackSurvey
+from .tiles import Tile
+
+_JUDGED_INLINES, _JUDGED_BINS = 16, 600  # that --mix auto looks at
+_OFFSET_BANDS = 12
+_WIDEST_MIX = 10  # bins
+
+
+def tile_needs(survey: StackSurvey, tiles: list[StackJob]) -> dict[str, int]:
+    return {
+        "traces": int(survey.used.sum()),
+        "inlines": survey.bins.shape[0],
+        "crosslines": survey.bins.shape[1],
+        "cells": survey.bins.size * len(tiles[0].panels) * survey.axis.samples,
+        "tiles": len(tiles),
+        "memory_bytes": int(8 * np.prod(tiles[0].shape)) + survey.memory,
+    }
+
+
+def stack_bytes(survey: StackSurvey) -> int:
+    """The SEG-Y, and the tasks that it is made from."""
+    return survey.bins.size * (240 + 10 * survey.axis.samples)
+
+
+class _Summed:
+    """The tiles' stacks and folds, by whole inlines. It holds those that it last read."""
+
+    def __init__(self, tiles: list[StackJob], work: Workspace, crosslines: int) -> None:
+        self._firsts, self._crosslines = np.array([tile.first_bin for tile in tiles]), crosslines
+        self._tile = lru_cache(3)(lambda index: work.arrays(f"summed{index}"))
+
+    def inlines(self, first: int, end: int, *names: str) -> list[Array]:
+        """Each is shaped (panels or halves, inlines, crosslines, times)."""
+        first, end = first * self._crosslines, end * self._crosslines
+        indices = range(*np.searchsorted(self._firsts, [first, end - 1], "right") - [1, 0])
+        found = []
+        for name in names:
+            parts = [
+                self._tile(k)[name][max(first - self._firsts[k], 0) : end - self._firsts[k]]
+                for k in indices
+            ]
+            bins = np.concatenate(parts).swapaxes(0, 1)
+            found.append(bins.reshape(len(bins), -1, self._crosslines, bins.shape[2]))
+        return found
+
+
+def _judged_inlines(survey: StackSurvey) -> tuple[int, int]:
+    first = max((survey.bins.shape[0] - _JUDGED_INLINES) // 2, 0)
+    return first, min(first + _JUDGED_INLINES, survey.bins.shape[0])
+
+
+def _best_mix(survey: StackSurvey, job: StackJob, summed: _Summed, backend: Backend) -> float:
+    """In bins, from the middle of the survey."""
+    halves, folds = summed.inlines(*_judged_inlines(survey), "halves", "half_folds")
+    count = _JUDGED_BINS // halves.shape[1]
+    first = max((halves.shape[2] - count) // 2, 0)
+    halves, folds = (each[:, :, first : first + count] for each in (halves, folds))
+    vp = float(job.curves[:, 0, job.curves.shape[2] // 2].mean())
+    return best_sigma(halves, folds, survey.axis.dt, vp, survey.bins.spacing[0], backend)
+
+
+def _sections(
+    survey: StackSurvey, summed: _Summed, sigma: float, backend: Backend
+) -> Iterator[tuple[int, Array, Array]]:
+    """Each inline's number, stack and fold."""
+    inlines, beside = survey.bins.shape[0], margin(sigma)
+    step = max(4 * beside, 1)
+    for first in range(0, inlines, step):
+        low = max(first - beside, 0)
+        (stack,), (fold,) = summed.inlines(
+            low, min(first + step + beside, inlines), "stack", "fold"
+        )
+        if sigma:
+            stack = mixed(stack, fold.astype(np.float32), sigma, backend)
+        for line in range(first, min(first + step, inlines)):
+            yield line, stack[line - low], fold[line - low]
+
+
+def _band(survey: StackSurvey) -> float:
+    return max(float(np.abs(survey.offsets[survey.used]).max()), 1) / _OFFSET_BANDS
+
+
+def _window(
+    survey: StackSurvey,
+    moveout: Moveout,
+    options: Stack | CcpScan,
+    work: Workspace,
+    backend: Backend,
+) -> float:
+    def weigh() -> Result:
+        window = weighting_window(options.weights, survey, moveout, survey.sample, backend)
+        return Result(facts={"window": window})
+
+    return float(work.remembered("weights", weigh).facts["window"])
+
+
+def tried_on_the_middle(
+    survey: StackSurvey,
+    moveouts: list[Moveout],
+    options: Stack,
+    work: Workspace,
+    runner: Runner,
+    progress: Progress,
+) -> list[float]:
+    """For each, how alike two half stacks of the survey's middle bins are."""
+    backend, count = runner.backend_for_tables(), min(_JUDGED_BINS, survey.bins.size)
+    window = _window(survey, moveouts[0], options, work, backend)
+
+    def task(index: int) -> Tile:
+        job = survey.job(moveouts[index], options)
+        tile = replace(job, first_bin=(survey.bins.size - count) // 2, bin_count=count)
+        return Tile(tile, survey.feed(tile), window, _band(survey))
+
+    runner.run("trial", len(moveouts), task, progress)
+    found = (
+        work.arrays(f"trial{k}", "halves", "half_folds").values() for k in range(len(moveouts))
+    )
+    return [
+        halves_correlation(
+            halves.swapaxes(0, 1)[:, None], folds.swapaxes(0, 1)[:, None], survey.axis.dt, backend
+        )
+        for halves, folds in found
+    ]
+
+
+def write_stack(
+    survey: StackSurvey,
+    moveout: Moveout,
+    options: Stack | CcpScan,
+    work: Workspace,
+    runner: Runner,
+    progress: Progress,
+) -> dict[str, Any]:
+    """stack.sgy and its figures."""
+    job, backend = survey.job(moveout, options), runner.backend_for_tables()
+    bins, tiles = survey.bins, survey.tiles(job)
+    if options.mix != "auto" and (options.mix or 0) > _WIDEST_MIX * bins.spacing[0]:
+        raise InputError(f"--mix is over {_WIDEST_MIX} bins of {bins.spacing[0]:g} m. Lower it.")
+
+    window = _window(survey, moveout, options, work, backend)
+    first, end = np.multiply(_judged_inlines(survey), bins.shape[1])
+
+    def task(index: int) -> Tile:
+        tile = tiles[index]
+        is_judged = options.mix == "auto" and first - tile.bin_count < tile.first_bin < end
+        return Tile(tile, survey.feed(tile), window, _band(survey) * is_judged)
+
+    runner.run("summed", len(tiles), task, progress)
+    summed, drawn = _Summed(tiles, work, bins.shape[1]), options.drawn(bins.shape[0])
+    sigma = (
+        _best_mix(survey, job, summed, backend)
+        if options.mix == "auto"
+        else (options.mix or 0) / bins.spacing[0]
+    )
+    lines, most_fold = {}, np.zeros(bins.size, int)
+    with trace_writer(work.output / "stack.sgy", survey.axis, work.record) as writer:
+        for line, stack, fold in _sections(survey, summed, sigma, backend):
+            numbers = line * bins.shape[1] + np.arange(bins.shape[1])
+            most_fold[numbers] = fold.max(axis=1)
+            writer.write(bin_headers(survey, numbers, most_fold[numbers]), stack)
+            if line in drawn:
+                lines[line] = np.array([stack, fold], np.float32)
+    if not most_fold.any():
+        warn(f"{survey.traces.name}: the stack is empty. Check the mutes, the datum and the grid.")
+    survey.warn_left_out(work.facts(f"summed{k}")["left_out"] for k in range(len(tiles)))
+    if options.figures:
+        from .._plots.stack import draw_stack
+
+        draw_stack(partial(options.figure, work.output), survey.title, survey, lines, most_fold)
+    return {
+        "inlines": bins.shape[0],
+        "crosslines": bins.shape[1],
+        "bin": bins.spacing[0],
+        "greatest_fold": int(most_fold.max()),
+        "weights": "noise" if window else "equal",
+        "mix": round(sigma * bins.spacing[0], 1),
+    }

@@ -1,0 +1,98 @@
+"""Trace mixing: each bin of a stack is averaged with its neighbours, by a Gaussian and by fold.
+
+Small bins keep dips from aliasing, but hold few traces. Mixing trades some of that for less noise.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._backends import Backend, fetch
+from ..._core.types import Array
+from ..signal.filters import dominant_period, power_spectrum
+
+_REACH = 2.5  # sigmas
+_WIDEST = 1 / 6  # P wavelengths. A dip of 30 degrees then keeps 0.6 of its amplitude, or more.
+_TRIED = np.array([0.5, 0.75, 1.0])  # of the widest
+_NARROWEST = 0.3  # bins, under which a mix does nothing
+_WORTH = 0.01  # of the signal's power, that a wider mix must save in error
+_LEVELLING, _MAX_LAG = 0.6, 0.1  # seconds
+
+
+def margin(sigma: float) -> int:
+    """The bins to each side that a sigma, in bins, draws on."""
+    return int(np.ceil(_REACH * sigma))
+
+
+def _blurred(values: Array, sigma: float, backend: Backend) -> Array:
+    """`values` are shaped (inlines, crosslines, times). A bin's own weight is 1."""
+    lags = np.arange(-margin(sigma), margin(sigma) + 1)
+    count = values.shape[0] * values.shape[1]
+    rows: Any = values.reshape(count, -1)
+    for line, size, stride in zip(
+        np.divmod(np.arange(count), values.shape[1]),
+        values.shape,
+        (values.shape[1], 1),
+        strict=False,
+    ):
+        keys, lag = np.nonzero((line[:, None] + lags >= 0) & (line[:, None] + lags < size))
+        weights = np.exp(-0.5 * (lags[lag] / sigma) ** 2)
+        rows = backend.segment_sum(rows, keys, count, weights, keys + stride * lags[lag])
+    return fetch(rows).reshape(values.shape)
+
+
+def mixed(stack: Array, fold: Array, sigma: float, backend: Backend) -> Array:
+    """Both are shaped (inlines, crosslines, times). Less than half a trace's worth stays empty."""
+    sums, folds = (_blurred(values, sigma, backend) for values in (stack * fold, fold))
+    return np.where(folds >= 0.5, sums / np.maximum(folds, 0.5), 0)
+
+
+def _levelled(
+    halves: Array, folds: Array, dt: float, backend: Backend
+) -> tuple[Array, Array, Array]:
+    """Both under one gain in time, so that deep reflections have their say; and their fold."""
+    is_live = folds.min(axis=0) > 0
+    halves = halves * is_live / (np.abs(halves).max() or 1)
+    rms = np.sqrt((halves**2).mean(axis=(0, 1, 2)))
+    a, b = halves * fetch(backend.gains(rms[None], _LEVELLING / dt))[0]
+    return a, b, folds.sum(axis=0) * is_live
+
+
+def halves_correlation(halves: Array, folds: Array, dt: float, backend: Backend) -> float:
+    """Of two stacks of different traces, shaped (2, inlines, crosslines, times)."""
+    a, b, fold = _levelled(halves, folds, dt, backend)
+    return float(
+        2 * (fold * a * b).sum(dtype=float) / ((fold * (a * a + b * b)).sum(dtype=float) + 1e-30)
+    )
+
+
+def best_sigma(
+    halves: Array, folds: Array, dt: float, vp: float, spacing: float, backend: Backend
+) -> float:
+    """The mix, in bins, that leaves the least error. It may be 0.
+
+    `halves` are stacks a and b of different traces, so they share their signal s and no noise.
+    For a mix M of their mean y, |M y - s|² is then |M y|² - a . M b - b . M a, and a constant.
+    `vp` (m/s) and the bins' `spacing` (m) set the widest that is tried.
+    """
+    a, b, fold = _levelled(halves, folds, dt, backend)
+    samples = a.shape[-1]
+    shared = fetch(
+        backend.correlate(
+            a.reshape(-1, samples),
+            b.reshape(-1, samples),
+            int(np.clip(_MAX_LAG / dt, 2, max(samples // 2, 2))),
+        )
+    ).sum(axis=0)
+    frequency, power = power_spectrum(shared + shared[::-1], dt)
+    widest = _WIDEST * vp * dominant_period(frequency, np.maximum(power, 0)) / spacing
+
+    def error(sigma: float) -> float:
+        mixed_a, mixed_b = (mixed(each, fold, sigma, backend) if sigma else each for each in (a, b))
+        terms = ((mixed_a + mixed_b) / 2) ** 2 - a * mixed_b - b * mixed_a
+        return float((fold * terms).sum(dtype=float))
+
+    sigmas = [0.0, *(float(sigma) for sigma in widest * _TRIED if sigma > _NARROWEST)]
+    errors = np.array([error(sigma) for sigma in sigmas])
+    is_as_good = errors <= errors.min() + _WORTH * abs(errors.min())
+    return sigmas[int(is_as_good.argmax())]
