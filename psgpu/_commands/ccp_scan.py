@@ -1,32 +1,39 @@
 """psgpu ccp-scan: a stack for every trial gamma, the best at each place and time, and its stack."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from .._backends import Backend
 from .._backends.jobs import StackJob
 from .._core.errors import InputError, counted, warn
 from .._core.grid import blocks_of
-from .._core.progress import Progress
+from .._core.physics import USUAL_GAMMA
+from .._core.progress import Progress, between
 from .._core.types import Array
 from .._engine.plan import Plan
 from .._engine.runner import Runner
+from .._engine.tasks import Result
 from .._engine.workspace import Workspace
 from .._io.csv_files import write_csv
 from .._io.functions import load_gamma2, load_pp_velocities
 from .._io.store import Store
 from .._methods.functions.lateral import LateralFunctions, Places
-from .._methods.imaging.gamma2 import pick_cell, smooth_picks, trial_gammas
+from .._methods.imaging.cells import Cells
+from .._methods.imaging.gamma2 import cell_paths, pick_cell, smooth_picks, trial_gammas
 from .._methods.imaging.moveout import PS_FRACTION, gamma2_moveout, pp_moveout
 from .._methods.imaging.sums import PICK_STEP
+from .._methods.rough_velocities import sample_guide
+from .._methods.velocity.balance import Balance
 from .._options.common import Summary
 from .._options.imaging import CcpScan
 from .._survey.batches import KeptBlocks
+from .._survey.depths import survey_surface
 from .._survey.stacking import StackSurvey
-from .stack import stack_bytes, tile_needs, write_stack
+from .stack_output import stack_bytes, tile_needs, write_stack
 from .tiles import CUBE, CubeTile
 
 COLUMNS: tuple[str, ...] = ("x", "y", "t_ps", "gamma2", "gamma2_raw", "coherence", "flag")
@@ -69,11 +76,13 @@ class CcpScanPlan(Plan[CcpScan]):
         side = max(round(options.cell / size), 1) if options.cell else CELL_BINS
         self._cell_of_bin, self._cell_xy = blocks_of(survey.bins, side, side)
         self._cell_size = side * size
+        self._pick_times = survey.axis.times[:: max(round(PICK_STEP / survey.axis.dt), 1)]
         self.inputs = [*survey.inputs, options.pp_velocity]
 
     def needs(self) -> dict[str, int]:
         needs = tile_needs(self._survey, self._tiles)
         needs["memory_bytes"] += int(self._kept.most_bytes)
+        needs["memory_bytes"] += 24 * len(self._cell_xy) * len(self._gammas) * len(self._pick_times)
         # A cell takes up to 10 bytes as a finished task, and as many again if it cannot be linked.
         per_cell = 1 + 17 * self.options.keep_cube
         return {**needs, "disk_bytes": per_cell * needs["cells"] + stack_bytes(self._survey)}
@@ -89,7 +98,7 @@ class CcpScanPlan(Plan[CcpScan]):
         )
         return bins[np.isin(bins // crosslines, list(self.options.drawn(inlines)))]
 
-    def _tile(self, index: int) -> CubeTile:
+    def _tile(self, balance: Balance | None, index: int) -> CubeTile:
         tile = self._tiles[index]
         cells = self._cell_of_bin[tile.first_bin :][: tile.bin_count]
         edges, drawn = (
@@ -97,22 +106,40 @@ class CcpScanPlan(Plan[CcpScan]):
             self._drawn_bins(tile) - tile.first_bin,
         )
         feed = self._survey.feed(tile, self._kept)
-        return CubeTile(tile, feed, cells, edges, self._chunk, (drawn, self._drawn))
+        return CubeTile(tile, feed, cells, edges, self._chunk, (drawn, self._drawn), balance)
+
+    def _design(self, backend: Backend) -> Result:
+        """The balanced copy that a scan of the same gathers would read, if it would read one."""
+        if self.options.raw:
+            return Result(facts={"balance": None})
+        survey = self._survey
+        cells = Cells(
+            survey, survey.curves(pp_moveout(self._pp), self.options).converted(USUAL_GAMMA)
+        )
+        trial, late = cells.trial(survey.sample, backend)
+        guide = sample_guide(
+            trial.sample.shifted(late, backend), True, survey_surface(survey.traces), backend
+        )
+        return Result(facts={"balance": guide.balance and asdict(guide.balance)})
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
-        survey = self._survey
-        runner.run("gammas", len(self._tiles), self._tile, lambda share: progress(0.9 * share))
+        survey, backend = self._survey, runner.backend_for_tables()
+        plain = work.remembered("balance", partial(self._design, backend)).facts["balance"]
+        balance = plain and Balance(**plain)
+        runner.run(
+            "gammas", len(self._tiles), partial(self._tile, balance), between(progress, 0, 0.9)
+        )
         self._kept.clear()
-        picks = self._pick(work)
+        picks = self._pick(work, backend)
         table = work.output / "picks.csv"
         write_csv(table, COLUMNS, picks)
         field = None
-        summary: dict[str, Any] = {"picks": len(picks)}
+        summary: dict[str, Any] = {"picks": len(picks), "balanced": bool(balance)}
         if picks:
             field = load_gamma2(table)  # as it was written, so that stack gives the same again
-            job = survey.job(gamma2_moveout(field, self._pp, None, False), self.options)
+            moveout = gamma2_moveout(field, self._pp, None, False)
             summary |= write_stack(
-                survey, job, work, runner, self.options, lambda share: progress(0.9 + share / 10)
+                survey, moveout, self.options, work, runner, between(progress, 0.9, 1)
             )
         else:
             warn(
@@ -124,20 +151,17 @@ class CcpScanPlan(Plan[CcpScan]):
         self._write_cube(work, field, picks)
         return summary
 
-    def _pick(self, work: Workspace) -> list[dict[str, Any]]:
-        """Each cell is picked as soon as its last tile is in, so few are held at a time."""
-        axis = self._survey.axis
-        times = axis.times[:: max(round(PICK_STEP / axis.dt), 1)]
-        last_bin = np.zeros(len(self._cell_xy), int)
-        last_bin[self._cell_of_bin] = np.arange(len(self._cell_of_bin))
-        waiting: dict[int, Array] = {}
-        found: dict[int, list[dict[str, Any]]] = {}
-        for index, tile in enumerate(self._tiles):
+    def _pick(self, work: Workspace, backend: Backend) -> list[dict[str, Any]]:
+        times, gammas = self._pick_times, self._gammas
+        evidence = np.zeros((len(self._cell_xy), 3, len(gammas), len(times)), np.float32)
+        for index in range(len(self._tiles)):
             arrays = work.arrays(f"gammas{index}", "cells", "evidence")
-            for cell, evidence in zip(arrays["cells"].tolist(), arrays["evidence"], strict=True):
-                waiting[cell] = waiting.get(cell, 0) + evidence
-                if last_bin[cell] < tile.first_bin + tile.bin_count:
-                    found[cell] = pick_cell(waiting.pop(cell), times, self._gammas)
+            evidence[arrays["cells"]] += arrays["evidence"]
+        paths, support = cell_paths(evidence, self._cell_xy, self._cell_size, gammas, backend)
+        found = {
+            cell: pick_cell(*each, times, gammas)
+            for cell, each in enumerate(zip(evidence, paths, support, strict=True))
+        }
         cells = sorted(cell for cell, picks in found.items() if picks)
         if cells:
             xy = self._cell_xy[cells]

@@ -1,16 +1,23 @@
-"""Picks gamma2 from the CCP cube, in analysis cells, and smooths it."""
+"""Picks gamma2 from the CCP cube, in analysis cells, and smooths it.
+
+The cells' panels are summed, and the best path through the sum is the guide. Each cell then has a
+path near it, through its own evidence and its neighbours'. Events are picked along that.
+"""
 
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
+from scipy.spatial import KDTree
 
+from ..._backends import Backend, fetch
 from ..._core.axes import range_values
 from ..._core.interpolate import parabola_top
 from ..._core.types import Array
 from ..._options.forms import Range, Values
 from ..signal.smoothing import smooth_laterally, weight_in_time
+from ..velocity.paths import running_mean
 
 _MOST_GAMMAS = 1000
 
@@ -18,6 +25,14 @@ _APART = 0.06  # seconds between events
 _NEARBY = 0.6  # seconds: the span in which an event must stand out
 _SIGNIFICANT = 7.0  # coherence times the root of the number of pairs; noise gives about 1 rms
 _FIELD_STEP = 0.02
+# The paths' constants follow those of velocity/paths.py, and were checked on benchmarks/fullwave.
+_ROW_STEP = 3  # of the times that can be picked, to a row of a path
+_MOVE, _MOVE_COST = 0.012, 0.15  # a change in log gamma from row to row, and its cost
+_PULL = 0.1  # the cost a row of lying 10% from the guide
+_NOISE_FLOOR, _LEVELLING = 3.0, 8  # sigmas, and rows
+_NEIGHBOURS = 25  # cells, weighted by a Gaussian one and a half cells wide
+_CORRIDOR = 0.05  # to each side of a path, in which an event's own gamma is read
+_SUPPORTED = 2.5  # sigmas: what a cell needs of its own, where its neighbours are sure
 
 
 def trial_gammas(given: Range | Values) -> Array:
@@ -26,14 +41,67 @@ def trial_gammas(given: Range | Values) -> Array:
     return range_values("--gamma", given, _MOST_GAMMAS)
 
 
-def pick_cell(evidence: Array, times: Array, gammas: Array) -> list[dict[str, Any]]:
-    """The events in one cell. `evidence` is (products, energies, pairs), each (gammas, times)."""
+def _significance(evidence: Array) -> Array:
+    """Coherence in sigmas of what noise would give, shaped (cells, times, gammas)."""
+    products, energies, pairs = evidence.swapaxes(0, 1)
+    coherence = products / np.maximum(energies, 1e-12 * pairs + 1e-30)
+    return (coherence * np.sqrt(np.median(pairs, axis=1, keepdims=True))).swapaxes(1, 2)
+
+
+def _paths(panels: Array, gammas: Array, prior: Array | float, backend: Backend) -> Array:
+    """The gamma in each row of each panel."""
+    panels = np.maximum(panels, 0)
+    scores = panels / (running_mean(panels.max(axis=2), _LEVELLING) + _NOISE_FLOOR)[..., None]
+    step = np.log(gammas[-1] / gammas[0]) / (len(gammas) - 1)
+    most = int(np.ceil(4 * _MOVE / step))
+    # A move of one trial gamma must stay affordable, however far apart they are.
+    sizes = np.abs(np.arange(-most, most + 1))
+    costs = _MOVE_COST * sizes * step / _MOVE * np.maximum((sizes - 1) * step / _MOVE, 1)
+    path = backend.best_path(scores - prior, np.tile(costs, (panels.shape[1], 1)), -most)[0]
+    return running_mean(gammas[path], 1.5)
+
+
+def cell_paths(
+    evidence: Array, xy: Array, size: float, gammas: Array, backend: Backend
+) -> tuple[Array, Array]:
+    """Each cell's gamma at each time, and how many sigmas it and its neighbours give there.
+
+    `evidence` is shaped (cells, 3, gammas, times), as `pick_cell` takes it. Cells are `size` wide.
+    """
+    panels = _significance(evidence[..., ::_ROW_STEP])
+    guide = _paths(panels.sum(axis=0)[None] / np.sqrt(len(panels)), gammas, 0.0, backend)
+    apart, near = KDTree(xy).query(xy, range(1, min(_NEIGHBOURS, len(xy)) + 1))
+    weights = np.exp(-0.5 * (apart / (1.5 * size)) ** 2)
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    keys = np.arange(len(xy)).repeat(near.shape[1])
+    pooled = backend.segment_sum(
+        panels.reshape(len(xy), -1), keys, len(xy), weights.ravel(), near.ravel()
+    )
+    pooled = fetch(pooled).reshape(panels.shape)
+    prior = _PULL * np.minimum((np.log(gammas / guide[..., None]) / 0.1) ** 2, 4)
+    paths = _paths(pooled, gammas, prior, backend)
+    is_near = np.abs(np.log(gammas / paths[..., None])) <= _corridor(gammas)
+    rows = np.minimum(
+        np.rint(np.arange(evidence.shape[-1]) / _ROW_STEP).astype(int), paths.shape[1] - 1
+    )
+    return paths[:, rows], (pooled * is_near).max(axis=2)[:, rows]
+
+
+def _corridor(gammas: Array) -> float:
+    return max(_CORRIDOR, 1.01 * float(np.diff(np.log(gammas)).max()))
+
+
+def pick_cell(
+    evidence: Array, path: Array, support: Array, times: Array, gammas: Array
+) -> list[dict[str, Any]]:
+    """The events near a cell's path. `evidence` is its products, energies and pairs."""
     products, energies, pairs = evidence.astype(float)
     coherence = products / np.maximum(energies, 1e-12 * pairs + 1e-30)
-    power = (products / np.maximum(pairs.max(axis=0), 1)).max(axis=0)
+    is_near = np.abs(np.log(gammas[:, None] / path)) <= _corridor(gammas)
+    power = (is_near * products / np.maximum(pairs.max(axis=0), 1)).max(axis=0)
     step = times[1] - times[0] if len(times) > 1 else 1.0
     peaks = find_peaks(power, distance=max(_APART / step, 1))[0]
-    best = coherence.max(axis=0)
+    best = (is_near * coherence).max(axis=0)
     at_peaks = np.zeros(len(times))
     at_peaks[peaks] = best[peaks]
     span = max(round(_NEARBY / step), 1)
@@ -43,9 +111,10 @@ def pick_cell(evidence: Array, times: Array, gammas: Array) -> list[dict[str, An
     picks = []
     for peak in peaks[stands_out[peaks]]:
         profile, count = coherence[:, peak], np.median(pairs[:, peak])
-        if best[peak] * np.sqrt(count) < _SIGNIFICANT or np.ptp(profile) < 0.02 * best[peak]:
+        needed = _SUPPORTED if support[peak] > _SIGNIFICANT else _SIGNIFICANT
+        if best[peak] * np.sqrt(count) < needed or np.ptp(profile) < 0.02 * best[peak]:
             continue
-        top = int(profile.argmax())
+        top = int(np.where(is_near[:, peak], profile, -np.inf).argmax())
         gamma, on_edge = gammas[top], top in (0, len(gammas) - 1)
         if not on_edge:
             shift = parabola_top(*np.log(np.maximum(profile[top - 1 : top + 2], 0.05 * best[peak])))
