@@ -153,15 +153,25 @@ def fold(options: Fold, call: Call) -> None:
     )
 
 
+def _noise_verdict(found: Summary) -> str:
+    chosen, scores = found.get("noise", "model"), found.get("noise_trials")
+    tried = ", ".join(f"{name} {value:.2f}" for name, value in (scores or {}).items())
+    tried = f" Coherence on the trial shots: {tried}." if tried else ""
+    if chosen == "none":
+        why = "no filter helped" if scores else "no filter was tried"
+        why = why if scores or found["noise_cone"] else "there is no cone of ground roll"
+        return f"{why}, so nothing was subtracted.{tried}"
+    speed = f" of about {found['ground_roll_speed']:.0f} m/s" if found["ground_roll_speed"] else ""
+    return f"ground roll{speed} was taken out by --noise {chosen}.{tried}"
+
+
 @_command(Clean, _PREPARE, "Cleaning", piped="cleaned.sgy")
 def clean(options: Clean, call: Call) -> None:
     found = call()
     if "bursts" in found:
-        speed = found["ground_roll_speed"]
         say(
-            f"noise: ground roll{f' of about {speed:.0f} m/s' if speed else ''} was taken out of "
-            f"{found['shots_with_ground_roll']:,} of {counted(found['shots'], 'shot')}, and bursts "
-            f"out of {counted(found['bursts'], 'trace')}."
+            f"noise: {_noise_verdict(found)} Bursts were taken out of "
+            f"{counted(found['bursts'], 'trace')}."
         )
     if "divergence" in found:
         say(
@@ -169,7 +179,10 @@ def clean(options: Clean, call: Call) -> None:
             "and the receivers' by {receiver_spread:.0%}.".format(**found)
         )
     if "gap" in found:
-        say(f"decon: --gap {found['gap']:g} --operator {options.operator:g}.")
+        done = f"--gap {found['gap']:g} --operator {options.operator:g}"
+        if not found.get("ringing_removed", True):
+            done = "taking out ringing weakened the reflections, so it was left"
+        say(f"decon: {done}. The wavelet was {found.get('wavelet', 'kept')}.")
     if "lowest" in found:
         say("whiten: from {lowest:.0f} to {highest:.0f} Hz.".format(**found))
     say(f"Cleaned {counted(found['traces'], 'trace')}. Results are in {options.output}")
@@ -185,6 +198,10 @@ def refraction(options: Refraction, call: Call) -> None:
             "The weathering is about {thickness:.1f} m thick, and {weathering_velocity:.0f} m/s at "
             "the surface, on rock of {refractor_velocity:.0f} m/s.".format(**found)
         )
+        if "coherence_gain" in found:
+            say(f"Its delays multiply the stack's coherence by {found['coherence_gain']:.2f}.")
+        else:
+            say("No reflections stack well enough to check its delays on.")
         say(
             f"The model fits to {1000 * found['rms_residual']:.1f} ms rms, after "
             f"{counted(found['rejected'], 'pick')} rejected. Other commands take its delays with "
@@ -197,6 +214,8 @@ def refraction(options: Refraction, call: Call) -> None:
 @_command(Statics, _PREPARE, "Statics")
 def statics(options: Statics, call: Call) -> None:
     summary = call()
+    if summary["applied"]:
+        say(f"The delays multiply the stack's power by {summary['stack_power']:.2f}.")
     say(
         f"Found delays of {1000 * summary['receiver_rms']:.1f} ms rms at "
         f"{counted(summary['receivers'], 'receiver')}, on a datum of {summary['datum']:.0f} m. "
@@ -247,6 +266,8 @@ def scan(options: Scan, call: Call) -> None:
 
 def _stack_size(summary: Summary) -> str:
     size = "a stack of {inlines} x {crosslines} bins of {bin:g} m, with fold up to {greatest_fold}"
+    size += ", weighted by noise" * (summary.get("weights") == "noise")
+    size += ", mixed over {mix:g} m" * bool(summary.get("mix"))
     return size.format(**summary)
 
 
@@ -287,7 +308,14 @@ def view(options: _View, call: Call) -> None:
 
 @_command(Stack, _IMAGE, piped="stack.sgy")
 def stack(options: Stack, call: Call) -> None:
-    say(f"Wrote {_stack_size(call())}. Results are in {options.output}")
+    summary = call()
+    if "gamma2_gain" in summary:
+        used = "used" if summary["binned_by_gamma2"] else "not used"
+        say(
+            f"Binning by --ccp-gamma multiplies the coherence by {summary['gamma2_gain']:.3f}, so "
+            f"it was {used}."
+        )
+    say(f"Wrote {_stack_size(summary)}. Results are in {options.output}")
 
 
 @_command(Fxdecon, _IMAGE, "Predicting", piped="")

@@ -27,7 +27,18 @@ _COPIES = {
     "clean_ps": ("cleaned.sgy", "cleaned_h2.sgy"),
     "splitting": ("radial.sgy", "transverse.sgy"),
 }
-_FOUND = ("bin", "divergence", "gap", "h1_azimuth", "replacement", "aperture", "first_break")
+_FOUND = (
+    "bin",
+    "divergence",
+    "gap",
+    "h1_azimuth",
+    "replacement",
+    "aperture",
+    "first_break",
+    "weights",
+    "mix",
+    "noise",
+)
 
 
 class Progression:
@@ -36,7 +47,7 @@ class Progression:
     ) -> None:
         """`states` is what an earlier run remembered of each step. It is kept up to date."""
         self._flow, self._options, self._folder, self.states = flow, options, folder, states
-        self.made = Made(delivery, folder)
+        self.made = Made(delivery, folder, flow.settings)
         self.ran: list[str] = []
         self.kept: list[str] = []
         self.skipped: dict[str, str] = {}
@@ -96,7 +107,6 @@ class Progression:
         }
         made = self.made
         made.summaries[step.name], made.warnings[step.name] = state["summary"], state["warnings"]
-        made.settings[step.name] = settings
         if step.name in _COPIES and step.name in self.ran:
             self._discard_copies()
 
@@ -107,6 +117,8 @@ class Progression:
             for name, value in keywords.items()
             if name not in usual or value != usual[name]
         }
+        if step.revision:
+            told["revision"] = step.revision
         return hashlib.sha256(to_json(sorted(told.items())).encode()).hexdigest()[:32]
 
     def _told(self, value: Any) -> Any:
@@ -148,7 +160,7 @@ class Progression:
         taken = {each.name for each in fields(step.kind)}  # type: ignore[arg-type]
         given = step.kind(**{k: v for k, v in shared.items() if k in taken} | keywords)
         with _listening() as heard:
-            summary = import_module(f"psgpu._commands.{step.command}").run(given)
+            summary = import_module(f"psgpu._commands.{step.command.replace('-', '_')}").run(given)
         files = [
             path.name
             for path in folder.iterdir()

@@ -28,7 +28,7 @@ PP_IMAGE, PS_IMAGE, PICKS = "pp_image.sgy", "ps_image.sgy", "picks.csv"
 _ALIKE = 0.3  # the correlation below which the images do not tie
 _ROWS = 12
 _WEATHERING_GAMMAS = np.array([2, 5])  # the usual range of its shear delay over its P delay
-_HARMLESS = ("well", "splitting", "pp_pilot")  # steps that a sound result may lack
+_HARMLESS = ("well", "splitting", "pp_pilot", "ccp_scan")  # steps that a sound result may lack
 
 
 @dataclass

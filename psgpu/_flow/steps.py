@@ -8,7 +8,7 @@ from .._options.base import Option, Options, declared
 from .._options.clean import Clean
 from .._options.common import Computing, Figures, Resumable, Running, Writing
 from .._options.forms import File
-from .._options.imaging import Migrate, Stack
+from .._options.imaging import CcpScan, Migrate, Stack
 from .._options.mapping import Ps2pp, Register, WellLog
 from .._options.near_surface import Refraction, Splitting
 from .._options.post_stack import Fxdecon
@@ -23,6 +23,8 @@ _WIRED = (
     "header_statics",
 )
 
+_REVISIONS = {"rotate": 1, "clean": 1, "refraction": 1, "statics": 1}
+
 
 @dataclass(frozen=True)
 class Step:
@@ -36,7 +38,12 @@ class Step:
 
     @property
     def command(self) -> str:
-        return self.kind.__name__.lower().removesuffix("log")
+        return self.kind.__name__.lower().removesuffix("log").replace("ccpscan", "ccp-scan")
+
+    @property
+    def revision(self) -> int:
+        """Of its method. A result from an earlier one is not kept."""
+        return _REVISIONS.get(self.command, 0)
 
     @property
     def settings(self) -> dict[str, Option]:
@@ -108,7 +115,7 @@ STEPS = (
         "pp_pilot",
         Stack,
         wiring.pp_pilot,
-        "Stacks PP, so that shear delays can be told from structure.",
+        "Stacks PP with rough velocities, for a first look.",
         40,
     ),
     Step(
@@ -144,6 +151,13 @@ STEPS = (
         500,
     ),
     Step("pp_stack", Stack, wiring.pp_stack, "Stacks PP by midpoint.", 40),
+    Step(
+        "ccp_scan",
+        CcpScan,
+        wiring.ccp_scan,
+        "Scans for the gamma that places conversion points best.",
+        250,
+    ),
     Step("ps_stack", Stack, wiring.ps_stack, "Stacks PS by conversion point.", 40),
     Step(
         "tie",

@@ -22,14 +22,18 @@ class NotApplicable(Exception):
 class Made:
     """The steps that have been done so far."""
 
-    def __init__(self, delivery: Delivery, folder: Path) -> None:
-        self.delivery, self.folder = delivery, folder
+    def __init__(self, delivery: Delivery, folder: Path, settings: dict[str, Keywords]) -> None:
+        """`settings` are the flow file's, by step."""
+        self.delivery, self.folder, self.settings = delivery, folder, settings
         self.summaries: dict[str, dict[str, Any]] = {}
-        self.settings: dict[str, Keywords] = {}
         self.warnings: dict[str, list[str]] = {}
 
     def __contains__(self, step: str) -> bool:
         return step in self.summaries
+
+    def leaves(self, step: str, option: str) -> bool:
+        """Whether the flow file leaves that choice to psgpu."""
+        return self.settings.get(step, {}).get(option, "auto") == "auto"
 
     def last(self, *steps: str) -> Path | None:
         """The folder of the last of those that has been done."""
@@ -70,14 +74,16 @@ class Made:
     def bins(self) -> Keywords:
         if "fold" not in self:
             return {}
-        given = {k: v for k, v in self.settings["fold"].items() if k in ("grid", "geometry")}
+        given = {
+            k: v for k, v in self.settings.get("fold", {}).items() if k in ("grid", "geometry")
+        }
         return given | {"bin": self.summaries["fold"]["bin"]}
 
     @property
     def weathering(self) -> Path | None:
-        has_model = "thickness" in self.summaries.get("refraction", {})
-        is_sound = not any("poorly" in line for line in self.warnings.get("refraction", ()))
-        return self.last("refraction") if has_model and is_sound else None
+        return (
+            self.last("refraction") if self.summaries.get("refraction", {}).get("trusted") else None
+        )
 
     @property
     def p_statics(self) -> Path | None:
@@ -171,6 +177,11 @@ def clean_pp(made: Made) -> Keywords:
 
 def clean_ps(made: Made) -> Keywords:
     keywords = _files(made.radial) | _cleaning(made)
+    # The tie needs both waves to have one phase.
+    if (wavelet := made.summaries.get("clean_pp", {}).get("wavelet")) and made.leaves(
+        "clean_ps", "gap"
+    ):
+        keywords["wavelet"] = {"spiked": "spike", "whitened": "whiten", "kept": "keep"}[wavelet]
     if "rotate" in made:
         keywords |= {
             "files": (*keywords["files"], made.folder / "rotate/transverse.sgy"),
@@ -203,7 +214,11 @@ def pp_statics_2(made: Made) -> Keywords:
 
 def _stacking(made: Made, source: Source, statics: Path | None) -> Keywords:
     _need_survey(made)
-    return _files(source) | made.bins | {"statics": statics, "datum": made.delivery.datum}
+    return (
+        _files(source)
+        | made.bins
+        | {"statics": statics, "datum": made.delivery.datum, "mix": "auto"}
+    )
 
 
 def pp_pilot(made: Made) -> Keywords:
@@ -216,12 +231,7 @@ def pp_pilot(made: Made) -> Keywords:
 
 
 def ps_statics_1(made: Made) -> Keywords:
-    pilot = made.last("pp_pilot")
-    return _statics(made, made.radial) | {
-        "wave": "ps",
-        "shot_statics": made.p_statics,
-        "pp": pilot and pilot / "stack.sgy",
-    }
+    return _statics(made, made.radial) | {"wave": "ps", "shot_statics": made.p_statics}
 
 
 def ps_statics_2(made: Made) -> Keywords:
@@ -272,8 +282,16 @@ def pp_stack(made: Made) -> Keywords:
     return _stacking(made, made.vertical, made.p_statics) | {"pp_velocity": made.pp_velocity}
 
 
+def ccp_scan(made: Made) -> Keywords:
+    keywords = _stacking(made, made.radial, made.s_statics)
+    return keywords | {"pp_velocity": made.pp_velocity, "mix": None, "keep_cube": False}
+
+
 def ps_stack(made: Made) -> Keywords:
-    return _stacking(made, made.radial, made.s_statics) | {"velocity": made.ps_velocity}
+    keywords = _stacking(made, made.radial, made.s_statics) | {"velocity": made.ps_velocity}
+    if made.summaries.get("ccp_scan", {}).get("picks"):
+        keywords["ccp_gamma"] = made.picks("ccp_scan")
+    return keywords
 
 
 def tie(made: Made) -> Keywords:
