@@ -131,16 +131,18 @@ def plain(value: Any) -> Any:
 
 
 def _lines(
-    options: Mapping[str, Option], settings: Mapping[str, Any], chosen: Mapping[str, Any]
+    options: Mapping[str, Option], settings: Mapping[str, Any], chosen: Mapping[str, Any] | None
 ) -> list[str]:
-    lines = []
+    """Until the step has been done, nothing is `chosen`, and so no default may be fixed."""
+    lines, is_done, chosen = [], chosen is not None, chosen or {}
     for name, option in options.items():
         usual = default_of(option)
-        is_set = name in settings and (settings[name] != usual or name in chosen)
+        is_set = name in settings and (settings[name] != usual or name in chosen or not is_done)
         value = settings[name] if is_set else chosen.get(name, usual)
         shown = tomlkit.item(plain(value)).as_string() if value is not MISSING else '"none"'
         # What psgpu chose stays a comment, so that it can change with the data.
-        mark = "" if is_set or (name not in chosen and usual not in (None, (), MISSING)) else "# "
+        is_default = is_done and name not in chosen and usual not in (None, (), MISSING)
+        mark = "" if is_set or is_default else "# "
         lines.append(f"{mark}{name} = {shown}  # {option.form.help}")
     return lines
 
@@ -165,5 +167,5 @@ def flow_text(
         comment = "".join(c if c.isprintable() else " " for c in comment)
         lines += ["", *(f"# {line}" for line in textwrap.wrap(comment, 98)), f"[{step.name}]"]
         lines.append(f"skip = {str(step.name in flow.skipped).lower()}")
-        lines += _lines(step.settings, flow.settings.get(step.name, {}), chosen.get(step.name, {}))
+        lines += _lines(step.settings, flow.settings.get(step.name, {}), chosen.get(step.name))
     return "\n".join(lines) + "\n"

@@ -12,6 +12,8 @@ from .delivery import Delivery, Source
 Keywords = dict[str, Any]
 _FEWEST_SHOTS = 5  # for statics, and for a stack
 _ANALYSES = 40  # of velocity along a survey, at the most
+# Offset over depth. Guided waves and stretch cost PP up to 0.04 on benchmarks/fullwave beyond it.
+_PP_MUTE = 1.2
 _SURE_SHARE = 0.1  # of a tie's rows, for it to be used
 
 
@@ -279,7 +281,8 @@ def splitting(made: Made) -> Keywords:
 
 
 def pp_stack(made: Made) -> Keywords:
-    return _stacking(made, made.vertical, made.p_statics) | {"pp_velocity": made.pp_velocity}
+    keywords = _stacking(made, made.vertical, made.p_statics)
+    return keywords | {"pp_velocity": made.pp_velocity, "max_offset_depth": _PP_MUTE}
 
 
 def ccp_scan(made: Made) -> Keywords:
