@@ -312,7 +312,7 @@ def stack(options: Stack, call: Call) -> None:
     if "gamma2_gain" in summary:
         used = "used" if summary["binned_by_gamma2"] else "not used"
         say(
-            f"Binning by --ccp-gamma multiplies the coherence by {summary['gamma2_gain']:.3f}, so "
+            f"Binning by --ccp-gamma multiplies the power by {summary['gamma2_gain']:.3f}, so "
             f"it was {used}."
         )
     say(f"Wrote {_stack_size(summary)}. Results are in {options.output}")

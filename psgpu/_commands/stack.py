@@ -20,7 +20,7 @@ from .stack_output import stack_bytes, tile_needs, tried_on_the_middle, write_st
 from .tiles import CorrectedTraces
 
 _CORRECTED_BLOCK = 8 * BLOCK
-_WORTH = 1.005  # times the coherence with the velocities' own gamma
+_WORTH = 1.005  # times the stack's power with the velocities' own gamma
 
 
 class StackPlan(Plan[Stack]):
@@ -57,7 +57,7 @@ class StackPlan(Plan[Stack]):
             )
             summary = {
                 "binned_by_gamma2": rival > _WORTH * max(own, 0),
-                "gamma2_gain": rival / max(own, 1e-3),
+                "gamma2_gain": rival / max(own, 1e-9),
             }
             if summary["binned_by_gamma2"]:
                 moveout, self._job = self._rival, survey.job(self._rival, options)

@@ -17,7 +17,7 @@ from .._engine.tasks import Result
 from .._engine.workspace import Workspace
 from .._io.sections import bin_headers
 from .._io.writer import trace_writer
-from .._methods.imaging.mixing import best_sigma, halves_correlation, margin, mixed
+from .._methods.imaging.mixing import best_sigma, margin, mixed, shared_powers
 from .._methods.imaging.moveout import Moveout
 from .._methods.imaging.weighting import weighting_window
 from .._options.imaging import CcpScan, Stack
@@ -125,7 +125,7 @@ def tried_on_the_middle(
     runner: Runner,
     progress: Progress,
 ) -> list[float]:
-    """For each, how alike two half stacks of the survey's middle bins are."""
+    """The signal's power in a stack of the survey's middle bins, with each of those."""
     backend, count = runner.backend_for_tables(), min(_JUDGED_BINS, survey.bins.size)
     window = _window(survey, moveouts[0], options, work, backend)
 
@@ -135,15 +135,11 @@ def tried_on_the_middle(
         return Tile(tile, survey.feed(tile), window, _band(survey))
 
     runner.run("trial", len(moveouts), task, progress)
-    found = (
-        work.arrays(f"trial{k}", "halves", "half_folds").values() for k in range(len(moveouts))
+    found = [work.arrays(f"trial{k}") for k in range(len(moveouts))]
+    halves, folds = (
+        np.moveaxis([each[name] for each in found], 2, 0) for name in ("halves", "half_folds")
     )
-    return [
-        halves_correlation(
-            halves.swapaxes(0, 1)[:, None], folds.swapaxes(0, 1)[:, None], survey.axis.dt, backend
-        )
-        for halves, folds in found
-    ]
+    return shared_powers(halves, folds, survey.axis.dt, backend)
 
 
 def write_stack(

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from scipy.spatial import KDTree
 from .._backends import Backend
 from .._core.axes import Section, TimeAxis
 from .._core.errors import DataWarning, InputError, counted, named_places, warn
-from .._core.progress import Progress, between, part_of
+from .._core.progress import Progress
 from .._core.types import Array
 from .._engine.plan import Plan
 from .._engine.runner import Runner
@@ -46,7 +45,6 @@ from .working_copy import MOST_SAMPLES, WorkingCopy
 
 _PP_RESIDUAL = 0.012  # seconds, once refraction has found the bulk of a delay
 _SHALLOW_FRACTION = 0.8  # of the way to the receiver, where a shallow event converts
-_READING = 0.4  # of the time
 
 
 class StaticsPlan(Plan[Statics]):
@@ -123,10 +121,9 @@ class StaticsPlan(Plan[Statics]):
             return Result(facts=design_recipe(trial, survey_surface(survey.traces).time).plain())
 
         recipe = Recipe.of(work.remembered("recipe", design).facts)
-        copy = WorkingCopy(survey.reader.only(self._rows), recipe, work, runner)
-        survey.traces.left_out.update(copy.make(between(progress, 0, _READING)))
-        sweeps, planned = count(), 3 + 2 * options.iterations + 3 * bool(options.pp)
-        copy.on_sweep = lambda: part_of(between(progress, _READING, 1), next(sweeps), planned)
+        sweeps = 3 + 2 * options.iterations + 2 * bool(options.pp)
+        copy = WorkingCopy(survey.reader.only(self._rows), recipe, work, runner, sweeps, progress)
+        survey.traces.left_out.update(copy.make())
         nmo = curves.nmo(recipe.axis(survey.axis))
         ends = self._shots, self._receivers
         passes = Passes(copy, nmo, cells.function, self._offsets, ends, backend)

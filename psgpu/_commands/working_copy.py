@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._backends import Backend, core_count, fetch
-from .._core.progress import Progress
+from .._core.progress import Progress, between, part_of
 from .._core.types import Array
 from .._engine.runner import Runner
 from .._engine.tasks import Result
@@ -21,6 +21,8 @@ from .._survey.reader import GatherReader
 
 _PARTS = 8  # that a small survey is cut into, for threads and workers to share
 _LEAST_TRACES, MOST_SAMPLES = 8 * BLOCK, 2**25  # in a part
+_READING = 0.4  # of the time
+_WORKING_ROOM = 8  # times a part, that must stay free on a GPU
 _BLOCKS_A_LAUNCH = 16  # on a GPU. A CPU takes one at a time, which stays in its cache.
 
 
@@ -77,17 +79,22 @@ class _Sweeping:
             except OSError:
                 copy = self.source.copy(backend, progress)[0]
             copy = backend.send(copy)
-            if backend.spare_bytes() > max(
-                8 * copy.nbytes, sum(v.nbytes for v in list(self.kept.values()))
-            ):
+            if backend.spare_bytes() > _WORKING_ROOM * copy.nbytes:
                 self.kept[self.path] = copy
         return Result(self.sweep(copy, backend))
 
 
 class WorkingCopy:
     def __init__(
-        self, reader: GatherReader, recipe: Recipe, work: Workspace, runner: Runner
+        self,
+        reader: GatherReader,
+        recipe: Recipe,
+        work: Workspace,
+        runner: Runner,
+        sweeps: int,
+        progress: Progress,
     ) -> None:
+        """`sweeps` is the most that will be made, which progress is measured by."""
         self.axis, count = recipe.axis(reader.axis), len(reader.offsets)
         size = min(max(-(-count // _PARTS), _LEAST_TRACES), MOST_SAMPLES // self.axis.samples)
         size = BLOCK * max(-(-size // BLOCK), 1)
@@ -96,11 +103,12 @@ class WorkingCopy:
             _Copying(reader.only(np.arange(count)[part]), recipe) for part in self.parts
         ]
         self._work, self._runner, self._kept = work, runner, _OnDevice()
-        self.on_sweep: Callable[[], Progress] = lambda: lambda share: None
+        self._progress, self._sweeps = progress, 0
+        self._planned = sweeps
 
-    def make(self, progress: Progress) -> Counter[str]:
+    def make(self) -> Counter[str]:
         """Reads the survey, once. Returns the counts of traces that were left out."""
-        count = len(self.parts)
+        count, progress = len(self.parts), between(self._progress, 0, _READING)
         self._runner.run("copy", count, self._sources.__getitem__, progress, at_once=core_count())
         return sum(
             (Counter(self._work.facts(f"copy{k}")["left_out"]) for k in range(count)), Counter()
@@ -111,5 +119,7 @@ class WorkingCopy:
             path = self._work.file(f"copy{index}", "copy").absolute()
             return _Sweeping(path, self._sources[index], self._kept, sweep_of(index))
 
-        for result in self._runner.results(len(self.parts), task, self.on_sweep()):
+        progress = part_of(between(self._progress, _READING, 1), self._sweeps, self._planned)
+        self._sweeps += 1
+        for result in self._runner.results(len(self.parts), task, progress):
             yield result.arrays

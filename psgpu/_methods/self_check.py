@@ -73,7 +73,7 @@ def _operations(backend: Backend, quick: bool) -> Array:
     level = backend.agc(backend.filtered(backend.agc(data, None, onsets, 6), np.hanning(9)), 30)
     moved = backend.sample(level, np.linspace(-9, 170, 7) + onsets[:, None] / 7, 16)
     stacks = backend.segment_sum(moved, np.arange(9) % 4, 5, onsets / 60)
-    parts = level, moved, stacks, backend.correlate(level, data, 5) / 20
+    parts = level, moved, stacks, backend.correlate(level, data, 5) / 20, backend.gains(level, 30)
     return np.concatenate([fetch(part).ravel() for part in parts])
 
 

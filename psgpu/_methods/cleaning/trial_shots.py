@@ -111,9 +111,10 @@ class TrialShots:
         return len(self.functions) > before
 
     def find_velocities(self, filtered: Array | None) -> None:
-        """From receiver gathers, which statics do not spoil; and from the shots, once `filtered`.
+        """From receiver gathers, which statics do not spoil; or else from the raw shots.
 
-        Ground roll may mislead either, so traces are judged by whichever function suits them best.
+        The `filtered` shots give another function. Ground roll may mislead either, so traces are
+        judged by whichever suits them best.
         """
         stations, is_found = self.survey.stations, False
         receiver = stations.of_trace[1]
@@ -123,8 +124,8 @@ class TrialShots:
             is_found = self._follow(
                 Sample(data, stations.distances[rows], gather, self.survey.axis).scaled()
             )
-        if filtered is not None or not is_found:
-            shots = self.sample(self.raw if filtered is None else filtered)
+        for traces in [self.raw] * (not is_found) + ([] if filtered is None else [filtered]):
+            shots = self.sample(traces)
             rows, gather = sampled_rows(self.shot, shots.offsets)
             self._follow(Sample(shots.data[rows], shots.offsets[rows], gather, shots.axis))
 

@@ -58,12 +58,14 @@ def _levelled(
     return a, b, folds.sum(axis=0) * is_live
 
 
-def halves_correlation(halves: Array, folds: Array, dt: float, backend: Backend) -> float:
-    """Of two stacks of different traces, shaped (2, inlines, crosslines, times)."""
+def shared_powers(halves: Array, folds: Array, dt: float, backend: Backend) -> list[float]:
+    """The signal's power in each of several stacks of the same traces.
+
+    They are shaped (2, stacks, bins, times). Noise adds nothing to the product of two halves.
+    """
     a, b, fold = _levelled(halves, folds, dt, backend)
-    return float(
-        2 * (fold * a * b).sum(dtype=float) / ((fold * (a * a + b * b)).sum(dtype=float) + 1e-30)
-    )
+    sums, counts = (each.sum(axis=(1, 2), dtype=float) for each in (fold * a * b, fold))
+    return list(map(float, sums / np.maximum(counts, 1)))
 
 
 def best_sigma(
