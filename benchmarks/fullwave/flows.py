@@ -2,7 +2,11 @@
 
 import shutil
 
+import numpy as np
+
 import psgpu
+
+from .surveys import with_reversed
 
 
 def scan(survey, result):
@@ -12,6 +16,14 @@ def scan(survey, result):
     radial, output = result / "rotate/radial.sgy", result / "velocities"
     psgpu.scan(radial, output, pp=survey / "z.sgy", bin=20, every=400, figures=0, force=True)
     shutil.copy(output / "picks.csv", result)
+
+
+def rotate(survey, result):
+    """Rotation alone, after some of the receivers have been reversed."""
+    turned = with_reversed(survey, result)
+    np.save(result / "reversed.npy", turned)
+    horizontals = result / "h1.sgy", result / "h2.sgy"
+    psgpu.rotate(*horizontals, result / "rotate", h1_azimuth="auto", figures=0, force=True)
 
 
 def run(survey, result):
@@ -26,4 +38,4 @@ def plain(survey, result):
     plain_flow.run(survey, result)
 
 
-FLOWS = {"scan": scan, "run": run, "plain": plain}
+FLOWS = {"rotate": rotate, "scan": scan, "run": run, "plain": plain}

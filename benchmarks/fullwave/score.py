@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import hilbert
 
 from .surveys import ORIGIN
-from .truth import DEPTHS, Truth
+from .truth import DEPTHS, Truth, table
 
 SECTIONS = {  # the file, its wave, and the wave whose time it is in
     "pp_stack": ("pp_stack/stack.sgy", "pp", "pp"),
@@ -118,6 +118,36 @@ def gamma0_scores(truth, path):
     return found
 
 
+def gamma2_scores(truth, path):
+    """Against the ratio of the P and the S rms velocities."""
+    if not path.exists() or not (rows := truth.rows(path, "ps")):
+        return {}
+    p_time = (truth.t_pp - truth.water) / 2
+    squares = [
+        np.cumsum(v, 1) / t
+        for v, t in ((truth.vp, p_time), (truth.vs, truth.t_ps - truth.water - p_time))
+    ]
+    true = truth.at(rows["place"], rows["t_ps"], "ps", np.sqrt(squares[0] / squares[1]))
+    return {
+        "gamma2_median": 100 * np.median(np.abs(rows["gamma2"] / true - 1)),
+        "gamma2_covered": truth.covered(rows["place"], rows["true_depth"]),
+    }
+
+
+def polarity_scores(result):
+    """Counts of receivers."""
+    if not (path := result / "rotate/orientation.csv").exists():
+        return {}
+    rows, planted = table(path), result / "reversed.npy"
+    is_reversed = np.isin(rows["place"], np.load(planted) if planted.exists() else [])
+    is_flagged = rows["flag"] == "reversed"
+    return {
+        "reversed": is_reversed.sum(),
+        "reversed_missed": (is_reversed & ~is_flagged).sum(),
+        "sound_flagged": (is_flagged & ~is_reversed).sum(),
+    }
+
+
 def image_scores(truth, result, figure):
     found, shown, shifts = {}, {}, {}
     for name, (file, wave, domain) in SECTIONS.items():
@@ -154,5 +184,6 @@ def score(survey, result, figure=None):
         found["shear_statics_ms"] = 1e3 * truth.static_errors["ps_receivers"]
     found |= velocity_scores(truth, result / "velocities")
     found |= gamma0_scores(truth, result / "picks.csv")
+    found |= gamma2_scores(truth, result / "ccp_scan/picks.csv") | polarity_scores(result)
     found |= image_scores(truth, result, figure)
     return {name: round(float(value), 2) for name, value in found.items()}

@@ -11,6 +11,8 @@ components. The seed changes the rocks, the weathering, H1's azimuth, the gains 
 The modelling is 2D and isotropic, on flat ground, and its grid disperses the slowest ground roll.
 """
 
+import shutil
+
 import numpy as np
 import segyio
 from scipy import fft
@@ -96,6 +98,20 @@ def write(path, data, trace_id, source, receiver, is_at_sea):
             file.header[n] = (
                 fixed | {1: n + 1} | {byte: int(values[n]) for byte, values in words.items()}
             )
+
+
+def with_reversed(survey, folder, fraction=0.04):
+    """Copies the horizontals, with some receivers turned round. Returns where those are."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in ("h1.sgy", "h2.sgy"):
+        with segyio.open(shutil.copy(survey / name, folder), "r+", ignore_geometry=True) as file:
+            receiver = file.attributes(81)[:] + 1j * file.attributes(85)[:] - ORIGIN
+            stations = np.unique(receiver)
+            turned = stations[np.random.default_rng(0).random(len(stations)) < fraction]
+            file.trace = (
+                file.trace.raw[:] * np.where(np.isin(receiver, turned), -1, 1).astype("f4")[:, None]
+            )
+    return turned
 
 
 def make(kind, folder, seed=1, side=1400):

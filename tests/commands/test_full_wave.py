@@ -1,4 +1,4 @@
-"""The scan on surveys with real wave physics; and the yardstick that scores it."""
+"""The scan and the flow on surveys with real wave physics; and the yardstick that scores it."""
 
 import shutil
 
@@ -12,20 +12,43 @@ from fullwave.score import score
 from fullwave.surveys import ORIGIN, TIMES, make
 from fullwave.truth import Truth
 
+import psgpu
+
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::psgpu.DataWarning")]
 SEED = 21
 MEDIAN_ERRORS = {"land": {"pp": 4, "ps": 2.5}, "patch": {"pp": 7, "ps": 3}}  # percent
-
-
-def scanned(kind, folder):
-    make(kind, folder / "survey", SEED)
-    flows.scan(folder / "survey", folder / "result")
-    return folder / "survey", folder / "result"
+STACKS = {"land": (0.70, 0.78, 4), "patch": (0.70, 0.72, 2)}  # PP, PS, and shear statics in ms
+AFTER_THE_STACKS = ("tie", "pp_fxdecon", "pp_migration", "ps_fxdecon", "ps_migration", "ps2pp")
 
 
 @pytest.mark.parametrize("kind", MEDIAN_ERRORS)
-def test_velocities_from_raw_records(kind, tmp_path):
-    survey, result = scanned(kind, tmp_path)
+def test_from_raw_records(kind, tmp_path):
+    """One test, so that the survey is modelled once."""
+    make(kind, survey := tmp_path / "survey", SEED)
+    for check in (check_polarities, check_velocities, check_stacks):
+        check(kind, survey, tmp_path / check.__name__)
+
+
+def check_polarities(kind, survey, result):
+    flows.rotate(survey, result)
+    scores = score(survey, result)
+    assert scores["reversed"] > 5 and scores["reversed_missed"] == scores["sound_flagged"] == 0
+
+
+def check_stacks(kind, survey, result):
+    flow = survey / "flow.toml"
+    skipped = "".join(f"[{step}]\nskip = true\n" for step in AFTER_THE_STACKS)
+    flow.write_text(f"[inputs]\nvertical = 'z.sgy'\nh1 = 'h1.sgy'\nh2 = 'h2.sgy'\n{skipped}")
+    psgpu.run(flow, output=result)
+    scores, (pp, ps, statics) = score(survey, result), STACKS[kind]
+    assert scores["pp_stack"] >= pp and scores["ps_stack"] >= ps
+    assert scores["shear_statics_ms"] < statics and scores["gamma2_median"] < 4
+    assert min(scores["pp_stack_band"], scores["ps_stack_band"]) >= 20
+    assert min(scores[f"{name}_covered"] for name in ("pp_stack", "ps_stack", "gamma2")) >= 90
+
+
+def check_velocities(kind, survey, result):
+    flows.scan(survey, result)
     scores = score(survey, result)
     for wave, most in MEDIAN_ERRORS[kind].items():
         assert scores[f"v_{wave}_median"] < most and scores[f"v_{wave}_p90"] < 2.5 * most
@@ -70,6 +93,14 @@ def test_the_scorer_fails_blank_and_wrong_answers(tmp_path):
         assert scores["v_pp_inside_2_sigma"] == 100 * (factor == 1)
         assert (scores["v_pp_covered"] == 100) == (rows == slice(None))
     shutil.rmtree(result / "velocities")
+
+    (result / "ccp_scan").mkdir()
+    for gamma2, is_near in ((2.4, True), (3.5, False)):
+        (result / "ccp_scan/picks.csv").write_text(
+            f"x,y,t_ps,gamma2\n503650,6000000,1.2,{gamma2}\n"
+        )
+        scores = score(survey, result)
+        assert (scores["gamma2_median"] < 15) == is_near and scores["gamma2_covered"] < 90
 
     places = 3650 + np.arange(-180, 181, 20) + 0j
     right = truth.reflectivity("pp", "pp", places, TIMES)
