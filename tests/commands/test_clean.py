@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import segyio
 from files import table, write
-from oracles import band_noise
+from oracles import band_noise, ricker
 from raw import DT, SAMPLES, TIMES, decibels, events, ground_roll, with_roll
+from scipy.signal import lfilter
 from surveys import line
 
 import psgpu
@@ -49,6 +50,39 @@ def test_the_published_filters_take_noise_that_is_not_aliased(method):
     signal, roll = events(rays[:, 0]), ground_roll(rays[:, 0], 500, 500)
     raw = with_roll(signal, roll, 10)
     assert decibels(raw - signal, cleaned(raw, rays, noise=method) - signal) > 10
+
+
+def test_a_direct_wave_is_not_taken_for_ground_roll():
+    """Its aliases look like a slow mode."""
+    rays = RAYS["split"]
+    distances = np.abs(rays[:, 0])[:, None]
+    direct = 3000 / (distances + 30) * ricker(TIMES - 0.03 - distances / 2000, 20)
+    data = (
+        events(distances[:, 0])
+        + direct
+        + 0.05 * band_noise(np.random.default_rng(0), direct.shape, DT)
+    )
+    assert np.array_equal(cleaned(data, rays), data.astype(np.float32))
+
+
+@pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+@pytest.mark.parametrize("method", ["model", "fan", "radial"])
+def test_no_trace_gains_energy(method):
+    rays, rng = RAYS["one-sided"], np.random.default_rng(3)
+    shifted = [np.roll(trace, rng.integers(-9, 9)) for trace in ground_roll(rays[:, 0])]
+    data = np.float32(shifted * np.exp(rng.normal(0, 1, (len(rays), 1))))
+    ratios = (cleaned(data, rays, noise=method) ** 2).sum(axis=1) / (data**2).sum(axis=1)
+    assert ratios.max() <= 1 + 1e-5 and ratios.min() < 0.9
+
+
+def test_a_filter_that_weakens_the_reflections_is_not_applied(cli):
+    offsets = RAYS["one-sided"][:, 0]
+    data = events(offsets) + 0.3 * band_noise(np.random.default_rng(0), (100, SAMPLES), DT)
+    write("raw.sgy", data, offset=offsets)
+    harsh = "--noise fan --noise-speed 5000 --noise-frequency 100"
+    printed = cli(f"clean raw.sgy -o out --steps noise {harsh} --figures 0")
+    assert "was not applied" in printed.err and "no filter helped" in printed.out
+    assert np.array_equal(samples("out/cleaned.sgy"), samples("raw.sgy"))
 
 
 def test_spikes_and_bursts_are_edited():
@@ -122,6 +156,31 @@ def test_ringing_goes_and_the_events_stay_where_they_are(cli, survey):
     assert np.abs(echoes(samples("raw.sgy")) - echoes(signal)).max() > 0.3
     assert np.abs(echoes(after) - echoes(signal)).max() < 0.08
     assert np.corrcoef(after.ravel(), signal.ravel())[0, 1] > 0.9
+
+
+def test_gains_do_not_follow_the_ground_roll(cli, survey):
+    signal, _, _, _, words = survey
+    loudness = np.exp(np.random.default_rng(1).normal(0, 1, 31))[words["fldr"], None]
+    roll = loudness * ground_roll(np.abs(words["gx"] - words["sx"]), 300, 500, q=100)
+    write("raw.sgy", noisy(with_roll(signal, roll, 20)), **words)
+    cli("clean raw.sgy -o out --steps amplitude --figures 0")
+    assert np.log(table("out/shots.csv")["gain"]).std() < 0.1
+
+
+def test_a_causal_wavelet_is_spiked(cli, refused, survey):
+    """A long ringing wavelet, whose onset is the reflection's time."""
+    words, rng = survey[-1], np.random.default_rng(4)
+    times = np.hypot(rng.uniform(0.5, 3.3, (40, 1)), (words["gx"] - words["sx"]) / 2500)
+    signal = sum(rng.normal() * np.exp(-(((TIMES - t[:, None]) / 0.004) ** 2)) for t in times)
+    poles = 0.93 * np.exp(2j * np.pi * 15 * DT * np.array([1, -1]))
+    write("raw.sgy", noisy(lfilter([1], np.poly(poles).real, signal)), **words)
+    found = psgpu.clean("raw.sgy", "out", steps="decon", wavelet="spike", figures=0)
+    before, after = (
+        np.corrcoef(samples(name).ravel(), signal.ravel())[0, 1]
+        for name in ("raw.sgy", "out/cleaned.sgy")
+    )
+    assert found["wavelet"] == "spiked" and abs(before) < 0.4 and after > 0.7
+    assert "Choose one" in refused("clean raw.sgy -o no --gap 0 --wavelet keep")
 
 
 def test_two_horizontals_still_rotate(cli):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import segyio
 from files import table, write
+from hammer import hammer_line, picked_times
 from oracles import band_noise, ricker
 from surveys import line, patch, record, reflect
 
@@ -104,6 +105,82 @@ def test_the_published_line(cli, outside):
         >= 0.8
     )
     assert psgpu.refraction(path, "given", picks=published, figures=0)["rms_residual"] < 0.0025
+
+
+@pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+@pytest.mark.parametrize("seed", [20, 21])
+def test_a_hammer_line_with_a_weak_head_wave_and_noisy_channels(cli, seed):
+    true = hammer_line("line.sgy", seed)[1]
+    psgpu.refraction("line.sgy", "out", figures=0)
+    assert np.mean(np.abs(picked_times("out", len(true)) - true) < 0.002) > 0.7
+
+
+def give_picks(times):
+    np.savetxt(
+        "p.csv", np.c_[np.arange(len(times)), times], "%g", ",", header="trace,time", comments=""
+    )
+
+
+def assert_only_elevation_statics(folder):
+    for name in ("shots", "receivers"):
+        found = table(f"{folder}/{name}.csv")
+        assert np.array_equal(found["delay"], found["elevation_delay"]) and found["delay"].any()
+        assert np.isnan(found["thickness"]).all()
+
+
+@pytest.mark.parametrize(("speed", "intercept"), [(2400, -0.01), (60, 0.05), (9000, 0.03)])
+def test_an_impossible_weathering_is_dropped(cli, speed, intercept):
+    weathered(LINE)
+    times = intercept + np.abs(LINE[1] - LINE[0])[:, 0] / speed
+    give_picks(np.where(times < 0.79, times, np.nan))
+    assert "was dropped, because" in cli("refraction z.sgy --picks p.csv -o out --figures 0").err
+    assert_only_elevation_statics("out")
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+def test_delays_that_the_reflections_lack_are_dropped(cli, is_real):
+    delays = sum(0.02 + 0.008 * np.sin(xy[:, 0] / 40) for xy in LINE)
+    offsets = np.abs(LINE[1] - LINE[0])[:, 0]
+    heights = [100 + 0.3 * np.sin(xy[:, 0] / 90) for xy in LINE]
+    times = [reflect(*LINE, depth, 1)[0] + is_real * delays for depth in (600, 900, 1200)]
+    record("z.sgy", *LINE, times, 280, noise=0.2, heights=heights)
+    give_picks(np.minimum(offsets / 550, offsets / ROCK + delays))
+    printed = cli("refraction z.sgy --picks p.csv -o out --figures 0")
+    assert ("weaken the stack" not in printed.err) == is_real
+    if not is_real:
+        assert_only_elevation_statics("out")
+
+
+def test_p_delays_give_the_long_wavelengths_of_the_shear_delays(cli):
+    source, receiver = line(np.arange(0, 4000, 100), np.arange(-975, 1000, 50))
+    x = np.unique(receiver[:, 0])
+    p_delay = 0.006 * np.sin(x / 1100) + 0.003 * np.sin(x / 60)
+    times = [reflect(source, receiver, depth, 2.2)[0] for depth in (700, 1100)]
+    record(
+        "ps.sgy",
+        source,
+        receiver,
+        np.add(times, np.interp(receiver[:, 0], x, 3 * p_delay)),
+        400,
+        noise=0.3,
+    )
+    Path("p").mkdir()
+    np.savetxt(
+        "p/pp_receivers.csv", np.c_[x, 0 * x, p_delay], "%g", ",", header="x,y,delay", comments=""
+    )
+    np.savetxt(
+        "p/shots.csv",
+        np.c_[np.arange(0, 4000, 100), np.zeros((40, 2))],
+        "%g",
+        ",",
+        header="x,y,delay",
+        comments="",
+    )
+    errors = []
+    for more in ("", "--shot-statics p"):
+        cli(f"statics ps.sgy -o out --force {more} --figures 0")
+        errors.append((table("out/receivers.csv")["delay"] - 3 * p_delay)[10:-10].std())
+    assert errors[0] > 0.006 and errors[1] < 0.002
 
 
 def test_one_shot_gives_picks_and_says_why_no_more(cli, refused):

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 import segyio
 from files import table, write
+from raw import ground_roll
 from surveys import DT, VP, line, patch, record, reflect, volume
 
 from psgpu._core.axes import TimeAxis
 from psgpu._methods.signal.conditioning import condition
 from psgpu._methods.signal.smoothing import smooth_laterally
+from psgpu._methods.statics import delays as lag_problems
 from psgpu._options.reading import Conditioning
 
 STATIONS, LINES = np.arange(0, 901, 100), np.arange(0, 901, 300)
@@ -84,6 +86,23 @@ def test_bad_receivers_are_flagged_and_corrected(cli):
     assert "(300, 400)" in printed.err
     shares = (samples("out/radial.sgy") * radial).sum(axis=1) / (radial**2).sum(axis=1)
     assert shares[~at(300, 700)] == pytest.approx(1, abs=0.3)
+
+
+def test_ground_roll_reverses_no_receiver_and_hides_none_that_is(cli):
+    survey = line(np.arange(0, 1200, 60), np.arange(-790, 800, 20))
+    x, offsets = survey[1][:, 0], (survey[1] - survey[0])[:, 0]
+    times = [reflect(*survey, depth, 2)[0] + 0.012 * np.sin(x**2) for depth in (500, 800, 1100)]
+    radial = samples(record("true.sgy", *survey, times, 400, noise=0.1))
+    roll = ground_roll(np.abs(offsets), 300, 500, q=100)[:, :400]
+    planted = [110, 430, 450, 470, 490, 990]
+    along = (radial + 30 * roll * radial.std() / roll.std()) * (
+        np.sign(offsets) * np.where(np.isin(x, planted), -1, 1)
+    )[:, None]
+    for name, part in (("h1", 0.6), ("h2", 0.8)):
+        write(f"{name}.sgy", part * along, sx=survey[0][:, 0], gx=x)
+    cli("rotate h1.sgy h2.sgy --h1-azimuth auto -o out --figures 0")
+    found = table("out/orientation.csv")
+    assert found["x"][found["flag"] == "reversed"].tolist() == planted
 
 
 def test_geophones_that_point_anywhere(cli):
@@ -159,6 +178,20 @@ def test_receiver_statics_and_an_anticline(cli):
         expected[inner], abs=0.008
     )
     assert data[inner, 150:].max(axis=1).mean() > 0.9
+
+
+def test_delays_that_weaken_the_stack_are_not_delivered(cli, monkeypatch):
+    survey = line(np.arange(0, 1501, 100), np.arange(-600, 601, 50))
+    record("ps.sgy", *survey, [reflect(*survey, 900, 2)[0]], 300, noise=0.1, sstat=-1)
+    Path("v.csv").write_text(f"t_ps,v_ps,gamma_moveout\n1,{VP / 2**0.5},2\n")
+
+    def wrong(lags, weights, terms, *rest):
+        return [0.01 * np.sin(np.arange(len(now))) for _, now, _ in terms]
+
+    monkeypatch.setattr(lag_problems, "surface_consistent", wrong)
+    assert "do not strengthen" in cli("statics ps.sgy --velocity v.csv -o out --figures 0").err
+    assert summary("out")["stack_power"] < 0.8 and not table("out/receivers.csv")["delay"].any()
+    assert table("out/shots.csv")["delay"] == pytest.approx(0.001)  # the headers'
 
 
 def test_receivers_with_no_signal_get_no_delay(cli):

@@ -59,6 +59,15 @@ def as_number(default):
         return default
 
 
+# It could ruin a record that had no ground roll. The old value can still be given.
+NEW_DEFAULTS = {"noise": ("model", "auto")}
+
+
+def as_it_was(name, default):
+    old, new = NEW_DEFAULTS.get(name.removeprefix("--"), (default, default))
+    return old if default == new else default
+
+
 def test_every_flag_is_kept_with_its_default(surfaces):
     then, now = (surface["commands"] for surface in surfaces)
     for name, old in then.items():
@@ -68,7 +77,10 @@ def test_every_flag_is_kept_with_its_default(surfaces):
             assert kept == facts or (is_last and kept == facts | {"repeats": True}), name
         for flag, facts in old["flags"].items():
             kept = now[name]["flags"][flag]
-            assert as_number(kept["default"]) == as_number(facts["default"]), (name, flag)
+            assert as_number(as_it_was(flag, kept["default"])) == as_number(facts["default"]), (
+                name,
+                flag,
+            )
             assert (kept["repeats"], kept["switch"]) == (facts["repeats"], facts["switch"]), flag
         required = {flag for flag, facts in now[name]["flags"].items() if facts["required"]}
         assert all(old["flags"][flag]["required"] for flag in required), name
@@ -81,7 +93,9 @@ def test_every_call_is_still_valid(surfaces):
         assert new["positional"][: len(old["positional"])] == old["positional"], name
         assert set(old["keywords"]) <= set(new["keywords"]), name
         assert set(new["required"]) <= set(old["required"]), name
-        assert {key: new["defaults"][key] for key in old["defaults"]} == old["defaults"], name
+        assert {key: as_it_was(key, new["defaults"][key]) for key in old["defaults"]} == old[
+            "defaults"
+        ], name
     assert set(then["c"]) <= set(now["c"])
 
 
@@ -136,6 +150,13 @@ def assert_near_the_truth(old, new):
             assert found == pytest.approx(true[name], 0.005), (old, name)
 
 
+def assert_delays_near_the_truth(old, new):
+    before, after, true = table(old), table(new), table(f"data/{old.name}")
+    assert list(after) == list(before) and list(after["x"]) == list(before["x"]) == list(true["x"])
+    is_sure = after.get("flag", np.full(len(true["x"]), "")) == ""
+    assert is_sure.mean() > 0.7 and (after["delay"] - true["delay"])[is_sure].std() < 0.0007, old
+
+
 AS_THEN = {("e756fe2", "scan"): ["--isotropic"]}
 
 
@@ -169,6 +190,8 @@ def test_each_command_gives_the_releases_result(release, stored, cli, output):
     for path in written:
         if output == "scan" and path.suffix == ".csv":
             assert_near_the_truth(path, Path("new", path.name))
+        elif output == "statics" and path.suffix == ".csv":
+            assert_delays_near_the_truth(path, Path("new", path.name))
         else:
             assert_same_file(path, Path("new", path.name))
 
