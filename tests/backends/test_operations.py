@@ -62,6 +62,14 @@ def test_agc_levels_a_decay_of_a_hundred_decibels(backend):
     assert muted[1] == pytest.approx(data[1] * np.clip((samples - 300) / 10, 0, 1), rel=1e-5)
 
 
+def test_the_gains_are_what_agc_multiplies_by(backend):
+    data = RNG.normal(size=(3, 333)) * np.exp(-np.arange(333) / 60)
+    data[1, :50] = data[2, 100] = 0  # a mute, and a sample that happens to be zero
+    gains, level = (fetch(getattr(select(backend), name)(data, 30)) for name in ("gains", "agc"))
+    assert gains * data == pytest.approx(level, abs=1e-5)
+    assert not gains[1, :49].any() and gains[2, 100] == pytest.approx(gains[2, 99], rel=0.2)
+
+
 def test_best_path_against_every_path(backend):
     scores, costs = RNG.normal(size=(3, 5, 4)), RNG.uniform(0, 2, (5, 4))
     path, spread = select(backend).best_path(scores, costs, -1)

@@ -20,6 +20,10 @@ LINES = {
     "stack": "stack {d}/ps.sgy --velocity {d}/truth.csv --bin 50",
     "pp stack": f"stack {{d}}/pp.sgy {PP} --bin 50",
     "statics": "statics {d}/ps.sgy --velocity {d}/truth.csv",
+    "weighted stack": "stack {d}/ps.sgy --velocity {d}/truth.csv --bin 50 --weights noise --mix auto",
+    "rotate": "rotate {d}/raw/h1.sgy {d}/raw/h2.sgy --h1-azimuth auto",
+    "clean": "clean {d}/raw/pp.sgy",
+    "refraction": "refraction {d}/raw/pp.sgy",
     "eom": f"eom {{d}}/ps.sgy {PP} --at 900,0 --passes 2",
     "migrate": f"migrate {{d}}/ps.sgy {PP} --velocity {{d}}/truth.csv --to pp --bin 200",
     "ps2pp": "ps2pp {d}/ps.sgy --gamma {d}/truth.csv",
@@ -38,6 +42,7 @@ def data(tmp_path_factory):
     model = f"--model {earth} --dt 0.004 --length 1.7 --noise 0.05"
     for line in (
         f"synth -o {d} {model} --shots 12 --offsets 50:1200:50",
+        f"synth -o {d}/raw {model} --shots 4 --offsets 25:600:25 --h1-azimuth 40 --weathering 20",
         f"synth -o {d}/well {model} --vsp 200:1000:25 --vsp-offset 400",
         f"{LINES['stack']} -o {d}/ps --figures 0",
         f"{LINES['pp stack']} -o {d}/pp --figures 0",

@@ -7,9 +7,12 @@ import pytest
 import segyio
 import xarray
 from files import table, write
-from oracles import BASIN, ricker, shoot, truth
+from oracles import BASIN, band_noise, ricker, shoot, truth
+from raw import ground_roll
+from scipy.ndimage import gaussian_filter
 from surveys import DT, VP, line, patch, record, reflect, volume
 
+import psgpu
 from psgpu._commands.ccp_scan import CcpScanPlan
 
 LINE = line(np.arange(0, 3001, 100), np.arange(-1200, 1201, 50))
@@ -195,3 +198,85 @@ def test_errors_come_before_any_work(refused, monkeypatch):
         assert "1.0 MB is free" in refused(SCAN)
     Path("v.csv").write_text("x,y,t_pp,v_rms\n500000,0,1,2300\n504000,0,1,3300\n")
     assert "misses the survey" in refused(SCAN)
+
+
+def with_more_noise(levels):
+    with segyio.open("ps.sgy", "r+", ignore_geometry=True) as file:
+        data = file.trace.raw[:]
+        file.trace = np.float32(
+            data + levels * band_noise(np.random.default_rng(5), data.shape, DT)
+        )
+
+
+@pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+def test_noisy_channels_count_for_little_and_amplitudes_are_kept(cli):
+    record(
+        "ps.sgy", *LINE, [reflect(*LINE, z, 2.5)[0] for z in (720, 1200)], 400, [[1], [0.5]], 0.3
+    )
+    with_more_noise(np.where(np.random.default_rng(0).random((len(LINE[0]), 1)) < 0.15, 2.0, 0))
+    equal, auto = (
+        stack(cli, f"--velocity ps.csv --bin 50 {how}")[0][0] for how in ("--weights equal", "")
+    )
+    assert auto[20:-20, 250:320].std() < 0.65 * equal[20:-20, 250:320].std()
+    assert auto[20:-20, [210, 350]].mean(axis=0) == pytest.approx([1, 0.5], rel=0.12)
+    gather = psgpu.read_gather("ps.sgy")
+    section = psgpu.arrays.stack(gather, "ps.csv", bin=50, weights="auto")
+    assert section.values == pytest.approx(auto, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("noise", "slope", "is_mixed"), [(0.8, 0, True), (0.01, 0, False), (0.1, 6e-4, False)]
+)
+def test_bins_are_mixed_where_noise_outweighs_dip(cli, noise, slope, is_mixed):
+    survey = line(np.arange(0, 1000, 20), np.arange(-600, 601, 20))
+    times, points = reflect(*survey, 600, 2.5)
+    record("ps.sgy", *survey, [times + slope * (points[:, 0] % 300)], 300, noise=noise)
+    plain, mixed = (
+        stack(cli, f"--velocity ps.csv --bin 13.3 {how}")[0][0] for how in ("", "--mix auto")
+    )
+    assert np.allclose(plain, mixed, atol=1e-4) != is_mixed
+    assert not is_mixed or mixed[40:-40, 230:].std() < 0.6 * plain[40:-40, 230:].std()
+
+
+def test_a_mix_is_a_gaussian_whatever_the_tiles(cli, refused):
+    survey = patch((np.arange(0, 601, 50),) * 2, (np.arange(0, 601, 50),) * 2, 200)
+    record("pp.sgy", *survey, [reflect(*survey, 300, 1)[0]], 80, noise=0.5)
+    options = "--pp-velocity v.csv --weights equal --max-offset-depth none --stretch none"
+    (plain, *_), (mixed, *_) = (
+        stack(cli, f"{options} {how}", "pp.sgy") for how in ("", "--mix 25 --tile-memory 0.05")
+    )
+    with segyio.open("stacked/stack.sgy", ignore_geometry=True) as file:
+        fold = file.attributes(33)[:].reshape(plain.shape[:2])
+    expected = gaussian_filter(
+        plain[..., 50] * fold, 1, mode="constant", truncate=3
+    ) / gaussian_filter(1.0 * fold, 1, mode="constant", truncate=3)
+    assert mixed[..., 50] == pytest.approx(expected, abs=1e-3)
+    assert "over 10 bins" in refused("stack pp.sgy --pp-velocity v.csv --mix 900 -o no")
+
+
+@pytest.mark.parametrize(("own", "picked", "is_used"), [(1.3, 2.5, True), (2.5, 1.3, False)])
+def test_a_ccp_scans_gamma_bins_only_if_that_stacks_better(cli, own, picked, is_used):
+    times, points = reflect(*LINE, 800, 2.5)
+    record("ps.sgy", *LINE, [times], 320, [np.sign(np.sin(points[:, 0] / 80))], noise=0.1)
+    Path("ps.csv").write_text(
+        f"t_ps,v_ps,gamma_moveout,gamma0,gamma_eff\n1,{VP / 2.5**0.5},2.5,2.5,{own}\n"
+    )
+    Path("g.csv").write_text(f"t_ps,gamma2\n1,{picked}\n")
+    found = psgpu.stack("ps.sgy", "out", velocity="ps.csv", ccp_gamma="g.csv", bin=50, figures=0)
+    assert found["binned_by_gamma2"] == is_used
+    assert np.abs(volume("out/stack.sgy")[0][0, 20:-20, 233]).mean() > 0.8
+
+
+def test_gamma2_under_ground_roll(cli):
+    depths = np.random.default_rng(0).uniform(500, 1500, 25)
+    data = np.random.default_rng(1).normal(size=(25, 1))
+    record("ps.sgy", *LINE, [reflect(*LINE, z, 2.3)[0] for z in depths], 500, data, noise=0.5)
+    roll = ground_roll(np.abs(LINE[1] - LINE[0])[:, 0], 400, 700, q=100)[:, :500]
+    with segyio.open("ps.sgy", "r+", ignore_geometry=True) as file:
+        file.trace = np.float32(file.trace.raw[:] + 20 * roll / roll.std())
+    errors = []
+    for how in ("", "--raw"):
+        cli(f"{SCAN} --figures 0 --no-keep-cube {how}")
+        picks = table("out/picks.csv")
+        errors.append(np.median(np.abs(picks["gamma2"] / 2.3 - 1)))
+    assert errors[0] < 0.03 and errors[1] > 0.1

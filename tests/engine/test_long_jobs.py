@@ -19,6 +19,7 @@ from files import table, write
 from surveys import VP, line, record, reflect, volume
 
 from psgpu._commands.scan_task import BatchTask
+from psgpu._commands.working_copy import WorkingCopy
 from psgpu._engine.workspace import Workspace
 from psgpu._io import index_cache
 from psgpu._io.traces import Traces
@@ -31,6 +32,7 @@ SCAN = f"scan a.sgy b.sgy --vps 1000:3000:50 {COMMON}"
 CCP = f"ccp-scan a.sgy b.sgy --pp-velocity v.csv --gamma 2:3:0.1 --tile-memory 0.3 {COMMON}"
 MIGRATE = f"migrate a.sgy b.sgy --pp-velocity v.csv --velocity g.csv --tile-memory 0.3 {COMMON}"
 EOM = f"eom a.sgy b.sgy --pp-velocity v.csv --every 300 {COMMON}"
+STATICS = f"statics late.sgy --velocity ps.csv {COMMON}"
 
 
 @pytest.fixture(autouse=True)
@@ -217,6 +219,60 @@ def test_a_cube_reads_each_trace_once_and_needs_no_links(cli, monkeypatch):
     before = len(blocks)
     cli(f"{CCP.replace('0.3', '3')} -o copied")
     assert len(list(Path("copied/cube.zarr/stack").glob("0.*"))) > 2
-    assert len(blocks) - 2 * before == 2 * 3  # 600 traces, for the cube and then for the stack
+    assert len(blocks) - 2 * before == 2 * (1 + 3)  # a sample and 600 traces, for cube and stack
     cubes = [xarray.open_zarr(f"{name}/cube.zarr")["stack"].values for name in ("linked", "copied")]
     assert cubes[0].any() and np.array_equal(*cubes)
+
+
+@pytest.fixture
+def late(cli):
+    """A line of three parts of the working copy, and its statics from one process."""
+    xy = line(np.arange(0, 5000, 50), np.arange(-600, 601, 25))
+    delays = 0.015 * np.sin(xy[1][:, 0] ** 2)
+    record("late.sgy", *xy, [reflect(*xy, 650, 2.4)[0] + delays], 250, noise=0.2)
+    Path("ps.csv").write_text(f"t_ps,v_ps,gamma_moveout\n1,{VP / 2.4**0.5},2.4\n")
+    cli(f"{STATICS} -o alone --threads 1")
+    assert table("alone/receivers.csv")["delay"].std() > 0.008
+
+
+def assert_same_delays():
+    for name in ("receivers.csv", "shots.csv"):
+        assert Path("out", name).read_text() == Path("alone", name).read_text()
+    assert not Path("out/.unfinished").exists()
+
+
+def test_statics_on_workers(cli, late):
+    cli(f"{STATICS} -o out --workers 2")
+    assert_same_delays()
+
+
+def test_statics_read_once_and_resume_after_any_sweep(cli, late, monkeypatch):
+    traces, sweeps, read, swept = [], [], GatherReader.read, WorkingCopy.swept
+
+    def interrupted(*given):
+        sweeps.append(1)
+        if len(sweeps) % 3 == 0:
+            raise KeyboardInterrupt
+        return swept(*given)
+
+    monkeypatch.setattr(
+        GatherReader, "read", lambda own, rows, out: traces.extend(rows) or read(own, rows, out)
+    )
+    with monkeypatch.context() as patched:
+        patched.setattr(WorkingCopy, "swept", interrupted)
+        assert "finished work is kept" in cli(f"{STATICS} -o out", status=130).err
+        first, traces[:] = len(traces), []
+        cli(f"{STATICS} -o out", status=130)  # two sweeps make a stage, so it gets further
+    sampled = len(traces)
+    assert first - sampled == 4900 and len(list(Path("out/.unfinished/tasks").glob("pass*"))) == 1
+    assert "resumed: 3 tasks" in cli(f"{STATICS} -o out").err
+    assert_same_delays()
+
+
+def test_a_worker_that_cannot_see_the_working_copy_makes_its_part_again(cli, late, monkeypatch):
+    def elsewhere(*_):
+        raise FileNotFoundError
+
+    monkeypatch.setattr(np, "memmap", elsewhere)
+    cli(f"{STATICS} -o out")
+    assert_same_delays()
