@@ -56,6 +56,11 @@ def _command(kind: type[Options], heading: str, label: str = "", piped: str | No
     return lambda report: COMMANDS.append(Command(kind, report, heading, label, piped))
 
 
+def _say_verdict(summary: Summary) -> None:
+    for line in summary.get("verdict", ()):
+        say(line)
+
+
 class _Json(OnTerminal):
     as_json: Annotated[bool, Switch("Print JSON.", flag="--json")] = False
 
@@ -153,38 +158,10 @@ def fold(options: Fold, call: Call) -> None:
     )
 
 
-def _noise_verdict(found: Summary) -> str:
-    chosen, scores = found.get("noise", "model"), found.get("noise_trials")
-    tried = ", ".join(f"{name} {value:.2f}" for name, value in (scores or {}).items())
-    tried = f" Coherence on the trial shots: {tried}." if tried else ""
-    if chosen == "none":
-        why = "no filter helped" if scores else "no filter was tried"
-        why = why if scores or found["noise_cone"] else "there is no cone of ground roll"
-        return f"{why}, so nothing was subtracted.{tried}"
-    speed = f" of about {found['ground_roll_speed']:.0f} m/s" if found["ground_roll_speed"] else ""
-    return f"ground roll{speed} was taken out by --noise {chosen}.{tried}"
-
-
 @_command(Clean, _PREPARE, "Cleaning", piped="cleaned.sgy")
 def clean(options: Clean, call: Call) -> None:
     found = call()
-    if "bursts" in found:
-        say(
-            f"noise: {_noise_verdict(found)} Bursts were taken out of "
-            f"{counted(found['bursts'], 'trace')}."
-        )
-    if "divergence" in found:
-        say(
-            "amplitude: --divergence {divergence:g}. The shots' gains vary by {shot_spread:.0%}, "
-            "and the receivers' by {receiver_spread:.0%}.".format(**found)
-        )
-    if "gap" in found:
-        done = f"--gap {found['gap']:g} --operator {options.operator:g}"
-        if not found.get("ringing_removed", True):
-            done = "taking out ringing weakened the reflections, so it was left"
-        say(f"decon: {done}. The wavelet was {found.get('wavelet', 'kept')}.")
-    if "lowest" in found:
-        say("whiten: from {lowest:.0f} to {highest:.0f} Hz.".format(**found))
+    _say_verdict(found)
     say(f"Cleaned {counted(found['traces'], 'trace')}. Results are in {options.output}")
 
 
@@ -198,10 +175,7 @@ def refraction(options: Refraction, call: Call) -> None:
             "The weathering is about {thickness:.1f} m thick, and {weathering_velocity:.0f} m/s at "
             "the surface, on rock of {refractor_velocity:.0f} m/s.".format(**found)
         )
-        if "coherence_gain" in found:
-            say(f"Its delays multiply the stack's coherence by {found['coherence_gain']:.2f}.")
-        else:
-            say("No reflections stack well enough to check its delays on.")
+        _say_verdict(found)
         say(
             f"The model fits to {1000 * found['rms_residual']:.1f} ms rms, after "
             f"{counted(found['rejected'], 'pick')} rejected. Other commands take its delays with "
@@ -214,8 +188,7 @@ def refraction(options: Refraction, call: Call) -> None:
 @_command(Statics, _PREPARE, "Statics")
 def statics(options: Statics, call: Call) -> None:
     summary = call()
-    if summary["applied"]:
-        say(f"The delays multiply the stack's power by {summary['stack_power']:.2f}.")
+    _say_verdict(summary)
     say(
         f"Found delays of {1000 * summary['receiver_rms']:.1f} ms rms at "
         f"{counted(summary['receivers'], 'receiver')}, on a datum of {summary['datum']:.0f} m. "
@@ -257,8 +230,7 @@ def scan(options: Scan, call: Call) -> None:
         f"{counted(summary['picks'], 'pick')} in {counted(summary['gathers'], 'gather')} "
         f"(by {by}). Results are in {output}"
     )
-    for line in summary.get("verdict", ()):
-        say(line)
+    _say_verdict(summary)
     if summary["failed"]:
         tell(f"error: {counted(summary['failed'], 'bad gather')} skipped: {output / 'failed.csv'}")
         raise typer.Exit(SOME_FAILED)
@@ -309,12 +281,7 @@ def view(options: _View, call: Call) -> None:
 @_command(Stack, _IMAGE, piped="stack.sgy")
 def stack(options: Stack, call: Call) -> None:
     summary = call()
-    if "gamma2_gain" in summary:
-        used = "used" if summary["binned_by_gamma2"] else "not used"
-        say(
-            f"Binning by --ccp-gamma multiplies the power by {summary['gamma2_gain']:.3f}, so "
-            f"it was {used}."
-        )
+    _say_verdict(summary)
     say(f"Wrote {_stack_size(summary)}. Results are in {options.output}")
 
 

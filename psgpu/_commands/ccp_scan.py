@@ -127,7 +127,7 @@ class CcpScanPlan(Plan[CcpScan]):
         plain = work.remembered("balance", partial(self._design, backend)).facts["balance"]
         balance = plain and Balance(**plain)
         runner.run(
-            "gammas", len(self._tiles), partial(self._tile, balance), between(progress, 0, 0.9)
+            "panels", len(self._tiles), partial(self._tile, balance), between(progress, 0, 0.9)
         )
         self._kept.clear()
         picks = self._pick(work, backend)
@@ -155,7 +155,7 @@ class CcpScanPlan(Plan[CcpScan]):
         times, gammas = self._pick_times, self._gammas
         evidence = np.zeros((len(self._cell_xy), 3, len(gammas), len(times)), np.float32)
         for index in range(len(self._tiles)):
-            arrays = work.arrays(f"gammas{index}", "cells", "evidence")
+            arrays = work.arrays(f"panels{index}", "cells", "evidence")
             evidence[arrays["cells"]] += arrays["evidence"]
         paths, support = cell_paths(evidence, self._cell_xy, self._cell_size, gammas, backend)
         found = {
@@ -206,12 +206,12 @@ class CcpScanPlan(Plan[CcpScan]):
             for line in self.options.drawn(inlines)
         }
         for index, tile in enumerate(self._tiles):
-            arrays = work.arrays(f"gammas{index}", "drawn")
+            arrays = work.arrays(f"panels{index}", "drawn")
             for number, first in enumerate(self._chunk_edges(tile)[:-1]):
                 place = first // crosslines, first % crosslines // self._chunk, 0, 0
                 for name in CUBE:
                     work.deliver(
-                        f"gammas{index}", f"{name} {number}", store.chunk_file(name, place)
+                        f"panels{index}", f"{name} {number}", store.chunk_file(name, place)
                     )
             for number, traces in zip(self._drawn_bins(tile), arrays["drawn"], strict=True):
                 panels[number // crosslines][number % crosslines] = traces

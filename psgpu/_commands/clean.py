@@ -27,6 +27,7 @@ from .._methods.cleaning.design import NoiseDesign, design_noise
 from .._methods.cleaning.flow import SecondPass, first_pass, noise_summary
 from .._methods.cleaning.noise import NoiseFilter
 from .._methods.cleaning.trial_shots import RawSurvey, TrialShots
+from .._methods.cleaning.verdict import verdict
 from .._methods.shots import Shot
 from .._methods.signal import conditioning
 from .._options.clean import Clean, CleaningSteps
@@ -202,7 +203,7 @@ class CleanPlan(Plan[Clean]):
             draw_gains(options.figure(work.output, "gains"), options.files[0].name, maps)
         for traces in self._components:
             traces.warn_left_out()
-        return summary
+        return summary | {"verdict": verdict(summary, options.operator)}
 
     def _write(self, work: Workspace, second: SecondPass, progress: Progress) -> None:
         def finished(index: int) -> tuple[Array, Array]:

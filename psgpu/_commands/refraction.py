@@ -112,13 +112,13 @@ class RefractionPlan(Plan[Refraction]):
         self, work: Workspace, runner: Runner, progress: Progress
     ) -> tuple[Array, str, float]:
         """The times, what they mark, and the period."""
-        runner.run("shots", len(self._batches), self._task, progress, at_once=core_count())
+        runner.run("breaks", len(self._batches), self._task, progress, at_once=core_count())
         times, wavelets = np.empty((2, len(self._traces))), []
         for index, some in enumerate(self._batches):
-            arrays = work.arrays(f"shots{index}")
+            arrays = work.arrays(f"breaks{index}")
             times[:, some] = arrays["times"]
             wavelets += [row for row in arrays["wavelets"] if np.isfinite(row).all()]
-            self._traces.left_out.update(work.facts(f"shots{index}")["left_out"])
+            self._traces.left_out.update(work.facts(f"breaks{index}")["left_out"])
         if not np.isfinite(times).any():
             work.discard()
             raise InputError(

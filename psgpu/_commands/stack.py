@@ -55,11 +55,15 @@ class StackPlan(Plan[Stack]):
             own, rival = tried_on_the_middle(
                 survey, [moveout, self._rival], options, work, runner, part_of(progress, 0, parts)
             )
+            gain = rival / max(own, 1e-9)
+            used = "used" if gain > _WORTH else "not used"
             summary = {
-                "binned_by_gamma2": rival > _WORTH * max(own, 0),
-                "gamma2_gain": rival / max(own, 1e-9),
+                "binned_by_gamma2": gain > _WORTH,
+                "verdict": [
+                    f"--ccp-gamma multiplies the stack's power by {gain:.3f}, so it was {used}."
+                ],
             }
-            if summary["binned_by_gamma2"]:
+            if gain > _WORTH:
                 moveout, self._job = self._rival, survey.job(self._rival, options)
         summary |= write_stack(
             survey, moveout, options, work, runner, part_of(progress, bool(self._rival), parts)

@@ -50,7 +50,7 @@ class _Summed:
 
     def __init__(self, tiles: list[StackJob], work: Workspace, crosslines: int) -> None:
         self._firsts, self._crosslines = np.array([tile.first_bin for tile in tiles]), crosslines
-        self._tile = lru_cache(3)(lambda index: work.arrays(f"summed{index}"))
+        self._tile = lru_cache(3)(lambda index: work.arrays(f"stacked{index}"))
 
     def inlines(self, first: int, end: int, *names: str) -> list[Array]:
         """Each is shaped (panels or halves, inlines, crosslines, times)."""
@@ -137,7 +137,8 @@ def tried_on_the_middle(
     runner.run("trial", len(moveouts), task, progress)
     found = [work.arrays(f"trial{k}") for k in range(len(moveouts))]
     halves, folds = (
-        np.moveaxis([each[name] for each in found], 2, 0) for name in ("halves", "half_folds")
+        np.stack([each[name].swapaxes(0, 1) for each in found], axis=1)
+        for name in ("halves", "half_folds")
     )
     return shared_powers(halves, folds, survey.axis.dt, backend)
 
@@ -164,7 +165,7 @@ def write_stack(
         is_judged = options.mix == "auto" and first - tile.bin_count < tile.first_bin < end
         return Tile(tile, survey.feed(tile), window, _band(survey) * is_judged)
 
-    runner.run("summed", len(tiles), task, progress)
+    runner.run("stacked", len(tiles), task, progress)
     summed, drawn = _Summed(tiles, work, bins.shape[1]), options.drawn(bins.shape[0])
     sigma = (
         _best_mix(survey, job, summed, backend)
@@ -181,7 +182,7 @@ def write_stack(
                 lines[line] = np.array([stack, fold], np.float32)
     if not most_fold.any():
         warn(f"{survey.traces.name}: the stack is empty. Check the mutes, the datum and the grid.")
-    survey.warn_left_out(work.facts(f"summed{k}")["left_out"] for k in range(len(tiles)))
+    survey.warn_left_out(work.facts(f"stacked{k}")["left_out"] for k in range(len(tiles)))
     if options.figures:
         from .._plots.stack import draw_stack
 

@@ -229,6 +229,7 @@ class StaticsPlan(Plan[Statics]):
             "receiver_rms": float(receivers.found.std()),
             "stack_power": found.stack_power,
             "applied": found.is_better,
+            "verdict": [f"The delays multiply the stack's power by {found.stack_power:.2f}."],
         }
 
     def _draw(

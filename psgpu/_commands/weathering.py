@@ -84,15 +84,17 @@ class Weathering:
         write_columns(folder / "shots.csv", **shots)
         write_columns(folder / "receivers.csv", **receivers)
         summary: dict[str, Any] = {"applied": not self._fault, "replacement": self._replacement}
+        summary["verdict"] = ["No reflections stack well enough to check its delays on."]
         if np.isfinite(self._gain):
             summary["coherence_gain"] = self._gain
+            summary["verdict"] = [f"Its delays multiply the stack's coherence by {self._gain:.2f}."]
         if self._fault:
             warn(
                 f"{self._traces.name}: the model of the weathering was dropped, because "
                 f"{self._fault}. The tables hold only elevation statics. If the ground is "
                 "weathered, look at the picks, or give --weathering-velocity."
             )
-            return summary
+            return summary | {"verdict": []}
         if options.figures:
             from .._plots.near_surface import draw_weathering
 

@@ -58,15 +58,13 @@ def design_noise(shots: TrialShots, options: CleaningSteps) -> NoiseDesign:
     )
     names = list(FILTERS if zones.cone else ()) if options.noise == "auto" else [options.noise]
     names = [name for name in names if name != "none" and "noise" in options.steps]
-    first = shots.each(lambda shot: named(names[0]).apply(shot).data) if names else None
+    first = shots.after(named(names[0])) if names else None
     if names or ("decon" in options.steps and options.gap == "auto"):
         shots.find_velocities(first)
     scores, energies = {}, {}
     mute = zones.past_first_arrivals(np.hypot(*shots.rays.T), survey.axis.times)
     for name in ["none", *names] if names and shots.functions else ():
-        data = first if name in names[:1] else None
-        if data is None:
-            data = shots.each(lambda shot, name=name: named(name).apply(shot).data)  # type: ignore[misc]
+        data = first if first is not None and name == names[0] else shots.after(named(name))
         scores[name] = shots.coherence(data, zones.balance).coherence
         energies[name] = float(np.square(data * mute, dtype=float).sum())
     if max(scores.values(), default=0) < _LEAST_COHERENCE:

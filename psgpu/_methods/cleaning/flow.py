@@ -63,11 +63,7 @@ class SecondPass:
         self._operators.solve()
         if "decon" in steps:
             if self._options.gap == "auto":
-                quiet = (
-                    shots.each(lambda shot: noise.apply(shot).data)
-                    if "noise" in steps
-                    else shots.raw
-                )
+                quiet = shots.after(noise) if "noise" in steps else shots.raw
                 dereverberated = partial(self._operators.apply, shots.rows)
                 self._decon = design_decon(
                     shots, quiet, dereverberated, noise.zones, self._options.wavelet

@@ -18,7 +18,7 @@ from ..trial import Sample, Trial, sampled_rows
 from ..velocity.balance import Balance
 from ..velocity.coherence import Coherence
 from .consistent import Stations
-from .noise import towards_radial
+from .noise import NoiseFilter, towards_radial
 
 _GROUPS, _SHOTS_A_GROUP = 2, 6
 _GROUP_RADIUS = 0.3  # of the greatest offset, so that a receiver's traces differ in offset
@@ -71,11 +71,12 @@ class TrialShots:
         self._angle = towards_radial(self.raw, self.rays) if len(self.raw) == 2 else 0.0
         self.functions: list[Array] = []  # rows of time, velocity and gamma
 
-    def each(self, treat: Callable[[Shot], Array]) -> Array:
-        """The traces after a treatment of every shot."""
+    def after(self, noise: NoiseFilter) -> Array:
         found = np.empty_like(self.raw)
         for rows in rows_by_key(self.shot)[1]:
-            found[:, rows] = treat(Shot(self.raw[:, rows], self.rays[rows], self.survey.axis))
+            found[:, rows] = noise.apply(
+                Shot(self.raw[:, rows], self.rays[rows], self.survey.axis)
+            ).data
         return found
 
     def _signed_offsets(self, rays: Array) -> Array:
