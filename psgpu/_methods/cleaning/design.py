@@ -114,9 +114,10 @@ def design_decon(
     shaping, power = flattening(shots.sample(data), zones, is_causal, shots.backend)
     shaping = shaping.in_band_of(shots.coherence(shaping.apply(data, dt), balance), power)
     shaped = float(shots.coherence(shaping.apply(data, dt), balance).coherence / before[0])
-    # Whitening has only its coherence to show for itself. Spiking shortens the wavelet too.
+    # Spiking shortens the wavelet, which coherence does not show. Under the weathering that ground
+    # roll comes from, that improved every stack in benchmarks/fullwave, so it need only do no harm.
     needed = _SHAPING_HARM * gain
-    if wavelet == "auto":
+    if wavelet == "auto" and not (is_causal and zones.cone):
         needed = max(needed, _SPIKING_WORTH) if is_causal else _WHITENING_WORTH * max(gain, 1)
     if shaped < needed:
         return DeconDesign(removes_ringing, gain=gain)
