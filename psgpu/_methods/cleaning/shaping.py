@@ -17,7 +17,9 @@ from ..zones import Zones
 _MAX_LAG = 0.25  # seconds, of the autocorrelation
 _WATER_LEVEL = 0.03  # of the spectrum's peak amplitude: what is weaker is not brought up
 _LEVELLING = 0.25  # seconds of AGC, so that every time has its say in the spectrum
-_BAND_SMOOTHING = 3.0  # hertz
+# The gain is the smoothed coherence to this power. On benchmarks/fullwave, higher powers gave
+# cleaner stacks, but left some with a band of little over 20 Hz.
+_BAND_POWER, _BAND_SMOOTHING = 1.5, 4.0  # and hertz
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ class Shaping:
         coherence = gaussian_filter1d(
             coherence * is_passed, _BAND_SMOOTHING / self.frequency[1], mode="constant"
         )
-        logs = self.log_response + np.log(np.maximum(coherence / (coherence.max() + 1e-30), 0.02))
+        logs = self.log_response + _BAND_POWER * np.log(
+            np.maximum(coherence / (coherence.max() + 1e-30), 0.02)
+        )
         kept = (power * np.exp(2 * logs.real)).sum() / power.sum()
         return Shaping(self.frequency, logs - np.log(kept) / 2)
 

@@ -11,6 +11,9 @@ _LAGS = np.arange(-2 * PER_PERIOD, 2.2 * PER_PERIOD) / PER_PERIOD  # in periods
 _MATCHED = np.interp(_LAGS, (-0.7, -0.3, 1.0, 1.3), (0, 1, 1, 0))
 _ALIKE, _MATCH = 0.8, 0.85  # the correlation of a shot with one wavelet; and a trace's share of it
 _LEAST_STACK = 30  # traces
+_COMPARED = (
+    1.2  # periods to each side of the peak. Over less, a wavelet that rings looks symmetric.
+)
 _SYMMETRIC = 0.975
 
 
@@ -67,6 +70,6 @@ def _main_peak(pilot: Array) -> tuple[float, float]:
     top = int(size.argmax())
     peak = _LAGS[top] + parabola_top(*np.abs(pilot[top - 1 : top + 2])) / PER_PERIOD
     later, earlier = (
-        np.interp(peak + way * np.linspace(0, 0.8, 24), _LAGS, pilot) for way in (1, -1)
+        np.interp(peak + way * np.linspace(0, _COMPARED, 36), _LAGS, pilot) for way in (1, -1)
     )
     return float(peak), float(2 * later @ earlier / (later @ later + earlier @ earlier + 1e-30))

@@ -12,7 +12,9 @@ from ..._core.types import Array
 from ..signal.filters import dominant_period, power_spectrum
 
 _REACH = 2.5  # sigmas
-_WIDEST = 1 / 6  # P wavelengths. A dip of 30 degrees then keeps 0.6 of its amplitude, or more.
+# The widest sigma is one bin, kept between these fractions of a P wavelength. A dip of 30 degrees
+# keeps 0.6 of its amplitude at the first, and 0.3 at the second.
+_WIDEST = 1 / 6, 1 / 4
 _TRIED = np.array([0.5, 0.75, 1.0])  # of the widest
 _NARROWEST = 0.3  # bins, under which a mix does nothing
 _WORTH = 0.01  # of the signal's power, that a wider mix must save in error
@@ -87,7 +89,8 @@ def best_sigma(
         )
     ).sum(axis=0)
     frequency, power = power_spectrum(shared + shared[::-1], dt)
-    widest = _WIDEST * vp * dominant_period(frequency, np.maximum(power, 0)) / spacing
+    wavelength = vp * dominant_period(frequency, np.maximum(power, 0)) / spacing
+    widest = np.clip(1, *np.multiply(_WIDEST, wavelength))
 
     def error(sigma: float) -> float:
         mixed_a, mixed_b = (mixed(each, fold, sigma, backend) if sigma else each for each in (a, b))
