@@ -17,9 +17,10 @@ from ..zones import Zones
 _MAX_LAG = 0.25  # seconds, of the autocorrelation
 _WATER_LEVEL = 0.03  # of the spectrum's peak amplitude: what is weaker is not brought up
 _LEVELLING = 0.25  # seconds of AGC, so that every time has its say in the spectrum
-# The gain is the smoothed coherence to this power. On benchmarks/fullwave, higher powers gave
-# cleaner stacks, but left some with a band of little over 20 Hz.
-_BAND_POWER, _BAND_SMOOTHING = 1.5, 4.0  # and hertz
+_BAND_SMOOTHING = 4.0  # hertz
+# The gain is the coherence to the highest of these powers that keeps most of the lowest's band.
+# On benchmarks/fullwave, higher ones gave cleaner stacks, but of little more than an octave.
+_BAND_POWERS, _BAND_KEPT = np.array([0.5, 0.75, 1.0, 1.25, 1.5]), 0.8
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,11 @@ class Shaping:
         coherence = gaussian_filter1d(
             coherence * is_passed, _BAND_SMOOTHING / self.frequency[1], mode="constant"
         )
-        logs = self.log_response + _BAND_POWER * np.log(
-            np.maximum(coherence / (coherence.max() + 1e-30), 0.02)
-        )
+        coherence = np.maximum(coherence / (coherence.max() + 1e-30), 0.02)
+        gains = coherence ** _BAND_POWERS[:, None]
+        stacks = power * np.exp(2 * self.log_response.real) * coherence * gains**2
+        widths = (stacks > stacks.max(axis=1, keepdims=True) / 16).sum(axis=1)  # at -12 dB
+        logs = self.log_response + np.log(gains[widths >= _BAND_KEPT * widths[0]][-1])
         kept = (power * np.exp(2 * logs.real)).sum() / power.sum()
         return Shaping(self.frequency, logs - np.log(kept) / 2)
 
