@@ -25,8 +25,8 @@ AFTER_THE_STACKS = ("tie", "pp_fxdecon", "pp_migration", "ps_fxdecon", "ps_migra
 def test_from_raw_records(kind, tmp_path):
     """One test, so that the survey is modelled once."""
     make(kind, survey := tmp_path / "survey", SEED)
-    for check in (check_polarities, check_velocities, check_stacks):
-        check(kind, survey, tmp_path / check.__name__)
+    for part in (check_polarities, check_velocities, check_stacks):
+        part(kind, survey, tmp_path / part.__name__)
 
 
 def check_polarities(kind, survey, result):

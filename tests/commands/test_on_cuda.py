@@ -13,14 +13,15 @@ from psgpu._methods.velocity.paths import LOG_STEP
 
 SCAN = "--t0 0.7:1.5:0.02 --vps 1400:2200:50 --gamma 1.8:3:0.1"
 PP = "--pp-velocity {d}/truth.csv"
+STACK = "stack {d}/ps.sgy --velocity {d}/truth.csv --bin 50"
 LINES = {
     "scan": f"scan {{d}}/ps.sgy --traces 0:48 --pp {{d}}/pp.sgy {SCAN} --pp-vps 2200:3200:50",
     "vti": "scan {d}/pp.sgy --traces 0:24 --moveout vti --eta 0:0.1:0.05 --vps 2200:3200:50",
     "ccp-scan": f"ccp-scan {{d}}/ps.sgy {PP} --gamma 2:2.8:0.1 --bin 100",
-    "stack": "stack {d}/ps.sgy --velocity {d}/truth.csv --bin 50",
+    "stack": STACK,
     "pp stack": f"stack {{d}}/pp.sgy {PP} --bin 50",
     "statics": "statics {d}/ps.sgy --velocity {d}/truth.csv",
-    "weighted stack": "stack {d}/ps.sgy --velocity {d}/truth.csv --bin 50 --weights noise --mix auto",
+    "weighted stack": f"{STACK} --weights noise --mix auto",
     "rotate": "rotate {d}/raw/h1.sgy {d}/raw/h2.sgy --h1-azimuth auto",
     "clean": "clean {d}/raw/pp.sgy",
     "refraction": "refraction {d}/raw/pp.sgy",
