@@ -30,7 +30,8 @@ def best_lags(
         before, top, after = fetch(products.ravel()[beside(products, around)]).astype(float)
     energies = [fetch(backend.correlate(each, each, 0))[:, 0] for each in (first, second)]
     is_peak = (top >= before) & (top >= after) & (2 * top > before + after) & (top > 0)
-    shift = np.where(is_peak, _cosine_top(before, top, after), 0)
+    shift = np.zeros(len(peak))
+    shift[is_peak] = _cosine_top(before[is_peak], top[is_peak], after[is_peak])
     norms = np.sqrt(np.prod(energies, axis=0, dtype=float)) + 1e-300
     return (peak - lags + shift) * dt, np.where(is_peak, top / norms, 0)
 
@@ -40,7 +41,6 @@ def _cosine_top(before: Array, top: Array, after: Array) -> Array:
 
     A parabola would be biased at the working copy's few samples a period.
     """
-    top = np.maximum(top, 1e-300)
     frequency = np.arccos(np.clip((before + after) / (2 * top), -0.99, 0.9999))
     return np.arctan2(after - before, 2 * top * np.sin(frequency)) / frequency
 
