@@ -180,8 +180,9 @@ def draw(path, shown):
 def score(survey, result, figure=None):
     """Percentages, milliseconds and correlations, by name."""
     truth, found = Truth(survey, result), {}
-    if "ps_receivers" in truth.static_errors:
-        found["shear_statics_ms"] = 1e3 * truth.static_errors["ps_receivers"]
+    for part in ("", "_to_the_ends"):
+        if (error := truth.static_errors.get(f"ps_receivers{part}")) is not None:
+            found[f"shear_statics{part}_ms"] = 1e3 * error
     found |= velocity_scores(truth, result / "velocities")
     found |= gamma0_scores(truth, result / "picks.csv")
     found |= gamma2_scores(truth, result / "ccp_scan/picks.csv") | polarity_scores(result)

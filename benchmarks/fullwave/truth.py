@@ -78,6 +78,8 @@ class Truth:
             order = np.argsort(given["place"].real)
             applied = np.interp(self.x, given["place"].real[order], given["delay"][order])
             self.static_errors[name] = (true - applied)[self.covers(self.x + 0j)].std()
+            errors = np.interp(given["place"].real, self.x, true) - given["delay"]
+            self.static_errors[f"{name}_to_the_ends"] = errors.std()
         return (gaussian_filter1d(median_filter(true - applied, 61), 30) - true)[:, None]
 
     def covers(self, place):

@@ -43,6 +43,7 @@ def check_stacks(kind, survey, result):
     scores, (pp, ps, statics) = score(survey, result), STACKS[kind]
     assert scores["pp_stack"] >= pp and scores["ps_stack"] >= ps
     assert scores["shear_statics_ms"] < statics and scores["gamma2_median"] < 4
+    assert kind == "patch" or scores["shear_statics_to_the_ends_ms"] < statics
     assert min(scores["pp_stack_band"], scores["ps_stack_band"]) >= 20
     assert min(scores[f"{name}_covered"] for name in ("pp_stack", "ps_stack", "gamma2")) >= 90
 

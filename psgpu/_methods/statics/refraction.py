@@ -35,21 +35,20 @@ _MOST_OUTSIDE = 0.1  # the fraction of stations that may be beyond a bound
 
 
 class _Nodes:
-    """A coarse grid along the survey, between whose nodes values are linear."""
+    """A coarse grid over some points. Values are linear between its nodes, and level outside."""
 
     def __init__(self, points: Array, step: float) -> None:
-        self._centre, self._step = points.mean(axis=0), step
+        self._centre = points.mean(axis=0)
         self._axes = np.linalg.eigh((points - self._centre).T @ (points - self._centre))[1]
-        turned = (points - self._centre) @ self._axes / step
-        self._first = turned.min(axis=0)
-        self._shape = np.where(np.ptp(turned, axis=0) < 0.5, 1, np.ptp(turned, axis=0) + 2).astype(
-            int
-        )
+        turned = (points - self._centre) @ self._axes
+        self._first, extent = turned.min(axis=0), np.ptp(turned, axis=0)
+        self._shape = np.rint(extent / step).astype(int) + 1
+        self._step = np.where(self._shape > 1, extent / np.maximum(self._shape - 1, 1), step)
         self.count = int(self._shape.prod())
 
     def weights(self, points: Array) -> sparse.csr_array:
         place = np.clip(
-            (points - self._centre) @ self._axes / self._step - self._first, 0, self._shape - 1
+            ((points - self._centre) @ self._axes - self._first) / self._step, 0, self._shape - 1
         )
         lower, corners = place.astype(int), np.indices((2, 2)).reshape(2, -1).T
         shares = np.prod(np.where(corners[:, None], place - lower, 1 - (place - lower)), axis=2).T
@@ -141,7 +140,8 @@ class Refraction:
         self._rows = np.append(
             picked[: _MOST_PICKS // 5], rest[: max(_MOST_PICKS, 20 * len(self.xy))]
         )
-        self._nodes = _Nodes(self.xy, max(self.farthest / 3, 3 * spacing))
+        # Past the last shot all rays run one way, and cannot tell a velocity from a thickness.
+        self._nodes = _Nodes(shots, max(self.farthest / 3, 3 * spacing))
         self._at_stations = self._nodes.weights(self.xy)
         # Thicknesses; the logs of the slowness and of the weathering's velocity; its gradient; and
         # the fall in slowness past each hinge.
