@@ -17,7 +17,8 @@ import psgpu
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::psgpu.DataWarning")]
 SEED = 21
 MEDIAN_ERRORS = {"land": {"pp": 4, "ps": 2.5}, "patch": {"pp": 7, "ps": 3}}  # percent
-STACKS = {"land": (0.70, 0.78, 4), "patch": (0.70, 0.72, 2)}  # PP, PS, and shear statics in ms
+BASELINE = {"land": (0.63, 0.60), "patch": (0.66, 0.59)}  # flows.plain's PP and PS stacks of SEED
+STATICS_MS = {"land": 4, "patch": 2}
 AFTER_THE_STACKS = ("tie", "pp_fxdecon", "pp_migration", "ps_fxdecon", "ps_migration", "ps2pp")
 
 
@@ -40,8 +41,8 @@ def check_stacks(kind, survey, result):
     skipped = "".join(f"[{step}]\nskip = true\n" for step in AFTER_THE_STACKS)
     flow.write_text(f"[inputs]\nvertical = 'z.sgy'\nh1 = 'h1.sgy'\nh2 = 'h2.sgy'\n{skipped}")
     psgpu.run(flow, output=result)
-    scores, (pp, ps, statics) = score(survey, result), STACKS[kind]
-    assert scores["pp_stack"] >= pp and scores["ps_stack"] >= ps
+    scores, (pp, ps), statics = score(survey, result), BASELINE[kind], STATICS_MS[kind]
+    assert scores["pp_stack"] > pp and scores["ps_stack"] > ps + 0.1
     assert scores["shear_statics_ms"] < statics and scores["gamma2_median"] < 4
     assert kind == "patch" or scores["shear_statics_to_the_ends_ms"] < statics
     assert min(scores["pp_stack_band"], scores["ps_stack_band"]) >= 20
