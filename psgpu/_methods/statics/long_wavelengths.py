@@ -7,7 +7,6 @@ same all along the survey: any change in it is taken for a delay.
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks, hilbert
 
 from ..._backends import Backend
 from ..._core.axes import Section
@@ -36,6 +35,8 @@ def _levelled(section: Section, xy: Array, backend: Backend) -> tuple[Section, A
 
 
 def _events(section: Section) -> Array:
+    from scipy.signal import find_peaks, hilbert  # slow to import, and only --pp needs it
+
     envelope = gaussian_filter1d(np.abs(hilbert(section.data.mean(axis=0))), 0.01 / section.dt)
     return section.times[
         find_peaks(envelope, _STRONG * envelope.max(), distance=0.08 / section.dt)[0]
