@@ -231,9 +231,14 @@ def assert_near(times, speeds):
     assert np.interp(times, rows["t_pp"], rows["v_rms"]) == pytest.approx(speeds, rel=0.07)
 
 
-def test_a_raw_vibroseis_shot_against_model_labelled_velocities(cli, outside):
+@pytest.mark.parametrize("is_cleaned", [False, True])
+def test_a_vibroseis_shot_against_model_labelled_velocities(cli, outside, is_cleaned):
     sps = [word for end in "SRX" for word in ("--sps", outside / f"land/Line_001.{end}PS")]
-    cli("scan -o out --figures 0 --moveout hyperbolic", outside / "land/poland_shot_231.sgy", *sps)
+    shot = [outside / "land/poland_shot_231.sgy", *sps]
+    if is_cleaned:
+        assert "spiked" not in cli("clean -o quiet --figures 0", *shot).out
+        shot = ["quiet/cleaned.sgy"]
+    cli("scan -o out --figures 0 --moveout hyperbolic", *shot)
     assert_near([0.6, 0.92, 1.08, 1.47, 1.82, 2.08], [2320, 2380, 2450, 2800, 3130, 3330])
 
 

@@ -21,6 +21,7 @@ from .trial_shots import TrialShots
 _FILTER_WORTH, _SPIKING_WORTH, _WHITENING_WORTH = 1.03, 1.05, 1.1
 _HARM = 0.97
 _SHAPING_HARM = 0.9  # it widens the band, which costs coherence even where the stack gains
+_FEW_SHOTS = 2  # which show the band too roughly for that to be risked
 _LEAST_COHERENCE = 0.05  # under which there is nothing to judge by
 
 
@@ -117,7 +118,7 @@ def design_decon(
     # Spiking shortens the wavelet, which coherence does not show. Under the weathering that ground
     # roll comes from, that improved every stack in benchmarks/fullwave, so it need only do no harm.
     needed = _SHAPING_HARM * gain
-    if wavelet == "auto" and not (is_causal and zones.cone):
+    if wavelet == "auto" and not (is_causal and zones.cone and shots.shot.max() >= _FEW_SHOTS):
         needed = max(needed, _SPIKING_WORTH) if is_causal else _WHITENING_WORTH * max(gain, 1)
     if shaped < needed:
         return DeconDesign(removes_ringing, gain=gain)
