@@ -14,6 +14,9 @@ _FEWEST_SHOTS = 5  # for statics, and for a stack
 _ANALYSES = 40  # of velocity along a survey, at the most
 # Offset over depth. Guided waves and stretch cost PP up to 0.04 on benchmarks/fullwave beyond it.
 _PP_MUTE = 1.2
+# Bins in 3D, to reach from one line of stations to the next. Smaller gathers lack near offsets, so
+# their shallow velocities follow guided waves. That cost PS up to 0.17 on benchmarks/fullwave.
+_SUPERGATHER_3D = 7, 7
 _SURE_SHARE = 0.1  # of a tie's rows, for it to be used
 
 
@@ -244,6 +247,8 @@ def velocities(made: Made) -> Keywords:
     raw, keywords = made.delivery, made.bins
     if keywords:
         keywords["every"] = round(max(20 * keywords["bin"], raw.length / _ANALYSES), -1)
+        if not raw.is_line:
+            keywords["supergather"] = _SUPERGATHER_3D
     if not made.has_radial:
         return (
             keywords
