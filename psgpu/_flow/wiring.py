@@ -12,8 +12,6 @@ from .delivery import Delivery, Source
 Keywords = dict[str, Any]
 _FEWEST_SHOTS = 5  # for statics, and for a stack
 _ANALYSES = 40  # of velocity along a survey, at the most
-# Offset over depth. Guided waves and stretch cost PP up to 0.04 on benchmarks/fullwave beyond it.
-_PP_MUTE = 1.2
 # Bins in 3D, to reach from one line of stations to the next. Smaller gathers lack near offsets, so
 # their shallow velocities follow guided waves. That cost PS up to 0.17 on benchmarks/fullwave.
 _SUPERGATHER_3D = 7, 7
@@ -287,7 +285,7 @@ def splitting(made: Made) -> Keywords:
 
 def pp_stack(made: Made) -> Keywords:
     keywords = _stacking(made, made.vertical, made.p_statics)
-    return keywords | {"pp_velocity": made.pp_velocity, "max_offset_depth": _PP_MUTE}
+    return keywords | {"pp_velocity": made.pp_velocity}
 
 
 def ccp_scan(made: Made) -> Keywords:
