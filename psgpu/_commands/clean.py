@@ -10,6 +10,7 @@ import numpy as np
 
 from .._backends import Backend, core_count
 from .._core.errors import warn
+from .._core.names import PP_COMPONENTS
 from .._core.progress import Progress
 from .._core.tables import rows_by_key
 from .._core.threads import in_parallel
@@ -38,7 +39,6 @@ from .._survey.pairing import pair_components
 from .._survey.shots import ends_of, in_batches
 
 _NAMES = ("cleaned.sgy", "cleaned_h2.sgy")
-_OF_PP = ("vertical", "rotated-vertical", "pressure")
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,9 @@ class CleanPlan(Plan[Clean]):
             )
 
         traces = self._components[0]
-        converted = None if traces.component == "unlabelled" else traces.component not in _OF_PP
+        converted = (
+            None if traces.component == "unlabelled" else traces.component not in PP_COMPONENTS
+        )
         converted = self.options.horizontals or converted
         is_rotated = traces.component == "radial"
         survey = RawSurvey(

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from .._backends import Backend
 from .._core.axes import Section, TimeAxis
 from .._core.errors import DataWarning, InputError, counted, named_places, warn
+from .._core.names import PP_COMPONENTS
 from .._core.progress import Progress
 from .._core.types import Array
 from .._engine.plan import Plan
@@ -265,8 +266,4 @@ def _is_converted(options: Statics) -> bool:
         return options.wave != "pp" and not options.pp_velocity
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # they come again
-        return Traces(options.files, options).component not in (
-            "vertical",
-            "rotated-vertical",
-            "pressure",
-        )
+        return Traces(options.files, options).component not in PP_COMPONENTS

@@ -35,3 +35,4 @@ COMPONENTS = {
     "radial": 17,
 }
 REPEATS = "repeats"  # for --channels: the traces at one position are all one component
+PP_COMPONENTS = ("vertical", "rotated-vertical", "pressure")

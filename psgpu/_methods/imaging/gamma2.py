@@ -41,10 +41,14 @@ def trial_gammas(given: Range | Values) -> Array:
     return range_values("--gamma", given, _MOST_GAMMAS)
 
 
+def _coherence(products: Array, energies: Array, pairs: Array) -> Array:
+    return products / np.maximum(energies, 1e-12 * pairs + 1e-30)
+
+
 def _significance(evidence: Array) -> Array:
     """Coherence in sigmas of what noise would give, shaped (cells, times, gammas)."""
     products, energies, pairs = evidence.swapaxes(0, 1)
-    coherence = products / np.maximum(energies, 1e-12 * pairs + 1e-30)
+    coherence = _coherence(products, energies, pairs)
     return (coherence * np.sqrt(np.median(pairs, axis=1, keepdims=True))).swapaxes(1, 2)
 
 
@@ -96,7 +100,7 @@ def pick_cell(
 ) -> list[dict[str, Any]]:
     """The events near a cell's path. `evidence` is its products, energies and pairs."""
     products, energies, pairs = evidence.astype(float)
-    coherence = products / np.maximum(energies, 1e-12 * pairs + 1e-30)
+    coherence = _coherence(products, energies, pairs)
     is_near = np.abs(np.log(gammas[:, None] / path)) <= _corridor(gammas)
     power = (is_near * products / np.maximum(pairs.max(axis=0), 1)).max(axis=0)
     step = times[1] - times[0] if len(times) > 1 else 1.0
