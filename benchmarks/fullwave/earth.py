@@ -13,6 +13,8 @@ Z = np.arange(-420, 2500, 0.5) + 0.25
 WATER = 200.0  # its depth, on the seabed line
 GUN_DEPTH = 6
 FASTEST = 4200  # m/s; the modelling's time step allows no more
+ON_LAND = ("land", "changing", "patch")
+CHANGE = 0.1  # in Vp/Vs, over the middle 2 km of the changing line
 
 
 def rocks(kind, random):
@@ -44,7 +46,11 @@ def rocks(kind, random):
     depth = z + is_line * (dome * np.clip(z / 1200, 0, 1) - throw)
     bed = np.clip(((depth - level[0]) * 2).astype(int), 0, len(level) - 1)
     vp = np.minimum(trend * np.exp(log[0]), FASTEST)[bed]
-    vs = np.minimum((trend / ratio * np.exp(log[1]))[bed], vp / 1.6)
+    vs = (trend / ratio * np.exp(log[1]))[bed]
+    if kind == "changing":
+        along = np.clip((x - random.uniform(3400, 3900)) / 2000, -0.5, 0.5)
+        vs = vs / (1 + CHANGE) ** (random.choice([-1, 1]) * np.sin(np.pi * along) / 2)
+    vs = np.minimum(vs, vp / 1.6)
     density = (310 * trend**0.25 * np.exp(log[2]))[bed]
     sand = is_line & (
         np.abs(depth - random.uniform(1050, 1350)) < 25 * (1 - ((x - 3300) / 500) ** 2)
@@ -61,7 +67,7 @@ def rocks(kind, random):
     )
     thickness = np.clip(random.uniform(16, 26) + is_line * relief, 8, 40)[:, None]
     weathering = random.uniform((750, 330), (1000, 420))
-    if kind in ("land", "patch"):
+    if kind in ON_LAND:
         slow = z < thickness
         vp[slow], vs[slow], density[slow], q[slow] = *weathering, 1750, 15
     if kind == "seabed":

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 from scipy.signal import butter, freqs, hilbert
 
-from .earth import DX, GUN_DEPTH, WATER, X, Z
+from .earth import DX, GUN_DEPTH, ON_LAND, WATER, X, Z
 
 COLUMNS = 800  # of the grid, which moves with each shot
 DT = 0.004
@@ -128,7 +128,7 @@ def shoot(kind, model, rows, source_row, receiver_row, x, every=STEPS_A_SAMPLE):
     grid_at, rows_at, damping_at, source_at, record_at = (
         ctypes.c_void_p(a.ctypes.data) for a in (grid, rows, damping, source, record)
     )
-    relaxation, is_force = ctypes.c_float(2 * np.pi * PEAK * STEP), int(kind in ("land", "patch"))
+    relaxation, is_force = ctypes.c_float(2 * np.pi * PEAK * STEP), int(kind in ON_LAND)
     compiled().shot(
         *(grid_at, COLUMNS, len(model), ctypes.c_float(DX), rows_at, damping_at, relaxation),
         *(steps, source_at, source_row, is_force, receiver_row, receiver_row - 1, every, record_at),

@@ -1,10 +1,11 @@
 """Full-wave 3C surveys, with the truth beside them.
 
-land    a line with a free surface, weathering, a vertical force and a minimum-phase wavelet
-easy    the same rocks with an absorbing top, no weathering, an explosion and a zero-phase wavelet
-seabed  the same rocks under 200 m of water and soft mud, with an air gun and a hydrophone
-patch   a land 3D over flat beds: one modelled shot, turned to every azimuth and given station
-        delays and gains
+land      a line with a free surface, weathering, a vertical force and a minimum-phase wavelet
+changing  a land line along which the rocks' Vp/Vs changes by a tenth
+easy      the same rocks with an absorbing top, no weathering, an explosion and a zero-phase wavelet
+seabed    the same rocks under 200 m of water and soft mud, with an air gun and a hydrophone
+patch     a land 3D over flat beds: one modelled shot, turned to every azimuth and given station
+          delays and gains
 
 They have real ground roll, head waves, multiples, reverberation, and leakage between the
 components. The seed changes the rocks, the weathering, H1's azimuth, the gains and the noise.
@@ -21,7 +22,7 @@ from scipy.interpolate import CubicSpline
 from .earth import DX, GUN_DEPTH, WATER, rocks, truth
 from .modelling import COLUMNS, DT, SAMPLES, gridded, shoot
 
-KINDS = ("easy", "land", "patch", "seabed")
+KINDS = ("easy", "land", "changing", "patch", "seabed")
 ORIGIN = 500_000 + 6_000_000j  # easting + northing * 1j; a line runs east
 SHOTS = 2160 + 60 * np.arange(50)
 OFFSETS = 20 * np.r_[-75:0, 1:76]
