@@ -1,4 +1,4 @@
-// The parts of _psgpu_cpu that run the operations of traces.h, paths.h and events.h.
+// The parts of _psgpu_cpu that run the operations of traces.h, gamma_scan.h, paths.h and events.h.
 #include "running.h"
 
 namespace {
@@ -79,6 +79,28 @@ Array<float> gain(Array<float> data, Array<float> onsets, int block, float ramp,
   });
 }
 
+Array<float> gamma_scan(Array<float> pp, Array<float> ps, Array<int> firsts, Array<float> lags,
+                        int columns, float quiet, Given how) {
+  require(pp.ndim() == 2 && ps.ndim() == 2 && lags.ndim() == 2 && columns > 0);
+  require(pp.shape(0) == ps.shape(0) && pp.shape(0) % 2 == 0);
+  require(pp.shape(1) == firsts.size() * lags.shape(1));
+  const psgpu::GammaScan job = {pp.data(),
+                                ps.data(),
+                                firsts.data(),
+                                lags.data(),
+                                int(pp.shape(0) / 2),
+                                int(firsts.size()),
+                                int(lags.shape(1)),
+                                int(ps.shape(1)),
+                                int(lags.shape(0)),
+                                columns,
+                                quiet};
+  return filled(firsts.size() * lags.shape(0), 2 * columns, how,
+                [&](float* found, const cpu::Execution& execution) {
+                  cpu::gamma_scan(job, found, execution);
+                });
+}
+
 py::tuple best_paths(Array<float> scores, Array<float> costs, Array<float> chances, int first_move,
                      int margin, Given how) {
   require(scores.ndim() == 3 && costs.ndim() == 2 && costs.shape(0) == scores.shape(1));
@@ -139,6 +161,7 @@ void add_traces(py::module_& module) {
   module.def("filter", &filter);
   module.def("fit_events", &fit_events);
   module.def("gain", &gain);
+  module.def("gamma_scan", &gamma_scan);
   module.def("sample", &sample);
   module.def("segment_sum", &segment_sum);
 }

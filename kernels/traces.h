@@ -113,7 +113,8 @@ PSGPU_FN bool is_muted(const float* trace, int samples, int k) {
          (trace[smaller(k + 1, samples - 1)] == 0);
 }
 
-// A zero-phase filter of 2 half + 1 symmetric taps. What was muted stays so.
+// Correlation with 2 half + 1 taps: a zero-phase filter, if they are symmetric. What was muted
+// stays so.
 PSGPU_FN float filtered_at(const float* trace, int samples, int k, const float* taps, int half) {
   if (is_muted(trace, samples, k)) return 0;
   const int begin = larger(-half, -k), end = smaller(half + 1, samples - k);

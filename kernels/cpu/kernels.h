@@ -10,6 +10,7 @@
 #include "../cube.h"
 #include "../eom.h"
 #include "../events.h"
+#include "../gamma_scan.h"
 #include "../paths.h"
 
 namespace psgpu::cpu {
@@ -86,6 +87,9 @@ bool correlate(const float* a, const float* b, long long traces, int samples, in
 bool filter(const float* data, long long traces, int samples, const float* taps, int half,
             float* values, const Execution& execution);
 bool gain(const Gain& job, long long traces, float* values, const Execution& execution);
+
+// Fills `found` (rows, stretches, 2, columns) with real parts and imaginary ones.
+bool gamma_scan(const GammaScan& job, float* found, const Execution& execution);
 
 // These fill the arrays that their jobs point to.
 bool best_paths(const Paths& job, long long panels, const Execution& execution);

@@ -65,6 +65,17 @@ bool gain(const Gain& job, long long traces, float* values, const Execution& exe
   });
 }
 
+bool gamma_scan(const GammaScan& job, float* found, const Execution& execution) {
+  const Vectorised& loops = loops_for(execution);
+  const long long lines = (long long)job.rows * job.stretches;
+  const size_t size = size_t(job.columns) + 16;  // so that workers share no cache line
+  const Buffer<float> energy(size * worker_count(lines, execution));
+  return for_rows(lines, execution, [&](long long line, int worker) {
+    loops.scan_stretch(job, int(line / job.stretches), int(line % job.stretches),
+                       energy.data() + worker * size, found + 2 * line * job.columns);
+  });
+}
+
 bool best_paths(const Paths& job, long long panels, const Execution& execution) {
   const Vectorised& loops = loops_for(execution);
   const Buffer<float> scratch(size_t(path_scratch(job)) * worker_count(panels, execution));

@@ -9,6 +9,7 @@
 #include "../cube.h"
 #include "../eom.h"
 #include "../events.h"
+#include "../gamma_scan.h"
 #include "../paths.h"
 #include "../semblance.h"
 
@@ -125,6 +126,7 @@ struct Vectorised {
   void (*gain_row)(const Gain&, long long trace, float* sums, float* values);
   void (*path_of_panel)(const Paths&, long long panel, float* scratch);
   void (*fit_one_event)(const Events&, long long event);
+  void (*scan_stretch)(const GammaScan&, int row, int stretch, float* energy, float* found);
   float (*only_load)(const float* data, int count, int rounds);
   float (*only_multiply_add)(const float* data, int count, int rounds);
 };

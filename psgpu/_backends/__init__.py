@@ -125,7 +125,7 @@ class Backend:
         return self._call("correlate", _float32(a), _float32(b), max_lag, self.threads)
 
     def filtered(self, data: Any, taps: Array) -> Any:
-        """Convolved with an odd number of symmetric `taps`. Muted samples stay zero."""
+        """Correlated with an odd number of `taps`, about the middle one. Mutes stay zero."""
         return self._call("filtered", _float32(data), _float32(taps), self.threads)
 
     def agc(
@@ -147,6 +147,19 @@ class Backend:
         return self._call(
             "agc", _float32(data), _float32(onsets), block, ramp, levels, self.threads
         )
+
+    def gamma_scan(
+        self, pp: Any, ps: Any, firsts: Array, lags: Array, columns: int, quiet: float
+    ) -> Array:
+        """The correlation of pieces of PP with PS, summed over bins: (rows, stretches, 2, columns).
+
+        `pp` and `ps` hold every bin's real part, and then every bin's imaginary part, and so does
+        the result's third axis. A row is as many PP samples as `lags` has columns. Its point j
+        meets PS at sample firsts[row] + lags[stretch, j] + column. The correlation is twice the
+        sum of PS times the conjugate of PP, over the sum of their energies and `quiet`.
+        """
+        tables = _float32(pp), _float32(ps), _int32(firsts), _float32(lags)
+        return self._call("gamma_scan", *tables, columns, quiet, self.threads)
 
     def best_path(self, scores: Array, costs: Array, first_move: int) -> tuple[Array, Array]:
         """The Viterbi path down each (rows, columns) panel of `scores`, as a column for each row.

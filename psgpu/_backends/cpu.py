@@ -172,6 +172,13 @@ def agc(data: Array, onsets: Array, block: int, ramp: float, levels: int, thread
     return compiled().gain(data, onsets, block, ramp, levels, _how(threads))
 
 
+def gamma_scan(
+    pp: Array, ps: Array, firsts: Array, lags: Array, columns: int, quiet: float, threads: int
+) -> Array:
+    found = compiled().gamma_scan(pp, ps, firsts, lags, columns, quiet, _how(threads))
+    return found.reshape(len(firsts), len(lags), 2, columns)
+
+
 def best_path(
     scores: Array, costs: Array, first_move: int, margin: int, threads: int
 ) -> tuple[Array, Array]:

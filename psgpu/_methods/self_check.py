@@ -82,6 +82,12 @@ def _paths(backend: Backend, quick: bool) -> Array:
     return np.ravel(backend.best_path(rng.normal(size=(2, 9, 150)), rng.random((9, 6)), -2))
 
 
+def _gamma_scan(backend: Backend, quick: bool) -> Array:
+    """With rows that start before the record, and that run off its end."""
+    data, lags = _traces(12), np.outer([1.1, 1.75, 3.3], np.arange(5))
+    return backend.gamma_scan(data[:6, :20], data[6:], np.array([-30, 0, 41, 120]), lags, 37, 0.1)
+
+
 def _events(backend: Backend, quick: bool) -> Array:
     """Two events that overlap, each fitted with the other taken out."""
     offsets, curves = np.linspace(20, 500, 25), np.array([[0.4, 1500, 2.0], [0.47, 1600, 2.0]])
@@ -183,6 +189,7 @@ _CHECKS: dict[str, Callable[[Backend, bool], Array]] = {
     "trace preparation": _on_device,
     "operations on traces": _operations,
     "best paths": _paths,
+    "gamma0 scan": _gamma_scan,
     "event fitting": _events,
     "stack": _stack,
     "gamma cube": _cube,

@@ -26,6 +26,7 @@ HOT_KERNELS = {  # with the least number of loads in the inner loop
     "ccp": {"stack_traces": 9},
     "cube": {"finish_bins": 3, "total_pairs": 4},
     "traces": {"sample_traces": 3, "sum_segments": 3, "correlate_traces": 2, "filter_traces": 2},
+    "gamma_scan": {"scan_gammas": 4},
     "paths": {"find_paths": 2},
     "events": {},  # its few sums in double precision are solved once an event
     "eom": {"gather_traces": 3},
@@ -84,7 +85,8 @@ def test_clean_under_the_sanitizers(sanitize, sanitizer):
     scan(window=0.08)
     assert_stack_parity("cuda", *rough_patch(crooked=True))
     assert_gather_parity("cuda", *rough_survey())
-    for name in ("operations on traces", "best paths", "event fitting", "gamma cube"):
+    others = "operations on traces", "best paths", "gamma0 scan", "event fitting", "gamma cube"
+    for name in others:
         assert _CHECKS[name](select("cuda"), True).any()
     places = np.linspace(-9, 70, 33) * [[1], [1.7], [1e9]]
     assert select("cuda").remap(np.ones((3, 60)), places)[0, 16] == pytest.approx(1, abs=0.01)

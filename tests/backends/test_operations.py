@@ -51,6 +51,29 @@ def test_filtered_keeps_a_mute(backend, length):
     assert not found[:, :39].any()
 
 
+def test_filtered_correlates_with_uneven_taps(backend):
+    found = fetch(select(backend).filtered(DATA, np.array([0, 0, 1.0])))
+    assert found[:, :-1] == pytest.approx(DATA[:, 1:])
+
+
+def test_gamma_scan_finds_the_start_the_stretch_and_the_phase(backend):
+    """PS is a chirp, which PP holds squeezed by 1.5, from its sample 40 on, and turned."""
+
+    def chirp(times):
+        return np.exp(1j * times**2 / 900) * np.array([[1], [-2]])  # two bins
+
+    pp, ps = chirp(40 + 1.5 * np.arange(60)) * np.exp(-0.7j), chirp(np.arange(150.0))
+    lags, firsts = np.outer([1.2, 1.5, 1.8], np.arange(30)), np.array([-5, 70])
+    parts = [np.vstack([each.real, each.imag]) for each in (pp, ps)]
+    found = select(backend).gamma_scan(*parts, firsts, lags, 100, 0)
+    found = found[:, :, 0] + 1j * found[:, :, 1]
+    for row, start in enumerate((40, 85)):
+        stretch, column = np.unravel_index((found[row] * np.exp(-0.7j)).real.argmax(), (3, 100))
+        assert (stretch, firsts[row] + column) == (1, start)
+        assert found[row, stretch, column] == pytest.approx(np.exp(0.7j), abs=0.005)
+    assert not found[1, :, 79:].any()  # off the record
+
+
 def test_agc_levels_a_decay_of_a_hundred_decibels(backend):
     samples = np.arange(1000)
     data = 1e3 * np.sin(samples) * 10 ** (-samples / 200) * np.ones((2, 1))

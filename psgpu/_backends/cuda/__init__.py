@@ -5,11 +5,11 @@ from .device import devices, free_bytes, seconds, using
 from .imaging import finish_cube, remap, scatter_gathers, stack
 from .probe import describe, fingerprint
 from .scan import device_semblance, panels, semblance
-from .traces import agc, best_path, correlate, filtered, fit_events, sample, segment_sum
+from .traces import agc, best_path, correlate, filtered, fit_events, gamma_scan, sample, segment_sum
 
 __all__ = [
     "adopt", "agc", "best_path", "correlate", "describe", "device_of", "device_semblance",
     "devices", "fetch", "filtered", "fingerprint", "finish_cube", "fit_events", "free_bytes",
-    "joined", "panels", "peaks", "remap", "sample", "scaled", "scatter_gathers", "seconds",
-    "segment_sum", "semblance", "send", "stack", "using",
+    "gamma_scan", "joined", "panels", "peaks", "remap", "sample", "scaled", "scatter_gathers",
+    "seconds", "segment_sum", "semblance", "send", "stack", "using",
 ]  # fmt: skip

@@ -14,7 +14,10 @@ from .launching import sinc_weights
 from .source import source
 
 _OLDEST_FOR_CUDA_13 = 75  # compute capability
-_FILES = ("semblance", "ccp", "eom", "cube", "remap", "prepare", "traces", "paths", "events")
+_FILES = (
+    *("semblance", "ccp", "eom", "cube", "remap", "prepare", "traces", "paths", "events"),
+    "gamma_scan",
+)
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""The operations on traces, best paths and event fitting, on a GPU."""
+"""The operations on traces, the gamma0 scan, best paths and event fitting, on a GPU."""
 
 from typing import Any
 
@@ -49,6 +49,17 @@ def agc(data: Any, onsets: Array, block: int, ramp: float, levels: int, threads:
         if levels:
             kernel("traces", "sum_blocks")(0, traces * blocks, *job, sums)
     return _filled("gain_traces", data.shape, *job, sums)
+
+
+def gamma_scan(
+    pp: Any, ps: Any, firsts: Array, lags: Array, columns: int, quiet: float, threads: int
+) -> Array:
+    with using("these stacks") as cupy:
+        found = cupy.empty((len(firsts), len(lags), 2, columns), dtype=np.float32)
+        tables = [sent(cupy, table) for table in (pp, ps, firsts, lags)]
+        sizes = len(pp) // 2, len(firsts), lags.shape[1], ps.shape[1], len(lags), columns
+        kernel("gamma_scan", "scan_gammas")(0, found.size // 2, *tables, *sizes, quiet, found)
+        return cupy.asnumpy(found)
 
 
 def best_path(

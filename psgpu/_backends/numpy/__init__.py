@@ -5,11 +5,12 @@ import numpy as np
 from .events import fit_events
 from .imaging import finish_cube, remap, scatter_gathers, stack
 from .scan import panels, semblance
-from .traces import agc, best_path, correlate, filtered, sample, segment_sum
+from .traces import agc, best_path, correlate, filtered, gamma_scan, sample, segment_sum
 
 __all__ = [
-    "agc", "best_path", "correlate", "describe", "filtered", "finish_cube", "fit_events", "panels",
-    "remap", "sample", "scatter_gathers", "segment_sum", "semblance", "stack",
+    "agc", "best_path", "correlate", "describe", "filtered", "finish_cube", "fit_events",
+    "gamma_scan", "panels", "remap", "sample", "scatter_gathers", "segment_sum", "semblance",
+    "stack",
 ]  # fmt: skip
 
 

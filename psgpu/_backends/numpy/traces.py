@@ -1,4 +1,4 @@
-"""The operations on traces, and best paths. `Backend` says what each does."""
+"""The operations on traces, the gamma0 scan and best paths. `Backend` says what each does."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -52,9 +52,9 @@ def _is_live(data: Array) -> Array:
 
 
 def filtered(data: Array, taps: Array, threads: int) -> Array:
-    from scipy.ndimage import convolve1d
+    from scipy.ndimage import correlate1d
 
-    values = convolve1d(data.astype(float), taps.astype(float), mode="constant")
+    values = correlate1d(data.astype(float), taps.astype(float), mode="constant")
     return (values * _is_live(data)).astype(np.float32)
 
 
@@ -74,6 +74,28 @@ def agc(data: Array, onsets: Array, block: int, ramp: float, levels: int, thread
     edge, past = np.divmod(samples, block)
     gains = gains[:, edge] + np.diff(gains)[:, edge] * past / block
     return ((_is_live(data) if levels == GAINS_ALONE else data) * mute * gains).astype(np.float32)
+
+
+def gamma_scan(
+    pp: Array, ps: Array, firsts: Array, lags: Array, columns: int, quiet: float, threads: int
+) -> Array:
+    pp, ps = (
+        each[: len(each) // 2] + 1j * each[len(each) // 2 :].astype(float) for each in (pp, ps)
+    )
+    pp, (whole, blend) = pp.reshape(len(pp), len(firsts), -1), np.divmod(lags.astype(float), 1)
+    found = np.empty((len(firsts), len(lags), 2, columns), np.float32)
+    for row, first in enumerate(firsts):
+        early = first + whole.astype(int)[..., None] + np.arange(columns)
+        before, after = (ps.take(early + k, axis=1, mode="clip") for k in (0, 1))
+        squeezed = before + blend[..., None] * (
+            after - before
+        )  # (bins, stretches, points, columns)
+        squeezed *= (early >= 0) & (early < ps.shape[1] - 1)
+        products = np.einsum("bp,bspc->sc", pp[:, row].conj(), squeezed)
+        energy = (np.abs(pp[:, row]) ** 2).sum() + (np.abs(squeezed) ** 2).sum(axis=(0, 2))
+        correlation = 2 * products / (energy + quiet)
+        found[row] = np.stack([correlation.real, correlation.imag], axis=1)
+    return found
 
 
 def best_path(

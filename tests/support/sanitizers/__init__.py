@@ -24,6 +24,7 @@ KERNELS = {
         *("sample_traces", "sum_segments", "correlate_traces", "filter_traces"),
         *("sum_blocks", "gain_traces"),
     ],
+    "gamma_scan": ["scan_gammas"],
     "paths": ["find_paths"],
     "events": ["fit_events"],
     "eom": ["gather_traces", "add_lanes"],
