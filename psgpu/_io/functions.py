@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from .._core.errors import InputError, counted, warn
-from .._core.flags import USELESS
 from .._core.layers import MODELS, MOST_LAYERS, Layers
 from .._core.names import LAWS
 from .._core.physics import gamma0_of
 from .._core.tables import Table
 from .._methods.functions.gamma0 import check_gamma0, water_time
 from .._methods.functions.lateral import LateralFunctions
+from .._methods.functions.smooth_gamma0 import is_unresolved, without_unresolved
 from .._methods.imaging.moveout import Moveout, gamma2_moveout, pp_moveout, velocity_moveout
 from .._options.imaging import StackingVelocities
 from .._options.tables import GivenTable, TableSource
@@ -83,15 +83,17 @@ def load_guides(
 
 def load_gamma0(path: TableSource, quiet: bool = False) -> LateralFunctions:
     """`quiet` is for a caller that allows for gamma0_sigma itself."""
-    optional = ("gamma0_sigma", "depth", "v_ps", *PLACE_COLUMNS)
+    optional = ("gamma0_sigma", "depth", "v_ps", "match", *PLACE_COLUMNS)
     field = LateralFunctions(read_table(path, ("t_ps", "gamma0"), optional), "t_ps", ("gamma0",))
-    unresolved = 0
     for function in field.functions:
         check_gamma0(function)
-        if function.has("gamma0_sigma"):
-            unresolved += int((function["gamma0_sigma"] > USELESS * function["gamma0"]).sum())
-    if unresolved and not quiet:
-        warn(f"{path}: gamma0 is unresolved in {counted(unresolved, 'row')}, used as given.")
+    unresolved = [is_unresolved(function) for function in field.functions]
+    if (count := sum(rows.sum() for rows in unresolved)) and not quiet:
+        done = "used as given"
+        if len(field.functions) > 1:
+            field.functions = without_unresolved(field.functions)
+            done = "so the survey's smooth function stands in for them"
+        warn(f"{path}: gamma0 is unresolved in {counted(count, 'row')}, {done}.")
     return field
 
 

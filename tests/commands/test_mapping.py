@@ -101,6 +101,17 @@ def test_ps2pp_with_lateral_change(cli, key):
     assert times[data.argmax(axis=1)] == pytest.approx(t_pp, abs=0.0021)
 
 
+def test_unresolved_gamma0_does_not_bend_a_flat_bed(cli):
+    east = np.array([0, 500, 1000])
+    write("ps.sgy", [section([1.5])] * 3, cdpx=east, cdpy=200)
+    write_table(
+        "g.csv", x=east, t_ps=[1.5] * 3, gamma0=[2.0, 3.1, 2.02], gamma0_sigma=[0.02, 1.2, 0.02]
+    )
+    assert "unresolved in 1 row" in cli("ps2pp ps.sgy --gamma g.csv -o pp.sgy").err
+    data, times = read("pp.sgy")
+    assert times[data.argmax(axis=1)] == pytest.approx([1, 1, 1], abs=0.009)
+
+
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
