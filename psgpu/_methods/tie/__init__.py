@@ -1,0 +1,1 @@
+"""The tie of PS to PP: one scan over the survey, and then each place."""
