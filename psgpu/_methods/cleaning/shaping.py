@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
 from ..._backends import Backend
 from ..._core.types import Array
-from ..signal.filters import filtered
+from ..signal.filters import filtered, minimum_phase
 from ..trial import Sample
 from ..velocity.balance import mean_spectrum
 from ..velocity.coherence import Coherence
@@ -63,9 +62,4 @@ def flattening(
     frequency, power = mean_spectrum(level, sample.dt, _MAX_LAG, backend)
     power = power / (power.max() + 1e-300) + 1e-12
     logs = -np.log(np.sqrt(power) + _WATER_LEVEL) + 0j
-    if is_causal:
-        cepstrum = fft.irfft(logs)
-        cepstrum[1 : len(logs) - 1] *= 2
-        cepstrum[len(logs) :] = 0
-        logs = fft.rfft(cepstrum)
-    return Shaping(frequency, logs), power
+    return Shaping(frequency, minimum_phase(logs) if is_causal else logs), power

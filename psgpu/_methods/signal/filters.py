@@ -53,3 +53,14 @@ def dominant_period(frequency: Array, power: Array) -> float:
     if not weights[1:].any():
         return 5 / frequency[-1]
     return max(1 / float(np.average(frequency[1:], weights=weights[1:])), 2 / frequency[-1])
+
+
+def minimum_phase(log_amplitude: Array) -> Array:
+    """The log spectrum of the minimum-phase filter with that amplitude, by Kolmogorov's method.
+
+    Both run from zero frequency to the Nyquist frequency.
+    """
+    cepstrum = fft.irfft(log_amplitude)
+    cepstrum[1 : len(log_amplitude) - 1] *= 2
+    cepstrum[len(log_amplitude) :] = 0
+    return fft.rfft(cepstrum)

@@ -1,0 +1,122 @@
+"""The spectra of PP and PS, and the filters that give both the band that they share."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..._backends import Backend, beside, fetch, joined
+from ..._core.types import Array
+from ..signal.filters import cosine_taper, minimum_phase
+from ..velocity.balance import mean_spectrum
+from .stacks import PlaceStacks
+
+USUAL_SLOPE = 1.6  # of PS time against PP time
+# Periods by which a causal wavelet's energy is late. The spiked stacks of benchmarks/fullwave,
+# whose source is a Butterworth pulse, show this; and minimum-phase Ricker wavelets show 0.5.
+_CAUSAL_DELAY = 0.42
+_LOWEST, _HIGHEST = 0.15, 3.0  # of the shared band, in multiples of its mean frequency
+
+
+class Shaping(NamedTuple):
+    """How far a wave is whitened and levelled."""
+
+    filter_length: float  # periods to each side. Spectra are as fine as that allows.
+    noise_floor: float  # of the peak power: no frequency weaker than this is trusted
+    gain_width: float  # periods: the sigma over which amplitudes are balanced
+    top: float = 0.1  # periods at the start of the record that have less say in the spectrum
+
+
+class Wave:
+    """Stacks of one wave, with their spectra. The difference of two halves is their noise."""
+
+    def __init__(self, stacks: PlaceStacks, shaping: Shaping, backend: Backend) -> None:
+        self.shaping = shaping
+        self.stacks, self.sampling, self.backend = stacks, stacks.sampling, backend
+        self.half_length = round(shaping.filter_length * self.sampling.windows.period)
+        samples, dt = np.arange(stacks.halves.shape[1]), self.sampling.dt
+        ramp = cosine_taper(
+            samples / min(shaping.top * self.sampling.windows.period, len(samples) / 4)
+        )
+        with backend.active():
+            halves = stacks.halves * beside(stacks.halves, ramp.astype(np.float32))
+        whole, difference = (self.mixed(halves, (0.5, sign * 0.5)) for sign in (1, -1))
+        max_lag = dt * self.half_length
+        self.frequency, self.power = mean_spectrum(whole, dt, max_lag, backend)
+        self.signal = np.maximum(self.power - mean_spectrum(difference, dt, max_lag, backend)[1], 0)
+        live = np.flatnonzero(self.mean_square(whole))
+        self.live = dt * live[[0, -1]] if len(live) else np.zeros(2)  # the first and last times
+
+    def mixed(self, halves: Any, weights: tuple[float, float]) -> Any:
+        """The weighted sum of each pair of rows."""
+        rows = np.arange(len(halves))
+        return self.backend.segment_sum(
+            halves, rows // 2, len(rows) // 2, np.take(weights, rows % 2)
+        )
+
+    def mean_square(self, data: Any) -> Array:
+        sums = self.backend.segment_sum(data, np.zeros(len(data), int), 1, squared=True)
+        return fetch(sums)[0].astype(float) / len(data)
+
+    def signal_fraction(self, frequency: Array) -> Array:
+        fraction = self.signal / (self.power + self.shaping.noise_floor * self.signal.max() + 1e-30)
+        return np.interp(frequency, self.frequency, fraction, right=0)
+
+    @cached_property
+    def _spiking_phase(self) -> Array:
+        """Of the inverse of the minimum-phase wavelet that has this spectrum, in radians."""
+        power = self.power / (self.power.max() + 1e-300) + self.shaping.noise_floor
+        return minimum_phase(-0.5 * np.log(power)).imag
+
+    def _causal_delay(self, band: Array) -> float:
+        """That wavelet's group delay (s), fitted over a band."""
+        fit = np.polyfit(self.frequency, self._spiking_phase, 1, w=np.sqrt(band + 1e-12))
+        return float(fit[0] / (2 * np.pi))
+
+    def analytic(self, data: Any, band: Array, is_causal: bool) -> Any:
+        """Real parts, and then imaginary ones, of traces whose power spectrum is made `band`.
+
+        If the wavelet `is_causal`, its phase is undone too, but events keep their delay.
+        """
+        gain = np.sqrt(
+            band / (self.power + 1e-3 * self.shaping.noise_floor * self.power.max() + 1e-30)
+        )
+        if is_causal:
+            delay = 2 * np.pi * self.frequency * self._causal_delay(band)
+            gain = gain * np.exp(1j * (self._spiking_phase - delay))
+        half = min(self.half_length, len(gain) - 2)
+        impulse = np.roll(fft.ifft(gain, 2 * len(gain) - 2), half)[: 2 * half + 1]
+        taps = (impulse * np.hanning(2 * half + 3)[1:-1])[::-1]
+        taps /= np.abs(taps).max() + 1e-300
+        return joined([self.backend.filtered(data, part) for part in (taps.real, taps.imag)])
+
+
+def _in_common(pp: Wave, ps: Wave, frequency: Array, stretch: float) -> Array:
+    return (pp.signal_fraction(frequency) * ps.signal_fraction(frequency / stretch)) ** 2
+
+
+def shared_period(pp: Wave, ps: Wave) -> float:
+    """In seconds of PP time: one over the mean frequency at which both usually have signal."""
+    weights = _in_common(pp, ps, pp.frequency, USUAL_SLOPE) + 1e-30
+    period = 1 / float(np.average(pp.frequency, weights=weights))
+    return min(period, 3 * pp.sampling.period)
+
+
+def shared_band(pp: Wave, ps: Wave, stretch: float, period: float) -> tuple[Array, Array]:
+    """The power that PP and PS are to have at their own frequencies, if PS is `stretch` as long."""
+
+    def shared(frequency: Array) -> Array:
+        cycles = frequency * period
+        edges = cosine_taper(cycles / _LOWEST) * cosine_taper(2 * (_HIGHEST - cycles))
+        return _in_common(pp, ps, frequency, stretch) * edges
+
+    return shared(pp.frequency), shared(ps.frequency * stretch)
+
+
+def causal_mistie(pp_period: float, ps_period: float, stretch: Any) -> Any:
+    """How much too early (s) a tie's PS times are, if the wavelets are causal.
+
+    Each wave is late by a part of its own period (s), and squeezing PS shortens its delay alone.
+    """
+    return _CAUSAL_DELAY * (stretch * pp_period - ps_period)
