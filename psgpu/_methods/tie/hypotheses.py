@@ -1,0 +1,110 @@
+"""What the wavelets and the rocks may be like, and how well each guess explains the traces.
+
+Evidence is the log of how much likelier the traces are than if PP and PS were unrelated.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..._core.types import Array
+from .expectation import Expectation
+from .paths import Band, Earth, Paths
+from .scan import GammaScan
+from .waves import Shaping
+
+PHASES = 2 * np.pi * np.arange(12) / 12  # of PS on PP
+_PHASE_ODDS = np.resize([3, 1, 1, 1, 1, 1], 12) / 16  # most stacks have one phase, or its opposite
+_TURNED = 0.3  # odds that two gathers which were treated alike differ in phase
+# Strong whitening flattens the notches that reverberation makes, and a short gain turns multiples
+# down. On benchmarks/fullwave that tells ties best from chance, but it smears sparse beds. Those
+# also need the first arrivals and ground roll kept out of the spectrum.
+CLEAN, RINGING = Shaping(4.0, 5e-3, 3.6, 8.0), Shaping(7.0, 1e-4, 1.8)
+
+
+class _Rocks(NamedTuple):
+    """The first three are as in Earth."""
+
+    correlations: tuple[float, ...]
+    roughness: float
+    shallow: float
+    loose_odds: float  # on these rocks, with a loose prior or none
+    close_odds: float  # and with a prior that is nearly right
+
+
+# The rough rocks were chosen on benchmarks/registration.py, and the smooth ones on
+# benchmarks/fullwave and flow.py.
+_CLEAN_ROCKS = [
+    _Rocks((0.5, 0.7, 0.85), roughness=0.09, shallow=0, loose_odds=0.4, close_odds=0),
+    _Rocks((0.85, 0.92, 0.96), roughness=0.09, shallow=0, loose_odds=0.05, close_odds=0),
+    _Rocks((0.85, 0.92, 0.96), roughness=0.03, shallow=0.25, loose_odds=1, close_odds=0.5),
+]
+_RINGING_ROCKS = [
+    _Rocks((0.55, 0.75), roughness=0.08, shallow=0, loose_odds=1, close_odds=0),
+    _Rocks((0.6,), roughness=0.03, shallow=0.4, loose_odds=0.4, close_odds=3.6),
+]
+_CAUSAL_ROCKS = [_Rocks((0.6,), roughness=0.03, shallow=0.4, loose_odds=0, close_odds=2.4)]
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    paths: Paths
+    earth: Earth
+    chance: float  # beforehand
+
+    def evidence(self) -> Array:
+        """Shaped (pieces, phases): of the traces down to each piece, times each phase's chance."""
+        seen, unseen = self.paths.evidence(PHASES, self.earth), self.paths.band.unseen
+        if self.earth not in unseen:
+            unseen[self.earth] = self.paths.evidence(PHASES[:1], self.earth, 0)
+        return seen - unseen[self.earth] + np.log(self.chance * _PHASE_ODDS)
+
+    def by_chance(self) -> float:
+        """The evidence that traces of this texture give whatever their order.
+
+        It is nil for fine beds. But one isolated reflection looks like any other.
+        """
+        scrambled = [Paths(self.paths.scan.scrambled(turn), self.paths.band) for turn in (0, 0.5)]
+        found = [overall(replace(self, paths=each, chance=1).evidence()) for each in scrambled]
+        return max(float(np.mean(found)), 0)
+
+
+def hypotheses(
+    clean: GammaScan,
+    ringing: GammaScan | None,
+    band: Band,
+    loose: Expectation,
+    close: Expectation | None,
+) -> list[Hypothesis]:
+    """`close` is what to expect if there is a prior, and it is nearly right."""
+    kinds = [(Paths(clean, band), _CLEAN_ROCKS)]
+    if ringing:
+        kinds.append((Paths(ringing, band), _RINGING_ROCKS))
+    if ringing and close:
+        kinds.append((Paths(ringing.causal(), band), _CAUSAL_ROCKS))
+    found = [
+        Hypothesis(paths, Earth(correlations, roughness, shallow, expected), each)
+        for paths, rocks in kinds
+        for correlations, roughness, shallow, *odds in rocks
+        for expected, each in zip((loose, close), odds, strict=True)
+        if expected and each
+    ]
+    total = sum(each.chance for each in found)
+    return [replace(each, chance=each.chance / total) for each in found]
+
+
+def overall(evidence: Array) -> float:
+    """The two waves may part at any depth, though as often as not they match to the end."""
+    ends = np.full(evidence.shape[-2], 0.5 / evidence.shape[-2])
+    ends[-1] += 0.5
+    return float(logsumexp(evidence + np.log(ends)[:, None]))
+
+
+def chance_of_a_turn(chances: Array) -> float:
+    """That the two waves differ in phase, given each phase's chance. Polarity does not count."""
+    likelihoods, is_turned = chances / _PHASE_ODDS, _PHASE_ODDS.max() > _PHASE_ODDS
+    # A wavelet turns them by a few steps of phase at the most, so the best of them stands for it.
+    turned, alike = _TURNED * likelihoods[is_turned].max(), likelihoods[~is_turned].max()
+    return float(turned / (turned + alike))

@@ -1,0 +1,210 @@
+"""One function from PP time to PS time, its error bar, and whether to believe it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import logsumexp, softmax
+
+from ..._backends import Backend
+from ..._core.types import Array
+from ..functions.smooth_gamma0 import SmoothGamma0, fit_gamma0
+from ..signal.peaks import peaks
+from .expectation import DELAY, Expectation, close_to, expectation
+from .hypotheses import CLEAN, PHASES, RINGING, Hypothesis, chance_of_a_turn, hypotheses, overall
+from .paths import Band, Paths, Posterior, Structure
+from .scan import PIECE, RISES, STEPS, GammaScan
+from .stacks import PlaceStacks
+from .waves import Wave, shared_period
+
+CYCLE = 0.7  # periods of PS time from the answer, beyond which a path is in another cycle
+# Evidence for a tie: odds of 7 to 1. Of 140 unrelated pairs from benchmarks/fullwave, one had it.
+_RELATED = 2.0
+_LIKELY = -1.0  # evidence, above which the best path is a better guess than the prior
+_PLAIN_MATCH = 0.85  # a correlation so high needs no other evidence, and a few reflectors give none
+_BANDS = 240, 440  # steps of PS time that are scanned, with a prior and without
+_NEGLIGIBLE = 2e-3  # the chance of a hypothesis
+# The limits for flags were chosen on benchmarks/fullwave and registration.py.
+_COUNTED, _MATCHED = 6.0, 1.5  # evidence that deep pieces may lose, and still count or be unflagged
+_GAP, _GAP_PIECES = -3.0, 3  # evidence that is lost over that many pieces, where nothing matches
+_FAIR_MATCH = 0.2  # the least correlation of a piece that matches
+_RIVAL = 0.05  # the chance of another cycle, above which a row is ambiguous
+_VAGUE = 0.15  # the same, where no one cycle stands out, above which it is not matched
+_ECHO = 0.3  # of the evidence, for a wholly separate path to be a rival
+_BENDING = 0.4  # steps by which a true path departs from a straight piece
+
+
+@dataclass(frozen=True)
+class Warp:
+    """Its arrays have a value at the end of each piece."""
+
+    best: Hypothesis
+    phase: float  # of PS on PP, in radians
+    turned: float  # the chance that this is neither 0 nor a half turn
+    evidence: float
+    is_related: bool  # false if unrelated traces might have matched as well
+    t_ps: Array
+    sigma: Array  # of t_ps, as a match of the two stacks
+    rival: Array  # the PS time of the next best cycle, where that competes, or else NaN
+    match: Array  # the correlation within the piece, 0 to 1
+    is_matched: Array
+    strength: Array  # of the piece's PP signal, about 1 in fine beds, or 0 where PS has ended
+
+    @property
+    def scan(self) -> GammaScan:
+        return self.best.paths.scan
+
+    @property
+    def t_pp(self) -> Array:
+        return self.scan.piece * np.arange(1, self.scan.rows + 1)
+
+    @property
+    def slope(self) -> Array:
+        return np.clip(np.gradient(self.t_ps, self.scan.piece), *RISES[[0, -1]] / STEPS)
+
+    @property
+    def is_sure(self) -> Array:
+        return self.is_matched & np.isnan(self.rival)
+
+
+def find_warp(
+    pp: PlaceStacks, ps: PlaceStacks, prior: SmoothGamma0 | None, backend: Backend,
+    pins: Array | None = None, structure: Structure | None = None,
+    delay: tuple[float, float] = DELAY, needed: float | None = None,
+) -> Warp:  # fmt: skip
+    """The median of all paths through the gamma0 scan, under every hypothesis.
+
+    `pins` are rows of t_pp and t_ps (s). If some evidence is `needed`, nothing less will do.
+    """
+    clean, ringing = _scans(pp, ps, backend)
+    rows, period = clean.rows, clean.period
+    knots = PIECE * period * np.arange(rows + 1)
+    loose = expectation(knots, prior, np.empty((0, 2)) if pins is None else pins, delay)
+    band = Band(knots[1] / STEPS, loose, _BANDS[prior is None], structure)
+    guesses = hypotheses(
+        clean, ringing, band, loose, close_to(prior, loose, knots) if prior else None
+    )
+
+    evidences = np.array([each.evidence() for each in guesses])
+    down = logsumexp(evidences, axis=(0, 2))
+    counted, matched = (
+        np.flatnonzero(down >= down.max() - loss)[-1] + 1 for loss in (_COUNTED, _MATCHED)
+    )
+    chances = softmax(evidences[:, counted - 1])
+    winner = chances.sum(axis=1).argmax()
+    best, phase = guesses[winner], float(PHASES[chances[winner].argmax()])
+    found = _mixture(guesses, chances, counted)
+
+    times = np.array([band.times(knot) for knot in range(1, rows + 1)])
+    t_ps = _median(found.ends, times)
+
+    evidence = overall(evidences)
+    is_likely = evidence > _LIKELY
+    strength = clean.energy * clean.signal_fraction * (t_ps < clean.ps.live[1])
+    plain_match = np.average(np.abs(found.match), weights=strength**2 + 1e-30)
+    is_related = needed is None and plain_match > _PLAIN_MATCH
+    if not is_related and evidence > (needed or _RELATED):
+        evidence -= best.by_chance()
+        is_related = evidence > (needed or _RELATED)
+
+    sigma = _spread(found.ends, times, t_ps)
+    elsewhere, rival = _rivals(found.ends, times, t_ps, period)
+    if is_related:
+        sigma = np.maximum(sigma, _between_halves(best, phase, counted, times))
+        if ringing and needed is None and not len(loose.pins):
+            second = _second_tie(best, loose, t_ps, max(_ECHO * evidence, _RELATED), times)
+            if second is not None:
+                rival, sigma = second, np.maximum(sigma, np.abs(second - t_ps) / 2)
+    else:
+        if prior and not len(loose.pins):
+            smooth = fit_gamma0(knots[1:], t_ps, 2 * sigma / knots[1:]) if is_likely else prior
+            t_ps = smooth.ps_time(knots[1:])
+        # The traces may be unrelated, and then only what was expected is left.
+        unseen = best.paths.posterior(PHASES[:1], np.ones(1), guesses[0].earth, 0).ends
+        sigma = _spread((found.ends + unseen) / 2, times, t_ps)
+        rival = np.full(rows, np.nan)
+
+    match = np.minimum(np.abs(found.match), 1) * (clean.signal_fraction > 0.3)
+    # A row ends one piece and starts the next, and a match in either holds it.
+    is_matched = is_related & (np.maximum(match, np.append(match[1:], 0)) > _FAIR_MATCH)
+    is_matched &= (np.arange(rows) < matched) & (np.isfinite(rival) | (elsewhere < _VAGUE))
+    is_matched &= _GAP_PIECES * uniform_filter1d(found.support, _GAP_PIECES) > _GAP
+    turned = chance_of_a_turn(chances.sum(axis=0))
+    columns = t_ps, sigma, rival, match, is_matched, strength
+    return Warp(best, phase, turned, evidence, bool(is_related), *columns)
+
+
+def _scans(
+    pp: PlaceStacks, ps: PlaceStacks, backend: Backend
+) -> tuple[GammaScan, GammaScan | None]:
+    """For clean stacks; and unless the beds are sparse, for ringing ones, on the same pieces."""
+    clean, ringing = ((Wave(pp, how, backend), Wave(ps, how, backend)) for how in (CLEAN, RINGING))
+    end = min(pp.sampling.end, ps.sampling.end * STEPS / RISES[0])
+
+    def scan(waves: tuple[Wave, Wave], period: float) -> GammaScan:
+        return GammaScan(*waves, period, max(int(np.ceil(end / (PIECE * period))), 2))
+
+    if (alone := scan(clean, shared_period(*clean))).is_sparse:
+        return alone, None
+    period = shared_period(*ringing)
+    return scan(clean, period), scan(ringing, period)
+
+
+def _mixture(guesses: list[Hypothesis], chances: Array, rows: int) -> Posterior:
+    """`chances` is shaped (guesses, phases)."""
+    chances = chances * (chances > _NEGLIGIBLE)
+    parts = [
+        each.paths.posterior(PHASES[own > 0], own[own > 0] / chances.sum(), each.earth, rows)
+        for each, own in zip(guesses, chances, strict=True)
+        if own.any()
+    ]
+    return Posterior(*(np.sum(field, axis=0) for field in zip(*parts, strict=True)))
+
+
+def _between_halves(best: Hypothesis, phase: float, rows: int, times: Array) -> Array:
+    """One sigma (s) of the whole survey's path, from those of its two halves."""
+    halves = [Paths(best.paths.scan.half(which), best.paths.band) for which in (0, 1)]
+    first, second = (
+        _median(half.posterior(np.array([phase]), np.ones(1), best.earth, rows).ends, times)
+        for half in halves
+    )
+    return np.sqrt(uniform_filter1d((first - second) ** 2, 3).clip(0)) / 2
+
+
+def _second_tie(
+    best: Hypothesis, loose: Expectation, t_ps: Array, needed: float, times: Array
+) -> Array | None:
+    """A path that keeps clear of `t_ps` all the way, if it has the evidence `needed` by itself.
+
+    An echo gives one. Chance then favours either by far more than the sum over paths allows for.
+    """
+    starts = np.append(2 * t_ps[0] - t_ps[1], t_ps[:-1])
+    barred = np.column_stack([starts, np.full(len(starts), CYCLE * best.paths.scan.period)])
+    earth = replace(best.earth, expected=replace(loose, barred=barred))
+    evidence = Hypothesis(best.paths, earth, 1).evidence()
+    if overall(evidence) < needed:
+        return None
+    return _median(
+        best.paths.posterior(PHASES, softmax(evidence[-1]), earth, len(t_ps)).ends, times
+    )
+
+
+def _median(chances: Array, times: Array) -> Array:
+    below = np.cumsum(chances, axis=1) - chances / 2
+    return np.array([np.interp(0.5, *pair) for pair in zip(below, times, strict=True)])
+
+
+def _spread(chances: Array, times: Array, t_ps: Array) -> Array:
+    """The rms distance (s) of all paths from `t_ps`."""
+    bending = _BENDING * (times[0, 1] - times[0, 0])
+    return np.sqrt((chances * (times - t_ps[:, None]) ** 2).sum(axis=1) + bending**2)
+
+
+def _rivals(chances: Array, times: Array, t_ps: Array, period: float) -> tuple[Array, Array]:
+    """The chance that the truth is in another cycle; and the time of any that competes."""
+    is_other = np.abs(times - t_ps[:, None]) > CYCLE * period
+    elsewhere, smooth = (chances * is_other).sum(axis=1), uniform_filter1d(chances, 3, axis=1)
+    heights = smooth * is_other * peaks(smooth, (0, 2))
+    rival = times[np.arange(len(times)), heights.argmax(axis=1)]
+    competes = (elsewhere > _RIVAL) & (heights.max(axis=1) > _RIVAL / 2 * smooth.max(axis=1))
+    return elsewhere, np.where(competes, rival, np.nan)
