@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from .._io.csv_files import write_csv
 from .._io.functions import load_gamma0, load_horizons
 from .._io.output import staged_folder
@@ -18,6 +16,7 @@ from .._methods.mapping.registration import (
     in_pp_time,
     register,
     registration_rows,
+    tie_summary,
 )
 from .._options.common import Summary
 from .._options.mapping import Register
@@ -38,15 +37,24 @@ def run(options: Register) -> Summary:
             check_domain(traces.files[0], domain, "Give the PP stack first, and then the PS stack.")
         pairs = pair(*map(stack_of, opened)) if opened else None
         horizons = load_horizons(options.horizons) if options.horizons else []
+        summary: Summary = {}
         if pairs:
             prior = load_gamma0(options.gamma, quiet=True) if options.gamma else None
             if prior:
                 prior.check_covers(pairs.ps.places)
-            found = register(pairs, options.every, prior, horizons, options.progress)
+            found, tie = register(pairs, options.every, prior, horizons, backend, options.progress)
+            summary = tie_summary(found, tie)
         else:
-            found = [Registration(each, [""] * len(each), np.empty(0)) for each in horizons]
+            found = [Registration(each, [""] * len(each)) for each in horizons]
         rows = registration_rows(found)
         write_csv(folder / "picks.csv", REGISTRATION_COLUMNS, rows)
+        named = [Path(str(given)) for given in (*stacks, options.horizons) if given]
+        are_alike = len({given.name for given in named}) < len(named)
+        title = " and ".join("/".join(given.parts[-1 - are_alike :]) for given in named)
+        if pairs and options.figures:
+            from .._plots.register import draw_scan
+
+            draw_scan(options.figure(folder, "scan"), title, tie.warp)
         for index in options.drawn(len(found)):
             from .._plots.register import draw_registration
 
@@ -55,9 +63,6 @@ def run(options: Register) -> Summary:
                 pp, ps = pairs.sections(nearest_pairs(pairs, function, _SHOWN), _SHOWN)
                 mapped = in_pp_time(ps, function, pp.times, backend)
                 shown = (pp.times, pp.data, mapped) if len(mapped) else None
-            named = [Path(str(given)) for given in (*stacks, options.horizons) if given]
-            are_alike = len({given.name for given in named}) < len(named)
-            title = " and ".join("/".join(given.parts[-1 - are_alike :]) for given in named)
             path = options.figure(folder, f"registration{index + 1}")
             draw_registration(path, title, function, found[index].flags, shown)
-    return {"picks": len(rows), "flagged": sum(bool(row["flag"]) for row in rows)}
+    return {"picks": len(rows), "flagged": sum(bool(row["flag"]) for row in rows)} | summary

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,11 @@ from .._engine.runner import Runner
 from .._engine.tasks import Result
 from .._engine.workspace import Workspace
 from .._io.csv_files import write_columns, write_csv
-from .._io.functions import load_moveout, load_pp_velocities
+from .._io.functions import load_gamma0, load_moveout, load_pp_velocities
 from .._io.headers import pending_statics
 from .._io.text_header import check_domain
 from .._io.traces import Traces
+from .._methods.functions.smooth_gamma0 import SmoothGamma0, smooth_gamma0
 from .._methods.geometry.blunders import with_mended_elevations
 from .._methods.imaging.cells import Cells
 from .._methods.imaging.moveout import PS_FRACTION, Moveout, pp_moveout
@@ -138,10 +140,12 @@ class StaticsPlan(Plan[Statics]):
         found = residual.find_delays(
             passes, cells.of_trace, max_delay, options.iterations, self._p_delays, remembered
         )
-        if options.pp and not residual.add_long_wavelengths(passes, self._pp_traces(options.pp)):
+        if options.pp and not residual.add_long_wavelengths(
+            passes, self._pp_traces(options.pp), _gamma0_in(options.velocity)
+        ):
             warn(
-                f"{survey.name}: it shares no reflector with the PP stack, so long-wavelength "
-                "delays are left in."
+                f"{survey.name}: no tie to the PP stack confirms any long-wavelength delays, so "
+                "they are left in. A --velocity table that has gamma0 helps the tie."
             )
         if options.figures:
             self._draw(work.output, found, passes.axis, recipe.step, backend)
@@ -251,6 +255,13 @@ class StaticsPlan(Plan[Statics]):
 
 def run(options: Statics) -> Summary:
     return StaticsPlan(options).carry_out()
+
+
+def _gamma0_in(table: TableSource | None) -> SmoothGamma0 | None:
+    """A scan's velocities have it, and others need not."""
+    with suppress(InputError):
+        return smooth_gamma0(load_gamma0(table, quiet=True).functions) if table else None
+    return None
 
 
 def _given_tables(options: Statics) -> dict[str, TableSource]:

@@ -45,7 +45,7 @@ def run(options: Tie) -> Summary:
             options.las, options.overburden, options.p_curve, options.s_curve, len(stacks) == 2
         )
         sections = {wave: _at_the_well(path, wave, options) for wave, path in stacks.items()}
-        pilots = {wave: pilot_of(section, balance=False) for wave, section in sections.items()}
+        pilots = {wave: pilot_of(section) for wave, section in sections.items()}
         corners = {"pp": options.pp_wavelet, "ps": options.ps_wavelet}
         given = {
             wave: None

@@ -100,7 +100,9 @@ class Matching(Options):
 class Register(Matching, Reading, Computing, Figures, Writing, Reporting, kw_only=False):
     """Find gamma0 by matching a PP stack to a PS stack, or from horizon pairs.
 
-    Returns the numbers of `picks`, and of those `flagged`. With `horizons`, stacks may be None.
+    Returns the numbers of `picks`, and of those `flagged`; and whether the `tie` is "tied", "tied
+    in part" or "not tied", with the PP time that it is `tied_to`. With `horizons`, stacks may be
+    None, and then there is no `tie`.
     """
 
     pp_stack: Annotated[MaybeFile, File("PP_STACK", "SEG-Y or SU.", entry=INPUTS)]

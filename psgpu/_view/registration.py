@@ -9,19 +9,20 @@ from .._io.las import load_well
 from .._methods.mapping.registration import REGISTRATION_COLUMNS
 from .._options.reading import Reading
 from .._options.scan import View
-from .._plots.display import GAMMA, GREEN
+from .._plots.display import GAMMA, GREEN, ORANGE
 from . import tie
 from .folder import Folder, Row
 from .panels import PS_TIME, Panels, axis, line
 from .review import Cursor, Review, accepted, columns
 from .scan_panels import gamma0_panel
 
-_POOR_MATCH = 0.5  # at its best event
-
 
 class RegistrationReview(Review):
     noun = "Function"
-    table_columns = (*REGISTRATION_COLUMNS[:8], "flag", "t_pp_sigma", "gamma0_sigma", "water_time")
+    table_columns = (
+        *(*REGISTRATION_COLUMNS[:8], "flag"),
+        *("t_pp_sigma", "gamma0_sigma", "water_time", "gamma0_rival"),
+    )
 
     def __init__(self, folder: Folder, backend: Backend, options: View) -> None:
         super().__init__(folder, backend)
@@ -53,6 +54,9 @@ class RegistrationReview(Review):
         own, *others = ([{**row, "gamma0_sigma": 0} for row in rows] for rows in functions)
         log, time_axis = gamma0_panel(own, others, self._well), axis(PS_TIME, (0, self._end))
         lines = [drawn for drawn in log["lines"] if not (drawn.get("fill") or drawn.get("dots"))]
+        rivals = columns([{"gamma0_rival": np.nan, **row} for row in picks], "gamma0_rival", "t_ps")
+        if rivals.size:
+            lines.append(line(rivals[0], rivals[1], ORANGE, "another cycle", dots=True))
         log |= {"title": f"{GAMMA}0", "lines": lines, "picks": {"x": "gamma0", "y": "t_ps"}}
         t_ps, interval = columns(accepted(picks), "t_ps", "gamma_interval")
         steps = line(interval.repeat(2), np.append(0, t_ps).repeat(2)[1:-1], GREEN)
@@ -72,7 +76,9 @@ class RegistrationReview(Review):
             )
             pick["water_time"] = water or np.nan
             if flags.EDITED in marks:
-                pick |= dict.fromkeys(("match", "t_pp_sigma", "gamma0_sigma"), np.nan)
+                pick |= dict.fromkeys(
+                    ("match", "t_pp_sigma", "gamma0_sigma", "gamma0_rival"), np.nan
+                )
                 marks = [word for word in marks if word not in (flags.NO_MATCH, flags.AMBIGUOUS)]
             if pick["t_pp"] <= above[1] + 1e-4:
                 marks.append(flags.NO_LAYER)
@@ -84,10 +90,7 @@ class RegistrationReview(Review):
 
     def doubts(self) -> list[str]:
         def doubt(rows: list[Row]) -> str:
-            match = columns(rows, "match")
-            if all(flags.NO_MATCH in row["flag"] for row in rows) or (
-                match.size and match.max() < _POOR_MATCH
-            ):
+            if all(flags.NO_MATCH in row["flag"] for row in rows):
                 return "poor match"
             return (
                 "two cycles compete" if any(flags.AMBIGUOUS in row["flag"] for row in rows) else ""

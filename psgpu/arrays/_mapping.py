@@ -44,7 +44,7 @@ class _Ps2pp(Domains, Computing, kw_only=False):
         return value
 
 
-class _Register(Matching, kw_only=False):
+class _Register(Matching, Computing, kw_only=False):
     pp: xarray.DataArray
     ps: xarray.DataArray
 
@@ -115,10 +115,11 @@ def register(options: _Register) -> xarray.Dataset:
     Returns the columns of the command's picks.csv along the dimension "event". `ps2pp` takes it.
     """
     pairs = pair(_stack("pp", options.pp, "t_pp"), _stack("ps", options.ps, "t_ps"))
+    backend = backend_for(options, options.pp)
     prior = load_gamma0(options.gamma, quiet=True) if options.gamma else None
     horizons = load_horizons(options.horizons) if options.horizons else []
     rows = registration_rows(
-        registration.register(pairs, options.every, prior, horizons, no_progress)
+        registration.register(pairs, options.every, prior, horizons, backend, no_progress)[0]
     )
     return xarray.Dataset(
         {name: ("event", [row[name] for row in rows]) for name in REGISTRATION_COLUMNS}

@@ -1,6 +1,6 @@
-"""One clean trace for a place: its neighbours, moved into line with it, and summed."""
+"""One clean trace at a well: its neighbours, moved into line with it, and summed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -48,24 +48,17 @@ class Pilot:
         frequency, total, noise = self.spectra
         return _centroid(frequency, total - noise)
 
-    def reversed(self) -> "Pilot":
-        """The live part backwards: the same spectrum and texture, and nothing to match."""
-        live = np.flatnonzero(self.signal)
-        order = np.arange(len(self.signal))
-        order[live[0] : live[-1] + 1] = order[live[0] : live[-1] + 1][::-1]
-        return replace(self, signal=self.signal[order], noise=self.noise[order])
-
 
 def _centroid(frequency: Array, power: Array) -> float:
     weight = np.maximum(uniform_filter1d(power, len(power) // 50 + 1), 0) ** 2 + 1e-60
     return max(float(frequency @ weight / weight.sum()), float(frequency[1]))
 
 
-def pilot_of(section: Section, align: bool = True, balance: bool = True) -> Pilot:
+def pilot_of(section: Section) -> Pilot:
     """The traces come nearest first. Each is weighted by how like the others it is."""
-    data = _balanced(section) if balance else normalised(section.data).astype(float)
+    data = normalised(section.data).astype(float)
     weights = np.ones(len(data))
-    if align and len(data) > 2:
+    if len(data) > 2:
         power = (np.abs(fft.rfft(data)) ** 2).mean(axis=0)
         period = 1 / _centroid(fft.rfftfreq(data.shape[1]), power)  # in samples
         data, weights = _aligned(data, period)
@@ -75,13 +68,6 @@ def pilot_of(section: Section, align: bool = True, balance: bool = True) -> Pilo
     # With every other sign changed, the signal cancels and the noise is as strong as before.
     noise = ((-1.0) ** np.arange(len(data))) @ (weights * (data - signal))
     return Pilot(signal, noise, section.start, section.dt)
-
-
-def _balanced(section: Section) -> Array:
-    """One slow gain for all the traces, so that a strong arrival does not set the spectrum."""
-    data = normalised(section.data).astype(float)
-    power = gaussian_filter1d((data**2).mean(axis=0), 0.25 / section.dt)
-    return data / np.sqrt(power + 0.01 * power.max() + 1e-30)
 
 
 def _aligned(data: Array, period: float) -> tuple[Array, Array]:

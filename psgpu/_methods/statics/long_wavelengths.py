@@ -1,90 +1,105 @@
-"""Shear delays that are too smooth to tell from structure, found by comparing PS with PP.
+"""Shear delays that are too smooth to tell from structure, found by tying PS to PP.
 
-Structure moves a reflector on both stacks, in the ratio of its two times. A shear delay moves it on
-PS alone. This assumes that Vp/Vs, from the weathering down to the first strong reflector, is the
-same all along the survey: any change in it is taken for a delay.
+Structure moves a reflector on both waves, and the tie says by how much on each. A shear delay moves
+every reflector alike, on PS alone. A change of Vp/Vs moves the deep ones more, so it is not taken
+for a delay, unless it lies above all the reflectors.
 """
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import KDTree
 
 from ..._backends import Backend
 from ..._core.axes import Section
-from ..._core.interpolate import delay
-from ..._core.physics import USUAL_GAMMA
+from ..._core.grid import station_spacing
+from ..._core.progress import no_progress
 from ..._core.types import Array
-from ..mapping.expectation import expectation, piece_length
-from ..mapping.pilots import pilot_of
-from ..mapping.warping import find_warp
-from ..signal.editing import normalised
-from ..signal.filters import cosine_taper
-from . import delays
+from ..functions.lateral import Places
+from ..functions.smooth_gamma0 import SmoothGamma0
+from ..mapping.pairs import StackedTraces, StackPairs
+from ..signal.robust import indicator, robust_solve
+from ..tie.flattening import neighbours_of
+from ..tie.places import tie_places
+from ..tie.survey import SurveyTie, tie_survey
 from .refraction import smoothed_over
 
-_STRONG = 0.4  # of the strongest event
-_WINDOW, _REACH = 0.12, 0.015  # seconds: about an event, and of its lags
-_SLOPES = (1.2, 3.0)  # of PS time on PP time
-
-
-def _levelled(section: Section, xy: Array, backend: Backend) -> tuple[Section, Array, Array]:
-    """With every trace moved into line; the time that each had; and which can be believed."""
-    times, live = delays.track_stacks(normalised(section.data), xy, _REACH, section.dt, backend)
-    times -= np.median(times[live]) if live.any() else 0
-    data = delay(normalised(section.data), -times / section.dt, section.data.shape[1])
-    return Section(data, section.start, section.dt), times, live
-
-
-def _events(section: Section) -> Array:
-    from scipy.signal import find_peaks, hilbert  # slow to import, and only --pp needs it
-
-    envelope = gaussian_filter1d(np.abs(hilbert(section.data.mean(axis=0))), 0.01 / section.dt)
-    return section.times[
-        find_peaks(envelope, _STRONG * envelope.max(), distance=0.08 / section.dt)[0]
-    ]
-
-
-def _lags_at(section: Section, time: float, backend: Backend) -> Array:
-    data = section.data * cosine_taper(2 - 2 * np.abs(section.times - time) / _WINDOW)
-    pilots = np.broadcast_to(data.mean(axis=0), data.shape)
-    return delays.best_lags(data, pilots, _REACH, section.dt, backend)[0]
+_PLACE, _SMOOTHING = 3, 6  # receiver intervals: between places, and over which delays are smoothed
+_FAULT = 0.2  # periods by which PP may differ from the mean of its neighbours
+_AGREEMENT = 0.2, 0.25  # of a delay's deep and shallow values: in periods, or as a fraction of it
+_AROUND = 24  # places
+_STEEPEST = 0.6  # periods, between neighbours. More is a skipped cycle.
+_BRIDGE, _DAMPING = 1e-3, 1e-6  # weights: that hold a delay level where it is not known, and at 0
+_ERROR = 0.07  # periods, rms: what is found on benchmarks/fullwave where there is no delay to find
 
 
 def long_delays(
-    ps: Section, pp: Section, xy: Array, length: float, backend: Backend
+    ps: Section, pp: Section, xy: Array, prior: SmoothGamma0 | None, backend: Backend
 ) -> Array | None:
-    """From each receiver's stack, and the PP trace under it. None if they share no reflector."""
-    (ps, ps_times, ps_live), (pp, pp_times, pp_live) = (
-        _levelled(each, xy, backend) for each in (ps, pp)
-    )
-    live, ps_events, pp_events = ps_live & pp_live, _events(ps), _events(pp)
-    if live.sum() < 3 or not len(ps_events) or not len(pp_events):
+    """Seconds, from each receiver's stack and the PP trace under it. None if they are not tied."""
+    if (ps.data.any(axis=1) & pp.data.any(axis=1)).sum() < _SMOOTHING:
         return None
-    t_ps = ps_events[0]
-    some = np.flatnonzero(live)[:: live.sum() // 30 + 1]
-    pilots = [
-        pilot_of(Section(each.data[some], each.start, each.dt), align=False) for each in (pp, ps)
-    ]
-    piece = piece_length(*pilots)
-    warp = find_warp(
-        pilots[0],
-        pilots[1],
-        piece,
-        expectation(
-            piece * np.arange(max(int(min(pp.end, ps.end / 1.2) / piece), 2) + 1), None, None
-        ),
+    spacing, rows = station_spacing(xy) or 1, np.arange(len(xy))
+    pairs = StackPairs(
+        _stack("the PP stack", pp, xy), _stack("the receiver stacks", ps, xy), rows, rows, xy
     )
-    t_pp = float(np.interp(t_ps, warp.t_ps, warp.t_pp))
-    if not warp.convincing or np.interp(t_ps, warp.t_ps, warp.rival) > 0.2:
-        fitting = pp_events[(t_ps / pp_events > _SLOPES[0]) & (t_ps / pp_events < _SLOPES[1])]
-        t_pp = fitting[0] if len(fitting) else 2 * t_ps / (1 + USUAL_GAMMA)
-    misses = (
-        ps_times
-        + _lags_at(ps, t_ps, backend)
-        - t_ps / t_pp * (pp_times + _lags_at(pp, t_pp, backend))
+    places = tie_places(pairs, _PLACE * spacing, [], backend, no_progress)
+    tie = tie_survey(places.pp, places.ps, places.xy, prior, places.pins, backend)
+    if not tie.is_tied or len(places.xy) < 3:
+        return None
+    delays, is_confirmed = _delays(tie, places.xy)
+    is_confirmed &= ~_is_faulted(tie, places.xy)
+    period = tie.warp.scan.period
+    near = neighbours_of(places.xy, 4)
+    first, second = np.arange(len(near)).repeat(near.shape[1]), near.ravel()
+    rises = delays[first] - delays[second]
+    # Only the changes between confirmed neighbours count, so none is carried across a fault.
+    weights = is_confirmed[first] & is_confirmed[second] & (np.abs(rises) < _STEEPEST * period)
+    if not weights.any():
+        return None
+    design = indicator(first, len(near)) - indicator(second, len(near))
+    damping = np.full(len(near), _DAMPING)
+    found = robust_solve(
+        design, rises * weights, weights + _BRIDGE, damping, 0 * damping, period, 1
     )
-    usual = np.median(misses[live])
-    total, weight = (
-        smoothed_over(xy, values, length) for values in (live * (misses - usual), 1.0 * live)
+    found *= max(1 - (_ERROR * period) ** 2 / (found[is_confirmed].var() + 1e-12), 0)
+    found = found[KDTree(places.xy).query(xy)[1]]
+    return smoothed_over(xy, found - found.mean(), _SMOOTHING * spacing)
+
+
+def _stack(name: str, section: Section, xy: Array) -> StackedTraces:
+    return StackedTraces(
+        name, len(xy), Places(xy), lambda rows: replace(section, data=section.data[rows])
     )
-    found = total / np.maximum(weight, 0.05)
-    return found - found[live].mean()
+
+
+def _delays(tie: SurveyTie, xy: Array) -> tuple[Array, Array]:
+    """At each place, what structure leaves unexplained of PS; and whether the deep rows agree.
+
+    It is taken from the shallow rows, whose waves convert nearest to the receiver.
+    """
+    warp, rows = tie.warp, np.flatnonzero(tie.warp.is_sure)
+    t_pp, t_ps = warp.t_pp[rows], warp.t_ps[rows]
+    # An interval that is thicker in PP time is thicker in PS time by its own slope.
+    thicker = np.diff(tie.t_pp[:, rows] - t_pp, prepend=0)
+    structure = np.cumsum(thicker * np.diff(t_ps, prepend=0) / np.diff(t_pp, prepend=0), axis=1)
+    left = tie.t_ps[:, rows] - t_ps - structure
+    shallow, deep = (
+        np.median(half, axis=1)
+        for half in (left[:, : (len(rows) + 1) // 2], left[:, len(rows) // 2 :])
+    )
+    period = warp.scan.ps.sampling.period
+    # Any two curves agree where they cross, so a wide neighbourhood must agree.
+    around = np.c_[np.arange(len(xy)), neighbours_of(xy, _AROUND)]
+    apart, size = (np.median(np.abs(each)[around], axis=1) for each in (deep - shallow, shallow))
+    agrees = apart < np.maximum(_AGREEMENT[0] * period, _AGREEMENT[1] * size)
+    return shallow, agrees & (tie.is_matched[:, rows].mean(axis=1) > 0.5)
+
+
+def _is_faulted(tie: SurveyTie, xy: Array) -> Array:
+    """Whether PP steps at a place or the next. The two waves see a fault at other receivers."""
+    near, relief = neighbours_of(xy, 4), (tie.t_pp - tie.warp.t_pp)[:, tie.warp.is_sure]
+    is_between = np.hypot(*(xy[near].mean(axis=1) - xy).T) < np.hypot(*(xy[near[:, 0]] - xy).T) / 2
+    steps = np.abs(relief - relief[near].mean(axis=1)) > _FAULT * tie.warp.scan.period
+    has_step = is_between & (steps.mean(axis=1) > 0.2)
+    return has_step | has_step[near].any(axis=1)

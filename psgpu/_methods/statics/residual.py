@@ -14,8 +14,8 @@ import numpy as np
 
 from ..._backends import Backend, fetch
 from ..._core.axes import Section
-from ..._core.grid import station_spacing
 from ..._core.types import Array
+from ..functions.smooth_gamma0 import SmoothGamma0
 from . import delays
 from .long_wavelengths import long_delays
 from .passes import Passes
@@ -85,16 +85,17 @@ def find_delays(
     return Outcome(tracked["stacks"], after, is_doubtful, gain)
 
 
-def add_long_wavelengths(passes: Passes, pp: Section) -> bool:
-    """From the PP trace under each receiver. False if the two waves share no reflector."""
+def add_long_wavelengths(passes: Passes, pp: Section, prior: SmoothGamma0 | None) -> bool:
+    """From the PP trace under each receiver. False if the tie of the two waves confirms none."""
     receivers, axis, backend = passes.receivers, passes.axis, passes.backend
-    length = 6 * (station_spacing(receivers.xy) or 1)
     step = max(round(axis.dt / pp.dt), 1)
-    for _ in range(2):  # moveout stretches a delay, so a second look finds what the first overshot
+    for look in range(
+        2
+    ):  # moveout stretches a delay, so a second look finds what the first overshot
         gated = _gated(*_receiver_stacks(passes)[:2], axis.dt, backend)
         stacks = Section(finely(gated, step, backend), axis.start, axis.dt / step)
-        if (long := long_delays(stacks, pp, receivers.xy, length, backend)) is None:
-            return False
+        if (long := long_delays(stacks, pp, receivers.xy, prior, backend)) is None:
+            return look > 0
         receivers.found = receivers.found + long
     return True
 

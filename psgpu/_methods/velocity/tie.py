@@ -1,7 +1,9 @@
 """Measures gamma0 by finding each PS event's time on the PP gather of the same place.
 
-Moveout says roughly where to look, interval by interval. Events that stand alone are paired, and
-keep their own times. Where reflections overlap, the two stacks are matched as `register` does.
+Moveout says roughly where to look, interval by interval. The two gathers are stacked, and tied as
+`register` ties stacks. But a few events that stand alone look like any others: in
+benchmarks/real_earths.py, that tie joins four pairs of different earths in ten. So such events are
+paired instead, and one earth must explain both moveouts.
 """
 
 from dataclasses import dataclass, replace
@@ -11,14 +13,12 @@ import numpy as np
 from ..._backends import Backend
 from ..._backends.jobs import ScanJob
 from ..._core.axes import Section
-from ..._core.tables import Table
 from ..._core.types import Array
+from ..functions.smooth_gamma0 import fit_gamma0
 from ..functions.velocity import PVelocities
-from ..mapping.causal import lateness, mismatch
-from ..mapping.expectation import expectation, piece_length
-from ..mapping.pilots import Pilot, pilot_of
-from ..mapping.registration import row_flags
-from ..mapping.warping import find_warp
+from ..tie.stacks import PlaceStacks, Sampling, stack_places
+from ..tie.warp import find_warp
+from ..tie.waves import causal_mistie
 from .chain import prominence
 from .correction import interleaved_stacks
 from .fit import LayeredModel
@@ -35,8 +35,10 @@ _LEAST_PAIRED, _LEAST_OF_FEW = 0.6, 0.8  # of the events' strength: two pairs ea
 _MOST_MISFIT = 4.0  # of the anisotropic fit, for paired events to be of one earth
 _MOST_CURVATURE = 0.015  # past which gamma_eff would be out by a tenth
 _DELAY = (-0.005, 0.02)  # seconds of near-surface delay that statics may have left
-_CONVINCING = 9.0
-_PILOT_STACKS = 16  # their differences give the noise
+_CONVINCING = 5.0  # evidence: more than a survey needs, since every gather is another try
+_LEAST_MOVEOUT_ERROR = 0.06  # of gamma0, as a fraction
+_LEAST_DOUBT = 0.3  # the chance of the other kind of wavelet, whatever the phase says
+_SHORTEST = 8  # periods of PP
 _ZERO_OFFSET_FLOOR = 8e-4  # seconds: no law carries a time back to zero offset more truly
 _SECOND_ORDER, _SECOND_ORDER_IN_VELOCITY = 0.012, 0.045  # of a time, for a steepness of 1
 _CURVATURE_TIME = 0.02  # seconds in a zero-offset time, for a curvature of 1
@@ -116,12 +118,18 @@ class Fitted:
         wavelets = np.array([event.wavelet for event in self.chain])
         return bool((wavelets * wavelets[:, ::-1]).sum() > _SYMMETRIC * (wavelets**2).sum())
 
-    def pilot(self) -> Pilot:
-        job, curves = self.job, self.curves
-        flat = interleaved_stacks(job, curves, _PILOT_STACKS, self.backend)
-        start = job.start - self.model.surface.time
-        flat[:, : max(round((self.period - start) / job.dt), 0)] = 0
-        return pilot_of(Section(flat[flat.any(axis=1)], start, job.dt), align=False)
+    def stacks(self, end: float) -> PlaceStacks | None:
+        """Of alternate traces, down to that time (s) in the rocks. None if there is too little."""
+        job, top = self.job, self.model.surface.time
+        flat = interleaved_stacks(job, self.curves, 2, self.backend)
+        flat[:, : max(round((top + self.period - job.start) / job.dt), 0)] = 0
+        flat = flat[:, : max(round((top + end - job.start) / job.dt), 0)].astype(np.float32)
+        if flat.shape[1] * job.dt < _SHORTEST * self.period or not flat.any(axis=1).all():
+            return None
+        section = Section(flat, job.start, job.dt)
+        sampling = Sampling.of(section, top, self.backend)
+        halves = stack_places(section, np.zeros(2, int), np.full(2, top), sampling, self.backend)
+        return PlaceStacks(halves, sampling)
 
 
 @dataclass(frozen=True)
@@ -168,7 +176,7 @@ def _by_events(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
     t_pp = t_pp + late[twins]
     errors = ps.time_errors(isotropic)[rows], pp.time_errors(isotropic)[twins] * t_ps / t_pp
     # A wavelet that is not zero-phase may be late, and that moves gamma0.
-    late = t_ps / t_pp * mismatch(1 / pp.period, 1 / ps.period, t_ps[-1] / t_pp[-1])[1]
+    late = causal_mistie(pp.period, ps.period, t_ps / t_pp)
     floor = np.hypot(_ZERO_OFFSET_FLOOR, 0 if ps.is_zero_phase or pp.is_zero_phase else 0.7 * late)
     floor = np.hypot(floor, _CURVATURE_TIME * ps.curvature(pp))
     return GatherTie(rows, t_ps, t_pp, 2 * np.hypot(np.hypot(*errors), floor) / t_pp, shale)
@@ -195,30 +203,28 @@ def _pairings(ps: Fitted, pp: Fitted, ps_strength: Array, pp_strength: Array) ->
 
 
 def _by_stacks(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
-    pilots, layers = (pp.pilot(), ps.pilot()), ps.model.layers
-    piece = piece_length(*pilots)
-    count = int(min(pilots[0].end, 1.25 * layers.t_pp[-1] + 0.2) / piece)
-    if count < 4:
-        return None
-    columns = {
-        "t_ps": layers.t_ps,
-        "gamma0": layers.gamma0,
-        "gamma0_sigma": np.maximum(ps.model.gamma0_sigma, 0.06 * layers.gamma0),
-    }
-    prior = Table("moveout", columns, np.arange(len(layers)))
-    warp = find_warp(
-        *pilots, piece, expectation(piece * np.arange(count + 1), prior, None, _DELAY), _CONVINCING
+    layers = ps.model.layers
+    stacks = (
+        pp.stacks(1.25 * layers.t_pp[-1] + 0.2),
+        ps.stacks(ps.job.start + ps.job.dt * ps.job.data.shape[1] - ps.model.surface.time),
     )
-    unsure = np.interp(ps.times, warp.t_ps, np.array(row_flags(warp)) != "", 1, 1)
-    rows = np.flatnonzero(unsure < 0.5)
-    t_ps = ps.times[rows]
-    slope = layers.t_ps[-1] / layers.t_pp[-1]
-    late, doubt = lateness(*mismatch(pilots[0].frequency, pilots[1].frequency, slope), warp.phases)
-    t_pp = np.interp(t_ps, warp.t_ps, warp.t_pp) - late
-    rising = np.diff(t_ps, prepend=0) > 1.1 * np.diff(t_pp, prepend=0)
-    if not len(rows) or not rising.all():
+    if not (stacks[0] and stacks[1]):
         return None
-    matching = np.hypot(np.interp(t_ps, warp.t_ps, warp.sigma), slope * doubt)
+    sigma = np.fmax(ps.model.gamma0_sigma, _LEAST_MOVEOUT_ERROR * layers.gamma0)
+    prior = fit_gamma0(layers.t_pp, layers.t_ps, np.minimum(sigma, layers.gamma0))
+    warp = find_warp(stacks[0], stacks[1], prior, ps.backend, delay=_DELAY, needed=_CONVINCING)
+    rows = np.flatnonzero(np.interp(ps.times, warp.t_ps, warp.is_sure, 0, 0) > 0.5)
+    if not len(rows):
+        return None
+    # Causal wavelets turn the phase between the two stacks, and so give their delay away.
+    t_ps, periods = ps.times[rows], [each.sampling.period for each in stacks if each]
+    mistie = causal_mistie(periods[0], periods[1], layers.t_ps[-1] / layers.t_pp[-1])
+    t_pp = np.interp(t_ps, warp.t_ps + mistie * (warp.turned > 0.5), warp.t_pp)
+    doubt = abs(mistie) * np.sqrt(max(min(warp.turned, 1 - warp.turned), _LEAST_DOUBT))
+    rising = np.diff(t_ps, prepend=0) > 1.1 * np.diff(t_pp, prepend=0)
+    if not rising.all():
+        return None
+    matching = np.hypot(np.interp(t_ps, warp.t_ps, warp.sigma), doubt)
     errors = matching, ps.time_errors(isotropic)[rows]
     return GatherTie(rows, t_ps, t_pp, 2 * np.hypot(*errors) / t_pp, _shale(ps, pp, rows, t_pp))
 
