@@ -31,7 +31,7 @@ from .._options.vsp import VspGroundRoll, VspImage, VspInvert, VspProcess
 from .flags import Call, Command, OnTerminal
 from .terminal import say, show_rows, show_table, tell
 
-SOME_FAILED = 3  # the exit status of a run that finished without its bad gathers
+SOME_FAILED = 3  # the exit status of a run that finished without its bad gathers, or an image
 COMMANDS: list[Command] = []
 _START, _PREPARE, _FIND, _IMAGE = "Start", "Prepare", "Find velocities and gamma", "Image"
 TIE, _CHECK = "Tie", "Check this machine"
@@ -86,6 +86,9 @@ def run(options: Run, call: Call) -> None:
     doubts = counted(len(found["distrust"]), "thing")
     say(f"Open {folder / 'report.html'}, which lists {doubts} to distrust.")
     say(f"To change a step, edit {folder / 'flow.toml'} and give it to psgpu run.")
+    _say_verdict(found)
+    if found["failed"]:
+        raise typer.Exit(SOME_FAILED)
 
 
 @_command(Demo, _START)
@@ -324,6 +327,7 @@ def register(options: Register, call: Call) -> None:
             f"{summary['flagged']:,} of {counted(summary['picks'], 'row')} are unsure, and are "
             "flagged in picks.csv."
         )
+    _say_verdict(summary)
     say(f"Results are in {options.output}")
 
 

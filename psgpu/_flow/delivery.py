@@ -16,6 +16,8 @@ from .._options.base import declared
 from .._options.reading import Depths, Reading
 from .._survey.gathers import shot_numbers
 
+FEWEST_SHOTS = 5  # for statics, and for a stack
+
 
 @dataclass(frozen=True)
 class Source:
@@ -94,6 +96,10 @@ class Delivery:
             self.is_line = bool(narrow < 1e-3 * wide)
             if np.ptp(located.elevations) and not self.is_at_sea:
                 self.datum = float(round(located.elevations.mean()))
+
+    @property
+    def is_survey(self) -> bool:
+        return self.shots >= FEWEST_SHOTS
 
     @property
     def depths(self) -> dict[str, Any]:

@@ -68,14 +68,20 @@ class Progression:
             except (NotApplicable, InputError) as reason:
                 self.skipped[step.name] = str(reason)
                 self.states.pop(step.name, None)
-                (warn if isinstance(reason, InputError) else note)(
-                    f"{step.name}: skipped. {reason}"
-                )
+                if isinstance(reason, InputError):
+                    self.made.failed.add(step.name)
+                    for line in [*self.made.warnings.get(step.name, ()), f"skipped. {reason}"]:
+                        warn(f"{step.name}: {line}")
+                else:
+                    note(f"{step.name}: skipped. {reason}")
             spent += step.cost
         self._discard_copies()
 
+    def is_wanted(self, step: str) -> bool:
+        return step not in self._flow.skipped
+
     def _take(self, step: Step, progress: Progress, save: Callable[[], None]) -> None:
-        if step.name in self._flow.skipped:
+        if not self.is_wanted(step.name):
             raise NotApplicable("flow.toml says to skip it.")
         wired = {name: value for name, value in step.wire(self.made).items() if value is not None}
         settings = self._flow.settings.get(step.name, {})
@@ -160,6 +166,7 @@ class Progression:
         taken = {each.name for each in fields(step.kind)}  # type: ignore[arg-type]
         given = step.kind(**{k: v for k, v in shared.items() if k in taken} | keywords)
         with _listening() as heard:
+            self.made.warnings[step.name] = heard  # so that they are kept if it fails
             summary = import_module(f"psgpu._commands.{step.command.replace('-', '_')}").run(given)
         files = [
             path.name
@@ -192,10 +199,10 @@ def _listening() -> Iterator[list[str]]:
     logger = logging.getLogger("psgpu")
     level = logger.level
     logger.setLevel(logging.WARNING)
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        try:
             yield heard
-    finally:
-        logger.setLevel(level)
-    heard += dict.fromkeys(str(each.message) for each in caught if each.category is DataWarning)
+        finally:
+            logger.setLevel(level)
+            heard += dict.fromkeys(str(w.message) for w in caught if w.category is DataWarning)

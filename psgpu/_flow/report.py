@@ -14,6 +14,7 @@ from .flow_file import Flow, default_of, plain
 from .progression import Progression
 from .results import Results
 from .steps import STEPS
+from .verdict import Verdict
 
 _FIGURES = 3  # of each step
 
@@ -33,7 +34,9 @@ def _shown(value: Any) -> str:
     )
 
 
-def report(flow: Flow, steps: Progression, results: Results, distrust: list[str]) -> str:
+def report(
+    flow: Flow, steps: Progression, results: Results, distrust: list[str], verdict: Verdict
+) -> str:
     made, sections = steps.made, []
     for step in STEPS:
         state = steps.states.get(step.name, {})
@@ -50,7 +53,7 @@ def report(flow: Flow, steps: Progression, results: Results, distrust: list[str]
                     name: _shown(v) for name, v in values.items() if state and v not in (None, ())
                 },
                 "warnings": [
-                    line.replace(f"{made.folder}/", "") for line in state.get("warnings", [])
+                    line.replace(f"{made.folder}/", "") for line in made.warnings.get(step.name, [])
                 ],
                 "verdict": state.get("summary", {}).get("verdict", []),
                 "figures": {
@@ -63,7 +66,7 @@ def report(flow: Flow, steps: Progression, results: Results, distrust: list[str]
         path = Path(scratch, "verdict.png")
         if results.lines or results.gamma0:
             draw_verdict(path, made.delivery.name, results.lines, results.gamma0)
-        verdict = _inline(path) if path.exists() else None
+        images = _inline(path) if path.exists() else None
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
         files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     )
@@ -72,6 +75,7 @@ def report(flow: Flow, steps: Progression, results: Results, distrust: list[str]
         results=results,
         distrust=distrust,
         verdict=verdict,
+        images=images,
         sections=sections,
         version=__version__,
     )

@@ -22,13 +22,13 @@ from .._io.writer import trace_writer
 from .._options.reading import Reading
 from .._survey.volumes import Volume
 from .progression import Progression
+from .steps import OPTIONAL
 from .wiring import Made, NotApplicable
 
 PP_IMAGE, PS_IMAGE, PICKS = "pp_image.sgy", "ps_image.sgy", "picks.csv"
 _ALIKE = 0.3  # the correlation below which the images do not tie
 _ROWS = 12
 _WEATHERING_GAMMAS = np.array([2, 5])  # the usual range of its shear delay over its P delay
-_HARMLESS = ("well", "splitting", "pp_pilot", "ccp_scan")  # steps that a sound result may lack
 
 
 @dataclass
@@ -58,10 +58,8 @@ def publish(made: Made, record: Record) -> Results:
     if "ps2pp" in made:
         sources[PS_IMAGE] = made.folder / "ps2pp/image.sgy"
     with suppress(NotApplicable):
-        sources[PICKS] = (
-            made.picks("tie")
-            if made.has_radial and made.gamma0.parent.name == "tie"
-            else made.picks("velocities_1", "velocities")
+        sources[PICKS] = made.picks(
+            *([made.tied_by] if made.tied_by else ("velocities_1", "velocities", "tie"))
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
@@ -70,7 +68,7 @@ def publish(made: Made, record: Record) -> Results:
             for name in (PP_IMAGE, PS_IMAGE)
             if name in sources
         }
-        _compare(volumes, results)
+        _compare(volumes, results, bool(made.tied_by))
         if PICKS in sources and made.has_radial:
             with suppress(InputError):  # it may have no rows
                 ends = [times[-1] for _, times, _ in results.lines.values()]
@@ -88,7 +86,7 @@ def publish(made: Made, record: Record) -> Results:
     return results
 
 
-def _compare(volumes: dict[str, Volume], results: Results) -> None:
+def _compare(volumes: dict[str, Volume], results: Results, is_tied: bool) -> None:
     """On the middle inline of the first."""
     if not volumes:
         return
@@ -101,7 +99,8 @@ def _compare(volumes: dict[str, Volume], results: Results) -> None:
         pp, ps = (each / (np.abs(each).max() or 1) for each in sections)
         likeness = float((pp * ps).sum() / (np.linalg.norm(pp) * np.linalg.norm(ps) + 1e-30))
         # Rotation leaves the radial's sign open, and the tie does not mind it.
-        results.correlation, results.is_reversed = abs(likeness), likeness < -_ALIKE / 2
+        results.correlation = abs(likeness)
+        results.is_reversed = likeness < (0 if is_tied else -_ALIKE / 2)
         sections[1] *= -1 if results.is_reversed else 1
     results.lines = {
         name: (along, times, data) for name, data in zip(volumes, sections, strict=True)
@@ -138,18 +137,20 @@ def distrusted(steps: Progression, results: Results) -> Iterator[str]:
         yield "No tie of the stacks checks gamma0. It is from the velocity analysis alone."
     if results.gamma0 is not None and made.weathering:
         yield _shear_delay_caution(made.weathering, results.gamma0)
-    if results.correlation is not None and results.correlation < _ALIKE:
+    # Tied images of different bands can correlate as little as that.
+    if made.tied_by != "tie" and results.correlation is not None and results.correlation < _ALIKE:
         yield f"The two images are not much alike: their correlation is {results.correlation:.2f}."
     if "refraction" in made and not made.weathering:
         yield "There is no model of the weathering, so its delays may show as structure."
     by_reason: dict[str, list[str]] = {}
     for name, reason in steps.skipped.items():
-        if name not in _HARMLESS:
+        if name not in OPTIONAL:
             by_reason.setdefault(reason, []).append(name)
     for reason, names in by_reason.items():
         yield f"Not done: {', '.join(names)}. {reason}"
     for name, lines in made.warnings.items():
-        if not name.endswith(("_1", "pilot")):  # the second pass says what still holds
+        # The second pass says what still holds.
+        if name in made.failed or not name.endswith(("_1", "pilot")):
             yield from (f"{name}: {line}".replace(f"{made.folder}/", "") for line in lines)
 
 

@@ -20,6 +20,7 @@ from .progression import Progression
 from .report import report
 from .results import PICKS, PP_IMAGE, PS_IMAGE, distrusted, publish
 from .steps import STEPS
+from .verdict import judge
 
 REPORT = "report.html"
 _STARTING = 45  # seconds for figures and the like, whatever the survey's size
@@ -60,11 +61,17 @@ def run(options: Run) -> Summary:
             raise
         results = publish(steps.made, record)
         distrust = list(distrusted(steps, results))
+        verdict = judge(steps)
         record["summary"] = {
             "ran": steps.ran,
             "kept": steps.kept,
             "skipped": steps.skipped,
             "distrust": distrust,
+            "tie": verdict.tie,
+            "tied_to": verdict.tied_to,
+            "first_fault": verdict.fault and verdict.fault.step,
+            "failed": verdict.failed,
+            "verdict": verdict.lines,
         }
         if (folder / flow_file.NAME).read_bytes() == before:
             _write(folder / flow_file.NAME, flow_file.flow_text(flow, steps.chosen, steps.skipped))
@@ -73,7 +80,7 @@ def run(options: Run) -> Summary:
                 f"{folder / flow_file.NAME}: it was changed during the run. Run it to take that in."
             )
         save()
-        _write(folder / REPORT, report(flow, steps, results, distrust))
+        _write(folder / REPORT, report(flow, steps, results, distrust, verdict))
     if not (steps.ran or steps.kept):
         raise InputError(f"{delivery.name}: no step could be done. {folder / REPORT} says why.")
     return dict(record["summary"])

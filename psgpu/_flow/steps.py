@@ -23,7 +23,8 @@ _WIRED = (
     "header_statics",
 )
 
-_REVISIONS = {"rotate": 1, "clean": 1, "refraction": 1, "statics": 1}
+_REVISIONS = {"rotate": 1, "clean": 1, "refraction": 1, "statics": 1, "register": 1}
+OPTIONAL = ("well", "splitting", "pp_pilot", "ccp_scan")  # steps that a sound result may lack
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ STEPS = (
         Register,
         wiring.tie,
         "Matches the PS stack to the PP stack, which measures gamma0.",
-        500,
+        30,
     ),
     Step("well", WellLog, wiring.well, "Draws the well's gamma0 beside the scan's.", 0),
     *_finishing("pp"),

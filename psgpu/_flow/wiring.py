@@ -6,16 +6,17 @@ Each function returns keywords for the step's command, or says why the step does
 from pathlib import Path
 from typing import Any
 
+from .._methods.mapping.registration import NOT_TIED
 from .._view.session import edited_table
-from .delivery import Delivery, Source
+from . import guides
+from .delivery import FEWEST_SHOTS, Delivery, Source
 
 Keywords = dict[str, Any]
-_FEWEST_SHOTS = 5  # for statics, and for a stack
 _ANALYSES = 40  # of velocity along a survey, at the most
 # Bins in 3D, to reach from one line of stations to the next. Smaller gathers lack near offsets, so
 # their shallow velocities follow guided waves. That cost PS up to 0.17 on benchmarks/fullwave.
 _SUPERGATHER_3D = 7, 7
-_SURE_SHARE = 0.1  # of a tie's rows, for it to be used
+_TIED_PICKS = 0.5  # of a scan's, for its gathers to count as tied
 
 
 class NotApplicable(Exception):
@@ -30,6 +31,8 @@ class Made:
         self.delivery, self.folder, self.settings = delivery, folder, settings
         self.summaries: dict[str, dict[str, Any]] = {}
         self.warnings: dict[str, list[str]] = {}
+        self.failed: set[str] = set()
+        self.guided: set[str] = set()  # the waves that were stacked without velocities of their own
 
     def __contains__(self, step: str) -> bool:
         return step in self.summaries
@@ -106,26 +109,76 @@ class Made:
         )
 
     @property
-    def ps_velocity(self) -> Path:
-        if not self.has_radial:
+    def last_scan(self) -> str:
+        return (
+            "velocities" if "velocities" in self or "velocities_1" not in self else "velocities_1"
+        )
+
+    def _found(self, wave: str) -> Path | None:
+        """The last scan's velocities that there are, as they were edited in the view."""
+        for step in (step for step in ("velocities", "velocities_1") if step in self):
+            folder = self.folder / step
+            if wave == "pp":
+                table = edited_table(folder, "pp") or folder / "pp_velocity.csv"
+            else:
+                table = self.picks(step, smoothed=True)
+            if guides.has_velocities(table, wave):
+                return table
+        return None
+
+    def _rough(self, wave: str) -> Path | None:
+        folder = self.last(f"{wave}_statics_1")
+        return folder / "velocity.csv" if folder and (folder / "velocity.csv").exists() else None
+
+    def velocity(self, wave: str) -> Path:
+        """As a scan found it."""
+        if wave == "ps" and not self.has_radial:
             raise NotApplicable("There is no radial component.")
-        return self.picks("velocities_1", "velocities", smoothed=True)
+        self.need("velocity analysis", "velocities_1", "velocities")
+        if not (table := self._found(wave)):
+            raise NotApplicable(f"No {wave.upper()} velocities were found.")
+        return table
+
+    def best_velocity(self, wave: str) -> Path | guides.Columns:
+        """Or if the scans were tried and found none, the rough one of statics, or else a guide."""
+        try:
+            return self.velocity(wave)
+        except NotApplicable:
+            has_wave = self.has_radial if wave == "ps" else self.delivery.vertical
+            if not has_wave or not (
+                self.last_scan in self or self.failed & {"velocities_1", "velocities"}
+            ):
+                raise
+        self.guided.add(wave)
+        other = "ps" if wave == "pp" else "pp"
+        known = self._found(other) if self.has_radial else None
+        return self._rough(wave) or guides.guide(wave, known or self._rough(other))
 
     @property
-    def pp_velocity(self) -> Path:
-        folder = self.need("velocity analysis", "velocities_1", "velocities")
-        found = edited_table(folder, "pp") or folder / "pp_velocity.csv"
-        if not found.exists():
-            raise NotApplicable("No PP velocities were found.")
-        return found
+    def tied_by(self) -> str | None:
+        """The step whose gamma0 was measured, if any was.
+
+        A few isolated reflectors say too little in a stack, but a scan can pair them by moveout.
+        """
+        if "tie" in self and (
+            self.summaries["tie"]["tie"] != NOT_TIED or edited_table(self.folder / "tie", "ps")
+        ):
+            return "tie"
+        if self.has_radial and self.last_scan in self:
+            fraction = guides.tied_gathers(self.folder / self.last_scan / "picks.csv")[0]
+            return self.last_scan if fraction > _TIED_PICKS else None
+        return None
 
     @property
-    def gamma0(self) -> Path:
-        """From the tie where it is sure of enough, and otherwise from the velocity analysis."""
-        tie = self.summaries.get("tie")
-        if tie and tie["picks"] - tie["flagged"] > _SURE_SHARE * tie["picks"]:
-            return self.picks("tie")
-        return self.ps_velocity
+    def gamma0(self) -> Path | guides.Columns:
+        """Where nothing is tied, it is one smooth function."""
+        if self.tied_by not in (None, "tie"):
+            return self.velocity("ps")
+        return self.picks("tie") if "tie" in self else guides.one_gamma0(self.scanned_gamma0)
+
+    @property
+    def scanned_gamma0(self) -> Path | None:
+        return self._found("ps") if self.has_radial else None
 
     def section(self, wave: str, *stages: str) -> Path:
         """The last of those stages that there is."""
@@ -141,9 +194,9 @@ def _files(source: Source) -> Keywords:
 def _need_survey(made: Made) -> None:
     if not made.delivery.is_located:
         raise NotApplicable("The traces have no coordinates. Give --sps.")
-    if made.delivery.shots < _FEWEST_SHOTS:
+    if not made.delivery.is_survey:
         raise NotApplicable(
-            f"It needs {_FEWEST_SHOTS} shots or more, and the survey has {made.delivery.shots}."
+            f"It needs {FEWEST_SHOTS} shots or more, and the survey has {made.delivery.shots}."
         )
 
 
@@ -171,7 +224,7 @@ def rotate(made: Made) -> Keywords:
 
 def _cleaning(made: Made) -> Keywords:
     """Gains and ringing are told from the geology only by several shots."""
-    return {} if made.delivery.shots >= _FEWEST_SHOTS else {"steps": "noise"}
+    return {} if made.delivery.is_survey else {"steps": "noise"}
 
 
 def clean_pp(made: Made) -> Keywords:
@@ -212,7 +265,7 @@ def pp_statics_1(made: Made) -> Keywords:
 
 
 def pp_statics_2(made: Made) -> Keywords:
-    return pp_statics_1(made) | {"pp_velocity": made.pp_velocity}
+    return pp_statics_1(made) | {"pp_velocity": made.velocity("pp")}
 
 
 def _stacking(made: Made, source: Source, statics: Path | None) -> Keywords:
@@ -238,7 +291,7 @@ def ps_statics_1(made: Made) -> Keywords:
 
 
 def ps_statics_2(made: Made) -> Keywords:
-    return ps_statics_1(made) | {"velocity": made.ps_velocity}
+    return ps_statics_1(made) | {"velocity": made.velocity("ps")}
 
 
 def velocities(made: Made) -> Keywords:
@@ -278,23 +331,24 @@ def splitting(made: Made) -> Keywords:
     return {
         "radial": made.radial.files[0],
         "transverse": transverse,
-        "velocity": made.ps_velocity,
+        "velocity": made.velocity("ps"),
         "statics": made.s_statics,
     }
 
 
 def pp_stack(made: Made) -> Keywords:
     keywords = _stacking(made, made.vertical, made.p_statics)
-    return keywords | {"pp_velocity": made.pp_velocity}
+    return keywords | {"pp_velocity": made.best_velocity("pp")}
 
 
 def ccp_scan(made: Made) -> Keywords:
     keywords = _stacking(made, made.radial, made.s_statics)
-    return keywords | {"pp_velocity": made.pp_velocity, "mix": None, "keep_cube": False}
+    return keywords | {"pp_velocity": made.velocity("pp"), "mix": None, "keep_cube": False}
 
 
 def ps_stack(made: Made) -> Keywords:
-    keywords = _stacking(made, made.radial, made.s_statics) | {"velocity": made.ps_velocity}
+    keywords = _stacking(made, made.radial, made.s_statics)
+    keywords["velocity"] = made.best_velocity("ps")
     if made.summaries.get("ccp_scan", {}).get("picks"):
         keywords["ccp_gamma"] = made.picks("ccp_scan")
     return keywords
@@ -303,7 +357,7 @@ def ps_stack(made: Made) -> Keywords:
 def tie(made: Made) -> Keywords:
     stacks = {f"{wave}_stack": made.section(wave, "stack") for wave in ("pp", "ps")}
     every = round(max(10 * made.summaries["ps_stack"]["bin"], made.delivery.length / _ANALYSES), -1)
-    return stacks | {"gamma": made.ps_velocity, "every": every}
+    return stacks | {"gamma": made.scanned_gamma0, "every": every}
 
 
 def well(made: Made) -> Keywords:
@@ -323,9 +377,9 @@ def migration(wave: str, made: Made) -> Keywords:
     keywords = {
         "files": made.section(wave, "stack", "fxdecon"),
         "post_stack": True,
-        "pp_velocity": made.pp_velocity,
+        "pp_velocity": made.best_velocity("pp"),
     }
-    return keywords | ({"velocity": made.ps_velocity} if wave == "ps" else {})
+    return keywords | ({"velocity": made.scanned_gamma0 or made.gamma0} if wave == "ps" else {})
 
 
 def ps2pp(made: Made) -> Keywords:

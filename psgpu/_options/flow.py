@@ -15,7 +15,9 @@ class Run(Reading, Running, Writing, Reporting, kw_only=False):
     """Go from raw components to tied PP and PS images, with a report.
 
     Returns the steps that `ran`, those that were `kept` from before, those `skipped` with their
-    reasons, and what to `distrust`.
+    reasons, and what to `distrust`. `tie` is "tied", "tied in part" or "not tied", and `tied_to` is
+    a PP time. `failed` lists what was asked for and could not be made, `first_fault` is the first
+    step that went wrong, and `verdict` says all that in words.
     """
 
     files: Annotated[

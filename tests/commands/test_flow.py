@@ -17,6 +17,8 @@ import segyio
 from raw_survey import RAW, gamma0_errors, judged
 
 import psgpu
+from psgpu._core.errors import warn
+from psgpu._flow.steps import STEPS
 from psgpu._options.scan import View
 from psgpu._view.session import Session
 
@@ -80,6 +82,7 @@ class TestARun:
         page.on("request", lambda request: asked.append(request.url))
         page.goto((done / "job/report.html").as_uri())
         assert page.inner_text("h1") == NAME and not page.locator("b").count()
+        assert page.inner_text("h1 + div").startswith("Tied")
         assert "A line has too few azimuths" in page.inner_text("body")
         assert "includes the weathering's mean shear delay" in page.inner_text("body")
         assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") > 20
@@ -165,6 +168,47 @@ def test_one_shot_gives_what_it_can_and_spoils_no_other_files(cli, refused):
     report = Path("job/report.html").read_text()
     assert "There is no PP image" in report and "It needs 5 shots" in report
     assert "gamma0_sigma" in Path("job/picks.csv").read_text()
+
+
+def short_flow(cli, *steps):
+    cli("synth --model single --shots 6 --offsets 100:2000:100 --dt 0.004 --noise 0.1 -o raw")
+    skipped = "".join(f"[{s.name}]\nskip = true\n" for s in STEPS if s.name not in steps)
+    Path("flow.toml").write_text(f"[inputs]\nvertical = 'raw/pp.sgy'\nh1 = 'raw/ps.sgy'\n{skipped}")
+
+
+def test_with_no_ps_reflections_the_run_says_so_and_makes_what_it_can(cli):
+    short_flow(cli, "fold", "velocities", "pp_stack", "ps_stack", "tie", "ps2pp")
+    with segyio.open("raw/ps.sgy", "r+", ignore_geometry=True) as file:
+        file.trace = np.random.default_rng(0).normal(size=file.trace.raw[:].shape).astype("f4")
+    *_, state, _, fault, cure = cli("run flow.toml -o job", status=3).out.splitlines()
+    assert state.startswith("Not tied") and cure.startswith("What to try")
+    assert "went wrong was velocities" in fault and "PS velocities, so a guide" in fault
+    assert samples("job/pp_image.sgy").any() and samples("job/ps_image.sgy").any()
+    report = Path("job/report.html").read_text()
+    assert report.index(state) < report.index("<img")
+    found = psgpu.run("job/flow.toml")
+    assert (found["tie"], found["failed"], found["first_fault"]) == (
+        "not tied",
+        ["tie"],
+        "velocities",
+    )
+    change(Path("job/flow.toml"), "tie", "skip = true")  # so the tie is no longer asked for
+    assert "the step tie was not done" in cli("run job/flow.toml").out
+
+
+def test_a_step_that_fails_keeps_its_warnings_and_costs_its_image(cli, monkeypatch):
+    def failing(options):
+        warn("the horizontals may be swapped.")
+        raise psgpu.InputError("it cannot be done.")
+
+    short_flow(cli, "fold", "velocities", "ps_stack", "ps2pp")
+    monkeypatch.setattr("psgpu._commands.stack.run", failing)
+    printed = cli("run flow.toml -o job", status=3)
+    assert "PS image in PP time could not be made" in printed.out
+    assert "went wrong was ps_stack: it cannot be done." in printed.out
+    assert (
+        "may be swapped" in printed.err and "may be swapped" in Path("job/report.html").read_text()
+    )
 
 
 def test_like_takes_the_statics_the_conditioning_and_the_bins(cli):
