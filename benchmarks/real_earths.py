@@ -1,6 +1,7 @@
 """gamma0 in shale, under lateral change, dip and water: real_earths.py SEEDS [KIND...]
 
-Each earth is modelled by synth and scanned with default settings, three ways.
+Each earth is modelled by synth and scanned with default settings, three ways. With "unpaired" among
+the kinds, isolated events are not paired, which shows why that special case is kept.
 """
 
 import csv
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import psgpu
+from psgpu._methods.velocity.tie import Fitted
 
 KINDS = ("shale", "gradient", "dip", "water", "all", "dense")
 SPACING = 100.0  # metres between shots
@@ -164,6 +166,9 @@ def report(rows):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", psgpu.DataWarning)
     with tempfile.TemporaryDirectory() as scratch:
+        if "unpaired" in sys.argv:
+            sys.argv.remove("unpaired")
+            Fitted.is_sparse = False
         for kind in sys.argv[2:] or KINDS:
             seeds, folder = range(int(sys.argv[1])), Path(scratch)
             report([row for seed in seeds for row in scans(seed, kind, folder)])

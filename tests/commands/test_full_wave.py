@@ -19,7 +19,7 @@ SEED = 21
 MEDIAN_ERRORS = {"land": {"pp": 4, "ps": 2.5}, "patch": {"pp": 7, "ps": 3}}  # percent
 BASELINE = {"land": (0.63, 0.60), "patch": (0.66, 0.59)}  # flows.plain's PP and PS stacks of SEED
 STATICS_MS = {"land": 4, "patch": 2}
-AFTER_THE_STACKS = ("tie", "pp_fxdecon", "pp_migration", "ps_fxdecon", "ps_migration", "ps2pp")
+FINISHING = ("pp_fxdecon", "pp_migration", "ps_fxdecon", "ps_migration")
 
 
 @pytest.mark.parametrize("kind", MEDIAN_ERRORS)
@@ -38,15 +38,21 @@ def check_polarities(kind, survey, result):
 
 def check_stacks(kind, survey, result):
     flow = survey / "flow.toml"
-    skipped = "".join(f"[{step}]\nskip = true\n" for step in AFTER_THE_STACKS)
+    skipped = "".join(f"[{step}]\nskip = true\n" for step in FINISHING)
     flow.write_text(f"[inputs]\nvertical = 'z.sgy'\nh1 = 'h1.sgy'\nh2 = 'h2.sgy'\n{skipped}")
-    psgpu.run(flow, output=result)
+    summary = psgpu.run(flow, output=result)
     scores, (pp, ps), statics = score(survey, result), BASELINE[kind], STATICS_MS[kind]
     assert scores["pp_stack"] > pp and scores["ps_stack"] > ps + 0.1
     assert scores["shear_statics_ms"] < statics and scores["gamma2_median"] < 4
     assert kind == "patch" or scores["shear_statics_to_the_ends_ms"] < statics
     assert min(scores["pp_stack_band"], scores["ps_stack_band"]) >= 20
     assert min(scores[f"{name}_covered"] for name in ("pp_stack", "ps_stack", "gamma2")) >= 90
+    assert scores["gamma0_covered"] >= 90 and scores.get("inside_2_sigma", 100) >= 85
+    if kind == "patch":  # it may be unsure
+        assert scores["gamma0_median"] < 10
+        return
+    assert summary["tie"] != "not tied" and scores["unflagged"] >= 60
+    assert scores["ps_image"] > 0.65 and scores["mistie_ms"] <= 16 and scores["sigma_median"] < 2.5
 
 
 def check_velocities(kind, survey, result):

@@ -5,12 +5,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import segyio
+import stacks
 from files import table, write
 from hammer import hammer_line, picked_times
 from oracles import band_noise, ricker
 from surveys import line, patch, record, reflect
 
 import psgpu
+from psgpu._backends import select
+from psgpu._core.axes import Section
+from psgpu._methods.statics.long_wavelengths import long_delays
 
 DT, ROCK = 0.002, 2400.0
 LINE = line(np.arange(0, 3000, 100) + 10, np.arange(-910, 920, 20))
@@ -224,6 +228,36 @@ def test_shear_delays_with_no_table_and_the_pp_stack(cli):
         (table(f"{name}/receivers.csv")["delay"] - true)[10:-10].std() for name in ("alone", "tied")
     )
     assert tied < 0.004 and alone > 2 * tied and Path("tied/pp_receivers.csv").exists()
+
+
+@pytest.mark.parametrize("change", ["delay", "fault", "vp/vs", "another earth"])
+def test_only_a_delay_is_taken_for_a_long_wavelength_delay(change):
+    rng, x = np.random.default_rng(1), 20.0 * np.arange(90)
+    t_pp, t_ps = stacks.random_beds(rng, 120, 1.2)
+    strengths, wave = stacks.reflectivities(rng, 120, 0.85), np.sin(x / 300)[:, None]
+    if change == "another earth":
+        strengths = strengths[0], rng.normal(size=120)
+    delay = 0.012 * wave * (change in ("delay", "another earth"))
+    # A receiver's stack has the fault at another place than the PP trace under it has.
+    pp_throw, ps_throw = (0.02 * (x[:, None] > at) * (change == "fault") for at in (900, 820))
+    times = t_pp + pp_throw, t_ps * (1 + 0.02 * wave * (change == "vp/vs")) + 2.2 * ps_throw + delay
+    pp, ps = (
+        Section(
+            stacks.noisy(
+                rng, np.array([stacks.trace(t, r, f, 0.004, 2.4) for t in each]), 0.004, 0.3, 90
+            ),
+            0,
+            0.004,
+        )
+        for each, r, f in zip(times, strengths, (28, 16), strict=True)
+    )
+    found = long_delays(ps, pp, np.c_[x, 0 * x], None, select("cpu"))
+    if change == "delay":
+        assert (found - delay[:, 0]).std() < 0.002
+    elif change == "fault":
+        assert np.abs(found).max() < 0.002
+    else:
+        assert found is None or (change == "vp/vs" and np.abs(found).max() < 0.003)
 
 
 def split_survey(stations, layers):

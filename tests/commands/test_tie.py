@@ -1,5 +1,6 @@
 """register, tie, and the coefficients under them."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +8,12 @@ import pytest
 import stacks
 from files import table, write
 from oracles import ricker, shoot, zoeppritz
+from scipy.signal import butter, sosfilt
 
 import psgpu
 from psgpu._core.zoeppritz import scattered
+from psgpu._methods.tie import survey
+from psgpu._methods.tie.structure import structure_evidence
 
 
 def write_table(path, **columns):
@@ -50,6 +54,133 @@ def test_unrelated_stacks_give_no_pick(cli):
     picks = table("out/picks.csv")
     assert "match poorly" in printed.err and "t_ps" not in printed.out
     assert set(picks["flag"]) == {"no_match"} and np.median(picks["t_pp_sigma"]) > 0.03
+    assert "Not tied" in printed.out
+
+
+def along_a_line(rng, times, strengths, noise=0.5, frequencies=(30, 16)):
+    """`times` has the beds' PP and PS times at each of some bins."""
+    axes = zip(
+        zip(*times, strict=True), strengths, frequencies, (0.002, 0.004), (1.5, 2.8), strict=True
+    )
+    return [
+        stacks.noisy(
+            rng, np.array([stacks.trace(t, r, f, dt, end) for t in each]), dt, noise, len(each)
+        )
+        for each, r, f, dt, end in axes
+    ]
+
+
+def short_beds(seed):
+    rng = np.random.default_rng(seed)
+    return rng, *stacks.random_beds(rng, 130, 1.3), stacks.reflectivities(rng, 130, 0.85)
+
+
+@pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+def test_with_no_tie_every_place_has_one_smooth_function(cli):
+    rng, t_pp, t_ps, strengths = short_beds(4)
+    others = short_beds(5)
+    bends = 0.02 * np.sin(np.arange(60) / 9)
+    pp = along_a_line(rng, [(t_pp + b, t_ps) for b in bends], strengths)[0]
+    save(pp, along_a_line(rng, [(others[1], others[2] - b) for b in bends], others[3])[1])
+    times = np.arange(0.2, 2.4, 0.04)
+    x, t = (each.ravel() for each in np.meshgrid([0, 700, 1400], times))
+    rough = 2.4 + 0.05 * np.sin(9 * t + x)
+    write_table("g.csv", x=x, t_ps=t, gamma0=rough, gamma0_sigma=0.1 * rough)
+    found = psgpu.register("pp.sgy", "ps.sgy", "out", gamma="g.csv", every=300, figures=0)
+    picks = table("out/picks.csv")
+    assert (found["tie"], found["tied_to"], found["flagged"]) == ("not tied", None, found["picks"])
+    functions = picks["gamma0"].reshape(5, -1)
+    assert (functions == functions[0]).all() and functions[0, 4:] == pytest.approx(2.4, rel=0.15)
+    assert np.abs(np.diff(picks["gamma_interval"][1 : functions.shape[1]])).max() < 0.3
+
+
+def test_a_change_of_vp_vs_along_the_line_is_kept(cli):
+    rng, t_pp, t_ps, strengths = short_beds(6)
+    changes = np.linspace(-0.05, 0.05, 80)  # three cycles of PS at the bottom
+
+    def at(change):
+        return t_pp, t_ps + change * (t_ps - t_pp / 2)
+
+    save(*along_a_line(rng, [at(change) for change in changes], strengths))
+    found = psgpu.register("pp.sgy", "ps.sgy", "out", every=250, figures=0)
+    picks = table("out/picks.csv")
+    assert found["tie"] == "tied" and found["tied_to"] == pytest.approx(1.3, abs=0.15)
+    for place in np.unique(picks["x"]):
+        own = {name: column[picks["x"] == place] for name, column in picks.items()}
+        assert (
+            np.percentile(misses(own, *at(np.interp(place / 25, range(80), changes))), 85) < 0.005
+        )
+
+
+def test_where_two_cycles_fit_the_rows_are_flagged_and_both_are_shown(cli, drawn):
+    rng, t_pp, t_ps, strengths = beds(7, shared=1, late=0.02)
+    pp, ps = stacks.stack_pair(rng, t_pp, t_ps, strengths)
+    save(pp, ps + np.pad(ps, ((0, 0), (25, 0)))[:, :-25])  # an echo, as strong, 100 ms later
+    printed = cli("register pp.sgy ps.sgy -o out")
+    picks = table("out/picks.csv")
+    rows = picks["flag"] == "ambiguous"
+    assert rows.mean() > 0.6 and "cycle" in printed.out.splitlines()[-2]
+    both = np.sort([picks["gamma0"][rows], picks["gamma0_rival"][rows]], axis=0)
+    true = np.interp(picks["t_pp"][rows], t_pp, t_ps) + np.array([[0], [0.1]])
+    assert np.median(np.abs(picks["t_pp"][rows] * (1 + both) / 2 - true), axis=1).max() < 0.01
+    for name in ("scan", "registration1"):
+        assert any(
+            a.get_legend() and "another cycle" in str(a.get_legend().texts)
+            for a in drawn[name].axes
+        )
+
+
+def test_structure_favours_the_beds_that_thin_on_both_waves(monkeypatch, cli):
+    weighings = []
+    monkeypatch.setattr(
+        survey, "structure_evidence", lambda *flat: weighings.append(structure_evidence(*flat))
+    )
+    rng, t_pp, _, strengths = short_beds(10)
+    for thinning in (0.15, 0):  # of the beds from 0.5 to 0.7 s, over a dome
+        dome = thinning * np.exp(-(np.linspace(-2, 2, 50) ** 2))
+        times = [t_pp - each * np.clip(t_pp - 0.5, 0, 0.2) for each in dome]
+        save(*along_a_line(rng, [(t, 0.02 + 1.6 * t) for t in times], strengths, 0.3))
+        cli("register pp.sgy ps.sgy -o out --force --figures 0")
+    domed, flat = (weigh(0.6, 0.02 + 1.6 * np.array([0.6, 0.3, 0.9])) for weigh in weighings)
+    assert domed[0] > 5 * domed[1:].max() and flat == pytest.approx(1, abs=0.1)
+
+
+def test_the_error_bar_of_gamma0_covers_a_causal_wavelet(cli):
+    rng, t_pp, t_ps, strengths = short_beds(8)
+    sections = []
+    for times, each, dt in zip((t_pp, t_ps), strengths, (0.002, 0.004), strict=True):
+        spikes = np.bincount(np.rint(times / 0.0005).astype(int), each, 5600)
+        pulse = sosfilt(butter(2, (10, 35), "bandpass", fs=2000, output="sos"), spikes)
+        sections.append(stacks.noisy(rng, pulse[:: round(dt / 0.0005)], dt, 0.3))
+    save(*sections)
+    cli("register pp.sgy ps.sgy -o out --figures 0")
+    picks = table("out/picks.csv")
+    rows = (picks["flag"] == "") & (picks["t_pp"] > 0.2) & (picks["t_pp"] < t_pp[-1])
+    errors = (picks["gamma0"] - (2 * np.interp(picks["t_pp"], t_pp, t_ps) / picks["t_pp"] - 1))[
+        rows
+    ]
+    assert rows.sum() > 8 and np.mean(np.abs(errors) < 2 * picks["gamma0_sigma"][rows]) > 0.9
+    assert np.median(picks["gamma0_sigma"][rows] / picks["gamma0"][rows]) < 0.025
+
+
+@pytest.mark.parametrize("traces", [1, 2, 45])
+@pytest.mark.parametrize("fault", ["none", "dead middle", "noise"])
+def test_few_traces_and_poor_ones(traces, fault):
+    rng, t_pp, t_ps, strengths = short_beds(9)
+    pp, ps = stacks.stack_pair(rng, t_pp, t_ps, strengths, 0.2, traces)
+    if fault == "dead middle":
+        ps[traces // 2 - 12 : traces // 2 + 12] *= traces < 3
+    ps = rng.normal(size=ps.shape) if fault == "noise" else ps
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", psgpu.DataWarning)
+        found = psgpu.arrays.register(
+            stacks.as_section(pp, 0.002, "t_pp"), stacks.as_section(ps, 0.004, "t_ps")
+        )
+    assert np.isfinite(found["gamma0_sigma"]).all() and (np.diff(found["t_pp"]) > 0).all()
+    if fault == "noise":
+        assert (found["flag"] == "no_match").all()
+    else:
+        assert np.median(misses(found, t_pp, t_ps)) < 0.002
 
 
 def test_a_prior_or_a_horizon_chooses_between_cycles(cli):
