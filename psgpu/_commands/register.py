@@ -9,7 +9,6 @@ from .._io.run_record import provenance
 from .._io.text_header import check_domain
 from .._io.traces import Traces
 from .._methods.choosing import chosen_backend
-from .._methods.mapping.pairs import nearest_pairs, pair
 from .._methods.mapping.registration import (
     REGISTRATION_COLUMNS,
     Registration,
@@ -18,6 +17,7 @@ from .._methods.mapping.registration import (
     registration_rows,
     tie_summary,
 )
+from .._methods.tie.pairs import nearest_pairs, pair
 from .._options.common import Summary
 from .._options.mapping import Register
 from .._survey.reader import stack_of

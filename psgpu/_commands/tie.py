@@ -15,11 +15,11 @@ from .._io.run_record import Record, provenance
 from .._io.text_header import check_domain
 from .._io.traces import Traces
 from .._io.writer import new_headers, trace_writer
-from .._methods.mapping.pairs import live_near
 from .._methods.mapping.pilots import pilot_of
 from .._methods.mapping.synthetics import LogReflections
 from .._methods.mapping.well_tie import WellTie, tie_well
 from .._methods.modelling.wavelets import Spectrum, amplitude_spectrum
+from .._methods.tie.pairs import live_near
 from .._options.base import Pair
 from .._options.common import Summary
 from .._options.mapping import Tie

@@ -13,8 +13,8 @@ from .._core.types import Array
 from .._io.traces import Traces
 from .._methods.functions.lateral import Places
 from .._methods.gather import Gather
-from .._methods.mapping.pairs import StackedTraces
 from .._methods.signal import conditioning, editing
+from .._methods.tie.pairs import StackedTraces
 from .._options.reading import Conditioning
 from .depths import source_legs, survey_surface
 from .gathers import gather_keys, natural_grouping

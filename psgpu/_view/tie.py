@@ -10,8 +10,8 @@ from .._core.axes import Section
 from .._core.tables import Table
 from .._core.types import Array
 from .._io.traces import Traces
-from .._methods.mapping.pairs import pair
 from .._methods.mapping.registration import in_pp_time
+from .._methods.tie.pairs import pair
 from .._options.reading import Reading
 from .._options.scan import View
 from .._plots.display import clip_level

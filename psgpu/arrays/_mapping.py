@@ -19,8 +19,8 @@ from .._methods.functions.lateral import Places
 from .._methods.gather import require_single_precision
 from .._methods.mapping import registration
 from .._methods.mapping.domains import METRES_PER_STORED_SECOND, Remapping
-from .._methods.mapping.pairs import StackedTraces, pair
 from .._methods.mapping.registration import REGISTRATION_COLUMNS, registration_rows
+from .._methods.tie.pairs import StackedTraces, pair
 from .._options.base import Converted, Option
 from .._options.common import Computing
 from .._options.forms import FileOrTable

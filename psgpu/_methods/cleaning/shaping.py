@@ -7,9 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..._backends import Backend
 from ..._core.types import Array
-from ..signal.filters import filtered, minimum_phase
+from ..signal.filters import filtered, mean_spectrum, minimum_phase
 from ..trial import Sample
-from ..velocity.balance import mean_spectrum
 from ..velocity.coherence import Coherence
 from ..zones import Zones
 

@@ -16,10 +16,10 @@ from ..._core.types import Array
 from ..functions import gamma0
 from ..functions.lateral import LateralFunctions
 from ..functions.smooth_gamma0 import smooth_gamma0
+from ..tie.pairs import StackPairs
 from ..tie.places import TiePlaces, tie_places
 from ..tie.survey import SurveyTie, tie_survey
 from ..tie.warp import CYCLE
-from .pairs import StackPairs
 
 REGISTRATION_COLUMNS: tuple[str, ...] = (
     *("gather", "x", "y", "t_ps", "t_pp", "gamma0", "gamma_interval", "match"),

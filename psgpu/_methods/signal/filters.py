@@ -1,10 +1,12 @@
 """Tapers, and filters in the frequency domain."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
+from ..._backends import Backend, fetch
 from ..._core.types import Array
 
 
@@ -42,6 +44,15 @@ def power_spectrum(autocorrelation: Array, dt: float) -> tuple[Array, Array]:
     max_lag = len(autocorrelation) // 2
     padded = np.pad(autocorrelation * np.hanning(2 * max_lag + 1), (0, 6 * max_lag - 1))
     return fft.rfftfreq(8 * max_lag, dt), fft.rfft(np.roll(padded, -max_lag)).real
+
+
+def mean_spectrum(data: Any, dt: float, max_lag: float, backend: Backend) -> tuple[Array, Array]:
+    """Frequencies (Hz) and mean power, from the autocorrelation out to `max_lag` (s)."""
+    lags = int(np.clip(max_lag / dt, 2, max(data.shape[1] // 2, 2)))
+    each = backend.correlate(data, data, lags)
+    summed = fetch(backend.segment_sum(each, np.zeros(len(data), int), 1))[0]
+    frequency, power = power_spectrum(summed.astype(float), dt)
+    return frequency, np.maximum(power, 0)
 
 
 def dominant_period(frequency: Array, power: Array) -> float:

@@ -17,9 +17,9 @@ from ..._core.progress import no_progress
 from ..._core.types import Array
 from ..functions.lateral import Places
 from ..functions.smooth_gamma0 import SmoothGamma0
-from ..mapping.pairs import StackedTraces, StackPairs
 from ..signal.robust import indicator, robust_solve
 from ..tie.flattening import neighbours_of
+from ..tie.pairs import StackedTraces, StackPairs
 from ..tie.places import tie_places
 from ..tie.survey import SurveyTie, tie_survey
 from .refraction import smoothed_over

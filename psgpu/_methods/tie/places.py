@@ -13,7 +13,7 @@ from ..._core.room import require_memory
 from ..._core.tables import Table
 from ..._core.types import Array
 from ..functions.gamma0 import in_the_rocks
-from ..mapping.pairs import StackPairs
+from .pairs import StackPairs
 from .stacks import PlaceStacks, Sampling, stack_places
 
 _CELL = 5  # bins from one place to the next, which is near enough to follow steep dips

@@ -8,8 +8,7 @@ import numpy as np
 from ..._backends import Backend, beside, magnitudes, scaled_rows
 from ..._core.axes import Section
 from ..._core.types import Array
-from ..signal.filters import cosine_taper, dominant_period, zero_phase_taps
-from ..velocity.balance import mean_spectrum
+from ..signal.filters import cosine_taper, dominant_period, mean_spectrum, zero_phase_taps
 from .lags import Windows, energies
 
 _SAMPLES_A_PERIOD = 10

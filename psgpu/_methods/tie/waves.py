@@ -8,8 +8,7 @@ from scipy import fft
 
 from ..._backends import Backend, beside, fetch, joined
 from ..._core.types import Array
-from ..signal.filters import cosine_taper, minimum_phase
-from ..velocity.balance import mean_spectrum
+from ..signal.filters import cosine_taper, mean_spectrum, minimum_phase
 from .stacks import PlaceStacks
 
 USUAL_SLOPE = 1.6  # of PS time against PP time

@@ -14,7 +14,7 @@ import numpy as np
 from ..._backends import Backend, fetch, magnitudes
 from ..._backends.jobs import ScanJob
 from ..._core.types import Array
-from ..signal.filters import dominant_period, power_spectrum, zero_phase_taps
+from ..signal.filters import dominant_period, mean_spectrum, zero_phase_taps
 from .coherence import Coherence
 
 # Lengths in dominant periods. They and the water level were chosen on benchmarks/fullwave.
@@ -129,15 +129,6 @@ def loudest_period(job: ScanJob, backend: Backend) -> float:
 
 def _onset(offsets: Array, intercept: Any, water_time: float, slowness: Any) -> Array:
     return intercept + np.hypot(water_time, slowness * offsets)
-
-
-def mean_spectrum(data: Any, dt: float, max_lag: float, backend: Backend) -> tuple[Array, Array]:
-    """Frequencies (Hz) and mean power, from the autocorrelation out to `max_lag` (s)."""
-    lags = int(np.clip(max_lag / dt, 2, max(data.shape[1] // 2, 2)))
-    each = backend.correlate(data, data, lags)
-    summed = fetch(backend.segment_sum(each, np.zeros(len(data), int), 1))[0]
-    frequency, power = power_spectrum(summed.astype(float), dt)
-    return frequency, np.maximum(power, 0)
 
 
 def _first_arrivals(
