@@ -254,10 +254,8 @@ def test_only_a_delay_is_taken_for_a_long_wavelength_delay(change):
     found = long_delays(ps, pp, np.c_[x, 0 * x], None, select("cpu"))
     if change == "delay":
         assert (found - delay[:, 0]).std() < 0.002
-    elif change == "fault":
-        assert np.abs(found).max() < 0.002
     else:
-        assert found is None or (change == "vp/vs" and np.abs(found).max() < 0.003)
+        assert found is None or (change == "fault" and np.abs(found).max() < 0.002)
 
 
 def split_survey(stations, layers):

@@ -30,7 +30,9 @@ _AGREEMENT = 0.2, 0.25  # of a delay's deep and shallow values: in periods, or a
 _AROUND = 24  # places
 _STEEPEST = 0.6  # periods, between neighbours. More is a skipped cycle.
 _BRIDGE, _DAMPING = 1e-3, 1e-6  # weights: that hold a delay level where it is not known, and at 0
-_ERROR = 0.07  # periods, rms: what is found on benchmarks/fullwave where there is no delay to find
+# Delays must exceed what the reflectors disagree by, by this factor. Under the dome of
+# benchmarks/fullwave, where there are none to find, they reach 1.1.
+_CLEAR = 1.25
 
 
 def long_delays(
@@ -47,7 +49,7 @@ def long_delays(
     tie = tie_survey(places.pp, places.ps, places.xy, prior, places.pins, backend)
     if not tie.is_tied or len(places.xy) < 3:
         return None
-    delays, is_confirmed = _delays(tie, places.xy)
+    delays, disagreement, is_confirmed = _delays(tie, places.xy)
     is_confirmed &= ~_is_faulted(tie, places.xy)
     period = tie.warp.scan.period
     near = neighbours_of(places.xy, 4)
@@ -62,7 +64,10 @@ def long_delays(
     found = robust_solve(
         design, rises * weights, weights + _BRIDGE, damping, 0 * damping, period, 1
     )
-    found *= max(1 - (_ERROR * period) ** 2 / (found[is_confirmed].var() + 1e-12), 0)
+    (size, growth), (_, scatter) = np.cov(found[is_confirmed], disagreement[is_confirmed])
+    # What grows with depth, all along the survey, is a change of Vp/Vs.
+    if size <= _CLEAR**2 * scatter or growth > _AGREEMENT[1] * size:
+        return None
     found = found[KDTree(places.xy).query(xy)[1]]
     return smoothed_over(xy, found - found.mean(), _SMOOTHING * spacing)
 
@@ -73,8 +78,8 @@ def _stack(name: str, section: Section, xy: Array) -> StackedTraces:
     )
 
 
-def _delays(tie: SurveyTie, xy: Array) -> tuple[Array, Array]:
-    """At each place, what structure leaves unexplained of PS; and whether the deep rows agree.
+def _delays(tie: SurveyTie, xy: Array) -> tuple[Array, Array, Array]:
+    """What structure leaves of PS at each place; how far the deep rows differ; if they agree.
 
     It is taken from the shallow rows, whose waves convert nearest to the receiver.
     """
@@ -93,7 +98,7 @@ def _delays(tie: SurveyTie, xy: Array) -> tuple[Array, Array]:
     around = np.c_[np.arange(len(xy)), neighbours_of(xy, _AROUND)]
     apart, size = (np.median(np.abs(each)[around], axis=1) for each in (deep - shallow, shallow))
     agrees = apart < np.maximum(_AGREEMENT[0] * period, _AGREEMENT[1] * size)
-    return shallow, agrees & (tie.is_matched[:, rows].mean(axis=1) > 0.5)
+    return shallow, deep - shallow, agrees & (tie.is_matched[:, rows].mean(axis=1) > 0.5)
 
 
 def _is_faulted(tie: SurveyTie, xy: Array) -> Array:
