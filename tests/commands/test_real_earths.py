@@ -80,6 +80,23 @@ def test_a_tie_measures_gamma0_and_the_anisotropy(cli, shale):
     assert picks["depth"][0] == pytest.approx(800 * 1.06**0.5, rel=0.01)
 
 
+def test_a_causal_wavelet_in_fine_beds_does_not_pass_for_shale(cli):
+    """In isotropic rock with one Vp/Vs, gamma_eff is that ratio too."""
+    found = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        thickness = np.append(300, rng.uniform(3, 15, 149))
+        vp = np.linspace(2200, 3000, 150) * np.exp(rng.normal(0, 0.03, 150))
+        vs = vp / 2.4 * np.exp(rng.normal(0, 0.02, 150))
+        psgpu.synth(
+            "d", model={"thickness": thickness, "vp": vp, "vs": vs}, offsets=(25, 2400, 25),
+            dt=0.004, noise=0.1, zoeppritz=True, wavelet="minimum-phase", force=True,
+        )  # fmt: skip
+        picks = psgpu.pick(psgpu.read_gather("d/ps.sgy"), pp=psgpu.read_gather("d/pp.sgy"))
+        found.append(np.nanmedian(picks["gamma_eff"]))
+    assert np.median(found) == pytest.approx(2.4, rel=0.05)
+
+
 def test_without_a_tie_the_error_bar_allows_for_shale(cli, shale):
     v_rms = np.sqrt(np.cumsum(2 * P_TIMES * SHALE[:, 1] ** 2 * (1 + 2 * SHALE[:, 4])) / T_PP)
     np.savetxt("v.txt", np.c_[T_PP, v_rms], header="t_pp v_rms", comments="")

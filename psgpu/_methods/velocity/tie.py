@@ -226,7 +226,9 @@ def _by_stacks(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
         return None
     matching = np.hypot(np.interp(t_ps, warp.t_ps, warp.sigma), doubt)
     errors = matching, ps.time_errors(isotropic)[rows]
-    return GatherTie(rows, t_ps, t_pp, 2 * np.hypot(*errors) / t_pp, _shale(ps, pp, rows, t_pp))
+    # Moveout is measured on events, delay and all, so it is fitted at the times where they match.
+    shale = _shale(ps, pp, rows, np.interp(t_ps, warp.t_ps, warp.t_pp))
+    return GatherTie(rows, t_ps, t_pp, 2 * np.hypot(*errors) / t_pp, shale)
 
 
 def _shale(ps: Fitted, pp: Fitted, rows: Array, t_pp: Array, leeway: float = 1) -> Shale:
