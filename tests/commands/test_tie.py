@@ -112,6 +112,23 @@ def test_a_change_of_vp_vs_along_the_line_is_kept(cli):
         )
 
 
+def test_the_delay_under_a_channel_is_kept(cli):
+    """Unlike a change of waveform, it lasts to the end of the record."""
+    rng, t_pp, t_ps, strengths = short_beds(6)
+    depths = np.exp(-(((np.arange(80) - 35) / 14) ** 2))
+
+    def at(depth):
+        return t_pp, t_ps + depth * np.interp(t_pp, (0.55, 0.7), (0, 0.03))
+
+    save(*along_a_line(rng, [at(depth) for depth in depths], strengths))
+    psgpu.register("pp.sgy", "ps.sgy", "out", every=125, figures=0)
+    picks = table("out/picks.csv")
+    for trace in (2, 35):
+        place = picks["x"][np.abs(picks["x"] - 25 * trace).argmin()]
+        own = {name: column[picks["x"] == place] for name, column in picks.items()}
+        assert np.percentile(misses(own, *at(depths[trace])), 85) < 0.005
+
+
 def test_where_two_cycles_fit_the_rows_are_flagged_and_both_are_shown(cli, drawn):
     rng, t_pp, t_ps, strengths = beds(7, shared=1, late=0.02)
     pp, ps = stacks.stack_pair(rng, t_pp, t_ps, strengths)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
 from ..._backends import Backend
@@ -25,6 +26,7 @@ _FOLLOWED = 0.5  # of the usual correlation with its neighbours, for a place's b
 _PULL = 0.3  # see Windows.best_lags. PP matches PS less well than either matches itself.
 _AGC_WINDOW = 4  # periods
 _LEFT_OVER_NOISE = 0.3  # periods of PS: what chance leaves at a place of benchmarks/fullwave
+_LASTING = 5  # pieces in a running median. Of 3, 5, 9 and 13, this suited benchmarks/fullwave.
 _MOST_STRETCH = 3.0  # past which the ratio of the two times is mostly the near surface's delay
 
 
@@ -123,13 +125,15 @@ def _by_place(
         coherence = wave.coherence_at(times)
         is_matched &= coherence >= _FOLLOWED * np.median(coherence, axis=0)
     is_matched &= _agrees_nearby(_filled(departure, is_matched, xy), xy, CYCLE * scan.period)
-    t_ps = usual + _filled(departure, is_matched, xy)
+    # A change of Vp/Vs delays all that lies below it. A departure that soon comes back is a change
+    # of waveform, as at a lens.
+    lasting = median_filter(_filled(departure, is_matched, xy), (1, _LASTING), mode="nearest")
     least, most = np.diff(t_pp) * (RISES[[0, -1], None, None] / STEPS)
     # What is not followed is as unsure as the places differ.
-    doubt = np.where(is_matched, left, np.hypot(departure - t_ps + usual, departure.std(axis=0)))
+    doubt = np.hypot(departure - lasting, np.where(is_matched, left, departure.std(axis=0)))
     return (
         t_pp,
-        _rising(t_ps, least, most),
+        _rising(usual + lasting, least, most),
         np.hypot(warp.sigma, doubt),
         is_matched & warp.is_related,
     )
