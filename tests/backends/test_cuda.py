@@ -115,6 +115,7 @@ def test_long_jobs_are_cut_into_short_launches(gpu, monkeypatch):
     assert len(gpu.launched("resample_traces")) == 3
 
 
+@pytest.mark.slow
 def test_a_full_device_gets_smaller_batches(gpu, cupy):
     cupy.get_default_memory_pool().free_all_blocks()
     gpu.settings.memory = gpu.bytes_held() + 200_000

@@ -176,6 +176,7 @@ def short_flow(cli, *steps):
     Path("flow.toml").write_text(f"[inputs]\nvertical = 'raw/pp.sgy'\nh1 = 'raw/ps.sgy'\n{skipped}")
 
 
+@pytest.mark.slow
 def test_with_no_ps_reflections_the_run_says_so_and_makes_what_it_can(cli):
     short_flow(cli, "fold", "velocities", "pp_stack", "ps_stack", "tie", "ps2pp")
     with segyio.open("raw/ps.sgy", "r+", ignore_geometry=True) as file:
@@ -196,6 +197,7 @@ def test_with_no_ps_reflections_the_run_says_so_and_makes_what_it_can(cli):
     assert "the step tie was not done" in cli("run job/flow.toml").out
 
 
+@pytest.mark.slow
 def test_a_step_that_fails_keeps_its_warnings_and_costs_its_image(cli, monkeypatch):
     def failing(options):
         warn("the horizontals may be swapped.")

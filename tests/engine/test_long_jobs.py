@@ -86,6 +86,7 @@ def assert_same():
             assert np.array_equal(volume(out)[0], volume(alone)[0]) and volume(out)[0].any()
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_the_user_started(cli, spawn):
     local = (
         "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file s.json"

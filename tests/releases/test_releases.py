@@ -207,6 +207,7 @@ def test_an_unfinished_run_is_finished(stored, cli):
     assert_same_file(Path("whole/picks.csv"), Path("unfinished/picks.csv"))
 
 
+@pytest.mark.slow
 def test_a_stored_flow_goes_on_in_its_folder(stored, cli):
     if not Path("job").exists():
         pytest.skip("this release had no flows")
