@@ -42,7 +42,9 @@ def run(options: Register) -> Summary:
             prior = load_gamma0(options.gamma, quiet=True) if options.gamma else None
             if prior:
                 prior.check_covers(pairs.ps.places)
-            found, tie = register(pairs, options.every, prior, horizons, backend, options.progress)
+            found, tie = register(
+                pairs, options.every, prior, horizons, options.same_shots, backend, options.progress
+            )
             summary = tie_summary(found, tie)
         else:
             found = [Registration(each, [""] * len(each)) for each in horizons]

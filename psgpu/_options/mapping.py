@@ -23,6 +23,7 @@ from .forms import (
     Metres,
     Number,
     Numbers,
+    Switch,
     TableOrRatio,
     Text,
     VpAndVs,
@@ -95,6 +96,12 @@ class Matching(Options):
         MaybeTable,
         FileOrTable("TABLE", "Picked t_pp and t_ps pairs, which pin the match.", entry=INPUTS),
     ] = default(None)
+    same_shots: Annotated[
+        bool,
+        Switch(
+            "The stacks are of the same shots. If they share structure, a weaker match will do."
+        ),
+    ] = False
 
 
 class Register(Matching, Reading, Computing, Figures, Writing, Reporting, kw_only=False):

@@ -118,9 +118,10 @@ def register(options: _Register) -> xarray.Dataset:
     backend = backend_for(options, options.pp)
     prior = load_gamma0(options.gamma, quiet=True) if options.gamma else None
     horizons = load_horizons(options.horizons) if options.horizons else []
-    rows = registration_rows(
-        registration.register(pairs, options.every, prior, horizons, backend, no_progress)[0]
+    found, _ = registration.register(
+        pairs, options.every, prior, horizons, options.same_shots, backend, no_progress
     )
+    rows = registration_rows(found)
     return xarray.Dataset(
         {name: ("event", [row[name] for row in rows]) for name in REGISTRATION_COLUMNS}
     )

@@ -46,11 +46,11 @@ class Registration:
 
 def register(
     pairs: StackPairs, every: float | None, prior: LateralFunctions | None, horizons: list[Table],
-    backend: Backend, progress: Progress,
+    same_shots: bool, backend: Backend, progress: Progress,
 ) -> tuple[list[Registration], SurveyTie]:  # fmt: skip
     places = tie_places(pairs, every, horizons, backend, lambda share: progress(0.6 * share))
     smooth = smooth_gamma0(prior.put_under(pairs.ps.places).functions) if prior else None
-    tie = tie_survey(places.pp, places.ps, places.xy, smooth, places.pins, backend)
+    tie = tie_survey(places.pp, places.ps, places.xy, smooth, places.pins, backend, same_shots)
     progress(1.0)
     if not tie.warp.is_related:
         warn(

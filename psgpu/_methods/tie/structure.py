@@ -15,6 +15,9 @@ _THINNING_ERROR = 0.015  # rms, as a fraction: a third of a sample from window t
 # The log odds that a piece gains if the two maps of thinning are the same. Of 0, 1 and 3, this told
 # the ties of benchmarks/fullwave best from chance.
 _STRENGTH = 3.0
+# The mean likeness of those maps along a tie. In benchmarks/fullwave it is 0.01 or less over flat
+# beds, and about 0.3 over a dome and a fault.
+_BY_CHANCE, _SHARED = 0.05, 0.2
 
 
 def structure_evidence(pp: Flattened, ps: Flattened) -> Structure | None:
@@ -33,6 +36,17 @@ def structure_evidence(pp: Flattened, ps: Flattened) -> Structure | None:
         return np.exp(_STRENGTH * 2 * (weights @ (own * others)) / energies)
 
     return weigh
+
+
+def shared_structure(structure: Structure, t_pp: Array, t_ps: Array, strength: Array) -> float:
+    """From 0 to 1: how surely the beds that a tie pairs thin in the same places.
+
+    That shows both stacks to be images of the beds, which noise and flat multiples are not. Times
+    are in seconds, and `strength` is that of the signal at each.
+    """
+    weights = [structure(own, np.array([other]))[0] for own, other in zip(t_pp, t_ps, strict=True)]
+    likeness = np.average(np.log(weights) / _STRENGTH, weights=strength.clip(1e-9, 1) ** 2)
+    return float(np.interp(likeness, (_BY_CHANCE, _SHARED), (0, 1)))
 
 
 def _thinning(wave: Flattened, weights: Array) -> Array:

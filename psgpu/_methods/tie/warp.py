@@ -15,11 +15,15 @@ from .hypotheses import CLEAN, PHASES, RINGING, Hypothesis, chance_of_a_turn, hy
 from .paths import Band, Paths, Posterior, Structure
 from .scan import PIECE, RISES, STEPS, GammaScan
 from .stacks import PlaceStacks
+from .structure import shared_structure
 from .waves import Wave, shared_period
 
 CYCLE = 0.7  # periods of PS time from the answer, beyond which a path is in another cycle
 # Evidence for a tie: odds of 7 to 1. Of 140 unrelated pairs from benchmarks/fullwave, one had it.
 _RELATED = 2.0
+# Stacks of the same shots that show the same structure need only be likelier related than not. At
+# -1, a prior that was 12% out tied a line of benchmarks/fullwave in the wrong cycle.
+_ONE_EARTH = 0.0
 _LIKELY = -1.0  # evidence, above which the best path is a better guess than the prior
 _PLAIN_MATCH = 0.85  # a correlation so high needs no other evidence, and a few reflectors give none
 _BANDS = 240, 440  # steps of PS time that are scanned, with a prior and without
@@ -70,11 +74,12 @@ class Warp:
 def find_warp(
     pp: PlaceStacks, ps: PlaceStacks, prior: SmoothGamma0 | None, backend: Backend,
     pins: Array | None = None, structure: Structure | None = None,
-    delay: tuple[float, float] = DELAY, needed: float | None = None,
+    delay: tuple[float, float] = DELAY, needed: float | None = None, same_shots: bool = False,
 ) -> Warp:  # fmt: skip
     """The median of all paths through the gamma0 scan, under every hypothesis.
 
     `pins` are rows of t_pp and t_ps (s). If some evidence is `needed`, nothing less will do.
+    Less is enough for stacks of the `same_shots`, as far as they show the same `structure`.
     """
     clean, ringing = _scans(pp, ps, backend)
     rows, period = clean.rows, clean.period
@@ -103,9 +108,12 @@ def find_warp(
     strength = clean.energy * clean.signal_fraction * (t_ps < clean.ps.live[1])
     plain_match = np.average(np.abs(found.match), weights=strength**2 + 1e-30)
     is_related = needed is None and plain_match > _PLAIN_MATCH
-    if not is_related and evidence > (needed or _RELATED):
+    enough = needed or _RELATED
+    if same_shots and structure:
+        enough += (_ONE_EARTH - enough) * shared_structure(structure, knots[1:], t_ps, strength)
+    if not is_related and evidence > enough:
         evidence -= best.by_chance()
-        is_related = evidence > (needed or _RELATED)
+        is_related = evidence > enough
 
     sigma = _spread(found.ends, times, t_ps)
     elsewhere, rival = _rivals(found.ends, times, t_ps, period)
