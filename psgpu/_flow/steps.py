@@ -20,7 +20,7 @@ from . import wiring
 _SHARED = (Reading, Conditioning, Depths, Computing, Running, Figures, Writing, Resumable)
 _WIRED = (
     *("horizontals", "wave", "post_stack", "to", "source", "pp_traces", "gathers"),
-    "header_statics",
+    *("header_statics", "same_shots"),
 )
 
 _REVISIONS = {"rotate": 1, "clean": 1, "refraction": 1, "statics": 1, "register": 1}

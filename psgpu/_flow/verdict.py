@@ -10,9 +10,10 @@ from .steps import OPTIONAL, STEPS
 _MOSTLY_DOUBTFUL = 0.5  # of the receivers
 _CHECK_VELOCITIES = "Check the components with psgpu info, and edit the picks with psgpu view."
 _CHECK_THE_TIE = (
-    "Check that both waves are of one survey, and compare the two stacks in the report. If you can "
-    "see a reflector on both, give its two times as horizons, under [tie] in flow.toml."
+    "Compare the two stacks in the report. If you can see a reflector on both, give its two times "
+    "as horizons, under [tie] in flow.toml."
 )
+_CHECK_THE_FILES = "Check that both waves are of one survey, since their gains do not show that."
 
 
 @dataclass(frozen=True)
@@ -113,5 +114,6 @@ def _first_fault(steps: Progression, state: str, has_failed: bool) -> Fault | No
                 if summary["tie"] == NOT_TIED
                 else "many of its rows are unsure."
             )
-            return Fault(name, what, _CHECK_THE_TIE)
+            cure = _CHECK_THE_TIE if made.same_shots else f"{_CHECK_THE_FILES} {_CHECK_THE_TIE}"
+            return Fault(name, what, cure)
     return None

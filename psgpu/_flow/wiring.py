@@ -3,9 +3,13 @@
 Each function returns keywords for the step's command, or says why the step does not apply.
 """
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from .._core.errors import InputError
+from .._io.tables import read_table
+from .._methods.components.same_shots import gains_agree
 from .._methods.mapping.registration import NOT_TIED
 from .._view.session import edited_table
 from . import guides
@@ -153,6 +157,21 @@ class Made:
         other = "ps" if wave == "pp" else "pp"
         known = self._found(other) if self.has_radial else None
         return self._rough(wave) or guides.guide(wave, known or self._rough(other))
+
+    @property
+    def same_shots(self) -> bool:
+        """Whether the gains that cleaning found show both waves to be of one survey."""
+        if "clean_pp" not in self or "clean_ps" not in self:
+            return False
+        for name in ("shots.csv", "receivers.csv"):
+            with suppress(InputError):  # with no coordinates, they show nothing
+                pp, ps = (
+                    read_table(self.folder / step / name, ("x", "y", "gain"))
+                    for step in ("clean_pp", "clean_ps")
+                )
+                if gains_agree(pp, ps):
+                    return True
+        return False
 
     @property
     def tied_by(self) -> str | None:
@@ -357,7 +376,7 @@ def ps_stack(made: Made) -> Keywords:
 def tie(made: Made) -> Keywords:
     stacks = {f"{wave}_stack": made.section(wave, "stack") for wave in ("pp", "ps")}
     every = round(max(10 * made.summaries["ps_stack"]["bin"], made.delivery.length / _ANALYSES), -1)
-    return stacks | {"gamma": made.scanned_gamma0, "every": every}
+    return stacks | {"gamma": made.scanned_gamma0, "every": every, "same_shots": made.same_shots}
 
 
 def well(made: Made) -> Keywords:

@@ -1,5 +1,6 @@
 """The scan and the flow on surveys with real wave physics; and the yardstick that scores it."""
 
+import json
 import shutil
 
 import numpy as np
@@ -48,6 +49,7 @@ def check_stacks(kind, survey, result):
     assert min(scores["pp_stack_band"], scores["ps_stack_band"]) >= 20
     assert min(scores[f"{name}_covered"] for name in ("pp_stack", "ps_stack", "gamma2")) >= 90
     assert scores["gamma0_covered"] >= 90 and scores.get("inside_2_sigma", 100) >= 85
+    assert json.loads((result / "tie/run.json").read_text())["parameters"]["same_shots"]
     if kind == "patch":  # it may be unsure
         assert scores["gamma0_median"] < 10
         return

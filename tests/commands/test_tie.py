@@ -12,7 +12,8 @@ from scipy.signal import butter, sosfilt
 
 import psgpu
 from psgpu._core.zoeppritz import scattered
-from psgpu._methods.tie import survey
+from psgpu._methods.components.same_shots import gains_agree
+from psgpu._methods.tie import survey, warp
 from psgpu._methods.tie.structure import structure_evidence
 
 
@@ -160,6 +161,46 @@ def test_structure_favours_the_beds_that_thin_on_both_waves(monkeypatch, cli):
         cli("register pp.sgy ps.sgy -o out --force --figures 0")
     domed, flat = (weigh(0.6, 0.02 + 1.6 * np.array([0.6, 0.3, 0.9])) for weigh in weighings)
     assert domed[0] > 5 * domed[1:].max() and flat == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+def test_the_same_shots_need_less_evidence_only_where_they_share_structure(monkeypatch, cli):
+    monkeypatch.setattr(warp, "_RELATED", 1e3)  # so that no match is enough by itself
+    monkeypatch.setattr(warp, "_PLAIN_MATCH", 1)
+
+    def line(seed, thinning):
+        rng, t_pp, _, strengths = short_beds(seed)
+        dome = thinning * np.exp(-(np.linspace(-2, 2, 50) ** 2))
+        times = [t_pp - each * np.clip(t_pp - 0.3, 0, 0.5) for each in dome]
+        return along_a_line(rng, [(t, 0.02 + 1.6 * t) for t in times], strengths, 0.3)
+
+    def is_tied(pp, ps, same_shots=True):
+        save(pp, ps)
+        found = psgpu.register(
+            "pp.sgy", "ps.sgy", "out", same_shots=same_shots, figures=0, force=True
+        )
+        return found["tie"] != "not tied"
+
+    domed = line(10, 0.1)
+    assert is_tied(*domed) and not is_tied(*domed, same_shots=False)
+    assert not is_tied(*line(10, 0)) and not is_tied(domed[0], line(11, 0.1)[1])
+
+
+def test_gains_show_whether_two_components_were_recorded_together():
+    rng, x = np.random.default_rng(0), 50.0 * np.arange(60)
+
+    def gains(logs, x=x):
+        return {"x": x, "y": 0 * x, "gain": np.exp(logs + rng.normal(0, 0.005, len(x)))}
+
+    own, trend = rng.normal(0, 0.2, 60), np.sin(x / 700)
+    assert gains_agree(gains(own), gains((own + trend)[:9:-1], x[:9:-1]))
+    for _ in range(200):  # other shots on the same ground
+        assert not gains_agree(gains(own + trend), gains(rng.normal(0, 0.2, 60) + trend))
+    layout = 0.02 * (-1) ** np.arange(60)
+    assert not gains_agree(gains(layout), gains(layout))
+    for places in (x[:8], 0 * x):  # too few, and no coordinates
+        assert not gains_agree(*(gains(own[: len(places)], places) for _ in range(2)))
+    assert not gains_agree(gains(own), gains(own, x + 1e4))
 
 
 def test_the_error_bar_of_gamma0_covers_a_causal_wavelet(cli):
