@@ -14,6 +14,7 @@ from surveys import line, patch, record, reflect
 import psgpu
 from psgpu._backends import select
 from psgpu._core.axes import Section
+from psgpu._methods.statics.delays import track_stacks
 from psgpu._methods.statics.long_wavelengths import long_delays
 
 DT, ROCK = 0.002, 2400.0
@@ -228,6 +229,24 @@ def test_shear_delays_with_no_table_and_the_pp_stack(cli):
         (table(f"{name}/receivers.csv")["delay"] - true)[10:-10].std() for name in ("alone", "tied")
     )
     assert tied < 0.004 and alone > 2 * tied and Path("tied/pp_receivers.csv").exists()
+
+
+def test_tracking_skips_no_cycle_where_stacks_are_weak_and_keeps_long_delays():
+    x, t = 20.0 * np.arange(100), 0.004 * np.arange(400)
+    true = 0.01 * np.sin(x / 200) + 0.05 * (x == 300) + 0.04 * (x > 1700)
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        times, sizes = rng.uniform(0.2, 1.4, 60), rng.normal(size=60)
+        signal = np.array([stacks.trace(times + late, sizes, 20, 0.004, t[-1]) for late in true])
+        noise = np.array(
+            [
+                stacks.trace(rng.uniform(0.1, 1.5, 60), rng.normal(size=60), 20, 0.004, t[-1])
+                for _ in x
+            ]
+        )
+        data = signal * np.where(np.abs(x - 1200) < 150, 0.5, 2)[:, None] + noise
+        found = track_stacks(data.astype("f4"), np.c_[x, 0 * x], 0.06, 0.004, select("cpu"))[0]
+        assert np.ptp((found - true)[np.abs(x - 1200) > 150]) < 0.02
 
 
 @pytest.mark.parametrize("change", ["delay", "fault", "vp/vs", "another earth"])

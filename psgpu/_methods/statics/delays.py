@@ -13,27 +13,48 @@ from ..signal.smoothing import smooth_laterally
 
 _NEIGHBOURS, _PILOT_STACKS = 6, 12
 _LINKS_AT_ONCE = 8192
+# Samples of signal in a stack: about a second, in a band of 30 Hz. At 30, a true step in the delays
+# was lost among noisy stacks, and at 120 weak stacks skipped cycles.
+_INDEPENDENT = 60
 
 
 def best_lags(
-    first: Any, second: Any, max_lag: float, dt: float, backend: Backend
+    first: Any, second: Any, max_lag: float, dt: float, backend: Backend, usual: float | None = None
 ) -> tuple[Array, Array]:
     """How much later (s) each row of `first` is than its row of `second`, by cross-correlation.
 
     Also returns the correlation coefficient there, which is 0 if there is no peak within `max_lag`.
+    Where the `usual` size of a lag (s) is known, a much longer one needs a stronger peak.
     """
     lags = int(min(np.ceil(max_lag / dt) + 1, first.shape[1] - 1))
     products = backend.correlate(second, first, lags)
+    energies = [fetch(backend.correlate(each, each, 0))[:, 0] for each in (first, second)]
+    norms = np.sqrt(np.prod(energies, axis=0, dtype=float)) + 1e-300
     with backend.active():
-        peak = fetch(products[:, 1:-1].argmax(axis=1)) + 1
+        if usual is None:
+            peak = fetch(products[:, 1:-1].argmax(axis=1)) + 1
+        else:
+            surprise = dt * np.arange(-lags, lags + 1) / usual
+            peak = _likeliest_peak(fetch(products) / norms[:, None], surprise)
         around = (peak + (2 * lags + 1) * np.arange(len(peak)))[None] + [[-1], [0], [1]]
         before, top, after = fetch(products.ravel()[beside(products, around)]).astype(float)
-    energies = [fetch(backend.correlate(each, each, 0))[:, 0] for each in (first, second)]
     is_peak = (top >= before) & (top >= after) & (2 * top > before + after) & (top > 0)
     shift = np.zeros(len(peak))
     shift[is_peak] = _cosine_top(before[is_peak], top[is_peak], after[is_peak])
-    norms = np.sqrt(np.prod(energies, axis=0, dtype=float)) + 1e-300
     return (peak - lags + shift) * dt, np.where(is_peak, top / norms, 0)
+
+
+def _likeliest_peak(correlation: Array, surprise: Array) -> Array:
+    """Each row's peak of greatest posterior chance, so that a weak one cannot skip a cycle.
+
+    A correlation c over N samples has the likelihood (1 - c^2)^(-N/2). A lag that is z times as far
+    out as usual has the prior of Student's t, (1 + z^2)^(-3/2), which a strong peak outweighs.
+    """
+    inner = correlation[:, 1:-1]
+    is_peak = (inner >= correlation[:, :-2]) & (inner >= correlation[:, 2:]) & (inner > 0)
+    chance = -_INDEPENDENT * np.log1p(-(inner.clip(0, 0.999) ** 2))
+    chance -= 3 * np.log1p(surprise[1:-1] ** 2)
+    return np.where(is_peak, chance, -np.inf).argmax(axis=1) + 1
 
 
 def _cosine_top(before: Array, top: Array, after: Array) -> Array:
@@ -73,7 +94,9 @@ def track_stacks(
     def timed(part: Array) -> tuple[Array, Array]:
         with backend.active():
             first, second = (stacks[beside(stacks, end)] for end in part.T)
-        return best_lags(first, second, 2 * max_delay, dt, backend)
+        lags = best_lags(first, second, 2 * max_delay, dt, backend)[0]
+        usual = max(1.48 * float(np.median(np.abs(lags))), dt)  # a sigma, by the median
+        return best_lags(first, second, 2 * max_delay, dt, backend, usual)
 
     parts = np.array_split(links, len(links) // _LINKS_AT_ONCE + 1)
     lags, correlation = np.hstack([timed(part) for part in parts])
