@@ -31,6 +31,11 @@ def test_from_raw_records(kind, tmp_path):
         part(kind, survey, tmp_path / part.__name__)
 
 
+def test_a_change_of_vp_vs_turns_no_end_of_a_line_round(tmp_path):
+    make("changing", survey := tmp_path / "survey", 402)  # on which the two sides of a shot differ
+    check_polarities("changing", survey, tmp_path / "result")
+
+
 def check_polarities(kind, survey, result):
     flows.rotate(survey, result)
     scores = score(survey, result)
