@@ -289,6 +289,12 @@ def test_horizon_pairs_give_the_published_interval_gammas(cli, refused):
     assert "line 3" in refused("register --horizons h.csv -o other")
 
 
+def test_a_row_that_lost_its_x_is_refused(refused):
+    save(*stacks.stack_pair(*beds(0)))
+    Path("g.csv").write_text("gather,x,t_ps,gamma0\n1,0,1,2\n2,200,1,2.2\n2,,2,2.1\n")
+    assert "g.csv, line 4: x" in refused("ps2pp ps.sgy --gamma g.csv -o mapped.sgy")
+
+
 def test_the_published_coefficients():
     pp, ps, *_ = scattered(1e-4, (6000, 3500, 3000), (7000, 4200, 4000))
     assert (pp, ps) == pytest.approx((0.106456, -0.213686), abs=1e-6)

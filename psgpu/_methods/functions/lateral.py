@@ -79,6 +79,9 @@ class LateralFunctions:
         if table.has("gather"):
             table.require_filled("gather")
             keys = table["gather"] + 1j * keys
+            if table.has("x"):  # one blank cell must not move every function
+                placed = table["gather"][np.isfinite(table["x"])]
+                table.take(np.isin(table["gather"], placed)).require_filled("x")
         elif table.has("x"):
             table.require_filled("x")
         groups = rows_by_key(keys)[1]
