@@ -130,6 +130,25 @@ def test_the_delay_under_a_channel_is_kept(cli):
         assert np.percentile(misses(own, *at(depths[trace])), 85) < 0.005
 
 
+def test_places_whose_local_match_skips_a_cycle_are_flagged(monkeypatch, cli):
+    """They are too many for their neighbours to outvote."""
+    left_over = survey._left_over
+
+    def skipping(found, flat, xy, backend):
+        skips = (np.abs(xy[:, :1] - 1000) < 400) & (found.t_pp > 0.6)
+        return left_over(found, flat, xy, backend) + found.scan.period * skips
+
+    monkeypatch.setattr(survey, "_left_over", skipping)
+    rng, t_pp, t_ps, strengths = short_beds(6)
+    save(*along_a_line(rng, [(t_pp, t_ps)] * 80, strengths))
+    cli("register pp.sgy ps.sgy --every 125 -o out --figures 0")
+    picks = table("out/picks.csv")
+    deep = (picks["t_pp"] > 0.7) & (picks["t_pp"] < 1.2)
+    skipped = deep & (np.abs(picks["x"] - 1000) < 300)
+    assert set(picks["flag"][skipped]) == {"no_match"} and "" in picks["flag"][deep]
+    assert np.abs(picks["t_pp"] - np.interp(picks["t_ps"], t_ps, t_pp))[skipped].max() < 0.006
+
+
 def test_where_two_cycles_fit_the_rows_are_flagged_and_both_are_shown(cli, drawn):
     rng, t_pp, t_ps, strengths = beds(7, shared=1, late=0.02)
     pp, ps = stacks.stack_pair(rng, t_pp, t_ps, strengths)

@@ -126,6 +126,8 @@ def _by_place(
     for wave, times in ((pp, warp.t_pp), (ps, warp.t_ps)):
         coherence = wave.coherence_at(times)
         is_matched &= coherence >= _FOLLOWED * np.median(coherence, axis=0)
+    # One of the two measures has then skipped a cycle, as the local match can under a lens.
+    is_matched &= np.abs(left) < CYCLE * scan.period
     is_matched &= _agrees_nearby(_filled(departure, is_matched, xy), xy, CYCLE * scan.period)
     # A change of Vp/Vs delays all that lies below it. A departure that soon comes back is a change
     # of waveform, as at a lens.
