@@ -55,8 +55,9 @@ def test_the_manuals_ten_lines():
 def test_rotation_finds_the_radial(azimuth):
     h1, h2 = (survey(data=data) for data in horizontals(30))
     h2.data[7, 9] = np.nan
-    with pytest.warns(psgpu.DataWarning, match="1 trace with NaN"):
+    with pytest.warns(psgpu.DataWarning, match="1 trace with NaN") as warned:
         radial, transverse = arrays.rotate(h1, h2, h1_azimuth=azimuth)
+    assert not any("reversed" in str(each.message) for each in warned)
     expected = survey().data
     expected[7] = 0
     assert np.abs(radial.data - expected).max() < 1e-4 and np.abs(transverse.data).max() < 1e-4

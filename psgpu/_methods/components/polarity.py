@@ -16,9 +16,10 @@ from ..velocity.balance import Balance, design_balance
 from ..zones import Zones, find_zones
 
 _NEIGHBOURS = 4  # of each receiver, on the map
-# The say of two traces that share only an offset. They are many, and where the rocks change along a
-# line they err together: at 1 they turned the end of a line of benchmarks/fullwave round.
-_FAR = 0.1
+# Pairs that share only an offset are many, and where the rocks change along a line their weak votes
+# err together: they turned the end of a line of benchmarks/fullwave round. So their say grows from
+# the least, to the whole at a vote like that of clean records.
+_LEAST_SAY, _PLAIN_VOTE = 0.1, 0.25
 _MAX_LAG = 0.1  # seconds, for shear delays and moveout
 _FASTEST_ROLL = 1100.0  # m/s
 _CLEAR = 2.0  # sigmas, of the sum of a receiver's votes
@@ -70,7 +71,7 @@ class Voting:
             margin /= np.sqrt(energy[first] * energy[second]) + 1e-30
             weights += margin * np.abs(margin)
         are_near = (second == near[first].T).any(axis=0) | (first == near[second].T).any(axis=0)
-        weights *= np.where(are_near, 1, _FAR)
+        weights *= np.where(are_near, 1, np.clip(np.abs(weights) / _PLAIN_VOTE, _LEAST_SAY, 1))
         return np.column_stack([receiver[first], receiver[second], weights])
 
 
