@@ -164,7 +164,7 @@ class Made:
         if "clean_pp" not in self or "clean_ps" not in self:
             return False
         for name in ("shots.csv", "receivers.csv"):
-            with suppress(InputError):  # with no coordinates, they show nothing
+            with suppress(InputError):  # a table that cannot be read shows nothing
                 pp, ps = (
                     read_table(self.folder / step / name, ("x", "y", "gain"))
                     for step in ("clean_pp", "clean_ps")

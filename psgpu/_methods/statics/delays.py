@@ -8,6 +8,7 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from ..._backends import Backend, beside, fetch
 from ..._core.types import Array
+from ..signal.peaks import peaks
 from ..signal.robust import indicator, robust_solve
 from ..signal.smoothing import smooth_laterally
 
@@ -50,11 +51,9 @@ def _likeliest_peak(correlation: Array, surprise: Array) -> Array:
     A correlation c over N samples has the likelihood (1 - c^2)^(-N/2). A lag that is z times as far
     out as usual has the prior of Student's t, (1 + z^2)^(-3/2), which a strong peak outweighs.
     """
-    inner = correlation[:, 1:-1]
-    is_peak = (inner >= correlation[:, :-2]) & (inner >= correlation[:, 2:]) & (inner > 0)
-    chance = -_INDEPENDENT * np.log1p(-(inner.clip(0, 0.999) ** 2))
-    chance -= 3 * np.log1p(surprise[1:-1] ** 2)
-    return np.where(is_peak, chance, -np.inf).argmax(axis=1) + 1
+    chance = -_INDEPENDENT * np.log1p(-(correlation.clip(0, 0.999) ** 2))
+    chance -= 3 * np.log1p(surprise**2)
+    return np.where(peaks(correlation, (0, 1)), chance, -np.inf)[:, 1:-1].argmax(axis=1) + 1
 
 
 def _cosine_top(before: Array, top: Array, after: Array) -> Array:
