@@ -149,6 +149,22 @@ def test_places_whose_local_match_skips_a_cycle_are_flagged(monkeypatch, cli):
     assert np.abs(picks["t_pp"] - np.interp(picks["t_ps"], t_ps, t_pp))[skipped].max() < 0.006
 
 
+def test_a_row_lifted_to_time_zero_does_not_stop_the_mapping(monkeypatch, cli):
+    by_place = survey._by_place
+
+    def lifted(*given):
+        t_pp, *rest = by_place(*given)
+        t_pp[0, 0] = 0.002
+        return t_pp, *rest
+
+    monkeypatch.setattr(survey, "_by_place", lifted)
+    rng, t_pp, t_ps, strengths = short_beds(6)
+    save(*along_a_line(rng, [(t_pp, t_ps)] * 30, strengths))
+    cli("register pp.sgy ps.sgy --every 125 -o out --figures 0")
+    assert table("out/picks.csv")["gamma0"].max() <= 30
+    cli("ps2pp ps.sgy --gamma out/picks.csv -o mapped.sgy")
+
+
 def test_where_two_cycles_fit_the_rows_are_flagged_and_both_are_shown(cli, drawn):
     rng, t_pp, t_ps, strengths = beds(7, shared=1, late=0.02)
     pp, ps = stacks.stack_pair(rng, t_pp, t_ps, strengths)

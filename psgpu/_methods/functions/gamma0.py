@@ -11,6 +11,8 @@ from ..._core.tables import Table
 from ..._core.types import Array
 from .velocity import layered_rows
 
+MOST_GAMMA0 = 30
+
 
 def water_time(function: Table) -> float:
     return float(np.nanmedian(function["water_time"])) if function.has("water_time") else 0.0
@@ -34,7 +36,8 @@ def check_gamma0(function: Table) -> None:
     function = in_the_rocks(function)
     gamma0, t_ps = function["gamma0"], function["t_ps"]
     function.require(
-        (gamma0 >= 1) & (gamma0 <= 30), "gamma0 is {gamma0}; Vp/Vs must lie from 1 to 30."
+        (gamma0 >= 1) & (gamma0 <= MOST_GAMMA0),
+        f"gamma0 is {{gamma0}}; Vp/Vs must lie from 1 to {MOST_GAMMA0}.",
     )
     function.require(
         np.diff(t_pp_of(t_ps, gamma0), prepend=-1) > 0,

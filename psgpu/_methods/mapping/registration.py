@@ -76,6 +76,8 @@ def _registration(tie: SurveyTie, places: TiePlaces, place: int, pairs: StackPai
     has_signal = warp.match * warp.strength > 0
     spanned = np.flatnonzero(has_signal) if has_signal.any() else rows
     kept = (rows >= spanned[0] - 1) & (rows <= spanned[-1]) & (t_ps > t_pp) & (t_pp > 0)
+    # Relief can lift a row so near to time zero that its PS time is all delay.
+    kept &= gamma0_of(t_ps, t_pp) <= gamma0.MOST_GAMMA0
     columns = {"t_ps": t_ps + water, "t_pp": t_pp + water, "match": warp.match}
     columns["t_pp_sigma"] = tie.sigma[place] / warp.slope
     columns["gamma0_sigma"] = 2 * np.hypot(tie.sigma[place], tie.wavelet_sigma) / t_pp
