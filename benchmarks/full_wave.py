@@ -13,16 +13,22 @@ from pathlib import Path
 
 from fullwave.flows import FLOWS
 from fullwave.score import score
-from fullwave.surveys import KINDS, make
+from fullwave.surveys import KINDS, as_nodes, make
 
 import psgpu
 
+USUAL_FLOWS = [name for name in FLOWS if name != "geophones"]  # on land it is the same as run
 
-def scored(folder, kind, seed, flow):
+
+def scored(folder, kind, seed, flow, nodes):
     survey = folder / f"{kind}{seed}"
     if not (survey / "truth.npz").exists():
         make(kind, survey, seed)
-    result, began = folder / f"{kind}{seed}_{flow}", time.process_time()
+    if kind == "seabed" and any(nodes.values()):
+        copy = survey.with_name("_".join([survey.name, *filter(nodes.get, nodes)]))
+        as_nodes(survey, copy, seed, **nodes)
+        survey = copy
+    result, began = folder / f"{survey.name}_{flow}", time.process_time()
     FLOWS[flow](survey, result)
     seconds = round(time.process_time() - began, 1)
     return score(survey, result, result / "images.png") | {"processor_seconds": seconds}
@@ -33,12 +39,15 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     parser.add_argument("--kinds", choices=KINDS, nargs="+", default=KINDS)
-    parser.add_argument("--flows", choices=FLOWS, nargs="+", default=FLOWS)
+    parser.add_argument("--flows", choices=FLOWS, nargs="+", default=USUAL_FLOWS)
+    parser.add_argument("--headings", action="store_true", help="seabed nodes point any way")
+    parser.add_argument("--sensor-gains", action="store_true", help="each has its own gain")
     given = parser.parse_args()
+    nodes = {"headings": given.headings, "sensor_gains": given.sensor_gains}
     warnings.simplefilter("ignore", psgpu.DataWarning)
     for flow in given.flows:
         columns = {
-            f"{kind} {seed}": scored(given.folder, kind, seed, flow)
+            f"{kind} {seed}": scored(given.folder, kind, seed, flow, nodes)
             for kind in given.kinds
             for seed in given.seeds
         }

@@ -26,10 +26,16 @@ def rotate(survey, result):
     psgpu.rotate(*horizontals, result / "rotate", h1_azimuth="auto", figures=0, force=True)
 
 
-def run(survey, result):
-    """The whole of psgpu's flow, with no options."""
+def geophones(survey, result, **more):
+    """The whole of psgpu's flow, with no options and no hydrophone."""
     components = {"vertical": survey / "z.sgy", "h1": survey / "h1.sgy", "h2": survey / "h2.sgy"}
-    psgpu.run(**components, output=result, force=True)
+    psgpu.run(**components, **more, output=result, force=True)
+
+
+def run(survey, result):
+    """The same, with the hydrophone if there is one."""
+    pressure = survey / "p.sgy"
+    geophones(survey, result, pressure=pressure if pressure.exists() else None)
 
 
 def plain(survey, result):
@@ -38,4 +44,4 @@ def plain(survey, result):
     plain_flow.run(survey, result)
 
 
-FLOWS = {"rotate": rotate, "scan": scan, "run": run, "plain": plain}
+FLOWS = {"rotate": rotate, "scan": scan, "run": run, "geophones": geophones, "plain": plain}

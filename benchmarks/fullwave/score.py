@@ -148,6 +148,22 @@ def polarity_scores(result):
     }
 
 
+def heading_scores(truth, result):
+    """In degrees, of the azimuths that were used. A whole survey may be a half turn out."""
+    if not (path := result / "rotate/orientation.csv").exists() or not hasattr(truth, "nodes"):
+        return {}
+    rows = table(path)
+    true = truth.headings[np.abs(rows["place"][:, None] - truth.nodes).argmin(axis=1)]
+    misses = np.abs((rows["used"] - true + 180) % 360 - 180)
+    is_turned = np.median(misses) > 90
+    misses = 180 - misses if is_turned else misses
+    return {
+        "heading_median": np.median(misses),
+        "heading_worst": misses.max(),
+        "headings_half_turn": is_turned,
+    }
+
+
 def image_scores(truth, result, figure):
     found, shown, shifts = {}, {}, {}
     for name, (file, wave, domain) in SECTIONS.items():
@@ -186,5 +202,5 @@ def score(survey, result, figure=None):
     found |= velocity_scores(truth, result / "velocities")
     found |= gamma0_scores(truth, result / "picks.csv")
     found |= gamma2_scores(truth, result / "ccp_scan/picks.csv") | polarity_scores(result)
-    found |= image_scores(truth, result, figure)
+    found |= heading_scores(truth, result) | image_scores(truth, result, figure)
     return {name: round(float(value), 2) for name, value in found.items()}

@@ -115,6 +115,27 @@ def with_reversed(survey, folder, fraction=0.04):
     return turned
 
 
+def as_nodes(survey, folder, seed, headings=False, sensor_gains=False):
+    """Copies a seabed survey, with its nodes at random headings, or a gain for each sensor."""
+    shutil.copytree(survey, folder, dirs_exist_ok=True)
+    known, random = dict(np.load(survey / "truth.npz")), np.random.default_rng([seed, 1])
+    data = {}
+    for name in ("p", "z", "h1", "h2"):
+        with segyio.open(survey / f"{name}.sgy", ignore_geometry=True) as file:
+            data[name] = file.trace.raw[:]
+            receiver = file.attributes(81)[:] + 1j * file.attributes(85)[:] - ORIGIN
+    nodes, node = np.unique(receiver, return_inverse=True)
+    turns = headings * random.uniform(0, 360, len(nodes))
+    gains = np.exp(sensor_gains * random.normal(0, 0.25, (4, len(nodes))))
+    motion = (data["h1"] + 1j * data["h2"]) * np.exp(-1j * np.radians(turns))[node, None]
+    data |= {"h1": motion.real, "h2": motion.imag}
+    for (name, values), gain in zip(data.items(), gains, strict=True):
+        with segyio.open(folder / f"{name}.sgy", "r+", ignore_geometry=True) as file:
+            file.trace = (values * gain[node, None]).astype("f4")
+    known |= {"nodes": nodes, "headings": known["h1_azimuth"] + turns, "sensor_gains": gains}
+    np.savez_compressed(folder / "truth.npz", **known)
+
+
 def make(kind, folder, seed=1, side=1400):
     """Writes z.sgy, h1.sgy, h2.sgy and truth.npz, and at sea p.sgy."""
     random = np.random.default_rng(seed)
