@@ -39,11 +39,18 @@ def zero_phase_taps(response: Callable[[Array], Array], dt: float, half_length: 
     )
 
 
+def cross_spectra(correlations: Array, dt: float) -> tuple[Array, Array]:
+    """Frequencies (Hz) and complex spectra, by Blackman and Tukey's method, from lags -n to n."""
+    max_lag = correlations.shape[-1] // 2
+    padded = np.zeros((*correlations.shape[:-1], 8 * max_lag))
+    padded[..., np.arange(-max_lag, max_lag + 1)] = correlations * np.hanning(2 * max_lag + 1)
+    return fft.rfftfreq(8 * max_lag, dt), fft.rfft(padded)
+
+
 def power_spectrum(autocorrelation: Array, dt: float) -> tuple[Array, Array]:
-    """Frequencies (Hz) and power, by Blackman and Tukey's method, from lags -n to n."""
-    max_lag = len(autocorrelation) // 2
-    padded = np.pad(autocorrelation * np.hanning(2 * max_lag + 1), (0, 6 * max_lag - 1))
-    return fft.rfftfreq(8 * max_lag, dt), fft.rfft(np.roll(padded, -max_lag)).real
+    """The same, of an autocorrelation, whose spectrum is real."""
+    frequency, spectrum = cross_spectra(autocorrelation, dt)
+    return frequency, spectrum.real
 
 
 def mean_spectrum(data: Any, dt: float, max_lag: float, backend: Backend) -> tuple[Array, Array]:

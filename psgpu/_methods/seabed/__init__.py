@@ -1,0 +1,1 @@
+"""Receivers on the seabed: the water over them, the pressure sum, multiples and headings."""

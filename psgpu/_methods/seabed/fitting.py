@@ -1,0 +1,30 @@
+"""Least-squares fits of traces to their echoes in the water."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._backends import Backend, beside, fetch
+from ..._core.types import Array
+
+_LEVELLING = 0.5  # seconds of AGC
+_LEAST_SAY = 0.05  # of a time at which a trace is at its quietest
+
+
+def levelling(data: Any, window: Array, dt: float, backend: Backend) -> Any:
+    """Gains that give every time in the `window` an equal say, unless it holds mostly noise."""
+    with backend.active():
+        weights = beside(data, window.astype(np.float32))
+        gains = backend.gains(data * weights, _LEVELLING / dt)
+        in_noise = backend.gains(data, _LEVELLING / dt).max(axis=1, keepdims=True)
+        signal = 1 - (gains / (in_noise + np.float32(1e-30))).clip(0, 1) ** 2
+        return weights * gains * signal.clip(_LEAST_SAY, 1)
+
+
+def inner_products(terms: list[Any], gains: Any, backend: Backend) -> Array:
+    """Of every set of traces with every other, after those gains."""
+    with backend.active():
+        terms = [each * gains for each in terms]
+    return np.array(
+        [[fetch(backend.correlate(a, b, 0)).sum(dtype=float) for b in terms] for a in terms]
+    )

@@ -1,0 +1,100 @@
+"""The water over each trace: when its direct wave arrives, and how long an echo in it takes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._backends import Backend, beside
+from ..._core.axes import TimeAxis
+from ..._core.types import Array
+from ..signal.filters import cosine_taper
+
+# Seconds before and after its time, which hold an air gun's main pulse. The bubble comes later.
+_BEFORE, _AFTER = 0.05, 0.13
+_RAMP = 0.03  # seconds
+_DEPTH_ERROR = 0.03  # of a travel time through the water
+_STEEP = 1.2  # times the direct wave's time, after which a reflection's ray is fairly steep
+_MUTED_BOUNCES = 3  # of the direct wave, whose rays are flatter than the reflections'
+_KNOT_STEP = 0.04  # seconds
+_STEEPEST = 0.95  # sine of a ray's angle in the water
+# The rms velocity (m/s) of a usual basin at the seabed, and its rise in each second below that.
+P_SEDIMENTS = 1800.0, 600.0
+
+
+@dataclass(frozen=True)
+class Water:
+    """Its arrays have metres for each trace."""
+
+    at_receiver: Array
+    at_source: Array
+    gun_depth: Array
+    distances: Array  # from source to receiver, on the map
+    velocity: float  # m/s
+
+    def only(self, rows: Array) -> "Water":
+        names = "at_receiver", "at_source", "gun_depth", "distances"
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    @property
+    def leg(self) -> Array:
+        """From the gun down to the receiver."""
+        return np.maximum(self.at_receiver - self.gun_depth, 1.0)
+
+    @property
+    def angles(self) -> Array:
+        """Of the direct wave, in radians from the vertical."""
+        return np.arctan2(self.distances, self.leg)
+
+    def arrival(self, bounces: int = 0) -> Array:
+        """The time (s) of the direct wave, after that many more trips through the water."""
+        return np.hypot(self.distances, self.leg + 2 * bounces * self.at_receiver) / self.velocity
+
+    def direct_waves(self, data: Any, axis: TimeAxis, backend: Backend) -> Any:
+        """A tapered window of each trace, round its direct wave."""
+        count = round((_BEFORE + _AFTER + 2 * _RAMP) / axis.dt) + 2
+        first = (self.arrival() - _BEFORE - _RAMP - axis.start) / axis.dt
+        windows = backend.sample(data, first[:, None] + [0, count - 1], count - 1)
+        from_an_end = axis.dt * np.minimum(np.arange(count), np.arange(count)[::-1])
+        with backend.active():
+            return windows * beside(windows, cosine_taper(from_an_end / _RAMP).astype(np.float32))
+
+    def clear_of(self, bounces: int, times: Array) -> Array:
+        """A mute of the direct wave, or of one of its multiples: 0 on it, and 1 away from it."""
+        arrival = self.arrival(bounces)[:, None]
+        outside = np.maximum(arrival - _BEFORE - times, times - arrival - _AFTER)
+        return cosine_taper((outside - _DEPTH_ERROR * arrival) / _RAMP).astype(np.float32)
+
+    def after_direct_wave(self, times: Array) -> Array:
+        """A top mute, from 0 to 1."""
+        return self.clear_of(0, times) * (times > self.arrival()[:, None])
+
+    def reflections(self, times: Array) -> Array:
+        """A window, from 0 to 1, in which the waves come up steeply from the rocks."""
+        window = self.after_direct_wave(times)
+        window *= cosine_taper((times / self.arrival()[:, None] - _STEEP) / 0.1)
+        for bounces in range(1, _MUTED_BOUNCES + 1):
+            window *= self.clear_of(bounces, times)
+        return window
+
+    def echo(
+        self, data: Any, axis: TimeAxis, periods: Array, sediments: tuple[float, float],
+        backend: Backend,
+    ) -> Any:  # fmt: skip
+        """The traces as they would be after one more trip through the water.
+
+        `periods` (s) are the trips' vertical times. A ray of slowness p takes less by the factor
+        sqrt(1 - p² V_water²). On a hyperbola p = x / (V² t), with V from the `sediments`.
+        """
+        every = max(round(_KNOT_STEP / axis.dt), 1)
+        times = axis.start + axis.dt * every * np.arange((axis.samples - 1) // every + 2)
+        # Halfway from the primary to its echo, the ray has crossed half of the extra water.
+        in_water = (self.leg / self.velocity + periods / 2)[:, None]
+        midway = np.maximum(times - periods[:, None] / 2, in_water)
+        in_rock = midway - in_water
+        moment = (
+            self.velocity**2 * in_water + (sediments[0] + sediments[1] * in_rock) ** 2 * in_rock
+        )
+        sines = np.minimum(self.velocity * self.distances[:, None] / moment, _STEEPEST)
+        earlier = times - periods[:, None] * np.sqrt(1 - sines**2)
+        return backend.sample(data, (earlier - axis.start) / axis.dt, every, axis.samples)
