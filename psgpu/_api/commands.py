@@ -20,7 +20,7 @@ from .._options.mapping import Ps2pp, Register, Tie, WellLog
 from .._options.near_surface import Refraction, Splitting
 from .._options.plot import Plot
 from .._options.post_stack import Fxdecon
-from .._options.prepare import Fold, Rotate, Statics
+from .._options.prepare import Fold, Pzsum, Rotate, Statics
 from .._options.reading import Info
 from .._options.scan import Demo, Scan, View
 from .._options.synth import Synth
@@ -52,6 +52,7 @@ fold = _command("fold", Fold)
 info = _command("info", Info)
 migrate = _command("migrate", Migrate)
 ps2pp = _command("ps2pp", Ps2pp)
+pzsum = _command("pzsum", Pzsum)
 register = _command("register", Register)
 rotate = _command("rotate", Rotate)
 scan = _command("scan", Scan)

@@ -23,7 +23,7 @@ from .._options.mapping import Ps2pp, Register, Tie, WellLog
 from .._options.near_surface import Refraction, Splitting
 from .._options.plot import Plot
 from .._options.post_stack import Fxdecon
-from .._options.prepare import Fold, Rotate, Statics
+from .._options.prepare import Fold, Pzsum, Rotate, Statics
 from .._options.reading import Info, Reading
 from .._options.scan import Demo, Scan, View
 from .._options.synth import Synth
@@ -148,6 +148,13 @@ def rotate(options: Rotate, call: Call) -> None:
         f"energy is on the transverse, and {summary['coherent_share']:.1%} of the coherent energy. "
         f"Results are in {options.output}"
     )
+
+
+@_command(Pzsum, _PREPARE, "Summing", piped="upgoing.sgy")
+def pzsum(options: Pzsum, call: Call) -> None:
+    found = call()
+    _say_verdict(found)
+    say(f"Summed {counted(found['pairs'], 'pair')}. Results are in {options.output}")
 
 
 @_command(Fold, _PREPARE)

@@ -3,7 +3,7 @@
 USAGE = {
     "run": (
         "--vertical z.sgy --h1 h1.sgy --h2 h2.sgy -o job",
-        "output vertical h1 h2 sps well dry_run",
+        "output vertical h1 h2 pressure sps well dry_run",
     ),
     "demo": ("-o demo", "output"),
     "synth": (
@@ -16,6 +16,7 @@ USAGE = {
         "output clip agc time_range gather inline time_slice figure_format",
     ),
     "rotate": ("h1.sgy h2.sgy --h1-azimuth auto -o rotated", "output h1_azimuth per_receiver"),
+    "pzsum": ("pressure.sgy vertical.sgy -o summed", "output water_depth"),
     "fold": ("radial.sgy -o fold", "output bin gamma"),
     "clean": ("vertical.sgy -o clean", "output steps horizontals noise"),
     "refraction": ("vertical.sgy -o weathering", "output picks datum replacement"),

@@ -34,6 +34,7 @@ class Delivery:
         self.vertical: Source | None = None
         self.radial: Source | None = None  # or a lone horizontal, which stands for it
         self.horizontals: tuple[Path, ...] = ()
+        self.pressure = tuple(inputs.get("pressure", ()))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # each step gives its own
             opened = {
@@ -43,6 +44,10 @@ class Delivery:
             }
             self._sort(inputs, opened)
             self._measure(list(opened.values()))
+        for name in opened.keys() & {"mixed", "vertical"}:
+            has_hydrophone = (opened[name].components == COMPONENTS["pressure"]).any()
+            if has_hydrophone and self.vertical and "component" in self.vertical.reading:
+                self.pressure = self.pressure or tuple(inputs[name])
 
     def _sort(self, inputs: dict[str, list[Path]], opened: dict[str, Traces]) -> None:
         def source(name: str, *wanted: str) -> Source | None:

@@ -17,7 +17,7 @@ from .._options.reading import Reading
 from .steps import STEPS, Step
 
 NAME, VERSION = "flow.toml", 1
-INPUTS = ("mixed", "vertical", "h1", "h2", "sps", "well")
+INPUTS = ("mixed", "vertical", "h1", "h2", "pressure", "sps", "well")
 READING = {o.name: o for o in declared(Reading) if o.name not in ("sps", "component")}
 _LARGEST = 2**20  # bytes
 _HEADING = """\

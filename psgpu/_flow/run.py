@@ -97,7 +97,7 @@ def _flow(options: Run, folder: Path) -> Flow:
     flow = flow_file.read_flow(path) if options.flow_file or path.exists() else Flow()
     named = {
         name: [path] if path else []
-        for name in ("h1", "h2", "well")
+        for name in ("h1", "h2", "pressure", "well")
         for path in [getattr(options, name)]
     }
     named |= {

@@ -12,7 +12,7 @@ from .._options.imaging import CcpScan, Migrate, Stack
 from .._options.mapping import Ps2pp, Register, WellLog
 from .._options.near_surface import Refraction, Splitting
 from .._options.post_stack import Fxdecon
-from .._options.prepare import Fold, Rotate, Statics
+from .._options.prepare import Fold, Pzsum, Rotate, Statics
 from .._options.reading import Conditioning, Depths, Reading
 from .._options.scan import Scan
 from . import wiring
@@ -24,7 +24,8 @@ _WIRED = (
 )
 
 _REVISIONS = {"rotate": 1, "clean": 1, "refraction": 1, "statics": 1, "register": 1}
-OPTIONAL = ("well", "splitting", "pp_pilot", "ccp_scan")  # steps that a sound result may lack
+# Steps that a sound result may lack.
+OPTIONAL = ("well", "splitting", "pp_pilot", "ccp_scan", "pzsum")
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,13 @@ STEPS = (
         60,
     ),
     Step("rotate", Rotate, wiring.rotate, "Turns the horizontals to radial and transverse.", 70),
+    Step(
+        "pzsum",
+        Pzsum,
+        wiring.pzsum,
+        "Sums the hydrophone and the vertical, which leaves the upgoing P waves.",
+        30,
+    ),
     Step(
         "clean_pp",
         Clean,

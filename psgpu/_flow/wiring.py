@@ -61,8 +61,11 @@ class Made:
     def vertical(self) -> Source:
         if not self.delivery.vertical:
             raise NotApplicable("There is no vertical component.")
-        cleaned = self.last("clean_pp")
-        return self._written(cleaned / "cleaned.sgy") if cleaned else self.delivery.vertical
+        if "clean_pp" in self:
+            return self._written(self.folder / "clean_pp/cleaned.sgy")
+        if "pzsum" in self:
+            return self._written(self.folder / "pzsum/upgoing.sgy")
+        return self.delivery.vertical
 
     @property
     def radial(self) -> Source:
@@ -239,6 +242,16 @@ def rotate(made: Made) -> Keywords:
         "h1_azimuth": "auto",
         **raw.reading,
     }
+
+
+def pzsum(made: Made) -> Keywords:
+    raw = made.delivery
+    if not raw.pressure:
+        raise NotApplicable("There is no hydrophone.")
+    if not raw.vertical:
+        raise NotApplicable("There is no vertical component.")
+    first, *rest = dict.fromkeys((*raw.pressure, *raw.vertical.files))
+    return {"pressure": first, "vertical": tuple(rest), **raw.reading}
 
 
 def _cleaning(made: Made) -> Keywords:

@@ -125,6 +125,11 @@ class Geometry:
         is_towed = (receiver < 0) & (-receiver < water / 2)
         return np.column_stack([np.where(is_towed, 0, water), np.where(is_towed, 0, burial)])
 
+    @property
+    def water_at_source(self) -> Array:
+        """Its depth there, or 0 where the headers do not give it."""
+        return np.abs(self._lengths("scalel", "swdep"))[:, 0]
+
     def stray_traces(self) -> Array:
         """The rows whose source or receiver lies far outside the survey. They are named."""
         rows = np.flatnonzero(self._live)

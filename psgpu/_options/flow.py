@@ -37,6 +37,9 @@ class Run(Reading, Running, Writing, Reporting, kw_only=False):
     h2: Annotated[MaybeFile, File("FILE", "The second, 90 degrees clockwise from it.")] = default(
         None
     )
+    pressure: Annotated[MaybeFile, File("FILE", "The hydrophone, for data from the seabed.")] = (
+        default(None)
+    )
     well: Annotated[MaybeFile, File("LAS", "A dipole sonic, to check gamma0 against.")] = default(
         None
     )

@@ -1,4 +1,4 @@
-"""The options of rotate, fold and statics."""
+"""The options of rotate, pzsum, fold and statics."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
@@ -76,6 +76,24 @@ class Rotate(Orienting, Reading, Computing, Figures, Writing, Reporting, Like, k
 
     def record(self) -> dict[str, Any]:
         return super().record() | {"h1_azimuth": self.given_azimuth}
+
+
+class Pzsum(Reading, Resumable, Like, kw_only=False):
+    """Sum the hydrophone and the vertical into the upgoing and the downgoing fields.
+
+    `vertical` is None where one file holds both, and lists the rest where each shot's file does.
+    Returns the numbers of `pairs` and `receivers`, how many receivers were `left_out`, and the
+    usual `scale` of the vertical, with its sign.
+    """
+
+    pressure: Annotated[
+        OneFile, File("PRESSURE", "The hydrophone, or a file with every component.", entry=INPUTS)
+    ]
+    vertical: Annotated[
+        MaybeFiles,
+        File("VERTICAL...", "The vertical, or more files with both.", repeated=True, entry=INPUTS),
+    ]
+    output: OutputFolder
 
 
 class Fold(Binning, Reading, Computing, Figures, Writing, Like, kw_only=False):

@@ -26,7 +26,7 @@ def draw_shot(
             "After every step": (after, after),
         }
         for axes, (name, (data, guide)) in zip(panels, shown.items(), strict=True):
-            gain = _display_gain(guide, axis)
+            gain = display_gain(guide, axis)
             show_traces(axes, numbers, axis.times, data * gain, 4.0)
             axes.set(title=name, xlabel="Trace")
         panels[0].set_ylabel("Time (s)")
@@ -55,7 +55,7 @@ def draw_shot(
         legend(spectra, "lower right")
 
 
-def _display_gain(data: Array, axis: TimeAxis) -> Array:
+def display_gain(data: Array, axis: TimeAxis) -> Array:
     """One for each time, which evens out the record."""
     level = gaussian_filter1d(np.percentile(np.abs(data), 75, axis=0), 0.25 / axis.dt)
     return 1 / (level + 0.02 * level.max() + 1e-30)

@@ -1,4 +1,4 @@
-"""Pairs the two horizontal components by their headers."""
+"""Pairs two components by their headers: the horizontals, or the vertical and the pressure."""
 
 import warnings
 from collections import Counter
@@ -14,7 +14,7 @@ from .._core.names import COMPONENTS
 from .._core.types import Array
 from .._io.traces import Traces
 from .._options.reading import Reading
-from .suitability import check_horizontals
+from .suitability import check_horizontals, check_pressure_and_vertical
 
 _NAMED = 5
 
@@ -36,36 +36,44 @@ class ComponentPairs:
         return h1, h2
 
 
-def _opened(paths: Sequence[Path], reading: Reading, rotating: bool) -> tuple[Traces, Traces]:
-    """Two files are H1 and H2, unless each holds both: as inline (id 14) and crossline (id 13)."""
+def _opened(
+    paths: Sequence[Path], reading: Reading, names: tuple[str, str], roles: str
+) -> tuple[Traces, Traces]:
+    """Two files are one component each, unless the first holds both of those `names`."""
     paths = list({path.resolve(): path for path in paths}.values())
-    apart = len(paths) == 2
+    reading, apart = reading.part(Reading, component=None), len(paths) == 2
     if apart:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # they come again below
-            first = Traces(paths[:1], reading.part(Reading, component=None), if_mixed="all")
-        apart = not np.isin([COMPONENTS["inline"], COMPONENTS["crossline"]], first.components).all()
-    h1, h2 = (
-        Traces(
-            [paths[index]] if apart else paths,
-            reading.part(Reading, component=None),
-            if_mixed=name,
-        )
-        for index, name in enumerate(("inline", "crossline"))
+            first = Traces(paths[:1], reading, if_mixed="all")
+        apart = not np.isin([COMPONENTS[name] for name in names], first.components).all()
+    one, other = (
+        Traces([paths[index]] if apart else paths, reading, if_mixed=name)
+        for index, name in enumerate(names)
     )
-    if not apart and h1.component == h2.component:
+    if not apart and one.component == other.component:
         raise InputError(
-            f"{h1.name}: it holds only {h1.component} traces. Give H1 and H2 as two files, or name "
+            f"{one.name}: it holds only {one.component} traces. Give {roles} as two files, or name "
             "the components at each position with --channels."
         )
-    check_horizontals(h1, h2, rotating)
-    return h1, h2
+    return one, other
 
 
 def pair_components(
     paths: Sequence[Path], reading: Reading, rotating: bool = True
 ) -> ComponentPairs:
-    return pair_traces(*_opened(paths, reading, rotating))
+    h1, h2 = _opened(paths, reading, ("inline", "crossline"), "H1 and H2")
+    check_horizontals(h1, h2, rotating)
+    return pair_traces(h1, h2)
+
+
+def pair_with_pressure(paths: Sequence[Path], reading: Reading) -> ComponentPairs:
+    """Of two files, the pressure comes first. In the pairs it is the vertical that does."""
+    pressure, vertical = _opened(
+        paths, reading, ("pressure", "vertical"), "the pressure and the vertical"
+    )
+    check_pressure_and_vertical(pressure, vertical)
+    return pair_traces(vertical, pressure)
 
 
 def pair_traces(h1: Traces, h2: Traces) -> ComponentPairs:

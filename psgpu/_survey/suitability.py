@@ -45,6 +45,16 @@ def check_horizontals(h1: Traces, h2: Traces, rotating: bool) -> None:
         warn(f"{h1.name} and {h2.name} are both labelled {names[0]}. Check that they differ.")
 
 
+def check_pressure_and_vertical(pressure: Traces, vertical: Traces) -> None:
+    for traces, allowed in ((pressure, ("pressure",)), (vertical, _VERTICALS)):
+        if traces.component not in (*allowed, "unlabelled"):
+            raise InputError(
+                f"{traces.name}: its trace ids say that it is the {traces.component} component, "
+                f"and not the {allowed[0]}. Give the pressure first and then the vertical. If the "
+                "ids are wrong, give --header trid=none."
+            )
+
+
 def check_header_statics(traces: Traces, has_table: bool) -> None:
     choice = traces.options.header_statics
     if choice == "ignore" or (choice is None and has_table):
