@@ -133,7 +133,9 @@ def plot_file(options: Plot, call: Call) -> None:
 def rotate(options: Rotate, call: Call) -> None:
     summary = call()
     azimuth = summary["h1_azimuth"]
-    if options.h1_azimuth == "auto":
+    if summary["per_receiver"] and not options.per_receiver:
+        say("One azimuth does not fit every node, so each has its own. See orientation.csv.")
+    elif options.h1_azimuth == "auto":
         say(
             f"H1 azimuth: {azimuth:.1f} +/- {summary['h1_azimuth_sigma']:.2f} degrees, or "
             f"{azimuth + 180:.1f}: the data leave 180 degrees, and so the polarity, open."

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._backends import Backend, core_count
 from .._core.errors import InputError
-from .._core.grid import distinct
+from .._core.grid import receivers_of
 from .._core.progress import Progress, between
 from .._core.tables import table_rows
 from .._core.types import Array
@@ -103,10 +103,8 @@ class PzsumPlan(Plan[Pzsum]):
                 "--water-depth METRES."
             )
         self._water = water.only(rows)
-        # With no coordinates, the traces are taken for one receiver's.
-        self._stations, self._receiver = np.full((1, 2), np.nan), np.zeros(len(rows), int)
-        if vertical.geometry.has_coordinates:
-            self._stations, self._receiver = distinct(vertical.geometry.receiver[rows])
+        points = vertical.geometry.receiver[rows] if vertical.geometry.has_coordinates else None
+        self._stations, self._receiver = receivers_of(points, len(rows))
         self._size = max(_SAMPLES_A_TASK // self._axis.samples, 1)
 
     def needs(self) -> dict[str, int]:

@@ -30,6 +30,7 @@ from .._methods.signal.horizontals import rotated
 from .._options.common import Summary
 from .._options.prepare import Rotate
 from .._options.reading import Conditioning
+from .._survey.depths import water_of
 from .._survey.gathers import shot_numbers
 from .._survey.pairing import ComponentPairs, pair_components
 
@@ -74,6 +75,7 @@ def run(options: Rotate) -> Summary:
             "h1_azimuth": found.survey,
             "h1_azimuth_found": found.evidence.survey,
             "h1_azimuth_sigma": found.evidence.survey_sigma,
+            "per_receiver": found.is_per_receiver,
             "has_north": pairs.h1.geometry.has_coordinates,
             "transverse_share": float(energy[1].sum() / max(energy.sum(), 1e-300)),
             "coherent_share": float(
@@ -86,7 +88,7 @@ def run(options: Rotate) -> Summary:
             path, shown = options.figure(folder, "rotation"), traces.shots[len(traces.shots) // 2]
             gathers = rotated(*pairs.read(shown), traces.theta(shown, found.used))
             draw_rotation(path, options.h1.name, traces.offsets[shown], axis, gathers, energy, rows)
-    warn_of_receivers(traces, found.flags, options.per_receiver)
+    warn_of_receivers(traces, found.flags, found.is_per_receiver)
     pairs.h1.warn_left_out()
     pairs.h2.warn_left_out()
     return record["summary"]
@@ -96,7 +98,8 @@ def _horizontals(pairs: ComponentPairs) -> Horizontals:
     h1, geometry, rows = pairs.h1, pairs.h1.geometry, pairs.rows[0]
     located = geometry.acquisition("rotation").only(rows) if geometry.has_coordinates else None
     offsets = geometry.require_offsets()[rows]
-    return Horizontals(h1.name, h1.axis, offsets, shot_numbers(h1)[rows], located)
+    shots, water = shot_numbers(h1)[rows], water_of(h1)
+    return Horizontals(h1.name, h1.axis, offsets, shots, located, water and water.only(rows))
 
 
 def _write(

@@ -110,6 +110,13 @@ def distinct(points: Array) -> tuple[Array, Array]:
     return points[first], which
 
 
+def receivers_of(points: Array | None, traces: int) -> tuple[Array, Array]:
+    """As `distinct` gives them. Traces that have no positions are taken for one receiver's."""
+    if points is None:
+        return np.full((1, 2), np.nan), np.zeros(traces, int)
+    return distinct(points[:, :2])
+
+
 def in_sector(azimuths: Array, first: float, last: float) -> Array:
     """Clockwise from `first` up to `last`, in degrees. It may pass through north."""
     return (azimuths - first) % 360 < ((last - first) % 360 or 360)

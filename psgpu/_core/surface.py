@@ -10,6 +10,7 @@ import numpy as np
 
 WATER_VELOCITY = 1500.0  # m/s
 TOP_VELOCITY = 2000.0  # stands in for the rock round a buried source, where nothing gives it
+_NEAR_SEA_LEVEL = 12.0  # metres: a source there, over receivers that are all deeper, is at sea
 
 
 @dataclass(frozen=True)
@@ -48,3 +49,9 @@ class Surface:
 
 
 NO_WATER = Surface()
+
+
+def depths_from_elevations(source: Any, receiver: Any) -> Any:
+    """Of the water, if the sources are near sea level and the receivers well under it; else 0."""
+    is_at_sea = (np.abs(source) < _NEAR_SEA_LEVEL).all() and (receiver < -2 * _NEAR_SEA_LEVEL).all()
+    return -receiver if is_at_sea else np.zeros(len(receiver))

@@ -7,12 +7,12 @@ import numpy as np
 from .._core.acquisition import Acquisition, disagreements
 from .._core.errors import InputError, counted, named_places, warn
 from .._core.grid import distinct
+from .._core.surface import depths_from_elevations
 from .._core.types import Array
 from .._methods.geometry.blunders import stray_ends
 from .._methods.geometry.sides import sides_by_order, sides_of_bent_line
 from .headers import ANGULAR_UNITS, FOOT, scaled
 
-_NEAR_SEA_LEVEL = 12.0  # metres: a source there, over receivers that are all deeper, is at sea
 _OFF_THE_MAP = 1e8  # metres
 _FARTHEST = 1e5  # metres; no survey has a nearest offset like that
 
@@ -116,11 +116,7 @@ class Geometry:
             self._lengths("scalel", "gwdep", "swdep", "sdepth")
         ).T
         water, (source, receiver) = np.where(at_receiver, at_receiver, at_source), self.elevations.T
-        if (
-            not water.any()
-            and (np.abs(source) < _NEAR_SEA_LEVEL).all()
-            and (receiver[self._live] < -2 * _NEAR_SEA_LEVEL).all()
-        ):
+        if not water.any() and depths_from_elevations(source, receiver[self._live]).any():
             water = -receiver
         is_towed = (receiver < 0) & (-receiver < water / 2)
         return np.column_stack([np.where(is_towed, 0, water), np.where(is_towed, 0, burial)])

@@ -28,11 +28,11 @@ _AT_RANDOM = 0.25  # the fraction that are reversed, above which no polarity is 
 
 
 class Voting:
-    def __init__(self, sample: Sample, backend: Backend) -> None:
+    def __init__(self, sample: Sample, water_time: float, backend: Backend) -> None:
         """`sample` holds a few shots of the radial."""
         sample = sample.scaled()
-        found = design_balance(sample, 0, backend)
-        cone = find_zones(sample, _FASTEST_ROLL, 0, backend).cone
+        found = design_balance(sample, water_time, backend)
+        cone = find_zones(sample, _FASTEST_ROLL, water_time, backend).cone
         # First arrivals are the clearest evidence of all, so they are not muted. AGC suits many
         # reflections, and one gain for each trace suits a few. The clearer has the greater say.
         whole = sample.axis.samples * sample.dt

@@ -11,14 +11,17 @@ from ..._backends import Backend
 from ..._core.acquisition import Acquisition
 from ..._core.axes import TimeAxis
 from ..._core.errors import InputError, counted, named_places, warn
-from ..._core.grid import distinct
+from ..._core.grid import receivers_of
 from ..._core.progress import Progress, part_of
+from ..._core.surface import NO_WATER
 from ..._core.tables import rows_by_key
 from ..._core.types import Array
 from ..._options.prepare import Orienting
+from ..seabed.water import Water
 from ..signal.horizontals import rotated
 from ..trial import Sample
 from . import orientation
+from .headings import DirectWaves
 from .polarity import Voting, polarities
 
 _BLOCK = 1000  # traces at a time
@@ -26,6 +29,9 @@ _TRACES_A_RECEIVER = 60  # enough for its azimuth; a large survey is sampled dow
 _FEWEST_SHOTS = 50  # that such a sample keeps
 _DESIGN_SHOTS = 6  # that the balance is designed on
 _SURE = 10.0  # degrees
+_FITS = 3.0  # degrees from the survey's azimuth, which leave 0.3% of the energy on the transverse
+_TURNED = orientation.REVERSED, orientation.MISORIENTED
+_AT_RANDOM = 0.5  # the fraction of nodes that are turned, above which they share no heading
 Read = Callable[[Array], tuple[Array, Array]]  # H1 and H2 of those pairs
 
 
@@ -33,16 +39,14 @@ class Horizontals:
     """Where the pairs of traces were recorded, and the shots that the azimuths are found from."""
 
     def __init__(
-        self, name: str, axis: TimeAxis, offsets: Array, shots: Array, located: Acquisition | None
-    ) -> None:
-        self.name, self.axis, self.offsets = name, axis, offsets
-        if located:
-            self.azimuths = located.azimuths
-            self.stations, self.receiver = distinct(located.receiver)
-        else:
-            # Positive offsets stand for north, and the traces are taken for one receiver's.
-            self.azimuths = np.where(offsets < 0, 180.0, 0.0)
-            self.stations, self.receiver = np.full((1, 2), np.nan), np.zeros(len(offsets), int)
+        self, name: str, axis: TimeAxis, offsets: Array, shots: Array, located: Acquisition | None,
+        water: Water | None,
+    ) -> None:  # fmt: skip
+        self.name, self.axis, self.offsets, self.water = name, axis, offsets, water
+        # With no positions, positive offsets stand for north.
+        self.azimuths = located.azimuths if located else np.where(offsets < 0, 180.0, 0.0)
+        points = located.receiver if located else None
+        self.stations, self.receiver = receivers_of(points, len(offsets))
         groups = rows_by_key(shots)[1]
         wanted = _TRACES_A_RECEIVER * len(self.stations) / len(offsets)
         if wanted < 1 and len(offsets) > 20 * _BLOCK:
@@ -73,20 +77,25 @@ class Azimuths:
     own: Array  # each receiver's
     used: Array
     flags: list[str]
+    is_per_receiver: bool
 
 
 def find_azimuths(
     traces: Horizontals, read: Read, options: Orienting, backend: Backend, progress: Progress
 ) -> Azimuths:
-    """It reads the traces twice: for the line that they move along, and for their polarity."""
+    """From the direct wave through any water, or else from the converted waves.
+
+    Nodes land at any heading, so at sea "auto" gives each its own unless one fits them all.
+    """
     count, given = len(traces.stations), options.given_azimuth
-    polarisations = np.zeros(len(traces.offsets), complex)
-    for pairs, h1, h2 in traces.sample(read, part_of(progress, 0, 2)):
-        polarisations[pairs] = orientation.polarisation(h1, h2, traces.axis.dt)
-    polarisations[traces.offsets == 0] = 0
-    found = orientation.orient(polarisations, traces.azimuths, traces.receiver, count)
+    direct = traces.water and DirectWaves.read(
+        read, traces.water, traces.azimuths, traces.receiver, traces.axis, backend, progress
+    )
+    found = direct.lines(count) if direct else _lines(traces, read, part_of(progress, 0, 2))
     azimuth = found.survey if given is None else given
-    if given is None and not options.per_receiver and found.survey_sigma > _SURE:
+    may_differ = given is None and traces.water is not None
+    has_own = options.per_receiver or (may_differ and np.median(found.sigma) < _SURE)
+    if given is None and found.survey_sigma > _SURE and not has_own:
         raise InputError(
             f"{traces.name}: the data show no common H1 azimuth. Give --h1-azimuth DEGREES, or "
             "--per-receiver if the geophones point different ways, or try --bandpass."
@@ -98,11 +107,29 @@ def find_azimuths(
         )
     own = azimuth + orientation.between_lines(found.receivers, azimuth)
     own = np.where((found.sigma > 2 * _SURE) | found.mirrored, azimuth, own)
-    signs = _signs(traces, read, own, backend, part_of(progress, 1, 2)) if count > 1 else np.ones(1)
+    signs = np.ones(1)
+    if count > 1:
+        progress = part_of(progress, 1, 2)
+        signs = (
+            direct.signs(own, backend) if direct else _signs(traces, read, own, backend, progress)
+        )
     flags = orientation.flags(found, own, signs, azimuth)
     own = np.where(signs < 0, own + 180, own)
-    used = own if options.per_receiver else np.full(count, azimuth)
-    return Azimuths(found, azimuth, own, used, flags)
+    misfits = (np.abs(own - azimuth) > np.maximum(_FITS, 4 * found.sigma)) | (signs < 0)
+    if may_differ and np.isin(flags, _TURNED).mean() > _AT_RANDOM:
+        flags = ["" if flag in _TURNED else flag for flag in flags]  # no heading is the right one
+        own = own + 180 * bool(direct and not direct.is_pushed_away(own))
+    is_per_receiver = options.per_receiver or bool(may_differ and misfits.any())
+    used = own if is_per_receiver else np.full(count, azimuth)
+    return Azimuths(found, azimuth, own, used, flags, is_per_receiver)
+
+
+def _lines(traces: Horizontals, read: Read, progress: Progress) -> orientation.Orientation:
+    polarisations = np.zeros(len(traces.offsets), complex)
+    for pairs, h1, h2 in traces.sample(read, progress):
+        polarisations[pairs] = orientation.polarisation(h1, h2, traces.axis.dt)
+    polarisations[traces.offsets == 0] = 0
+    return orientation.orient(polarisations, traces.azimuths, traces.receiver, len(traces.stations))
 
 
 def _signs(
@@ -112,9 +139,8 @@ def _signs(
         data = rotated(*read(pairs), traces.theta(pairs, azimuths))[0]
         return Sample(np.nan_to_num(data), np.abs(traces.offsets[pairs]), 0 * pairs, traces.axis)
 
-    voting = Voting(
-        radial(np.concatenate(traces.shots[:: len(traces.shots) // _DESIGN_SHOTS + 1])), backend
-    )
+    design = radial(np.concatenate(traces.shots[:: len(traces.shots) // _DESIGN_SHOTS + 1]))
+    voting = Voting(design, (traces.water.surface if traces.water else NO_WATER).time, backend)
     votes = []
     for index, pairs in enumerate(traces.shots):
         progress(index / len(traces.shots))
@@ -127,7 +153,7 @@ def warn_of_receivers(traces: Horizontals, flags: list[str], corrected: bool) ->
         where = traces.stations[np.equal(flags, word)]
         names = f": {named_places(where)}" if np.isfinite(where).all() else ""
         cure = ""
-        if word in (orientation.REVERSED, orientation.MISORIENTED):
+        if word in _TURNED:
             cure = " They were corrected." if corrected else " --per-receiver corrects them."
         warn(f"{counted(len(where), 'receiver')} flagged {word}{names}.{cure}")
 

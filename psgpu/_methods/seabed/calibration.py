@@ -59,8 +59,8 @@ class Calibration:
     ) -> tuple[Array, Array, Array]:
         """The upgoing and the downgoing pressure; and which traces have them. The rest are 0."""
         is_whole = self.is_used[receiver] & pressure.any(axis=1) & vertical.any(axis=1)
-        halves = is_whole * np.where(self.flags[receiver] == REVERSED_HYDROPHONE, -0.5, 0.5)
-        halves = halves.astype(np.float32)[:, None]
+        signs = np.where(self.flags[receiver] == REVERSED_HYDROPHONE, -1, 1)
+        halves = (is_whole * signs / 2).astype(np.float32)[:, None]
         matched = _matched(vertical, self.frequency, self.responses, receiver, dt)
         return (pressure + matched) * halves, (pressure - matched) * halves, is_whole
 

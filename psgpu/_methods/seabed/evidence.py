@@ -30,12 +30,14 @@ _CLIPPED_SAMPLES, _FULL_SCALE = 3, 0.9999
 _PERIODS = np.linspace(0.85, 1.15, 41)  # that are tried, as fractions of the headers'
 
 
-def calibrating_rows(receiver: Array, distances: Array) -> Array:
+def calibrating_rows(
+    receiver: Array, distances: Array, nearest: int = _NEAREST, farther: int = _FARTHER
+) -> Array:
     """Every receiver's nearest traces, and a spread of the rest, in order of receiver."""
     order = np.lexsort((distances, receiver))
     rank = np.arange(len(order)) - np.searchsorted(receiver[order], receiver[order])
-    step = np.bincount(receiver)[receiver[order]] // _FARTHER + 1
-    return order[(rank < _NEAREST) | ((rank + receiver[order]) % step == 0)]
+    step = np.bincount(receiver)[receiver[order]] // farther + 1
+    return order[(rank < nearest) | ((rank + receiver[order]) % step == 0)]
 
 
 def sampled_receivers(receiver: Array, distances: Array) -> Array:
@@ -174,5 +176,3 @@ def seabed_reflection(pairs: Pairs, matched: Any, stretch: float, backend: Backe
     operators = np.array([trials**0, 2 * trials, trials**2])
     energies = np.einsum("ir,ij,jr->r", operators, inner_products(terms, gains, backend), operators)
     return float(trials[energies.argmin()])
-
-

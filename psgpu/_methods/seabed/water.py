@@ -7,7 +7,10 @@ import numpy as np
 
 from ..._backends import Backend, beside
 from ..._core.axes import TimeAxis
+from ..._core.surface import WATER_VELOCITY, Surface, depths_from_elevations
 from ..._core.types import Array
+from ..._options.reading import Depths
+from ..gather import Gather
 from ..signal.filters import cosine_taper
 
 # Seconds before and after its time, which hold an air gun's main pulse. The bubble comes later.
@@ -40,6 +43,11 @@ class Water:
     def leg(self) -> Array:
         """From the gun down to the receiver."""
         return np.maximum(self.at_receiver - self.gun_depth, 1.0)
+
+    @property
+    def surface(self) -> Surface:
+        """The usual one."""
+        return Surface(float(np.median(self.leg)), self.velocity)
 
     @property
     def angles(self) -> Array:
@@ -98,3 +106,16 @@ class Water:
         sines = np.minimum(self.velocity * self.distances[:, None] / moment, _STEEPEST)
         earlier = times - periods[:, None] * np.sqrt(1 - sines**2)
         return backend.sample(data, (earlier - axis.start) / axis.dt, every, axis.samples)
+
+
+def water_over(gather: Gather, options: Depths) -> Water | None:
+    """From the options, or else the receivers' elevations, if the sources are at sea level."""
+    distances, depths = np.abs(gather.offsets), np.zeros(len(gather.offsets))
+    if options.water_depth is not None:
+        depths += options.water_depth
+    elif gather.source is not None and gather.receiver is not None:
+        depths = depths_from_elevations(gather.source[:, 2], gather.receiver[:, 2])
+    if not np.median(depths) > 0:
+        return None
+    gun_depth = np.full(len(depths), options.source_depth or 0.0)
+    return Water(depths, depths, gun_depth, distances, options.water_velocity or WATER_VELOCITY)

@@ -1,0 +1,107 @@
+"""The headings of nodes on the seabed, from the direct wave through the water.
+
+It moves each node along the line from the source, whatever the rocks are like, and it is by far the
+strongest arrival. Its waveform depends only on its angle, so nodes need not be near each other for
+their polarities to be compared.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._backends import Backend, fetch, magnitudes, scaled_rows
+from ..._core.axes import TimeAxis
+from ..._core.progress import Progress
+from ..._core.types import Array
+from ..seabed.evidence import calibrating_rows
+from ..seabed.water import Water
+from ..signal.horizontals import rotated
+from . import orientation
+from .polarity import polarities
+
+_LEAST_ANGLE = np.radians(15)  # from the vertical. A steeper wave hardly moves the horizontals.
+_NEAREST, _FARTHER = 8, 12  # traces of each node
+_BLOCK = 1000  # traces at a time
+_STRONG = 0.2  # of the usual trace's energy, that a true direct wave has at the least
+_INDEPENDENT = 8  # samples in one direct wave
+_COMPARED = 3  # traces next in angle, that each is compared with
+_MAX_LAG = 0.03  # seconds, for errors of depth and position
+_FIRST_MOTION = 0.1  # of the peak
+
+
+@dataclass(frozen=True)
+class DirectWaves:
+    """Windows round some of each node's, in order of angle."""
+
+    h1: Array
+    h2: Array
+    azimuths: Array  # from source to receiver
+    receiver: Array
+    dt: float
+
+    @classmethod
+    def read(
+        cls, read: Callable[[Array], tuple[Array, Array]], water: Water, azimuths: Array,
+        receiver: Array, axis: TimeAxis, backend: Backend, progress: Progress,
+    ) -> "DirectWaves | None":  # fmt: skip
+        """None if the traces have none, as when they were muted."""
+        rows = np.flatnonzero((water.angles > _LEAST_ANGLE) & (water.arrival() < axis.end))
+        if not len(rows):
+            return None
+        rows = rows[calibrating_rows(receiver[rows], water.distances[rows], _NEAREST, _FARTHER)]
+        rows = rows[np.argsort(water.angles[rows], kind="stable")]
+        windows, fractions = [], []
+        for first in range(0, len(rows), _BLOCK):
+            progress(first / len(rows))
+            some = rows[first : first + _BLOCK]
+            both = np.concatenate(read(some))
+            peaks = magnitudes(both).reshape(2, -1)
+            scales = np.tile(np.where(peaks.all(axis=0), peaks.max(axis=0), np.inf), 2)
+            both = backend.send(scaled_rows(both, np.arange(len(both)), scales))
+            direct = water.only(np.tile(some, 2)).direct_waves(both, axis, backend)
+            inside, whole = (
+                fetch(backend.correlate(each, each, 0)).reshape(2, -1).sum(axis=0)
+                for each in (direct, both)
+            )
+            windows.append(fetch(direct).reshape(2, len(some), -1))
+            fractions.append(inside / (whole + 1e-30))
+        if np.median(np.concatenate(fractions)) < _STRONG:
+            return None
+        h1, h2 = np.concatenate(windows, axis=1)
+        return cls(h1, h2, azimuths[rows], receiver[rows], axis.dt)
+
+    def lines(self, count: int) -> orientation.Orientation:
+        """Along which that many nodes move."""
+        polarisations = orientation.polarisation(self.h1, self.h2, self.dt)
+        found = orientation.orient(polarisations, self.azimuths, self.receiver, count)
+        # Too few traces have no scatter to go by, but the width of their own motion tells as much.
+        traces = np.bincount(self.receiver, polarisations != 0, count)
+        linearity = found.linearity.clip(1e-3, 1)
+        alone = np.sqrt((1 - linearity**2) / (_INDEPENDENT * np.maximum(traces, 1e-9))) / linearity
+        sigma = np.minimum(np.degrees(alone) / 2, 90)
+        return replace(found, sigma=np.where(found.sigma < 90, found.sigma, sigma))
+
+    def _radial(self, h1_azimuths: Array) -> Array:
+        return rotated(self.h1, self.h2, self.azimuths - h1_azimuths[self.receiver])[0]
+
+    def signs(self, h1_azimuths: Array, backend: Backend) -> Array:
+        """+1 or -1 for each node, so that their direct waves agree. Most get +1."""
+        radial, votes = backend.send(self._radial(h1_azimuths)), [np.empty((0, 3))]
+        energy = fetch(backend.correlate(radial, radial, 0))[:, 0].astype(float)
+        for step in range(1, min(_COMPARED + 1, len(energy))):
+            products = fetch(
+                backend.correlate(radial[:-step], radial[step:], round(_MAX_LAG / self.dt))
+            )
+            # A wavelet's side lobes are opposed to its peak, so what counts is the margin.
+            margin = products.max(axis=1) + products.min(axis=1)
+            margin = margin / (np.sqrt(energy[:-step] * energy[step:]) + 1e-30)
+            votes.append(np.c_[self.receiver[:-step], self.receiver[step:], margin])
+        return polarities(np.vstack(votes), len(h1_azimuths))
+
+    def is_pushed_away(self, h1_azimuths: Array) -> bool:
+        """Whether the first motion is away from the source, as an air gun's is."""
+        steepest = self._radial(h1_azimuths)[: len(self.receiver) // 4 + 1]
+        sizes = np.abs(steepest)
+        onsets = (sizes > _FIRST_MOTION * sizes.max(axis=1, keepdims=True)).argmax(axis=1)
+        return bool(np.sign(steepest[np.arange(len(steepest)), onsets]).sum() >= 0)
