@@ -21,19 +21,22 @@ from .._engine.tasks import Result
 from .._engine.workspace import Workspace
 from .._io.csv_files import write_columns
 from .._io.records import Records
+from .._io.text_header import was_written_by
 from .._io.traces import Traces
 from .._io.writer import check_storable, trace_writer
 from .._methods.cleaning.consistent import Measures, Stations
-from .._methods.cleaning.design import NoiseDesign, design_noise
-from .._methods.cleaning.flow import SecondPass, first_pass, noise_summary
+from .._methods.cleaning.design import NoiseDesign, design_multiples, design_noise, multiples_sought
+from .._methods.cleaning.flow import SecondPass, first_pass, multiples_summary, noise_summary
 from .._methods.cleaning.noise import NoiseFilter
 from .._methods.cleaning.trial_shots import RawSurvey, TrialShots
 from .._methods.cleaning.verdict import verdict
+from .._methods.seabed.multiples import Demultiple
+from .._methods.seabed.water import Water
 from .._methods.shots import Shot
 from .._methods.signal import conditioning
 from .._options.clean import Clean, CleaningSteps
 from .._options.common import Summary
-from .._survey.depths import survey_surface
+from .._survey.depths import survey_surface, water_of
 from .._survey.gathers import shot_numbers
 from .._survey.pairing import pair_components
 from .._survey.shots import ends_of, in_batches
@@ -48,7 +51,9 @@ class _Shots:
     readers: list[Records]
     shots: Array
     rays: Array
+    water: Water | None
     noise: NoiseFilter
+    multiples: Demultiple | None
     settings: CleaningSteps
 
     def load(self) -> tuple[Array, list[Counter[str]]]:
@@ -66,8 +71,11 @@ class _Shots:
         arrays: dict[str, Array] = {}
         for number, rows in enumerate(rows_by_key(self.shots)[1]):
             progress(0)
-            shot = Shot(data[:, rows], self.rays[rows], self.readers[0].axis)
-            data[:, rows], measures, found = first_pass(shot, self.noise, self.settings)
+            water = self.water and self.water.only(rows)
+            shot = Shot(data[:, rows], self.rays[rows], self.readers[0].axis, water)
+            data[:, rows], measures, found = first_pass(
+                shot, self.noise, self.multiples, self.settings, backend
+            )
             arrays |= {f"{name} {number}": values for name, values in asdict(measures).items()}
             facts.append(found)
         return Result({"data": data, **arrays}, {"shots": facts, "left_out": counts})
@@ -92,6 +100,8 @@ class CleanPlan(Plan[Clean]):
         self._shots = shot_numbers(traces)[rows]
         source, receiver = (xy[rows] for xy in ends_of(traces))
         self._stations = Stations(self._shots, source, receiver)
+        water = water_of(traces)
+        self._water = water and water.only(rows)
         self._batches = in_batches(self._shots, self._axis.samples)
         if self._stations.counts[0] == 1 and {"amplitude", "decon"} & set(options.steps):
             warn(
@@ -110,7 +120,7 @@ class CleanPlan(Plan[Clean]):
             "disk_bytes": int(2.2 * size * len(self._shots)),
         }
 
-    def _task(self, noise: NoiseFilter, index: int) -> _Shots:
+    def _task(self, noise: NoiseFilter, multiples: Demultiple | None, index: int) -> _Shots:
         some = self._batches[index]
         readers = [
             traces.reader.only(rows[some])
@@ -120,7 +130,9 @@ class CleanPlan(Plan[Clean]):
             readers,
             self._shots[some],
             self._stations.rays[some],
+            self._water and self._water.only(some),
             noise,
+            multiples,
             self.options.part(CleaningSteps),
         )
 
@@ -137,8 +149,9 @@ class CleanPlan(Plan[Clean]):
         )
         converted = self.options.horizontals or converted
         is_rotated = traces.component == "radial"
+        surface = survey_surface(traces)
         survey = RawSurvey(
-            self._stations, self._axis, read, converted, is_rotated, survey_surface(traces)
+            self._stations, self._axis, read, converted, is_rotated, surface, self._water
         )
         return TrialShots(survey, backend)
 
@@ -152,10 +165,20 @@ class CleanPlan(Plan[Clean]):
 
         decided = work.remembered("design", decide)
         design, trial.functions = NoiseDesign.of(decided.facts), list(decided.arrays.values())
+        sides = multiples_sought(
+            trial.survey, options, was_written_by(self._components[0].like, "pzsum")
+        )
+
+        def find_multiples() -> Result:
+            found = design_multiples(trial, design.filter, sides)
+            return Result(facts=found.plain() if found else {})
+
+        plain = work.remembered("multiples", find_multiples).facts
+        multiples = Demultiple(**plain) if plain else None
         runner.run(
             "denoised",
             len(self._batches),
-            partial(self._task, design.filter),
+            partial(self._task, design.filter, multiples),
             lambda share: progress(0.7 * share),
             at_once=core_count(),
         )
@@ -179,7 +202,8 @@ class CleanPlan(Plan[Clean]):
         summary: dict[str, Any] = {
             "traces": len(self._shots),
             "shots": len(facts),
-            **second.solve(trial, design.filter),
+            **multiples_summary(multiples, sides, trial.survey, self._components[0].name),
+            **second.solve(trial, design.filter, multiples),
         }
         if "noise" in options.steps:
             summary |= noise_summary(design, self._components[0].name, options)

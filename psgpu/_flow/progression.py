@@ -38,6 +38,7 @@ _FOUND = (
     "weights",
     "mix",
     "noise",
+    "multiples",
 )
 
 

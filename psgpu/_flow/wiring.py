@@ -260,11 +260,14 @@ def _cleaning(made: Made) -> Keywords:
 
 
 def clean_pp(made: Made) -> Keywords:
-    return _files(made.vertical) | _cleaning(made)
+    summed = {"multiples": "source"} if "pzsum" in made else {}
+    return _files(made.vertical) | _cleaning(made) | summed
 
 
 def clean_ps(made: Made) -> Keywords:
     keywords = _files(made.radial) | _cleaning(made)
+    if made.delivery.is_at_sea:
+        keywords["multiples"] = "source"
     # The tie needs both waves to have one phase.
     if (wavelet := made.summaries.get("clean_pp", {}).get("wavelet")) and made.leaves(
         "clean_ps", "gap"

@@ -82,6 +82,12 @@ def recorded_domain(file: Layout) -> str | None:
     return None
 
 
+def was_written_by(file: Layout, command: str) -> bool:
+    """Or was made from a file that was."""
+    cards = read_cards(file) if file.kind == "SEG-Y" else []
+    return any(title[1] == command for card in cards if (title := _TITLE.search(card)))
+
+
 def check_domain(file: Layout, wanted: str, cure: str) -> None:
     if (found := recorded_domain(file)) not in (None, wanted):
         warn(

@@ -9,6 +9,7 @@ from scipy import fft
 from .._core.axes import TimeAxis
 from .._core.tables import rows_by_key
 from .._core.types import Array
+from .seabed.water import Water
 from .signal.filters import cosine_taper
 
 _PADDING = 1.4  # times the record
@@ -20,6 +21,7 @@ class Shot:
     data: Array  # (components, traces, samples)
     rays: Array  # (traces, 2): from the source to each receiver
     axis: TimeAxis
+    water: Water | None = None
 
     @cached_property
     def distances(self) -> Array:

@@ -60,6 +60,14 @@ class Balancing(Options, panel="Amplitude and deconvolution"):
             metavar="HOW",
         ),
     ] = "auto"
+    multiples: Annotated[
+        str,
+        Choice(
+            ("auto", "source", "both", "keep"),
+            "The water's, on the source's side or both. auto takes both from unsummed PP.",
+            metavar="SIDE",
+        ),
+    ] = "auto"
     operator: Annotated[
         float, Seconds("Length of the deconvolution operator.", least=0.01, most=1)
     ] = 0.12

@@ -7,7 +7,7 @@ file's name. Samples that are given on a GPU come back on it.
 from ._mapping import ps2pp, register
 from ._post_stack import fxdecon, migrate
 from ._stacking import ccp_cube, nmo, stack
-from ._traces import clean, condition, ground_roll, rotate
+from ._traces import clean, condition, ground_roll, pzsum, rotate
 
 __all__ = [
     "ccp_cube",
@@ -18,6 +18,7 @@ __all__ = [
     "migrate",
     "nmo",
     "ps2pp",
+    "pzsum",
     "register",
     "rotate",
     "stack",

@@ -1,4 +1,4 @@
-"""Conditioning and rotation. They are no kernel's work, so they are done in main memory."""
+"""Conditioning, rotation, the pressure sum and cleaning, which are done in main memory."""
 
 import numpy as np
 import xarray
@@ -6,14 +6,14 @@ import xarray
 from .._backends import beside, fetch, magnitudes
 from .._core.axes import TimeAxis
 from .._core.errors import InputError, warn
-from .._core.grid import distinct
+from .._core.grid import distinct, receivers_of
 from .._core.progress import no_progress
 from .._core.surface import NO_WATER
 from .._core.tables import rows_by_key
 from .._core.types import Array
 from .._methods.choosing import backend_for
 from .._methods.cleaning.consistent import Stations
-from .._methods.cleaning.design import design_noise
+from .._methods.cleaning.design import design_multiples, design_noise, multiples_sought
 from .._methods.cleaning.flow import SecondPass, first_pass, noise_summary
 from .._methods.cleaning.trial_shots import RawSurvey, TrialShots
 from .._methods.components.rotation import Horizontals, find_azimuths, warn_of_receivers
@@ -27,6 +27,15 @@ from .._methods.gather import (
     trace_peaks,
     with_data,
 )
+from .._methods.seabed.calibration import calibrate, check_receivers
+from .._methods.seabed.evidence import (
+    Pairs,
+    calibrating_rows,
+    ghost_stretch,
+    receiver_evidence,
+    sampled_receivers,
+)
+from .._methods.seabed.water import water_over
 from .._methods.shots import Shot
 from .._methods.signal import conditioning
 from .._methods.signal.horizontals import rotated
@@ -36,19 +45,24 @@ from .._options.clean import CleaningSteps
 from .._options.common import Computing
 from .._options.functions import takes
 from .._options.prepare import Orienting
-from .._options.reading import Conditioning
+from .._options.reading import Conditioning, Depths
 
 
 class _Condition(Conditioning, kw_only=False):
     gather: Gather
 
 
-class _Rotate(Orienting, kw_only=False):
+class _Rotate(Orienting, Depths, kw_only=False):
     h1: Gather
     h2: Gather
 
 
-class _Clean(CleaningSteps, kw_only=False):
+class _Pzsum(Depths, kw_only=False):
+    pressure: Gather
+    vertical: Gather
+
+
+class _Clean(CleaningSteps, Depths, kw_only=False):
     gather: Gather
 
 
@@ -75,13 +89,13 @@ def rotate(options: _Rotate) -> tuple[Gather, Gather]:
     With "auto", the data leave 180 degrees, and so the polarity, open.
     """
     h1, h2 = options.h1, options.h2
-    _require_alike(h1, h2)
+    _require_alike(h1=h1, h2=h2)
     located, shots = acquisition_of(h1), np.zeros(len(h1.offsets))
     if located:
         shots = distinct(located.source)[1]
     elif options.given_azimuth is not None:
         warn("h1 has no source and receiver, so its positive offsets stand for north.")
-    traces = Horizontals("h1", axis_of(h1), h1.offsets, shots, located)
+    traces = Horizontals("h1", axis_of(h1), h1.offsets, shots, located, water_over(h1, options))
     # With one component broken, the other alone would give a wrong direction.
     broken = (trace_peaks(h1.data) < 0) | (trace_peaks(h2.data) < 0)
     first, second = _samples(h1, broken), _samples(h2, broken)
@@ -92,7 +106,7 @@ def rotate(options: _Rotate) -> tuple[Gather, Gather]:
         backend_for(Computing(), h1.data),
         no_progress,
     )
-    warn_of_receivers(traces, found.flags, options.per_receiver)
+    warn_of_receivers(traces, found.flags, found.is_per_receiver)
     radial, transverse = rotated(first, second, traces.theta(slice(None), found.used))
     return with_data(h1, beside(h1.data, radial)), with_data(h1, beside(h1.data, transverse))
 
@@ -108,28 +122,67 @@ def clean(options: _Clean) -> Gather:
     source, receiver = ends_of_gather(gather)
     shots = distinct(source)[1]
     stations = Stations(shots, source, receiver)
-    survey = RawSurvey(stations, axis, lambda rows: data[:, rows], None, False, NO_WATER)
+    water = water_over(gather, options)
+    surface = water.surface if water else NO_WATER
+    survey = RawSurvey(stations, axis, lambda rows: data[:, rows], None, False, surface, water)
     trial = TrialShots(survey, backend_for(Computing(), gather.data))
     design, second = design_noise(trial, options), SecondPass(stations, axis, options)
     if "noise" in options.steps:
         noise_summary(design, "gather", options)
+    multiples = design_multiples(trial, design.filter, multiples_sought(survey, options, False))
     for rows in rows_by_key(shots)[1]:
-        shot = Shot(data[:, rows], stations.rays[rows], axis)
-        data[:, rows], measures, _ = first_pass(shot, design.filter, options)
+        shot = Shot(data[:, rows], stations.rays[rows], axis, water and water.only(rows))
+        data[:, rows], measures, _ = first_pass(
+            shot, design.filter, multiples, options, trial.backend
+        )
         second.add(rows, measures)
-    second.solve(trial, design.filter)
+    second.solve(trial, design.filter, multiples)
     return with_data(gather, beside(gather.data, second.apply(np.arange(len(shots)), data)[0]))
 
 
-def _require_alike(h1: Gather, h2: Gather) -> None:
-    require_gather("h1", h1)
-    require_gather("h2", h2)
-    if h1.data.shape != h2.data.shape or axis_of(h1) != axis_of(h2):
-        raise InputError(f"h1 and h2 must have the same traces and times, not {h1} and {h2}.")
+@takes(_Pzsum)
+def pzsum(options: _Pzsum) -> tuple[Gather, Gather]:
+    """The upgoing and the downgoing pressure, from two sensors that match trace for trace.
+
+    With coordinates they may hold many receivers, and without them they are taken for one. The
+    traces of a receiver that is left out are zero.
+    """
+    pressure, vertical = options.pressure, options.vertical
+    _require_alike(pressure=pressure, vertical=vertical)
+    if not (water := water_over(vertical, options)):
+        raise InputError("the receivers' elevations put them under no water. Give water_depth.")
+    axis, backend = axis_of(vertical), backend_for(Computing(), pressure.data)
+    both = [_samples(each, trace_peaks(each.data) < 0) for each in (pressure, vertical)]
+    stations, receiver = receivers_of(vertical.receiver, len(vertical.offsets))
+
+    def pairs(rows: Array) -> Pairs:
+        own = np.unique(receiver[rows], return_inverse=True)[1]
+        return Pairs.of((both[0][rows], both[1][rows]), own, water.only(rows), axis, backend)
+
+    rows = calibrating_rows(receiver, water.distances)
+    sampled = sampled_receivers(receiver[rows], water.distances[rows])
+    sample = pairs(rows[np.isin(receiver[rows], sampled)])
+    stretch = ghost_stretch(sample, backend)
+    evidence = receiver_evidence(pairs(rows), stretch, backend)
+    found = calibrate(evidence, sample, sampled, stretch, backend)
+    check_receivers("pressure", found, stations)
+    up, down, _ = found.separated(both[0], both[1], receiver, axis.dt)
+    return (
+        with_data(vertical, beside(pressure.data, up)),
+        with_data(vertical, beside(pressure.data, down)),
+    )
+
+
+def _require_alike(**gathers: Gather) -> None:
+    for name, gather in gathers.items():
+        require_gather(name, gather)
+    both, (one, other) = " and ".join(gathers), gathers.values()
+    if one.data.shape != other.data.shape or axis_of(one) != axis_of(other):
+        raise InputError(f"{both} must have the same traces and times, not {one} and {other}.")
     for name in ("offsets", "source", "receiver"):
-        first, second = getattr(h1, name), getattr(h2, name)
+        first, second = getattr(one, name), getattr(other, name)
         if first is not None and second is not None and np.abs(first - second).max() > 1:
-            raise InputError(f"h1 and h2 differ in their {name}. Sort them alike.")
+            raise InputError(f"{both} differ in their {name}. Sort them alike.")
 
 
 class _GroundRoll(Options, kw_only=False):

@@ -11,10 +11,11 @@ from ..._core.types import Array
 from ..._options.clean import FILTERS, CleaningSteps
 from ..first_breaks.picker import first_breaks
 from ..first_breaks.wavelet import is_zero_phase
+from ..seabed.multiples import Demultiple, design_demultiple
 from ..zones import Zones, find_zones
 from .noise import NoiseFilter
 from .shaping import Shaping, flattening
-from .trial_shots import TrialShots
+from .trial_shots import RawSurvey, TrialShots
 
 # What a choice must multiply the trial shots' coherence by. On benchmarks/fullwave, a filter that
 # does nothing useful changes it by a percent or two.
@@ -77,6 +78,22 @@ def design_noise(shots: TrialShots, options: CleaningSteps) -> NoiseDesign:
         helpful, key=lambda name: scores[name] / (energies[name] + 1e-300) ** 0.5, default="none"
     )
     return NoiseDesign(named(best), scores)
+
+
+def multiples_sought(survey: RawSurvey, options: CleaningSteps, is_summed: bool) -> str | None:
+    """On which sides. Horizontals, and the sum of pressure and vertical, have only the source's."""
+    if not survey.water or "decon" not in options.steps or options.multiples == "keep":
+        return None
+    if options.multiples != "auto":
+        return options.multiples
+    return "source" if survey.converted or is_summed else "both"
+
+
+def design_multiples(shots: TrialShots, noise: NoiseFilter, sides: str | None) -> Demultiple | None:
+    if not (sides and (water := shots.survey.water)):
+        return None
+    sample, converted = shots.sample(shots.after(noise)), shots.survey.converted is not False
+    return design_demultiple(sample, water.only(shots.rows), sides, converted, shots.backend)
 
 
 @dataclass(frozen=True)

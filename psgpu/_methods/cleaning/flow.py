@@ -7,24 +7,27 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from ..._backends import Backend
 from ..._core.axes import TimeAxis
 from ..._core.errors import warn
 from ..._core.types import Array
 from ..._options.clean import FILTERS, CleaningSteps
+from ..seabed.multiples import Demultiple
 from ..shots import Shot
 from .consistent import Measures, Operators, Stations, decay_power, measure, station_gains
 from .design import DeconDesign, NoiseDesign, design_decon
 from .noise import NoiseFilter
-from .trial_shots import TrialShots
+from .trial_shots import RawSurvey, TrialShots
 
 _BANDS, _WHITENING_WINDOW = 6, 0.6  # and seconds
 _IN_BAND = 0.01  # of the peak power
 
 
 def first_pass(
-    shot: Shot, noise: NoiseFilter, options: CleaningSteps
-) -> tuple[Array, Measures, dict[str, Any]]:
-    """The shot without its noise, what was measured on it, and what was found."""
+    shot: Shot, noise: NoiseFilter, multiples: Demultiple | None, options: CleaningSteps,
+    backend: Backend,
+) -> tuple[Array, Measures, dict[str, Any]]:  # fmt: skip
+    """The shot without its noise and multiples, what was measured on it, and what was found."""
     data, facts = shot.data, {}
     if "noise" in options.steps:
         found = noise.apply(shot)
@@ -32,6 +35,8 @@ def first_pass(
             found.data,
             {"bursts": found.bursts, "speed": found.speed, "has_roll": found.has_roll},
         )
+    if multiples and shot.water:
+        data = multiples.apply(data, shot.water, shot.axis, backend)
     window = noise.zones.design_window(shot.distances, shot.axis.times)
     return (
         data,
@@ -57,13 +62,19 @@ class SecondPass:
         if measures.spectra.size:
             self._operators.add(rows, measures)
 
-    def solve(self, shots: TrialShots, noise: NoiseFilter) -> dict[str, Any]:
+    def solve(
+        self, shots: TrialShots, noise: NoiseFilter, multiples: Demultiple | None
+    ) -> dict[str, Any]:
         """Returns the parameters that it will use. A gap that was given is not put on trial."""
         steps, found = self._options.steps, dict[str, Any]()
         self._operators.solve()
         if "decon" in steps:
             if self._options.gap == "auto":
                 quiet = shots.after(noise) if "noise" in steps else shots.raw
+                if multiples and (water := shots.survey.water):
+                    quiet = multiples.apply(
+                        quiet, water.only(shots.rows), self._axis, shots.backend
+                    )
                 dereverberated = partial(self._operators.apply, shots.rows)
                 self._decon = design_decon(
                     shots, quiet, dereverberated, noise.zones, self._options.wavelet
@@ -157,3 +168,22 @@ def noise_summary(design: NoiseDesign, name: str, options: CleaningSteps) -> dic
             "applied. --noise model applies that one untried."
         )
     return {"noise": chosen.name, "noise_trials": scores, "noise_cone": chosen.zones.cone}
+
+
+def multiples_summary(
+    found: Demultiple | None, sides: str | None, survey: RawSurvey, name: str
+) -> dict[str, Any]:
+    """What was decided. It warns of what only a hydrophone can do."""
+    if not (sides and survey.water):
+        return {}
+    if sides == "both" and not survey.converted:
+        warn(
+            f"{name}: one sensor alone cannot be freed of the sea's ghost, so water multiples "
+            "remain, and velocities may follow them. With a hydrophone and a vertical, sum them "
+            "first, by psgpu pzsum."
+        )
+    return {
+        "multiples": sides,
+        "multiples_removed": found.removed if found else 0.0,
+        "water_period": float(np.median(found.periods(survey.water))) if found else None,
+    }

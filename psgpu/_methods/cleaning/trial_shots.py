@@ -12,6 +12,7 @@ from ..._core.surface import Surface
 from ..._core.tables import rows_by_key
 from ..._core.types import Array
 from ..rough_velocities import nmo_of, rough_velocities
+from ..seabed.water import Water
 from ..shots import Shot
 from ..signal import editing
 from ..trial import Sample, Trial, sampled_rows
@@ -35,6 +36,7 @@ class RawSurvey:
     converted: bool | None  # None if nothing says which wave it holds
     is_rotated: bool  # two components are the radial and the transverse
     surface: Surface
+    water: Water | None = None
 
 
 def _trial_rows(stations: Stations, samples: int) -> Array:

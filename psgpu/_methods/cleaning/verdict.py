@@ -11,6 +11,13 @@ def verdict(found: dict[str, Any], operator: float) -> list[str]:
     if "bursts" in found:
         bursts = counted(found["bursts"], "trace")
         lines.append(f"noise: {_of_the_filter(found)} Bursts were taken out of {bursts}.")
+    if found.get("water_period"):
+        lines.append(
+            "multiples: those of the water, with a period of {water_period:.3f} s, were "
+            "{multiples_removed:.0%} of the energy, and were taken out.".format(**found)
+        )
+    elif "multiples" in found:
+        lines.append("multiples: none could be predicted at the water's period.")
     if "divergence" in found:
         lines.append(
             "amplitude: --divergence {divergence:g}. The shots' gains vary by {shot_spread:.0%}, "

@@ -1,0 +1,93 @@
+"""Water-layer multiples, by gapped deconvolution whose gap follows each ray's angle.
+
+With z one more trip through the water and R the seabed's reflection coefficient, the source's side
+divides every reflection by 1 + R z (Backus, 1959). So one term takes those multiples out. A sensor
+that was not summed with its partner has the receiver's side too, and a ghost, which no short filter
+undoes. A few terms then take out what they can.
+
+The operator has one number for each term and for the whole survey. A longer one would fit the beds.
+"""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._backends import Backend, beside, fetch
+from ..._core.axes import TimeAxis
+from ..._core.types import Array
+from ..trial import Sample
+from .fitting import inner_products, levelling
+from .water import P_SEDIMENTS, Water
+
+TERMS = {"source": 1, "both": 3}
+_PERIODS = np.linspace(0.94, 1.06, 13)  # that are tried, as fractions of the headers'
+# PS velocities over those of P_SEDIMENTS, that are tried. They are for gammas of 4.5 to 2.
+_PS_SPEEDS = 0.47, 0.58, 0.7
+_HARDEST_SEABED = 0.7  # its reflection coefficient
+_WORTH = 0.01  # of the energy, that each term must take out. Beds give half of that by chance.
+_MOST_TRACES = 600
+_LEAST_PERIOD = 0.04  # seconds. A shorter echo is a part of the wavelet.
+
+
+@dataclass(frozen=True)
+class Demultiple:
+    coefficients: list[float]  # of z, z² and so on
+    stretch: float  # the water's period over the headers'
+    sediments: tuple[float, float]  # as `Water.echo` takes them
+    removed: float = 0.0  # the fraction of the reflections' energy
+
+    def plain(self) -> dict[str, Any]:
+        """As JSON holds it."""
+        return asdict(self)
+
+    def periods(self, water: Water) -> Array:
+        """In seconds, for each trace."""
+        is_both = len(self.coefficients) > 1
+        depths = (water.at_source + water.at_receiver) / 2 if is_both else water.at_source
+        return 2 * self.stretch * depths / water.velocity
+
+    def echoes(self, data: Any, water: Water, axis: TimeAxis, backend: Backend) -> list[Any]:
+        """One for each term. The direct wave is left out, since its rays are not a reflection's."""
+        with backend.active():
+            found = [data * beside(data, water.after_direct_wave(axis.times))]
+        for _ in self.coefficients:
+            found.append(water.echo(found[-1], axis, self.periods(water), self.sediments, backend))
+        return found[1:]
+
+    def apply(self, data: Array, water: Water, axis: TimeAxis, backend: Backend) -> Array:
+        """`data` is shaped (components, traces, samples). Mutes stay zero."""
+
+        def without(traces: Any) -> Array:
+            echoes = self.echoes(traces, water, axis, backend)
+            with backend.active():
+                terms = (np.float32(c) * e for c, e in zip(self.coefficients, echoes, strict=True))
+                return fetch(sum(terms, traces) * (traces != 0))
+
+        return np.array([without(backend.send(each)) for each in data])
+
+
+def design_demultiple(
+    sample: Sample, water: Water, sides: str, converted: bool, backend: Backend
+) -> Demultiple | None:
+    """The operator that leaves the least energy. None if none takes out enough to be believed."""
+    if np.median(2 * water.at_source / water.velocity) < _LEAST_PERIOD:
+        return None
+    rows = np.arange(0, len(sample.offsets), len(sample.offsets) // _MOST_TRACES + 1)
+    data, water, axis = backend.send(sample.data[rows]), water.only(rows), sample.axis
+    gains = levelling(data, water.reflections(axis.times), axis.dt, backend)
+
+    def fitted(stretch: float, speed: float) -> Demultiple:
+        sediments = speed * P_SEDIMENTS[0], speed * P_SEDIMENTS[1]
+        trial = Demultiple([0.0] * TERMS[sides], float(stretch), sediments)
+        products = inner_products([data, *trial.echoes(data, water, axis, backend)], gains, backend)
+        coefficients = -np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0]
+        if sides == "source":
+            coefficients = coefficients.clip(0, _HARDEST_SEABED)
+        operator = np.append(1, coefficients)
+        removed = (products[0, 0] - operator @ products @ operator) / (products[0, 0] + 1e-30)
+        return replace(trial, coefficients=coefficients.tolist(), removed=float(removed))
+
+    speeds = _PS_SPEEDS if converted else [1.0]
+    best = max((fitted(s, v) for s in _PERIODS for v in speeds), key=lambda each: each.removed)
+    return best if best.removed > _WORTH * TERMS[sides] else None
