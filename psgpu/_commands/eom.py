@@ -31,10 +31,10 @@ from .._options.common import Summary
 from .._options.imaging import Eom
 from .._survey.batches import TraceBatches
 from .._survey.stacking import StackSurvey
-from .._survey.suitability import check_depths
 
 PICK_COLUMNS = (
     *("x", "y", "t_ps", "v_c", "v_s", "gamma0", "v_p", "t_pp", "depth", "semblance", "flag"),
+    "water_time",
 )
 _PASS_COLUMNS = ("x", "y", "pass", "aperture", "t_ps", "v_c", "change")
 _EVERY = 500.0  # metres
@@ -91,10 +91,10 @@ class EomPlan(Plan[Eom]):
         super().__init__(options)
         self._pp = load_pp_velocities(options.pp_velocity)
         self._survey = survey = StackSurvey(options.files, options, PS_FRACTION)
-        check_depths(survey.traces, "eom")
         middle = survey.places(survey.bins.centres(np.array([survey.bins.size // 2])))
+        self._pp.put_under(survey.places(survey.bins.centres(np.arange(survey.bins.size))))
         typical = DepthMatchedVelocities.uniform(
-            PFunction.at(self._pp, middle), options.start_gamma
+            PFunction.at(self._pp, middle), options.start_gamma, middle.surface
         )
         self._scatterers = Scatterers(survey, options, typical)
         if options.at:
@@ -122,14 +122,17 @@ class EomPlan(Plan[Eom]):
 
     def _task(self, index: int) -> PlaceTask:
         scatterers, point = self._scatterers, self._points[[index]]
-        p = PFunction.at(self._pp, self._survey.places(point))
+        place = self._survey.places(point)
+        p = PFunction.at(self._pp, place)
+        start = DepthMatchedVelocities.uniform(p, self.options.start_gamma, place.surface)
         flow = VelocityIteration(
-            scatterers.job(point, [DepthMatchedVelocities.uniform(p, self.options.start_gamma)]),
+            scatterers.job(point, [start]),
             p,
             self.options.start_gamma,
             scatterers.limits.max_angle,
             self.options.passes,
             scatterers.farthest,
+            place.surface,
         )
         drawn = index in self.options.drawn(len(self._points))
         feed = self._survey.feed_holding(scatterers.reaching(point), scatterers.kernel_geometry)
@@ -141,7 +144,7 @@ class EomPlan(Plan[Eom]):
         places = [{"x": x, "y": y, **work.facts(f"place{k}")} for k, (x, y) in enumerate(points)]
         for name, columns, rows_of in (
             ("picks.csv", PICK_COLUMNS, lambda place: place["picks"]),
-            ("velocities.csv", ("x", "y", *PROFILE_COLUMNS, "flag"), lambda p: p["profile"]),
+            ("velocities.csv", ("x", "y", *PROFILE_COLUMNS, "flag", "water_time"), lambda p: p["profile"]),
             ("passes.csv", _PASS_COLUMNS, _pass_rows),
         ):
             rows = ({"x": p["x"], "y": p["y"], **row} for p in places for row in rows_of(p))

@@ -5,10 +5,8 @@ import numpy as np
 from .._core.errors import InputError, warn
 from .._io.headers import pending_statics
 from .._io.traces import Traces
-from .depths import survey_surface
 
 _VERTICALS = ("vertical", "rotated-vertical")
-_SHALLOW = 3.0  # metres of water or of burial, which change no result much
 
 
 def check_component(traces: Traces, converted: bool) -> None:
@@ -74,11 +72,3 @@ def check_header_statics(traces: Traces, has_table: bool) -> None:
         )
 
 
-def check_depths(traces: Traces, command: str) -> None:
-    """For a method that takes the waves to leave from, and return to, the top of the rocks."""
-    if abs(depth := survey_surface(traces).thickness) > _SHALLOW:
-        what = "a water depth" if depth > 0 else "a source depth"
-        warn(
-            f"{traces.name}: it has {what} of {abs(depth):.0f} m, which {command} does not allow "
-            "for."
-        )

@@ -11,6 +11,7 @@ from .._core import flags
 from .._core.errors import InputError
 from .._core.physics import USUAL_GAMMA
 from .._core.progress import no_progress
+from .._core.surface import TOP_VELOCITY, WATER_VELOCITY
 from .._io.functions import load_pp_velocities
 from .._io.traces import Traces
 from .._methods.functions.lateral import Places
@@ -63,6 +64,11 @@ class EomReview(Review):
                     options.data,
                 )
             )
+        water = np.array([float(rows[0].get("water_time") or 0) for rows in self.automatic.values()])
+        speed = folder.parameters["reading"].get("water_velocity") or WATER_VELOCITY
+        speed = speed if water.max() > 0 else TOP_VELOCITY
+        self._places = Places(self.xy, legs=water * speed, leg_velocity=speed)
+        self._pp.put_under(self._places)
         gathers: Path = folder.path / "gathers.sgy"
         self._traces = Traces([gathers], Reading()) if gathers.exists() else None
         times, speeds = columns(
@@ -130,9 +136,10 @@ class EomReview(Review):
             "lines": [each for each in log["lines"] if not each.get("fill")],
         }
         t_ps, t_pp, depth = columns(accepted(picks), "t_ps", "t_pp", "depth")
+        p_time = (t_pp - self._places.water_times[place]) / 2
         vp, vs = (
             np.diff(depth, prepend=0) / np.diff(time, prepend=0).clip(1e-6)
-            for time in (t_pp / 2, t_ps - t_pp / 2)
+            for time in (p_time, t_ps - t_pp + p_time)
         )
         lines = [steps(vp, t_ps, BLUE, "Vp"), steps(vs, t_ps, GREEN, "Vs")] if len(t_ps) else []
         detail = {
@@ -149,10 +156,13 @@ class EomReview(Review):
                 word for word in pick["flag"].split() if word != flags.IMPOSSIBLE_DIX
             )
             pick |= dict.fromkeys(_FROM_PROFILE, np.nan)
+            pick["water_time"] = float(self._places.water_times[place]) or np.nan
         used = accepted(picks)
         t_ps, v_c = columns(used, "t_ps", "v_c")
-        p = PFunction.at(self._pp, Places(self.xy[[place]]))
-        found, impossible = DepthMatchedVelocities.from_picks(p, t_ps, v_c, USUAL_GAMMA)
+        here = self._places[place : place + 1]
+        found, impossible = DepthMatchedVelocities.from_picks(
+            PFunction.at(self._pp, here), t_ps, v_c, USUAL_GAMMA, here.surface
+        )
         profile = found.profile(t_ps)
         for index, pick in enumerate(used):
             if impossible[index]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.errors import InputError, counted, warn
 from ..._core.grid import distinct
-from ..._core.surface import WATER_VELOCITY
+from ..._core.surface import WATER_VELOCITY, Surface
 from ..._core.tables import Table, rows_by_key
 from ..._core.types import Array
 
@@ -25,6 +25,11 @@ class Places:
     to_lines: Array | None = None  # takes (x, y, 1) to the headers' inline and crossline
     legs: Array | None = None  # the `Surface` thickness at each
     leg_velocity: float = WATER_VELOCITY
+
+    @property
+    def surface(self) -> Surface:
+        """Over the first."""
+        return Surface(float(self.water_times[0]) * self.leg_velocity, self.leg_velocity)
 
     @property
     def water_times(self) -> Array:

@@ -5,7 +5,7 @@ says both how far down the P function the deeper pick lies, and what rms Vs it h
 pick's Vc fixes one gamma, from the top down.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,11 @@ class PFunction:
         p_time = np.maximum(p_time, 1e-9)
         return np.sqrt(np.interp(p_time, self.edges, self.given) / p_time)
 
+    def recorded_rms(self, p_time: Array, surface: Surface) -> Array:
+        """Of the whole P leg, with any water."""
+        speeds = self.rms(p_time)
+        return surface.recorded(p_time, speeds)[1] if surface.thickness > 0 else speeds
+
     def total(self, power: int, p_time: Array | float) -> Array:
         """The sum of Vp^power dt. For a power of 1 that is the depth."""
         sums = np.append(0, np.cumsum(self.speed**power * np.diff(self.edges)))
@@ -92,8 +97,10 @@ class DepthMatchedVelocities:
     surface: Surface = NO_WATER  # its own times are in the rocks below this
 
     @classmethod
-    def uniform(cls, p: PFunction, gamma: float) -> "DepthMatchedVelocities":
-        return cls(p, np.ones(1), np.full(1, gamma))
+    def uniform(
+        cls, p: PFunction, gamma: float, surface: Surface = NO_WATER
+    ) -> "DepthMatchedVelocities":
+        return cls(p, np.ones(1), np.full(1, gamma), surface)
 
     @classmethod
     def from_gamma0(cls, p: PFunction, t_ps: Array, gamma0: Array) -> "DepthMatchedVelocities":
@@ -103,17 +110,23 @@ class DepthMatchedVelocities:
 
     @classmethod
     def from_picks(
-        cls, p: PFunction, t_ps: Array, v_c: Array, fallback: float
+        cls, p: PFunction, t_ps: Array, v_c: Array, fallback: float, surface: Surface = NO_WATER
     ) -> tuple["DepthMatchedVelocities", Array]:
-        """Also which picks no interval gamma can explain. The layers pass over those."""
+        """Also which picks no interval gamma can explain. The layers pass over those.
+
+        The picks are as recorded, so their P leg has any water in it.
+        """
         times, gammas, impossible = [], [], np.zeros(len(t_ps), bool)
         top = p_top = s_sum = 0.0
-        for index, (time, wanted) in enumerate(zip(t_ps, v_c, strict=True)):
+        for index, (time, wanted) in enumerate(zip(t_ps - surface.time, v_c, strict=True)):
+            if time <= top:
+                impossible[index] = True
+                continue
             p_time = p_top + (time - top) / (1 + _TRIAL_GAMMAS)
             s_sums = s_sum + (p.total(2, p_time) - p.total(2, p_top)) / _TRIAL_GAMMAS
-            trial = converted_velocity(p.rms(p_time), np.sqrt(s_sums / (time - p_time)))
+            trial = converted_velocity(p.recorded_rms(p_time, surface), np.sqrt(s_sums / (time - p_time)))
             trial = np.minimum.accumulate(trial)
-            if not trial[-1] <= wanted <= trial[0] or time <= top:
+            if not trial[-1] <= wanted <= trial[0]:
                 impossible[index] = True
                 continue
             gamma, s_sum = (float(np.interp(-wanted, -trial, v)) for v in (_TRIAL_GAMMAS, s_sums))
@@ -121,7 +134,7 @@ class DepthMatchedVelocities:
             times.append(time)
             gammas.append(gamma)
         found = cls(p, np.array(times), np.array(gammas)) if times else cls.uniform(p, fallback)
-        return found, impossible
+        return replace(found, surface=surface), impossible
 
     def _layers(self) -> tuple[Array, Array, Array]:
         """The edges in PS time and in one-way P time, and the gammas between them."""
@@ -180,8 +193,13 @@ class DepthMatchedVelocities:
         return self._means(4, t_ps) / self._means(2, t_ps) ** 2
 
     def profile(self, t_ps: Array) -> dict[str, Array]:
-        """Every kind of velocity at those times. An interval value is that just above."""
+        """Every kind of velocity at those times. An interval value is that just above.
+
+        Times are as recorded, and so is the rms Vc, at which a gather is flat. The rest are the
+        rocks'.
+        """
         edges, _, gammas = self._layers()
+        recorded, t_ps = t_ps, np.maximum(t_ps - self.surface.time, 1e-6)
         p_time = self.p_time(t_ps)
         depth, interval = self.p.total(1, p_time), self.p.speed[self.p.layer(p_time)]
         kinds = {
@@ -189,8 +207,9 @@ class DepthMatchedVelocities:
             "interval": (interval, interval / gammas[np.searchsorted(edges, t_ps - 1e-7) - 1]),
             "average": (depth / p_time, depth / (t_ps - p_time)),
         }
-        columns = {"depth": depth, "t_pp": 2 * p_time, "t_ps": t_ps}
+        columns = {"depth": depth, "t_pp": 2 * p_time + self.surface.time, "t_ps": recorded}
         for kind, (vp, vs) in kinds.items():
             values = {"vp": vp, "vs": vs, "vc": converted_velocity(vp, vs), "gamma": vp / vs}
             columns |= {f"{name}_{kind}": column for name, column in values.items()}
-        return columns
+        down = self.p.recorded_rms(p_time, self.surface)
+        return columns | {"vc_rms": converted_velocity(down, columns["vs_rms"])}

@@ -47,7 +47,8 @@ class Scatterers:
             raise InputError(
                 f"{survey.name}: the record ends at {axis.end:g} s. Check its delay time."
             )
-        middle, last = (typical.profile(np.array([t])) for t in (axis.end / 2, axis.end))
+        top = min(max(typical.surface.time, 0), 0.9 * axis.end)
+        middle, last = (typical.profile(np.array([t])) for t in ((top + axis.end) / 2, axis.end))
         self.farthest = float(np.abs(survey.offsets[survey.used]).max())
         self.is_line = survey.bins.shape[0] == 1
         fraction = asymptotic_fraction(float(middle["gamma_rms"][0]))
@@ -56,7 +57,8 @@ class Scatterers:
         aperture = limits.aperture or round(max(self.farthest, _DIP_REACH * last["depth"][0]))
         step = limits.offset_step or float(f"{middle['vc_rms'][0] * max(_BIN_TIME, axis.dt):.2g}")
         # Some room is left for velocities that differ from the typical ones.
-        steepest = 1.5 * last["depth"][0] * math.tan(math.radians(limits.max_angle))
+        depth = last["depth"][0] + max(typical.surface.thickness, 0)
+        steepest = 1.5 * depth * math.tan(math.radians(limits.max_angle))
         count = int(min(aperture + self.farthest / 2, steepest) / step) + 3
         knot_step = min(_KNOT_SAMPLES * axis.dt, max(_LONGEST_KNOT, axis.dt))
         require_memory(40 * count * axis.samples, "one gather", "Use a wider --offset-step.")

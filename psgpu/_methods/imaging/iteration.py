@@ -10,6 +10,7 @@ from ..._backends import Backend
 from ..._backends.jobs import Batches, ScatterJob
 from ..._core import flags
 from ..._core.progress import Progress
+from ..._core.surface import Surface
 from ..._core.tables import table_rows
 from ..._core.types import Array
 from .depth_matched import DepthMatchedVelocities, PFunction, shear_velocity
@@ -48,6 +49,7 @@ class VelocityIteration:
     max_angle: float
     most_passes: int
     farthest: float  # the survey's greatest offset
+    surface: Surface
 
     def run(
         self,
@@ -57,7 +59,8 @@ class VelocityIteration:
         each: Callable[[Pass], None],
     ) -> Pass:
         """Calls `each` with every pass, and returns the last."""
-        velocities, locked = DepthMatchedVelocities.uniform(self.p, self.start_gamma), False
+        velocities = DepthMatchedVelocities.uniform(self.p, self.start_gamma, self.surface)
+        locked = False
         events: list[VcPick] = []
         aperture = limited = min(_LIMITED * self.farthest, self.job.aperture)
         for number in range(self.most_passes):
@@ -101,7 +104,7 @@ class VelocityIteration:
         for index in np.argsort(-strength):
             kept[index] = True
             trial, impossible = DepthMatchedVelocities.from_picks(
-                self.p, t_ps[kept], v_c[kept], self.start_gamma
+                self.p, t_ps[kept], v_c[kept], self.start_gamma, self.surface
             )
             if impossible.any():
                 kept[index] = False
@@ -113,7 +116,8 @@ class VelocityIteration:
 
 def pick_rows(last: Pass) -> list[dict[str, Any]]:
     t_ps, v_c = np.reshape([(event.t_ps, event.v_c) for event in last.events], (-1, 2)).T
-    at = last.velocities.profile(t_ps)
+    at, surface = last.velocities.profile(t_ps), last.velocities.surface
+    down = last.velocities.p.recorded_rms((at["t_pp"] - surface.time) / 2, surface)
     marks: dict[str, Any] = {
         flags.IMPOSSIBLE_DIX: last.impossible,
         flags.UNSETTLED: np.abs(last.changes) >= SETTLED,
@@ -122,13 +126,14 @@ def pick_rows(last: Pass) -> list[dict[str, Any]]:
     return table_rows(
         t_ps=t_ps,
         v_c=v_c,
-        v_s=shear_velocity(at["vp_rms"], np.minimum(v_c, at["vp_rms"])),
+        v_s=shear_velocity(down, np.minimum(v_c, down)),
         gamma0=at["gamma_average"],
         v_p=at["vp_rms"],
         t_pp=at["t_pp"],
         depth=at["depth"],
         semblance=[last.picker.semblance(*pair)[0, 0] for pair in zip(t_ps, v_c, strict=True)],
         flag=flags.column(marks),
+        water_time=np.full(len(t_ps), surface.time or np.nan),
     )
 
 
@@ -137,10 +142,13 @@ def profile_rows(last: Pass) -> list[dict[str, Any]]:
     if not last.events:
         return []
     velocities, picked = last.velocities, np.array([event.t_ps for event in last.events])
-    edges = velocities.ps_time(velocities.p.edges[1:-1])
+    water = velocities.surface.time
+    edges = velocities.ps_time(velocities.p.edges[1:-1]) + water
     times = np.r_[np.arange(_PROFILE_STEP, picked[-1], _PROFILE_STEP), edges[edges < picked[-1]]]
+    times = times[times > water + 1e-4]
     times = np.sort(np.append(times[np.abs(times[:, None] - picked).min(axis=1) > 1e-4], picked))
-    in_p = velocities.p.impossible[velocities.p.layer(velocities.p_time(times))]
+    in_p = velocities.p.impossible[velocities.p.layer(velocities.p_time(times - water))]
     in_s = last.impossible[np.searchsorted(picked, times)]
     marks = flags.column({flags.IMPOSSIBLE_DIX: in_s, flags.IMPOSSIBLE_PP_DIX: in_p})
-    return table_rows(**velocities.profile(times), flag=marks)
+    water_time = np.full(len(times), water or np.nan)
+    return table_rows(**velocities.profile(times), flag=marks, water_time=water_time)

@@ -13,7 +13,7 @@ from ..._core.physics import USUAL_GAMMA
 from ..._core.surface import Surface
 from ..._core.tables import Table
 from ..._core.types import Array
-from ..functions.gamma0 import in_the_rocks
+from ..functions.gamma0 import in_the_rocks, water_time
 from ..functions.lateral import LateralFunctions, Places
 from .depth_matched import DepthMatchedVelocities, PFunction, converted_velocity
 from .equivalent_offset import rho_filtered
@@ -47,31 +47,26 @@ class VelocityModel:
 
     def at(self, places: Places) -> list[DepthMatchedVelocities]:
         each = (places[k : k + 1] for k in range(len(places)))
-        return [
-            replace(
-                self._at(place),
-                surface=Surface(place.water_times[0] * place.leg_velocity, place.leg_velocity),
-            )
-            for place in each
-        ]
+        return [replace(self._at(place), surface=place.surface) for place in each]
 
     def _at(self, place: Places) -> DepthMatchedVelocities:
         p = PFunction.at(self._pp, place)
         if self._ps is None:
             return DepthMatchedVelocities.uniform(p, 1.0)
         index, weights = self._ps.weights(place)
-        parts = [self._matched(p, in_the_rocks(self._ps.functions[k])) for k in index[0]]
+        parts = [self._matched(p, self._ps.functions[k], place.leg_velocity) for k in index[0]]
         t_ps = np.unique(np.concatenate([part.t_ps for part in parts]).round(6))
         t_ps = np.append(t_ps, t_ps[-1] + 1)  # so that the last gammas are blended too
         p_time: Array = weights[0] @ [part.p_time(t_ps) for part in parts]
         return DepthMatchedVelocities.from_gamma0(p, t_ps, t_ps / p_time - 1)
 
-    def _matched(self, p: PFunction, function: Table) -> DepthMatchedVelocities:
+    def _matched(self, p: PFunction, function: Table, leg_velocity: float) -> DepthMatchedVelocities:
         if not function.has("v_c"):
-            return DepthMatchedVelocities.from_gamma0(p, function["t_ps"], function["gamma0"])
-        t_ps = function["t_ps"]
+            rocks = in_the_rocks(function)
+            return DepthMatchedVelocities.from_gamma0(p, rocks["t_ps"], rocks["gamma0"])
+        t_ps, surface = function["t_ps"], Surface(water_time(function) * leg_velocity, leg_velocity)
         found, impossible = DepthMatchedVelocities.from_picks(
-            p, np.maximum(t_ps, 1e-3), function["v_c"], USUAL_GAMMA
+            p, np.maximum(t_ps, 1e-3), function["v_c"], USUAL_GAMMA, surface
         )
         if impossible.all():
             raise function.error(

@@ -24,8 +24,9 @@ from .depth_matched import DepthMatchedVelocities, converted_velocity
 from .equivalent_offset import rho_filtered
 
 _TIME_STEP, _VELOCITY_STEP = 0.008, 0.01  # seconds, and a fraction
-_GAMMAS = (1.25, 8.0)  # the rms ratios that bound the search
+_GAMMAS, _GAMMAS_AT_SEA = (1.25, 8.0), (1.25, 14.0)  # the rms ratios that bound the search
 _APART = 0.08  # seconds between events
+_LIKE_WATER = 0.1  # a fraction of its velocity
 _NOISE_SPAN = 0.2  # seconds
 _ABOVE_NOISE = 5.0  # times what unrelated traces of the same power would stack to
 _MOST_OF_STACK = 0.8  # an event is taken to end at the offset that completes this share of it
@@ -63,14 +64,16 @@ class Picker:
 
         step = max(_TIME_STEP, axis.dt)
         self.times = np.arange(max(axis.start, step), max(axis.end, 2 * step), step)
-        self._slowest, self._fastest = (self._bound(gamma) for gamma in _GAMMAS[::-1])
+        gammas = _GAMMAS_AT_SEA if velocities.surface.thickness > 0 else _GAMMAS
+        self._slowest, self._fastest = (self._bound(gamma) for gamma in gammas[::-1])
         ends = np.log([self._slowest.min(), self._fastest.max()])
         self.speeds = np.exp(np.arange(ends[0], ends[1] + _VELOCITY_STEP, _VELOCITY_STEP))
         self._gather = Gather(self.data, 2 * job.offsets, axis.dt, axis.start)
 
     def _bound(self, gamma: float) -> Array:
-        vp = self._velocities.p.rms(self.times / (1 + gamma))
-        return converted_velocity(vp, vp / gamma)
+        p, surface = self._velocities.p, self._velocities.surface
+        p_time = np.maximum(self.times - surface.time, 0) / (1 + gamma)
+        return converted_velocity(p.recorded_rms(p_time, surface), p.rms(p_time) / gamma)
 
     def semblance(self, times: ArrayLike, speeds: ArrayLike) -> Array:
         job = scan_job(self._gather, times, speeds, 1, "hyperbolic", 0.02, None)
@@ -124,9 +127,20 @@ class Picker:
                 for within, share in ((_APART, 1.01), *_SIDE_LOBE_LIMITS)
             )
             k = np.abs(self.times - event.t_ps).argmin()
-            if self._slowest[k] < event.v_c < self._fastest[k] and not shadowed:
+            is_possible = self._slowest[k] < event.v_c < self._fastest[k]
+            if is_possible and not shadowed and not self._is_in_water(event):
                 events.append(event)
         return events
+
+    def _is_in_water(self, event: VcPick) -> bool:
+        """The direct wave, what comes before it, or one of its multiples."""
+        surface = self._velocities.surface
+        if surface.thickness <= 0:
+            return False
+        bounces = max(round((event.t_ps / surface.time - 1) / 2), 0)
+        late = event.t_ps - (2 * bounces + 1) * surface.time
+        is_slow = abs(event.v_c / surface.velocity - 1) < _LIKE_WATER
+        return late < _APART if not bounces else is_slow and abs(late) < _APART / 2
 
     def refine(self, t_ps: float, v_c: float) -> VcPick:
         """Climbs to the nearest top of the stack's envelope."""
