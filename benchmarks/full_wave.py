@@ -20,10 +20,10 @@ import psgpu
 USUAL_FLOWS = [name for name in FLOWS if name != "geophones"]  # on land it is the same as run
 
 
-def scored(folder, kind, seed, flow, nodes):
-    survey = folder / f"{kind}{seed}"
+def scored(folder, kind, seed, flow, nodes, soft_mud):
+    survey = folder / (f"{kind}{seed}" + "_soft_mud" * (soft_mud and kind == "seabed"))
     if not (survey / "truth.npz").exists():
-        make(kind, survey, seed)
+        make(kind, survey, seed, soft_mud=soft_mud)
     if kind == "seabed" and any(nodes.values()):
         copy = survey.with_name("_".join([survey.name, *filter(nodes.get, nodes)]))
         as_nodes(survey, copy, seed, **nodes)
@@ -42,12 +42,13 @@ def main():
     parser.add_argument("--flows", choices=FLOWS, nargs="+", default=USUAL_FLOWS)
     parser.add_argument("--headings", action="store_true", help="seabed nodes point any way")
     parser.add_argument("--sensor-gains", action="store_true", help="each has its own gain")
+    parser.add_argument("--soft-mud", action="store_true", help="twice as thick, and softer")
     given = parser.parse_args()
     nodes = {"headings": given.headings, "sensor_gains": given.sensor_gains}
     warnings.simplefilter("ignore", psgpu.DataWarning)
     for flow in given.flows:
         columns = {
-            f"{kind} {seed}": scored(given.folder, kind, seed, flow, nodes)
+            f"{kind} {seed}": scored(given.folder, kind, seed, flow, nodes, given.soft_mud)
             for kind in given.kinds
             for seed in given.seeds
         }

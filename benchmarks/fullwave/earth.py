@@ -17,7 +17,7 @@ ON_LAND = ("land", "changing", "patch")
 CHANGE = 0.1  # in Vp/Vs, over the middle 2 km of the changing line
 
 
-def rocks(kind, random):
+def rocks(kind, random, soft_mud=False):
     """Vp, Vs, density and Q, shaped (X, Z)."""
     level = np.arange(-600, 2800, 0.5)  # depth before folding and faulting
 
@@ -71,10 +71,11 @@ def rocks(kind, random):
         slow = z < thickness
         vp[slow], vs[slow], density[slow], q[slow] = *weathering, 1750, 15
     if kind == "seabed":
-        mud = np.exp(-np.maximum(z, 0) / (3 * thickness))
+        reach, softening = (6, 0.75) if soft_mud else (3, 0.68)
+        mud = np.exp(-np.maximum(z, 0) / (reach * thickness))
         vp, vs, density, q = (
             vp - 200 * mud,
-            vs * (1 - 0.68 * mud),
+            vs * (1 - softening * mud),
             density - 350 * mud,
             q - 15 * mud,
         )

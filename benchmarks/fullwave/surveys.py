@@ -136,10 +136,10 @@ def as_nodes(survey, folder, seed, headings=False, sensor_gains=False):
     np.savez_compressed(folder / "truth.npz", **known)
 
 
-def make(kind, folder, seed=1, side=1400):
+def make(kind, folder, seed=1, side=1400, soft_mud=False):
     """Writes z.sgy, h1.sgy, h2.sgy and truth.npz, and at sea p.sgy."""
     random = np.random.default_rng(seed)
-    earth = rocks(kind, random)
+    earth = rocks(kind, random, soft_mud)
     grid, known = gridded(kind, *earth), truth(kind, *earth[:3])
     traces, delays = patch(grid, side, random) if kind == "patch" else (line(kind, grid), {})
     source, receiver, vertical, radial, pressure = traces

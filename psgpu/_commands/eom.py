@@ -144,7 +144,11 @@ class EomPlan(Plan[Eom]):
         places = [{"x": x, "y": y, **work.facts(f"place{k}")} for k, (x, y) in enumerate(points)]
         for name, columns, rows_of in (
             ("picks.csv", PICK_COLUMNS, lambda place: place["picks"]),
-            ("velocities.csv", ("x", "y", *PROFILE_COLUMNS, "flag", "water_time"), lambda p: p["profile"]),
+            (
+                "velocities.csv",
+                ("x", "y", *PROFILE_COLUMNS, "flag", "water_time"),
+                lambda p: p["profile"],
+            ),
             ("passes.csv", _PASS_COLUMNS, _pass_rows),
         ):
             rows = ({"x": p["x"], "y": p["y"], **row} for p in places for row in rows_of(p))

@@ -141,7 +141,10 @@ class StaticsPlan(Plan[Statics]):
             passes, cells.of_trace, max_delay, options.iterations, self._p_delays, remembered
         )
         if options.pp and not residual.add_long_wavelengths(
-            passes, self._pp_traces(options.pp), _gamma0_in(options.velocity)
+            passes,
+            self._pp_traces(options.pp),
+            survey.places(self._receivers.xy),
+            _gamma0_in(options.velocity),
         ):
             warn(
                 f"{survey.name}: no tie to the PP stack confirms any long-wavelength delays, so "

@@ -326,7 +326,11 @@ def ps_statics_1(made: Made) -> Keywords:
 
 
 def ps_statics_2(made: Made) -> Keywords:
-    return ps_statics_1(made) | {"velocity": made.velocity("ps")}
+    keywords = ps_statics_1(made) | {"velocity": made.velocity("ps")}
+    # Mud hardly delays P, so P delays cannot foretell its long wavelengths, as they do on land.
+    if made.delivery.is_at_sea and "pp_pilot" in made:
+        keywords["pp"] = made.folder / "pp_pilot/stack.sgy"
+    return keywords
 
 
 def velocities(made: Made) -> Keywords:

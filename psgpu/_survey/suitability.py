@@ -70,5 +70,3 @@ def check_header_statics(traces: Traces, has_table: bool) -> None:
             f"{traces.name}: both --header-statics and --statics are applied. A folder from psgpu "
             "statics already includes the headers' statics."
         )
-
-

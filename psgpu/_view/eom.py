@@ -64,7 +64,9 @@ class EomReview(Review):
                     options.data,
                 )
             )
-        water = np.array([float(rows[0].get("water_time") or 0) for rows in self.automatic.values()])
+        water = np.array(
+            [float(rows[0].get("water_time") or 0) for rows in self.automatic.values()]
+        )
         speed = folder.parameters["reading"].get("water_velocity") or WATER_VELOCITY
         speed = speed if water.max() > 0 else TOP_VELOCITY
         self._places = Places(self.xy, legs=water * speed, leg_velocity=speed)

@@ -14,6 +14,7 @@ from surveys import line, patch, record, reflect
 import psgpu
 from psgpu._backends import select
 from psgpu._core.axes import Section
+from psgpu._methods.functions.lateral import Places
 from psgpu._methods.statics.delays import track_stacks
 from psgpu._methods.statics.long_wavelengths import long_delays
 
@@ -270,7 +271,7 @@ def test_only_a_delay_is_taken_for_a_long_wavelength_delay(change):
         )
         for each, r, f in zip(times, strengths, (28, 16), strict=True)
     )
-    found = long_delays(ps, pp, np.c_[x, 0 * x], None, select("cpu"))
+    found = long_delays(ps, pp, Places(np.c_[x, 0 * x]), None, select("cpu"))
     if change == "delay":
         assert (found - delay[:, 0]).std() < 0.002
     else:

@@ -124,7 +124,9 @@ class DepthMatchedVelocities:
                 continue
             p_time = p_top + (time - top) / (1 + _TRIAL_GAMMAS)
             s_sums = s_sum + (p.total(2, p_time) - p.total(2, p_top)) / _TRIAL_GAMMAS
-            trial = converted_velocity(p.recorded_rms(p_time, surface), np.sqrt(s_sums / (time - p_time)))
+            trial = converted_velocity(
+                p.recorded_rms(p_time, surface), np.sqrt(s_sums / (time - p_time))
+            )
             trial = np.minimum.accumulate(trial)
             if not trial[-1] <= wanted <= trial[0]:
                 impossible[index] = True

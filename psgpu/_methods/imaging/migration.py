@@ -60,7 +60,9 @@ class VelocityModel:
         p_time: Array = weights[0] @ [part.p_time(t_ps) for part in parts]
         return DepthMatchedVelocities.from_gamma0(p, t_ps, t_ps / p_time - 1)
 
-    def _matched(self, p: PFunction, function: Table, leg_velocity: float) -> DepthMatchedVelocities:
+    def _matched(
+        self, p: PFunction, function: Table, leg_velocity: float
+    ) -> DepthMatchedVelocities:
         if not function.has("v_c"):
             rocks = in_the_rocks(function)
             return DepthMatchedVelocities.from_gamma0(p, rocks["t_ps"], rocks["gamma0"])

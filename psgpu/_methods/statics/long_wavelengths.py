@@ -36,15 +36,15 @@ _CLEAR = 1.25
 
 
 def long_delays(
-    ps: Section, pp: Section, xy: Array, prior: SmoothGamma0 | None, backend: Backend
+    ps: Section, pp: Section, receivers: Places, prior: SmoothGamma0 | None, backend: Backend
 ) -> Array | None:
     """Seconds, from each receiver's stack and the PP trace under it. None if they are not tied."""
+    xy = np.asarray(receivers.xy)
     if (ps.data.any(axis=1) & pp.data.any(axis=1)).sum() < _SMOOTHING:
         return None
     spacing, rows = station_spacing(xy) or 1, np.arange(len(xy))
-    pairs = StackPairs(
-        _stack("the PP stack", pp, xy), _stack("the receiver stacks", ps, xy), rows, rows, xy
-    )
+    stacks = _stack("the PP stack", pp, receivers), _stack("the receiver stacks", ps, receivers)
+    pairs = StackPairs(*stacks, rows, rows, xy)
     places = tie_places(pairs, _PLACE * spacing, [], backend, no_progress)
     tie = tie_survey(places.pp, places.ps, places.xy, prior, places.pins, backend)
     if not tie.is_tied or len(places.xy) < 3:
@@ -72,9 +72,9 @@ def long_delays(
     return smoothed_over(xy, found - found.mean(), _SMOOTHING * spacing)
 
 
-def _stack(name: str, section: Section, xy: Array) -> StackedTraces:
+def _stack(name: str, section: Section, places: Places) -> StackedTraces:
     return StackedTraces(
-        name, len(xy), Places(xy), lambda rows: replace(section, data=section.data[rows])
+        name, len(places), places, lambda rows: replace(section, data=section.data[rows])
     )
 
 

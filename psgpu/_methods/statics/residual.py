@@ -15,6 +15,7 @@ import numpy as np
 from ..._backends import Backend, fetch
 from ..._core.axes import Section
 from ..._core.types import Array
+from ..functions.lateral import Places
 from ..functions.smooth_gamma0 import SmoothGamma0
 from . import delays
 from .long_wavelengths import long_delays
@@ -85,8 +86,10 @@ def find_delays(
     return Outcome(tracked["stacks"], after, is_doubtful, gain)
 
 
-def add_long_wavelengths(passes: Passes, pp: Section, prior: SmoothGamma0 | None) -> bool:
-    """From the PP trace under each receiver. False if the tie of the two waves confirms none."""
+def add_long_wavelengths(
+    passes: Passes, pp: Section, places: Places, prior: SmoothGamma0 | None
+) -> bool:
+    """From the PP trace at the receivers' `places`. False if no tie of the waves confirms any."""
     receivers, axis, backend = passes.receivers, passes.axis, passes.backend
     step = max(round(axis.dt / pp.dt), 1)
     for look in range(
@@ -94,7 +97,7 @@ def add_long_wavelengths(passes: Passes, pp: Section, prior: SmoothGamma0 | None
     ):  # moveout stretches a delay, so a second look finds what the first overshot
         gated = _gated(*_receiver_stacks(passes)[:2], axis.dt, backend)
         stacks = Section(finely(gated, step, backend), axis.start, axis.dt / step)
-        if (long := long_delays(stacks, pp, receivers.xy, prior, backend)) is None:
+        if (long := long_delays(stacks, pp, places, prior, backend)) is None:
             return look > 0
         receivers.found = receivers.found + long
     return True

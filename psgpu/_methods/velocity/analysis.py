@@ -19,7 +19,7 @@ from .chain import prominence
 from .estimate import Estimate
 from .fit import PP_CONFLICT, LayeredModel, Measured
 from .grid import picking_job
-from .guide import Corridors, Guide, corridor_width, is_rising, measured_velocities
+from .guide import Corridors, Guide, corridor_width, measured_velocities
 from .lateral import levelled
 from .limits import velocity_limits
 from .observations import observe
@@ -27,6 +27,7 @@ from .panels import Panels, scan_panels
 from .partial_stacks import partial_stacks
 from .paths import (
     MEASURED,
+    Habit,
     Trials,
     corridor_paths,
     corridor_speeds,
@@ -211,8 +212,8 @@ def _follow(
     paths = corridor_paths(corridors, noise, centres, width, limits, backend)
     if may_escape:
         # A place unlike the rest of the survey, as under steep dip, must not be held to the guide.
-        rising = is_rising(settings[0].surface, converted)
-        free = free_paths(panels, noise, trials, limits, rising, backend)
+        habit = Habit.of(settings[0].surface, converted)
+        free = free_paths(panels, noise, trials, limits, habit, backend)
         own_noise = trials.noise(job, free.speeds, guide.gamma)
         inside, outside = (np.linalg.norm(np.maximum(p.evidence, 0), axis=1) for p in (paths, free))
         # The guide's gathers were not levelled, so it says little about one that needed that.

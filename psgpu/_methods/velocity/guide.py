@@ -22,7 +22,7 @@ from .balance import Balance, design_balance, loudest_period
 from .coherence import Coherence, coherence_along
 from .grid import picking_job
 from .limits import velocity_limits
-from .paths import Trials, corridor_speeds, free_paths, measured_rows
+from .paths import Habit, Trials, corridor_speeds, free_paths, measured_rows
 from .picks import Setting
 
 _USUAL_WIDTH = 0.15  # of the corridor, to each side of the guide
@@ -153,10 +153,6 @@ def trial_gammas(job: ScanJob, converted: bool) -> Array:
     return np.unique(np.clip(_GAMMAS if converted else 1.0, job.gamma.min(), job.gamma.max()))
 
 
-def is_rising(surface: Surface, converted: bool) -> bool:
-    return not (converted and surface.thickness > 0)
-
-
 def find_guide(
     gathers: Sequence[Gather],
     receiver_gathers: Callable[[], Sequence[Gather]],
@@ -226,8 +222,8 @@ class _Search:
     ) -> None:
         self.trials, self.gammas = Trials.within(job), trial_gammas(job, converted)
         self._options, self._backend = options, backend
-        self._is_rising = is_rising(setting.surface, converted)
-        self._gamma_pull = _GAMMA_PULL * self._is_rising  # soft mud may bend events far more
+        self._habit = Habit.of(setting.surface, converted)
+        self._gamma_pull = _GAMMA_PULL * (self._habit.rise > 0)  # soft mud may bend events far more
         times = self.trials.times
         self._limits = velocity_limits(times, setting.surface, converted, setting.bounding)
         if setting.given:
@@ -254,7 +250,7 @@ class _Search:
     def _followed(self, raw: ScanJob, job: ScanJob, cubes: Array) -> _Summed:
         trials, summed = self.trials, np.moveaxis(cubes.sum(axis=0), 2, 0)
         least_noise = np.sqrt((trials.noise(job, trials.speeds[-1:], 1.0) ** 2).sum(axis=0))
-        how = trials, self._limits[None], self._is_rising
+        how = trials, self._limits[None], self._habit
         paths = free_paths(summed, least_noise[None], *how, self._backend)
         steps_from_usual = np.abs(
             np.log(self.gammas / _GAMMAS[1]) / np.log(_GAMMAS[2] / _GAMMAS[1])

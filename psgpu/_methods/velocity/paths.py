@@ -13,6 +13,7 @@ import numpy as np
 from ..._backends import Backend
 from ..._backends.jobs import EVIDENCE_FOLD, ScanJob
 from ..._core.progress import no_progress
+from ..._core.surface import Surface
 from ..._core.types import Array
 from .limits import SLOWEST_INTERVAL
 from .panels import mute_fold
@@ -24,6 +25,7 @@ _USUAL_RISE = 0.7  # steps a row: compaction adds about 20% a second
 _MOVES = np.arange(-8, 15)  # steps a row
 _CORRIDOR_MOVES = np.arange(-4, 5)
 _MOVE_COST = 0.15  # for a step more or less than the usual, where a strong row scores 1
+_FALL_COST = 2.0  # a step. The multiples under the last bed of the seabed line are worth about 1.
 _PULL = 0.1  # the cost a row of lying 10% from the middle of the corridor
 _FORBIDDEN = -20.0
 _LEVELLING = 8  # rows over which strong and weak reflections are given equal say
@@ -34,6 +36,21 @@ _SPAN = 5  # rows, as a Gaussian's sigma, over which a path's significance is av
 # Mean sigmas above the noise. The best paths through 24 gathers of pure noise reached about 3.
 MEASURED = 4.5
 _SUPPORTED = 2.0
+
+
+@dataclass(frozen=True)
+class Habit:
+    """What a wave's velocity usually does with time."""
+
+    rise: float  # steps a row
+    fall_cost: float  # for each step that it falls
+
+    @classmethod
+    def of(cls, surface: Surface, converted: bool) -> "Habit":
+        """Under water, PS may fall from the water's velocity. PP that falls is on the multiples."""
+        if surface.thickness <= 0:
+            return cls(_USUAL_RISE, 0.0)
+        return cls(0.0, 0.0) if converted else cls(_USUAL_RISE, _FALL_COST)
 
 
 @dataclass(frozen=True)
@@ -177,14 +194,15 @@ def _followed(
 
 
 def free_paths(
-    panels: Array, noise: Array, trials: Trials, limits: Array, is_rising: bool, backend: Backend
+    panels: Array, noise: Array, trials: Trials, limits: Array, habit: Habit, backend: Backend
 ) -> Paths:
-    """Through panels shaped (n, times, speeds). Under water, PS need not rise with time."""
+    """Through panels shaped (n, times, speeds)."""
     step = trials.times[1] - trials.times[0] if len(trials.times) > 1 else _TIME_STEP
     # By Dix, log V can fall no faster than (1 - (V_interval / V)²) / 2t.
     steepest = (1 - SLOWEST_INTERVAL**2) * step / (2 * np.maximum(trials.times, step)) / LOG_STEP
     is_possible = -np.maximum(steepest, 1)[:, None] <= _MOVES
-    costs = np.where(is_possible, _costs(_MOVES - _USUAL_RISE * is_rising), 1e3)
+    costs = _costs(_MOVES - habit.rise) + habit.fall_cost * np.maximum(-_MOVES, 0)
+    costs = np.where(is_possible, costs, 1e3)
     return _followed(panels, trials.speeds, noise, limits, 0.0, costs, int(_MOVES[0]), backend)
 
 
