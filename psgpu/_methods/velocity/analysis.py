@@ -201,6 +201,7 @@ def _follow(
     limits = np.array(
         [velocity_limits(trials.times, each.surface, converted, each.bounding) for each in settings]
     )
+    habit = Habit.of(settings[0].surface, converted)
     centres = np.array(
         [np.interp(trials.times, *(each.given or (guide.times, guide.speeds))) for each in settings]
     )
@@ -209,10 +210,9 @@ def _follow(
     panels = trials.evidence(job, np.array([guide.gamma]), guide.period, reach, backend)[..., 0]
     noise = trials.noise(job, centres, guide.gamma)
     corridors = trials.read(panels, corridor_speeds(centres, width))
-    paths = corridor_paths(corridors, noise, centres, width, limits, backend)
+    paths = corridor_paths(corridors, noise, centres, width, limits, habit, backend)
     if may_escape:
         # A place unlike the rest of the survey, as under steep dip, must not be held to the guide.
-        habit = Habit.of(settings[0].surface, converted)
         free = free_paths(panels, noise, trials, limits, habit, backend)
         own_noise = trials.noise(job, free.speeds, guide.gamma)
         inside, outside = (np.linalg.norm(np.maximum(p.evidence, 0), axis=1) for p in (paths, free))
@@ -224,7 +224,7 @@ def _follow(
         if escapes.any():
             centres[escapes], noise[escapes] = free.speeds[escapes], own_noise[escapes]
             corridors = trials.read(panels, corridor_speeds(centres, width))
-            paths = corridor_paths(corridors, noise, centres, width, limits, backend)
+            paths = corridor_paths(corridors, noise, centres, width, limits, habit, backend)
     significance = paths.evidence / noise
     speeds = centres if guide.is_spoilt else paths.speeds
     # Between strong events, noise alone could pass for a faint reflection.

@@ -16,6 +16,7 @@ from .guide import Corridors, Guide, corridor_width
 from .limits import within_dix_limits
 from .paths import (
     MEASURED,
+    Habit,
     corridor_paths,
     corridor_speeds,
     measured_rows,
@@ -36,6 +37,7 @@ _BRIDGE_ERROR = 0.1  # of the velocity, for each second from it
 _LEAST_ERROR = 0.01
 _MULTIPLES_ERROR = 0.02  # more, for PP on noisy land records, as on benchmarks/fullwave
 _SEABED_ERROR = 0.06  # more, for PS under water and soft mud, which no moveout law follows well
+_PULSE_DELAY = 0.5  # periods, as on the seabed line of benchmarks/fullwave
 
 
 @dataclass(frozen=True)
@@ -150,24 +152,31 @@ def find_functions(
     distances, nearest = KDTree(donor_xy).query(xy, range(1, count + 1))
     weights = np.exp(-0.5 * (distances**2 - distances[:, :1] ** 2) / radius**2)
 
-    functions = []
+    functions, habit = [], Habit.of(places.surfaces[0], converted)
     for first in range(0, len(xy), _PLACES_AT_ONCE):
         some = slice(first, first + _PLACES_AT_ONCE)
         speeds, sigmas, marks, support = _held_by_neighbours(
-            places, some, donors, nearest[some], weights[some], width, speed_range, backend
+            places, some, donors, nearest[some], weights[some], width, speed_range, habit, backend
         )
         if guide.is_drowned and not converted:
             sigmas = np.hypot(sigmas, _MULTIPLES_ERROR)
         for row, place in enumerate(range(len(xy))[some]):
-            at_sea = _SEABED_ERROR * (converted and places.surfaces[place].thickness > 0)
+            at_sea = _error_at_sea(guide, converted) * (places.surfaces[place].thickness > 0)
             path = speeds[row], np.hypot(sigmas[row], at_sea), marks[row], support[row]
             functions.append(_with_events(guide, *path, places, place))
     return _within_limits(functions, converted)
 
 
+def _error_at_sea(guide: Guide, converted: bool) -> Array | float:
+    """As a fraction. An air gun's pulse peaks late, and a late hyperbola looks slow."""
+    if converted:
+        return _SEABED_ERROR
+    return _PULSE_DELAY * guide.period / np.maximum(guide.times, 4 * guide.period)
+
+
 def _held_by_neighbours(
     places: Places, some: slice, donors: Corridors, nearest: Array, weights: Array, width: float,
-    speed_range: tuple[float, float], backend: Backend,
+    speed_range: tuple[float, float], habit: Habit, backend: Backend,
 ) -> tuple[Array, Array, Array, Array]:  # fmt: skip
     """Velocities, their errors, their flags, and the sigmas of evidence near each."""
     own, limits = places.corridors, places.limits[some]
@@ -185,11 +194,13 @@ def _held_by_neighbours(
         halves[rank % 2] += weight[:, None, None].astype(np.float32) * panels
         variances[rank % 2] += (weight[:, None] * donors.noise[donor]) ** 2
     noise = np.sqrt(variances.sum(axis=0))
-    paths = corridor_paths(halves.sum(axis=0), noise, centres, width, limits, backend)
+    paths = corridor_paths(halves.sum(axis=0), noise, centres, width, limits, habit, backend)
     sigmas = np.hypot(running_mean(paths.spread), _LEAST_ERROR)
     if nearest.shape[1] > 1:
         one, other = (
-            corridor_paths(half, np.sqrt(variance) + 1e-9, centres, width, limits, backend).speeds
+            corridor_paths(
+                half, np.sqrt(variance) + 1e-9, centres, width, limits, habit, backend
+            ).speeds
             for half, variance in zip(halves, variances, strict=True)
         )
         sigmas = np.hypot(sigmas, np.sqrt(running_mean(np.log(one / other) ** 2)) / 2)

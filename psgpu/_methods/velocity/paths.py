@@ -25,7 +25,9 @@ _USUAL_RISE = 0.7  # steps a row: compaction adds about 20% a second
 _MOVES = np.arange(-8, 15)  # steps a row
 _CORRIDOR_MOVES = np.arange(-4, 5)
 _MOVE_COST = 0.15  # for a step more or less than the usual, where a strong row scores 1
-_FALL_COST = 2.0  # a step. The multiples under the last bed of the seabed line are worth about 1.
+_FALL_COST = 0.1  # a step, of a path that may drop from the primaries to the multiples
+_SHADOW = 0.96  # of the fastest velocity above, under which an event is taken for a multiple
+_STRONG_ROW = 0.6  # the score that such a velocity needs
 _PULL = 0.1  # the cost a row of lying 10% from the middle of the corridor
 _FORBIDDEN = -20.0
 _LEVELLING = 8  # rows over which strong and weak reflections are given equal say
@@ -43,14 +45,14 @@ class Habit:
     """What a wave's velocity usually does with time."""
 
     rise: float  # steps a row
-    fall_cost: float  # for each step that it falls
+    falls_are_multiples: bool
 
     @classmethod
     def of(cls, surface: Surface, converted: bool) -> "Habit":
         """Under water, PS may fall from the water's velocity. PP that falls is on the multiples."""
         if surface.thickness <= 0:
-            return cls(_USUAL_RISE, 0.0)
-        return cls(0.0, 0.0) if converted else cls(_USUAL_RISE, _FALL_COST)
+            return cls(_USUAL_RISE, False)
+        return cls(0.0, False) if converted else cls(_USUAL_RISE, True)
 
 
 @dataclass(frozen=True)
@@ -193,6 +195,28 @@ def _followed(
     return Paths(smooth, LOG_STEP * np.maximum(spread, 0.5), evidence, is_held)
 
 
+def _without_multiples(
+    panels: Array, speeds: Array, noise: Array, limits: Array, backend: Backend
+) -> Array:
+    """With no evidence that is slower than a reflection above it.
+
+    Under water, multiples outlast the primaries, and would pull a path down well before they take
+    over. So a first path may drop to them almost freely, and marks the fastest primary so far.
+    """
+    is_allowed = (speeds >= limits[:, 0, :, None]) & (speeds <= limits[:, 1, :, None])
+    scores = _scores(panels, speeds, noise, is_allowed)
+    costs = np.minimum(
+        _costs(_MOVES - _USUAL_RISE), np.where(_MOVES < 0, -_FALL_COST * _MOVES, 1e3)
+    )
+    path = backend.best_path(scores, np.tile(costs, (panels.shape[1], 1)), int(_MOVES[0]))[0]
+    along, strength = (
+        np.take_along_axis(np.broadcast_to(values, panels.shape), path[..., None], 2)[..., 0]
+        for values in (speeds, scores)
+    )
+    fastest = np.maximum.accumulate(along * (strength > _STRONG_ROW), axis=1)
+    return panels * (speeds >= _SHADOW * fastest[..., None])
+
+
 def free_paths(
     panels: Array, noise: Array, trials: Trials, limits: Array, habit: Habit, backend: Backend
 ) -> Paths:
@@ -201,8 +225,9 @@ def free_paths(
     # By Dix, log V can fall no faster than (1 - (V_interval / V)²) / 2t.
     steepest = (1 - SLOWEST_INTERVAL**2) * step / (2 * np.maximum(trials.times, step)) / LOG_STEP
     is_possible = -np.maximum(steepest, 1)[:, None] <= _MOVES
-    costs = _costs(_MOVES - habit.rise) + habit.fall_cost * np.maximum(-_MOVES, 0)
-    costs = np.where(is_possible, costs, 1e3)
+    costs = np.where(is_possible, _costs(_MOVES - habit.rise), 1e3)
+    if habit.falls_are_multiples:
+        panels = _without_multiples(panels, trials.speeds, noise, limits, backend)
     return _followed(panels, trials.speeds, noise, limits, 0.0, costs, int(_MOVES[0]), backend)
 
 
@@ -213,10 +238,18 @@ def corridor_speeds(centres: Array, width: float) -> Array:
 
 
 def corridor_paths(
-    panels: Array, noise: Array, centres: Array, width: float, limits: Array, backend: Backend
+    panels: Array,
+    noise: Array,
+    centres: Array,
+    width: float,
+    limits: Array,
+    habit: Habit,
+    backend: Backend,
 ) -> Paths:
     """Through panels at the `corridor_speeds`. With no evidence, a path keeps to the centre."""
     speeds = corridor_speeds(centres, width)
+    if habit.falls_are_multiples:
+        panels = _without_multiples(panels, speeds, noise, limits, backend)
     prior = _PULL * (np.log(corridor_speeds(np.ones(1), width)[0]) / 0.1) ** 2
     costs = np.tile(_costs(_CORRIDOR_MOVES), (panels.shape[1], 1))
     found = _followed(panels, speeds, noise, limits, prior, costs, int(_CORRIDOR_MOVES[0]), backend)
