@@ -91,11 +91,11 @@ void stack_traces(Array<float> curves, Array<int> row_of_bin, Array<float> datum
 }
 
 void gather_traces(Array<float> places, Array<float> curves, std::array<int, 5> n,
-                   std::array<float, 7> r, Array<float> data, Array<float> geometry,
+                   std::array<float, 8> r, Array<float> data, Array<float> geometry,
                    Array<float> sums, int threads, const std::string& instruction_set,
                    const py::object& progress) {
-  const psgpu::EomModel model = {places.data(), curves.data(), n[0], n[1], n[2], n[3], n[4],
-                                 r[0],          r[1],          r[2], r[3], r[4], r[5], r[6]};
+  const psgpu::EomModel model = {places.data(), curves.data(), n[0], n[1], n[2], n[3], n[4], r[0],
+                                 r[1],          r[2],          r[3], r[4], r[5], r[6], r[7]};
   const py::ssize_t count = places.shape(0);
   require(data.ndim() == 3 && data.shape(1) == model.phases && data.shape(2) == model.samples);
   require(size_t(geometry.nbytes()) == data.shape(0) * sizeof(psgpu::EomTrace));

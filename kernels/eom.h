@@ -28,6 +28,8 @@ struct EomModel {
   float knot_step, start, dt, offset_step;
   float aperture, taper;
   float fraction;  // how far along a trace the aperture is measured to
+  // Of the source's height that delays it. At sea it is negative: rock takes the place of water.
+  float source_share = 1;
 };
 
 struct EomTrace {
@@ -62,7 +64,8 @@ PSGPU_FN EomView view_from(const EomModel& model, int place, const EomTrace& tra
   const float sx = trace.source_x - at[0], sy = trace.source_y - at[1];
   const float rx = trace.receiver_x - at[0], ry = trace.receiver_y - at[1];
   const float centre = length(sx + model.fraction * (rx - sx), sy + model.fraction * (ry - sy));
-  const float p_delay = (trace.source_height - at[2]) * curves[kPSlowness * model.knots];
+  const float p_delay =
+      model.source_share * (trace.source_height - at[2]) * curves[kPSlowness * model.knots];
   const float s_delay = (trace.receiver_height - at[2]) * curves[kSSlowness * model.knots];
   // The extra thousandth sends a tie the same way in any precision.
   const float late = smaller(larger((p_delay + s_delay) / model.dt, -1e6f), 1e6f);

@@ -13,13 +13,14 @@ PSGPU_KERNEL
 gather_traces(long long first, long long end, const float* __restrict__ places,
               const float* __restrict__ all_curves, int knots, int planes, int offsets, int samples,
               int phases, float knot_step, float start, float dt, float offset_step, float aperture,
-              float taper, float fraction, const float* __restrict__ data,
+              float taper, float fraction, float source_share, const float* __restrict__ data,
               const float* __restrict__ geometry, int first_trace, int end_trace, int lanes,
               long long lane_size, float* __restrict__ sums) {
   const long long item = item_of_thread(first);
   if (item >= end) return;
-  const EomModel model = {places,    all_curves, knots, planes,      offsets,  samples, phases,
-                          knot_step, start,      dt,    offset_step, aperture, taper,   fraction};
+  const EomModel model = {places,      all_curves, knots,     planes,   offsets,
+                          samples,     phases,     knot_step, start,    dt,
+                          offset_step, aperture,   taper,     fraction, source_share};
   const long long plane = (long long)offsets * samples;
   const Lane lane = lane_of(item, lane_size / planes / offsets, lanes, first_trace, end_trace);
   const int place = int(lane.item / samples), sample = int(lane.item % samples);

@@ -181,6 +181,7 @@ class ScatterJob:
     fraction: float  # how far along a trace the aperture is measured to
     with_fold: bool = False
     phases: int = 1  # more than 1 where elevations shift traces by fractions of a sample
+    source_share: float = 1.0  # of the source's height that delays it
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -204,6 +205,6 @@ class ScatterJob:
             [self.curves.shape[2], *self.shape[1:], self.phases],
             [
                 *(self.knot_step, self.axis.start, self.axis.dt, self.offset_step),
-                *(self.aperture, self.taper, self.fraction),
+                *(self.aperture, self.taper, self.fraction, self.source_share),
             ],
         )

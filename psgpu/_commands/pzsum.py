@@ -147,6 +147,8 @@ class PzsumPlan(Plan[Pzsum]):
         parts = [work.arrays(f"evidence{index}") for index in range(len(batches))]
         evidence = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         found = calibrate(evidence, sample, sampled, stretch, backend)
+        if not found.is_used.any():
+            work.discard()  # it is about to be refused, and there is nothing to resume
         check_receivers(self._name, found, self._stations)
 
         summed = self._write(work, runner, found, between(progress, _CALIBRATING, 1))

@@ -27,6 +27,7 @@ from .._io.text_header import check_domain
 from .._io.traces import Traces
 from .._methods.functions.smooth_gamma0 import SmoothGamma0, smooth_gamma0
 from .._methods.geometry.blunders import with_mended_elevations
+from .._methods.imaging.binned import Curves
 from .._methods.imaging.cells import Cells
 from .._methods.imaging.moveout import PS_FRACTION, Moveout, pp_moveout
 from .._methods.rough_velocities import rough_velocities
@@ -61,11 +62,13 @@ class StaticsPlan(Plan[Statics]):
         self.inputs = [*options.files_named(), *self._given.values()]
         flat = options.part(SummingFiles, datum=None, elevations=False, header_statics="ignore")
         self._survey = survey = StackSurvey(
-            options.files, flat, PS_FRACTION if self._converted else 0.5
+            options.files, flat, PS_FRACTION if self._converted else 0.5, follows_seabed=True
         )
         self._rows = np.flatnonzero(survey.used)
         self._offsets = np.abs(survey.offsets[self._rows])
-        located = with_mended_elevations(survey.acquisition).only(self._rows)
+        located = survey.acquisition
+        located = located if survey.has_sloping_seabed else with_mended_elevations(located)
+        located = located.only(self._rows)
         self._shots = Stations(located.source, located.elevations[:, 0])
         self._receivers = Stations(located.receiver, located.elevations[:, 1])
         if min(len(self._receivers.xy), len(self._shots.xy)) < 3:
@@ -117,7 +120,7 @@ class StaticsPlan(Plan[Statics]):
         moveout = self._moveout(sample, work, backend)
         curves = survey.curves(moveout, Mutes())
         cells = Cells(survey, curves)
-        datum = self._to_datum(*curves.at_surface)
+        datum, slope_delays = self._to_datum(curves)
 
         def design() -> Result:
             trial = Trial(sample, curves.nmo(survey.axis), backend, cells.function[rows])
@@ -129,7 +132,7 @@ class StaticsPlan(Plan[Statics]):
         survey.traces.left_out.update(copy.make())
         nmo = curves.nmo(recipe.axis(survey.axis))
         ends = self._shots, self._receivers
-        passes = Passes(copy, nmo, cells.function, self._offsets, ends, backend)
+        passes = Passes(copy, nmo, cells.function, self._offsets, ends, slope_delays, backend)
 
         def remembered(name: str, stage: Callable[[], dict[str, Array]]) -> dict[str, Array]:
             return work.remembered(name, lambda: Result(stage())).arrays
@@ -183,14 +186,24 @@ class StaticsPlan(Plan[Statics]):
             return load_moveout(table, StackingVelocities(bin_by="acp"))
         return pp_moveout(load_pp_velocities(table))
 
-    def _to_datum(self, vp: float, gamma: float) -> dict[str, float]:
-        """Sets the elevation statics, and returns the values used."""
+    def _to_datum(self, curves: Curves) -> tuple[dict[str, float], Array]:
+        """Sets the elevation statics. Returns the values used, and each trace's further delay (s).
+
+        At sea the datum is the smoothed seabed. Stacks allow for its slope, so the tables do not.
+        """
+        survey, receivers = self._survey, self._receivers
+        vp, gamma = curves.halfway if survey.has_sloping_seabed else curves.at_surface
         vp, vs = self.options.replacement or (vp, vp / gamma)
-        datum = self.options.datum
-        datum = float(self._receivers.elevation.mean()) if datum is None else datum
-        for stations, speed in ((self._shots, vp), (self._receivers, vs)):
-            stations.elevation_delay = (stations.elevation - datum) / speed
-        return {"datum": datum, "replacement_vp": vp, "replacement_vs": vs}
+        datum, besides = self.options.datum, np.zeros(len(self._rows))
+        datum = float(receivers.elevation.mean()) if datum is None else datum
+        if survey.has_sloping_seabed:
+            receivers.elevation_delay = (receivers.elevation - survey.datum_at(receivers.xy)) / vs
+            besides = survey.seabed_delays(self._rows, vp, vs)
+            besides -= receivers.elevation_delay[receivers.of_trace]
+        else:
+            for stations, speed in ((self._shots, vp), (receivers, vs)):
+                stations.elevation_delay = (stations.elevation - datum) / speed
+        return {"datum": datum, "replacement_vp": vp, "replacement_vs": vs}, besides
 
     def _pp_traces(self, path: Path) -> Section:
         """For each receiver, the mean of the stack's traces where its shorter offsets convert."""

@@ -1,14 +1,12 @@
 """The water over the receivers, and the rock over a buried source, from headers and options."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from .._core.grid import distinct
 from .._core.names import COMPONENTS
 from .._core.surface import TOP_VELOCITY, WATER_VELOCITY, Surface
 from .._core.types import Array
 from .._io.traces import Traces
-from .._methods.seabed.water import Water
+from .._methods.seabed.water import Water, nearest_depths
 from .._options.reading import Depths
 
 _DEEPEST_SOURCE = 200.0  # metres; a larger word holds something else
@@ -51,11 +49,9 @@ def water_of(traces: Traces) -> Water | None:
     at_source = geometry.water_at_source * (traces.options.water_depth is None)
     if not at_source.all():
         nearby = at_receiver
-        if geometry.has_coordinates and np.ptp(at_receiver):
-            stations, station = distinct(geometry.receiver[traces.live])
-            depths = np.bincount(station, at_receiver[traces.live]) / np.bincount(station)
-            shots, shot = distinct(geometry.source)
-            nearby = depths[KDTree(stations).query(shots)[1]][shot]
+        if geometry.has_coordinates:
+            live = traces.live
+            nearby = nearest_depths(geometry.source, geometry.receiver[live], at_receiver[live])
         at_source = np.where(at_source > 0, at_source, nearby)
     velocity = traces.options.water_velocity or WATER_VELOCITY
     return Water(at_receiver, at_source, gun_depth, np.abs(geometry.require_offsets()), velocity)

@@ -18,7 +18,7 @@ from .._methods.imaging.sums import typical_amplitude
 from .._options.imaging import SummingFiles
 from .batches import BLOCK, KeptBlocks, TraceBatches
 from .delays import statics_tables, trace_delays
-from .depths import source_legs, survey_surface
+from .depths import source_legs, survey_surface, water_of
 from .reader import GatherReader
 from .suitability import check_component
 
@@ -26,8 +26,14 @@ _TRACES_A_TILE = 25_000  # a larger survey is cut up, for workers to share and t
 
 
 class StackSurvey(BinnedSurvey):
-    def __init__(self, paths: Sequence[Path], options: SummingFiles, fraction: float) -> None:
+    def __init__(
+        self, paths: Sequence[Path], options: SummingFiles, fraction: float,
+        follows_seabed: bool = False,
+    ) -> None:  # fmt: skip
+        """If it `follows_seabed`, it does so even where the options ask for no elevations."""
         self.traces = traces = Traces(paths, options)
+        if (water := water_of(traces)) and follows_seabed:
+            options = options.part(SummingFiles, elevations=True)
         self.title, self.tile_bytes = paths[0].name, options.tile_memory * 1e6
         acquisition, offsets = (
             traces.geometry.acquisition("binning"),
@@ -43,6 +49,7 @@ class StackSurvey(BinnedSurvey):
             traces.geometry.to_lines,
             source_legs(traces),
             survey_surface(traces).velocity,
+            water,
         )
         check_storable(self.axis)
         converted = fraction != 0.5

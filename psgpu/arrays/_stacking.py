@@ -36,18 +36,20 @@ from .._methods.imaging.sums import (
     unscaled,
 )
 from .._methods.imaging.weighting import stacked, weighting_window
+from .._methods.seabed.water import water_over
 from .._methods.trial import weighted_mean
 from .._options.base import MaybeTable, OnArrays, OneTable, default
 from .._options.common import Computing
 from .._options.forms import FileOrTable
 from .._options.functions import takes
 from .._options.imaging import Datum, Mutes, StackingVelocities, Summing, TrialGammas, Weights
+from .._options.reading import Depths
 from .._options.tables import GivenTable
 
 _BATCH = 256  # traces
 
 
-class _Corrected(StackingVelocities, Mutes, Computing, kw_only=False):
+class _Corrected(StackingVelocities, Mutes, Depths, Computing, kw_only=False):
     gather: Gather
     velocity: Annotated[MaybeTable, FileOrTable("velocity", "t_ps, v_ps and gamma_moveout.")] = (
         default(None)
@@ -61,7 +63,7 @@ class _Stack(_Corrected, Summing):
     weights: Weights = "equal"
 
 
-class _CcpCube(TrialGammas, Summing, Mutes, Computing, OnArrays, kw_only=False):
+class _CcpCube(TrialGammas, Summing, Mutes, Depths, Computing, OnArrays, kw_only=False):
     gather: Gather
     pp_velocity: Annotated[OneTable, FileOrTable("pp_velocity", "t_pp and v_rms.")]
 
@@ -81,7 +83,7 @@ def nmo(options: _Nmo) -> Gather:
         job = job_without_bins(curves, axis_of(gather), panels)
         geometry = at_offsets(gather.offsets)
     else:
-        survey = _survey(gather, options.part(Summing), moveout)
+        survey = _survey(gather, options.part(Summing), options, moveout)
         job, geometry = survey.job(moveout, options), survey.kernel_geometry(survey.used)
     peaks, job = trace_peaks(gather.data), replace(job, on_device=is_on_gpu(gather.data))
     scale = typical_amplitude(peaks.clip(0))
@@ -121,13 +123,16 @@ def _moveout(options: _Corrected) -> Moveout:
     return load_moveout(table, options)
 
 
-def _survey(gather: Gather, options: Summing, moveout: Moveout) -> BinnedSurvey:
+def _survey(gather: Gather, options: Summing, depths: Depths, moveout: Moveout) -> BinnedSurvey:
     if (located := acquisition_of(gather)) is None:
         raise InputError(
             "stacking needs coordinates. Give the gather its source and receiver: "
             "psgpu.Gather(data, offsets, dt, source=..., receiver=...)."
         )
-    return BinnedSurvey(located, gather.offsets, axis_of(gather), options, moveout.fraction)
+    on_land = located, gather.offsets, axis_of(gather), options, moveout.fraction
+    if water := water_over(gather, depths):
+        return BinnedSurvey(*on_land, legs=water.leg, leg_velocity=water.velocity, water=water)
+    return BinnedSurvey(*on_land)
 
 
 def _batches(
@@ -142,7 +147,7 @@ def _batches(
 def _summed(options: _Stack | _CcpCube, moveout: Moveout) -> xarray.DataArray:
     require_gather("gather", gather := options.gather)
     backend = backend_for(options, gather.data)
-    survey, peaks = _survey(gather, options, moveout), trace_peaks(gather.data)
+    survey, peaks = _survey(gather, options, options, moveout), trace_peaks(gather.data)
     job = replace(survey.job(moveout, options), on_device=is_on_gpu(gather.data))
     cure = "Use larger bins or a time_range, or the function on files, which works in tiles."
     require_memory(0 if job.on_device else 8 * math.prod(job.shape), "the stack", cure)

@@ -14,7 +14,13 @@ from psgpu._core.axes import TimeAxis
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"with_fold": False, "phases": 1}, {"start": -0.05}, {"samples": 3, "start": 0.6}],
+    [
+        {},
+        {"source_share": -0.25},
+        {"with_fold": False, "phases": 1},
+        {"start": -0.05},
+        {"samples": 3, "start": 0.6},
+    ],
 )
 def test_parity(compiled_backend, options):
     assert_gather_parity(compiled_backend, *rough_survey(**options))

@@ -13,7 +13,8 @@ WORDS = {
     "sstat": (99, "h"), "gstat": (101, "h"), "delrt": (109, "h"), "ns": (115, "H"),
     "dt": (117, "H"), "cdpx": (181, "i"), "cdpy": (185, "i"), "iline": (189, "i"),
     "xline": (193, "i"), "scalt": (215, "h"), "spare": (233, "i"),
-    "sdepth": (49, "i"), "gwdep": (65, "i"), "tstat": (103, "h"), "trwf": (169, "h"),
+    "swdep": (61, "i"), "sdepth": (49, "i"),
+    "gwdep": (65, "i"), "tstat": (103, "h"), "trwf": (169, "h"),
 }  # fmt: skip
 TYPES = {2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1"}
 
@@ -53,7 +54,9 @@ def table(path):
     return {
         name: np.array(
             [
-                row[name] if name in ("flag", "gamma0_from") else float(row[name] or "nan")
+                row[name]
+                if name in ("flag", "gamma0_from", "method")
+                else float(row[name] or "nan")
                 for row in rows
             ]
         )

@@ -80,7 +80,7 @@ def uniform_curves(vp, vs, knots, step, slope=1e6):
     return np.float32([depth / vp, depth / vs, *steady, slope * depth, slope * depth])
 
 
-def rough_survey(samples=233, start=0.1, with_fold=True, phases=4):
+def rough_survey(samples=233, start=0.1, with_fold=True, phases=4, source_share=1):
     """Random traces over hills in 3D, and places with velocities of their own."""
     rng = np.random.default_rng(0)
     speeds = rng.uniform(1800, 3200, 5) / [[1], [2]]
@@ -96,6 +96,7 @@ def rough_survey(samples=233, start=0.1, with_fold=True, phases=4):
         0.66,
         with_fold,
         phases,
+        source_share,
     )
     geometry = rng.uniform(-1, 1, (71, 7)) * (500, 500, 60, 500, 500, 60, 0.5) + np.eye(7)[6] / 2
     geometry[0] = *job.places[0], *job.places[0], 1

@@ -117,7 +117,7 @@ def _equivalent_offsets(
     p_time, s_time, p_slowness, s_slowness, v_c, p_reach, s_reach = curves.astype(float)
     t0 = job.knot_step * np.arange(len(p_time))
     to_source, to_receiver = np.hypot(*source[:2]), np.hypot(*receiver[:2])
-    p_delay, s_delay = source[2] * p_slowness[0], receiver[2] * s_slowness[0]
+    p_delay, s_delay = job.source_share * source[2] * p_slowness[0], receiver[2] * s_slowness[0]
     down, up = np.maximum(p_time + p_delay, 0), np.maximum(s_time + s_delay, 0)
     times = t0 + np.hypot(down, to_source * p_slowness) - down
     times += np.hypot(up, to_receiver * s_slowness) - up

@@ -14,12 +14,13 @@ from ..._core.axes import TimeAxis
 from ..._core.errors import InputError, warn
 from ..._core.grid import blocks_of, distinct, in_sector
 from ..._core.physics import conversion_point
-from ..._core.surface import WATER_VELOCITY
+from ..._core.surface import TOP_VELOCITY, WATER_VELOCITY
 from ..._core.types import Array
 from ..._options.imaging import Mutes, Summing
 from ..functions.lateral import Places
 from ..geometry.binning import survey_bins
 from ..geometry.blunders import with_mended_elevations
+from ..seabed.water import Water, seabed_relief
 from ..signal.nmo import Nmo
 from .moveout import KNOT_STEP, Moveout
 
@@ -38,6 +39,12 @@ class Curves:
         """The mean Vp and gamma."""
         return float(self.table[:, 0, 0].mean()), float(self.table[:, 1, 0].mean())
 
+    @property
+    def halfway(self) -> tuple[float, float]:
+        """The same, at the middle of the record."""
+        vp, gamma, _ = self.table[:, :, self.table.shape[2] // 2].mean(axis=0, dtype=float)
+        return float(vp), float(gamma)
+
     def converted(self, gamma: float) -> "Curves":
         """Those of PP, made roughly those of PS."""
         return replace(self, table=self.table * np.array([[1], [gamma], [1]], np.float32))
@@ -47,8 +54,7 @@ class Curves:
 
     def fractions(self, offsets: Array) -> Array:
         """How far along traces of those offsets a typical unmuted reflection converts."""
-        middle = self.table.shape[2] // 2
-        vp, gamma, _ = self.table[:, :, middle].mean(axis=0, dtype=float)
+        middle, (vp, gamma) = self.table.shape[2] // 2, self.halfway
         nodes = np.linspace(1, max(self.greatest_offset, 2), 50)
         depth = np.maximum(vp * KNOT_STEP * middle / (1 + gamma), nodes)
         return np.interp(offsets, nodes, conversion_point(nodes, depth, depth, gamma) / nodes)
@@ -70,16 +76,24 @@ class BinnedSurvey:
         to_lines: Array | None = None,
         legs: Array | None = None,
         leg_velocity: float = WATER_VELOCITY,
+        water: Water | None = None,
     ) -> None:
         """`fraction` is how far along a trace it reflects: a half for PP.
 
-        `legs` are of its `Surface`.
+        `legs` are of its `Surface`. Under `water` the datum follows the seabed, and elevations are
+        the seabed's, over its usual level.
         """
         self._legs = legs if legs is not None and legs.any() else None
         self.leg_velocity = leg_velocity
+        self._fraction, self._usual_leg = fraction, None
         if self._legs is not None and self._legs.max() > 0:
-            # The water is a leg of every ray, so the datum is the seabed.
-            acquisition = replace(acquisition, elevations=np.zeros_like(acquisition.elevations))
+            elevations = np.zeros_like(acquisition.elevations)
+            if water and options.elevations:
+                elevations = seabed_relief(acquisition, water)
+            if elevations.any():
+                live = acquisition.live
+                self._usual_leg = float(np.median(self._legs[live] + elevations[live, 1]))
+            acquisition = replace(acquisition, elevations=elevations)
         elif options.elevations:
             acquisition = with_mended_elevations(acquisition)
         self.acquisition, self.offsets, self.record = acquisition, offsets, record
@@ -90,6 +104,27 @@ class BinnedSurvey:
         self.used = self._used(fraction)
         self.heights = acquisition.elevations * options.elevations
         self.datum = self._datum()
+
+    @property
+    def has_sloping_seabed(self) -> bool:
+        return self._usual_leg is not None
+
+    @cached_property
+    def ray_heights(self) -> Array:
+        """Of each trace's ends, as the stacking kernel takes them, to lengthen its legs in rock.
+
+        A source floats, so a higher seabed under it adds rock but takes away as much water.
+        """
+        if not self.has_sloping_seabed:
+            return self.heights
+        under = self.datum_at(self.acquisition.conversion_points(self._fraction))
+        rise = (self.heights[:, 0] - under) * (1 - TOP_VELOCITY / self.leg_velocity)
+        return np.column_stack([under + rise, self.heights[:, 1]])
+
+    def seabed_delays(self, rows: Array, vp: float, vs: float) -> Array:
+        """Seconds by which those traces are later than under a level seabed at the datum."""
+        under = self.datum_at(self.acquisition.conversion_points(self._fraction, rows))
+        return (self.ray_heights[rows] - under[:, None]) @ [1 / vp, 1 / vs]
 
     def _output_axis(self) -> TimeAxis:
         axis, span = self.record, self._options.time_range
@@ -120,10 +155,12 @@ class BinnedSurvey:
         """Each bin's elevation: flat, or the smoothed surface."""
         live = self.acquisition.live
         heights = self.heights[live]
-        if (absent := ~heights.any(axis=0)).sum() == 1 and np.abs(heights).max() > 50:
+        absent = ~heights.any(axis=0) & (not self.has_sloping_seabed)
+        if absent.sum() == 1 and np.abs(heights).max() > 50:
             kind = ("source", "receiver")[int(absent.argmax())]
             warn(f"{self.name}: every {kind} elevation is 0. If unset, give --no-elevations.")
-        if self._options.datum is not None or not np.ptp(heights):
+        is_given = self._options.datum is not None and not self.has_sloping_seabed
+        if is_given or not np.ptp(heights):
             level = heights[0, 0] if self._options.datum is None else self._options.datum
             return np.full(self.bins.size, level, np.float32)
         geometry = self.acquisition
@@ -145,9 +182,9 @@ class BinnedSurvey:
     def datum_at(self, points: Array) -> Array:
         """That of each point's bin, or of the nearest."""
         bins = self.bins.locate(points)
-        for index in np.flatnonzero(bins < 0):
+        if (is_outside := bins < 0).any():
             centres = self.bins.centres(np.arange(self.bins.size))
-            bins[index] = np.hypot(*(centres - points[index]).T).argmin()
+            bins[is_outside] = KDTree(centres).query(points[is_outside])[1]
         return self.datum[bins]
 
     def job(self, moveout: Moveout, mutes: Mutes) -> StackJob:
@@ -192,9 +229,11 @@ class BinnedSurvey:
         return Places(points, numbers, self._to_lines, self.legs_at(points), self.leg_velocity)
 
     def legs_at(self, points: Array) -> Array | None:
-        """The mean of those at the nearest receivers."""
+        """Down to the datum; or the mean of those at the nearest receivers."""
         if self._legs is None:
             return None
+        if self._usual_leg is not None:
+            return np.maximum(self._usual_leg - self.datum_at(points), 0)
         legs, tree = self._station_legs
         return legs[tree.query(points, range(1, min(4, len(legs)) + 1))[1]].mean(axis=1)
 
@@ -237,7 +276,7 @@ class BinnedSurvey:
         )
         offsets = np.abs(self.offsets[rows])[:, None]
         direction = (receiver - source) / np.maximum(offsets, 1e-3)
-        return np.hstack([source, direction, offsets, self.heights[rows]]).astype(np.float32)
+        return np.hstack([source, direction, offsets, self.ray_heights[rows]]).astype(np.float32)
 
 
 def in_order_of_bin(geometry: Array) -> Array:

@@ -42,6 +42,6 @@ class Cells:
         survey, (some, gather) = self._survey, sampled_rows(self.of_trace, self.offsets)
         rows, (vp, gamma) = self.rows[some], self._curves.at_surface
         sample = Sample(read(rows), self.offsets[some], gather, survey.record).scaled()
-        late = survey.heights[rows] @ [1 / vp, gamma / vp]
+        late = survey.ray_heights[rows] @ [1 / vp, gamma / vp]
         trial = Trial(sample, self._curves.nmo(survey.axis), backend, self.function[some])
         return trial, sample.about_means(late)

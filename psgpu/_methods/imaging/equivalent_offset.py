@@ -11,6 +11,7 @@ from ..._core.errors import InputError
 from ..._core.grid import blocks_of
 from ..._core.physics import asymptotic_fraction
 from ..._core.room import require_memory
+from ..._core.surface import TOP_VELOCITY
 from ..._core.types import Array
 from ..._options.imaging import Aperture
 from ..signal.filters import cosine_taper, filtered
@@ -72,6 +73,9 @@ class Scatterers:
             aperture,
             max(limits.taper, 1e-3),
             fraction,
+            source_share=1
+            if not survey.has_sloping_seabed
+            else survey.leg_velocity / TOP_VELOCITY - 1,
             phases=_PHASES if np.ptp(np.append(survey.heights, survey.datum)) else 1,
         )
 

@@ -174,7 +174,7 @@ def calibrate(
 
     The `sample` holds the traces of the receivers that are `sampled`.
     """
-    dt, peaks = sample.axis.dt, evidence["peaks"]
+    dt, peaks, traces = sample.axis.dt, evidence["peaks"], evidence["traces"]
     frequency, direct, ghost = _fits(evidence, dt)
     to_seabed = _direct_over_ghost(direct, ghost)
     by_direct = direct.is_sound & (to_seabed != 0)
@@ -188,7 +188,9 @@ def calibrate(
     best, is_known = direct, by_direct
     if not by_direct.any():
         best = ghost
-        is_known = ghost.is_sound & (ghost.coherence >= np.median(ghost.coherence))
+        # Cross-ghosting takes rays for steep, as they are only where there are near shots.
+        steepest = np.minimum.reduceat(evidence["angles"], np.cumsum(np.r_[0, traces[:-1]]))
+        is_known = ghost.is_sound & (steepest <= np.median(steepest))
     far_scales, likeness = scales_by_angle(evidence, best.scales * is_known)
     by_angle = ~is_known & (likeness > _ALIKE)
     cases = [by_direct, by_angle, ghost.is_sound]

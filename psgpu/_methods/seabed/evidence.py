@@ -100,13 +100,15 @@ def receiver_evidence(pairs: Pairs, stretch: float, backend: Backend) -> dict[st
 
     both, water = (pairs.pressure, pairs.vertical), pairs.water
     p_energy, z_energy = (_energies(data, backend) + 1e-30 for data in both)
-    is_whole = (p_energy > 1e-20) & ~_is_clipped(both[0], backend) & ~_is_clipped(both[1], backend)
+    is_whole = (p_energy > 1e-20) & ~np.any(
+        [_is_clipped(data, pairs.receiver, backend) for data in both], axis=0
+    )
     products = fetch(backend.correlate(*both, max(round(_PHASE_LAG / pairs.axis.dt), 1)))
     pulses = [water.direct_waves(data, pairs.axis, backend) for data in both]
     is_usable = is_whole & (water.angles < _WIDEST_ANGLE)
     is_usable &= _energies(pulses[0], backend) > _STRONGEST * p_energy
     sines = _MUD_OVER_WATER * np.sin(np.minimum(water.angles, _WIDEST_ANGLE))
-    window = water.reflections(pairs.axis.times) * (p_energy > 1e-20)[:, None]
+    window = _ghost_window(pairs, stretch, backend) * (p_energy > 1e-20)[:, None]
     gains = levelling(pairs.pressure, window, pairs.axis.dt, backend)
     a, b = _cross_ghosted(pairs, stretch, gains, backend)
     ones = np.ones(len(sines))
@@ -128,10 +130,21 @@ def _energies(data: Any, backend: Backend) -> Array:
     return fetch(backend.correlate(data, data, 0))[:, 0].astype(float)
 
 
-def _is_clipped(data: Any, backend: Backend) -> Array:
-    limits = (_FULL_SCALE * magnitudes(data)).astype(np.float32)[:, None]
+def _is_clipped(data: Any, receiver: Array, backend: Backend) -> Array:
+    """Whether each trace reaches a level that its receiver often reaches, and never passes."""
+    limits = np.zeros(receiver.max() + 1, np.float32)
+    np.maximum.at(limits, receiver, _FULL_SCALE * magnitudes(data))
     with backend.active():
-        return fetch((abs(data) >= beside(data, limits)).sum(axis=1)) >= _CLIPPED_SAMPLES
+        counts = fetch((abs(data) >= beside(data, limits[receiver, None])).sum(axis=1))
+    return (counts > 0) & (np.bincount(receiver, counts)[receiver] >= _CLIPPED_SAMPLES)
+
+
+def _ghost_window(pairs: Pairs, stretch: float, backend: Backend) -> Array:
+    """The reflections, except where cross-ghosting puts a copy of a wave through the water."""
+    water, axis = pairs.water, pairs.axis
+    muted = 1 - water.clear_of_all(axis.times)
+    copies = fetch(water.echo(muted, axis, pairs.periods(stretch), P_SEDIMENTS, backend))
+    return water.reflections(axis.times) * (1 - copies).clip(0, 1)
 
 
 def _cross_ghosted(pairs: Pairs, stretch: float, gains: Any, backend: Backend) -> tuple[Any, Any]:
@@ -145,7 +158,7 @@ def _cross_ghosted(pairs: Pairs, stretch: float, gains: Any, backend: Backend) -
 
 def ghost_stretch(pairs: Pairs, backend: Backend) -> float:
     """The ghost's delay over what the water depth gives: that at which cross-ghosting fits best."""
-    window, ones = pairs.water.reflections(pairs.axis.times), np.ones(len(pairs.receiver))
+    window, ones = _ghost_window(pairs, 1.0, backend), np.ones(len(pairs.receiver))
     gains = levelling(pairs.pressure, window, pairs.axis.dt, backend)
     max_lag = max(round(_PHASE_LAG / pairs.axis.dt), 1)
 

@@ -22,8 +22,8 @@ from .water import P_SEDIMENTS, Water
 
 TERMS = {"source": 1, "both": 3}
 _PERIODS = np.linspace(0.94, 1.06, 13)  # that are tried, as fractions of the headers'
-# PS velocities over those of P_SEDIMENTS, that are tried. They are for gammas of 4.5 to 2.
-_PS_SPEEDS = 0.47, 0.58, 0.7
+# Velocities over those of P_SEDIMENTS, that are tried. Those of PS are for gammas of 6 to 1.7.
+_PP_SPEEDS, _PS_SPEEDS = (0.8, 0.9, 1.0, 1.15), (0.41, 0.48, 0.56, 0.66, 0.77)
 _HARDEST_SEABED = 0.7  # its reflection coefficient
 _WORTH = 0.01  # of the energy, that each term must take out. Beds give half of that by chance.
 _MOST_TRACES = 600
@@ -88,6 +88,6 @@ def design_demultiple(
         removed = (products[0, 0] - operator @ products @ operator) / (products[0, 0] + 1e-30)
         return replace(trial, coefficients=coefficients.tolist(), removed=float(removed))
 
-    speeds = _PS_SPEEDS if converted else [1.0]
+    speeds = _PS_SPEEDS if converted else _PP_SPEEDS
     best = max((fitted(s, v) for s in _PERIODS for v in speeds), key=lambda each: each.removed)
     return best if best.removed > _WORTH * TERMS[sides] else None

@@ -4,13 +4,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..._backends import Backend, beside
+from ..._core.acquisition import Acquisition
 from ..._core.axes import TimeAxis
+from ..._core.grid import distinct
 from ..._core.surface import WATER_VELOCITY, Surface, depths_from_elevations
 from ..._core.types import Array
 from ..._options.reading import Depths
-from ..gather import Gather
+from ..gather import Gather, ends_of_gather
+from ..geometry.blunders import with_mended_elevations
 from ..signal.filters import cosine_taper
 
 # Seconds before and after its time, which hold an air gun's main pulse. The bubble comes later.
@@ -20,6 +24,7 @@ _DEPTH_ERROR = 0.03  # of a travel time through the water
 _STEEP = 1.2  # times the direct wave's time, after which a reflection's ray is fairly steep
 _MUTED_BOUNCES = 3  # of the direct wave, whose rays are flatter than the reflections'
 _KNOT_STEP = 0.04  # seconds
+_PASSES = 3  # that find a sample's zero-offset time, and so its velocity
 _STEEPEST = 0.95  # sine of a ray's angle in the water
 # The rms velocity (m/s) of a usual basin at the seabed, and its rise in each second below that.
 P_SEDIMENTS = 1800.0, 600.0
@@ -73,17 +78,18 @@ class Water:
         outside = np.maximum(arrival - _BEFORE - times, times - arrival - _AFTER)
         return cosine_taper((outside - _DEPTH_ERROR * arrival) / _RAMP).astype(np.float32)
 
+    def clear_of_all(self, times: Array) -> Array:
+        """The same, of the direct wave and its strong multiples."""
+        return np.prod([self.clear_of(count, times) for count in range(_MUTED_BOUNCES + 1)], axis=0)
+
     def after_direct_wave(self, times: Array) -> Array:
         """A top mute, from 0 to 1."""
         return self.clear_of(0, times) * (times > self.arrival()[:, None])
 
     def reflections(self, times: Array) -> Array:
         """A window, from 0 to 1, in which the waves come up steeply from the rocks."""
-        window = self.after_direct_wave(times)
-        window *= cosine_taper((times / self.arrival()[:, None] - _STEEP) / 0.1)
-        for bounces in range(1, _MUTED_BOUNCES + 1):
-            window *= self.clear_of(bounces, times)
-        return window
+        is_steep = cosine_taper((times / self.arrival()[:, None] - _STEEP) / 0.1)
+        return (is_steep * self.clear_of_all(times)).astype(np.float32)
 
     def echo(
         self, data: Any, axis: TimeAxis, periods: Array, sediments: tuple[float, float],
@@ -99,13 +105,38 @@ class Water:
         # Halfway from the primary to its echo, the ray has crossed half of the extra water.
         in_water = (self.leg / self.velocity + periods / 2)[:, None]
         midway = np.maximum(times - periods[:, None] / 2, in_water)
-        in_rock = midway - in_water
-        moment = (
-            self.velocity**2 * in_water + (sediments[0] + sediments[1] * in_rock) ** 2 * in_rock
-        )
-        sines = np.minimum(self.velocity * self.distances[:, None] / moment, _STEEPEST)
+        distances, t0 = self.distances[:, None], midway
+        for _ in range(_PASSES):
+            in_rock = np.maximum(t0 - in_water, 0)
+            moment = (
+                self.velocity**2 * in_water + np.polyval(sediments[::-1], in_rock) ** 2 * in_rock
+            )
+            square = moment / (in_water + in_rock)
+            t0 = np.sqrt(np.maximum(midway**2 - distances**2 / square, 0))
+        sines = np.minimum(self.velocity * distances / (square * midway), _STEEPEST)
         earlier = times - periods[:, None] * np.sqrt(1 - sines**2)
         return backend.sample(data, (earlier - axis.start) / axis.dt, every, axis.samples)
+
+
+def nearest_depths(points: Array, receiver: Array, depths: Array) -> Array:
+    """For each point, that at the nearest receiver. The last two have a row for each trace."""
+    if not np.ptp(depths):
+        return np.full(len(points), depths[0])
+    (stations, station), (places, place) = distinct(receiver), distinct(points)
+    at_stations = np.bincount(station, depths) / np.bincount(station)
+    return at_stations[KDTree(stations).query(places)[1]][place]
+
+
+def seabed_relief(traces: Acquisition, water: Water) -> Array:
+    """Metres above its usual level, at each trace's source and receiver.
+
+    A depth that is missing or wild takes its neighbours'.
+    """
+    depths = np.column_stack([water.at_source, water.at_receiver])
+    if not np.ptp(depths[traces.live]):
+        return np.zeros_like(depths)
+    levels = with_mended_elevations(replace(traces, elevations=-depths)).elevations
+    return levels - np.median(levels[traces.live, 1])
 
 
 def water_over(gather: Gather, options: Depths) -> Water | None:
@@ -118,4 +149,5 @@ def water_over(gather: Gather, options: Depths) -> Water | None:
     if not np.median(depths) > 0:
         return None
     gun_depth = np.full(len(depths), options.source_depth or 0.0)
-    return Water(depths, depths, gun_depth, distances, options.water_velocity or WATER_VELOCITY)
+    at_source = nearest_depths(*ends_of_gather(gather), depths)
+    return Water(depths, at_source, gun_depth, distances, options.water_velocity or WATER_VELOCITY)

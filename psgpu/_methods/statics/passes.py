@@ -26,16 +26,17 @@ class Copy(Protocol):
 class Passes:
     def __init__(
         self, copy: Copy, nmo: Nmo, function: Array, offsets: Array,
-        ends: tuple[Stations, Stations], backend: Backend,
+        ends: tuple[Stations, Stations], late: Array, backend: Backend,
     ) -> None:  # fmt: skip
-        """`function` is each trace's in the `nmo`."""
-        self._copy, self._nmo, self._function = copy, nmo, function
+        """`function` is each trace's in the `nmo`. It is `late` (s) by more than its stations."""
+        self._copy, self._nmo, self._function, self._late = copy, nmo, function, late
         self.offsets, self.backend, self.axis = offsets, backend, nmo.output
         self.shots, self.receivers = ends
 
     def _corrections(self, part: slice) -> Corrections:
         shots, receivers = self.shots, self.receivers
         late = shots.delay[shots.of_trace[part]] + receivers.delay[receivers.of_trace[part]]
+        late += self._late[part]
         used, function = np.unique(self._function[part], return_inverse=True)
         return Corrections(
             self._nmo.only(used), self._copy.axis, self.offsets[part], function, late
