@@ -108,7 +108,7 @@ def pick(options: _Pick) -> xarray.Dataset:
         )
     backend, picking = (
         backend_for(options, deciding_data(gathers)),
-        ps_picking(options, bool(twins)),
+        ps_picking(options, bool(twins), bool(options.water_depth)),
     )
     analyses = _Survey(gathers, twins, picking, options).analysed(backend)
     if any(analysis.disagrees_with_pp for analysis in analyses):

@@ -28,8 +28,9 @@ from .._methods.imaging.moveout import PS_FRACTION, gamma2_moveout, pp_moveout
 from .._methods.imaging.sums import PICK_STEP
 from .._methods.rough_velocities import sample_guide
 from .._methods.velocity.balance import Balance
+from .._methods.velocity.grid import with_soft_mud
 from .._options.common import Summary
-from .._options.imaging import CcpScan
+from .._options.imaging import CcpScan, TrialGammas
 from .._survey.batches import KeptBlocks
 from .._survey.depths import survey_surface
 from .._survey.stacking import StackSurvey
@@ -55,6 +56,8 @@ class CcpScanPlan(Plan[CcpScan]):
             raise InputError("--gamma needs three values or more, for there to be a best one.")
         self._pp = load_pp_velocities(options.pp_velocity)
         self._survey = survey = StackSurvey(options.files, options, PS_FRACTION)
+        if options.gamma == TrialGammas().gamma and survey_surface(survey.traces).thickness > 0:
+            self._gammas = with_soft_mud(self._gammas)
         job, (inlines, crosslines) = (
             survey.job(pp_moveout(self._pp, self._gammas), options),
             survey.bins.shape,

@@ -35,6 +35,7 @@ from .._methods.velocity.waves import Wave
 from .._options.common import Summary
 from .._options.scan import Scan
 from .._survey.delays import statics_tables, trace_delays, twin_tables
+from .._survey.depths import survey_surface
 from .._survey.gathers import GatherIndex, group
 from .._survey.reader import GatherReader
 from .._survey.sources import GatherSources
@@ -64,7 +65,7 @@ class ScanPlan(Plan[Scan]):
         super().__init__(options)
         self._traces = traces = Traces(options.files, options)
         self._sorting = group(traces, options)
-        self._picking = ps_picking(options, bool(options.pp))
+        self._picking = ps_picking(options, bool(options.pp), survey_surface(traces).thickness > 0)
         self._converted = converted = is_converted(
             self._picking.moveout, bool(options.pp or options.pp_velocity)
         )

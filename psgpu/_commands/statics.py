@@ -38,7 +38,7 @@ from .._methods.trial import Sample, Trial, sampled_rows
 from .._methods.working_copy import Recipe, design_recipe
 from .._options.common import Summary
 from .._options.imaging import Mutes, StackingVelocities, SummingFiles
-from .._options.prepare import Statics
+from .._options.prepare import USUAL_MAX_DELAY, Statics
 from .._options.reading import Reading
 from .._options.tables import TableSource
 from .._survey.delays import PP_RECEIVERS, read_delays, statics_tables, station_values
@@ -48,6 +48,7 @@ from .._survey.stacking import StackSurvey
 from .working_copy import MOST_SAMPLES, WorkingCopy
 
 _PP_RESIDUAL = 0.012  # seconds, once refraction has found the bulk of a delay
+_MUD_DELAY = 0.25  # seconds: what 40 m more or less of the softest mud gives
 _SHALLOW_FRACTION = 0.8  # of the way to the receiver, where a shallow event converts
 
 
@@ -138,6 +139,9 @@ class StaticsPlan(Plan[Statics]):
             return work.remembered(name, lambda: Result(stage())).arrays
 
         max_delay = options.max_delay
+        is_at_sea = survey_surface(survey.traces).thickness > 0
+        if self._converted and is_at_sea and max_delay == USUAL_MAX_DELAY:
+            max_delay = _MUD_DELAY
         if self._given and not self._converted:
             max_delay = min(max_delay, _PP_RESIDUAL)
         found = residual.find_delays(

@@ -120,7 +120,9 @@ class Stack(StackingVelocities, SummingFiles, Mutes, Mixing, Resumable, Like, kw
 
 
 class TrialGammas(Options):
-    gamma: Annotated[Axis, Span("Trial gammas.", least=1)] = default((1.4, 4, 0.05))
+    gamma: Annotated[Axis, Span("Trial gammas. At sea, the default goes on to 12.", least=1)] = (
+        default((1.4, 4, 0.05))
+    )
 
 
 class CcpScan(TrialGammas, SummingFiles, Mutes, Mixing, Resumable, Like, kw_only=False):

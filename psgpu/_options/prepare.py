@@ -41,6 +41,8 @@ from .forms import (
 from .imaging import TimeRange
 from .reading import Reading
 
+USUAL_MAX_DELAY = 0.06  # seconds
+
 
 class Orienting(Options):
     h1_azimuth: Annotated[
@@ -157,7 +159,10 @@ class Statics(Reading, Resumable, Like, kw_only=False):
     replacement: Annotated[
         Pair | None, VpAndVs("VP,VS", "Velocities above it. Default: the shallowest.")
     ] = None
-    max_delay: Annotated[float, Seconds("Of a receiver.", above=0, most=1)] = 0.06
+    max_delay: Annotated[
+        float,
+        Seconds("Of a receiver. For PS at sea, the default stands for 0.25.", above=0, most=1),
+    ] = USUAL_MAX_DELAY
     iterations: Annotated[int, Whole("N", "The most passes of residual statics.", least=0)] = 3
     time_range: TimeRange = None
 

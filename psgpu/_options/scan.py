@@ -40,9 +40,9 @@ from .reading import Reading
 
 class Picking(Options, panel="The scan"):
     vps: Annotated[Axis, Speeds("Stacking velocities, m/s.", above=0)] = default((400, 6000, 25))
-    gamma: Annotated[MaybeAxis, Span("Moveout gammas. Default: 1.2:6:0.1.", least=1)] = default(
-        None
-    )
+    gamma: Annotated[
+        MaybeAxis, Span("Moveout gammas. Default: 1.2:6:0.1, and on to 12 at sea.", least=1)
+    ] = default(None)
     t0: Annotated[
         MaybeAxis, Span("Zero-offset times, s. Default: the record, every 0.02.", least=0)
     ] = default(None)

@@ -159,7 +159,7 @@ CLEAN = "--steps decon --wavelet keep --operator 0.01 --figures 0 --force"
 )
 def test_clean_takes_out_the_multiples_of_the_source_side(cli, recorded, primaries, trid):
     data, true = WAVES[recorded] * (1 - REFLECTION * (trid == 12)), WAVES[primaries]
-    save("raw.sgy", noisy(data, 3), trid, gwdep=153)
+    save("raw.sgy", noisy(data, 3, 0.0005), trid, gwdep=153)
     printed = cli(f"clean raw.sgy -o out --multiples source {CLEAN}")
     summary = json.loads(Path("out/run.json").read_text())["summary"]
     assert summary["water_period"] == pytest.approx(0.2, abs=0.004) and "taken out" in printed.out

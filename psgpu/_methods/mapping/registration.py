@@ -50,7 +50,9 @@ def register(
 ) -> tuple[list[Registration], SurveyTie]:  # fmt: skip
     places = tie_places(pairs, every, horizons, backend, lambda share: progress(0.6 * share))
     smooth = smooth_gamma0(prior.put_under(pairs.ps.places).functions) if prior else None
-    tie = tie_survey(places.pp, places.ps, places.xy, smooth, places.pins, backend, same_shots)
+    tie = tie_survey(
+        places.pp, places.ps, places.xy, smooth, places.pins, backend, same_shots, places.is_at_sea
+    )
     progress(1.0)
     if not tie.warp.is_related:
         warn(

@@ -129,6 +129,8 @@ def _fit(
 
     weights = strength / (strength.sum() + 1e-300)
     typical = np.exp(np.log(np.abs(shapes)) @ weights)
+    # A holds more than B of what cross-ghosting leaves unexplained, so a poor fit inflates a size.
+    sizes = sizes * np.minimum(coherence / (np.percentile(coherence, 90) + 1e-30), 1)
     scales = sizes * typical * np.sqrt(totals[0] / totals[1])[:, 0]
     width = frequency[1] / ((weights**2).sum() + 1e-300)
     return _Fit(scales, shapes / typical[:, None], coherence, is_sound(coherence, width), weights)

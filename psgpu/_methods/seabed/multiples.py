@@ -9,6 +9,7 @@ The operator has one number for each term and for the whole survey. A longer one
 """
 
 from dataclasses import asdict, dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ TERMS = {"source": 1, "both": 3}
 _PERIODS = np.linspace(0.94, 1.06, 13)  # that are tried, as fractions of the headers'
 # Velocities over those of P_SEDIMENTS, that are tried. Those of PS are for gammas of 6 to 1.7.
 _PP_SPEEDS, _PS_SPEEDS = (0.8, 0.9, 1.0, 1.15), (0.41, 0.48, 0.56, 0.66, 0.77)
+_FINER_PERIODS, _FINER_SPEEDS = np.array([0.995, 1, 1.005]), np.array([0.93, 1, 1.07])
+_RISES = 0.0, 0.5, 1.0, 1.5  # of velocity with time, over that of P_SEDIMENTS
 _HARDEST_SEABED = 0.7  # its reflection coefficient
 _WORTH = 0.01  # of the energy, that each term must take out. Beds give half of that by chance.
 _MOST_TRACES = 600
@@ -77,8 +80,10 @@ def design_demultiple(
     data, water, axis = backend.send(sample.data[rows]), water.only(rows), sample.axis
     gains = levelling(data, water.reflections(axis.times), axis.dt, backend)
 
-    def fitted(stretch: float, speed: float) -> Demultiple:
-        sediments = speed * P_SEDIMENTS[0], speed * P_SEDIMENTS[1]
+    def fitted(stretch: float, speed: float, rise: float = 1.0) -> Demultiple:
+        """The velocity at one second is the same for any `rise`."""
+        gradient = rise * speed * P_SEDIMENTS[1]
+        sediments = speed * sum(P_SEDIMENTS) - gradient, gradient
         trial = Demultiple([0.0] * TERMS[sides], float(stretch), sediments)
         products = inner_products([data, *trial.echoes(data, water, axis, backend)], gains, backend)
         coefficients = -np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0]
@@ -89,5 +94,7 @@ def design_demultiple(
         return replace(trial, coefficients=coefficients.tolist(), removed=float(removed))
 
     speeds = _PS_SPEEDS if converted else _PP_SPEEDS
-    best = max((fitted(s, v) for s in _PERIODS for v in speeds), key=lambda each: each.removed)
+    stretch, speed = max(product(_PERIODS, speeds), key=lambda pair: fitted(*pair).removed)
+    finer = product(stretch * _FINER_PERIODS, speed * _FINER_SPEEDS, _RISES)
+    best = max((fitted(*each) for each in finer), key=lambda each: each.removed)
     return best if best.removed > _WORTH * TERMS[sides] else None

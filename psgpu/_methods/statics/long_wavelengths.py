@@ -46,7 +46,9 @@ def long_delays(
     stacks = _stack("the PP stack", pp, receivers), _stack("the receiver stacks", ps, receivers)
     pairs = StackPairs(*stacks, rows, rows, xy)
     places = tie_places(pairs, _PLACE * spacing, [], backend, no_progress)
-    tie = tie_survey(places.pp, places.ps, places.xy, prior, places.pins, backend)
+    tie = tie_survey(
+        places.pp, places.ps, places.xy, prior, places.pins, backend, is_at_sea=places.is_at_sea
+    )
     if not tie.is_tied or len(places.xy) < 3:
         return None
     delays, disagreement, is_confirmed = _delays(tie, places.xy)

@@ -15,6 +15,9 @@ _LEAST_SPREAD = 0.07  # about a table's slope, for anisotropy and the layering b
 # Where rocks are isotropic, moveout is this good. These are from the scans of benchmarks/fullwave.
 _CLOSE_SPREAD = 0.05
 _CLOSE_GAMMA0, _CLOSE_TIME = 0.03, 0.015  # as a fraction, and in seconds
+# Mud adds this to the log of the slope, give or take as much: gammas of 2.2 to 7 at the seabed.
+_MUD_SLOPE, _MUD_TIME = 0.45, 0.4  # it fades over that many seconds of PP time
+_MUD_DELAY = 0.4  # seconds, from mud that is softer still
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,17 @@ def expectation(
         interval = np.minimum(np.searchsorted(t_pp[1:], knots[1:]), len(pins) - 1)
         slopes = (np.diff(t_ps) / np.diff(t_pp))[interval]
     return Expectation(np.log(np.clip(slopes, *RISES[[0, -1]] / STEPS)), spread, delay, pins)
+
+
+def under_mud(usual: Expectation, knots: Array) -> Expectation:
+    """The same, with no table to go by, where the top of the rocks may be soft mud."""
+    mud = np.exp(-knots[:-1] / _MUD_TIME)
+    return replace(
+        usual,
+        log_slope=usual.log_slope + _MUD_SLOPE * mud,
+        spread=np.hypot(usual.spread, _MUD_SLOPE * mud),
+        delay=(usual.delay[0], _MUD_DELAY),
+    )
 
 
 def close_to(prior: SmoothGamma0, loose: Expectation, knots: Array) -> Expectation:

@@ -35,6 +35,10 @@ class TiePlaces:
     horizons: dict[int, Table]  # by place
 
     @property
+    def is_at_sea(self) -> bool:
+        return bool(np.median(self.water_times) > 0)
+
+    @property
     def pins(self) -> Array:
         """Rows of a place's number, and a horizon's t_pp and t_ps in the rocks."""
         rocks = [(place, in_the_rocks(each)) for place, each in self.horizons.items()]

@@ -67,7 +67,7 @@ class SurveyTie:
 
 def tie_survey(
     pp: PlaceStacks, ps: PlaceStacks, xy: Array, prior: SmoothGamma0 | None, pins: Array,
-    backend: Backend, same_shots: bool = False,
+    backend: Backend, same_shots: bool = False, is_at_sea: bool = False,
 ) -> SurveyTie:  # fmt: skip
     """`pins` are rows of a place's number, t_pp and t_ps. With no sure tie and no pin, every
     place has the survey's function."""
@@ -75,7 +75,14 @@ def tie_survey(
     sums = [_in_halves(each, xy, backend) for each in flat]
     structure = structure_evidence(*flat)
     warp = find_warp(
-        sums[0], sums[1], prior, backend, _flattened(pins, flat), structure, same_shots=same_shots
+        sums[0],
+        sums[1],
+        prior,
+        backend,
+        _flattened(pins, flat),
+        structure,
+        same_shots=same_shots,
+        is_at_sea=is_at_sea,
     )
     is_tied = bool(warp.is_sure.sum() > _LEAST_SURE * np.count_nonzero(warp.match))
     if (is_tied or len(pins)) and len(xy) > 1:

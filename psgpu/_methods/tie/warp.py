@@ -10,7 +10,7 @@ from ..._backends import Backend
 from ..._core.types import Array
 from ..functions.smooth_gamma0 import SmoothGamma0, fit_gamma0
 from ..signal.peaks import peaks
-from .expectation import DELAY, Expectation, close_to, expectation
+from .expectation import DELAY, Expectation, close_to, expectation, under_mud
 from .hypotheses import CLEAN, PHASES, RINGING, Hypothesis, chance_of_a_turn, hypotheses, overall
 from .paths import Band, Paths, Posterior, Structure
 from .scan import PIECE, RISES, STEPS, GammaScan
@@ -75,6 +75,7 @@ def find_warp(
     pp: PlaceStacks, ps: PlaceStacks, prior: SmoothGamma0 | None, backend: Backend,
     pins: Array | None = None, structure: Structure | None = None,
     delay: tuple[float, float] = DELAY, needed: float | None = None, same_shots: bool = False,
+    is_at_sea: bool = False,
 ) -> Warp:  # fmt: skip
     """The median of all paths through the gamma0 scan, under every hypothesis.
 
@@ -85,6 +86,8 @@ def find_warp(
     rows, period = clean.rows, clean.period
     knots = PIECE * period * np.arange(rows + 1)
     loose = expectation(knots, prior, np.empty((0, 2)) if pins is None else pins, delay)
+    if is_at_sea and prior is None and not len(loose.pins):
+        loose = under_mud(loose, knots)
     band = Band(knots[1] / STEPS, loose, _BANDS[prior is None], structure)
     guesses = hypotheses(
         clean, ringing, band, loose, close_to(prior, loose, knots) if prior else None

@@ -16,6 +16,7 @@ from ..semblance import check_grid, scan_job
 
 _T0_STEP = 0.02  # seconds
 _USUAL_GAMMAS, USUAL_ETAS = (1.2, 6, 0.1), (-0.05, 0.3, 0.01)
+_SOFTEST_MUD, _MUD_STEP = 12.0, 0.045  # a gamma, and a step in its log
 
 
 def scan_axes(options: Picking, start: float, end: float) -> tuple[Array, Array, Array]:
@@ -55,7 +56,16 @@ def pp_picking(options: Picking, speeds: Range | Values) -> Picking:
     return options.part(Picking, t0=None, vps=speeds, gamma=None, moveout=law, fit=True)
 
 
-def ps_picking(options: Picking, has_pp: bool) -> Picking:
-    """With a PP twin, the vti law is the twin's."""
+def ps_picking(options: Picking, has_pp: bool, is_at_sea: bool) -> Picking:
+    """With a PP twin, the vti law is the twin's. At sea the usual gammas reach on to soft mud's."""
     law = "exact" if has_pp and options.moveout == "vti" else options.moveout
-    return options.part(Picking, moveout=law)
+    gamma = options.gamma
+    if is_at_sea and not gamma and law not in ("hyperbolic", "vti"):
+        gamma = Values(with_soft_mud(range_values("--gamma", _USUAL_GAMMAS)).tolist())
+    return options.part(Picking, moveout=law, gamma=gamma)
+
+
+def with_soft_mud(gammas: Array) -> Array:
+    """Those trial gammas, and then more."""
+    count = round(np.log(_SOFTEST_MUD / gammas[-1]) / _MUD_STEP)
+    return np.append(gammas, np.geomspace(gammas[-1], _SOFTEST_MUD, count + 1)[1:].round(2))
