@@ -39,7 +39,7 @@ from .._survey.depths import survey_surface
 from .._survey.gathers import GatherIndex, group
 from .._survey.reader import GatherReader
 from .._survey.sources import GatherSources
-from .._survey.suitability import check_component
+from .._survey.suitability import check_component, check_ghost
 from .._survey.with_pp import PPSource, places_of
 from .scan_results import ScanResults
 from .scan_task import WAVES, BatchTask, Component, FigureTask, Given, GuideTask, Place
@@ -71,6 +71,8 @@ class ScanPlan(Plan[Scan]):
         )
         if converted:
             check_component(traces, converted)
+        else:
+            check_ghost(traces)
         tables = statics_tables(options.statics, converted)
         self._reader = GatherReader(traces, trace_delays(traces, tables, True) if tables else None)
         if np.ptp(np.abs(self._reader.offsets[traces.live])) == 0:

@@ -142,9 +142,14 @@ def distrusted(steps: Progression, results: Results) -> Iterator[str]:
         yield f"The two images are not much alike: their correlation is {results.correlation:.2f}."
     if "refraction" in made and not made.weathering:
         yield "There is no model of the weathering, so its delays may show as structure."
+    if made.delivery.is_at_sea and made.delivery.vertical and "pzsum" not in made:
+        yield (
+            "No hydrophone was summed with the vertical, so the PP image keeps the sea's ghost and "
+            "some multiples. If there is one, give it with --pressure."
+        )
     by_reason: dict[str, list[str]] = {}
     for name, reason in steps.skipped.items():
-        if name not in OPTIONAL:
+        if name not in OPTIONAL and not (name == "refraction" and made.delivery.is_at_sea):
             by_reason.setdefault(reason, []).append(name)
     for reason, names in by_reason.items():
         yield f"Not done: {', '.join(names)}. {reason}"

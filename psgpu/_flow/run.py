@@ -164,7 +164,8 @@ def _needs(delivery: Delivery, options: Run) -> Summary:
         "shots": delivery.shots,
         "steps": len(STEPS),
         # While the horizontals are cleaned, they are there as rotated, as tasks and as cleaned.
-        "disk_bytes": int(2.6 * size) + 10**8,
+        # The pressure sum keeps two more components.
+        "disk_bytes": int((2.6 + 0.7 * bool(delivery.pressure)) * size) + 10**8,
         "memory_bytes": 10**9 + 400 * delivery.traces,
         "time_seconds": round(
             _STARTING + 1e-9 * delivery.samples * sum(step.cost for step in STEPS) / cores**0.5

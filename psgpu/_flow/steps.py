@@ -23,7 +23,7 @@ _WIRED = (
     *("header_statics", "same_shots"),
 )
 
-_REVISIONS = {"rotate": 2, "clean": 2, "refraction": 1, "statics": 1, "register": 1}
+_REVISIONS = {"rotate": 2, "clean": 2, "refraction": 1, "statics": 2, "register": 1}
 # Steps that a sound result may lack.
 OPTIONAL = ("well", "splitting", "pp_pilot", "ccp_scan", "pzsum")
 

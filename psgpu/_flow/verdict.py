@@ -84,7 +84,7 @@ def _tie(steps: Progression) -> tuple[str, float | None, str]:
 
 def _first_fault(steps: Progression, state: str, has_failed: bool) -> Fault | None:
     made = steps.made
-    for step in (each for each in STEPS if each.name not in OPTIONAL):
+    for step in (each for each in STEPS if each.name not in OPTIONAL or each.name == "pzsum"):
         name, summary = step.name, made.summaries.get(step.name, {})
         if name in made.failed:
             what = steps.skipped[name].replace(f"{made.folder}/", "")

@@ -16,7 +16,6 @@ from .imaging.moveout import curves_of_function
 from .signal.nmo import Nmo
 from .trial import Sample, Trial
 from .velocity.balance import design_balance
-from .velocity.grid import ps_picking
 from .velocity.guide import Guide, find_guide
 from .velocity.picks import Setting
 
@@ -34,7 +33,6 @@ def sample_guide(sample: Sample, converted: bool, surface: Surface, backend: Bac
     # One gamma will do, except over soft mud: statics fit the moveout that is left.
     gamma = (_USUAL_GAMMA, _USUAL_GAMMA, 1) if converted and surface.thickness <= 0 else None
     options = Picking(moveout="exact" if converted else "hyperbolic", gamma=gamma)
-    options = ps_picking(options, False, surface.thickness > 0)
     return find_guide(gathers, list, options, converted, Setting(surface), backend)[0]
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from .._core.errors import InputError, warn
 from .._io.headers import pending_statics
 from .._io.traces import Traces
+from .depths import survey_surface
 
 _VERTICALS = ("vertical", "rotated-vertical")
 
@@ -22,6 +23,16 @@ def check_component(traces: Traces, converted: bool) -> None:
     if not suits and name != "unlabelled":
         wave = "PS" if converted else "PP"
         warn(f"{traces.name}: {name} traces are being taken as {wave}, but {need}.")
+
+
+def check_ghost(traces: Traces) -> None:
+    """For velocity analysis. On a hydrophone, the ghost of each reflection is the stronger."""
+    if traces.component == "pressure" and survey_surface(traces).thickness > 0:
+        warn(
+            f"{traces.name}: on a hydrophone alone, velocities may follow the sea's ghost and be "
+            "a fifth too slow, whatever their error bars say. Scan the upgoing field of psgpu "
+            "pzsum, or the vertical."
+        )
 
 
 def check_horizontals(h1: Traces, h2: Traces, rotating: bool) -> None:

@@ -19,7 +19,7 @@ from .delays import trace_delays
 from .gathers import GatherIndex, Sorting
 from .reader import GatherReader
 from .sources import GatherSource, GatherSources
-from .suitability import check_component
+from .suitability import check_component, check_ghost
 
 
 def places_of(members: list[GatherIndex], to_lines: Array | None) -> Places:
@@ -53,6 +53,7 @@ class PPSource:
         if same_file and options.pp_traces is None and traces.component == ps.component:
             raise InputError(f"{ps.name} is both the PS and the PP file. Give --pp-traces.")
         check_component(traces, converted=False)
+        check_ghost(traces)
         twins = sorting.pp_rows(traces)
         if not twins.keys() & {member.number for member in sorting.members}:
             raise InputError(

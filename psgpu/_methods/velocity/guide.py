@@ -29,7 +29,6 @@ _USUAL_WIDTH = 0.15  # of the corridor, to each side of the guide
 _MOST_GATHERS, _MOST_TRACES, _TRACES_A_GATHER = 40, 2000, 150  # that a guide is found from
 _FEW = 4  # one in this many of those is looked at first
 _GAMMAS = np.array([1.7, 2.4, 3.4, 4.8])  # moveout gammas; PP that leaks on to PS fits none
-_MUD_GAMMAS = np.array([7.5])  # where the scan reaches so far
 _GAMMA_PULL = 0.15  # the fraction of its evidence that a gamma must gain, for each step from 2.4
 _STRONGEST_ROWS, _WEAKEST_ROW = 6, 0.3  # that the wavelet is measured at; of the best
 _REACH = 0.15  # seconds to each side of them
@@ -151,8 +150,7 @@ def sampled_traces(offsets: Array, gathers: int) -> Array:
 def trial_gammas(job: ScanJob, converted: bool) -> Array:
     if job.law == "hyperbolic":
         return job.gamma[:1]
-    gammas = np.append(_GAMMAS, _MUD_GAMMAS[job.gamma.max() > _MUD_GAMMAS]) if converted else 1.0
-    return np.unique(np.clip(gammas, job.gamma.min(), job.gamma.max()))
+    return np.unique(np.clip(_GAMMAS if converted else 1.0, job.gamma.min(), job.gamma.max()))
 
 
 def find_guide(

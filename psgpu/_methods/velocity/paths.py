@@ -9,6 +9,7 @@ alone. The constants were chosen on benchmarks/fullwave, seeds 1 to 5.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ..._backends import Backend
 from ..._backends.jobs import EVIDENCE_FOLD, ScanJob
@@ -28,6 +29,7 @@ _MOVE_COST = 0.15  # for a step more or less than the usual, where a strong row 
 _FALL_COST = 0.1  # a step, of a path that may drop from the primaries to the multiples
 _SHADOW = 0.96  # of the fastest velocity above, under which an event is taken for a multiple
 _STRONG_ROW = 0.6  # the score that such a velocity needs
+_TRIPS, _ECHO_SAY = 3, 0.5  # through the water; and the least that their multiples count for
 _PULL = 0.1  # the cost a row of lying 10% from the middle of the corridor
 _FORBIDDEN = -20.0
 _LEVELLING = 8  # rows over which strong and weak reflections are given equal say
@@ -45,14 +47,14 @@ class Habit:
     """What a wave's velocity usually does with time."""
 
     rise: float  # steps a row
-    falls_are_multiples: bool
+    water: Surface | None = None  # whose multiples lie on the slow side of the primaries
 
     @classmethod
     def of(cls, surface: Surface, converted: bool) -> "Habit":
         """Under water, PS may fall from the water's velocity. PP that falls is on the multiples."""
         if surface.thickness <= 0:
-            return cls(_USUAL_RISE, False)
-        return cls(0.0, False) if converted else cls(_USUAL_RISE, True)
+            return cls(_USUAL_RISE)
+        return cls(0.0) if converted else cls(_USUAL_RISE, surface)
 
 
 @dataclass(frozen=True)
@@ -195,6 +197,22 @@ def _followed(
     return Paths(smooth, LOG_STEP * np.maximum(spread, 0.5), evidence, is_held)
 
 
+def _less_echoes(panels: Array, trials: Trials, water: Surface) -> Array:
+    """With little say for evidence that an earlier event foretells, as its multiple in the water.
+
+    Each trip adds its time to t, and the water's velocity squared times that to V² t.
+    """
+    times, foretold = trials.times[:, None], np.zeros_like(panels)
+    near = maximum_filter1d(np.maximum(panels, 0), 3, axis=1)
+    for trips in range(1, _TRIPS + 1):
+        earlier = times - 2 * trips * water.time
+        squares = (trials.speeds**2 * times - 2 * trips * water.moment) / np.maximum(earlier, 1e-3)
+        rows = np.abs(earlier - trials.times).argmin(axis=1)
+        found = trials.read(near[:, rows], np.sqrt(np.maximum(squares, 1))[None])
+        foretold = np.maximum(foretold, found * (earlier > water.time / 2))
+    return np.maximum(panels - foretold, np.minimum(panels, _ECHO_SAY * panels))
+
+
 def _without_multiples(
     panels: Array, speeds: Array, noise: Array, limits: Array, backend: Backend
 ) -> Array:
@@ -226,7 +244,8 @@ def free_paths(
     steepest = (1 - SLOWEST_INTERVAL**2) * step / (2 * np.maximum(trials.times, step)) / LOG_STEP
     is_possible = -np.maximum(steepest, 1)[:, None] <= _MOVES
     costs = np.where(is_possible, _costs(_MOVES - habit.rise), 1e3)
-    if habit.falls_are_multiples:
+    if habit.water:
+        panels = _less_echoes(panels, trials, habit.water)
         panels = _without_multiples(panels, trials.speeds, noise, limits, backend)
     return _followed(panels, trials.speeds, noise, limits, 0.0, costs, int(_MOVES[0]), backend)
 
@@ -248,7 +267,7 @@ def corridor_paths(
 ) -> Paths:
     """Through panels at the `corridor_speeds`. With no evidence, a path keeps to the centre."""
     speeds = corridor_speeds(centres, width)
-    if habit.falls_are_multiples:
+    if habit.water:
         panels = _without_multiples(panels, speeds, noise, limits, backend)
     prior = _PULL * (np.log(corridor_speeds(np.ones(1), width)[0]) / 0.1) ** 2
     costs = np.tile(_costs(_CORRIDOR_MOVES), (panels.shape[1], 1))
