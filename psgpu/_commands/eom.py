@@ -146,7 +146,7 @@ class EomPlan(Plan[Eom]):
             ("picks.csv", PICK_COLUMNS, lambda place: place["picks"]),
             (
                 "velocities.csv",
-                ("x", "y", *PROFILE_COLUMNS, "flag", "water_time"),
+                ("x", "y", *PROFILE_COLUMNS, "flag"),
                 lambda p: p["profile"],
             ),
             ("passes.csv", _PASS_COLUMNS, _pass_rows),

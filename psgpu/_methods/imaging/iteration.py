@@ -150,5 +150,4 @@ def profile_rows(last: Pass) -> list[dict[str, Any]]:
     in_p = velocities.p.impossible[velocities.p.layer(velocities.p_time(times - water))]
     in_s = last.impossible[np.searchsorted(picked, times)]
     marks = flags.column({flags.IMPOSSIBLE_DIX: in_s, flags.IMPOSSIBLE_PP_DIX: in_p})
-    water_time = np.full(len(times), water or np.nan)
-    return table_rows(**velocities.profile(times), flag=marks, water_time=water_time)
+    return table_rows(**velocities.profile(times), flag=marks)
