@@ -23,7 +23,8 @@ from .polarity import polarities
 _LEAST_ANGLE = np.radians(15)  # from the vertical. A steeper wave hardly moves the horizontals.
 _NEAREST, _FARTHER = 8, 12  # traces of each node
 _BLOCK = 1000  # traces at a time
-_STRONG = 0.2  # of the usual trace's energy, that a true direct wave has at the least
+# A direct wave has this fraction of the usual trace's energy, or this many times its mean power.
+_STRONG, _LOUD = 0.2, 3.0
 _INDEPENDENT = 8  # samples in one direct wave
 _COMPARED = 3  # traces next in angle, that each is compared with
 _MAX_LAG = 0.03  # seconds, for errors of depth and position
@@ -66,9 +67,9 @@ class DirectWaves:
             )
             windows.append(fetch(direct).reshape(2, len(some), -1))
             fractions.append(inside / (whole + 1e-30))
-        if np.median(np.concatenate(fractions)) < _STRONG:
-            return None
         h1, h2 = np.concatenate(windows, axis=1)
+        if np.median(np.concatenate(fractions)) < min(_STRONG, _LOUD * h1.shape[1] / axis.samples):
+            return None
         return cls(h1, h2, azimuths[rows], receiver[rows], axis.dt)
 
     def lines(self, count: int) -> orientation.Orientation:
