@@ -102,7 +102,7 @@ STEPS = (
         "clean_pp",
         Clean,
         wiring.clean_pp,
-        "Takes ground roll, uneven gains and ringing out of the vertical, where that helps.",
+        "Takes ground roll, multiples, uneven gains and ringing out of PP, where that helps.",
         330,
     ),
     Step("clean_ps", Clean, wiring.clean_ps, "Does the same for both horizontals together.", 420),

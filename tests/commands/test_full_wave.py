@@ -10,8 +10,9 @@ from files import table
 from fullwave import flows
 from fullwave.modelling import check
 from fullwave.score import score
-from fullwave.surveys import ORIGIN, TIMES, make
+from fullwave.surveys import ORIGIN, TIMES, as_nodes, make
 from fullwave.truth import Truth
+from manual import follow
 
 import psgpu
 
@@ -34,6 +35,24 @@ def test_from_raw_records(kind, tmp_path):
 def test_a_change_of_vp_vs_turns_no_end_of_a_line_round(tmp_path):
     make("changing", survey := tmp_path / "survey", 402)  # on which the two sides of a shot differ
     check_polarities("changing", survey, tmp_path / "result")
+
+
+def test_nodes_on_the_seabed_by_the_manual(tmp_path, cli):
+    make("seabed", tmp_path / "cable", SEED)
+    as_nodes(tmp_path / "cable", tmp_path, SEED, headings=True)
+    follow("docs/seabed.md", cli)
+    scores = score(tmp_path, tmp_path / "job")
+    assert scores["heading_worst"] < 3 and not scores["headings_half_turn"]
+    assert min(scores["pp_image"], scores["ps_stack"]) > 0.8 and scores["ps_image"] > 0.75
+    assert scores["v_pp_p90"] < 6 and scores["shear_statics_ms"] < 5
+    assert scores["gamma0_median"] < 1.5 and scores["gamma0_p90"] < 3
+    assert scores["unflagged"] > 60 and scores["inside_2_sigma"] > 85
+    rows = table("summed/receivers.csv")
+    assert np.nanpercentile(rows["scale"], 10) / np.nanpercentile(rows["scale"], 90) < 1.2
+
+    # The measure of headings fails one azimuth for all.
+    cli("rotate h1.sgy h2.sgy --h1-azimuth 40 -o wrong/rotate --figures 0")
+    assert score(tmp_path, tmp_path / "wrong")["heading_median"] > 30
 
 
 def check_polarities(kind, survey, result):

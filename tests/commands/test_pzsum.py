@@ -10,6 +10,7 @@ from files import table, write
 from seabed import REFLECTION, TIMES, fixed_spread, geophone, noisy, waves
 
 import psgpu
+from psgpu._flow.steps import STEPS
 
 NODES = np.arange(0, 1101, 100)
 SOURCE, RECEIVER = fixed_spread(np.arange(-420, 700, 40), NODES)
@@ -193,3 +194,24 @@ def test_nodes_get_their_own_headings_where_one_does_not_fit(cli, turned):
     assert ("each has its own" in printed.out) == bool(turned)
     assert np.count_nonzero(rows["flag"]) == turned % len(NODES)
     assert np.abs(samples("out/transverse.sgy")[OFFSETS != 0]).max() < 0.06
+
+
+@pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+def test_the_flow_sums_a_hydrophone_wherever_it_is_given(cli):
+    pressure, vertical = sensors()
+    save("p.sgy", pressure, 11), save("z.sgy", vertical, 12), save("dead.sgy", 0 * pressure, 11)
+    Path("both.sgy").write_bytes(Path("p.sgy").read_bytes() + Path("z.sgy").read_bytes()[3600:])
+    later = "".join(f"[{step.name}]\nskip = true\n" for step in STEPS[4:])
+
+    def run(name, inputs):
+        Path(f"{name}.toml").write_text(f"[inputs]\n{inputs}\n{later}")
+        return psgpu.run(f"{name}.toml", output=name)
+
+    run("apart", "vertical = 'z.sgy'\npressure = 'p.sgy'"), run("mixed", "mixed = 'both.sgy'")
+    assert samples("apart/clean_pp/cleaned.sgy") == pytest.approx(
+        samples("mixed/clean_pp/cleaned.sgy")
+    )
+    assert psgpu.run("apart/flow.toml")["kept"] == ["fold", "pzsum", "clean_pp"]
+    dead = run("dead", "vertical = 'z.sgy'\npressure = 'dead.sgy'")
+    assert dead["first_fault"] == "pzsum" and "clean_pp" in dead["ran"]
+    assert any("No hydrophone was summed" in line for line in dead["distrust"])

@@ -37,6 +37,9 @@ _BRIDGE_ERROR = 0.1  # of the velocity, for each second from it
 _LEAST_ERROR = 0.01
 _MULTIPLES_ERROR = 0.02  # more, for PP on noisy land records, as on benchmarks/fullwave
 _SEABED_ERROR = 0.06  # more, for PS under water and soft mud, which no moveout law follows well
+_LEAST_RISE = 0.05  # of PP's velocity in a second. At sea, a function that rises less is in doubt.
+_LEVEL_ERROR = 0.05  # more for that, as under the last bed of the seabed line
+_UNLIKE_WATER = 1.2  # times its velocity, under which multiples are hardly slower than primaries
 _PULSE_DELAY = 0.5  # periods, as on the seabed line of benchmarks/fullwave
 
 
@@ -152,11 +155,21 @@ def find_functions(
     distances, nearest = KDTree(donor_xy).query(xy, range(1, count + 1))
     weights = np.exp(-0.5 * (distances**2 - distances[:, :1] ** 2) / radius**2)
 
+    time_step = float(np.ptp(guide.times[:2]))
     functions, habit = [], Habit.of(places.surfaces[0], converted)
     for first in range(0, len(xy), _PLACES_AT_ONCE):
         some = slice(first, first + _PLACES_AT_ONCE)
         speeds, sigmas, marks, support = _held_by_neighbours(
-            places, some, donors, nearest[some], weights[some], width, speed_range, habit, backend
+            places,
+            some,
+            donors,
+            nearest[some],
+            weights[some],
+            width,
+            speed_range,
+            time_step,
+            habit,
+            backend,
         )
         if guide.is_drowned and not converted:
             sigmas = np.hypot(sigmas, _MULTIPLES_ERROR)
@@ -176,7 +189,7 @@ def _error_at_sea(guide: Guide, converted: bool) -> Array | float:
 
 def _held_by_neighbours(
     places: Places, some: slice, donors: Corridors, nearest: Array, weights: Array, width: float,
-    speed_range: tuple[float, float], habit: Habit, backend: Backend,
+    speed_range: tuple[float, float], time_step: float, habit: Habit, backend: Backend,
 ) -> tuple[Array, Array, Array, Array]:  # fmt: skip
     """Velocities, their errors, their flags, and the sigmas of evidence near each."""
     own, limits = places.corridors, places.limits[some]
@@ -217,6 +230,12 @@ def _held_by_neighbours(
         np.full(centres.shape, ""), "edge_vps", is_on_edge & (speed_range[0] < speed_range[1])
     )
     marks = with_flag(marks, flags.AT_LIMIT, paths.is_held & ~is_on_edge)
+    if habit.water:
+        # Multiples may have held it there, or else the rule that keeps it from falling to them.
+        is_level = np.diff(np.log(paths.speeds), prepend=-np.inf) < _LEAST_RISE * time_step
+        is_level &= paths.speeds > _UNLIKE_WATER * habit.water.velocity
+        marks = with_flag(marks, flags.AT_LIMIT, is_level)
+        sigmas = np.hypot(sigmas, _LEVEL_ERROR * running_mean(1.0 * is_level))
     marks = with_flag(marks, flags.BRIDGED, ~(is_measured & has_signal[:, None]))
     speeds = np.clip(paths.speeds, *speed_range)
     return speeds, sigmas, marks, running_mean(paths.evidence / noise)
