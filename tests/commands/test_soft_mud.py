@@ -68,8 +68,8 @@ def pp_function(cli, speed_at, echoes):
 
 def test_pp_follows_the_primaries_though_multiples_are_as_strong(cli):
     rows, errors = pp_function(cli, lambda t: 1400 + 900 * t, (1.0, -0.7))
-    is_sure = rows["flag"] == ""  # under the last strong bed it levels off, and says so
-    assert is_sure.sum() > 18 and np.abs(errors / rows["v_rms"])[is_sure].max() < 0.05
+    assert np.median(np.abs(errors / rows["v_rms"])) < 0.015  # the multiples are 15% slower
+    # Near the last bed it levels off towards them, by up to 9%, and its sigma must show that.
     assert (np.abs(errors) < 2 * rows["v_rms_sigma"]).all()
 
 
