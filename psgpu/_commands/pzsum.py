@@ -11,6 +11,7 @@ from .._backends import Backend, core_count
 from .._core.errors import InputError
 from .._core.grid import receivers_of
 from .._core.progress import Progress, between
+from .._core.room import require_memory
 from .._core.tables import table_rows
 from .._core.types import Array
 from .._engine.plan import Plan
@@ -105,6 +106,11 @@ class PzsumPlan(Plan[Pzsum]):
         self._water = water.only(rows)
         points = vertical.geometry.receiver[rows] if vertical.geometry.has_coordinates else None
         self._stations, self._receiver = receivers_of(points, len(rows))
+        require_memory(
+            self.needs()["memory_bytes"],
+            f"{vertical.name}: calibrating {len(self._stations):,} receivers",
+            "Check that each node has one position in the headers, or split the survey.",
+        )
         self._size = max(_SAMPLES_A_TASK // self._axis.samples, 1)
 
     def needs(self) -> dict[str, int]:
