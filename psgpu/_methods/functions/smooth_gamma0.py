@@ -18,6 +18,7 @@ _COMPACTION = 0.6  # seconds of PP time, in which shallow Vp/Vs loses two thirds
 _FORMATION = 0.25  # seconds of PP time
 # One sigma of each term: the delay (s), the slope, its excess at the top, and a formation's own.
 _DELAY, _SLOPE, _EXCESS, _LAYERING = 0.03, 3.0, 0.6, 0.08
+_MUD_DELAY, _MUD_TIME = 0.4, 0.15  # seconds: one sigma of PS time, and the PP time that it takes
 _STEP = 0.02  # seconds of PP time
 
 
@@ -55,7 +56,8 @@ def smooth_gamma0(functions: Sequence[Table]) -> SmoothGamma0:
         np.median([np.interp(t_ps, each["t_ps"], values(each)) for each in rocks], axis=0)
         for values in (lambda each: each["gamma0"], _sigma_of)
     )
-    return fit_gamma0(t_pp_of(t_ps, gamma0), t_ps, sigma)
+    is_at_sea = water_time(functions[len(functions) // 2]) > 0
+    return fit_gamma0(t_pp_of(t_ps, gamma0), t_ps, sigma, is_at_sea)
 
 
 def is_unresolved(function: Table) -> Array:
@@ -85,12 +87,12 @@ def _sigma_of(function: Table) -> Array:
     return np.where(given > 0, given, _TABLE_ERROR * function["gamma0"])
 
 
-def fit_gamma0(t_pp: Array, t_ps: Array, sigma: Array) -> SmoothGamma0:
+def fit_gamma0(t_pp: Array, t_ps: Array, sigma: Array, is_at_sea: bool) -> SmoothGamma0:
     """Damped least squares for t_ps = delay + the integral of (1 + interval gamma) / 2 over t_pp.
 
     The interval gamma is a constant, an excess that dies away with compaction, and a small change
     in each formation. So it follows rows that are sure, and is smooth through those that are not.
-    `sigma` is of gamma0.
+    `sigma` is of gamma0. At sea, mud adds a greater excess that dies away sooner.
     """
     end = float(t_pp.max())
     tops = np.arange(0, end, max(_FORMATION, end / _MOST_ROWS))
@@ -98,7 +100,8 @@ def fit_gamma0(t_pp: Array, t_ps: Array, sigma: Array) -> SmoothGamma0:
     def terms(times: Array) -> Array:
         excess = _COMPACTION * (1 - np.exp(-times / _COMPACTION))
         within = np.clip(times[:, None] - tops, 0, np.diff(tops, append=end))
-        return np.c_[_DELAY + 0 * times, _SLOPE * times, _EXCESS * excess, _LAYERING * within]
+        mud = _MUD_DELAY * is_at_sea * (1 - np.exp(-times / _MUD_TIME))
+        return np.c_[_DELAY + 0 * times, _SLOPE * times, _EXCESS * excess, mud, _LAYERING * within]
 
     alike = (np.abs(t_pp[:, None] - t_pp) < _INDEPENDENT / 2).sum(axis=1)
     errors = sigma / 2 * np.hypot(t_pp, _INDEPENDENT**2 / t_pp.clip(0.01)) * np.sqrt(alike)

@@ -52,8 +52,9 @@ class Demultiple:
 
     def echoes(self, data: Any, water: Water, axis: TimeAxis, backend: Backend) -> list[Any]:
         """One for each term. The direct wave is left out, since its rays are not a reflection's."""
+        is_deep = self.periods(water)[:, None] > _LEAST_PERIOD / 2  # a survey may run ashore
         with backend.active():
-            found = [data * beside(data, water.after_direct_wave(axis.times))]
+            found = [data * beside(data, water.after_direct_wave(axis.times) * is_deep)]
         for _ in self.coefficients:
             found.append(water.echo(found[-1], axis, self.periods(water), self.sediments, backend))
         return found[1:]

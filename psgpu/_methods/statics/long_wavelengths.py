@@ -46,8 +46,16 @@ def long_delays(
     stacks = _stack("the PP stack", pp, receivers), _stack("the receiver stacks", ps, receivers)
     pairs = StackPairs(*stacks, rows, rows, xy)
     places = tie_places(pairs, _PLACE * spacing, [], backend, no_progress)
+    # At sea the delays to be found spoil the tie itself, so less evidence must do.
     tie = tie_survey(
-        places.pp, places.ps, places.xy, prior, places.pins, backend, is_at_sea=places.is_at_sea
+        places.pp,
+        places.ps,
+        places.xy,
+        prior,
+        places.pins,
+        backend,
+        same_shots=places.is_at_sea,
+        is_at_sea=places.is_at_sea,
     )
     if not tie.is_tied or len(places.xy) < 3:
         return None

@@ -128,7 +128,11 @@ def find_warp(
                 rival, sigma = second, np.maximum(sigma, np.abs(second - t_ps) / 2)
     else:
         if prior and not len(loose.pins):
-            smooth = fit_gamma0(knots[1:], t_ps, 2 * sigma / knots[1:]) if is_likely else prior
+            smooth = (
+                fit_gamma0(knots[1:], t_ps, 2 * sigma / knots[1:], is_at_sea)
+                if is_likely
+                else prior
+            )
             t_ps = smooth.ps_time(knots[1:])
         # The traces may be unrelated, and then only what was expected is left.
         unseen = best.paths.posterior(PHASES[:1], np.ones(1), guesses[0].earth, 0).ends

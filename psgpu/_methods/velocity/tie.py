@@ -211,7 +211,8 @@ def _by_stacks(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
     if not (stacks[0] and stacks[1]):
         return None
     sigma = np.fmax(ps.model.gamma0_sigma, _LEAST_MOVEOUT_ERROR * layers.gamma0)
-    prior = fit_gamma0(layers.t_pp, layers.t_ps, np.minimum(sigma, layers.gamma0))
+    is_at_sea = ps.model.surface.thickness > 0
+    prior = fit_gamma0(layers.t_pp, layers.t_ps, np.minimum(sigma, layers.gamma0), is_at_sea)
     warp = find_warp(stacks[0], stacks[1], prior, ps.backend, delay=_DELAY, needed=_CONVINCING)
     rows = np.flatnonzero(np.interp(ps.times, warp.t_ps, warp.is_sure, 0, 0) > 0.5)
     if not len(rows):
