@@ -155,6 +155,8 @@ def _first_arrivals(
     best = np.unravel_index(rises.mean(axis=2).argmax(), intercepts.shape)
     # A reflection's far limb is as straight, but it leaves the nearest traces quiet.
     is_near_source = (before + after)[best][0] > 0.3
+    # The pressure sum leaves little of the direct wave there, but it comes at the water's time.
+    is_near_source |= water_time > 0 and rises[best][0] > _LEAST_RISE
     if np.percentile(rises[best], 30) < _LEAST_RISE or not is_near_source:
         return None
     return [float(intercepts[best]), water_time, float(slownesses[best])]

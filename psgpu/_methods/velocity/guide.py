@@ -37,6 +37,7 @@ _REACH = 0.15  # seconds to each side of them
 _GAIN_ON_FIELD_RECORDS, _GAIN_ON_OTHERS = 0.8, 1.6
 # So it must where this much of the raw power stacks: true amplitudes tell primaries from the rest.
 _CLEAN = 0.25
+_CLEAN_AT_SEA = 0.5  # where up to 0.3 stacks on the seabed line, and first arrivals still mislead
 # Without noise, the highest semblance may be that of a wavelet's faint, slow tails. The period of
 # the traces themselves is then under this fraction of theirs.
 _TAILS = 0.6
@@ -179,7 +180,7 @@ def find_guide(
     if not best.is_clearly_aligned and (receivers := receiver_gathers()):
         best, is_spoilt = search.against_receivers(best, picking_job(receivers, options), balance)
     stacked, as_recorded = (search.stacked(job, best) for job in (best.job, best.raw))
-    is_clean = as_recorded.coherence > _CLEAN
+    is_clean = as_recorded.coherence > (_CLEAN_AT_SEA if setting.surface.thickness > 0 else _CLEAN)
     needed = _GAIN_ON_FIELD_RECORDS if balance.mute and not is_clean else _GAIN_ON_OTHERS
     raw_period = as_recorded.period
     if is_clean and (loudest := loudest_period(raw, backend)) < _TAILS * raw_period:
