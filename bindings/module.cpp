@@ -46,20 +46,29 @@ py::tuple semblance(Array<float> data, Array<float> offsets, Array<int> firsts, 
   return py::make_tuple(cubes, panels);
 }
 
-py::tuple finish_cube(Array<float> sums, Array<int> cell_of_bin, int half_window, float scale,
-                      Array<float> totals, int threads, const std::string& instruction_set,
-                      const py::object& progress) {
-  require(sums.ndim() == 4 && cell_of_bin.size() == sums.shape(0));
-  const psgpu::Cube cube = {sums.data(),        cell_of_bin.data(), int(sums.shape(1)),
-                            int(sums.shape(3)), half_window,        scale};
+py::tuple finish_cube(Array<float> sums, int half_window, float scale, int threads,
+                      const std::string& instruction_set, const py::object& progress) {
+  require(sums.ndim() == 4);
+  const psgpu::Cube cube = {sums.data(),        nullptr,     int(sums.shape(1)),
+                            int(sums.shape(3)), half_window, scale};
   const std::vector<py::ssize_t> shape = {sums.shape(0), sums.shape(1), sums.shape(3)};
   Array<float> stack(shape);
   Array<unsigned short> fold(shape), coherence(shape);
   run(threads, instruction_set, progress, [&](const cpu::Execution& execution) {
     cpu::finish_cube(cube, int(shape[0]), stack.mutable_data(), fold.mutable_data(),
-                     coherence.mutable_data(), totals.mutable_data(), execution);
+                     coherence.mutable_data(), execution);
   });
   return py::make_tuple(stack, fold, coherence);
+}
+
+void total_pairs(Array<float> sums, Array<int> cell_of_bin, Array<float> totals, int threads,
+                 const std::string& instruction_set, const py::object& progress) {
+  require(sums.ndim() == 4 && cell_of_bin.size() == sums.shape(0));
+  const psgpu::Cube cube = {
+      sums.data(), cell_of_bin.data(), int(sums.shape(1)), int(sums.shape(3)), 0, 1};
+  run(threads, instruction_set, progress, [&](const cpu::Execution& execution) {
+    cpu::total_pairs(cube, int(sums.shape(0)), totals.mutable_data(), execution);
+  });
 }
 
 // The model's tables, whole numbers and real numbers come in the order of its fields.
@@ -137,5 +146,6 @@ PYBIND11_MODULE(_psgpu_cpu, module) {
   module.def("gather_traces", &gather_traces);
   module.def("remap", &remap);
   module.def("stack_traces", &stack_traces);
+  module.def("total_pairs", &total_pairs);
   module.def("semblance", &semblance);
 }

@@ -79,6 +79,22 @@ Array<float> gain(Array<float> data, Array<float> onsets, int block, float ramp,
   });
 }
 
+Array<float> radial_means(Array<float> data, Array<float> distances, Array<int> lines,
+                          Array<float> taps, float start, float fastest, Given how) {
+  require(data.ndim() == 2 && distances.size() == data.shape(0) && taps.size() % 2 == 1);
+  const py::ssize_t traces = data.shape(0), samples = data.shape(1);
+  require(lines.size() == 2 * traces);
+  for (py::ssize_t k = 0; k < traces; ++k) {
+    const int first = lines.data()[2 * k], end = lines.data()[2 * k + 1];
+    require(0 <= first && first <= k && k < end && first + 2 <= end && end <= traces);
+  }
+  const psgpu::Radials job = {data.data(),  distances.data(),     lines.data(), taps.data(),
+                              int(samples), int(taps.size() / 2), start,        fastest};
+  return filled(traces, samples, how, [&](float* values, const cpu::Execution& execution) {
+    cpu::radial_means(job, traces, values, execution);
+  });
+}
+
 Array<float> gamma_scan(Array<float> pp, Array<float> ps, Array<int> firsts, Array<float> lags,
                         int columns, float quiet, Given how) {
   require(pp.ndim() == 2 && ps.ndim() == 2 && lags.ndim() == 2 && columns > 0);
@@ -162,6 +178,7 @@ void add_traces(py::module_& module) {
   module.def("fit_events", &fit_events);
   module.def("gain", &gain);
   module.def("gamma_scan", &gamma_scan);
+  module.def("radial_means", &radial_means);
   module.def("sample", &sample);
   module.def("segment_sum", &segment_sum);
 }

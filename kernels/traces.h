@@ -163,5 +163,43 @@ PSGPU_FN float gained_value(const Gain& job, const float* trace, int k) {
   return trace[k] != 0 || !is_muted(trace, job.samples, k) ? 1.0f : 0.0f;
 }
 
+// The radial-trace transform there and back, with a smoothing in between (Henley, 2003).
+struct Radials {
+  const float *data, *distances;
+  const int* lines;  // (traces, 2): the first and the end row of each one's line
+  const float* taps;
+  int samples, half;
+  float start, fastest;  // in samples, and in metres a sample
+};
+constexpr float kLeastWeight = 0.1f;  // so that a radial trace which only clips a line fades out
+
+// The weighted mean along the radial trace through one sample. It is linear between traces.
+PSGPU_FN float radial_mean(const Radials& job, long long row, int k) {
+  const float distance = job.distances[row], time = larger(job.start + float(k), 1.0f);
+  if (distance > job.fastest * time) return 0;
+  const int first = job.lines[2 * row], last = job.lines[2 * row + 1] - 1;
+  const int begin = larger(k - job.half, 0), end = smaller(k + job.half + 1, job.samples);
+  // The time's own ratio is exactly 1, so that the trace at the end of a line counts itself.
+  const auto wanted_at = [&](int j) {
+    return j == k ? distance : distance * (larger(job.start + float(j), 1.0f) / time);
+  };
+  int lower = smaller(int(row), last - 1);
+  for (const float nearest = wanted_at(begin); lower > first && job.distances[lower] > nearest;) {
+    --lower;
+  }
+  float sum = 0, weights = 0;
+  for (int j = begin; j < end; ++j) {
+    const float wanted = wanted_at(j);
+    if (wanted < job.distances[first] || wanted > job.distances[last]) continue;
+    while (lower + 1 < last && job.distances[lower + 1] <= wanted) ++lower;
+    const float near = job.distances[lower], gap = larger(job.distances[lower + 1] - near, 1e-3f);
+    const float* values = job.data + (long long)lower * job.samples + j;
+    const float weight = job.taps[job.half + j - k];
+    sum += weight * (values[0] + (wanted - near) / gap * (values[job.samples] - values[0]));
+    weights += weight;
+  }
+  return sum / larger(weights, kLeastWeight);
+}
+
 }  // namespace psgpu
 #endif

@@ -67,15 +67,25 @@ bool stack_traces(const CcpModel& model, const float* data, const CcpTrace* trac
 }
 
 bool finish_cube(const Cube& cube, int bins, float* stack, unsigned short* fold,
-                 unsigned short* coherence, float* totals, const Execution& execution) {
+                 unsigned short* coherence, const Execution& execution) {
+  const Vectorised& loops = vectorised(execution.instruction_set.c_str());
+  return parallel_for(bins, execution, false, [&](int64_t bin, int) {
+    std::vector<float> scratch(2 * (cube.times + 2 * cube.half_window + 4 * kWidestVector));
+    for (int64_t row = bin * cube.panels; row < (bin + 1) * cube.panels; ++row) {
+      const int64_t first = row * cube.times;
+      loops.finish_row(cube, row, stack + first, fold + first, coherence + first, scratch.data());
+    }
+  });
+}
+
+bool total_pairs(const Cube& cube, int bins, float* totals, const Execution& execution) {
   const Vectorised& loops = vectorised(execution.instruction_set.c_str());
   return parallel_for(cube.panels, execution, false, [&](int64_t panel, int) {
-    std::vector<float> scratch(2 * (cube.times + 2 * cube.half_window + 4 * kWidestVector));
     for (int64_t bin = 0; bin < bins; ++bin) {
-      const int64_t row = bin * cube.panels + panel, first = row * cube.times;
-      const int64_t total = (int64_t(cube.cell_of_bin[bin]) * cube.panels + panel) * kCcpSums;
-      loops.finish_row(cube, row, stack + first, fold + first, coherence + first,
-                       totals + total * cube.times, scratch.data());
+      float* total =
+          totals + (int64_t(cube.cell_of_bin[bin]) * cube.panels + panel) * kCcpSums * cube.times;
+      loops.total_row(cube, bin * cube.panels + panel, total, total + cube.times,
+                      total + 2 * cube.times);
     }
   });
 }

@@ -11,23 +11,29 @@ namespace {
 // Each output is a restricted argument of its own, or the compiler would not vectorise this.
 [[gnu::noinline]] void from_sums(const Cube cube, long long row, float* __restrict stack,
                                  unsigned short* __restrict fold, float* __restrict power,
-                                 float* __restrict greatest, float* __restrict products,
-                                 float* __restrict energies, float* __restrict counts) {
+                                 float* __restrict greatest) {
   for (int k = 0; k < cube.times; ++k) {
-    const BinSums at = sums_at(cube, row, k), pairs = over_pairs(at);
+    const BinSums at = sums_at(cube, row, k);
     stack[k] = mean_amplitude(at, cube.scale), fold[k] = as_short(at.fold);
     power[k] = stack_power(at), greatest[k] = greatest_power(at);
+  }
+}
+
+void total_row(const Cube& given, long long row, float* __restrict products,
+               float* __restrict energies, float* __restrict counts) {
+  const Cube cube = given;
+  for (int k = 0; k < cube.times; ++k) {
+    const BinSums pairs = over_pairs(sums_at(cube, row, k));
     products[k] += pairs.amplitude, energies[k] += pairs.energy, counts[k] += pairs.fold;
   }
 }
 
 void finish_row(const Cube& cube, long long row, float* __restrict stack,
                 unsigned short* __restrict fold, unsigned short* __restrict coherence,
-                float* __restrict totals, float* __restrict scratch) {
+                float* __restrict scratch) {
   const int times = cube.times, half = cube.half_window;
   float *power = scratch, *greatest = scratch + times + 2 * half + kInterleaved;
-  from_sums(cube, row, stack, fold, power + half, greatest + half, totals, totals + times,
-            totals + 2 * times);
+  from_sums(cube, row, stack, fold, power + half, greatest + half);
   // A running sum would leave its rounding behind, as coherence where there are no traces.
   for (int first = 0; first < times; first += kInterleaved) {
     float above[kInterleaved] = {}, below[kInterleaved] = {};

@@ -63,7 +63,8 @@ bool stack_traces(const CcpModel& model, const float* data, const CcpTrace* trac
 
 // From `sums` (bins, panels, kCcpSums, times), what cube.h describes. `totals` starts at zero.
 bool finish_cube(const Cube& cube, int bins, float* stack, unsigned short* fold,
-                 unsigned short* coherence, float* totals, const Execution& execution);
+                 unsigned short* coherence, const Execution& execution);
+bool total_pairs(const Cube& cube, int bins, float* totals, const Execution& execution);
 
 // Adds `count` traces, each (phases, samples), to `sums` (places, planes, offsets, samples).
 bool gather_traces(const EomModel& model, int places, const float* data, const EomTrace* traces,
@@ -87,6 +88,7 @@ bool correlate(const float* a, const float* b, long long traces, int samples, in
 bool filter(const float* data, long long traces, int samples, const float* taps, int half,
             float* values, const Execution& execution);
 bool gain(const Gain& job, long long traces, float* values, const Execution& execution);
+bool radial_means(const Radials& job, long long traces, float* values, const Execution& execution);
 
 // Fills `found` (rows, stretches, 2, columns) with real parts and imaginary ones.
 bool gamma_scan(const GammaScan& job, float* found, const Execution& execution);

@@ -65,6 +65,12 @@ bool gain(const Gain& job, long long traces, float* values, const Execution& exe
   });
 }
 
+bool radial_means(const Radials& job, long long traces, float* values, const Execution& execution) {
+  return for_rows(traces, execution, [&](long long row, int) {
+    for (int k = 0; k < job.samples; ++k) values[row * job.samples + k] = radial_mean(job, row, k);
+  });
+}
+
 bool gamma_scan(const GammaScan& job, float* found, const Execution& execution) {
   const Vectorised& loops = loops_for(execution);
   const long long lines = (long long)job.rows * job.stretches;

@@ -114,7 +114,8 @@ struct Vectorised {
   void (*stack_block)(const CcpModel&, const CcpBlock&);
   // One (bin, panel). `scratch` holds two rows of times, each with a window to spare.
   void (*finish_row)(const Cube&, long long row, float* stack, unsigned short* fold,
-                     unsigned short* coherence, float* totals, float* scratch);
+                     unsigned short* coherence, float* scratch);
+  void (*total_row)(const Cube&, long long row, float* products, float* energies, float* counts);
   void (*decode_trace)(const Decoding&, const unsigned char* bytes, float* samples, double* facts);
   double (*peak_of)(const float* trace, int samples);
   void (*scale_trace)(const float* trace, int samples, double scale, float* scaled);

@@ -73,3 +73,12 @@ PSGPU_KERNEL gain_traces(long long first, long long end, const float* data, cons
   values[item] =
       gained_value(job, data + trace * samples, k) * mute_ramp(job, onsets[trace], k) * gain;
 }
+
+PSGPU_KERNEL mean_radial_traces(long long first, long long end, const float* data,
+                                const float* distances, const int* lines, const float* taps,
+                                int samples, int half, float start, float fastest, float* values) {
+  const long long item = item_of_thread(first);
+  if (item >= end) return;
+  const Radials job = {data, distances, lines, taps, samples, half, start, fastest};
+  values[item] = radial_mean(job, item / samples, int(item % samples));
+}

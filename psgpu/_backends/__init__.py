@@ -6,8 +6,8 @@ function per kernel. Nothing outside this package asks which one is running.
 
 import os
 import time
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import from_dlpack, is_on_gpu, unlabelled
 from .._core.errors import OutOfDeviceMemory
 from .._core.interpolate import upsample
 from .._core.progress import Progress
@@ -32,6 +31,27 @@ from .jobs import (
     ScatterJob,
     StackJob,
 )
+from .placing import (
+    adopt,
+    as_float32,
+    beside,
+    column,
+    cuda_backend,
+    device_of,
+    fetch,
+    joined,
+    magnitudes,
+    scaled_rows,
+    visible_gpus,
+)
+
+__all__ = [
+    "Backend", "adopt", "as_float32", "beside", "column", "core_count", "device_of", "fetch",
+    "fingerprint", "joined", "magnitudes", "on_host", "scaled_rows", "select", "visible_gpus",
+    "wall_seconds",
+]  # fmt: skip
+
+_CACHED_SAMPLES, _LAUNCHED_SAMPLES = 2**19, 2**23
 
 
 @dataclass(frozen=True)
@@ -42,13 +62,29 @@ class Backend:
     device: int | None = None  # the GPU that it works on, whichever thread calls it
     passed_over: str = ""  # why auto did not take a GPU that is there
 
-    def active(self) -> AbstractContextManager[Any]:
-        """Within it, array operations go to its device, whose failures raise `BackendError`."""
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Within it, array operations go to its device, whose failures raise `BackendError`.
+
+        On the host, transforms use its threads.
+        """
         if self.device is None:
-            return nullcontext()
-        return self._module.using("this job", self.device)
+            from scipy.fft import set_workers
+
+            with set_workers(self.threads):
+                yield
+        else:
+            with self._module.using("this job", self.device):
+                yield
+
+    @property
+    def samples_at_once(self) -> int:
+        """For array arithmetic: few enough for a processor's cache, or enough to fill a GPU."""
+        return _CACHED_SAMPLES if self.device is None else _LAUNCHED_SAMPLES
 
     def _call(self, kernel: str, *arguments: Any) -> Any:
+        if self.device is None:
+            return getattr(self._module, kernel)(*arguments)
         with self.active():
             return getattr(self._module, kernel)(*arguments)
 
@@ -98,8 +134,14 @@ class Backend:
         """
         count = (knots.shape[1] - 1) * every + 1 if count is None else count
         rows = np.arange(len(knots)) if rows is None else rows
-        tables = _int32(rows), _float32(knots)
-        return self._call("sample", _float32(data), *tables, every, count, self.threads)
+        tables = _int32(rows), as_float32(knots)
+        return self._call("sample", as_float32(data), *tables, every, count, self.threads)
+
+    def shifted(self, data: Any, later: Array, count: int | None = None) -> Any:
+        """Each trace made `later` by that many samples, on a record that is `count` long."""
+        count = data.shape[1] if count is None else count
+        every = 2 ** int(count).bit_length()  # so that whole shifts stay whole
+        return self.sample(data, np.array([0, every]) - later[:, None], every, count)
 
     def segment_sum(
         self,
@@ -116,17 +158,17 @@ class Backend:
         tables = (
             _int32(order if rows is None else rows[order]),
             _int32(firsts),
-            _float32(np.ones(len(keys)) if weights is None else weights[order]),
+            as_float32(np.ones(len(keys)) if weights is None else weights[order]),
         )
-        return self._call("segment_sum", _float32(data), *tables, squared, self.threads)
+        return self._call("segment_sum", as_float32(data), *tables, squared, self.threads)
 
     def correlate(self, a: Any, b: Any, max_lag: int) -> Any:
         """Each pair's cross-correlation, the sum of a(t) b(t + lag), from -max_lag to max_lag."""
-        return self._call("correlate", _float32(a), _float32(b), max_lag, self.threads)
+        return self._call("correlate", as_float32(a), as_float32(b), max_lag, self.threads)
 
     def filtered(self, data: Any, taps: Array) -> Any:
         """Correlated with an odd number of `taps`, about the middle one. Mutes stay zero."""
-        return self._call("filtered", _float32(data), _float32(taps), self.threads)
+        return self._call("filtered", as_float32(data), as_float32(taps), self.threads)
 
     def agc(
         self, data: Any, window: float | None, onsets: Array | None = None, ramp: float = 1
@@ -145,8 +187,20 @@ class Backend:
         onsets = np.full(len(data), -ramp) if onsets is None else onsets
         block = max(round(window / GAIN_REACH), 1) if window else data.shape[1]
         return self._call(
-            "agc", _float32(data), _float32(onsets), block, ramp, levels, self.threads
+            "agc", as_float32(data), as_float32(onsets), block, ramp, levels, self.threads
         )
+
+    def radial_means(
+        self, data: Any, distances: Array, lines: Array, start: float, taps: Array, fastest: float
+    ) -> Any:
+        """Each sample's mean along its radial trace, the line of constant distance over time.
+
+        lines[i] is the first and the end row of trace i's line, in which `distances` rise. `taps`
+        weigh an odd number of times. `start` is in samples and `fastest` in metres a sample: a
+        faster radial trace gives 0.
+        """
+        tables = as_float32(distances), _int32(lines), as_float32(taps)
+        return self._call("radial_means", as_float32(data), *tables, start, fastest, self.threads)
 
     def gamma_scan(
         self, pp: Any, ps: Any, firsts: Array, lags: Array, columns: int, quiet: float
@@ -158,7 +212,7 @@ class Backend:
         meets PS at sample firsts[row] + lags[stretch, j] + column. The correlation is twice the
         sum of PS times the conjugate of PP, over the sum of their energies and `quiet`.
         """
-        tables = _float32(pp), _float32(ps), _int32(firsts), _float32(lags)
+        tables = as_float32(pp), as_float32(ps), _int32(firsts), as_float32(lags)
         return self._call("gamma_scan", *tables, columns, quiet, self.threads)
 
     def best_path(self, scores: Array, costs: Array, first_move: int) -> tuple[Array, Array]:
@@ -168,7 +222,7 @@ class Backend:
         the rms distance from that path of all paths, each weighted by exp(scores - costs).
         """
         margin = max(-first_move, first_move + costs.shape[1] - 1, 0)
-        tables = _float32(scores), _float32(costs)
+        tables = as_float32(scores), as_float32(costs)
         return self._call("best_path", *tables, first_move, margin, self.threads)
 
     def fit_events(self, job: EventJob) -> EventSums:
@@ -181,32 +235,23 @@ class Backend:
         """The float32 sums of the (traces, geometry) batches that each call of `batches` yields."""
         return self._summed("stack", job, batches)
 
-    def cube(
-        self,
-        job: StackJob,
-        batches: Callable[[], Batches],
-        cells: Array,
-        half_window: int,
-        scale: float,
-    ) -> tuple[Array, ...]:
-        """Stack, fold and coherence by (bin, panel, time), and the totals of the bins' `cells`.
-
-        kernels/cube.h explains them.
-        """
-        how, cells = (half_window, scale, self.threads), cells.astype(np.int32)
+    def stack_in_place(self, job: StackJob, batches: Callable[[], Batches]) -> Any:
+        """`stack`, left on the device unless that has no room for all the sums at once."""
         with suppress(OutOfDeviceMemory):
-            return self._call(
-                "finish_cube", self.stack(replace(job, on_device=True), batches), cells, *how
-            )
-        # The sums come back, and go up again a bin at a time.
-        alone = np.zeros(1, np.int32)
-        parts = [
-            self._call("finish_cube", one[None], alone, *how) for one in self.stack(job, batches)
-        ]
-        *found, each = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return *found, np.array(
-            [each[cells == cell].sum(axis=0) for cell in range(cells.max() + 1)]
-        )
+            return self.stack(replace(job, on_device=True), batches)
+        return self.stack(job, batches)
+
+    def pair_totals(self, sums: Any, cells: Array) -> Any:
+        """Of a cube's sums, over the bins of each of the `cells`. kernels/cube.h explains them."""
+        return self._for_cubes(sums)._call("pair_totals", sums, _int32(cells), self.threads)
+
+    def finish_cube(self, sums: Any, half_window: int, scale: float) -> tuple[Array, ...]:
+        """Stack, fold and coherence by (bin, panel, time), in main memory."""
+        return self._for_cubes(sums)._call("finish_cube", sums, half_window, scale, self.threads)
+
+    def _for_cubes(self, sums: Any) -> "Backend":
+        has_overflowed = self.device is not None and device_of(sums) is None
+        return on_host(self.threads) if has_overflowed else self
 
     def scatter_gathers(self, job: ScatterJob, batches: Callable[[], Batches]) -> Array:
         """The same for equivalent-offset gathers."""
@@ -230,7 +275,7 @@ class Backend:
         whole = isinstance(job, StackJob) and job.per_trace
         most = 2**31 if whole else most
         ready = (
-            tuple(_float32(part[first : first + most]) for part in batch)
+            tuple(as_float32(part[first : first + most]) for part in batch)
             for batch in batches()
             for first in range(0, len(batch[0]), most)
         )
@@ -245,16 +290,28 @@ class Backend:
             return np.concatenate([self._summed(kernel, part, batches, fewer) for part in parts])
 
     def remap(self, data: Array, places: Array) -> Array:
-        """Traces read at `places`, in samples: a row for each trace, or one row for all."""
-        return self._call("remap", _float32(data), _float32(places), self.threads)
+        """Traces read at `places`, in samples: a row for each trace, or one row for all.
 
-    def send(self, array: Array) -> Any:
+        They end where the `data` were.
+        """
+        return self._call("remap", as_float32(data), as_float32(places), self.threads)
+
+    def send(self, array: Any) -> Any:
         """To its device, if it has one."""
         return array if self.device is None else self._call("send", array)
+
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        """On its device, if it has one."""
+        with self.active():
+            return (np if self.device is None else self._module.library("")).zeros(shape, dtype)
 
     def spare_bytes(self) -> int:
         """Of its device's memory, that arrays may be kept in. The rest is for work on them."""
         return 0 if self.device is None else self._call("free_bytes") // 2
+
+    def traffic(self) -> dict[str, float]:
+        """The launches, bytes and waiting that this process has asked of GPUs."""
+        return {} if self.device is None else self._module.TRAFFIC.totals()
 
     def seconds(self, call: Callable[[], object]) -> float:
         """How long a call that uses this backend takes, by its own clock if it has one."""
@@ -273,16 +330,14 @@ def select(name: str, threads: int | None = None, device: int | None = None) -> 
     return Backend(name, hardware, threads, device)
 
 
+def on_host(threads: int | None = 1) -> Backend:
+    """The fastest backend that leaves its results in main memory."""
+    return select("cpu" if if_compiled() else "numpy", threads)
+
+
 def core_count() -> int:
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
-def _float32(array: Any) -> Any:
-    """Contiguous, and where it was."""
-    if is_on_gpu(array):
-        return _cuda().adopt(array, single=True)
-    return np.ascontiguousarray(array, np.float32)
 
 
 def _int32(array: Array) -> Array:
@@ -295,69 +350,6 @@ def wall_seconds(call: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def _cuda() -> ModuleType:
-    """For arrays that are on a GPU already."""
-    if not visible_gpus():
-        select("cuda")  # raises, with the reason
-    return import_module(".cuda", __name__)
-
-
-def visible_gpus() -> list[str]:
-    """As CUDA_VISIBLE_DEVICES names them. This takes no memory on any."""
-    return import_module(".cuda", __name__).devices()
-
-
 def fingerprint(backend: Backend) -> str:
     """Of all that a GPU's answers depend on."""
-    return _cuda().fingerprint(backend.device)
-
-
-def device_of(array: Any) -> int | None:
-    """The GPU that holds it, if one does."""
-    return _cuda().device_of(unlabelled(array)) if is_on_gpu(array) else None
-
-
-def adopt(array: Any) -> Any:
-    """Any GPU array as the cuda backend holds it: contiguous floats, still on their device."""
-    return _cuda().adopt(unlabelled(array))
-
-
-def fetch(array: Any) -> Array:
-    """In main memory, wherever it was."""
-    return _cuda().fetch(unlabelled(array)) if is_on_gpu(array) else from_dlpack(array)
-
-
-def joined(arrays: Sequence[Any]) -> Any:
-    """Their rows, in one array. It is on a GPU if any of them is."""
-    if len(arrays) == 1:
-        return arrays[0]
-    return _cuda().joined(arrays) if any(map(is_on_gpu, arrays)) else np.concatenate(arrays)
-
-
-def beside(other: Any, array: Array) -> Any:
-    """`array`, sent to the GPU that holds the `other`, if one does."""
-    return _cuda().send(array, device_of(other)) if is_on_gpu(other) else array
-
-
-def _fast_for(data: Array) -> ModuleType | None:
-    return if_compiled() if data.dtype == np.float32 and data.flags.c_contiguous else None
-
-
-def magnitudes(data: Any) -> Array:
-    """The greatest in each row; NaN or infinite for a row that holds either."""
-    if is_on_gpu(data):
-        return _cuda().peaks(data)
-    if module := _fast_for(data):
-        peaks = module.find_peaks(data)
-        return np.where(peaks < 0, np.nan, peaks)
-    return np.maximum(data.max(axis=1).astype(float), -data.min(axis=1).astype(float))
-
-
-def scaled_rows(data: Any, rows: Array, scales: Array) -> Any:
-    """Those rows over their scales, as float32, and with no subnormal numbers, which are slow."""
-    if is_on_gpu(data):
-        return _cuda().scaled(data, rows, scales)
-    if module := _fast_for(data):
-        return module.scale_traces(data, rows.astype(np.int32), scales.astype(float))
-    scaled = data[rows] / scales[:, None].astype(float)
-    return np.where(np.abs(scaled) < 1e-15, 0, scaled).astype(np.float32, order="C")
+    return cuda_backend().fingerprint(backend.device)

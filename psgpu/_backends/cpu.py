@@ -130,12 +130,14 @@ def stack(job: StackJob, batches: Batches, threads: int) -> Array:
     return _summed(compiled().stack_traces, job, batches, threads)
 
 
-def finish_cube(
-    sums: Array, cells: Array, half_window: int, scale: float, threads: int
-) -> tuple[Array, ...]:
+def finish_cube(sums: Array, half_window: int, scale: float, threads: int) -> tuple[Array, ...]:
+    return compiled().finish_cube(sums, half_window, scale, *_how(threads))
+
+
+def pair_totals(sums: Array, cells: Array, threads: int) -> Array:
     totals = np.zeros((cells.max() + 1, *sums.shape[1:]), np.float32)
-    how = threads, instruction_set(), no_progress
-    return *compiled().finish_cube(sums, cells, half_window, scale, totals, *how), totals
+    compiled().total_pairs(sums, cells, totals, *_how(threads))
+    return totals
 
 
 def scatter_gathers(job: ScatterJob, batches: Batches, threads: int) -> Array:
@@ -170,6 +172,13 @@ def filtered(data: Array, taps: Array, threads: int) -> Array:
 
 def agc(data: Array, onsets: Array, block: int, ramp: float, levels: int, threads: int) -> Array:
     return compiled().gain(data, onsets, block, ramp, levels, _how(threads))
+
+
+def radial_means(
+    data: Array, distances: Array, lines: Array, taps: Array, start: float, fastest: float,
+    threads: int,
+) -> Array:  # fmt: skip
+    return compiled().radial_means(data, distances, lines, taps, start, fastest, _how(threads))
 
 
 def gamma_scan(

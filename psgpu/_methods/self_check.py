@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from .._backends import Backend, fetch, select
+from .._backends import Backend, arithmetic, fetch, select
 from .._backends.jobs import Batches
 from .._core.acquisition import Acquisition
 from .._core.axes import TimeAxis
@@ -75,6 +75,43 @@ def _operations(backend: Backend, quick: bool) -> Array:
     stacks = backend.segment_sum(moved, np.arange(9) % 4, 5, onsets / 60)
     parts = level, moved, stacks, backend.correlate(level, data, 5) / 20, backend.gains(level, 30)
     return np.concatenate([fetch(part).ravel() for part in parts])
+
+
+def _radial_traces(backend: Backend, quick: bool) -> Array:
+    """Two lines, with a record that starts before the shot."""
+    distances, lines = np.r_[7 + 31.3 * np.arange(5), 23, 41, 96, 180], [(0, 5)] * 5 + [(5, 9)] * 4
+    taps = np.hanning(13) / 6
+    return fetch(backend.radial_means(_traces(9), distances, np.array(lines), -3.3, taps, 7.7))
+
+
+def _arithmetic(backend: Backend, quick: bool) -> Array:
+    """Every call to a library. Each answer has an equal say."""
+    with backend.active():
+        data = backend.send(_traces(6)[:, :60] + np.eye(6, 60, dtype=np.float32))
+        spectra = arithmetic.rfft(data, 64)
+        normal = arithmetic.matmul(spectra[None], spectra.conj().T[None])
+        parts = (
+            spectra,
+            arithmetic.irfft(spectra, 64),
+            arithmetic.fft_along(spectra.copy(), (0, 1)),
+            arithmetic.fft_along(spectra.copy(), (0,), inverse=True),
+            normal,
+            arithmetic.solve(normal, spectra[None, :, :2]),
+            arithmetic.in_order(data, 0),
+            arithmetic.cumulative_sum(data),
+            arithmetic.cumulative_max(data),
+            arithmetic.moving_mean(data, 5),
+            arithmetic.moving_max(data, 5),
+            arithmetic.inner(data, data),
+            arithmetic.phasors(data),
+        )
+        return np.concatenate([each.ravel() / np.linalg.norm(each) for each in map(fetch, parts)])
+
+
+def _large_copies(backend: Backend, quick: bool) -> Array:
+    """They take streams and pinned memory of their own, which the second of each uses again."""
+    parts = [np.arange(2**18, dtype=np.float32).reshape(64, -1) % period for period in (7, 11)]
+    return np.array([fetch(each) for each in [backend.send(part) for part in parts]])
 
 
 def _paths(backend: Backend, quick: bool) -> Array:
@@ -163,7 +200,9 @@ def _cube(backend: Backend, quick: bool) -> Array:
     survey, pp = _survey()
     job = survey.job(pp_moveout(pp, np.array([1.6, 2.5])), Mutes())
     batches = _in_batches(survey.kernel_geometry(survey.used))
-    parts = backend.cube(job, batches, np.arange(job.bin_count) % 3, 2, 2.0)
+    sums = backend.stack_in_place(job, batches)
+    totals = fetch(backend.pair_totals(sums, np.arange(job.bin_count) % 3))
+    parts = *backend.finish_cube(sums, 2, 2.0), totals
     return np.concatenate(
         [part.ravel() / (np.linalg.norm(part.astype(float)) or 1) for part in parts]
     )
@@ -188,6 +227,9 @@ _CHECKS: dict[str, Callable[[Backend, bool], Array]] = {
     "scan": _scan,
     "trace preparation": _on_device,
     "operations on traces": _operations,
+    "radial traces": _radial_traces,
+    "transforms, matrices and sorting": _arithmetic,
+    "large copies": _large_copies,
     "best paths": _paths,
     "gamma0 scan": _gamma_scan,
     "event fitting": _events,

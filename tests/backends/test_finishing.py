@@ -3,7 +3,7 @@
 import numpy as np
 from parity import rough_patch
 
-from psgpu._backends import select
+from psgpu._backends import fetch, select
 
 
 def test_a_cube_is_finished_by_the_definitions(backend):
@@ -12,9 +12,9 @@ def test_a_cube_is_finished_by_the_definitions(backend):
     a, e, n = (
         select(backend).stack(job, lambda: [(data, geometry)]).astype(float).transpose(2, 0, 1, 3)
     )
-    stack, fold, coherence, totals = select(backend).cube(
-        job, lambda: [(data, geometry)], cells, 1, 4.0
-    )
+    sums = select(backend).stack_in_place(job, lambda: [(data, geometry)])
+    stack, fold, coherence = select(backend).finish_cube(sums, 1, 4.0)
+    totals = fetch(select(backend).pair_totals(sums, cells))
     assert np.array_equal(fold, n) and np.allclose(stack * n, 4 * a, atol=1e-4)
     above, below = ((values * (n > 1))[..., 149:152].sum(axis=2) for values in (a * a, n * e))
     assert above.any() and np.allclose(

@@ -70,6 +70,6 @@ def test_the_base_install_is_light():
     )
 
 
-def test_the_cuda_extras_bring_only_the_compiler_and_the_runtime():
+def test_the_cuda_extras_bring_only_the_libraries_that_are_used():
     needs = " ".join(need for need in requires("psgpu") if re.search("cuda1[23].$", need))
-    assert needs.count("[cudart,nvrtc]") == 2 and "ctk" not in needs
+    assert needs.count("[cublas,cudart,cufft,nvrtc]") == 2 and "ctk" not in needs

@@ -1,16 +1,26 @@
 """Arrays that the caller already has on a GPU."""
 
 from collections.abc import Sequence
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from ..._core.checks import is_on_gpu
 from ..._core.types import Array
+from .copying import fetched, sent
 from .device import using
-from .launching import kernel, sent
+from .launching import kernel
+from .traffic import TRAFFIC
 
 _C_TYPES = {"float32": "float", "float64": "double"}
+
+
+def library(name: str, counted: bool = False) -> ModuleType:
+    """CuPy's twin of numpy, with no `name`; or else of numpy.NAME or scipy.ndimage."""
+    TRAFFIC.add("launches", counted)
+    return import_module("cupyx.scipy.ndimage" if name == "ndimage" else f"cupy.{name}".strip("."))
 
 
 def device_of(array: Any) -> int:
@@ -40,10 +50,10 @@ def adopt(array: Any, single: bool = False) -> Any:
 
 def fetch(array: Any) -> Array:
     with using("these values", device_of(array)) as cupy:
-        return cupy.asnumpy(_as_cupy(cupy, array))
+        return fetched(cupy, _as_cupy(cupy, array))
 
 
-def send(array: Array, device: int | None = None) -> Any:
+def send(array: Any, device: int | None = None) -> Any:
     with using("these values", device) as cupy:
         return sent(cupy, array)
 
@@ -53,7 +63,7 @@ def joined(arrays: Sequence[Any]) -> Any:
     device = device_of(next(array for array in arrays if is_on_gpu(array)))
     with using("these traces", device) as cupy:
         dtype = np.float64 if any(array.dtype == np.float64 for array in arrays) else np.float32
-        return cupy.concatenate([cupy.asarray(array, dtype) for array in arrays])
+        return cupy.concatenate([cupy.asarray(sent(cupy, array), dtype) for array in arrays])
 
 
 def peaks(data: Any) -> Array:
@@ -62,7 +72,7 @@ def peaks(data: Any) -> Array:
         found = cupy.empty(len(data), dtype=np.float64)
         find = kernel("prepare", f"find_peaks_{_C_TYPES[data.dtype.name]}")
         find(0, len(data), data, data.shape[1], found)
-        values = cupy.asnumpy(found)
+        values = fetched(cupy, found)
     return np.where(values < 0, np.nan, values)
 
 

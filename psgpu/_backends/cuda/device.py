@@ -6,6 +6,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from ..._core.errors import BackendError, OutOfDeviceMemory
+from .traffic import TRAFFIC
 
 _OUT_OF_MEMORY, _TIMEOUT = 2, 702  # CUDA's codes
 
@@ -58,7 +59,8 @@ def gist(error: BaseException) -> str:
 
 def finish(cupy: Any) -> None:
     """A result that stays on the device is waited for, so that its errors are raised here."""
-    cupy.cuda.get_current_stream().synchronize()
+    with TRAFFIC.waiting():
+        cupy.cuda.get_current_stream().synchronize()
 
 
 def seconds(call: Callable[[], Any]) -> float:
@@ -73,5 +75,6 @@ def seconds(call: Callable[[], Any]) -> float:
 
 
 def free_bytes() -> int:
+    """With what CuPy's pool holds and does not use, which it gives back when it must."""
     with using("asking for memory") as cupy:
-        return int(cupy.cuda.runtime.memGetInfo()[0])
+        return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())

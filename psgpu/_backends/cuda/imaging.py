@@ -1,9 +1,8 @@
 """Stacks, equivalent-offset gathers and time mapping on a GPU."""
 
 import math
-from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
@@ -13,8 +12,9 @@ from ..._core.checks import is_on_gpu
 from ..._core.room import byte_size
 from ..._core.types import Array
 from ..jobs import Batches, ScatterJob, StackJob
+from .copying import fetched, sent
 from .device import finish, using
-from .launching import READS_PER_LAUNCH, kernel, resampled, sent, sinc_weights
+from .launching import READS_PER_LAUNCH, kernel, resampled, sinc_weights
 
 _REMAP_TABLE = 16 * 64 + 2  # kRemapTable
 _TRACES_PER_LAUNCH = 4096
@@ -23,42 +23,9 @@ _MOST_LANES, _LANE_BYTES = 64, 2**30
 
 
 @cache
-def _copying_stream(cupy: Any, device: int) -> Any:
-    """One for good, since CuPy's pool keeps memory apart for every stream that it has seen."""
-    return cupy.cuda.Stream(non_blocking=True)
-
-
-@cache
 def _threads_to_fill(cupy: Any, device: int) -> int:
     processors = cupy.cuda.runtime.getDeviceProperties(device).get("multiProcessorCount", 1)
     return _THREADS_A_PROCESSOR * processors
-
-
-@contextmanager
-def _uploading(cupy: Any, batches: Batches) -> Iterator[Batches]:
-    """The batches on the device. Each is copied while the current stream sums the one before."""
-    summing = cupy.cuda.get_current_stream()
-    copying = _copying_stream(cupy, cupy.cuda.runtime.getDevice())
-    # The pool would hand a batch's memory to the next copy at once, so each is held until summed.
-    held: deque[tuple[Any, Any]] = deque()
-
-    def each() -> Batches:
-        for data, geometry in batches:
-            if len(held) > 1:
-                held[0][0].synchronize()
-                held.popleft()
-            with copying:
-                batch = sent(cupy, data), sent(cupy, geometry)
-            summing.wait_event(copying.record())
-            summed = cupy.cuda.Event(disable_timing=True)
-            held.append((summed, batch))
-            yield batch
-            summed.record(summing)
-
-    try:
-        yield each()
-    finally:
-        summing.synchronize()
 
 
 def _lanes(cupy: Any, shape: tuple[int, ...], items: int, apart: bool) -> tuple[int, Any]:
@@ -83,17 +50,16 @@ def _summed(
     lanes, sums = _lanes(cupy, job.shape, items, apart)
     lane_size = 0 if apart else sums[0].size
     step = min(max(READS_PER_LAUNCH // 8 // items, 1), _TRACES_PER_LAUNCH)
-    with _uploading(cupy, batches) as uploaded:
-        for data, geometry in uploaded:
-            traces = prepare(data)
-            for first in range(0, len(data), step):
-                some = first, min(first + step, len(data)), lanes, lane_size
-                kernel(file, name)(0, lanes * items, *model, traces, geometry, *some, sums)
-        if len(sums) == 1:
-            return sums[0]
-        total = cupy.empty(job.shape, dtype=np.float32)
-        kernel(file, "add_lanes")(0, total.size, sums, lanes, lane_size, total)
-        return total
+    for data, geometry in batches:
+        traces, geometry = prepare(sent(cupy, data)), sent(cupy, geometry)
+        for first in range(0, len(data), step):
+            some = first, min(first + step, len(data)), lanes, lane_size
+            kernel(file, name)(0, lanes * items, *model, traces, geometry, *some, sums)
+    if len(sums) > 1:
+        lanes_sums, sums = sums, cupy.empty((1, *job.shape), dtype=np.float32)
+        kernel(file, "add_lanes")(0, sums.size, lanes_sums, lanes, lane_size, sums)
+    finish(cupy)
+    return sums[0]
 
 
 def _tile(job: StackJob | ScatterJob) -> str:
@@ -106,31 +72,34 @@ def stack(job: StackJob, batches: Batches, threads: int) -> Array:
         fine = partial(resampled, cupy, "ccp", weights, lead=0, length=job.input.samples)
         items = len(job.panels) * job.output.samples
         sums = _summed(cupy, "ccp", "stack_traces", job, items, batches, fine)
-        return sums if job.on_device else cupy.asnumpy(sums)
+        return sums if job.on_device else fetched(cupy, sums)
 
 
-def finish_cube(
-    sums: Any, cells: Array, half_window: int, scale: float, threads: int
-) -> tuple[Array, ...]:
+def finish_cube(sums: Any, half_window: int, scale: float, threads: int) -> tuple[Array, ...]:
     bins, panels, _, times = sums.shape
     with using("this tile") as cupy:
-        sums = sent(cupy, sums)
         found = [
             cupy.empty((bins, panels, times), kind) for kind in (np.float32, np.uint16, np.uint16)
         ]
         kernel("cube", "finish_bins")(0, found[0].size, sums, times, half_window, scale, *found)
+        return tuple(fetched(cupy, each) for each in found)
+
+
+def pair_totals(sums: Any, cells: Array, threads: int) -> Any:
+    bins, panels, _, times = sums.shape
+    with using("this tile") as cupy:
         totals = cupy.zeros((int(cells.max()) + 1, *sums.shape[1:]), np.float32)
         kernel("cube", "total_pairs")(
             0, panels * times, sums, sent(cupy, cells), bins, panels, times, totals
         )
-        return tuple(cupy.asnumpy(each) for each in (*found, totals))
+        return totals
 
 
 def scatter_gathers(job: ScatterJob, batches: Batches, threads: int) -> Array:
     with using(_tile(job)) as cupy:
         items = len(job.places) * job.axis.samples
-        return cupy.asnumpy(
-            _summed(cupy, "eom", "gather_traces", job, items, batches, lambda data: data)
+        return fetched(
+            cupy, _summed(cupy, "eom", "gather_traces", job, items, batches, lambda data: data)
         )
 
 
@@ -144,4 +113,4 @@ def remap(data: Array, places: Array, threads: int) -> Array:
         rows = sent(cupy, places), count if len(places) > 1 else 0, count
         kernel("remap", "remap_traces")(0, mapped.size, *traces, *rows, weights, mapped)
         finish(cupy)
-        return mapped if is_on_gpu(data) else cupy.asnumpy(mapped)
+        return mapped if is_on_gpu(data) else fetched(cupy, mapped)

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..._core.errors import BackendError
 from ..._core.interpolate import TAPS
+from .copying import sent
 from .source import THREADS, Parameter, options, parameters, source
+from .traffic import TRAFFIC
 
 PHASES = {"semblance": 16, "ccp": 8}  # kPhases in each file
 # A display GPU kills long launches, so none does more than this many window reads, or items.
@@ -32,6 +34,7 @@ class Kernel:
         for begin in range(first, end, ITEMS_PER_LAUNCH):
             stop = min(begin + ITEMS_PER_LAUNCH, end)
             blocks = -(-(stop - begin) // self._threads)
+            TRAFFIC.add("launches")
             self._raw((blocks,), (self._threads,), (np.int64(begin), np.int64(stop), *checked))
 
     def _checked(self, parameter: Parameter, value: Any) -> Any:
@@ -58,13 +61,6 @@ class Kernel:
 @cache
 def kernel(file: str, name: str, threads: int = THREADS) -> Kernel:
     return Kernel(file, name, threads)
-
-
-def sent(cupy: Any, array: Any, dtype: Any = None) -> Any:
-    """On the device, in C order. `cupy.asarray` alone would keep Fortran order."""
-    if isinstance(array, cupy.ndarray):
-        return array
-    return cupy.asarray(np.ascontiguousarray(array, dtype))
 
 
 def sinc_weights(cupy: Any, file: str) -> Any:

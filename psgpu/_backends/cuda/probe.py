@@ -11,13 +11,9 @@ from ..._core.names import __version__
 from ..._core.room import byte_size
 from .device import gist
 from .launching import sinc_weights
-from .source import source
+from .source import kernel_files, source
 
 _OLDEST_FOR_CUDA_13 = 75  # compute capability
-_FILES = (
-    *("semblance", "ccp", "eom", "cube", "remap", "prepare", "traces", "paths", "events"),
-    "gamma_scan",
-)
 
 
 @dataclass
@@ -106,6 +102,8 @@ def fingerprint(device: int) -> str:
     import cupy
 
     versions = cupy.cuda.runtime.driverGetVersion(), cupy.cuda.nvrtc.getVersion(), cupy.__version__
-    launches = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))]
-    parts = probe(device), versions, __version__, [source(file) for file in _FILES], launches
+    here = Path(__file__).parent
+    callers = [*sorted(here.glob("*.py")), here.parent / "arithmetic.py"]
+    launches = [path.read_text("utf-8") for path in callers]
+    parts = probe(device), versions, __version__, list(map(source, kernel_files())), launches
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

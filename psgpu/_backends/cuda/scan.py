@@ -13,6 +13,7 @@ from ..._core.names import SCAN_LAWS
 from ..._core.progress import Progress, no_progress
 from ..._core.types import Array
 from ..jobs import ScanJob
+from .copying import fetched, sent
 from .device import finish, seconds, using
 from .launching import (
     ITEMS_PER_LAUNCH,
@@ -20,7 +21,6 @@ from .launching import (
     READS_PER_LAUNCH,
     kernel,
     resampled,
-    sent,
     sinc_weights,
 )
 from .probe import fingerprint
@@ -45,7 +45,7 @@ def panels(
 ) -> tuple[Array, Array | None]:
     cube = np.empty(job.shape, np.float32) if keep_cube else None
     with using("the panels") as cupy:
-        return cupy.asnumpy(_scan_what_fits(job, width, cube, progress)), cube
+        return fetched(cupy, _scan_what_fits(job, width, cube, progress)), cube
 
 
 def device_semblance(job: ScanJob, reduce: bool) -> Any:
@@ -94,7 +94,7 @@ def _tuned_block(cupy: Any, device: int) -> int:
 
     @cache
     def best_semblance(block: int) -> Array:
-        return cupy.asnumpy(_scan(cupy, job, block, traces, 1, None, no_progress))[..., 0]
+        return fetched(cupy, _scan(cupy, job, block, traces, 1, None, no_progress))[..., 0]
 
     def seconds_with(block: int) -> float:
         """The first-use check saw only the usual size, so another must agree with it."""
@@ -220,5 +220,5 @@ def _scan(
         scan.fill(gathers, curves, cells)
         kernel("semblance", "reduce_cube")(first, end, cells, gammas, width, reduced)
         if isinstance(rows, np.ndarray):
-            cupy.asnumpy(cells, out=rows[first:end])
+            fetched(cupy, cells, out=rows[first:end])
     return reduced

@@ -44,9 +44,17 @@ def options(threads: int = THREADS) -> tuple[str, ...]:
 @cache
 def source(name: str) -> str:
     """kernels/cuda/NAME.cu with its headers inlined, since CuPy's cache ignores included files."""
+    return _inlined(_folder() / f"{name}.cu")
+
+
+def kernel_files() -> list[str]:
+    """Every NAME that there is."""
+    return sorted(path.stem for path in _folder().glob("*.cu"))
+
+
+def _folder() -> Path:
     installed = _PACKAGE / "_kernels"
-    folder = installed if installed.is_dir() else _PACKAGE.parent / "kernels"
-    return _inlined(folder / "cuda" / f"{name}.cu")
+    return (installed if installed.is_dir() else _PACKAGE.parent / "kernels") / "cuda"
 
 
 def _inlined(path: Path) -> str:

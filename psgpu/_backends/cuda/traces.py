@@ -1,5 +1,6 @@
 """The operations on traces, the gamma0 scan, best paths and event fitting, on a GPU."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from ..._core.interpolate import sinc_table
 from ..._core.types import Array
 from ..event_job import EventJob, EventSums
+from .copying import fetched, sent
 from .device import using
-from .launching import kernel, sent
+from .launching import kernel
 from .source import THREADS
 
 
@@ -51,6 +53,14 @@ def agc(data: Any, onsets: Array, block: int, ramp: float, levels: int, threads:
     return _filled("gain_traces", data.shape, *job, sums)
 
 
+def radial_means(
+    data: Any, distances: Array, lines: Array, taps: Array, start: float, fastest: float,
+    threads: int,
+) -> Any:  # fmt: skip
+    sizes = data.shape[1], len(taps) // 2, start, fastest
+    return _filled("mean_radial_traces", data.shape, data, distances, lines, taps, *sizes)
+
+
 def gamma_scan(
     pp: Any, ps: Any, firsts: Array, lags: Array, columns: int, quiet: float, threads: int
 ) -> Array:
@@ -59,7 +69,7 @@ def gamma_scan(
         tables = [sent(cupy, table) for table in (pp, ps, firsts, lags)]
         sizes = len(pp) // 2, len(firsts), lags.shape[1], ps.shape[1], len(lags), columns
         kernel("gamma_scan", "scan_gammas")(0, found.size // 2, *tables, *sizes, quiet, found)
-        return cupy.asnumpy(found)
+        return fetched(cupy, found)
 
 
 def best_path(
@@ -72,7 +82,7 @@ def best_path(
         path, spread = (cupy.empty((panels, rows), dtype=kind) for kind in (np.int32, np.float32))
         scratch = cupy.empty((panels, 2 * (columns + 2 * margin) + rows * columns), np.float32)
         kernel("paths", "find_paths")(0, panels * THREADS, *tables, *sizes, path, spread, scratch)
-        return cupy.asnumpy(path), cupy.asnumpy(spread)
+        return fetched(cupy, path), fetched(cupy, spread)
 
 
 def fit_events(job: EventJob, threads: int) -> EventSums:
@@ -94,5 +104,5 @@ def fit_events(job: EventJob, threads: int) -> EventSums:
             lags,
             totals,
         )
-        home = cupy.asnumpy
+        home = partial(fetched, cupy)
         return EventSums(home(curves), home(traces), windows, home(lags), home(totals))

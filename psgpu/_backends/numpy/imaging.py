@@ -9,27 +9,32 @@ from ..jobs import ASYMPTOTIC, BY_MOVEOUT_GAMMA, MOST_SHORT, Batches, ScatterJob
 from .scan import UPSAMPLING
 
 
-def finish_cube(
-    sums: Array, cells: Array, half_window: int, scale: float, threads: int
-) -> tuple[Array, ...]:
+def finish_cube(sums: Array, half_window: int, scale: float, threads: int) -> tuple[Array, ...]:
     from scipy.ndimage import convolve1d
 
     stack, coherence = np.empty((2, *sums[:, :, 0].shape), np.float32)
-    totals, width = np.zeros((cells.max() + 1, *sums.shape[1:])), 2 * half_window + 1
-    for row, cell in enumerate(cells):
-        amplitude, energy, fold = sums[row].astype(float).swapaxes(0, 1)
+    width = 2 * half_window + 1
+    for row, of_bin in enumerate(sums):
+        amplitude, energy, fold = of_bin.astype(float).swapaxes(0, 1)
         stack[row] = amplitude / np.maximum(fold, 1) * scale
         power, greatest = (
             convolve1d(values * (fold > 1), np.full(width, 1 / width), mode="constant")
             for values in (amplitude**2, fold * energy)
         )
         coherence[row] = np.minimum(power / np.maximum(greatest, 1e-12), 1)
+    shorts = np.minimum(sums[:, :, 2], MOST_SHORT), np.rint(MOST_SHORT * coherence)
+    return stack, *(values.astype(np.uint16) for values in shorts)
+
+
+def pair_totals(sums: Array, cells: Array, threads: int) -> Array:
+    totals = np.zeros((cells.max() + 1, *sums.shape[1:]))
+    for of_bin, cell in zip(sums, cells, strict=True):
+        amplitude, energy, fold = of_bin.astype(float).swapaxes(0, 1)
         others = np.maximum(fold - 1, 0)
         totals[cell] += np.stack(
             [(amplitude**2 - energy) * (others > 0), energy * others, fold * others], axis=1
         )
-    shorts = np.minimum(sums[:, :, 2], MOST_SHORT), np.rint(MOST_SHORT * coherence)
-    return stack, *(values.astype(np.uint16) for values in shorts), totals.astype(np.float32)
+    return totals.astype(np.float32)
 
 
 def stack(job: StackJob, batches: Batches, threads: int) -> Array:

@@ -10,6 +10,7 @@ from .scan import UPSAMPLING
 
 _TRACES_AT_ONCE = 256
 _LEAST_POWER = 1e-10  # for a typical peak of 1
+_LEAST_WEIGHT = 0.1  # as in kernels/traces.h
 _WIDEST_SCORE, _LEAST_CHANCE = 20, 1e-15  # as in kernels/paths.h
 
 
@@ -74,6 +75,26 @@ def agc(data: Array, onsets: Array, block: int, ramp: float, levels: int, thread
     edge, past = np.divmod(samples, block)
     gains = gains[:, edge] + np.diff(gains)[:, edge] * past / block
     return ((_is_live(data) if levels == GAINS_ALONE else data) * mute * gains).astype(np.float32)
+
+
+def radial_means(
+    data: Array, distances: Array, lines: Array, taps: Array, start: float, fastest: float,
+    threads: int,
+) -> Array:  # fmt: skip
+    samples, half = data.shape[1], len(taps) // 2
+    times, found = np.maximum(start + np.arange(samples), 1), np.zeros(data.shape, np.float32)
+    along = np.arange(samples)[:, None] + np.arange(-half, half + 1)
+    weights, along = taps * ((along >= 0) & (along < samples)), along.clip(0, samples - 1)
+    for row, (first, end) in enumerate(lines):
+        speeds, line = distances[row] / times, distances[first:end].astype(float)
+        wanted = distances[row] * (times[along] / times[:, None])
+        counted = weights * ((wanted >= line[0]) & (wanted <= line[-1]))
+        lower = np.clip(np.searchsorted(line, wanted, "right") - 1, 0, len(line) - 2)
+        past = np.clip((wanted - line[lower]) / np.maximum(np.diff(line)[lower], 1e-3), 0, 1)
+        values = data[first + lower, along] * (1 - past) + data[first + lower + 1, along] * past
+        means = (counted * values).sum(axis=1) / np.maximum(counted.sum(axis=1), _LEAST_WEIGHT)
+        found[row] = means * (speeds <= fastest)
+    return found
 
 
 def gamma_scan(

@@ -33,8 +33,10 @@ def install():
         CUPY_COMPILE_WITH_PTX="1", CUPY_ACCELERATORS="", CUPY_CACHE_DIR=str(CACHE / "cupy")
     )
     from .hooks import replace_cuda
+    from .libraries import stand_in
     from .runtime import Runtime
 
     runtime = Runtime()
     replace_cuda(runtime)
+    stand_in(runtime)
     return runtime

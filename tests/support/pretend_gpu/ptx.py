@@ -14,7 +14,7 @@ _FLAGS = (
     *("-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing"),
 )
 _VARIABLE = re.compile(
-    r"\.(global|const|shared|local) \.align (\d+) \.[bufs](\d+) ([\w$]+)(?:\[(\d+)\])?"
+    r"\.(global|const|shared|local)\s+\.align (\d+) \.[bufs](\d+)\s+([\w$]+)(?:\[(\d+)\])?"
     r"(?: = \{?([^};]*)\}?)?;"
 )
 _PLACES = {"%tid.x": "thread", "%ctaid.x": "block", "%ntid.x": "threads", "%nctaid.x": "blocks"}
@@ -101,7 +101,7 @@ class Kernel:
             return f"0x{text[2:]}ull"
         if re.match(r"-?\d", text):
             return f"{text.rstrip('U')}ull"
-        if not re.fullmatch(r"%(r|rd|rs|f|fd|p)\d+|%temp|\w+", text):
+        if not re.fullmatch(r"%(r|rd|rs|f|fd|p)\d+|%temp|%SPL?|\w+", text):
             raise NotImplementedError(f"the pretend GPU does not know the operand {text}")
         self._registers.add(_identifier(text))
         return _identifier(text)

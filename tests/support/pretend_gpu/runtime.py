@@ -7,6 +7,7 @@ import os
 import threading
 import time
 from collections import Counter
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -57,7 +58,7 @@ class Launch(NamedTuple):
 def _in_turn(method):
     @functools.wraps(method)
     def locked(self, *arguments):
-        with self._lock:
+        with self.pretending():
             return method(self, *arguments)
 
     return locked
@@ -75,7 +76,23 @@ class Runtime:
         self.settings, self._order = Settings(**settings), Ordering()
         self._order.host = Counter({s: s.clock[s] for s in self._streams.values()})
         self.launches, self.counts, self.contexts = [], Counter(), set()
-        self._thread.device = 0
+        self._thread.device, self.seconds = 0, 0.0  # of the processor, spent in pretending
+
+    @contextmanager
+    def pretending(self, launch=None):
+        """One thread at a time. What it does here would be a GPU's work, and not the host's."""
+        with self._lock:
+            outer, began = self.seconds, time.thread_time()
+            if launch:
+                self.launches.append(Launch(launch, 1, 1, self.getDevice()))
+            try:
+                yield
+            finally:
+                self.seconds = outer + time.thread_time() - began
+
+    def library_touches(self, handle, name, array, writes):
+        first = array.data.ptr
+        self._touch(self._issue(handle), name, first, first + array.nbytes, writes)
 
     def launched(self, kernel):
         return [launch for launch in self.launches if launch.kernel == kernel]
@@ -332,4 +349,7 @@ class Runtime:
         if settings.execute:
             kernel = Kernel.of(ptx, name, tuple(settings.edits.get(name, ())))
             for first, end, writes in kernel.run(grid[0], block[0], arguments):
+                if "concatenate" in name and not writes:  # one load reads many allocations
+                    self._touch(stream, name, end - 1, end, writes)
+                    end = first + 1
                 self._touch(stream, name, first, end, writes)

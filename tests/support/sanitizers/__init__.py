@@ -22,7 +22,7 @@ KERNELS = {
     "cube": ["finish_bins", "total_pairs"],
     "traces": [
         *("sample_traces", "sum_segments", "correlate_traces", "filter_traces"),
-        *("sum_blocks", "gain_traces"),
+        *("sum_blocks", "gain_traces", "mean_radial_traces"),
     ],
     "gamma_scan": ["scan_gammas"],
     "paths": ["find_paths"],
