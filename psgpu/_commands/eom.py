@@ -2,11 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._backends import Backend
+from .._backends import Backend, on_host
 from .._backends.jobs import Batches
 from .._core import flags
 from .._core.errors import named_places, warn
@@ -48,18 +49,19 @@ class PlaceTask:
     keep_gather: bool
     draw: bool
 
-    def load(self) -> None:
+    def load(self, backend: Backend) -> None:
         """The feed reads ahead by itself."""
 
     def run(self, loaded: None, backend: Backend, progress: Progress) -> Result:
         left_out: dict[str, Counter[str]] = {}
         fits = 4 * self.feed.wanted.sum() * self.flow.job.axis.samples <= self.memory
-        held = list(self.feed.batches(left_out, no_progress)) if fits else None
+        read = partial(self.feed.batches, left_out, no_progress, on_host())
+        held = list(read()) if fits else None
         history: list[dict[str, Any]] = []
         arrays: dict[str, Array] = {}
 
         def batches() -> Batches:
-            return self.feed.batches(left_out, no_progress) if held is None else held
+            return read() if held is None else held
 
         def keep(done: Pass) -> None:
             count = len(history) + 1

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from .._backends import Backend
 from .._core.errors import counted, warn
 from .._core.grid import Bins
 from .._core.physics import asymptotic_fraction
@@ -27,9 +28,9 @@ _SHOTS_CHECKED, _MOST_TRACES = 24, 5000
 
 
 def run(options: Fold) -> Summary:
-    chosen_backend(options)  # no kernel is used, but one that cannot run is refused all the same
+    backend = chosen_backend(options)
     record, fraction = (
-        provenance("fold", options.record(), "numpy"),
+        provenance("fold", options.record(), backend.name),
         asymptotic_fraction(options.gamma),
     )
     with staged_folder(
@@ -57,7 +58,7 @@ def run(options: Fold) -> Summary:
                 for name, fold in folds.items()
             ],
         }
-        _check_first_arrivals(traces)
+        _check_first_arrivals(traces, backend)
         if options.figures:
             from .._plots.prepare import draw_fold, draw_offsets, draw_stations
 
@@ -69,14 +70,16 @@ def run(options: Fold) -> Summary:
     return record["summary"]
 
 
-def _check_first_arrivals(traces: Traces) -> None:
+def _check_first_arrivals(traces: Traces, backend: Backend) -> None:
     numbers, groups = rows_by_key(shot_numbers(traces))
     rays, wrong = traces.geometry.receiver - traces.geometry.source, []
     checked = range(0, len(groups), len(groups) // _SHOTS_CHECKED + 1)
     for index in checked:
         rows = groups[index][:_MOST_TRACES]
-        data = traces.reader.read(rows, Counter(), as_recorded=True)
-        if miss := misplaced_by(Shot(data[None], rays[rows], traces.axis)):
+        with backend.active():
+            data = traces.reader.decoded(rows, Counter(), True, backend).data
+            miss = misplaced_by(Shot(data[None], rays[rows], traces.axis))
+        if miss:
             wrong.append(
                 f"{numbers[index]}" + (f" (by about {miss:.0f} m)" if np.isfinite(miss) else "")
             )

@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._backends import Backend
+from .._backends import Backend, on_host
 from .._backends.jobs import ScatterJob
 from .._core.axes import TimeAxis
 from .._core.errors import InputError, warn
@@ -40,12 +41,13 @@ class GatherTile:
     feed: TraceBatches
     imaging: Imaging | None = None  # without it, the gathers themselves are kept
 
-    def load(self) -> None:
+    def load(self, backend: Backend) -> None:
         """The feed reads ahead by itself."""
 
     def run(self, loaded: None, backend: Backend, progress: Progress) -> Result:
         left_out: dict[str, Counter[str]] = {}
-        sums = backend.scatter_gathers(self.job, lambda: self.feed.batches(left_out, progress))
+        batches = partial(self.feed.batches, left_out, progress, on_host())
+        sums = backend.scatter_gathers(self.job, batches)
         traces = self.imaging(sums[:, 0], self.job, backend) if self.imaging else sums[:, 0]
         return Result({"traces": traces * np.float32(self.feed.scale)}, {"left_out": left_out})
 

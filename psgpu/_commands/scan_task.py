@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._backends import Backend
+from .._backends import Backend, magnitudes
 from .._core.progress import Progress, no_progress
 from .._core.tables import table_rows
 from .._core.types import Array
@@ -37,11 +37,11 @@ class Component:
     given: Given
     table: PVelocities | None = None
 
-    def read(self) -> Sample:
+    def read(self, backend: Backend) -> Sample:
         setting = Setting(self.sample.surface, given=self.given).with_table(self.table)
         gathers, receivers = (
-            self.sample.read(self.sample.gathers),
-            partial(self.sample.read, self.sample.receivers),
+            self.sample.read(self.sample.gathers, backend),
+            partial(self.sample.read, self.sample.receivers, backend),
         )
         return Sample(gathers, receivers, self.options, self.converted, setting)
 
@@ -50,8 +50,8 @@ class Component:
 class GuideTask:
     components: list[Component]  # in the order of WAVES
 
-    def load(self) -> list[Sample]:
-        return [component.read() for component in self.components]
+    def load(self, backend: Backend) -> list[Sample]:
+        return [component.read(backend) for component in self.components]
 
     def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
         result, found = Result(), find_waves(loaded[0], next(iter(loaded[1:]), None), backend)
@@ -79,26 +79,30 @@ class Place:
     table: PVelocities | None
     given: tuple[Given, Given]  # in the order of WAVES
 
-    def read(self, waves: list[Wave]) -> Loaded:
+    def read(self, waves: list[Wave], backend: Backend) -> Loaded:
         counts: list[Counter[str]] = [Counter() for _ in filter(None, (self.source, self.twin))]
-        twin = self.twin.read(counts[1], waves[1].guide.is_drowned) if self.twin else None
+        twin = (
+            self.twin.read(counts[1], waves[1].guide.is_drowned, None, backend)
+            if self.twin
+            else None
+        )
         lateral = twin[1].lateral if twin and self.source.neighbours else None
-        gather, setting = self.source.read(counts[0], waves[0].guide.is_drowned, lateral)
+        gather, setting = self.source.read(counts[0], waves[0].guide.is_drowned, lateral, backend)
         return Loaded(
             (gather, replace(setting.with_table(self.table), given=self.given[0])),
             (twin[0], replace(twin[1], given=self.given[1])) if twin else None,
             counts,
         )
 
-    def load(self, waves: list[Wave]) -> Loaded | str:
+    def load(self, waves: list[Wave], backend: Backend) -> Loaded | str:
         """Or why it is bad."""
         try:
-            loaded = self.read(waves)
+            loaded = self.read(waves, backend)
         except FileNotFoundError:
             raise
         except (ValueError, ArithmeticError, OSError) as error:
             return str(error)
-        if not loaded.own[0].data.any():
+        if not magnitudes(loaded.own[0].data).any():
             reasons = ", ".join(f"{n} {k}" for k, n in (+loaded.left_out[0]).items())
             return f"no trace is usable ({reasons})"
         return loaded
@@ -120,8 +124,8 @@ class BatchTask:
     waves: list[Wave]  # in the order of WAVES
     keep_cubes: bool
 
-    def load(self) -> list[Loaded | str]:
-        return [place.load(self.waves) for place in self.places]
+    def load(self, backend: Backend) -> list[Loaded | str]:
+        return [place.load(self.waves, backend) for place in self.places]
 
     def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
         facts = [{"failure": each} for each in loaded]
@@ -214,8 +218,8 @@ class FigureTask:
     file: str
     well: Well | None
 
-    def load(self) -> Loaded | str:
-        return self.place.load(self.waves)
+    def load(self, backend: Backend) -> Loaded | str:
+        return self.place.load(self.waves, backend)
 
     def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
         """Its arrays hold the bytes of the figures' files, by name."""

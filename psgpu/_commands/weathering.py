@@ -54,7 +54,9 @@ class Weathering:
         cells = distinct(np.floor(midpoints / (_GATHER_SIDE * model.spacing)))[1]
         offsets = np.abs(reader.offsets[live])
         rows, gather = sampled_rows(cells, offsets)
-        sample = Sample(reader.read(live[rows], Counter()).data, offsets[rows], gather, reader.axis)
+        sample = Sample(
+            reader.read(live[rows], Counter(), backend).data, offsets[rows], gather, reader.axis
+        )
         choices = self._by_elevation + self._by_weathering, self._by_elevation
         late = [each[model.ends[:, rows]].sum(axis=0) for each in choices]
         found = coherence_with_delays(sample.scaled(), late, survey_surface(self._traces), backend)

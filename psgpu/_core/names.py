@@ -10,7 +10,8 @@ LEAST_ETA = -0.3
 LARGEST = 1e9  # far past any time, distance or velocity, and far from overflow when squared twice
 SLOWEST_SPEED = 20.0  # m/s; a smaller number is taken for km/s
 LONGEST_TIME = 30.0  # seconds; a larger number is taken for milliseconds
-BENCH_JOBS = ("standard", "dense", "supergather", "long", "ccp", "eom", "survey", "whole")
+USUAL_BENCH_JOBS = ("standard", "dense", "supergather", "long", "ccp", "eom", "survey", "whole")
+BENCH_JOBS = (*USUAL_BENCH_JOBS, "flow")  # which takes minutes, and so must be asked for
 SAMPLE_FORMATS = {
     "ibm": 1,
     "int32": 2,

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from .errors import NoRoom
 
+_USABLE = 0.8  # of the free memory. The rest is left to other programs, and to the files' cache.
+
 
 def byte_size(count: float) -> str:
     for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
@@ -27,6 +29,16 @@ def free_memory() -> int:
             if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
                 room.append(limit - taken)
     return max(int(min(room)), 0)
+
+
+def spare_memory(budget: float | None) -> int:
+    """Bytes that this process may still take, if it is to stay within a `budget` of gigabytes."""
+    import psutil
+
+    spare = _USABLE * free_memory()
+    if budget:
+        spare = min(spare, 1e9 * budget - psutil.Process().memory_info().rss)
+    return max(int(spare), 0)
 
 
 def _cgroup_room(

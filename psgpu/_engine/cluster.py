@@ -17,7 +17,7 @@ from .._core.errors import BackendError, InputError, warn
 from .._core.names import __version__
 from .._methods.choosing import chosen_backend
 from .._options.common import Computing, Running
-from .tasks import Result, Task, finish
+from .tasks import Result, Task, finish, load
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 15
@@ -29,7 +29,7 @@ def _work(task: Task, backend: str, threads: int | None, version: str) -> Result
         raise BackendError(f"a worker has psgpu {__version__}, not {version}. Install the same.")
     try:
         chosen = chosen_backend(Computing(backend=backend, threads=threads), quiet=True)
-        result = finish(task, task.load(), chosen)
+        result = finish(task, load(task, chosen), chosen)
         result.arrays = {name: fetch(values) for name, values in result.arrays.items()}
         return replace(result, passed_over=chosen.passed_over, on_gpu=chosen.device is not None)
     except FileNotFoundError as error:
@@ -76,6 +76,17 @@ class Cluster(ExitStack):
             warn(f"the scheduler at {address} has no workers yet; waiting for some.")
         return self
 
+    @property
+    def threads(self) -> int:
+        """Of all the workers."""
+        return max(sum(self._client.nthreads().values()), 1)
+
+    @property
+    def to_join(self) -> dict[str, Any]:
+        """The options with which other jobs use it."""
+        address = self._client.scheduler.address
+        return {"workers": None, "scheduler": address, "threads": self._threads}
+
     def _local(self, distributed: Any) -> Any:
         """One worker to a GPU where there are GPUs. Every port is on loopback."""
         count = self._execution.workers or 1
@@ -111,7 +122,7 @@ class Cluster(ExitStack):
         options = self._execution.backend, self._threads, __version__
         while True:
             # Enough to keep every worker busy, and few enough that results do not pile up.
-            room = 2 * max(sum(self._client.nthreads().values()), 1) + 1 - len(pending)
+            room = 2 * self.threads + 1 - len(pending)
             for index, task in islice(tasks, max(room, 0)):
                 key = f"psgpu-{uuid.uuid4().hex}"
                 with warnings.catch_warnings():

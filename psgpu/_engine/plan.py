@@ -57,6 +57,7 @@ class Plan(ABC, Generic[Job]):
                 require_disk(needed, output, f"the {self.command} result", self.disk_cure)
                 with Runner(options, work, backend) as runner:
                     record["summary"] = self._work(work, runner, options.progress)
+                    record["backend"] = runner.backend_names
         except (KeyboardInterrupt, OSError) as stop:
             if (output / UNFINISHED / PLAN).exists():
                 stop.add_note(

@@ -10,7 +10,7 @@ from .._core.types import Array
 
 @dataclass
 class Result:
-    arrays: dict[str, Array] = field(default_factory=dict)
+    arrays: dict[str, Any] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)  # anything that JSON holds
     files: dict[str, Array] = field(default_factory=dict)  # bytes for the output, as they are
     on_gpu: bool = False  # these two are news from a worker, and are not stored
@@ -20,13 +20,19 @@ class Result:
 class Task(Protocol):
     """Small, picklable and repeatable. It reads its own traces, and writes nothing."""
 
-    def load(self) -> Any:
-        """Whatever can be read ahead, while the task before is computing."""
+    def load(self, backend: Backend) -> Any:
+        """Whatever can be read and sent ahead, while the task before is computing."""
 
     def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result: ...
 
 
+def load(task: Task, backend: Backend) -> Any:
+    with backend.active():
+        return task.load(backend)
+
+
 def finish(task: Task, loaded: Any, backend: Backend, progress: Progress = no_progress) -> Result:
-    result = task.run(loaded, backend, progress)
+    with backend.active():
+        result = task.run(loaded, backend, progress)
     result.facts["backend"] = str(backend)
     return result

@@ -3,18 +3,39 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
+from .._backends import Backend, on_host
 from .._core.axes import TimeAxis
 from .._core.errors import InputError
-from .._core.interpolate import delay
 from .._core.room import require_memory
 from .._core.types import Array
 from .._methods.signal.editing import bias_windows, remove_bias
 from . import samples
 from .headers import feet_to_metres, fields, pending_statics, swap_trace_headers
 from .layout import TRACE_HEADER, Layout
+
+
+@dataclass(frozen=True)
+class Decoded:
+    data: Any  # float32 (traces, samples), on the backend if there is one
+    rms: Array
+    is_sound: Array  # neither dead nor broken
+
+
+class SampleSource(Protocol):
+    """The files themselves, or a copy of them."""
+
+    @property
+    def axis(self) -> TimeAxis: ...
+
+    def only(self, rows: Array) -> "SampleSource": ...
+
+    def decoded(
+        self, rows: Array, left_out: Counter[str], as_recorded: bool, backend: Backend | None = None
+    ) -> Decoded: ...
 
 
 @dataclass(frozen=True)
@@ -57,15 +78,14 @@ class Records:
                         raise InputError(f"{file.path}: it shrank while it was being read.")
             yield file, places, raw
 
-    def read(
-        self, rows: Array, left_out: Counter[str], if_broken: float = 0.0, as_recorded: bool = False
-    ) -> Array:
-        return self.read_with_rms(rows, left_out, if_broken, as_recorded)[0]
+    def read(self, rows: Array, left_out: Counter[str], as_recorded: bool = False) -> Array:
+        """In main memory."""
+        return self.decoded(rows, left_out, as_recorded).data
 
-    def read_with_rms(
-        self, rows: Array, left_out: Counter[str], if_broken: float = 0.0, as_recorded: bool = False
-    ) -> tuple[Array, Array]:
-        """float32 (rows, samples). Dead and broken traces come back as zeros, and are counted.
+    def decoded(
+        self, rows: Array, left_out: Counter[str], as_recorded: bool, backend: Backend | None = None
+    ) -> Decoded:
+        """Dead and broken traces come back as zeros, and are counted.
 
         Traces that are `as_recorded`, and not stacked, lose any bias, and a stuck one is broken.
         """
@@ -96,10 +116,10 @@ class Records:
         broken |= live & stuck
         data[broken | ~live] = squares[broken | ~live] = 0
         left_out["all-zero"] += int(np.count_nonzero(live & ~broken & (squares == 0)))
+        data = backend.send(data) if backend else data
         if (shifts := self.shifts[rows]).any():
-            data = delay(data, shifts, self.axis.samples)
-        data[broken] = if_broken
-        return data, np.sqrt(squares / self.axis.samples)
+            data = (backend or on_host()).shifted(data, shifts)
+        return Decoded(data, np.sqrt(squares / self.axis.samples), live & ~broken)
 
     def headers(self, rows: Array) -> Array:
         """Big-endian bytes shaped (rows, 240), which allow for what `read` does to the samples."""

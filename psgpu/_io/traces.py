@@ -26,7 +26,7 @@ from .components import (
 from .detection import detect
 from .geometry import Geometry
 from .layout import Layout
-from .records import Records
+from .records import Records, SampleSource
 from .samples import FLOATS
 
 _AUXILIARY = (*range(3, 11), *range(18, 23))
@@ -99,6 +99,15 @@ class Traces:
             bool(sign),
             self.words[list(self._from_sps)] if self._from_sps else None,
         )
+        self.source: SampleSource = self.reader  # that gathers are read from
+
+    def read_from(self, copy: SampleSource) -> None:
+        """From now on gathers come from that copy, and the traces have its time axis."""
+        self.source, self.dt, self.samples = copy, copy.axis.dt, copy.axis.samples
+
+    @property
+    def is_copied(self) -> bool:
+        return self.source is not self.reader
 
     def __len__(self) -> int:
         return len(self.words)

@@ -67,10 +67,10 @@ class TraceWriter:
         if not named["sequence"].any():
             named["sequence"] = self._count + 1 + np.arange(len(headers))
         self._count += len(headers)
-        samples = np.ascontiguousarray(data, dtype="<f4" if self._su else ">f4").view(np.uint8)
-        self._file.write(
-            np.hstack([swap_trace_headers(headers) if self._su else headers, samples]).data
-        )
+        records = np.empty((len(headers), TRACE_HEADER + 4 * self._axis.samples), np.uint8)
+        records[:, :TRACE_HEADER] = swap_trace_headers(headers) if self._su else headers
+        records[:, TRACE_HEADER:].view("<f4" if self._su else ">f4")[:] = data
+        self._file.write(records.data)
 
     def write_at(self, rows: Array, headers: Array, data: Array) -> None:
         """Puts each trace in its row of the file. The rows must rise."""

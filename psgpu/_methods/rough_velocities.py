@@ -6,6 +6,7 @@ All the traces of one receiver share its delay, so its gather still stacks.
 import numpy as np
 
 from .._backends import Backend
+from .._backends.arithmetic import rows_of
 from .._core.axes import TimeAxis
 from .._core.surface import Surface
 from .._core.tables import rows_by_key
@@ -26,7 +27,7 @@ _USUAL_GAMMA = 2.4  # of the moveout law
 def sample_guide(sample: Sample, converted: bool, surface: Surface, backend: Backend) -> Guide:
     """The one that a scan of those gathers would have."""
     gathers = [
-        Gather(sample.data[rows], sample.offsets[rows], sample.dt, sample.start)
+        Gather(rows_of(sample.data, rows), sample.offsets[rows], sample.dt, sample.start)
         for rows in rows_by_key(sample.gather)[1]
     ]
     gathers = gathers[:: -(-len(sample.offsets) // _MOST_TRACES)]

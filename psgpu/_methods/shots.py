@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
+from .._backends import beside, magnitudes
+from .._backends.arithmetic import irfft, rfft
 from .._core.axes import TimeAxis
 from .._core.tables import rows_by_key
 from .._core.types import Array
 from .seabed.water import Water
-from .signal.filters import cosine_taper
+from .signal.filters import cosine_taper, opening
 
 _PADDING = 1.4  # times the record
 _SECTOR_TRACES = 20
@@ -18,7 +21,7 @@ _SECTOR_TRACES = 20
 
 @dataclass(frozen=True)
 class Shot:
-    data: Array  # (components, traces, samples)
+    data: Any  # (components, traces, samples)
     rays: Array  # (traces, 2): from the source to each receiver
     axis: TimeAxis
     water: Water | None = None
@@ -28,10 +31,14 @@ class Shot:
         return np.hypot(*self.rays.T)
 
     @cached_property
+    def live(self) -> Array:
+        peaks = magnitudes(self.data.reshape(-1, self.data.shape[2]))
+        return np.flatnonzero(peaks.reshape(len(self.data), -1).any(axis=0))
+
+    @cached_property
     def sectors(self) -> list[Array]:
         """The live traces on each side of a line, or in each quadrant, in order of distance."""
-        live = np.flatnonzero(self.data.any(axis=(0, 2)))
-        live = live[np.argsort(self.distances[live], kind="stable")]
+        live = self.live[np.argsort(self.distances[self.live], kind="stable")]
         spreads, axes = np.linalg.eigh(self.rays[live].T @ self.rays[live])
         across, along = (self.rays[live] @ axes).T
         is_area = spreads[0] > 0.05 * spreads[1] and len(live) > 4 * _SECTOR_TRACES
@@ -40,7 +47,7 @@ class Shot:
 
     def receiver_lines(self) -> list[Array]:
         """Each side of each, in order of distance. Traces that are out of order go by sector."""
-        live = np.flatnonzero(self.data.any(axis=(0, 2)))
+        live = self.live
         steps = np.hypot(*np.diff(self.rays[live], axis=0).T)
         rising = np.diff(self.distances[live]) >= 0
         turns = rising & ~np.append(True, rising[:-1])
@@ -61,20 +68,17 @@ class LowBand:
         self.dt = axis.dt * self._length / self.length
         self.frequency = fft.rfftfreq(self.length, self.dt)
         self.times = axis.start + self.dt * np.arange(self.length)
-        self._taper = cosine_taper((1.2 * highest - self.frequency) / (0.2 * highest)).astype(
-            np.float32
-        )
+        self._taper = cosine_taper((1.2 * highest - self.frequency) / (0.2 * highest))
 
-    def of(self, data: Array) -> Array:
-        spectra = fft.rfft(data, self._length)[..., : len(self.frequency)]
-        return fft.irfft(spectra * (self._taper * (self.length / self._length)), self.length)
+    def of(self, data: Any) -> Any:
+        spectra = rfft(data, self._length)[..., : len(self.frequency)]
+        gain = beside(data, self._taper * (self.length / self._length), np.float32)
+        return irfft(spectra * gain, self.length)
 
-    def restored(self, low: Array) -> Array:
-        spectra = fft.rfft(low) * np.float32(self._length / self.length)
-        return fft.irfft(spectra, self._length)[..., : self._axis.samples]
+    def restored(self, low: Any) -> Any:
+        spectra = rfft(low) * np.float32(self._length / self.length)
+        return irfft(spectra, self._length)[..., : self._axis.samples]
 
-    def cone(self, distances: Array, speed: float) -> Array:
+    def cone(self, like: Any, distances: Array, speed: float) -> Any:
         """1 where a wave no faster than `speed` may be, and 0 well before it."""
-        return cosine_taper((self.times - distances[:, None] / speed + 0.3) / 0.15).astype(
-            np.float32
-        )
+        return opening(like, self.times, distances / speed - 0.3, 0.15)

@@ -61,10 +61,7 @@ class Sample:
         """Less the seconds by which each trace is `late`."""
         if not late.any():
             return self
-        last = self.axis.samples - 1
-        return self.holding(
-            fetch(backend.sample(self.data, late[:, None] / self.dt + [0, last], last))
-        )
+        return self.holding(backend.shifted(self.data, -late / self.dt))
 
     def scaled(self) -> "Sample":
         """To a typical peak of 1, as the kernels like."""
@@ -91,12 +88,12 @@ class Trial:
         band = rank * np.minimum(folds, _OFFSET_BANDS)[gather] // folds[gather]
         return gather + len(folds) * (band % 2)
 
-    def _stacks(self, data: Any, late: Array | float) -> Array:
+    def _stacks(self, data: Any, late: Array | float) -> Any:
         sample, count = self.sample, 2 * (int(self.sample.gather.max()) + 1)
         function = 0 * sample.gather if self.function is None else self.function
         late = late + np.zeros(len(function))
         flat = self.nmo.corrected(data, sample.axis, sample.offsets, function, late, self.backend)
-        return fetch(self.backend.segment_sum(flat, self._half, count))
+        return self.backend.segment_sum(flat, self._half, count)
 
     def coherence(self, data: Any, late: Array | float = 0.0, weights: Any = None) -> Coherence:
         """Of the sample with these `data` for its traces, less the seconds that each is `late`.
@@ -108,7 +105,7 @@ class Trial:
         if weights is not None:
             stacks = weighted_mean(stacks, self._stacks(weights, late))
         both_live = (stacks != 0).reshape(2, -1, stacks.shape[1]).all(axis=0)
-        level = backend.agc(stacks * np.tile(both_live, (2, 1)), _LEVELLING / dt)
+        level = backend.agc(stacks * np.concatenate([both_live] * 2), _LEVELLING / dt)
         first, second = level[: len(both_live)], level[len(both_live) :]
         max_lag = int(np.clip(_MAX_LAG / dt, 2, max(stacks.shape[1] // 2, 2)))
         shared, own = (

@@ -1,12 +1,14 @@
 """Where a survey's first arrivals and its ground roll lie, in offset and time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .._backends import Backend
+from .._backends import Backend, beside, column, fetch
+from .._backends.arithmetic import inner
 from .._core.types import Array
-from .signal.filters import cosine_taper
+from .signal.filters import cosine_taper, opening
 from .trial import Sample
 from .velocity.balance import Balance, design_balance
 
@@ -29,19 +31,22 @@ class Zones:
         """The top mute and AGC."""
         return Balance(self.period, [1.0], self.mute)
 
-    def past_first_arrivals(self, distances: Array, times: Array, speed: float = 0) -> Array:
-        """A top mute, from 0 to 1. It leaves alone any wave that is no faster than `speed`."""
+    def past_first_arrivals(
+        self, like: Any, distances: Array, times: Array, speed: float = 0
+    ) -> Any:
+        """A top mute for those traces, from 0 to 1. It spares any wave no faster than `speed`."""
         ends = self.balance.mute_ends(distances)
         if speed:
             ends = np.minimum(ends, distances / speed - self.period)
-        return cosine_taper((times - ends[:, None]) / self.period).astype(np.float32)
+        return opening(like, times, ends, self.period)
 
-    def design_window(self, distances: Array, times: Array) -> Array:
+    def design_window(self, like: Any, distances: Array, times: Array) -> Any:
         """1 past the first arrivals and outside the noise cone, and 0 elsewhere."""
-        window = self.past_first_arrivals(distances, times)
+        window = self.past_first_arrivals(like, distances, times)
         if self.cone:
-            first, last = distances[:, None] / np.array(self.cone)[:, None, None]
-            window *= cosine_taper(np.maximum(first - times, times - last - _MARGIN) / _MARGIN)
+            first, last = column(like, distances / np.array(self.cone)[:, None] / _MARGIN)
+            now = beside(like, times / _MARGIN, np.float32)
+            window *= cosine_taper(np.maximum(first - now, now - (last + 1)))
         return window
 
 
@@ -59,9 +64,10 @@ def _cone(sample: Sample, zones: Zones, fastest: float) -> list[float] | None:
     blocks = sample.data[:, : sample.axis.samples // width * width].reshape(
         len(sample.data), -1, width
     )
-    power = np.einsum("tbk,tbk->tb", blocks, blocks).astype(float)
+    power = fetch(inner(blocks, blocks)).astype(float)
     times = sample.start + sample.dt * width * (np.arange(power.shape[1]) + 0.5)
-    counted = (zones.past_first_arrivals(sample.offsets, times) == 1) & (power > 0) & (times > 0)
+    counted = zones.past_first_arrivals(power, sample.offsets, times) == 1
+    counted &= (power > 0) & (times > 0)
     ranked = np.sort(np.where(counted, power, np.inf), axis=0)
     quiet = ranked[counted.sum(axis=0) * _QUIET // 100, np.arange(len(times))]
     quiet = np.maximum(quiet, 1e-4 * np.median(power.max(axis=1)) + 1e-30)

@@ -21,7 +21,9 @@ class Doctor(Options):
 class Bench(Computing, Reporting, kw_only=False):
     """Time every backend beside a plain loop and Numba, after checking its answers.
 
-    The backend auto times all that run. Returns what `psgpu bench --json` prints.
+    The backend auto times all that run. The job flow is done only if it is named. It times each
+    step of `psgpu run`, and `run --dry-run` then goes by those times. Returns what
+    `psgpu bench --json` prints.
     """
 
     job: Annotated[

@@ -14,6 +14,7 @@ from .common import (
     OffsetMute,
     OutputFolder,
     Reporting,
+    Running,
     Writing,
 )
 from .forms import (
@@ -53,7 +54,7 @@ class Domains(Options):
         return self.to or ("pp" if source == "ps" else "ps")
 
 
-class Ps2pp(Domains, Reading, FigureBeside, Computing, Writing, Reporting, kw_only=False):
+class Ps2pp(Domains, Reading, FigureBeside, Running, Writing, Reporting, kw_only=False):
     """Map a PS stack into PP time or depth, or back.
 
     Returns the numbers of `traces` and `samples` written.

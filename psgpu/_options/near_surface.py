@@ -6,7 +6,6 @@ from typing import Annotated
 from .._core.errors import InputError
 from .base import INPUTS, MaybeTable, OneFile, OneTable, Options, Points, default
 from .common import (
-    Computing,
     Delays,
     Figures,
     Like,
@@ -14,6 +13,7 @@ from .common import (
     Prestack,
     Reporting,
     Resumable,
+    Running,
     Writing,
 )
 from .forms import Choice, File, FileOrTable, Metres, Number, Numbers, Seconds
@@ -74,7 +74,7 @@ class SplitSearch(Options):
             raise InputError("--at names places and --every makes a grid of them. Choose one.")
 
 
-class Splitting(SplitSearch, Reading, Computing, Figures, Writing, Reporting, Like, kw_only=False):
+class Splitting(SplitSearch, Reading, Running, Figures, Writing, Reporting, Like, kw_only=False):
     """Measure shear-wave splitting from the top down, and take it out.
 
     Returns the numbers of `places`, of those that are `split`, and of those with `few_azimuths`.

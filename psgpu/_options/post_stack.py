@@ -4,7 +4,7 @@ from typing import Annotated
 
 from .._core.errors import InputError
 from .base import INPUTS, OneFile, Options
-from .common import FigureBeside, Reporting, Writing
+from .common import FigureBeside, Reporting, Running, Writing
 from .forms import File, Seconds, Whole
 from .reading import Reading
 
@@ -30,7 +30,7 @@ class Prediction(Options):
             raise InputError("--window-traces must be over twice --filter-traces. Give both.")
 
 
-class Fxdecon(Prediction, Reading, FigureBeside, Writing, Reporting, kw_only=False):
+class Fxdecon(Prediction, Reading, FigureBeside, Running, Writing, Reporting, kw_only=False):
     """Take random noise out of a stack or a volume, by F-X deconvolution.
 
     Returns the number of `traces`, and the share of their energy that was `removed`.

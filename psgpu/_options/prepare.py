@@ -24,6 +24,7 @@ from .common import (
     Prestack,
     Reporting,
     Resumable,
+    Running,
     Writing,
 )
 from .forms import (
@@ -58,7 +59,7 @@ class Orienting(Options):
         return None if self.h1_azimuth == "auto" else self.h1_azimuth
 
 
-class Rotate(Orienting, Reading, Computing, Figures, Writing, Reporting, Like, kw_only=False):
+class Rotate(Orienting, Reading, Running, Figures, Writing, Reporting, Like, kw_only=False):
     """Rotate two horizontal components to radial and transverse.
 
     `h2` is None where one file holds both, and lists the rest where each shot's file does.

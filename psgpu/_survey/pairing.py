@@ -1,7 +1,6 @@
 """Pairs two components by their headers: the horizontals, or the vertical and the pressure."""
 
 import warnings
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from .._core.names import COMPONENTS
 from .._core.types import Array
 from .._io.traces import Traces
 from .._options.reading import Reading
+from .components import Components
 from .suitability import check_horizontals, check_pressure_and_vertical
 
 _NAMED = 5
@@ -25,15 +25,8 @@ class ComponentPairs:
     h2: Traces
     rows: Array  # (2, pairs), in H1's order
 
-    def read(self, pairs: Array, count: bool = False) -> tuple[Array, Array]:
-        """Broken traces are zero; or if they are to `count` as left out, NaN."""
-        h1, h2 = (
-            traces.reader.read(
-                rows[pairs], traces.left_out if count else Counter(), np.nan if count else 0, True
-            )
-            for traces, rows in zip((self.h1, self.h2), self.rows, strict=True)
-        )
-        return h1, h2
+    def components(self, offsets: Array) -> Components:
+        return Components.of((self.h1, self.h2), self.rows, offsets)
 
 
 def _opened(

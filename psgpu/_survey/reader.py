@@ -2,12 +2,14 @@
 
 import copy
 from collections import Counter
+from contextlib import nullcontext
+from typing import Any
 
 import numpy as np
 
+from .._backends import Backend, column, on_host
 from .._core.axes import Section
 from .._core.errors import warn
-from .._core.interpolate import delay
 from .._core.tables import rows_by_key
 from .._core.types import Array
 from .._io.traces import Traces
@@ -26,7 +28,7 @@ class GatherReader:
         self, traces: Traces, delays: Array | None = None, *, prestack: bool = True
     ) -> None:
         """`delays` are the seconds by which each trace is late. A stack is only conditioned."""
-        self.samples, self.axis = traces.reader, traces.axis
+        self.samples, self.axis = traces.source, traces.axis
         self._conditioning, self._delays = traces.options.part(Conditioning), delays
         self._prestack = prestack
         conditioning.check(self._conditioning, self.axis)
@@ -50,7 +52,7 @@ class GatherReader:
         found = [np.empty(0)]
         for rows in split[:: len(split) // 8 + 1]:
             rows = rows[np.argsort(np.abs(self.offsets[rows]))[:400]]
-            data = self.samples.read(rows, Counter(), as_recorded=True)
+            data = self.samples.decoded(rows, Counter(), True).data
             found.append(editing.mirror_correlations(data, self.offsets[rows], traces.dt))
         return editing.sign_flips(np.concatenate(found))
 
@@ -61,20 +63,34 @@ class GatherReader:
         part._delays = None if self._delays is None else self._delays[rows]
         return part
 
-    def read(self, rows: Array | None, left_out: Counter[str]) -> Gather:
-        """One trace for each row, or for all. Those left out are all zero, and are counted."""
+    def read(
+        self, rows: Array | None, left_out: Counter[str], backend: Backend | None = None
+    ) -> Gather:
+        """One trace for each row, or for all. Those left out are all zero, and are counted.
+
+        They are on the `backend`, or else in main memory.
+        """
         rows = np.arange(len(self.offsets)) if rows is None else rows
-        data, rms = self.samples.read_with_rms(rows, left_out, as_recorded=self._prestack)
-        offsets = self.offsets[rows]
+        found = self.samples.decoded(rows, left_out, self._prestack, backend)
+        with backend.active() if backend else nullcontext():
+            return self.prepared(rows, found.data, found.rms, left_out, backend)
+
+    def prepared(
+        self, rows: Array, data: Any, rms: Array, left_out: Counter[str], backend: Backend | None
+    ) -> Gather:
+        """The same, from samples that are decoded already. Those are left as they are."""
+        offsets, signs = self.offsets[rows], np.ones(len(rows))
         if self._prestack:
             wild = editing.wild_traces(rms, offsets)
-            data[wild] = 0
+            signs[wild] = 0
             left_out["wild"] += len(wild)
         if self.flip:
-            data[offsets < 0] *= -1
+            signs[offsets < 0] *= -1
+        if (signs != 1).any():
+            data = data * column(data, signs)
         data = conditioning.condition(data, offsets, self.axis, self._conditioning)
         if self._delays is not None:
-            data = delay(data, -self._delays[rows] / self.axis.dt, self.axis.samples)
+            data = (backend or on_host()).shifted(data, -self._delays[rows] / self.axis.dt)
         return Gather(data, offsets, self.axis.dt, self.axis.start)
 
 

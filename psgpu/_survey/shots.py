@@ -8,6 +8,8 @@ from .._io.traces import Traces
 from .gathers import shot_numbers
 
 _BATCH_SAMPLES, _MOST_SAMPLES = 2**21, 2**25
+_NEIGHBOURING_SHOTS = 4  # whose first breaks are picked together, if memory allows
+_RUN_SAMPLES = 2**20
 
 
 def ends_of(traces: Traces) -> tuple[Array, Array]:
@@ -26,3 +28,19 @@ def in_batches(shots: Array, samples: int, together: int = 0) -> list[Array]:
     size = np.clip(together * samples * len(shots) // len(groups), _BATCH_SAMPLES, _MOST_SAMPLES)
     batch = np.cumsum([len(rows) for rows in groups]) * samples // size
     return [np.sort(np.concatenate([groups[k] for k in some])) for some in rows_by_key(batch)[1]]
+
+
+def neighbouring_shots(shots: Array, samples: int) -> list[Array]:
+    return in_batches(shots, samples, _NEIGHBOURING_SHOTS)
+
+
+def batch_traces(shot_traces: int, samples: int) -> int:
+    """The most that such a batch holds, where no shot is larger."""
+    size = np.clip(_NEIGHBOURING_SHOTS * shot_traces * samples, _BATCH_SAMPLES, _MOST_SAMPLES)
+    return int(size // samples) + shot_traces
+
+
+def in_runs(count: int, samples: int) -> list[Array]:
+    """All the rows in file order, a few megabytes at a time."""
+    size = max(_RUN_SAMPLES // samples, 1)
+    return np.split(np.arange(count), range(size, count, size))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._backends import Backend
 from .._core.surface import Surface
 from .._core.tables import rows_by_key
 from .._core.types import Array
@@ -29,8 +30,8 @@ class _Located:
     reader: GatherReader
     ends: tuple[Array, Array] | None  # the sources and the receivers
 
-    def read(self, left_out: Counter[str]) -> Gather:
-        gather = self.reader.read(None, left_out)
+    def read(self, left_out: Counter[str], backend: Backend) -> Gather:
+        gather = self.reader.read(None, left_out, backend)
         gather.source, gather.receiver = self.ends or (None, None)
         return gather
 
@@ -44,11 +45,11 @@ class GatherSource:
     converted: bool
 
     def read(
-        self, left_out: Counter[str], is_drowned: bool, pp: Lateral | None = None
+        self, left_out: Counter[str], is_drowned: bool, pp: Lateral | None, backend: Backend
     ) -> tuple[Gather, Setting]:
         """As it was recorded. The setting holds any dip or lateral change."""
-        gather = self.own.read(left_out)
-        others = [] if is_drowned else [each.read(Counter()) for each in self.neighbours]
+        gather = self.own.read(left_out, backend)
+        others = [] if is_drowned else [each.read(Counter(), backend) for each in self.neighbours]
         lateral = lateral_change(
             gather, others, self.centre, self.converted, self.surface, pp, is_drowned
         )
@@ -65,8 +66,8 @@ class GuideSample:
     surface: Surface
 
     @staticmethod
-    def read(readers: list[GatherReader]) -> list[Gather]:
-        return [reader.read(None, Counter()) for reader in readers]
+    def read(readers: list[GatherReader], backend: Backend) -> list[Gather]:
+        return [reader.read(None, Counter(), backend) for reader in readers]
 
 
 class GatherSources:

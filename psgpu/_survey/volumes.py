@@ -1,14 +1,46 @@
 """A stack or a volume, read an inline at a time."""
 
+from collections import Counter
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._backends import Backend, column
+from .._backends.arithmetic import rows_of
 from .._core.errors import InputError
 from .._core.types import Array
 from .._io.traces import Traces
 from .._io.writer import TraceWriter
 from .._methods.geometry.stack_grid import StackGrid
-from .reader import stack_of
+from .components import Recorded
+from .reader import GatherReader, stack_of
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Some of a volume's, in order. It reads as `Components` does, with zeros for empty bins."""
+
+    reader: GatherReader
+    rows: Array  # of the reader, or -1
+
+    def only(self, bins: Array) -> "Bins":
+        rows = self.rows[bins]
+        is_live = rows >= 0
+        return Bins(self.reader.only(rows[is_live]), np.where(is_live, is_live.cumsum() - 1, -1))
+
+    def bytes_of(self, bins: int) -> int:
+        return 4 * bins * self.reader.axis.samples
+
+    def read(self, backend: Backend) -> Recorded:
+        is_live, left_out = self.rows >= 0, Counter[str]()
+        if is_live.any():
+            data = self.reader.read(self.rows[is_live], left_out, backend).data
+        else:
+            data = backend.zeros((1, self.reader.axis.samples), np.float32)
+        if not is_live.all():
+            data = rows_of(data, np.maximum(is_live.cumsum() - 1, 0)) * column(data, is_live)
+        return Recorded(data[None], np.zeros(0), is_live, [left_out])
 
 
 class Volume:
@@ -19,6 +51,11 @@ class Volume:
             traces.name, words["inline"], words["crossline"], words["cdp"], self.places.xy
         )
         self.shape = (len(self.grid.lines[0]), len(self.grid.lines[1]), traces.samples)
+
+    @property
+    def bins(self) -> Bins:
+        """Inline by inline."""
+        return Bins(GatherReader(self.traces, prestack=False), self.grid.rows.ravel())
 
     def spacing(self, given: float | None) -> tuple[float, float]:
         if given:

@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._backends import Backend
+from .._backends import Backend, on_host
 from .._commands.scan_task import WAVES, Component, Loaded, Place
 from .._core.errors import InputError
 from .._io.traces import Traces
@@ -77,7 +77,9 @@ class ScanInputs:
             return [Wave(*how, guide) for how, guide in zip(hows, guides, strict=False)]
         # Earlier releases stored no guide, and scanned the traces as they were.
         own, *twin = (
-            Component(sources.sample(True), replace(picking, raw=True), converted, None).read()
+            Component(sources.sample(True), replace(picking, raw=True), converted, None).read(
+                on_host()
+            )
             for sources, (picking, converted) in zip(
                 (self._sources, self._pp.sources), hows, strict=True
             )
@@ -93,7 +95,7 @@ class ScanInputs:
             )
         return Place(
             source, self._pp.twin(member), self._pp.velocities([member]), (None, None)
-        ).read(self.waves)
+        ).read(self.waves, on_host())
 
     def with_pp(self, loaded: Loaded) -> tuple[Placed, Analysis | None]:
         """The gather with its P velocities; and any PP twin, which is scanned again for them."""

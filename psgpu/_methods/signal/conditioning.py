@@ -1,14 +1,18 @@
 """Filters, gains and mutes, applied as traces are read."""
 
+from typing import Any
+
 import numpy as np
 
+from ..._backends import beside
+from ..._backends.arithmetic import moving_mean
 from ..._core.axes import TimeAxis
 from ..._core.checks import number
 from ..._core.errors import InputError
 from ..._core.types import Array
 from ..._options.reading import Conditioning
 from .editing import trace_rms
-from .filters import cosine_taper, filtered
+from .filters import cosine_taper, filtered, opening
 
 _MUTE_TAPER = 0.04  # seconds
 
@@ -24,36 +28,32 @@ def check(options: Conditioning, axis: TimeAxis) -> None:
         number("--agc", options.agc, least=2 * axis.dt)
 
 
-def condition(data: Array, offsets: Array, axis: TimeAxis, options: Conditioning) -> Array:
-    """In the order band-pass, top mute, gain, AGC, balance."""
+def condition(data: Any, offsets: Array, axis: TimeAxis, options: Conditioning) -> Any:
+    """In the order band-pass, top mute, gain, AGC, balance. The traces stay where they are."""
     if options.bandpass:
         data = _bandpass(data, axis.dt, options.bandpass)
     if options.top_mute:
-        onset = options.top_mute[0] + np.abs(offsets)[:, None] / options.top_mute[1]
-        data = data * cosine_taper((axis.times - onset) / _MUTE_TAPER)
+        onsets = options.top_mute[0] + np.abs(offsets) / options.top_mute[1]
+        data = data * opening(data, axis.times, onsets, _MUTE_TAPER)
     if options.gain:
-        data = data * np.maximum(axis.times, axis.dt) ** options.gain
+        data = data * beside(data, np.maximum(axis.times, axis.dt) ** options.gain)
     if options.agc:
         data = _agc(data, max(round(options.agc / axis.dt), 1) | 1)
     if options.balance:
         rms = trace_rms(data)
-        data = data / np.where(rms > 0, rms, 1)[:, None]
+        data = data / beside(data, np.where(rms > 0, rms, 1)[:, None])
     return data.astype(np.float32, copy=False)
 
 
-def _bandpass(data: Array, dt: float, corners: tuple[float, ...]) -> Array:
+def _bandpass(data: Any, dt: float, corners: tuple[float, ...]) -> Any:
     """Zero phase, with cosine ramps."""
     padding = min(int(1 / dt), data.shape[1])
     return filtered(data, dt, lambda f: cosine_taper(np.interp(f, corners, [0, 1, 1, 0])), padding)
 
 
-def _agc(data: Array, width: int) -> Array:
-    from scipy.ndimage import uniform_filter1d
-
+def _agc(data: Any, width: int) -> Any:
     # Muted samples do not count, or the first live ones would be blown up.
-    live = uniform_filter1d((data != 0).astype(float), width, mode="constant")
-    power = uniform_filter1d(data.astype(float) ** 2, width, mode="constant") / np.maximum(
-        live, 1e-6
-    )
+    live = moving_mean((data != 0).astype(float), width, mode="constant")
+    power = moving_mean(data.astype(float) ** 2, width, mode="constant") / np.maximum(live, 1e-6)
     floor = 1e-8 * power.max(axis=1, keepdims=True) + 1e-300
     return data / np.sqrt(np.maximum(power, floor))

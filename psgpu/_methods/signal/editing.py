@@ -1,10 +1,14 @@
 """Finds wild, stuck and biased traces, and split spreads whose sign flips across the source."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import next_fast_len
 
+from ..._backends import fetch, scaled_rows
+from ..._backends.arithmetic import inner, irfft, rfft, rows_of
 from ..._core.types import Array
 from .filters import cosine_taper
 
@@ -15,8 +19,8 @@ _STEADY = 0.7  # of a bias: the most that its windows differ by
 _NEIGHBOURS = 5  # on each side, in order of offset
 
 
-def trace_rms(data: Array) -> Array:
-    return np.sqrt(np.einsum("ij,ij->i", data, data, dtype=float) / data.shape[1])
+def trace_rms(data: Any) -> Array:
+    return np.sqrt(fetch(inner(data, data, float)) / data.shape[1])
 
 
 def remove_bias(data: Array, levels: Array, squares: Array) -> Array:
@@ -62,7 +66,7 @@ def wild_traces(rms: Array, offsets: Array) -> Array:
     return rows[rms[rows] > _WILD * np.maximum(nearby, np.median(rms[rows]))]
 
 
-def mirror_correlations(data: Array, offsets: Array, dt: float) -> Array:
+def mirror_correlations(data: Any, offsets: Array, dt: float) -> Array:
     """How each trace behind the source correlates with the one at the same distance ahead."""
     rms = trace_rms(data)
     behind, ahead = (np.flatnonzero((side * offsets > 0) & (rms > 0)) for side in (-1, 1))
@@ -74,31 +78,29 @@ def mirror_correlations(data: Array, offsets: Array, dt: float) -> Array:
     gaps = np.abs(offsets[behind] + offsets[twins])
     close = gaps <= 0.51 * np.ptp(offsets[ahead]) / (len(ahead) - 1)
     behind, twins = behind[close], twins[close]
-    return signed_likeness(data[behind], data[twins], dt)
+    return signed_likeness(rows_of(data, behind), rows_of(data, twins), dt)
 
 
-def correlations(first: Array, second: Array, lags: int) -> Array:
+def correlations(first: Any, second: Any, lags: int) -> Any:
     """Row by row, from -lags to lags. The peak is at a positive lag where `first` is the later.
 
     Padding by only those lags makes the transforms half as long as fftconvolve's.
     """
-    from scipy import fft
-
-    length = fft.next_fast_len(first.shape[1] + lags, real=True)
-    product = fft.rfft(first, length) * fft.rfft(second, length).conj()
-    return fft.irfft(product, length)[:, np.arange(-lags, lags + 1)]
+    length = next_fast_len(first.shape[1] + lags, real=True)
+    product = irfft(rfft(first, length) * rfft(second, length).conj(), length)
+    return np.concatenate([product[:, length - lags :], product[:, : lags + 1]], axis=1)
 
 
-def normalised(data: Array) -> Array:
+def normalised(data: Any) -> Any:
     """Every trace with unit energy."""
     norms = trace_rms(data) * np.sqrt(data.shape[1])
-    return (data / np.where(norms > 0, norms, 1)[:, None]).astype(np.float32)
+    return scaled_rows(data, np.arange(len(norms)), np.where(norms > 0, norms, 1))
 
 
-def signed_likeness(first: Array, second: Array, dt: float) -> Array:
+def signed_likeness(first: Any, second: Any, dt: float) -> Array:
     """Each pair's correlation at the lag where it is most alike or most opposed."""
     lags = min(int(_LONGEST_LAG / dt), first.shape[1] - 1)
-    products = correlations(normalised(first), normalised(second), lags)
+    products = fetch(correlations(normalised(first), normalised(second), lags))
     return products[np.arange(len(products)), np.abs(products).argmax(axis=1)]
 
 

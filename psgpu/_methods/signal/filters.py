@@ -6,16 +6,29 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..._backends import Backend, fetch
+from ..._backends import Backend, beside, column, fetch
+from ..._backends.arithmetic import irfft, rfft
 from ..._core.types import Array
 
 
-def cosine_taper(ramp: Array) -> Array:
+def cosine_taper(ramp: Any) -> Any:
     """Rises smoothly from 0 to 1 as `ramp` does, and is flat beyond."""
     return np.sin(np.pi / 2 * np.clip(ramp, 0, 1)) ** 2
 
 
-def filtered(data: Array, dt: float, response: Callable[[Array], Array], padding: int) -> Array:
+def opening(like: Any, times: Array, onsets: Array, length: float) -> Any:
+    """A top mute for the traces `like`, which opens over `length` from each one's onset."""
+    return cosine_taper(beside(like, times / length, np.float32) - column(like, onsets / length))
+
+
+def past_leading_zeros(data: Any) -> Any:
+    """True from each trace's first sample that is not zero."""
+    is_live = data != 0
+    firsts = np.where(is_live.any(axis=-1), is_live.argmax(axis=-1), data.shape[-1])
+    return beside(data, np.arange(data.shape[-1])) >= firsts[..., None]
+
+
+def filtered(data: Any, dt: float, response: Callable[[Array], Any], padding: int) -> Any:
     """The last axis, times the `response` at each frequency (Hz).
 
     The `padding`, in samples, keeps the record's end from wrapping round.
@@ -24,7 +37,7 @@ def filtered(data: Array, dt: float, response: Callable[[Array], Array], padding
     gain = response(fft.rfftfreq(length, dt))
     if gain.ndim == 1:  # single precision is plenty, and twice as fast
         gain = gain.astype(np.complex64 if np.iscomplexobj(gain) else np.float32)
-    return fft.irfft(fft.rfft(data, length) * gain, length)[..., : data.shape[-1]]
+    return irfft(rfft(data, length) * beside(data, gain), length)[..., : data.shape[-1]]
 
 
 def zero_phase_taps(response: Callable[[Array], Array], dt: float, half_length: int) -> Array:

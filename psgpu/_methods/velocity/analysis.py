@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from ..._backends import Backend, fetch
+from ..._backends import Backend, fetch, magnitudes
 from ..._backends.jobs import ScanJob
 from ..._core import flags
 from ..._core.progress import Progress, no_progress
 from ..._core.types import Array
 from ..._options.scan import Picking
 from ..functions.velocity import PVelocities
-from ..gather import Gather
+from ..gather import Gather, with_data
 from .arrivals import Arrivals, EventFitter
 from .chain import prominence
 from .estimate import Estimate
@@ -122,9 +122,9 @@ def analysis_copy(
 
 def as_scanned(job: ScanJob, recorded: Gather) -> Gather:
     """One gather of an analysis copy, in main memory, with the signs of its offsets back."""
-    live = recorded.offsets[recorded.data.any(axis=1)]
+    live = recorded.offsets[magnitudes(recorded.data) != 0]
     if not len(live) or len(live) != len(job.offsets):
-        return recorded
+        return with_data(recorded, fetch(recorded.data))
     return Gather(fetch(job.data), live[np.argsort(np.abs(live), kind="stable")], job.dt, job.start)
 
 

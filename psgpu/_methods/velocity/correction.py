@@ -1,5 +1,7 @@
 """NMO correction along picks, and windows along moveout curves."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._backends import Backend, fetch
@@ -41,14 +43,23 @@ def _nmo_knots(
     return every, times, is_unmuted(offsets[:, None], t0, vps, gamma, mute)
 
 
+def nmo_corrected(
+    data: Any, axis: TimeAxis, offsets: Array, curves: Array, law: str, mute: float | None,
+    backend: Backend,
+) -> tuple[Any, Array]:  # fmt: skip
+    """`Correction`, on the backend; and the first sample of each trace that is not muted."""
+    every, times, live = _nmo_knots(offsets.astype(float), axis, curves, law, mute)
+    flat = backend.sample(data, (times - axis.start) / axis.dt, every, axis.samples)
+    onsets = every * np.where(live.any(axis=1), live.argmax(axis=1), live.shape[1])
+    return backend.agc(flat, None, onsets - 1.0), onsets
+
+
 def interleaved_stacks(job: ScanJob, curves: Array, count: int, backend: Backend) -> Array:
     """`count` NMO stacks of one gather, each the mean of every `count`-th trace."""
     axis = TimeAxis(job.start, job.dt, job.data.shape[1])
-    every, times, live = _nmo_knots(job.offsets.astype(float), axis, curves, job.law, job.mute)
-    flat = backend.sample(job.data, (times - job.start) / job.dt, every, axis.samples)
-    onsets = every * np.where(live.any(axis=1), live.argmax(axis=1), live.shape[1])
+    flat, onsets = nmo_corrected(job.data, axis, job.offsets, curves, job.law, job.mute, backend)
     keys = np.arange(len(onsets)) % count
-    sums = fetch(backend.segment_sum(backend.agc(flat, None, onsets - 1.0), keys, count))
+    sums = fetch(backend.segment_sum(flat, keys, count))
     folds = np.zeros((count, axis.samples + 1))
     np.add.at(folds, (keys, np.minimum(onsets, axis.samples)), 1)
     return sums / np.maximum(folds.cumsum(axis=1)[:, :-1], 1)

@@ -13,7 +13,8 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from ..._backends import Backend
+from ..._backends import Backend, fetch, joined
+from ..._backends.arithmetic import rows_of
 from ..._core.surface import Surface
 from ..._core.types import Array
 from ..gather import Gather, with_data
@@ -80,10 +81,7 @@ class _Pairs:
         if len(rows) > _TRACES:  # in runs, so that each keeps its neighbours in offset
             starts = np.linspace(0, len(rows) - 8, _TRACES // 8).astype(int)
             rows = rows[(starts[:, None] + np.arange(8)).ravel()]
-        firsts = np.cumsum([0, *(len(g.offsets) for g in gathers)])
-        data = np.array(
-            [gathers[k].data[r - firsts[k]] for r, k in zip(rows, self._owner[rows], strict=True)]
-        )
+        data = fetch(rows_of(joined([gather.data for gather in gathers]), rows))
         rows, data = rows[data.any(axis=1)], data[data.any(axis=1)]
         self.rays, self.levers, self.reach, self.owner = (
             rays[rows],

@@ -7,11 +7,12 @@ alone. The constants were chosen on benchmarks/fullwave, seeds 1 to 5.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..._backends import Backend
+from ..._backends import Backend, beside
 from ..._backends.jobs import EVIDENCE_FOLD, ScanJob
 from ..._core.progress import no_progress
 from ..._core.surface import Surface
@@ -114,9 +115,9 @@ class Paths:
     is_held: Array  # where it lies against a limit
 
 
-def read_columns(panels: Array, columns: Array) -> Array:
+def read_columns(panels: Any, columns: Any) -> Any:
     """Linear interpolation along the last axis, which gives 0 outside."""
-    last = panels.shape[-1] - 1
+    last, columns = panels.shape[-1] - 1, beside(panels, columns)
     inside = np.clip(columns, 0, last)
     lower = inside.astype(np.intp)
     early, late = (

@@ -1,0 +1,87 @@
+"""Reads the components of a survey side by side, as recorded or as radial and transverse."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._backends import Backend, column
+from .._core.axes import TimeAxis
+from .._core.names import COMPONENTS
+from .._core.types import Array
+from .._io.components import DEAD
+from .._io.headers import fields
+from .._io.records import Records
+from .._io.traces import Traces
+from .._methods.signal.conditioning import condition
+from .._methods.signal.horizontals import rotated
+from .._options.reading import Conditioning
+
+
+@dataclass(frozen=True)
+class Recorded:
+    data: Any  # (components, traces, samples), on the backend
+    rms: Array  # of the first component's traces, in the file
+    is_whole: Array  # every component of the trace is live and sound
+    left_out: list[Counter[str]]
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.data.nbytes)
+
+
+@dataclass(frozen=True)
+class Components:
+    """Their rows match. It is small enough to send to a worker, once it has `only` a few."""
+
+    readers: list[Records]
+    offsets: Array
+    conditioning: Conditioning | None = None
+    theta: Array | None = None  # degrees by which to rotate each pair, as `rotated` takes them
+    as_recorded: bool = True
+
+    @classmethod
+    def of(cls, traces: Sequence[Traces], rows: Array, offsets: Array) -> "Components":
+        """`rows` has a row for each component."""
+        return cls([each.reader.only(own) for each, own in zip(traces, rows, strict=True)], offsets)
+
+    @property
+    def axis(self) -> TimeAxis:
+        return self.readers[0].axis
+
+    def only(self, rows: Array) -> "Components":
+        readers = [reader.only(rows) for reader in self.readers]
+        theta = None if self.theta is None else self.theta[rows]
+        return replace(self, readers=readers, offsets=self.offsets[rows], theta=theta)
+
+    def bytes_of(self, traces: int) -> int:
+        return 4 * len(self.readers) * traces * self.axis.samples
+
+    def read(self, backend: Backend) -> Recorded:
+        rows, counts = np.arange(len(self.offsets)), [Counter[str]() for _ in self.readers]
+        found = [
+            reader.decoded(rows, count, self.as_recorded, backend)
+            for reader, count in zip(self.readers, counts, strict=True)
+        ]
+        parts = [each.data for each in found]
+        is_whole = np.all([each.is_sound for each in found], axis=0)
+        with backend.active():
+            if self.theta is not None:
+                parts = list(rotated(parts[0], parts[1], self.theta))
+                # With one component dead or broken, the other alone would give a wrong direction.
+                for part in parts if not is_whole.all() else ():
+                    part *= column(part, is_whole)
+            if self.conditioning:
+                parts = [condition(p, self.offsets, self.axis, self.conditioning) for p in parts]
+            data = np.stack(parts) if len(parts) > 1 else parts[0][None]
+        return Recorded(data, found[0].rms, is_whole, counts)
+
+    def headers(self, rows: Array, is_whole: Array) -> list[Array]:
+        """For each component. Rotated traces say which they are."""
+        found = [reader.headers(rows) for reader in self.readers]
+        if self.theta is not None:
+            for headers, name in zip(found, ("radial", "transverse"), strict=True):
+                fields(headers)["trid"] = np.where(is_whole, COMPONENTS[name], DEAD)
+        return found
