@@ -4,12 +4,23 @@ Within the cone that slow waves reach, whatever is far stronger than the quiet t
 time and frequency, is taken for noise. Reflections are nearly as strong on the quiet traces.
 """
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from typing import Any
 
-from ..._core.types import Array
+import numpy as np
+from scipy import fft
+
+from ..._backends import beside, column, fetch
+from ..._backends.arithmetic import (
+    in_order,
+    irfft,
+    module_of,
+    moving_max,
+    moving_mean,
+    power_of,
+    rfft,
+    rows_of,
+    windows_of,
+)
 from ..shots import Shot
 
 _WINDOW, _LOOK = 0.25, 0.5  # seconds: of a short transform; and to each side, for the usual power
@@ -19,46 +30,45 @@ _LASTING = 3.0  # times the limit, for most of the record, on the nearest traces
 
 
 class Cone:
-    def __init__(self, data: Array, shot: Shot, dt: float, speed: float) -> None:
+    def __init__(self, data: Any, shot: Shot, dt: float, speed: float) -> None:
         """`data` is the shot's, or its low band."""
         hop = self._hop = fft.next_fast_len(max(round(_WINDOW / dt / 4), 2), real=True)
-        self._window, self._samples = np.hanning(4 * hop + 1)[:-1].astype(np.float32), data.shape[2]
-        count = int((shot.axis.end - shot.axis.start) / dt / hop) + 4
+        self._window = beside(data, np.hanning(4 * hop + 1)[:-1], np.float32)
+        self._samples, count = data.shape[2], int((shot.axis.end - shot.axis.start) / dt / hop) + 4
         padded = np.pad(data, [(0, 0), (0, 0), (3 * hop, 5 * hop)])
-        self._spectra = fft.rfft(
-            sliding_window_view(padded, 4 * hop, axis=2)[:, :, ::hop][:, :, :count] * self._window
-        )
-        self._power = (self._spectra.real**2 + self._spectra.imag**2).sum(axis=0)
+        self._spectra = rfft(windows_of(padded, 4 * hop, hop)[:, :, :count] * self._window)
+        self._power = power_of(self._spectra).sum(axis=0)
         times = shot.axis.start + dt * hop * (np.arange(self._power.shape[1]) - 1)
         slowing = np.interp(fft.rfftfreq(4 * hop, dt), _SLOWING, (1, _SLOWED))
-        self._inside = times[:, None] + _WINDOW / 2 > shot.distances[:, None, None] / (
-            speed * slowing
-        )
+        front = beside(data, (times[:, None] + _WINDOW / 2) * speed * slowing, np.float32)
+        self._inside = front > column(data, shot.distances)[..., None]
         live = np.concatenate(shot.sectors)
         self._nearest = live[np.argsort(shot.distances[live])[: len(live) // 40 + 2]]
         some = live[:: len(live) // 40 + 1]
-        peaks = maximum_filter1d(self._power[some], 2 * round(_LOOK / hop / dt) + 1, axis=1)
+        powers = self._power.take(beside(data, some), axis=0)
+        peaks = moving_max(powers, 2 * round(_LOOK / hop / dt) + 1, axis=1)
         # A trace that no wave has reached yet is quiet for another reason.
         reach = np.maximum(2 * speed * (times + _LOOK), np.percentile(shot.distances[some], 30))
         reached = shot.distances[some, None] <= reach
-        peaks[~reached] = np.inf
-        quiet = np.sort(peaks, axis=0)[reached.sum(axis=0) * _QUIET // 100, np.arange(len(times))]
-        self._limit = _STRONG * uniform_filter1d(quiet, 5, axis=0)
+        ranked = in_order(peaks + column(data, np.where(reached, 0, np.inf)), axis=0)
+        places = reached.sum(axis=0) * _QUIET // 100 * len(times) + np.arange(len(times))
+        quiet = rows_of(ranked.reshape(-1, ranked.shape[2]), places)
+        self._limit = _STRONG * moving_mean(quiet, 5, axis=0)
 
     @property
     def is_broadband(self) -> bool:
         """Whether the nearest traces are noisy at high frequencies too, for most of the record."""
         upper = slice(self._limit.shape[1] // 2, None)
-        ratios = self._power[self._nearest, :, upper].sum(axis=2) / (
-            self._limit[:, upper].sum(axis=1) + 1e-30
-        )
-        return bool(np.median(ratios) > _LASTING)
+        nearest = self._power.take(beside(self._power, self._nearest), axis=0)
+        power, limit = (fetch(each[..., upper].sum(axis=-1)) for each in (nearest, self._limit))
+        return bool(np.median(power / (limit + 1e-30)) > _LASTING)
 
-    def excess(self, leeway: float = 1.0) -> Array:
-        taken = self._inside * np.maximum(1 - leeway * self._limit / (self._power + 1e-30), 0)
+    def excess(self, leeway: float = 1.0) -> Any:
+        over = np.maximum(self._power - leeway * self._limit, 0)
+        taken = self._inside * over / (self._power + 1e-30)
         hop, shape = self._hop, self._spectra.shape[:2]
-        pieces = fft.irfft(self._spectra * taken.astype(np.float32), 4 * hop) * (self._window / 1.5)
-        found = np.zeros((*shape, self._samples + 8 * hop), np.float32)
+        pieces = irfft(self._spectra * taken, 4 * hop) * (self._window / 1.5)
+        found = module_of(pieces).zeros((*shape, self._samples + 8 * hop), np.float32)
         for part in range(4):
             run = pieces[..., part * hop : (part + 1) * hop].reshape(*shape, -1)
             found[..., part * hop : part * hop + run.shape[2]] += run

@@ -1,9 +1,14 @@
-"""The two published filters for linear noise. Each returns the noise, in the low band."""
+"""The two published filters for linear noise.
+
+Each takes a shot's low band, shaped (components, traces, samples), and returns its noise.
+"""
+
+from typing import Any
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import gaussian_filter1d, map_coordinates
 
+from ..._backends import Backend, beside
+from ..._backends.arithmetic import irfft, matmul, module_of, phasors, rfft, rows_of, solve
 from ..._core.types import Array
 from ..shots import LowBand, Shot
 
@@ -11,56 +16,86 @@ _BLOCK = 16  # traces that a fan is designed on
 _SLOWEST = 150.0  # m/s
 _NOISE_POWER, _STABILITY = 4.0, 0.01  # over that of the reflections
 _RADIAL_SIGMA = 0.06  # seconds: it keeps what is under about 3 Hz along a radial trace
+_RADIAL_REACH = 3.0  # sigmas
 _LEAST_TRACES = 5
 
 
-def fan_noise(low: Array, shot: Shot, band: LowBand, speed: float) -> Array:
+def _lines(shot: Shot) -> list[Array]:
+    return [rows for rows in shot.receiver_lines() if len(rows) >= _LEAST_TRACES]
+
+
+def fan_noise(low: Any, shot: Shot, band: LowBand, speed: float, backend: Backend) -> Any:
     """At each frequency, the least-squares split into waves that are slower and faster than
-    `speed`."""
-    spectra, frequency = fft.rfft(low), band.frequency[:, None, None]
-    noise, counts = np.zeros_like(spectra), np.full((len(low), 1), 1e-9)
+    `speed`. It is made in overlapping blocks along each line, which are blended."""
+    if not (lines := _lines(shot)):
+        return 0 * low
+    rows, tapers, spacings = map(
+        np.concatenate, zip(*(_blocks(shot, k) for k in lines), strict=True)
+    )
+    spectra = rfft(low).transpose(1, 2, 0)
+    step = max(backend.samples_at_once // (2 * len(band.frequency) * _BLOCK**2), 1)
+    parts = []
+    for some in (slice(first, first + step) for first in range(0, len(rows), step)):
+        own = spectra.take(beside(low, rows[some]), axis=0).swapaxes(1, 2)
+        tables = shot.distances[rows[some]], tapers[some] > 0, spacings[some]
+        parts.append(_slow_part(own, *tables, band.frequency, speed).swapaxes(1, 2))
+    blocks = module_of(low).ascontiguousarray(np.concatenate(parts)).view(np.float32)
+    keys, tapers, count = rows.ravel(), tapers.ravel(), len(spectra)
+    weights = tapers / (np.bincount(keys, tapers)[keys] + 1e-9)
+    noise = backend.segment_sum(blocks.reshape(len(keys), -1), keys, count, weights)
+    noise = noise.view(np.complex64).reshape(spectra.shape).transpose(2, 0, 1)
+    return irfft(noise, band.length) * band.cone(low, shot.distances, speed)
+
+
+def _blocks(shot: Shot, line: Array) -> tuple[Array, Array, Array]:
+    """Their rows, their tapers and their spacing. What a short line lacks has a taper of 0."""
+    last, width = max(len(line) - _BLOCK, 0), min(len(line), _BLOCK)
+    firsts = np.unique(np.append(np.arange(0, last, _BLOCK // 2), last))
+    rows = line.take(firsts[:, None] + np.arange(_BLOCK), mode="clip")
+    taper = np.pad(np.hanning(width + 2)[1:-1], (0, _BLOCK - width))
+    spacing = max(float(np.median(np.diff(shot.distances[line]))), 0.1)
+    return rows, np.tile(taper, (len(rows), 1)), np.full(len(rows), spacing)
+
+
+def _slow_part(
+    spectra: Any, distances: Array, is_trace: Array, spacings: Array, frequency: Array, speed: float
+) -> Any:
+    """`spectra` are shaped (blocks, frequencies, traces, components)."""
+
+    def there(table: Array) -> Any:
+        return beside(spectra, table, np.float32)
+
+    def sinc(angles: Any) -> Any:
+        angles = np.maximum(np.abs(angles), np.float32(1e-9))
+        return np.sin(angles) / angles
+
+    # Aliases must stop short of the reflections.
     fastest = 1 / speed
-    for line in (rows for rows in shot.receiver_lines() if len(rows) >= _LEAST_TRACES):
-        # Aliases must stop short of the reflections.
-        spacing = max(float(np.median(np.diff(shot.distances[line]))), 0.1)
-        slowest = np.clip(
-            0.7 / (spacing * frequency + 1e-9), fastest, max(1 / _SLOWEST, 2 * fastest)
-        )
-        last = max(len(line) - _BLOCK, 0)
-        for first in {*range(0, last, _BLOCK // 2), last}:
-            rows = line[first : first + _BLOCK]
-            cycles = frequency * (shot.distances[rows, None] - shot.distances[rows])
-            slow = (
-                _NOISE_POWER
-                * np.sinc(cycles * (slowest - fastest))
-                * np.exp(-1j * np.pi * cycles * (slowest + fastest))
-            )
-            both = (
-                slow
-                + np.sinc(1.4 * cycles * fastest) * _NOISE_POWER
-                + _STABILITY * np.eye(len(rows))
-            )
-            weights = np.hanning(len(rows) + 2)[1:-1, None]
-            noise[rows] += (
-                weights * (slow @ np.linalg.solve(both, spectra[rows].T[..., None]))[..., 0].T
-            )
-            counts[rows] += weights
-    return fft.irfft(noise / counts, band.length) * band.cone(shot.distances, speed)
+    slowest = np.clip(
+        0.7 / (spacings[:, None] * frequency + 1e-9), fastest, max(1 / _SLOWEST, 2 * fastest)
+    )
+    width, middle = (there(np.pi * frequency * (slowest + k * fastest)) for k in (-1, 1))
+    places, counted = there(distances - distances[:, :1])[:, None], there(is_trace)[:, None]
+    apart = places[..., None] - places[..., None, :]
+    power = _NOISE_POWER * counted[..., None] * counted[..., None, :]
+    turns = phasors(-middle[..., None] * places)
+    slow = turns[..., None] * turns[..., None, :].conj()
+    slow *= power * sinc(apart * width[..., None, None])
+    fast = power * sinc(apart * there(1.4 * np.pi * frequency * fastest)[:, None, None])
+    return matmul(slow, solve(slow + (fast + there(_STABILITY * np.eye(_BLOCK))), spectra))
 
 
-def radial_noise(low: Array, shot: Shot, band: LowBand, speed: float) -> Array:
+def radial_noise(low: Any, shot: Shot, band: LowBand, speed: float, backend: Backend) -> Any:
     """Along lines of constant offset over time, linear noise has almost no frequency."""
-    noise, samples = np.zeros_like(low), np.arange(band.length)
-    times = np.maximum(band.times, band.dt)
-    step = max(speed / 1000, 0.5)
-    speeds = np.arange(0, 1.3 * speed, step)
-    for rows in (rows for rows in shot.receiver_lines() if len(rows) >= _LEAST_TRACES):
-        distances = shot.distances[rows]
-        place = np.interp(np.outer(speeds, times), distances, np.arange(len(rows)), -9, -9)
-        radial = map_coordinates(low[rows], np.broadcast_arrays(place, samples), order=1)
-        smooth, live = (
-            gaussian_filter1d(v, _RADIAL_SIGMA / band.dt) for v in (radial, 1.0 * (place >= 0))
-        )
-        back = np.broadcast_arrays(distances[:, None] / times / step, samples)
-        noise[rows] = map_coordinates(smooth / np.maximum(live, 0.1), back, order=1)
-    return noise * band.cone(shot.distances, speed)
+    noise = module_of(low).zeros_like(low)
+    if not (lines := _lines(shot)):
+        return noise
+    order, sizes = np.concatenate(lines), [len(rows) for rows in lines]
+    spans = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)]).repeat(sizes, axis=0)
+    sigma = _RADIAL_SIGMA / band.dt
+    half = round(_RADIAL_REACH * sigma)
+    taps = np.exp(-0.5 * (np.arange(-half, half + 1) / sigma) ** 2)
+    how = band.times[0] / band.dt, taps / taps.sum(), 1.3 * speed * band.dt
+    for part, traces in zip(noise, rows_of(low, order), strict=True):
+        part[beside(low, order)] = backend.radial_means(traces, shot.distances[order], spans, *how)
+    return noise * band.cone(low, shot.distances, speed)

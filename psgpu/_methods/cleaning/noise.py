@@ -1,14 +1,17 @@
 """The noise step, on one shot: bursts, then ground roll, then whatever is left of it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
+from scipy.ndimage import minimum_filter1d
 
+from ..._backends import Backend, beside, column, fetch, magnitudes
+from ..._backends.arithmetic import in_order, inner, moving_max, moving_mean, rows_of
 from ..._core.types import Array
 from ..shots import LowBand, Shot
 from ..signal.filters import cosine_taper
+from ..velocity.paths import read_columns
 from ..zones import Zones
 from .cone import Cone
 from .dip_filters import fan_noise, radial_noise
@@ -24,7 +27,7 @@ _BURST = 20.0  # times the neighbours' greatest energy
 
 @dataclass(frozen=True)
 class Denoised:
-    data: Array
+    data: Any
     bursts: int  # traces that had one
     speed: float  # of the ground roll that was modelled; NaN if none was
     has_roll: bool
@@ -38,35 +41,35 @@ class NoiseFilter:
     frequency: float  # Hz, of the highest
     is_rotated: bool  # two components are the radial and the transverse, and not H1 and H2
 
-    def apply(self, shot: Shot) -> Denoised:
-        if sum(map(len, shot.sectors)) < _LEAST_TRACES or shot.axis.samples < 64:
+    def apply(self, shot: Shot, backend: Backend) -> Denoised:
+        if len(shot.live) < _LEAST_TRACES or shot.axis.samples < 64:
             return Denoised(shot.data, 0, np.nan, False)
-        scale = np.float32(np.abs(shot.data[..., ::7]).max() or 1)
-        data = shot.data / scale
-        bursts = _edit_bursts(replace(shot, data=data))
+        scale = np.float32(_peak(shot.data))
+        raw = shot.data / scale
+        data, bursts = _without_bursts(raw, shot)
         if self.name == "none":
             return Denoised(scale * data if bursts else shot.data, bursts, np.nan, False)
         # First arrivals alias into the slow waves' wavenumbers, so nothing is modelled on them.
-        mute = self.zones.past_first_arrivals(shot.distances, shot.axis.times, self.speed)
-        noise, speed = self._noise(replace(shot, data=data * mute))
+        mute = self.zones.past_first_arrivals(data, shot.distances, shot.axis.times, self.speed)
+        noise, speed = self._noise(replace(shot, data=data * mute), backend)
         data = _subtracted(data, noise * (mute > 0), shot.axis.dt)
         if self.name == "model":
-            _quieten_ends(data, replace(shot, data=shot.data / scale))
-        return Denoised(scale * data, bursts, speed, True)
+            _quieten_ends(data, raw, shot.axis.dt)
+        data *= scale
+        return Denoised(data, bursts, speed, True)
 
-    def _noise(self, shot: Shot) -> tuple[Array, float]:
+    def _noise(self, shot: Shot, backend: Backend) -> tuple[Any, float]:
         """And the speed of any mode that was modelled."""
         band, limit = LowBand(shot.axis, self.frequency), self.speed
         low = band.of(shot.data)
         if self.name != "model":
             estimate = fan_noise if self.name == "fan" else radial_noise
-            noise = np.array([estimate(each, shot, band, limit) for each in low], np.float32)
-            return band.restored(noise), np.nan
+            return band.restored(estimate(low, shot, band, limit, backend)), np.nan
         theta = np.zeros(len(shot.rays))
         if len(low) == 2 and not self.is_rotated:
             theta = np.arctan2(*shot.rays.T) + towards_radial(low, shot.rays)
-        parts = np.array([np.cos(theta), np.sin(theta)], np.float32)[: len(low), :, None]
-        model, speed = modelled((low * parts).sum(axis=0), shot, band, limit)
+        parts = column(low, [np.cos(theta), np.sin(theta)][: len(low)])
+        model, speed = modelled((low * parts).sum(axis=0), shot, band, limit, backend)
         noise = model * parts
         cone = Cone(low - noise, shot, band.dt, limit)
         if cone.is_broadband:
@@ -75,57 +78,77 @@ class NoiseFilter:
         return band.restored(noise + cone.excess(1 if np.isnan(speed) else _LEEWAY)), speed
 
 
-def _subtracted(data: Array, noise: Array, dt: float) -> Array:
+def _peak(data: Any) -> float:
+    return float(magnitudes(data.reshape(-1, data.shape[-1])).max()) or 1.0
+
+
+def _subtracted(data: Any, noise: Any, dt: float) -> Any:
     """The data less as much of the noise as they hold, so that no trace gains energy.
 
     Taking a fraction a of n from d lowers the energy while a is under 2 (d . n) / (n . n).
     """
     width = max(round(_MATCHING / dt), 1) | 1
     shared, own = (
-        uniform_filter1d(uniform_filter1d((each * noise).sum(axis=0, dtype=float), width), width)
-        for each in (data, noise)
+        moving_mean(moving_mean((each * noise).sum(axis=0), width), width) for each in (data, noise)
     )
-    floor = 1e-10 * own.max(axis=1, keepdims=True) + 1e-300
-    left = data - noise * np.clip(1.5 * shared / (own + floor), 0, 1).astype(np.float32)
-    is_weaker = (left**2).sum(axis=(0, 2), dtype=float) <= (data**2).sum(axis=(0, 2), dtype=float)
-    return np.where(is_weaker[:, None], left, data)
+    own += 1e-10 * own.max(axis=1, keepdims=True) + 1e-30
+    left = data - noise * np.clip(1.5 * shared / own, 0, 1)
+    after, before = (fetch(inner(each, each)).sum(axis=0) for each in (left, data))
+    if len(stronger := np.flatnonzero(after > before)):
+        left[:, beside(left, stronger)] = rows_of(data, stronger)
+    return left
 
 
-def _quieten_ends(data: Array, shot: Shot) -> None:
+def _quieten_ends(data: Any, raw: Any, dt: float) -> None:
     """Strong noise that the record cuts off leaves a click there, which lies outside its band."""
-    width = min(round(_END / shot.axis.dt), shot.axis.samples // 4)
-    ramp, usual = cosine_taper(np.arange(width) / width) ** 2, 3 * data[..., ::5].std()
+    width = min(round(_END / dt), data.shape[2] // 4)
+    ramp = cosine_taper(np.arange(width) / width) ** 2
+    usual = 3 * np.sqrt(fetch(inner(data, data)).sum() / data.size)
     for way, length in ((1, width), (-1, width // 3)):
-        is_loud = np.abs(shot.data[..., ::way][..., : width // 4 + 1]).max(axis=(0, 2)) > 3 * usual
-        data[..., ::way][:, is_loud, :length] *= ramp[:: width // length][:length].astype(
-            np.float32
-        )
+        peaks = fetch(np.abs(raw[..., ::way][..., : width // 4 + 1]).max(axis=(0, 2)))
+        if (is_loud := peaks > 3 * usual).any():
+            taken = beside(data, 1 - ramp[:: width // length][:length], np.float32)
+            data[..., ::way][..., :length] *= 1 - column(data, is_loud) * taken
 
 
-def towards_radial(data: Array, rays: Array) -> float:
+def towards_radial(data: Any, rays: Array) -> float:
     """What to add to each ray's azimuth (radians) for the angle from H1 to the strongest motion."""
-    motion = (data[0] + 1j * data[1]) / (np.abs(data).max() or 1)
-    return float(np.angle((motion**2).sum(axis=1) @ np.exp(-2j * np.arctan2(*rays.T))) / 2)
+    (first, second), across = fetch(inner(data, data, float)), fetch(inner(data[0], data[1], float))
+    squares = first - second + 2j * across  # of H1 + i H2
+    return float(np.angle(squares @ np.exp(-2j * np.arctan2(*rays.T))) / 2)
 
 
-def _edit_bursts(shot: Shot) -> int:
-    """Turns down, in place, whatever is far stronger than anything on the neighbouring traces."""
+def _without_bursts(data: Any, shot: Shot) -> tuple[Any, int]:
+    """Turns down whatever is far stronger than anything on the neighbouring traces.
+
+    Also returns the number of traces that had any.
+    """
     width = max(round(_BURST_WINDOW / shot.axis.dt), 2)
     count = (shot.axis.samples - 1) // width
     # Differences, so that a spike shows through ground roll.
-    steps = np.diff(shot.data[..., : count * width + 1]).reshape(*shot.data.shape[:2], count, width)
-    energy = np.einsum("ctwk,ctwk->tw", steps, steps)
+    steps = np.diff(data[..., : count * width + 1]).reshape(*data.shape[:2], count, width)
     order = np.concatenate(shot.sectors)
     order = order[np.argsort(shot.distances[order], kind="stable")]
-    reach = maximum_filter1d(energy[order], 2 * round(_BURST_REACH / _BURST_WINDOW) + 1)
-    around = sliding_window_view(np.pad(reach, [(3, 3), (0, 0)], "reflect"), 7, axis=0)
-    usual = np.sort(around)[..., -3] + 1e-4 * reach.max(axis=1, keepdims=True)
-    usual[:2] = np.maximum(usual[:2], 0.01 * reach[:2])  # the nearest are rightly far the strongest
-    is_burst = energy[order] > _BURST * usual
-    for row in np.flatnonzero(is_burst.any(axis=1)):
-        gain = np.where(is_burst[row], 0.3 * np.sqrt(usual[row] / (energy[order[row]] + 1e-30)), 1)
-        middles = width * (np.arange(count) + 0.5)
-        shot.data[:, order[row]] *= np.interp(
-            np.arange(shot.axis.samples), middles, minimum_filter1d(gain, 3)
-        )
-    return int(is_burst.any(axis=1).sum())
+    energy = rows_of(inner(steps, steps).sum(axis=0), order)
+    reach = moving_max(energy, 2 * round(_BURST_REACH / _BURST_WINDOW) + 1)
+    around = np.pad(np.arange(len(order)), 3, "reflect")[np.arange(len(order))[:, None] + range(7)]
+    # A burst must stand over one of the two nearest traces, and that rules out nearly all.
+    weaker = np.minimum(rows_of(reach, around[:, 2]), rows_of(reach, around[:, 4]))
+    suspects = np.flatnonzero(fetch((energy > _BURST * weaker).any(axis=1)))
+    if not len(suspects):
+        return data, 0
+    energy, own = rows_of(energy, suspects), rows_of(reach, suspects)
+    usual = in_order(rows_of(reach, around[suspects]), axis=1)[:, -3]
+    usual = usual + 1e-4 * own.max(axis=1, keepdims=True)
+    # The nearest are rightly far the strongest.
+    usual = np.maximum(usual, column(data, 0.01 * (suspects < 2)) * own)
+    rows = np.flatnonzero(fetch((energy > _BURST * usual).any(axis=1)))
+    if not len(rows):
+        return data, 0
+    energy, usual = (fetch(rows_of(each, rows)) for each in (energy, usual))
+    gains = np.where(energy > _BURST * usual, 0.3 * np.sqrt(usual / (energy + 1e-30)), 1)
+    places = np.clip(np.arange(shot.axis.samples) / width - 0.5, 0, count - 1)
+    gains = read_columns(minimum_filter1d(gains, 3), places[None])
+    data = data.copy()
+    data[:, beside(data, order[suspects[rows]])] *= beside(data, gains, np.float32)
+    return data, len(rows)
