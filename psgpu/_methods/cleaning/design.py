@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.types import Array
+from ..._backends import fetch
+from ..._backends.arithmetic import inner, rows_of
 from ..._options.clean import FILTERS, CleaningSteps
 from ..first_breaks.picker import first_breaks
 from ..first_breaks.wavelet import is_zero_phase
@@ -64,11 +65,11 @@ def design_noise(shots: TrialShots, options: CleaningSteps) -> NoiseDesign:
     if names or ("decon" in options.steps and options.gap == "auto"):
         shots.find_velocities(first)
     scores, energies = {}, {}
-    mute = zones.past_first_arrivals(np.hypot(*shots.rays.T), survey.axis.times)
+    mute = zones.past_first_arrivals(shots.raw, np.hypot(*shots.rays.T), survey.axis.times)
     for name in ["none", *names] if names and shots.functions else ():
-        data = first if first is not None and name == names[0] else shots.after(named(name))
+        data = shots.after(named(name))
         scores[name] = shots.coherence(data, zones.balance).coherence
-        energies[name] = float(np.square(data * mute, dtype=float).sum())
+        energies[name] = float(fetch(inner(data * mute, data * mute, float)).sum())
     if max(scores.values(), default=0) < _LEAST_COHERENCE:
         return NoiseDesign(named(names[0] if names and options.noise != "auto" else "none"), {})
     needed = scores["none"] * (_FILTER_WORTH if options.noise == "auto" else _HARM)
@@ -106,8 +107,8 @@ class DeconDesign:
 
 def design_decon(
     shots: TrialShots,
-    quiet: Array,
-    without_ringing: Callable[[Array], Array],
+    quiet: Any,
+    without_ringing: Callable[[Any], Any],
     zones: Zones,
     wavelet: str,
 ) -> DeconDesign:
@@ -147,6 +148,6 @@ def _is_causal(shots: TrialShots, zones: Zones) -> bool:
     if not zones.mute:
         return False
     rows = shots.shot < 3
-    data, rays = shots.sample(shots.raw).data[rows], shots.rays[rows]
+    data, rays = rows_of(shots.sample(shots.raw).data, rows), shots.rays[rows]
     found = first_breaks(data, shots.survey.axis, shots.shot[rows], 0 * rays, rays, shots.backend)
     return bool(len(found.symmetries)) and not is_zero_phase(float(np.median(found.symmetries)))

@@ -1,54 +1,79 @@
 """The steps of cleaning in order: what is done shot by shot, and what needs the whole survey."""
 
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from ..._backends import Backend
+from ..._backends.arithmetic import rows_of
 from ..._core.axes import TimeAxis
 from ..._core.errors import warn
+from ..._core.tables import rows_by_key
 from ..._core.types import Array
 from ..._options.clean import FILTERS, CleaningSteps
 from ..seabed.multiples import Demultiple
+from ..seabed.water import Water
 from ..shots import Shot
-from .consistent import Measures, Operators, Stations, decay_power, measure, station_gains
+from .consistent import Measures, Stations, decay_power, measure, station_gains
+from .deconvolution import Operators
 from .design import DeconDesign, NoiseDesign, design_decon
+from .finishing import Finishing
 from .noise import NoiseFilter
 from .trial_shots import RawSurvey, TrialShots
 
-_BANDS, _WHITENING_WINDOW = 6, 0.6  # and seconds
 _IN_BAND = 0.01  # of the peak power
 
 
-def first_pass(
-    shot: Shot, noise: NoiseFilter, multiples: Demultiple | None, options: CleaningSteps,
-    backend: Backend,
-) -> tuple[Array, Measures, dict[str, Any]]:  # fmt: skip
-    """The shot without its noise and multiples, what was measured on it, and what was found."""
-    data, facts = shot.data, {}
-    if "noise" in options.steps:
-        found = noise.apply(shot)
-        data, facts = (
-            found.data,
-            {"bursts": found.bursts, "speed": found.speed, "has_roll": found.has_roll},
-        )
-    if multiples and shot.water:
-        data = multiples.apply(data, shot.water, shot.axis, backend)
-    window = noise.zones.design_window(shot.distances, shot.axis.times)
-    return (
-        data,
-        measure(
-            data, window, shot.axis, options, not {"decon", "whiten"}.isdisjoint(options.steps)
-        ),
-        facts,
-    )
+@dataclass(frozen=True)
+class FirstPass:
+    """Of some whole shots: their noise and multiples are taken out, and then they are measured."""
+
+    noise: NoiseFilter
+    multiples: Demultiple | None
+    options: CleaningSteps
+    axis: TimeAxis
+    shots: Array
+    rays: Array
+    water: Water | None
+
+    @property
+    def is_costly(self) -> bool:
+        return bool(self.multiples) or ("noise" in self.options.steps and self.noise.name != "none")
+
+    def only(self, rows: Array) -> "FirstPass":
+        water = self.water and self.water.only(rows)
+        return replace(self, shots=self.shots[rows], rays=self.rays[rows], water=water)
+
+    def quietened(self, data: Any, backend: Backend) -> tuple[Any, list[dict[str, Any]]]:
+        """And what was found in each shot."""
+        groups, parts, facts = rows_by_key(self.shots)[1], [], []
+        for rows in groups:
+            traces = rows_of(data, rows)
+            if "noise" in self.options.steps:
+                found = self.noise.apply(Shot(traces, self.rays[rows], self.axis), backend)
+                facts += [
+                    {"bursts": found.bursts, "speed": found.speed, "has_roll": found.has_roll}
+                ]
+                traces = found.data
+            if self.multiples and self.water:
+                traces = self.multiples.apply(traces, self.water.only(rows), self.axis, backend)
+            parts.append(traces)
+        quiet, order = np.concatenate(parts, axis=1), np.concatenate(groups)
+        return quiet if (np.diff(order) > 0).all() else rows_of(quiet, order.argsort()), facts
+
+    def measures(self, quiet: Any) -> Measures:
+        groups, parts = rows_by_key(self.shots)[1], []
+        with_spectra = not {"decon", "whiten"}.isdisjoint(self.options.steps)
+        for rows in groups:
+            traces, distances = rows_of(quiet, rows), np.hypot(*self.rays[rows].T)
+            window = self.noise.zones.design_window(traces, distances, self.axis.times)
+            parts.append(measure(traces, window, self.axis, self.options, with_spectra))
+        return Measures.joined(parts, np.concatenate(groups))
 
 
 class SecondPass:
-    """Give it every shot's measures, solve it, and then apply it to any traces."""
+    """Give it every shot's measures, solve it, and then ask how to finish any traces."""
 
     def __init__(self, stations: Stations, axis: TimeAxis, options: CleaningSteps) -> None:
         self._stations, self._axis, self._options = stations, axis, options
@@ -56,28 +81,26 @@ class SecondPass:
         self._power, self._envelope = np.zeros(len(stations.distances)), np.zeros(1)
         self.gains = [np.ones(count) for count in stations.counts[:2]]
         self._divergence, self._decon = 0.0, DeconDesign()
+        self._band: tuple[float, float] | None = None
 
     def add(self, rows: Array, measures: Measures) -> None:
         self._power[rows], self._envelope = measures.power, self._envelope + measures.envelope
         if measures.spectra.size:
             self._operators.add(rows, measures)
 
-    def solve(
-        self, shots: TrialShots, noise: NoiseFilter, multiples: Demultiple | None
-    ) -> dict[str, Any]:
+    def solve(self, shots: TrialShots, first: FirstPass) -> dict[str, Any]:
         """Returns the parameters that it will use. A gap that was given is not put on trial."""
         steps, found = self._options.steps, dict[str, Any]()
         self._operators.solve()
         if "decon" in steps:
             if self._options.gap == "auto":
-                quiet = shots.after(noise) if "noise" in steps else shots.raw
-                if multiples and (water := shots.survey.water):
-                    quiet = multiples.apply(
-                        quiet, water.only(shots.rows), self._axis, shots.backend
-                    )
-                dereverberated = partial(self._operators.apply, shots.rows)
+                quiet = shots.after(first.noise) if "noise" in steps else shots.raw
+                if first.multiples and first.water:
+                    water = first.water.only(shots.rows)
+                    quiet = first.multiples.apply(quiet, water, self._axis, shots.backend)
+                dereverberated = self._operators.of(shots.rows).apply
                 self._decon = design_decon(
-                    shots, quiet, dereverberated, noise.zones, self._options.wavelet
+                    shots, quiet, dereverberated, first.noise.zones, self._options.wavelet
                 )
             found["gap"], found["ringing_removed"] = (
                 self._operators.gap,
@@ -115,43 +138,18 @@ class SecondPass:
             )
         return found
 
-    def apply(self, rows: Array, data: Array) -> Array:
+    def finishing(self, rows: Array) -> Finishing:
         steps, (shot, receiver, _) = self._options.steps, self._stations.of_trace
-        is_muted = ~np.logical_or.accumulate(data != 0, axis=-1)
-        if "decon" in steps and self._decon.removes_ringing:
-            data = self._operators.apply(rows, data)
-        if "amplitude" in steps:
-            gains = self.gains[0][shot[rows]] * self.gains[1][receiver[rows]]
-            data = data * (np.maximum(self._axis.times, 0) ** self._divergence).astype(np.float32)
-            data /= gains.astype(np.float32)[:, None]
-        if self._decon.shaping:  # after the gain, or strong early noise would ring on into the rest
-            data = self._decon.shaping.apply(data, self._axis.dt)
-        if "whiten" in steps:
-            data = whitened(data, self._axis.dt, *self._band)
-        return np.where(is_muted, np.float32(0), data)
-
-
-def whitened(data: Array, dt: float, lowest: float, highest: float) -> Array:
-    """Every band is given the same strength at each time. Phase and overall amplitude are kept."""
-    length, width = (
-        fft.next_fast_len(data.shape[-1] + 128, real=True),
-        round(_WHITENING_WINDOW / dt) | 1,
-    )
-    scale = np.float32(np.abs(data).max() or 1)
-    spectra, frequency = fft.rfft(data / scale, length), fft.rfftfreq(length, dt)
-
-    def strength(values: Array) -> Array:
-        return np.maximum(
-            uniform_filter1d(uniform_filter1d((values**2).sum(axis=0), width), width), 0
+        removes_ringing = "decon" in steps and self._decon.removes_ringing
+        gains = self.gains[0][shot[rows]] * self.gains[1][receiver[rows]]
+        return Finishing(
+            self._axis,
+            self._operators.of(rows) if removes_ringing else None,
+            gains if "amplitude" in steps else None,
+            self._divergence,
+            self._decon.shaping,
+            self._band,
         )
-
-    total, whole = np.zeros_like(data), strength(data / scale)
-    step = (highest - lowest) / _BANDS
-    for middle in lowest + step * (np.arange(_BANDS) + 0.5):
-        gain = np.cos(np.pi / 2 * np.clip((frequency - middle) / step, -1, 1)) ** 2
-        part = fft.irfft(spectra * gain.astype(np.float32), length)[..., : data.shape[-1]]
-        total += part * np.sqrt(whole / (strength(part) + 1e-3 * whole + 1e-30))
-    return scale * total * np.sqrt(whole / (strength(total) + 1e-6 * whole + 1e-30))
 
 
 def noise_summary(design: NoiseDesign, name: str, options: CleaningSteps) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """One filter for a survey, which flattens its spectrum in the band where reflections stack."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -26,7 +27,7 @@ class Shaping:
     frequency: Array  # Hz
     log_response: Array  # complex
 
-    def apply(self, data: Array, dt: float) -> Array:
+    def apply(self, data: Any, dt: float) -> Any:
         def response(at: Array) -> Array:
             return np.exp(np.interp(at, self.frequency, self.log_response))
 
@@ -56,7 +57,7 @@ def flattening(
     For a causal wavelet the inverse is minimum-phase, by Kolmogorov's method, which is spiking
     deconvolution. For any other it is zero-phase, which is whitening, and moves no event.
     """
-    window = zones.design_window(sample.offsets, sample.axis.times)
+    window = zones.design_window(sample.data, sample.offsets, sample.axis.times)
     level = backend.agc(sample.data * window, _LEVELLING / sample.dt)
     frequency, power = mean_spectrum(level, sample.dt, _MAX_LAG, backend)
     power = power / (power.max() + 1e-300) + 1e-12

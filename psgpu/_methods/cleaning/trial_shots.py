@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..._backends import Backend
+from ..._backends import Backend, column
+from ..._backends.arithmetic import rows_of
 from ..._core.axes import TimeAxis
 from ..._core.surface import Surface
 from ..._core.tables import rows_by_key
@@ -15,6 +17,7 @@ from ..rough_velocities import nmo_of, rough_velocities
 from ..seabed.water import Water
 from ..shots import Shot
 from ..signal import editing
+from ..signal.horizontals import rotated
 from ..trial import Sample, Trial, sampled_rows
 from ..velocity.balance import Balance
 from ..velocity.coherence import Coherence
@@ -32,7 +35,7 @@ _SURVEY_FOLD = 12  # of the survey's, for velocities to be found from them
 class RawSurvey:
     stations: Stations
     axis: TimeAxis
-    read: Callable[[Array], Array]  # those rows, shaped (components, traces, samples)
+    read: Callable[[Array], Any]  # those rows, on the backend: (components, traces, samples)
     converted: bool | None  # None if nothing says which wave it holds
     is_rotated: bool  # two components are the radial and the transverse
     surface: Surface
@@ -72,14 +75,20 @@ class TrialShots:
         )
         self._angle = towards_radial(self.raw, self.rays) if len(self.raw) == 2 else 0.0
         self.functions: list[Array] = []  # rows of time, velocity and gamma
+        self._after: dict[str, Any] = {}
 
-    def after(self, noise: NoiseFilter) -> Array:
-        found = np.empty_like(self.raw)
-        for rows in rows_by_key(self.shot)[1]:
-            found[:, rows] = noise.apply(
-                Shot(self.raw[:, rows], self.rays[rows], self.survey.axis)
-            ).data
-        return found
+    def after(self, noise: NoiseFilter) -> Any:
+        """The filters of one survey differ only by name, and each is applied only once."""
+        if noise.name not in self._after:
+            groups, axis = rows_by_key(self.shot)[1], self.survey.axis
+            shots = (Shot(rows_of(self.raw, rows), self.rays[rows], axis) for rows in groups)
+            parts = np.concatenate([noise.apply(shot, self.backend).data for shot in shots], axis=1)
+            self._after[noise.name] = rows_of(parts, np.concatenate(groups).argsort())
+        return self._after[noise.name]
+
+    def forget(self, but: str = "") -> None:
+        """Lets go of the filtered shots."""
+        self._after = {name: data for name, data in self._after.items() if name == but}
 
     def _signed_offsets(self, rays: Array) -> Array:
         return np.hypot(*rays.T) * np.sign(rays @ self.rays[np.hypot(*self.rays.T).argmax()])
@@ -90,18 +99,17 @@ class TrialShots:
         rows = np.flatnonzero(self.shot == 0)
         offsets = self._signed_offsets(self.rays[rows])
         return editing.sign_flips(
-            editing.mirror_correlations(self.raw[0, rows], offsets, self.survey.axis.dt)
+            editing.mirror_correlations(rows_of(self.raw[0], rows), offsets, self.survey.axis.dt)
         )
 
-    def _one_component(self, data: Array, rays: Array) -> Array:
+    def _one_component(self, data: Any, rays: Array) -> Any:
         if len(data) == 2 and not self.survey.is_rotated:
-            theta = (np.arctan2(*rays.T) + self._angle)[:, None].astype(np.float32)
-            return data[0] * np.cos(theta) + data[1] * np.sin(theta)
+            return rotated(data[0], data[1], np.degrees(np.arctan2(*rays.T) + self._angle))[0]
         if self._sign_flips:
-            return data[0] * np.sign(self._signed_offsets(rays))[:, None].astype(np.float32)
+            return data[0] * column(data, np.sign(self._signed_offsets(rays)))
         return data[0]
 
-    def sample(self, data: Array) -> Sample:
+    def sample(self, data: Any) -> Sample:
         """By shot, of the component that holds the reflections."""
         traces = self._one_component(data, self.rays)
         return Sample(traces, np.hypot(*self.rays.T), self.shot, self.survey.axis).scaled()
@@ -113,7 +121,7 @@ class TrialShots:
             self.functions += [] if rows is None else [rows]
         return len(self.functions) > before
 
-    def find_velocities(self, filtered: Array | None) -> None:
+    def find_velocities(self, filtered: Any) -> None:
         """From receiver gathers, which statics do not spoil; or else from the raw shots.
 
         The `filtered` shots give another function. Ground roll may mislead either, so traces are
@@ -130,9 +138,9 @@ class TrialShots:
         for traces in [self.raw] * (not is_found) + ([] if filtered is None else [filtered]):
             shots = self.sample(traces)
             rows, gather = sampled_rows(self.shot, shots.offsets)
-            self._follow(Sample(shots.data[rows], shots.offsets[rows], gather, shots.axis))
+            self._follow(Sample(rows_of(shots.data, rows), shots.offsets[rows], gather, shots.axis))
 
-    def coherence(self, data: Array, balance: Balance, by_shot: bool = False) -> Coherence:
+    def coherence(self, data: Any, balance: Balance, by_shot: bool = False) -> Coherence:
         """After the top mute and AGC. There must be a velocity function.
 
         A filter can make a shot's noise look continuous, so receiver gathers judge where they can.

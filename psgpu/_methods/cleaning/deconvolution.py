@@ -1,0 +1,152 @@
+"""Surface-consistent deconvolution: an operator for each shot, and one for each receiver."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.linalg import solve_toeplitz
+
+from ..._backends import beside
+from ..._backends.arithmetic import irfft, rfft, rows_of
+from ..._core.axes import TimeAxis
+from ..._core.types import Array
+from ..._options.clean import Balancing
+from ..signal.filters import cosine_taper
+from ..signal.robust import indicator
+from .consistent import Measures, Stations, spectrum_length
+
+_SWEEPS = 12
+
+
+class Operators:
+    """Gathers the log spectra of a survey by station, and designs each trace's operator."""
+
+    def __init__(self, stations: Stations, axis: TimeAxis, options: Balancing) -> None:
+        self._stations, self._axis, self._options = stations, axis, options
+        self._length = spectrum_length(axis, options)
+        self._terms = [np.zeros((count, self._length // 2 + 1)) for count in stations.counts]
+        self._live = np.zeros(len(stations.distances))
+        self._lags = axis.dt * np.arange(self._length // 2)
+
+    def add(self, rows: Array, measures: Measures) -> None:
+        live = measures.power > 0
+        self._live[rows] = live
+        for sums, index in zip(self._terms, self._stations.of_trace, strict=True):
+            present, which = np.unique(index[rows[live]], return_inverse=True)
+            sums[present] += indicator(which, len(present)).T @ measures.spectra[live]
+
+    def solve(self) -> None:
+        """By Gauss-Seidel sweeps, which need only the sums. Sets the `gap` too."""
+        marks = [
+            indicator(*each)
+            for each in zip(self._stations.of_trace, self._stations.counts, strict=True)
+        ]
+        links = [[a.T @ sparse.diags_array(self._live) @ b for b in marks] for a in marks]
+        folds = [mark.T @ self._live for mark in marks]
+        self.mean = self._terms[0].sum(axis=0) / max(self._live.sum(), 1)
+        sums = [
+            total - np.outer(fold, self.mean)
+            for total, fold in zip(self._terms, folds, strict=True)
+        ]
+        self._terms = [np.zeros_like(total) for total in sums]
+        for _ in range(_SWEEPS):
+            for own in (2, 0, 1):
+                others = sum(links[own][k] @ self._terms[k] for k in range(3) if k != own)
+                # A station with few traces has mostly geology in its spectrum.
+                self._terms[own] = (sums[own] - others) / (folds[own] + 0.5)[:, None]
+        correlation = fft.irfft(np.exp(self.mean))[: len(self._lags)]
+        crossings = self._lags[1:][np.diff(np.sign(correlation)) != 0]
+        usual = round(float(crossings[1]), 3) if len(crossings) > 1 else 0.02
+        self.gap = (
+            min(usual, self._options.operator / 3)
+            if self._options.gap == "auto"
+            else self._options.gap
+        )
+        if self._options.gap == "auto":
+            # What all share at short lags is more likely to be the wavelet.
+            self._common = self._responses(self._ripple()[None], onset=0.9)[0]
+        else:
+            self._common = self._wiener(correlation / correlation[0])
+
+    def _ripple(self) -> Array:
+        """What the survey's log spectrum has besides a smooth wavelet's, which is thus left
+        alone."""
+        power = np.exp(self.mean)
+        floor = np.median(power[power < 0.2 * power.max()]) if np.ptp(self.mean) > 2 else 0.0
+        weights = np.clip(1 - 2 * floor / power, 0, 1) * np.sqrt(power)
+        frequency = np.maximum(np.arange(len(power)), 0.5) / (power.argmax() + 1)
+        terms = np.column_stack([np.log(frequency), frequency[:, None] ** np.arange(3)])
+        wavelet = np.linalg.lstsq(
+            terms * weights[:, None], weights * np.log(np.maximum(power - floor, 1e-9))
+        )[0]
+        ripple = self.mean - np.log(np.exp(np.minimum(terms @ wavelet, 50)) + floor + 1e-30)
+        return ripple * cosine_taper(weights / (0.2 * weights.max() + 1e-30))
+
+    def _wiener(self, correlation: Array) -> Array:
+        """The spectrum of the prediction-error filter for the whole survey."""
+        gap, end = (
+            max(round(self.gap / self._axis.dt), 1),
+            round(self._options.operator / self._axis.dt),
+        )
+        operator = np.eye(1, self._length)[0]
+        if gap < end:
+            column = correlation[: end - gap] + self._options.white_noise * np.eye(1, end - gap)[0]
+            operator[gap:end] = -solve_toeplitz(column, correlation[gap:end])
+        return fft.rfft(operator)
+
+    def _responses(self, logs: Array, onset: float = 0.25) -> Array:
+        """The minimum-phase inverse of what those log spectra hold between the gap and the
+        length. It fades in from that `onset`, as a share of the gap."""
+        early = cosine_taper((self._lags - onset * self.gap) / (0.35 * self.gap + 1e-9))
+        lifter = early * cosine_taper(
+            (1.5 * self._options.operator - self._lags) / (0.5 * self._options.operator)
+        )
+        lifter /= np.sinc(np.arange(len(lifter)) / self._length)  # undoes the mean over frequency
+        cepstra = fft.irfft(logs.astype(np.float32))[:, : len(lifter)] * lifter.astype(np.float32)
+        return np.exp(-fft.rfft(cepstra, self._length))
+
+    def energy_ratios(self) -> list[Array]:
+        """By how much its operator changes the amplitude of each shot, and of each receiver."""
+        found = []
+        for logs in self._terms[:2]:
+            power = np.exp(self.mean + logs)
+            found.append(
+                np.sqrt(
+                    (power * np.abs(self._responses(logs)) ** 2).sum(axis=1) / power.sum(axis=1)
+                )
+            )
+        return found
+
+    @cached_property
+    def _of_stations(self) -> list[Array]:
+        """The log of a trace's response is the sum of theirs. The shots' have the common part."""
+        shots, receivers = (self._responses(logs) for logs in self._terms[:2])
+        return [(shots * self._common).astype(np.complex64), receivers]
+
+    def of(self, rows: Array) -> "Dereverberation":
+        (shots, shot), (receivers, receiver) = (
+            np.unique(index[rows], return_inverse=True) for index in self._stations.of_trace[:2]
+        )
+        at_shots, at_receivers = self._of_stations
+        return Dereverberation(at_shots[shots], at_receivers[receivers], shot, receiver)
+
+
+@dataclass(frozen=True)
+class Dereverberation:
+    """The operators of some traces, as the spectra of their shots' and their receivers' parts."""
+
+    at_shots: Array
+    at_receivers: Array
+    shot: Array
+    receiver: Array
+
+    def apply(self, data: Any, rows: slice = slice(None)) -> Any:
+        """`data` holds those `rows` of the traces."""
+        operators = irfft(
+            rows_of(beside(data, self.at_shots), self.shot[rows])
+            * rows_of(beside(data, self.at_receivers), self.receiver[rows])
+        )
+        length = fft.next_fast_len(data.shape[-1] + operators.shape[1], real=True)
+        return irfft(rfft(data, length) * rfft(operators, length), length)[..., : data.shape[-1]]
