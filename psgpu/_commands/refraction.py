@@ -1,12 +1,10 @@
 """psgpu refraction: first breaks, a model of the weathering, and P delays."""
 
 from collections import Counter
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._backends import Backend, core_count
 from .._core.errors import InputError, counted, warn
 from .._core.grid import distinct
 from .._core.progress import Progress, part_of
@@ -18,43 +16,20 @@ from .._engine.tasks import Result
 from .._engine.workspace import Workspace
 from .._io.csv_files import write_columns
 from .._io.tables import read_table
-from .._io.traces import Traces
-from .._methods.first_breaks.picker import first_breaks
 from .._methods.first_breaks.wavelet import is_zero_phase
 from .._methods.geometry.blunders import with_mended_elevations
 from .._methods.statics import refraction
 from .._options.common import Summary
 from .._options.near_surface import Refraction
-from .._options.reading import Reading
 from .._options.tables import TableSource
 from .._survey.depths import source_legs
-from .._survey.gathers import shot_numbers
-from .._survey.reader import GatherReader
-from .._survey.shots import ends_of, in_batches
+from .first_breaks import COPIES, Picker
+from .handover import Handover
 from .weathering import Weathering
 
 _LEAST_SHOTS, _LEAST_PICKS = 3, 30
-_NEIGHBOURING_SHOTS = 4  # that are picked together, if memory allows
 _WILD, _WILD_PERIODS = 6.0, 0.4  # sigmas of the fit, and periods: a pick past both is rejected
 _POOR = 0.25  # periods of rms residual
-
-
-@dataclass(frozen=True)
-class _Shots:
-    """A task: a few whole shots."""
-
-    reader: GatherReader
-    shots: Array
-    ends: tuple[Array, Array]
-
-    def load(self) -> tuple[Array, Counter[str]]:
-        return self.reader.read(None, counts := Counter[str]()).data, counts
-
-    def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
-        found = first_breaks(loaded[0], self.reader.axis, self.shots, *self.ends, backend)
-        wavelets = np.column_stack(np.broadcast_arrays(found.symmetries, found.period))
-        arrays = {"times": np.array([found.onsets, found.peaks]), "wavelets": wavelets}
-        return Result(arrays, {"left_out": loaded[1]})
 
 
 class RefractionPlan(Plan[Refraction]):
@@ -62,14 +37,13 @@ class RefractionPlan(Plan[Refraction]):
     outputs = ("first_breaks.csv",)
     disk_cure = "Free some space."
 
-    def __init__(self, options: Refraction) -> None:
+    def __init__(self, options: Refraction, handover: Handover | None = None) -> None:
         super().__init__(options)
-        self._traces = traces = Traces(
-            options.files, options.part(Reading, polarity="keep"), if_mixed="vertical"
-        )
-        self._ends, self._shots = ends_of(traces), shot_numbers(traces)
-        self._reader = GatherReader(traces)
-        self._batches = in_batches(self._shots, traces.samples, _NEIGHBOURING_SHOTS)
+        self._picker = picker = Picker(options.files, options)
+        self._traces, self._shots, self._reader = picker.traces, picker.shots, picker.reader
+        handed = handover.first_breaks if handover else {}
+        self._handed = handed if len(handed) == len(picker.batches) else {}
+        self._task_bytes = 4 * COPIES * picker.traces.samples * max(map(len, picker.batches))
         self.inputs = [*options.files, options.picks]
         self._given = self._read_picks(options.picks) if options.picks else None
 
@@ -99,26 +73,24 @@ class RefractionPlan(Plan[Refraction]):
         return {
             "traces": traces,
             "shots": len(np.unique(self._shots)),
-            "memory_bytes": 600 * traces + 5 * 10**8,
+            "memory_bytes": 600 * traces + self._task_bytes + 3 * 10**8,
             "disk_bytes": 60 * traces,
         }
-
-    def _task(self, index: int) -> _Shots:
-        some = self._batches[index]
-        source, receiver = self._ends
-        return _Shots(self._reader.only(some), self._shots[some], (source[some], receiver[some]))
 
     def _pick(
         self, work: Workspace, runner: Runner, progress: Progress
     ) -> tuple[Array, str, float]:
         """The times, what they mark, and the period."""
-        runner.run("breaks", len(self._batches), self._task, progress, at_once=core_count())
+        picker, count = self._picker, len(self._picker.batches)
+        if not self._handed:
+            runner.run("breaks", count, picker.task, progress, runner.fitting(self._task_bytes))
         times, wavelets = np.empty((2, len(self._traces))), []
-        for index, some in enumerate(self._batches):
-            arrays = work.arrays(f"breaks{index}")
-            times[:, some] = arrays["times"]
-            wavelets += [row for row in arrays["wavelets"] if np.isfinite(row).all()]
-            self._traces.left_out.update(work.facts(f"breaks{index}")["left_out"])
+        for index, some in enumerate(picker.batches):
+            name = f"breaks{index}"
+            found = self._handed.get(index) or Result(work.arrays(name), work.facts(name))
+            times[:, some] = found.arrays["times"]
+            wavelets += [row for row in found.arrays["wavelets"] if np.isfinite(row).all()]
+            self._traces.left_out.update(found.facts["left_out"])
         if not np.isfinite(times).any():
             work.discard()
             raise InputError(
@@ -209,5 +181,5 @@ class RefractionPlan(Plan[Refraction]):
         return model
 
 
-def run(options: Refraction) -> Summary:
-    return RefractionPlan(options).carry_out()
+def run(options: Refraction, handover: Handover | None = None) -> Summary:
+    return RefractionPlan(options, handover).carry_out()

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.optimize import isotonic_regression
 
+from ..._backends.arithmetic import rows_of
 from ..._core.types import Array
 from ..shots import Shot
 from ..signal.editing import normalised
@@ -17,10 +18,10 @@ def misplaced_by(shot: Shot) -> float:
 
     It is infinite where they follow no source at all.
     """
-    live = np.flatnonzero(shot.data[0].any(axis=1))
+    live = shot.live
     if len(live) < _LEAST_TRACES or shot.axis.samples < 32:
         return 0.0
-    times, rays = rough_times(normalised(shot.data[0, live]), shot.axis), shot.rays[live]
+    times, rays = rough_times(normalised(rows_of(shot.data[0], live)), shot.axis), shot.rays[live]
 
     def misfit(source: Array) -> float:
         order = np.argsort(np.hypot(*(rays - source).T), kind="stable")

@@ -10,25 +10,28 @@ The costs were chosen on the published hammer line, and on benchmarks/first_brea
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.signal import butter, sosfilt
+from scipy.signal import butter, freqz
 from scipy.spatial import KDTree
 
-from ..._backends import Backend, fetch
+from ..._backends import Backend, beside, column, fetch, magnitudes
+from ..._backends.arithmetic import rows_of
 from ..._core.axes import TimeAxis
 from ..._core.grid import distinct, station_spacing
-from ..._core.interpolate import FineTraces
 from ..._core.tables import rows_by_key
 from ..._core.types import Array
 from ..shots import Shot
 from ..signal.editing import normalised
+from ..signal.filters import filtered, past_leading_zeros
 from ..velocity.paths import read_columns
 from .onsets import being_first, energy_rises, first_period, onset_likelihood
 from .wavelet import PER_PERIOD, peak_times
 
 LEAST_TRACES = 5
 _LOW_CUT = 0.5  # of the first arrival's frequency
+_RINGING = 5  # periods, in which the low cut's response dies away
 _SMOOTHING = 0.075  # periods to each side. It takes out the air wave and hum.
 _LOG_OFFSET, _LOG_TIME = 0.06, 0.01  # the steps of the guide's panel
 _CORRIDOR = np.arange(-24, 25) / 8  # periods from the guide
@@ -55,16 +58,17 @@ class FirstBreaks:
 
 
 def first_breaks(
-    data: Array, axis: TimeAxis, shots: Array, source: Array, receiver: Array, backend: Backend
+    data: Any, axis: TimeAxis, shots: Array, source: Array, receiver: Array, backend: Backend
 ) -> FirstBreaks:
     onsets, peaks = np.full((2, len(data)), np.nan)
-    groups = [rows[data[rows].any(axis=1)] for rows in rows_by_key(shots)[1]]
+    is_live = magnitudes(data) > 0
+    groups = [rows[is_live[rows]] for rows in rows_by_key(shots)[1]]
     groups = [rows for rows in groups if len(rows) >= LEAST_TRACES]
     if not groups or axis.samples < 32:
         return FirstBreaks(onsets, peaks, np.empty(0), np.nan)
     live = np.concatenate(groups)
     groups = np.split(np.arange(len(live)), np.cumsum([len(rows) for rows in groups])[:-1])
-    raw, source, receiver = normalised(data[live]), source[live], receiver[live]
+    raw, source, receiver = normalised(rows_of(data, live)), source[live], receiver[live]
     period = first_period(raw[:: len(raw) // 300 + 1], axis.dt)
     data = _filtered(raw, axis.dt, period, backend)
     lines = _Lines(raw, axis, receiver - source, groups)
@@ -78,37 +82,41 @@ def first_breaks(
         agreed = np.where(twin >= 0, times[twin], np.nan)
     is_clear = (rises > _LEAST_RISE) & (lines.smoothed(rises) > _LEAST_RISE_NEARBY)
     onsets[live], symmetries = np.where(is_clear, times, np.nan), []
-    end = int(np.clip((times.max() + 5 * period - axis.start) / axis.dt, 32, axis.samples))
-    factor = int(np.clip(np.ceil(PER_PERIOD * axis.dt / period / 2), 1, 8))
     for rows in groups:
-        fine = FineTraces(raw[rows, :end], axis.start, axis.dt, factor)
         peaks[live[rows]], symmetry = peak_times(
-            fine, times[rows], is_clear[rows], period, axis.start
+            raw[rows[0] : rows[-1] + 1], axis, times[rows], is_clear[rows], period, backend
         )
         symmetries.append(symmetry)
     return FirstBreaks(onsets, peaks, np.array(symmetries), period)
 
 
-def _filtered(raw: Array, dt: float, period: float, backend: Backend) -> Array:
+def _filtered(raw: Any, dt: float, period: float, backend: Backend) -> Any:
     """The low cut is causal and the smoothing is short, so little is put before an onset."""
-    low_cut = butter(1, _LOW_CUT / period, "highpass", fs=1 / dt, output="sos").astype(np.float32)
-    start = raw[:, : max(round(period / dt / 16), 1)].mean(axis=1, keepdims=True)
-    data, half = sosfilt(low_cut, raw - start), round(_SMOOTHING * period / dt - 0.3)
-    return fetch(backend.filtered(data, np.hanning(2 * half + 3)[1:-1] / (half + 1)))
+    low_cut = butter(1, _LOW_CUT / period, "highpass", fs=1 / dt)
+    data = raw - raw[:, : max(round(period / dt / 16), 1)].mean(axis=1, keepdims=True)
+
+    def response(frequency: Array) -> Array:
+        return np.asarray(freqz(*low_cut, frequency, fs=1 / dt)[1])
+
+    data = filtered(data, dt, response, round(_RINGING * period / dt)) * past_leading_zeros(data)
+    half = round(_SMOOTHING * period / dt - 0.3)
+    return backend.filtered(data, np.hanning(2 * half + 3)[1:-1] / (half + 1))
 
 
 class _Lines:
     """Every side of every shot's receiver lines, as rows of traces in order of distance."""
 
-    def __init__(self, data: Array, axis: TimeAxis, rays: Array, shots: list[Array]) -> None:
+    def __init__(self, data: Any, axis: TimeAxis, rays: Array, shots: list[Array]) -> None:
         self.distances = np.hypot(*rays.T)
         lines = [
             rows[line]
             for rows in shots
-            for line in Shot(data[None, rows], rays[rows], axis).receiver_lines()
+            for line in Shot(data[None, rows[0] : rows[-1] + 1], rays[rows], axis).receiver_lines()
         ]
         sizes, self._order = np.array([len(line) for line in lines]), np.concatenate(lines)
         self._is_trace = np.arange(sizes.max()) < sizes[:, None]
+        self._rows = np.zeros(self._is_trace.shape, int)
+        self._rows[self._is_trace] = self._order
         first, size = (np.repeat(each, sizes)[:, None] for each in (sizes.cumsum() - sizes, sizes))
         near = np.arange(len(first))[:, None] + np.arange(-_SMOOTHED_OVER, _SMOOTHED_OVER + 1)
         self._near = self._order[np.clip(near, first, first + size - 1)][self._order.argsort()]
@@ -117,10 +125,9 @@ class _Lines:
         """A running median, and then a running mean."""
         return np.median(values[self._near], axis=1)[self._near[:, 1:-1]].mean(axis=1)
 
-    def best_paths(self, scores: Array, cost: float, backend: Backend) -> Array:
+    def best_paths(self, scores: Any, cost: float, backend: Backend) -> Array:
         """Each trace's column of the `scores`. A step of one column has that `cost`."""
-        panels = np.zeros((*self._is_trace.shape, scores.shape[1]), np.float32)
-        panels[self._is_trace] = scores[self._order]
+        panels = rows_of(scores.astype(np.float32), self._rows) * column(scores, self._is_trace)
         moves = np.arange(-(scores.shape[1] // 3), scores.shape[1] // 3 + 1)
         costs = np.tile(cost * np.abs(moves), (panels.shape[1], 1))
         return backend.best_path(panels, costs, int(moves[0]))[0][self._is_trace][
@@ -129,21 +136,20 @@ class _Lines:
 
 
 def _rough_times(
-    data: Array, axis: TimeAxis, period: float, lines: _Lines, backend: Backend
+    data: Any, axis: TimeAxis, period: float, lines: _Lines, backend: Backend
 ) -> tuple[Array, Array]:
     """The guide's time at each trace, and the trace's own."""
     rises, grid = energy_rises(data, axis, period)
     guide = _guide(rises, grid, period, lines.distances, backend)
-    times = guide[:, None] + period * _CORRIDOR
-    scores = read_columns(being_first(rises, period, grid.dt), (times - grid.start) / grid.dt)
-    scores -= _PULL * np.abs(_CORRIDOR)
+    columns = column(data, (guide - grid.start) / grid.dt)
+    columns = columns + beside(data, period * _CORRIDOR / grid.dt, np.float32)
+    scores = read_columns(being_first(rises, period, grid.dt), columns)
+    scores -= beside(data, _PULL * np.abs(_CORRIDOR), np.float32)
     path = lines.best_paths(scores, _ROUGH_COST * (_CORRIDOR[1] - _CORRIDOR[0]), backend)
     return guide, np.maximum(guide + period * _CORRIDOR[path], axis.start) + _RISE_LEADS * period
 
 
-def _guide(
-    rises: Array, grid: TimeAxis, period: float, distances: Array, backend: Backend
-) -> Array:
+def _guide(rises: Any, grid: TimeAxis, period: float, distances: Array, backend: Backend) -> Array:
     """A first arrival's time rises with offset, and never faster than in proportion.
 
     So in log time against log offset, its slope lies between 0 and 1. Times count from a period
@@ -173,24 +179,25 @@ def _guide(
 
 
 def _onsets(
-    data: Array, axis: TimeAxis, period: float, centres: Array, agreed: Array, lines: _Lines,
+    data: Any, axis: TimeAxis, period: float, centres: Array, agreed: Array, lines: _Lines,
     backend: Backend,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Their times, near the `centres` and drawn to any that are `agreed`; and the rise there."""
     before, after, search = (round(each * PER_PERIOD) for each in (_BEFORE, _AFTER, _SEARCH))
-    times = centres[:, None] + period / PER_PERIOD * np.arange(-before, after + 1)
-    ends = (times[:, [0, -1]] - axis.start) / axis.dt
-    windows = fetch(backend.sample(data, ends, before + after)).astype(float)
+    step = period / PER_PERIOD
+    ends = (centres[:, None] + step * np.array([-before, after]) - axis.start) / axis.dt
+    windows = backend.sample(data, ends, before + after).astype(float)
     likelihood, rises = onset_likelihood(windows, before)
-    near = slice(before - search, before + search + 1)
-    times, rises = times[:, near], rises[:, near]
-    scores = likelihood[:, near] * (_INDEPENDENT / PER_PERIOD)
-    misses = np.nan_to_num(times - agreed[:, None], nan=period) / (period / 8)
+    near, lags = slice(before - search, before + search + 1), step * np.arange(-search, search + 1)
+    scores, there = likelihood[:, near] * (_INDEPENDENT / PER_PERIOD), beside(data, lags)
+    from_agreed = np.nan_to_num(centres - agreed, nan=2 * period)
+    misses = (there + column(data, from_agreed)) / (period / 8)
     scores += _RECIPROCITY * np.exp(-0.5 * misses**2)
-    scores = np.where(times >= axis.start, scores - scores.max(axis=1, keepdims=True), -1e3)
+    on_record = there >= beside(data, axis.start - centres[:, None])
+    scores = np.where(on_record, scores - scores.max(axis=1, keepdims=True), -1e3)
     path = lines.best_paths(scores, _FINE_COST / PER_PERIOD, backend)
-    rows = np.arange(len(path))
-    return times[rows, path] + period / PER_PERIOD / 2, rises[rows, path]
+    rises = np.take_along_axis(rises[:, near], beside(data, path[:, None], int), 1)
+    return centres + lags[path] + step / 2, fetch(rises)[:, 0]
 
 
 def _reciprocals(source: Array, receiver: Array) -> Array:

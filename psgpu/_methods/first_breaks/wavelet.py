@@ -1,10 +1,16 @@
 """The wavelet of a shot's first arrivals, which for vibroseis marks their time by its peak."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from ..._core.interpolate import FineTraces, parabola_top
+from ..._backends import Backend, beside, column, fetch
+from ..._backends.arithmetic import inner, percentile, rows_of
+from ..._core.axes import TimeAxis
+from ..._core.interpolate import parabola_top
 from ..._core.types import Array
-from ..signal.editing import correlations, normalised
+from ..signal.editing import normalised
 
 PER_PERIOD = 32  # samples
 _LAGS = np.arange(-2 * PER_PERIOD, 2.2 * PER_PERIOD) / PER_PERIOD  # in periods
@@ -22,39 +28,47 @@ def is_zero_phase(symmetry: float) -> bool:
 
 
 def peak_times(
-    fine: FineTraces, onsets: Array, is_clear: Array, period: float, start: float
+    data: Any, axis: TimeAxis, onsets: Array, is_clear: Array, period: float, backend: Backend
 ) -> tuple[Array, float]:
     """Of one shot's main peaks, or NaN; and the wavelet's symmetry, which is 1 for zero phase.
 
     Cross-correlation lines the traces up, and their stack says where its peak is.
     """
-    aligned, match, signs = _lined_up(fine, onsets, period)
+
+    def windows_at(times: Array) -> Any:
+        ends = (times[:, None] + period * _LAGS[[0, -1]] - axis.start) / axis.dt
+        return backend.sample(data, ends, len(_LAGS) - 1)
+
+    aligned, match, signs = _lined_up(windows_at, onsets, period, backend)
     is_alike = match > _MATCH * np.median(match)
     if not is_alike.any():
         return np.full(len(onsets), np.nan), 0.0
-    windows = fine.at(np.arange(len(onsets)), aligned[:, None] + period * _LAGS) * signs[:, None]
-    windows -= windows[:, _LAGS < -0.8].mean(axis=1, keepdims=True)
-    peak, symmetry = _main_peak(np.median(normalised(windows[is_alike]), axis=0))
+    windows = rows_of(windows_at(aligned) * column(data, signs), is_alike)
+    windows -= windows[:, : int((_LAGS < -0.8).sum())].mean(axis=1, keepdims=True)
+    peak, symmetry = _main_peak(fetch(percentile(normalised(windows), 50, axis=0)))
     times = onsets + np.median((aligned - onsets)[is_alike])
     if np.median(match) > _ALIKE and is_alike.sum() >= _LEAST_STACK:
         times = np.where(is_alike, aligned, times)
         # Near the source the record's start cuts the wavelet, and its trailing side lobe can pass
         # for a reversed geophone's peak.
-        is_cut = times + period * peak < start + 1.5 * period
+        is_cut = times + period * peak < axis.start + 1.5 * period
         is_clear = np.where(is_cut, is_alike & (signs > 0), is_alike | is_clear)
     return np.where(is_clear, times + period * peak, np.nan), symmetry
 
 
-def _lined_up(fine: FineTraces, times: Array, period: float) -> tuple[Array, Array, Array]:
+def _lined_up(
+    windows_at: Callable[[Array], Any], times: Array, period: float, backend: Backend
+) -> tuple[Array, Array, Array]:
     """The times at which the traces best match their stack; how well they do; and their signs."""
     rows, signs = np.arange(len(times)), np.ones(len(times))
     for reach in PER_PERIOD * np.array([3, 5, 2]) // 8:
-        windows = fine.at(rows, times[:, None] + period * _LAGS) * signs[:, None]
-        sizes = np.linalg.norm(windows * _MATCHED, axis=1, keepdims=True) + 1e-30
-        pilot = (windows / sizes).mean(axis=0) * _MATCHED
-        products = correlations(
-            windows / sizes, pilot[None] / (np.linalg.norm(pilot) + 1e-30), reach
-        )
+        windows = windows_at(times)
+        taper = beside(windows, _MATCHED, np.float32)
+        sizes = np.sqrt(inner(windows * taper, windows * taper))[:, None] + 1e-30
+        windows *= column(windows, signs) / sizes
+        pilot = windows.sum(axis=0) * taper
+        pilots = np.broadcast_to(pilot / (np.sqrt(inner(pilot, pilot)) + 1e-30), windows.shape)
+        products = fetch(backend.correlate(pilots, windows, int(reach)))
         # A reversed geophone is far more opposed than alike.
         turned = np.where(-products.min(axis=1) > 1.25 * products.max(axis=1), -1, 1)
         products, signs = products * turned[:, None], signs * turned
