@@ -1,28 +1,29 @@
 """psgpu rotate: H1 and H2 to radial and transverse."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._core.names import COMPONENTS
-from .._core.progress import Progress, part_of
+from .._backends import Backend, fetch, on_host
+from .._core.axes import TimeAxis
+from .._core.progress import Progress, between
 from .._core.room import require_disk
 from .._core.tables import table_rows
 from .._core.types import Array
-from .._io.components import DEAD
+from .._engine.runner import Runner
 from .._io.csv_files import write_csv
-from .._io.headers import fields
 from .._io.output import staged_folder
 from .._io.run_record import provenance
 from .._io.writer import trace_writer
-from .._methods.choosing import chosen_backend
 from .._methods.components.rotation import (
     Horizontals,
-    coherent_energy,
+    energies,
     find_azimuths,
-    in_blocks,
     warn_of_receivers,
 )
 from .._methods.signal import conditioning
@@ -30,40 +31,55 @@ from .._methods.signal.horizontals import rotated
 from .._options.common import Summary
 from .._options.prepare import Rotate
 from .._options.reading import Conditioning
+from .._survey.components import Components
 from .._survey.depths import water_of
 from .._survey.gathers import shot_numbers
 from .._survey.pairing import ComponentPairs, pair_components
+from .._survey.shots import in_runs
+from .handover import Handover, Rotation
+from .sweeping import OnDisk
 
 OUTPUTS = ("radial.sgy", "transverse.sgy", "orientation.csv")
 
 
-def run(options: Rotate) -> Summary:
-    backend = chosen_backend(options)
-    record, inputs = provenance("rotate", options.record(), backend.name), [options.h1, *options.h2]
-    with staged_folder(
-        options.output, OUTPUTS, options.files_named(), options.force, record
-    ) as folder:
+def run(options: Rotate, handover: Handover | None = None) -> Summary:
+    """If the `handover` defers it, no traces are written, and the energies are a sample's."""
+    record, inputs = provenance("rotate", options.record(), None), [options.h1, *options.h2]
+    is_deferred = bool(handover and handover.defers_rotation)
+    names = OUTPUTS[2:] if is_deferred else OUTPUTS
+    with (
+        Runner(options) as runner,
+        staged_folder(
+            options.output, names, options.files_named(), options.force, record
+        ) as folder,
+    ):
+        runner.backend_for_tables()
         pairs = pair_components(inputs, options)
         traces, axis = _horizontals(pairs), pairs.h1.axis
         conditioning.check(options, axis)
         size = 2 * len(traces.offsets) * (240 + 4 * axis.samples)
         require_disk(size, options.output, "the rotated traces", "Free some space.")
+        recorded = pairs.components(traces.offsets)
         # Gains that differ by component would turn the motion.
         alike = options.part(Conditioning, agc=None, balance=False)
-
-        def read(some: Array) -> tuple[Array, Array]:
-            h1, h2 = (
-                conditioning.condition(data, traces.offsets[some], axis, alike)
-                for data in pairs.read(some)
+        sample = OnDisk(replace(recorded, conditioning=alike), runner, is_kept=True)
+        found = find_azimuths(traces, sample, options, between(options.progress, 0, 2 / 3))
+        theta, filters = traces.theta(slice(None), found.used), options.part(Conditioning)
+        turned, progress = replace(recorded, theta=theta), between(options.progress, 2 / 3, 1)
+        if handover and is_deferred:
+            handover.rotation = Rotation(pairs, replace(turned, conditioning=filters))
+            parts = list(
+                sample.swept(
+                    traces.shots, lambda rows: partial(_sampled, theta[rows], axis.dt), progress
+                )
             )
-            return h1, h2
-
-        found = find_azimuths(
-            traces, read, options, backend, lambda share: options.progress(2 / 3 * share)
+        else:
+            del sample  # and with it, the traces that it kept
+            parts = list(_written(pairs, turned, filters, runner, folder, record, progress))
+        energy, coherent = (
+            np.sum([part[name] for part in parts], axis=0) for name in ("against_time", "coherent")
         )
-        energy, coherent = _write(
-            pairs, traces, found.used, folder, record, part_of(options.progress, 2, 3)
-        )
+        record["backend"] = runner.backend_names
         x, y = traces.stations.T
         rows = table_rows(
             x=x, y=y, h1_azimuth=found.own % 360, sigma=found.evidence.sigma,
@@ -86,11 +102,11 @@ def run(options: Rotate) -> Summary:
             from .._plots.prepare import draw_rotation
 
             path, shown = options.figure(folder, "rotation"), traces.shots[len(traces.shots) // 2]
-            gathers = rotated(*pairs.read(shown), traces.theta(shown, found.used))
+            gathers = tuple(turned.only(shown).read(on_host()).data)
             draw_rotation(path, options.h1.name, traces.offsets[shown], axis, gathers, energy, rows)
     warn_of_receivers(traces, found.flags, found.is_per_receiver)
-    pairs.h1.warn_left_out()
-    pairs.h2.warn_left_out()
+    for each in () if is_deferred else (pairs.h1, pairs.h2):
+        each.warn_left_out()
     return record["summary"]
 
 
@@ -102,37 +118,34 @@ def _horizontals(pairs: ComponentPairs) -> Horizontals:
     return Horizontals(h1.name, h1.axis, offsets, shots, located, water and water.only(rows))
 
 
-def _write(
-    pairs: ComponentPairs,
-    layout: Horizontals,
-    azimuths: Array,
-    folder: Path,
-    record: dict[str, Any],
-    progress: Progress,
-) -> tuple[Array, Array]:
-    """Returns the radial and the transverse energy against time, and their `coherent_energy`."""
-    h1, h2 = pairs.h1, pairs.h2
-    energy, total = np.zeros((2, h1.samples)), len(layout.offsets)
-    coherent = np.zeros(2)
+def _sampled(theta: Array, dt: float, data: Any, backend: Backend) -> dict[str, Any]:
+    return energies(np.stack(rotated(data[0], data[1], theta)), dt)
+
+
+def _conditioned(
+    offsets: Array, axis: TimeAxis, filters: Conditioning, data: Any, backend: Backend
+) -> dict[str, Any]:
+    both = (fetch(conditioning.condition(each, offsets, axis, filters)) for each in data)
+    return energies(data, axis.dt) | dict(zip(OUTPUTS, both, strict=False))
+
+
+def _written(
+    pairs: ComponentPairs, turned: Components, filters: Conditioning, runner: Runner, folder: Path,
+    record: dict[str, Any], progress: Progress,
+) -> Iterator[dict[str, Array]]:  # fmt: skip
+    """Gives each batch's `energies`."""
+    both, axis = (pairs.h1, pairs.h2), turned.axis
+    batches = in_runs(len(turned.offsets), axis.samples)
+    results = OnDisk(turned, runner).results(
+        batches, lambda rows: partial(_conditioned, turned.offsets[rows], axis, filters), progress
+    )
     with ExitStack() as files:
         writers = [
-            files.enter_context(trace_writer(folder / name, h1.axis, record, traces.like))
-            for name, traces in zip(OUTPUTS, (h1, h2), strict=False)
+            files.enter_context(trace_writer(folder / name, axis, record, traces.like))
+            for name, traces in zip(OUTPUTS, both, strict=False)
         ]
-        for some in in_blocks(np.arange(total)):
-            first, second = pairs.read(some, count=True)
-            # With one component dead or broken, the other alone would give a wrong direction.
-            whole = h1.live[pairs.rows[0, some]] & h2.live[pairs.rows[1, some]]
-            whole &= np.isfinite(first[:, 0] + second[:, 0])
-            both = rotated(first, second, layout.theta(some, azimuths))
-            coherent += coherent_energy(both[0][whole][::4], both[1][whole][::4], h1.dt)
-            outputs = zip(both, (h1, h2), ("radial", "transverse"), strict=True)
-            for index, (data, traces, name) in enumerate(outputs):
-                data[~whole] = 0
-                energy[index] += np.einsum("ij,ij->j", data, data, dtype=float)
-                headers = traces.reader.headers(pairs.rows[index, some])
-                fields(headers)["trid"] = np.where(whole, COMPONENTS[name], DEAD)
-                data = conditioning.condition(data, layout.offsets[some], h1.axis, h1.options)
-                writers[index].write(headers, data)
-            progress((some[-1] + 1) / total)
-    return energy, coherent
+        for result, rows in zip(results, batches, strict=True):
+            for k, headers in enumerate(turned.headers(rows, result.arrays["is_whole"])):
+                writers[k].write(headers, result.arrays[OUTPUTS[k]])
+                both[k].left_out.update(result.facts["left_out"][k])
+            yield {name: result.arrays[name] for name in ("against_time", "coherent")}

@@ -1,36 +1,50 @@
 """psgpu splitting: the fast azimuth and the delay by place and time, and traces without them."""
 
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._backends import Backend, beside, fetch, scaled_rows
+from .._backends.arithmetic import rows_of
+from .._backends.keeping import Kept
+from .._core.axes import TimeAxis
 from .._core.errors import InputError, counted, warn
 from .._core.grid import distinct
-from .._core.interpolate import delay
+from .._core.progress import between
 from .._core.room import require_disk
 from .._core.tables import Rows, rows_by_key
 from .._core.types import Array
+from .._engine.runner import Runner
 from .._io.csv_files import write_csv
 from .._io.functions import load_velocities
 from .._io.output import staged_folder
 from .._io.run_record import provenance
 from .._io.traces import Traces
 from .._io.writer import trace_writer
-from .._methods.choosing import chosen_backend
-from .._methods.components.rotation import in_blocks
-from .._methods.components.splitting import Layer, event_curves, find_layers, has_azimuths, unsplit
+from .._methods.components.splitting import (
+    Layer,
+    event_curves,
+    find_layers,
+    flattened,
+    has_azimuths,
+    unsplit,
+)
 from .._methods.functions.lateral import Places
-from .._methods.gather import Gather
 from .._methods.imaging.moveout import PS_FRACTION
 from .._methods.signal.editing import trace_rms
-from .._methods.velocity.correction import Correction
+from .._methods.sweeping import Work
 from .._options.common import Summary
 from .._options.near_surface import Splitting
 from .._survey.delays import statics_tables, trace_delays
 from .._survey.pairing import pair_traces
+from .._survey.shots import in_runs
+from .._survey.working_copy import copied
+from .handover import Handover
+from .sweeping import OnDisk, Sweep
 
 OUTPUTS = ("radial.sgy", "transverse.sgy", "splitting.csv")
 COLUMNS = (
@@ -43,6 +57,7 @@ COLUMNS = (
     "delay_sigma",
     "layer_delay",
 )
+_COPIES = 8  # of its traces, that a place's task holds
 _TRACES, _USUAL_SPACING = 1500, 1000.0  # of a place; and metres between two
 
 
@@ -59,6 +74,7 @@ class _Survey:
             np.abs(radial.geometry.require_offsets()[rows]),
             located.conversion_points(PS_FRACTION),
         )
+        self.traces = self.pairs.components(self.distances)
         tables = statics_tables(options.statics, True)
         self.late = trace_delays(radial, tables, True)[rows] if tables else np.zeros(len(rows))
         self._velocities = load_velocities(options.velocity, "t_ps", "v_ps", ("gamma_moveout",))
@@ -84,14 +100,11 @@ class _Survey:
         centres = np.column_stack([np.bincount(cells, column) / counts for column in points.T])
         return centres[counts > 0.1 * counts.max()]
 
-    def gather(self, place: Array) -> tuple[Array, Array, Array]:
-        """Its rows; its radial and transverse, with no statics; and its velocity function."""
-        rows = np.sort(self._tree.query(place, range(1, min(_TRACES, len(self.points)) + 1))[1])
-        pair = np.array(self.pairs.read(rows))
-        pair /= (np.hypot(*map(trace_rms, pair))[:, None] + 1e-30).astype(np.float32)
-        pair = np.array(
-            [delay(each, -self.late[rows] / self.axis.dt, self.axis.samples) for each in pair]
-        )
+    def rows_near(self, place: Array) -> Array:
+        return np.sort(self._tree.query(place, range(1, min(_TRACES, len(self.points)) + 1))[1])
+
+    def function_at(self, place: Array) -> Array:
+        """Rows of t0, vps and gamma."""
         times = self.axis.times[::10]
 
         def sample(function: Any) -> Array:
@@ -102,24 +115,22 @@ class _Survey:
                 [np.interp(times, function["t_ps"], each) for each in (function["v_ps"], gamma)]
             )
 
-        return (
-            rows,
-            pair,
-            np.column_stack([times, *self._velocities.at(Places(place[None]), sample)[0]]),
-        )
+        return np.column_stack([times, *self._velocities.at(Places(place[None]), sample)[0]])
 
-    def flattened(self, rows: Array, data: Array, function: Array) -> Array:
-        return Correction(
-            Gather(data, self.distances[rows], self.axis.dt, self.axis.start), "exact", 1.2
-        )(function)
+    def paths(self, rows: Array) -> tuple[TimeAxis, Array, Array, Array]:
+        return self.axis, self.distances[rows], self.azimuths[rows], self.late[rows]
 
 
-def run(options: Splitting) -> Summary:
-    chosen_backend(options)  # no kernel is used, but one that cannot run is refused all the same
-    record = provenance("splitting", options.record(), "numpy")
-    with staged_folder(
-        options.output, OUTPUTS, options.files_named(), options.force, record
-    ) as folder:
+def run(options: Splitting, handover: Handover | None = None) -> Summary:
+    """In a flow, traces that would be unchanged are not written."""
+    record = provenance("splitting", options.record(), None)
+    with (
+        Runner(options) as runner,
+        staged_folder(
+            options.output, OUTPUTS, options.files_named(), options.force, record
+        ) as folder,
+    ):
+        runner.backend_for_tables()
         survey = _Survey(options)
         require_disk(
             2 * len(survey.points) * (240 + 4 * survey.axis.samples),
@@ -127,20 +138,22 @@ def run(options: Splitting) -> Summary:
             "the corrected traces",
             "Free some space.",
         )
-        found = [_analyse(survey, number, folder) for number in range(len(survey.places))]
+        found = _analysed(survey, runner, folder)
         split = sum(any(layer.delay for layer in layers) for layers in found if layers)
         record["summary"] = {
             "places": len(found),
             "split": split,
             "few_azimuths": found.count(None),
         }
+        record["backend"] = runner.backend_names
         rows = [
             row
             for place, layers in zip(survey.places, found, strict=True)
             for row in _rows(place, layers or [])
         ]
         write_csv(folder / "splitting.csv", COLUMNS, rows)
-        _write(survey, found, folder, record)
+        if split or not handover:
+            _write(survey, found, runner, folder, record, handover)
         if options.figures and split:
             from .._plots.near_surface import draw_fast_directions
 
@@ -153,25 +166,51 @@ def run(options: Splitting) -> Summary:
     return record["summary"]
 
 
-def _analyse(survey: _Survey, number: int, folder: Path) -> list[Layer] | None:
-    options, place = survey.options, survey.places[number]
-    options.progress(0.5 * number / len(survey.places))
-    rows, pair, function = survey.gather(place)
-    distances, azimuths = survey.distances[rows], survey.azimuths[rows]
-    if not has_azimuths(azimuths):
-        return None
-    curves = event_curves(survey.flattened(rows, pair[0], function), survey.axis, function)
-    layers = find_layers(pair, survey.axis, distances, azimuths, curves, options.max_delay)
-    if number in options.drawn(len(survey.places)):
-        from .._plots.near_surface import draw_splitting
+def _measured(
+    axis: TimeAxis, distances: Array, azimuths: Array, late: Array, function: Array, most: float,
+    is_drawn: bool, pair: Any, backend: Backend,
+) -> dict[str, Any]:  # fmt: skip
+    """One place's layers, a row each; and for a figure, its gathers before and after."""
+    sizes, rows = np.hypot(*map(trace_rms, pair)) + 1e-30, np.arange(len(late))
+    pair = np.stack([backend.shifted(scaled_rows(v, rows, sizes), -late / axis.dt) for v in pair])
+    curves = event_curves(flattened(pair[0], axis, distances, function, backend), axis, function)
+    layers = find_layers(pair, axis, distances, azimuths, curves, most, backend)
+    found = {"layers": np.array([layer.row for layer in layers])}
+    if is_drawn:
+        both = *pair, *unsplit(pair, axis, distances, azimuths, 0 * late, layers)
+        flat = [flattened(each, axis, distances, function, backend) for each in both]
+        found["flat"] = np.array([fetch(each) for each in flat])
+    return found
 
-        after = unsplit(pair, survey.axis, distances, azimuths, 0 * distances, layers)
-        flat = [survey.flattened(rows, each, function) for each in (*pair, *after)]
-        title = "{}, at ({:.0f}, {:.0f})".format(options.radial.name, *place)
-        draw_splitting(
-            options.figure(folder, f"place{number + 1}"), title, survey.axis, azimuths, flat
-        )
-    return layers
+
+def _analysed(survey: _Survey, runner: Runner, folder: Path) -> list[list[Layer] | None]:
+    """None for a place that has too few azimuths."""
+    options, near = survey.options, [survey.rows_near(place) for place in survey.places]
+    numbers = [k for k, rows in enumerate(near) if has_azimuths(survey.azimuths[rows])]
+    drawn = options.drawn(len(near))
+
+    def task(index: int) -> Sweep:
+        number = numbers[index]
+        how = survey.function_at(survey.places[number]), options.max_delay, number in drawn
+        work = partial(_measured, *survey.paths(near[number]), *how)
+        return Sweep(survey.traces.only(near[number]), work, Kept(0), b"")
+
+    found: list[list[Layer] | None] = [None] * len(near)
+    size, progress = _COPIES * survey.traces.bytes_of(_TRACES), between(options.progress, 0, 0.5)
+    for result, number in zip(
+        runner.results(len(numbers), task, progress, size), numbers, strict=True
+    ):
+        found[number] = [Layer.of(row) for row in result.arrays["layers"]]
+        if number in drawn:
+            from .._plots.near_surface import draw_splitting
+
+            title = "{}, at ({:.0f}, {:.0f})".format(options.radial.name, *survey.places[number])
+            path, azimuths = (
+                options.figure(folder, f"place{number + 1}"),
+                survey.azimuths[near[number]],
+            )
+            draw_splitting(path, title, survey.axis, azimuths, list(result.arrays["flat"]))
+    return found
 
 
 def _rows(place: Array, layers: list[Layer]) -> Rows:
@@ -190,29 +229,44 @@ def _rows(place: Array, layers: list[Layer]) -> Rows:
     return rows
 
 
+def _corrected(
+    axis: TimeAxis, distances: Array, azimuths: Array, late: Array, places: Array,
+    layers: dict[int, list[Layer]], copy_step: int | None, pair: Any, backend: Backend,
+) -> dict[str, Any]:  # fmt: skip
+    for place, rows in zip(*rows_by_key(places), strict=True):
+        paths = distances[rows], azimuths[rows], late[rows]
+        pair[:, beside(pair, rows)] = unsplit(rows_of(pair, rows), axis, *paths, layers[place])
+    copy = copied(pair[0], copy_step, backend) if copy_step else {}
+    return copy | {"pair": fetch(pair)}
+
+
 def _write(
-    survey: _Survey, found: list[list[Layer] | None], folder: Path, record: dict[str, Any]
-) -> None:
+    survey: _Survey, found: list[list[Layer] | None], runner: Runner, folder: Path,
+    record: dict[str, Any], handover: Handover | None,
+) -> None:  # fmt: skip
     """Each trace takes the layers of the nearest place that could be measured."""
-    pairs, known = survey.pairs, [k for k, layers in enumerate(found) if layers] or [0]
+    known, options = [k for k, layers in enumerate(found) if layers] or [0], survey.options
     nearest = np.take(known, KDTree(survey.places[known]).query(survey.points)[1])
+    path, batches = options.output / OUTPUTS[0], in_runs(len(nearest), survey.axis.samples)
+    copy = handover.new_copy(path, len(nearest), survey.axis, runner) if handover else None
+
+    def correcting(rows: Array) -> Work:
+        layers = {place: found[place] or [] for place in set(nearest[rows].tolist())}
+        step = copy.step if copy else None
+        return partial(_corrected, *survey.paths(rows), nearest[rows], layers, step)
+
+    results = OnDisk(survey.traces, runner).swept(
+        batches, correcting, between(options.progress, 0.5, 1)
+    )
     with ExitStack() as files:
-        both = pairs.h1, pairs.h2
         writers = [
             files.enter_context(trace_writer(folder / name, survey.axis, record, traces.like))
-            for name, traces in zip(OUTPUTS, both, strict=False)
+            for name, traces in zip(OUTPUTS, (survey.pairs.h1, survey.pairs.h2), strict=False)
         ]
-        for some in in_blocks(np.arange(len(nearest))):
-            pair = np.array(pairs.read(some))
-            for place, rows in zip(*rows_by_key(nearest[some]), strict=True):
-                geometry = (
-                    values[some[rows]]
-                    for values in (survey.distances, survey.azimuths, survey.late)
-                )
-                distances, azimuths, late = geometry
-                pair[:, rows] = unsplit(
-                    pair[:, rows], survey.axis, distances, azimuths, late, found[place] or []
-                )
-            for writer, traces, numbers, data in zip(writers, both, pairs.rows, pair, strict=True):
-                writer.write(traces.reader.headers(numbers[some]), data)
-            survey.options.progress(0.5 + 0.5 * some[-1] / len(nearest))
+        for result, rows in zip(results, batches, strict=True):
+            for k, headers in enumerate(survey.traces.headers(rows, result["is_whole"])):
+                writers[k].write(headers, result["pair"][k])
+            if copy:
+                copy.put(rows, result)
+    if handover and copy:
+        handover.over(path, copy)

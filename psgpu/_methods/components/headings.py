@@ -5,18 +5,20 @@ strongest arrival. Its waveform depends only on its angle, so nodes need not be 
 their polarities to be compared.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..._backends import Backend, fetch, magnitudes, scaled_rows
+from ..._backends import Backend, fetch, joined, magnitudes, scaled_rows
 from ..._core.axes import TimeAxis
 from ..._core.progress import Progress
 from ..._core.types import Array
 from ..seabed.evidence import calibrating_rows
 from ..seabed.water import Water
 from ..signal.horizontals import rotated
+from ..sweeping import TraceSource
 from . import orientation
 from .polarity import polarities
 
@@ -35,16 +37,16 @@ _FIRST_MOTION = 0.1  # of the peak
 class DirectWaves:
     """Windows round some of each node's, in order of angle."""
 
-    h1: Array
-    h2: Array
+    h1: Any
+    h2: Any
     azimuths: Array  # from source to receiver
     receiver: Array
     dt: float
 
     @classmethod
     def read(
-        cls, read: Callable[[Array], tuple[Array, Array]], water: Water, azimuths: Array,
-        receiver: Array, axis: TimeAxis, backend: Backend, progress: Progress,
+        cls, traces: TraceSource, water: Water, azimuths: Array, receiver: Array, axis: TimeAxis,
+        progress: Progress,
     ) -> "DirectWaves | None":  # fmt: skip
         """None if the traces have none, as when they were muted."""
         rows = np.flatnonzero((water.angles > _LEAST_ANGLE) & (water.arrival() < axis.end))
@@ -52,22 +54,12 @@ class DirectWaves:
             return None
         rows = rows[calibrating_rows(receiver[rows], water.distances[rows], _NEAREST, _FARTHER)]
         rows = rows[np.argsort(water.angles[rows], kind="stable")]
-        windows, fractions = [], []
-        for first in range(0, len(rows), _BLOCK):
-            progress(first / len(rows))
-            some = rows[first : first + _BLOCK]
-            both = np.concatenate(read(some))
-            peaks = magnitudes(both).reshape(2, -1)
-            scales = np.tile(np.where(peaks.all(axis=0), peaks.max(axis=0), np.inf), 2)
-            both = backend.send(scaled_rows(both, np.arange(len(both)), scales))
-            direct = water.only(np.tile(some, 2)).direct_waves(both, axis, backend)
-            inside, whole = (
-                fetch(backend.correlate(each, each, 0)).reshape(2, -1).sum(axis=0)
-                for each in (direct, both)
-            )
-            windows.append(fetch(direct).reshape(2, len(some), -1))
-            fractions.append(inside / (whole + 1e-30))
-        h1, h2 = np.concatenate(windows, axis=1)
+        batches = np.split(rows, range(_BLOCK, len(rows), _BLOCK))
+        found = list(
+            traces.swept(batches, lambda some: partial(_windows, water.only(some), axis), progress)
+        )
+        h1, h2 = (joined([each[name] for each in found]) for name in ("h1", "h2"))
+        fractions = [each["fractions"] for each in found]
         if np.median(np.concatenate(fractions)) < min(_STRONG, _LOUD * h1.shape[1] / axis.samples):
             return None
         return cls(h1, h2, azimuths[rows], receiver[rows], axis.dt)
@@ -83,7 +75,7 @@ class DirectWaves:
         sigma = np.minimum(np.degrees(alone) / 2, 90)
         return replace(found, sigma=np.where(found.sigma < 90, found.sigma, sigma))
 
-    def _radial(self, h1_azimuths: Array) -> Array:
+    def _radial(self, h1_azimuths: Array) -> Any:
         return rotated(self.h1, self.h2, self.azimuths - h1_azimuths[self.receiver])[0]
 
     def signs(self, h1_azimuths: Array, backend: Backend) -> Array:
@@ -91,11 +83,9 @@ class DirectWaves:
         radial, votes = backend.send(self._radial(h1_azimuths)), [np.empty((0, 3))]
         energy = fetch(backend.correlate(radial, radial, 0))[:, 0].astype(float)
         for step in range(1, min(_COMPARED + 1, len(energy))):
-            products = fetch(
-                backend.correlate(radial[:-step], radial[step:], round(_MAX_LAG / self.dt))
-            )
+            products = backend.correlate(radial[:-step], radial[step:], round(_MAX_LAG / self.dt))
             # A wavelet's side lobes are opposed to its peak, so what counts is the margin.
-            margin = products.max(axis=1) + products.min(axis=1)
+            margin = fetch(products.max(axis=1) + products.min(axis=1))
             margin = margin / (np.sqrt(energy[:-step] * energy[step:]) + 1e-30)
             votes.append(np.c_[self.receiver[:-step], self.receiver[step:], margin])
         return polarities(np.vstack(votes), len(h1_azimuths))
@@ -105,4 +95,18 @@ class DirectWaves:
         steepest = self._radial(h1_azimuths)[: len(self.receiver) // 4 + 1]
         sizes = np.abs(steepest)
         onsets = (sizes > _FIRST_MOTION * sizes.max(axis=1, keepdims=True)).argmax(axis=1)
-        return bool(np.sign(steepest[np.arange(len(steepest)), onsets]).sum() >= 0)
+        return bool(np.sign(fetch(np.take_along_axis(steepest, onsets[:, None], 1))).sum() >= 0)
+
+
+def _windows(water: Water, axis: TimeAxis, data: Any, backend: Backend) -> dict[str, Any]:
+    """Round the direct waves of some pairs; and the fraction of each pair's energy in them."""
+    both, count = data.reshape(-1, axis.samples), data.shape[1]
+    peaks = magnitudes(both).reshape(2, -1)
+    scales = np.tile(np.where(peaks.all(axis=0), peaks.max(axis=0), np.inf), 2)
+    both = scaled_rows(both, np.arange(len(both)), scales)
+    direct = water.only(np.tile(np.arange(count), 2)).direct_waves(both, axis, backend)
+    inside, whole = (
+        fetch(backend.correlate(each, each, 0)).reshape(2, -1).sum(axis=0)
+        for each in (direct, both)
+    )
+    return {"h1": direct[:count], "h2": direct[count:], "fractions": inside / (whole + 1e-30)}

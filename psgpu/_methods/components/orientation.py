@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
+from ..._backends import fetch, magnitudes, scaled_rows
+from ..._backends.arithmetic import inner, moving_mean
 from ..._core.types import Array
 
 REVERSED, MISORIENTED, MIRRORED, WEAK = "reversed", "misoriented", "mirrored", "weak"
@@ -35,12 +36,16 @@ def between_lines(first: Any, second: float) -> Any:
     return (first - second + 90) % 180 - 90
 
 
-def polarisation(h1: Array, h2: Array, dt: float) -> Array:
+def polarisation(h1: Any, h2: Any, dt: float) -> Array:
     """Each trace's sum of H², over its energy. Arrivals count for more than the noise between."""
-    motion = h1 + 1j * h2.astype(float)
-    energy = np.abs(motion) ** 2
-    weight = uniform_filter1d(energy, max(round(_ARRIVAL / dt), 1))
-    return (weight * motion**2).sum(axis=1) / np.maximum((weight * energy).sum(axis=1), 1e-300)
+    peaks, rows = np.maximum(magnitudes(h1), magnitudes(h2)), np.arange(len(h1))
+    h1, h2 = (scaled_rows(each, rows, np.where(peaks > 0, peaks, 1)) for each in (h1, h2))
+    first, second = h1**2, h2**2
+    weight = moving_mean(first + second, max(round(_ARRIVAL / dt), 1))
+    first, second, across = (
+        fetch(inner(weight, v)).astype(float) for v in (first, second, h1 * h2)
+    )
+    return (first - second + 2j * across) / np.maximum(first + second, 1e-300)
 
 
 def _mean_direction(votes: Array, group: Array, count: int) -> tuple[Array, Array, Array]:

@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from ..._backends import Backend, fetch
+from ..._backends.arithmetic import rows_of
 from ..._core.types import Array
 from ..trial import Sample
 from ..velocity.balance import Balance, design_balance
@@ -41,16 +42,16 @@ class Voting:
             Balance(found.period, [1.0], None, whole),
         )
         self._zones = Zones(found.period, None, cone)
-        self._backend = backend
 
-    def votes(self, shot: Sample, receiver: Array, xy: Array) -> Array:
-        """Rows of two receivers and a weight, which is negative if their traces are opposed."""
-        count, backend = len(receiver), self._backend
+    def votes(self, shot: Sample, receiver: Array, xy: Array, backend: Backend) -> Array:
+        """Rows of two receivers and a weight, which is negative if their traces are opposed.
+
+        `receiver` and `xy` are each trace's.
+        """
+        count = len(receiver)
         if count < 2:
             return np.empty((0, 3))
-        near = KDTree(xy[receiver]).query(xy[receiver], range(2, min(_NEIGHBOURS + 1, count) + 1))[
-            1
-        ]
+        near = KDTree(xy).query(xy, range(2, min(_NEIGHBOURS + 1, count) + 1))[1]
         by_offset = np.argsort(shot.offsets, kind="stable")  # these join one line to the next
         pairs = np.vstack(
             [
@@ -58,16 +59,16 @@ class Voting:
                 np.c_[by_offset[:-1], by_offset[1:]],
             ]
         )
-        first, second = np.unique(np.sort(pairs, axis=1), axis=0).T
-        window = self._zones.design_window(shot.offsets, shot.axis.times)
+        first, second = np.divmod(np.unique(np.sort(pairs, axis=1) @ [count, 1]), count)
+        window = self._zones.design_window(shot.data, shot.offsets, shot.axis.times)
         shot, weights = shot.holding(shot.data * window).scaled(), np.zeros(len(first))
         max_lag = min(int(_MAX_LAG / shot.dt), shot.axis.samples - 1)
         for balance in self._balances:
-            data = fetch(balance.balanced(shot, backend)) * window
+            data = balance.balanced(shot, backend) * window
             energy = fetch(backend.correlate(data, data, 0))[:, 0]
-            products = fetch(backend.correlate(data[first], data[second], max_lag))
+            products = backend.correlate(rows_of(data, first), rows_of(data, second), max_lag)
             # A wavelet's side lobes are opposed to its peak, so what counts is the margin.
-            margin = products.max(axis=1) + products.min(axis=1)
+            margin = fetch(products.max(axis=1) + products.min(axis=1))
             margin /= np.sqrt(energy[first] * energy[second]) + 1e-30
             weights += margin * np.abs(margin)
         are_near = (second == near[first].T).any(axis=0) | (first == near[second].T).any(axis=0)

@@ -1,13 +1,16 @@
 """Rotates H1 and H2 to radial and transverse, through an azimuth that is given or found."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
-from ..._backends import Backend
+from ..._backends import Backend, beside, fetch
+from ..._backends.arithmetic import inner, matmul, power_of, rfft
 from ..._core.acquisition import Acquisition
 from ..._core.axes import TimeAxis
 from ..._core.errors import InputError, counted, named_places, warn
@@ -19,6 +22,7 @@ from ..._core.types import Array
 from ..._options.prepare import Orienting
 from ..seabed.water import Water
 from ..signal.horizontals import rotated
+from ..sweeping import TraceSource, Work
 from ..trial import Sample
 from . import orientation
 from .headings import DirectWaves
@@ -32,7 +36,6 @@ _SURE = 10.0  # degrees
 _FITS = 3.0  # degrees from the survey's azimuth, which leave 0.3% of the energy on the transverse
 _TURNED = orientation.REVERSED, orientation.MISORIENTED
 _AT_RANDOM = 0.5  # the fraction of nodes that are turned, above which they share no heading
-Read = Callable[[Array], tuple[Array, Array]]  # H1 and H2 of those pairs
 
 
 class Horizontals:
@@ -58,11 +61,6 @@ class Horizontals:
         """The angle to rotate those pairs by, given each receiver's azimuth."""
         return self.azimuths[pairs] - h1_azimuths[self.receiver[pairs]]
 
-    def sample(self, read: Read, progress: Progress) -> Iterator[tuple[Array, Array, Array]]:
-        for index, pairs in enumerate(self.shots):
-            progress(index / len(self.shots))
-            yield pairs, *read(pairs)
-
 
 def in_blocks(rows: Array) -> list[Array]:
     return np.array_split(rows, len(rows) // _BLOCK + 1)
@@ -81,7 +79,7 @@ class Azimuths:
 
 
 def find_azimuths(
-    traces: Horizontals, read: Read, options: Orienting, backend: Backend, progress: Progress
+    traces: Horizontals, pairs: TraceSource, options: Orienting, progress: Progress
 ) -> Azimuths:
     """From the direct wave through any water, or else from the converted waves.
 
@@ -89,9 +87,9 @@ def find_azimuths(
     """
     count, given = len(traces.stations), options.given_azimuth
     direct = traces.water and DirectWaves.read(
-        read, traces.water, traces.azimuths, traces.receiver, traces.axis, backend, progress
+        pairs, traces.water, traces.azimuths, traces.receiver, traces.axis, progress
     )
-    found = direct.lines(count) if direct else _lines(traces, read, part_of(progress, 0, 2))
+    found = direct.lines(count) if direct else _lines(traces, pairs, part_of(progress, 0, 2))
     azimuth = found.survey if given is None else given
     may_differ = given is None and traces.water is not None
     has_own = options.per_receiver or (may_differ and np.median(found.sigma) < _SURE)
@@ -110,9 +108,7 @@ def find_azimuths(
     signs = np.ones(1)
     if count > 1:
         progress = part_of(progress, 1, 2)
-        signs = (
-            direct.signs(own, backend) if direct else _signs(traces, read, own, backend, progress)
-        )
+        signs = direct.signs(own, pairs.backend) if direct else _signs(traces, pairs, own, progress)
     flags = orientation.flags(found, own, signs, azimuth)
     own = np.where(signs < 0, own + 180, own)
     misfits = (np.abs(own - azimuth) > np.maximum(_FITS, 4 * found.sigma)) | (signs < 0)
@@ -124,28 +120,43 @@ def find_azimuths(
     return Azimuths(found, azimuth, own, used, flags, is_per_receiver)
 
 
-def _lines(traces: Horizontals, read: Read, progress: Progress) -> orientation.Orientation:
+def _lines(traces: Horizontals, pairs: TraceSource, progress: Progress) -> orientation.Orientation:
     polarisations = np.zeros(len(traces.offsets), complex)
-    for pairs, h1, h2 in traces.sample(read, progress):
-        polarisations[pairs] = orientation.polarisation(h1, h2, traces.axis.dt)
+    found = pairs.swept(traces.shots, lambda _: partial(_polarisation, traces.axis.dt), progress)
+    polarisations[np.concatenate(traces.shots)] = np.concatenate([each["of"] for each in found])
     polarisations[traces.offsets == 0] = 0
     return orientation.orient(polarisations, traces.azimuths, traces.receiver, len(traces.stations))
 
 
-def _signs(
-    traces: Horizontals, read: Read, azimuths: Array, backend: Backend, progress: Progress
-) -> Array:
-    def radial(pairs: Array) -> Sample:
-        data = rotated(*read(pairs), traces.theta(pairs, azimuths))[0]
-        return Sample(np.nan_to_num(data), np.abs(traces.offsets[pairs]), 0 * pairs, traces.axis)
+def _polarisation(dt: float, data: Any, backend: Backend) -> dict[str, Array]:
+    return {"of": orientation.polarisation(data[0], data[1], dt)}
 
-    design = radial(np.concatenate(traces.shots[:: len(traces.shots) // _DESIGN_SHOTS + 1]))
-    voting = Voting(design, (traces.water.surface if traces.water else NO_WATER).time, backend)
-    votes = []
-    for index, pairs in enumerate(traces.shots):
-        progress(index / len(traces.shots))
-        votes.append(voting.votes(radial(pairs), traces.receiver[pairs], traces.stations))
+
+def _signs(traces: Horizontals, pairs: TraceSource, azimuths: Array, progress: Progress) -> Array:
+    def radial_of(rows: Array) -> Callable[[Any], Sample]:
+        return partial(_radial, traces.theta(rows, azimuths), traces.offsets[rows], traces.axis)
+
+    def ballot(rows: Array) -> Work:
+        receiver = traces.receiver[rows]
+        return partial(_votes, voting, radial_of(rows), receiver, traces.stations[receiver])
+
+    design = np.concatenate(traces.shots[:: len(traces.shots) // _DESIGN_SHOTS + 1])
+    water_time = (traces.water.surface if traces.water else NO_WATER).time
+    voting = Voting(radial_of(design)(pairs.read(design)), water_time, pairs.backend)
+    votes = [each["votes"] for each in pairs.swept(traces.shots, ballot, progress)]
     return polarities(np.vstack(votes), len(traces.stations))
+
+
+def _radial(theta: Array, offsets: Array, axis: TimeAxis, data: Any) -> Sample:
+    radial = rotated(data[0], data[1], theta)[0]
+    return Sample(radial, np.abs(offsets), np.zeros(len(theta), int), axis)
+
+
+def _votes(
+    voting: Voting, radial_of: Callable[[Any], Sample], receiver: Array, xy: Array, data: Any,
+    backend: Backend,
+) -> dict[str, Array]:  # fmt: skip
+    return {"votes": voting.votes(radial_of(data), receiver, xy, backend)}
 
 
 def warn_of_receivers(traces: Horizontals, flags: list[str], corrected: bool) -> None:
@@ -158,19 +169,23 @@ def warn_of_receivers(traces: Horizontals, flags: list[str], corrected: bool) ->
         warn(f"{counted(len(where), 'receiver')} flagged {word}{names}.{cure}")
 
 
-def coherent_energy(radial: Array, transverse: Array, dt: float) -> Array:
-    """The transverse's that follows the radial at any phase, and the radial's above the noise.
+def energies(rotated_pairs: Any, dt: float) -> dict[str, Array]:
+    """Of the radial and the transverse: `against_time`, and their `coherent` parts.
 
-    Noise is as strong on both, and follows nothing. Chance is what the same test gives at a lag.
+    Those are the transverse's energy that follows the radial at any phase, and the radial's above
+    the noise. Noise is as strong on both, and follows nothing. Chance is the same test at a lag.
     """
-    scale = np.abs(radial).max(axis=1, keepdims=True).astype(float) + 1e-30
-    first, second = (fft.rfft((each / scale).astype(np.float32)) for each in (radial, transverse))
+    by_time = rotated_pairs.swapaxes(1, 2)
+    some = rotated_pairs[:, ::4]
+    peaks = np.abs(some[0]).max(axis=1, keepdims=True)
+    first, second = rfft(some * ((peaks > 0) / (peaks + np.float32(1e-30))))
     lags = np.array([0, 0.17, 0.29, -0.23])
-    turns = np.exp(2j * np.pi * np.outer(fft.rfftfreq(radial.shape[1], dt), lags)).astype(
-        np.complex64
-    )
-    products = np.abs(first.conj() * second @ turns) ** 2
-    own, other = ((np.abs(each) ** 2).sum(axis=1) for each in (first, second))
-    return np.array(
-        [(products[:, 0] - products[:, 1:].mean(axis=1)).sum(), ((own - other) ** 2).sum()], float
-    )
+    turns = np.exp(2j * np.pi * np.outer(fft.rfftfreq(some.shape[2], dt), lags))
+    products = matmul(first.conj() * second, beside(first, turns, np.complex64))
+    products = power_of(fetch(products).astype(complex))
+    own, other = (fetch(power_of(each).sum(axis=1)).astype(float) for each in (first, second))
+    coherent = products[:, 0] - products[:, 1:].mean(axis=1), (own - other) ** 2
+    return {
+        "against_time": fetch(inner(by_time, by_time, float)),
+        "coherent": np.sum(coherent, axis=1),
+    }

@@ -6,19 +6,21 @@ layer last, so that is found, and undone, first.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, hilbert
 
+from ..._backends import Backend, fetch
 from ..._core.axes import TimeAxis
 from ..._core.interpolate import parabola_top
 from ..._core.physics import is_unmuted, moveout_time, rotate_axes
 from ..._core.types import Array
-from ..signal.filters import cosine_taper
+from ..signal.filters import cosine_taper, opening
 from ..signal.horizontals import split
-from ..signal.robust import indicator
+from ..velocity.correction import nmo_corrected
 
 _SECTOR, _HALF_WINDOW, _APART = (
     5.0,
@@ -43,15 +45,29 @@ class Layer:
     delay: float
     sigmas: Array  # of those two
 
+    @property
+    def row(self) -> Array:
+        return np.r_[self.curve, self.azimuth, self.delay, self.sigmas]
+
+    @classmethod
+    def of(cls, row: Array) -> "Layer":
+        return cls(row[:3], float(row[3]), float(row[4]), row[5:])
+
 
 def has_azimuths(azimuths: Array) -> bool:
     sectors = np.unique(azimuths % 180 // (3 * _SECTOR))
     return len(sectors) >= 4 and 1 - abs(np.exp(2j * np.radians(azimuths)).mean()) > _LEAST_SPREAD
 
 
-def event_curves(flat: Array, axis: TimeAxis, curves: Array) -> Array:
+def flattened(data: Any, axis: TimeAxis, distances: Array, curves: Array, backend: Backend) -> Any:
+    """Corrected for moveout along the `curves`, which are rows of t0, vps and gamma."""
+    return nmo_corrected(data, axis, distances, curves, "exact", _MUTE, backend)[0]
+
+
+def event_curves(flat: Any, axis: TimeAxis, curves: Array) -> Array:
     """(t0, vps, gamma) at the peaks of the corrected radial's stack."""
-    stack = flat.sum(axis=0) / np.sqrt(np.maximum((flat != 0).sum(axis=0), 0.1 * len(flat)))
+    total, fold = fetch(flat.sum(axis=0)), fetch((flat != 0).sum(axis=0))
+    stack = total / np.sqrt(np.maximum(fold, 0.1 * len(flat)))
     envelope = gaussian_filter1d(np.abs(hilbert(stack)), 0.01 / axis.dt)
     times = axis.times[
         find_peaks(envelope, _FAINT * envelope.max(), distance=max(_APART / axis.dt, 1))[0]
@@ -62,8 +78,9 @@ def event_curves(flat: Array, axis: TimeAxis, curves: Array) -> Array:
 
 
 def find_layers(
-    pair: Array, axis: TimeAxis, distances: Array, azimuths: Array, curves: Array, most: float
-) -> list[Layer]:
+    pair: Any, axis: TimeAxis, distances: Array, azimuths: Array, curves: Array, most: float,
+    backend: Backend,
+) -> list[Layer]:  # fmt: skip
     """`pair` is the radial and the transverse, with their statics removed."""
     layers: list[Layer] = []
     half = round((_HALF_WINDOW + most) / axis.dt)
@@ -75,21 +92,21 @@ def find_layers(
         centres = np.rint(
             (moveout_time("exact", t0, distances[rows] / vps, gamma) - axis.start) / axis.dt
         ).astype(int)
-        windows = pair[
-            :,
-            rows[:, None],
-            np.clip(centres[:, None] + np.arange(-half, half + 1), 0, axis.samples - 1),
-        ]
-        radial, transverse = windows
+        ends = centres[:, None] + np.array([-half, half])
+        radial, transverse = (backend.sample(each, ends, 2 * half, rows=rows) for each in pair)
         for above in layers:
             if above.delay:
                 radial, transverse = split(
                     radial, transverse, azimuths[rows] - above.azimuth, -above.delay, axis.dt
                 )
         sector = np.unique(azimuths[rows] % 180 // _SECTOR, return_inverse=True)[1]
-        adder, counts = indicator(sector, sector.max() + 1).T, np.bincount(sector)
-        sums = [adder @ (each * taper) / np.sqrt(counts)[:, None] for each in (radial, transverse)]
-        found = _best(sums[0], sums[1], adder @ (azimuths[rows] % 180) / counts, axis.dt, most)
+        counts = np.bincount(sector)
+        sums = [
+            taper * fetch(backend.segment_sum(each, sector, len(counts), counts[sector] ** -0.5))
+            for each in (radial, transverse)
+        ]
+        middles = np.bincount(sector, azimuths[rows] % 180) / counts
+        found = _best(sums[0], sums[1], middles, axis.dt, most)
         layers.append(Layer(np.array([t0, vps, gamma]), *found))
     return layers
 
@@ -137,8 +154,8 @@ def _best(
 
 
 def unsplit(
-    pair: Array, axis: TimeAxis, distances: Array, azimuths: Array, late: Array, layers: list[Layer]
-) -> Array:
+    pair: Any, axis: TimeAxis, distances: Array, azimuths: Array, late: Array, layers: list[Layer]
+) -> Any:
     """Each layer is undone from half-way between its event and the one above. Traces are `late`."""
     above = None
     for layer in layers:
@@ -146,14 +163,12 @@ def unsplit(
             moveout_time("exact", layer.curve[0], distances / layer.curve[1], layer.curve[2]) + late
         )
         if layer.delay:
-            undone = np.array(
+            undone = np.stack(
                 split(pair[0], pair[1], azimuths - layer.azimuth, -layer.delay, axis.dt)
             )
             if above is not None:
-                share = cosine_taper(
-                    (axis.times - (above + times)[:, None] / 2) / (_APART / 4) + 0.5
-                )
-                undone = pair + share.astype(np.float32) * (undone - pair)
+                opened = opening(pair, axis.times, (above + times) / 2 - _APART / 8, _APART / 4)
+                undone = pair + opened * (undone - pair)
             pair = undone
         above = times
     return pair
