@@ -1,13 +1,14 @@
 """psgpu pzsum: the upgoing and the downgoing fields, from a hydrophone and a vertical."""
 
-from collections import Counter
 from contextlib import ExitStack
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._backends import Backend, core_count
+from .._backends import Backend, fetch, on_host
+from .._backends.keeping import Kept
+from .._core.axes import TimeAxis
 from .._core.errors import InputError
 from .._core.grid import receivers_of
 from .._core.progress import Progress, between
@@ -21,7 +22,6 @@ from .._engine.workspace import Workspace
 from .._io.components import DEAD
 from .._io.csv_files import write_csv
 from .._io.headers import fields
-from .._io.records import Records
 from .._io.writer import check_storable, trace_writer
 from .._methods.seabed.calibration import Calibration, calibrate, check_receivers, verdict
 from .._methods.seabed.evidence import (
@@ -33,56 +33,37 @@ from .._methods.seabed.evidence import (
 )
 from .._methods.seabed.water import Water
 from .._methods.signal import conditioning
+from .._methods.sweeping import Work
 from .._options.common import Summary
 from .._options.prepare import Pzsum
+from .._options.reading import Conditioning
+from .._survey.components import Components
 from .._survey.depths import water_of
 from .._survey.gathers import shot_numbers
 from .._survey.pairing import pair_with_pressure
-from .._survey.shots import in_batches
+from .._survey.shots import in_batches, in_runs
+from .sweeping import OnDisk, Sweep
 
 _FIELDS = ("upgoing.sgy", "downgoing.sgy")
-_SAMPLES_A_TASK = 2**20
+_MOST_DRAWN = 2**20  # samples
+_COPIES = 15  # of its traces, that a task holds
 _CALIBRATING = 0.4  # of the time
 _LEAST_DRAWN = 12  # traces of a shot. With fewer, a receiver's gather is drawn.
 
 
-@dataclass(frozen=True)
-class _Traces:
-    """Some pairs."""
-
-    readers: list[Records]  # of the pressure and of the vertical
-    receiver: Array  # each trace's, counted from 0
-
-    def load(self) -> tuple[tuple[Array, Array], list[Counter[str]]]:
-        counts: list[Counter[str]] = [Counter(), Counter()]
-        pressure, vertical = (
-            reader.read(np.arange(len(self.receiver)), count, as_recorded=True)
-            for reader, count in zip(self.readers, counts, strict=True)
-        )
-        return (pressure, vertical), counts
+def _evidence(
+    receiver: Array, water: Water, axis: TimeAxis, stretch: float, data: Any, backend: Backend
+) -> dict[str, Any]:
+    return receiver_evidence(Pairs.of(data, receiver, water, axis, backend), stretch, backend)
 
 
-@dataclass(frozen=True)
-class _Measuring(_Traces):
-    water: Water
-    stretch: float
-
-    def pairs(self, loaded: Any, backend: Backend) -> Pairs:
-        return Pairs.of(loaded[0], self.receiver, self.water, self.readers[0].axis, backend)
-
-    def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
-        return Result(receiver_evidence(self.pairs(loaded, backend), self.stretch, backend))
-
-
-@dataclass(frozen=True)
-class _Summing(_Traces):
-    calibration: Calibration
-
-    def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
-        (pressure, vertical), counts = loaded
-        dt = self.readers[0].axis.dt
-        up, down, is_whole = self.calibration.separated(pressure, vertical, self.receiver, dt)
-        return Result({"up": up, "down": down, "is_whole": is_whole}, {"left_out": counts})
+def _fields(
+    found: Calibration, receiver: Array, offsets: Array, axis: TimeAxis, filters: Conditioning,
+    data: Any, backend: Backend,
+) -> dict[str, Any]:  # fmt: skip
+    *both, is_summed = found.separated(data[0], data[1], receiver, axis.dt)
+    both = [fetch(conditioning.condition(each, offsets, axis, filters)) for each in both]
+    return dict(zip(_FIELDS, both, strict=True)) | {"is_summed": is_summed}
 
 
 class PzsumPlan(Plan[Pzsum]):
@@ -111,7 +92,7 @@ class PzsumPlan(Plan[Pzsum]):
             f"{vertical.name}: calibrating {len(self._stations):,} receivers",
             "Check that each node has one position in the headers, or split the survey.",
         )
-        self._size = max(_SAMPLES_A_TASK // self._axis.samples, 1)
+        self._traces = Components.of(self._components, self._rows, self._water.distances)
 
     def needs(self) -> dict[str, int]:
         pairs, receivers = len(self._receiver), len(self._stations)
@@ -122,33 +103,30 @@ class PzsumPlan(Plan[Pzsum]):
             "disk_bytes": 2 * pairs * (240 + 4 * self._axis.samples),
         }
 
-    def _traces(self, some: Array) -> tuple[list[Records], Array]:
-        readers = [
-            traces.reader.only(rows[some])
-            for traces, rows in zip(self._components, self._rows, strict=True)
-        ]
-        return readers, np.unique(self._receiver[some], return_inverse=True)[1]
+    def _own(self, some: Array) -> Array:
+        """Each of those traces' receiver, counted from 0 among theirs."""
+        return np.unique(self._receiver[some], return_inverse=True)[1]
 
-    def _measuring(self, some: Array, stretch: float) -> _Measuring:
-        return _Measuring(*self._traces(some), self._water.only(some), stretch)
-
-    def _summing(self, some: Array, found: Calibration) -> _Summing:
-        return _Summing(*self._traces(some), found.only(np.unique(self._receiver[some])))
+    def _measuring(self, some: Array, stretch: float) -> Sweep:
+        work = partial(_evidence, self._own(some), self._water.only(some), self._axis, stretch)
+        return Sweep(self._traces.only(some), work, Kept(0), b"")
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
         backend, receiver = runner.backend_for_tables(), self._receiver
         near = calibrating_rows(receiver, self._water.distances)
         sampled = sampled_receivers(receiver[near], self._water.distances[near])
-        task = self._measuring(near[np.isin(receiver[near], sampled)], 1.0)
-        sample = task.pairs(task.load(), backend)
+        some = near[np.isin(receiver[near], sampled)]
+        data, water = self._traces.only(some).read(backend).data, self._water.only(some)
+        sample = Pairs.of(data, self._own(some), water, self._axis, backend)
         stretch = work.remembered(
             "ghost", lambda: Result(facts={"stretch": ghost_stretch(sample, backend)})
         ).facts["stretch"]
 
         batches = [near[some] for some in in_batches(receiver[near], self._axis.samples)]
+        size = _COPIES * self._traces.bytes_of(max(map(len, batches)))
         runner.run(
             "evidence", len(batches), lambda index: self._measuring(batches[index], stretch),
-            between(progress, 0, _CALIBRATING), at_once=core_count(),
+            between(progress, 0, _CALIBRATING), runner.fitting(size),
         )  # fmt: skip
         parts = [work.arrays(f"evidence{index}") for index in range(len(batches))]
         evidence = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -167,7 +145,7 @@ class PzsumPlan(Plan[Pzsum]):
         )  # fmt: skip
         write_csv(work.output / "receivers.csv", list(rows[0]), rows)
         if self.options.figures:
-            self._draw(work, found, backend)
+            self._draw(work, found)
         for traces in self._components:
             traces.warn_left_out()
         return {
@@ -183,10 +161,13 @@ class PzsumPlan(Plan[Pzsum]):
     ) -> int:
         """Both fields take the vertical's headers. Returns the number of pairs that were summed."""
         vertical, rows, summed = self._components[1], self._rows[1], 0
-        batches = np.split(np.arange(len(rows)), range(self._size, len(rows), self._size))
-        results = runner.results(
-            len(batches), lambda index: self._summing(batches[index], found), progress
-        )
+        batches, filters = in_runs(len(rows), self._axis.samples), self.options.part(Conditioning)
+
+        def summing(some: Array) -> Work:
+            own = found.only(np.unique(self._receiver[some])), self._own(some)
+            return partial(_fields, *own, self._water.distances[some], self._axis, filters)
+
+        results = OnDisk(self._traces, runner).results(batches, summing, progress)
         with ExitStack() as files:
             writers = [
                 files.enter_context(
@@ -195,20 +176,16 @@ class PzsumPlan(Plan[Pzsum]):
                 for name in _FIELDS
             ]
             for result, some in zip(results, batches, strict=True):
-                headers, is_whole = vertical.reader.headers(rows[some]), result.arrays["is_whole"]
+                headers, is_whole = vertical.reader.headers(rows[some]), result.arrays["is_summed"]
                 fields(headers)["trid"][~is_whole] = DEAD
-                distances = self._water.distances[some]
-                for writer, name in zip(writers, ("up", "down"), strict=True):
-                    data = result.arrays[name]
-                    writer.write(
-                        headers, conditioning.condition(data, distances, self._axis, self.options)
-                    )
+                for writer, name in zip(writers, _FIELDS, strict=True):
+                    writer.write(headers, result.arrays[name])
                 for traces, counts in zip(self._components, result.facts["left_out"], strict=True):
                     traces.left_out.update(counts)
                 summed += int(is_whole.sum())
         return summed
 
-    def _draw(self, work: Workspace, found: Calibration, backend: Backend) -> None:
+    def _draw(self, work: Workspace, found: Calibration) -> None:
         from .._plots.seabed import draw_calibration, draw_fields
 
         title, receiver = self.options.pressure.name, self._receiver
@@ -220,8 +197,8 @@ class PzsumPlan(Plan[Pzsum]):
         some = np.flatnonzero(shots == shots[middle])
         if len(some) < _LEAST_DRAWN:
             some = np.flatnonzero(receiver == receiver[middle])
-        some = some[: self._size]
-        (pressure, vertical), _ = self._summing(some, found).load()
+        some = some[: max(_MOST_DRAWN // self._axis.samples, 1)]
+        pressure, vertical = self._traces.only(some).read(on_host()).data
         up, down, _ = found.separated(pressure, vertical, receiver[some], self._axis.dt)
         path = self.options.figure(work.output, "fields")
         draw_fields(path, title, self._axis, pressure, up, down)

@@ -1,20 +1,25 @@
-"""Conditioning, rotation, the pressure sum and cleaning, which are done in main memory."""
+"""Conditioning, rotation, the pressure sum and cleaning. GPU data stay on their GPU."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
 
 import numpy as np
 import xarray
 
-from .._backends import beside, fetch, magnitudes
+from .._backends import Backend, as_float32, beside, fetch, magnitudes
+from .._backends.arithmetic import rows_of
 from .._core.axes import TimeAxis
+from .._core.checks import is_on_gpu
 from .._core.errors import InputError, warn
 from .._core.grid import distinct, receivers_of
 from .._core.progress import no_progress
 from .._core.surface import NO_WATER
-from .._core.tables import rows_by_key
 from .._core.types import Array
 from .._methods.choosing import backend_for
 from .._methods.cleaning.consistent import Stations
 from .._methods.cleaning.design import design_multiples, design_noise, multiples_sought
-from .._methods.cleaning.flow import SecondPass, first_pass, noise_summary
+from .._methods.cleaning.flow import FirstPass, SecondPass, noise_summary
 from .._methods.cleaning.trial_shots import RawSurvey, TrialShots
 from .._methods.components.rotation import Horizontals, find_azimuths, warn_of_receivers
 from .._methods.gather import (
@@ -36,9 +41,9 @@ from .._methods.seabed.evidence import (
     sampled_receivers,
 )
 from .._methods.seabed.water import water_over
-from .._methods.shots import Shot
 from .._methods.signal import conditioning
 from .._methods.signal.horizontals import rotated
+from .._methods.sweeping import InMemory
 from .._methods.vsp.ground_roll import columns_of, sides_of
 from .._options.base import Options
 from .._options.clean import CleaningSteps
@@ -66,10 +71,23 @@ class _Clean(CleaningSteps, Depths, kw_only=False):
     gather: Gather
 
 
-def _samples(gather: Gather, broken: Array) -> Array:
-    data = np.where(broken[:, None], 0, fetch(gather.data))
+def _samples(gather: Gather, broken: Array) -> Any:
+    """As float32, and where they were."""
+    data = np.where(beside(gather.data, broken[:, None]), 0, gather.data)
     require_single_precision("the gather", magnitudes(data))
-    return data.astype(np.float32)
+    return as_float32(data)
+
+
+@contextmanager
+def _working_on(data: Any) -> Iterator[Backend]:
+    backend = backend_for(Computing(), data)
+    with backend.active():
+        yield backend
+
+
+def _like(given: Gather, data: Any, original: Any) -> Gather:
+    """Those traces with the new `data`, which end where the `original` samples were."""
+    return with_data(given, data if is_on_gpu(original) else np.array(fetch(data)))
 
 
 @takes(_Condition)
@@ -77,9 +95,11 @@ def condition(options: _Condition) -> Gather:
     """A new gather, after a band-pass, a top mute, a gain, AGC and balance, in that order."""
     require_gather("gather", gather := options.gather)
     conditioning.check(options, axis_of(gather))
-    data = _samples(gather, trace_peaks(gather.data) < 0)
-    data = conditioning.condition(data, gather.offsets, axis_of(gather), options)
-    return with_data(gather, beside(gather.data, data))
+    with _working_on(gather.data) if is_on_gpu(gather.data) else nullcontext():
+        data = _samples(gather, trace_peaks(gather.data) < 0)
+        return with_data(
+            gather, conditioning.condition(data, gather.offsets, axis_of(gather), options)
+        )
 
 
 @takes(_Rotate)
@@ -98,17 +118,12 @@ def rotate(options: _Rotate) -> tuple[Gather, Gather]:
     traces = Horizontals("h1", axis_of(h1), h1.offsets, shots, located, water_over(h1, options))
     # With one component broken, the other alone would give a wrong direction.
     broken = (trace_peaks(h1.data) < 0) | (trace_peaks(h2.data) < 0)
-    first, second = _samples(h1, broken), _samples(h2, broken)
-    found = find_azimuths(
-        traces,
-        lambda rows: (first[rows], second[rows]),
-        options,
-        backend_for(Computing(), h1.data),
-        no_progress,
-    )
-    warn_of_receivers(traces, found.flags, found.is_per_receiver)
-    radial, transverse = rotated(first, second, traces.theta(slice(None), found.used))
-    return with_data(h1, beside(h1.data, radial)), with_data(h1, beside(h1.data, transverse))
+    with _working_on(h1.data) as backend:
+        both = np.stack([backend.send(_samples(each, broken)) for each in (h1, h2)])
+        found = find_azimuths(traces, InMemory(both, backend), options, no_progress)
+        warn_of_receivers(traces, found.flags, found.is_per_receiver)
+        radial, transverse = rotated(both[0], both[1], traces.theta(slice(None), found.used))
+        return _like(h1, radial, h1.data), _like(h1, transverse, h1.data)
 
 
 @takes(_Clean)
@@ -118,26 +133,24 @@ def clean(options: _Clean) -> Gather:
     With coordinates, it may hold many shots.
     """
     require_gather("gather", gather := options.gather)
-    data, axis = _samples(gather, trace_peaks(gather.data) < 0)[None], axis_of(gather)
-    source, receiver = ends_of_gather(gather)
-    shots = distinct(source)[1]
-    stations = Stations(shots, source, receiver)
-    water = water_over(gather, options)
-    surface = water.surface if water else NO_WATER
-    survey = RawSurvey(stations, axis, lambda rows: data[:, rows], None, False, surface, water)
-    trial = TrialShots(survey, backend_for(Computing(), gather.data))
-    design, second = design_noise(trial, options), SecondPass(stations, axis, options)
-    if "noise" in options.steps:
-        noise_summary(design, "gather", options)
-    multiples = design_multiples(trial, design.filter, multiples_sought(survey, options, False))
-    for rows in rows_by_key(shots)[1]:
-        shot = Shot(data[:, rows], stations.rays[rows], axis, water and water.only(rows))
-        data[:, rows], measures, _ = first_pass(
-            shot, design.filter, multiples, options, trial.backend
+    axis, (source, receiver) = axis_of(gather), ends_of_gather(gather)
+    shots, water = distinct(source)[1], water_over(gather, options)
+    stations, surface = Stations(shots, source, receiver), water.surface if water else NO_WATER
+    with _working_on(gather.data) as backend:
+        data = backend.send(_samples(gather, trace_peaks(gather.data) < 0))[None]
+        survey = RawSurvey(
+            stations, axis, InMemory(data, backend).read, None, False, surface, water
         )
-        second.add(rows, measures)
-    second.solve(trial, design.filter, multiples)
-    return with_data(gather, beside(gather.data, second.apply(np.arange(len(shots)), data)[0]))
+        trial = TrialShots(survey, backend)
+        design, second = design_noise(trial, options), SecondPass(stations, axis, options)
+        if "noise" in options.steps:
+            noise_summary(design, "gather", options)
+        multiples = design_multiples(trial, design.filter, multiples_sought(survey, options, False))
+        first = FirstPass(design.filter, multiples, options, axis, shots, stations.rays, water)
+        data, rows = first.quietened(data, backend)[0], np.arange(len(shots))
+        second.add(rows, first.measures(data))
+        second.solve(trial, first)
+        return _like(gather, second.finishing(rows).apply(data, backend)[0], gather.data)
 
 
 @takes(_Pzsum)
@@ -151,26 +164,23 @@ def pzsum(options: _Pzsum) -> tuple[Gather, Gather]:
     _require_alike(pressure=pressure, vertical=vertical)
     if not (water := water_over(vertical, options)):
         raise InputError("the receivers' elevations put them under no water. Give water_depth.")
-    axis, backend = axis_of(vertical), backend_for(Computing(), pressure.data)
-    both = [_samples(each, trace_peaks(each.data) < 0) for each in (pressure, vertical)]
     stations, receiver = receivers_of(vertical.receiver, len(vertical.offsets))
+    axis, rows = axis_of(vertical), calibrating_rows(receiver, water.distances)
+    with _working_on(pressure.data) as backend:
+        both = [backend.send(_samples(v, trace_peaks(v.data) < 0)) for v in (pressure, vertical)]
 
-    def pairs(rows: Array) -> Pairs:
-        own = np.unique(receiver[rows], return_inverse=True)[1]
-        return Pairs.of((both[0][rows], both[1][rows]), own, water.only(rows), axis, backend)
+        def pairs(some: Array) -> Pairs:
+            own = np.unique(receiver[some], return_inverse=True)[1]
+            return Pairs.of([rows_of(v, some) for v in both], own, water.only(some), axis, backend)
 
-    rows = calibrating_rows(receiver, water.distances)
-    sampled = sampled_receivers(receiver[rows], water.distances[rows])
-    sample = pairs(rows[np.isin(receiver[rows], sampled)])
-    stretch = ghost_stretch(sample, backend)
-    evidence = receiver_evidence(pairs(rows), stretch, backend)
-    found = calibrate(evidence, sample, sampled, stretch, backend)
-    check_receivers("pressure", found, stations)
-    up, down, _ = found.separated(both[0], both[1], receiver, axis.dt)
-    return (
-        with_data(vertical, beside(pressure.data, up)),
-        with_data(vertical, beside(pressure.data, down)),
-    )
+        sampled = sampled_receivers(receiver[rows], water.distances[rows])
+        sample = pairs(rows[np.isin(receiver[rows], sampled)])
+        stretch = ghost_stretch(sample, backend)
+        evidence = receiver_evidence(pairs(rows), stretch, backend)
+        found = calibrate(evidence, sample, sampled, stretch, backend)
+        check_receivers("pressure", found, stations)
+        up, down, _ = found.separated(both[0], both[1], receiver, axis.dt)
+        return _like(vertical, up, pressure.data), _like(vertical, down, pressure.data)
 
 
 def _require_alike(**gathers: Gather) -> None:

@@ -8,10 +8,12 @@ much of the receiver's own response as its traces show surely.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..._backends import Backend, fetch
+from ..._backends import Backend, beside, column, magnitudes
+from ..._backends.arithmetic import rows_of
 from ..._core.errors import InputError, counted, named_places, warn
 from ..._core.types import Array
 from ..signal.editing import signed_likeness
@@ -55,26 +57,24 @@ class Calibration:
         return replace(self, **{name: getattr(self, name)[receivers] for name in names})
 
     def separated(
-        self, pressure: Array, vertical: Array, receiver: Array, dt: float
-    ) -> tuple[Array, Array, Array]:
+        self, pressure: Any, vertical: Any, receiver: Array, dt: float
+    ) -> tuple[Any, Any, Array]:
         """The upgoing and the downgoing pressure; and which traces have them. The rest are 0."""
-        is_whole = self.is_used[receiver] & pressure.any(axis=1) & vertical.any(axis=1)
+        is_whole = self.is_used[receiver] & (magnitudes(pressure) > 0) & (magnitudes(vertical) > 0)
         signs = np.where(self.flags[receiver] == REVERSED_HYDROPHONE, -1, 1)
-        halves = (is_whole * signs / 2).astype(np.float32)[:, None]
+        halves = column(pressure, is_whole * signs / 2)
         matched = _matched(vertical, self.frequency, self.responses, receiver, dt)
         return (pressure + matched) * halves, (pressure - matched) * halves, is_whole
 
 
-def _matched(
-    vertical: Array, frequency: Array, responses: Array, receiver: Array, dt: float
-) -> Array:
+def _matched(vertical: Any, frequency: Array, responses: Array, receiver: Array, dt: float) -> Any:
     """F Z. `receiver` is each trace's row of the `responses`."""
 
-    def response(at: Array) -> Array:
+    def response(at: Array) -> Any:
         place = np.minimum(at / frequency[1], len(frequency) - 1.001)
-        lower = place.astype(int)
-        between = responses[:, lower] + place % 1 * np.diff(responses)[:, lower]
-        return between.astype(np.complex64)[receiver]
+        table, lower = beside(vertical, responses, np.complex64), beside(vertical, place, int)
+        below, above = table.take(lower, axis=1), table.take(lower + 1, axis=1)
+        return rows_of(below + beside(vertical, place % 1, np.float32) * (above - below), receiver)
 
     return filtered(vertical, dt, response, round(2 * MAX_LAG / dt))
 
@@ -182,7 +182,7 @@ def calibrate(
     by_direct = direct.is_sound & (to_seabed != 0)
     if not to_seabed and ghost.is_sound[sampled].any():
         responses = (ghost.shapes * (ghost.scales * ghost.is_sound)[:, None])[sampled]
-        matched = _matched(fetch(sample.vertical), frequency, responses, sample.receiver, dt)
+        matched = _matched(sample.vertical, frequency, responses, sample.receiver, dt)
         reflection = seabed_reflection(sample, backend.send(matched), stretch, backend)
         to_seabed = (1 + reflection) / (1 - reflection)
     ghost = replace(ghost, scales=ghost.scales * (to_seabed or 1))

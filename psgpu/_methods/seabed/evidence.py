@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends import Backend, beside, fetch, magnitudes, scaled_rows
+from ..._backends import Backend, beside, column, fetch, magnitudes, scaled_rows
 from ..._core.axes import TimeAxis
 from ..._core.types import Array
 from .fitting import inner_products, levelling
@@ -60,7 +60,7 @@ class Pairs:
 
     @classmethod
     def of(
-        cls, both: tuple[Any, Any], receiver: Array, water: Water, axis: TimeAxis, backend: Backend
+        cls, both: Any, receiver: Array, water: Water, axis: TimeAxis, backend: Backend
     ) -> "Pairs":
         """From the pressure and the vertical. A trace counts only if its partner is live."""
         each = np.array([magnitudes(data) for data in both], float)
@@ -108,7 +108,7 @@ def receiver_evidence(pairs: Pairs, stretch: float, backend: Backend) -> dict[st
     is_usable = is_whole & (water.angles < _WIDEST_ANGLE)
     is_usable &= _energies(pulses[0], backend) > _STRONGEST * p_energy
     sines = _MUD_OVER_WATER * np.sin(np.minimum(water.angles, _WIDEST_ANGLE))
-    window = _ghost_window(pairs, stretch, backend) * (p_energy > 1e-20)[:, None]
+    window = _ghost_window(pairs, stretch, backend) * column(pairs.pressure, p_energy > 1e-20)
     gains = levelling(pairs.pressure, window, pairs.axis.dt, backend)
     a, b = _cross_ghosted(pairs, stretch, gains, backend)
     ones = np.ones(len(sines))
@@ -117,7 +117,7 @@ def receiver_evidence(pairs: Pairs, stretch: float, backend: Backend) -> dict[st
         "direct": correlations(pulses[0], pulses[1], -1 / np.sqrt(1 - sines**2), 1.0 * is_usable),
         "pulse": pairs.summed(pulses[0], 1.0 * is_usable, backend),
         "ghost": correlations(a, b, ones, ones),
-        "seconds": np.bincount(pairs.receiver, pairs.axis.dt * window.sum(axis=1)),
+        "seconds": np.bincount(pairs.receiver, pairs.axis.dt * fetch(window.sum(axis=1))),
         "peaks": pairs.peaks.T,
         "traces": np.bincount(pairs.receiver),
         "angles": water.angles,
@@ -139,12 +139,12 @@ def _is_clipped(data: Any, receiver: Array, backend: Backend) -> Array:
     return (counts > 0) & (np.bincount(receiver, counts)[receiver] >= _CLIPPED_SAMPLES)
 
 
-def _ghost_window(pairs: Pairs, stretch: float, backend: Backend) -> Array:
+def _ghost_window(pairs: Pairs, stretch: float, backend: Backend) -> Any:
     """The reflections, except where cross-ghosting puts a copy of a wave through the water."""
     water, axis = pairs.water, pairs.axis
-    muted = 1 - water.clear_of_all(axis.times)
-    copies = fetch(water.echo(muted, axis, pairs.periods(stretch), P_SEDIMENTS, backend))
-    return water.reflections(axis.times) * (1 - copies).clip(0, 1)
+    muted = 1 - water.clear_of_all(pairs.pressure, axis.times)
+    copies = water.echo(muted, axis, pairs.periods(stretch), P_SEDIMENTS, backend)
+    return water.reflections(copies, axis.times) * (1 - copies).clip(0, 1)
 
 
 def _cross_ghosted(pairs: Pairs, stretch: float, gains: Any, backend: Backend) -> tuple[Any, Any]:
@@ -180,7 +180,8 @@ def seabed_reflection(pairs: Pairs, matched: Any, stretch: float, backend: Backe
     """
     with backend.active():
         terms = [pairs.pressure + matched]
-    gains = levelling(terms[0], pairs.water.reflections(pairs.axis.times), pairs.axis.dt, backend)
+    window = pairs.water.reflections(matched, pairs.axis.times)
+    gains = levelling(terms[0], window, pairs.axis.dt, backend)
     for _ in range(2):
         terms.append(
             pairs.water.echo(terms[-1], pairs.axis, pairs.periods(stretch), P_SEDIMENTS, backend)

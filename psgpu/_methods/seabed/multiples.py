@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._backends import Backend, beside, fetch
+from ..._backends import Backend, column
+from ..._backends.arithmetic import rows_of
 from ..._core.axes import TimeAxis
 from ..._core.types import Array
 from ..trial import Sample
@@ -52,23 +53,22 @@ class Demultiple:
 
     def echoes(self, data: Any, water: Water, axis: TimeAxis, backend: Backend) -> list[Any]:
         """One for each term. The direct wave is left out, since its rays are not a reflection's."""
-        is_deep = self.periods(water)[:, None] > _LEAST_PERIOD / 2  # a survey may run ashore
+        is_deep = self.periods(water) > _LEAST_PERIOD / 2  # a survey may run ashore
         with backend.active():
-            found = [data * beside(data, water.after_direct_wave(axis.times) * is_deep)]
+            found = [data * water.after_direct_wave(data, axis.times) * column(data, is_deep)]
         for _ in self.coefficients:
             found.append(water.echo(found[-1], axis, self.periods(water), self.sediments, backend))
         return found[1:]
 
-    def apply(self, data: Array, water: Water, axis: TimeAxis, backend: Backend) -> Array:
+    def apply(self, data: Any, water: Water, axis: TimeAxis, backend: Backend) -> Any:
         """`data` is shaped (components, traces, samples). Mutes stay zero."""
 
-        def without(traces: Any) -> Array:
+        def without(traces: Any) -> Any:
             echoes = self.echoes(traces, water, axis, backend)
-            with backend.active():
-                terms = (np.float32(c) * e for c, e in zip(self.coefficients, echoes, strict=True))
-                return fetch(sum(terms, traces) * (traces != 0))
+            terms = (np.float32(c) * e for c, e in zip(self.coefficients, echoes, strict=True))
+            return sum(terms, traces) * (traces != 0)
 
-        return np.array([without(backend.send(each)) for each in data])
+        return np.stack([without(each) for each in data])
 
 
 def design_demultiple(
@@ -78,8 +78,8 @@ def design_demultiple(
     if np.median(2 * water.at_source / water.velocity) < _LEAST_PERIOD:
         return None
     rows = np.arange(0, len(sample.offsets), len(sample.offsets) // _MOST_TRACES + 1)
-    data, water, axis = backend.send(sample.data[rows]), water.only(rows), sample.axis
-    gains = levelling(data, water.reflections(axis.times), axis.dt, backend)
+    data, water, axis = rows_of(sample.data, rows), water.only(rows), sample.axis
+    gains = levelling(data, water.reflections(data, axis.times), axis.dt, backend)
 
     def fitted(stretch: float, speed: float, rise: float = 1.0) -> Demultiple:
         """The velocity at one second is the same for any `rise`."""

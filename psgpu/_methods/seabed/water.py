@@ -1,12 +1,13 @@
 """The water over each trace: when its direct wave arrives, and how long an echo in it takes."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._backends import Backend, beside
+from ..._backends import Backend, beside, column
 from ..._core.acquisition import Acquisition
 from ..._core.axes import TimeAxis
 from ..._core.grid import distinct
@@ -15,7 +16,7 @@ from ..._core.types import Array
 from ..._options.reading import Depths
 from ..gather import Gather, ends_of_gather
 from ..geometry.blunders import with_mended_elevations
-from ..signal.filters import cosine_taper
+from ..signal.filters import cosine_taper, opening
 
 # Seconds before and after its time, which hold an air gun's main pulse. The bubble comes later.
 _BEFORE, _AFTER = 0.05, 0.13
@@ -72,24 +73,26 @@ class Water:
         with backend.active():
             return windows * beside(windows, cosine_taper(from_an_end / _RAMP).astype(np.float32))
 
-    def clear_of(self, bounces: int, times: Array) -> Array:
+    def clear_of(self, like: Any, bounces: int, times: Array) -> Any:
         """A mute of the direct wave, or of one of its multiples: 0 on it, and 1 away from it."""
-        arrival = self.arrival(bounces)[:, None]
-        outside = np.maximum(arrival - _BEFORE - times, times - arrival - _AFTER)
-        return cosine_taper((outside - _DEPTH_ERROR * arrival) / _RAMP).astype(np.float32)
+        arrival, now = self.arrival(bounces), beside(like, times / _RAMP, np.float32)
+        margin = _DEPTH_ERROR * arrival
+        ends = np.array([arrival - _BEFORE - margin, arrival + _AFTER + margin])
+        first, last = column(like, ends / _RAMP)
+        return cosine_taper(np.maximum(first - now, now - last))
 
-    def clear_of_all(self, times: Array) -> Array:
+    def clear_of_all(self, like: Any, times: Array) -> Any:
         """The same, of the direct wave and its strong multiples."""
-        return np.prod([self.clear_of(count, times) for count in range(_MUTED_BOUNCES + 1)], axis=0)
+        return math.prod(self.clear_of(like, count, times) for count in range(_MUTED_BOUNCES + 1))
 
-    def after_direct_wave(self, times: Array) -> Array:
+    def after_direct_wave(self, like: Any, times: Array) -> Any:
         """A top mute, from 0 to 1."""
-        return self.clear_of(0, times) * (times > self.arrival()[:, None])
+        return opening(like, times, (1 + _DEPTH_ERROR) * self.arrival() + _AFTER, _RAMP)
 
-    def reflections(self, times: Array) -> Array:
+    def reflections(self, like: Any, times: Array) -> Any:
         """A window, from 0 to 1, in which the waves come up steeply from the rocks."""
-        is_steep = cosine_taper((times / self.arrival()[:, None] - _STEEP) / 0.1)
-        return (is_steep * self.clear_of_all(times)).astype(np.float32)
+        lateness = beside(like, times, np.float32) / column(like, self.arrival())
+        return cosine_taper((lateness - _STEEP) / 0.1) * self.clear_of_all(like, times)
 
     def echo(
         self, data: Any, axis: TimeAxis, periods: Array, sediments: tuple[float, float],
@@ -103,18 +106,17 @@ class Water:
         every = max(round(_KNOT_STEP / axis.dt), 1)
         times = axis.start + axis.dt * every * np.arange((axis.samples - 1) // every + 2)
         # Halfway from the primary to its echo, the ray has crossed half of the extra water.
-        in_water = (self.leg / self.velocity + periods / 2)[:, None]
-        midway = np.maximum(times - periods[:, None] / 2, in_water)
-        distances, t0 = self.distances[:, None], midway
+        data, in_water = backend.send(data), self.leg / self.velocity + periods / 2
+        in_water, trips, distances = column(data, [in_water, periods, self.distances])
+        times, (top, gradient) = beside(data, times, np.float32), map(float, sediments)
+        t0 = midway = np.maximum(times - trips / 2, in_water)
         for _ in range(_PASSES):
             in_rock = np.maximum(t0 - in_water, 0)
-            moment = (
-                self.velocity**2 * in_water + np.polyval(sediments[::-1], in_rock) ** 2 * in_rock
-            )
+            moment = self.velocity**2 * in_water + (top + gradient * in_rock) ** 2 * in_rock
             square = moment / (in_water + in_rock)
             t0 = np.sqrt(np.maximum(midway**2 - distances**2 / square, 0))
         sines = np.minimum(self.velocity * distances / (square * midway), _STEEPEST)
-        earlier = times - periods[:, None] * np.sqrt(1 - sines**2)
+        earlier = times - trips * np.sqrt(1 - sines**2)
         return backend.sample(data, (earlier - axis.start) / axis.dt, every, axis.samples)
 
 
