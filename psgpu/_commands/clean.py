@@ -1,84 +1,52 @@
 """psgpu clean: noise, gains and deconvolution, for raw shots."""
 
-from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._backends import Backend, core_count
+from .._backends import on_host
+from .._backends.keeping import Kept
 from .._core.errors import warn
 from .._core.names import PP_COMPONENTS
-from .._core.progress import Progress
-from .._core.tables import rows_by_key
-from .._core.threads import in_parallel
+from .._core.progress import Progress, between
 from .._core.types import Array
 from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.tasks import Result
 from .._engine.workspace import Workspace
 from .._io.csv_files import write_columns
-from .._io.records import Records
 from .._io.text_header import was_written_by
 from .._io.traces import Traces
 from .._io.writer import check_storable, trace_writer
 from .._methods.cleaning.consistent import Measures, Stations
 from .._methods.cleaning.design import NoiseDesign, design_multiples, design_noise, multiples_sought
-from .._methods.cleaning.flow import SecondPass, first_pass, multiples_summary, noise_summary
-from .._methods.cleaning.noise import NoiseFilter
+from .._methods.cleaning.flow import FirstPass, SecondPass, multiples_summary, noise_summary
 from .._methods.cleaning.trial_shots import RawSurvey, TrialShots
 from .._methods.cleaning.verdict import verdict
 from .._methods.seabed.multiples import Demultiple
-from .._methods.seabed.water import Water
-from .._methods.shots import Shot
 from .._methods.signal import conditioning
 from .._options.clean import Clean, CleaningSteps
 from .._options.common import Summary
+from .._options.reading import Conditioning
+from .._survey.components import Components
 from .._survey.depths import survey_surface, water_of
 from .._survey.gathers import shot_numbers
 from .._survey.pairing import pair_components
-from .._survey.shots import ends_of, in_batches
+from .._survey.shots import ends_of, neighbouring_shots
+from .._survey.working_copy import WorkingCopy
+from .clean_tasks import QUIET, Applying, Measuring
+from .handover import Handover
+from .sweeping import OnDisk
 
 _NAMES = ("cleaned.sgy", "cleaned_h2.sgy")
+_MEASURING = 0.7  # of the time
+_COPIES_OF_A_BATCH, _COPIES_OF_A_SHOT = 8, 30  # that a task holds at its peak
 
 
-@dataclass(frozen=True)
-class _Shots:
-    """A task: a few whole shots."""
-
-    readers: list[Records]
-    shots: Array
-    rays: Array
-    water: Water | None
-    noise: NoiseFilter
-    multiples: Demultiple | None
-    settings: CleaningSteps
-
-    def load(self) -> tuple[Array, list[Counter[str]]]:
-        counts: list[Counter[str]] = [Counter() for _ in self.readers]
-        rows = np.arange(len(self.shots))
-        return np.array(
-            [
-                reader.read(rows, count, as_recorded=True)
-                for reader, count in zip(self.readers, counts, strict=True)
-            ]
-        ), counts
-
-    def run(self, loaded: Any, backend: Backend, progress: Progress) -> Result:
-        (data, counts), facts = loaded, []
-        arrays: dict[str, Array] = {}
-        for number, rows in enumerate(rows_by_key(self.shots)[1]):
-            progress(0)
-            water = self.water and self.water.only(rows)
-            shot = Shot(data[:, rows], self.rays[rows], self.readers[0].axis, water)
-            data[:, rows], measures, found = first_pass(
-                shot, self.noise, self.multiples, self.settings, backend
-            )
-            arrays |= {f"{name} {number}": values for name, values in asdict(measures).items()}
-            facts.append(found)
-        return Result({"data": data, **arrays}, {"shots": facts, "left_out": counts})
+def task_bytes(trace_bytes: int, batch_traces: int, shot_traces: int) -> int:
+    return trace_bytes * (_COPIES_OF_A_BATCH * batch_traces + _COPIES_OF_A_SHOT * shot_traces)
 
 
 class CleanPlan(Plan[Clean]):
@@ -86,23 +54,30 @@ class CleanPlan(Plan[Clean]):
     outputs = ("cleaned.sgy", "shots.csv", "receivers.csv")
     disk_cure = "It needs twice the size of the traces, until it ends."
 
-    def __init__(self, options: Clean) -> None:
+    def __init__(self, options: Clean, handover: Handover | None = None) -> None:
+        """With a rotation in the `handover`, the files are the H1 and H2 that it is for."""
         super().__init__(options)
+        self._handover = handover
+        self._rotation = rotation = handover.rotation if handover and options.horizontals else None
         if options.horizontals:
-            pairs = pair_components(options.files, options, rotating=False)
-            self._components, self._rows = [pairs.h1, pairs.h2], pairs.rows
+            pairs = rotation.pairs if rotation else pair_components(options.files, options, False)
+            self._components, rows = [pairs.h1, pairs.h2], pairs.rows
         else:
             self._components = [Traces(options.files, options)]
-            self._rows = np.arange(len(self._components[0]))[None]
-        traces, rows = self._components[0], self._rows[0]
+            rows = np.arange(len(self._components[0]))[None]
+        traces = self._components[0]
         self._axis, self.inputs = check_storable(traces.axis), options.files
         conditioning.check(options, self._axis)
-        self._shots = shot_numbers(traces)[rows]
-        source, receiver = (xy[rows] for xy in ends_of(traces))
-        self._stations = Stations(self._shots, source, receiver)
+        self._shots = shot_numbers(traces)[rows[0]]
+        self._stations = Stations(self._shots, *(xy[rows[0]] for xy in ends_of(traces)))
+        self._traces = Components.of(self._components, rows, self._stations.distances)
+        if rotation:
+            self._traces, self.parameters["rotated"] = rotation.rotated, True
         water = water_of(traces)
-        self._water = water and water.only(rows)
-        self._batches = in_batches(self._shots, self._axis.samples)
+        self._water = water and water.only(rows[0])
+        self._batches = neighbouring_shots(self._shots, self._axis.samples)
+        largest = max(map(len, self._batches)), int(np.bincount(self._stations.of_trace[0]).max())
+        self._task_bytes = task_bytes(self._traces.bytes_of(1), *largest)
         if self._stations.counts[0] == 1 and {"amplitude", "decon"} & set(options.steps):
             warn(
                 f"{traces.name}: with one shot, a receiver's gain and ringing cannot be told from "
@@ -110,54 +85,30 @@ class CleanPlan(Plan[Clean]):
             )
 
     def needs(self) -> dict[str, int]:
-        size = len(self._rows) * (240 + 4 * self._axis.samples)
+        size = len(self._components) * (240 + 4 * self._axis.samples)
         return {
             "traces": len(self._shots),
             "shots": self._stations.counts[0],
-            "memory_bytes": 40 * size * max(map(len, self._batches))
-            + 400 * len(self._shots)
-            + 2 * 10**8,
+            "memory_bytes": self._task_bytes + 400 * len(self._shots) + 4 * 10**8,
             "disk_bytes": int(2.2 * size * len(self._shots)),
         }
 
-    def _task(self, noise: NoiseFilter, multiples: Demultiple | None, index: int) -> _Shots:
-        some = self._batches[index]
-        readers = [
-            traces.reader.only(rows[some])
-            for traces, rows in zip(self._components, self._rows, strict=True)
-        ]
-        return _Shots(
-            readers,
-            self._shots[some],
-            self._stations.rays[some],
-            self._water and self._water.only(some),
-            noise,
-            multiples,
-            self.options.part(CleaningSteps),
-        )
-
-    def _trial_shots(self, backend: Backend) -> TrialShots:
-        def read(some: Array) -> Array:
-            pairs = zip(self._components, self._rows, strict=True)
-            return np.array(
-                [each.reader.read(rows[some], Counter(), as_recorded=True) for each, rows in pairs]
-            )
-
-        traces = self._components[0]
+    def _trial_shots(self, runner: Runner) -> TrialShots:
+        traces, source = self._components[0], OnDisk(self._traces, runner)
         converted = (
             None if traces.component == "unlabelled" else traces.component not in PP_COMPONENTS
         )
         converted = self.options.horizontals or converted
-        is_rotated = traces.component == "radial"
+        is_rotated = bool(self._rotation) or traces.component == "radial"
         surface = survey_surface(traces)
         survey = RawSurvey(
-            self._stations, self._axis, read, converted, is_rotated, surface, self._water
+            self._stations, self._axis, source.read, converted, is_rotated, surface, self._water
         )
-        return TrialShots(survey, backend)
+        return TrialShots(survey, source.backend)
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
-        options, stations = self.options, self._stations
-        trial = self._trial_shots(runner.backend_for_tables())
+        options, stations, name = self.options, self._stations, self._components[0].name
+        trial = self._trial_shots(runner)
 
         def decide() -> Result:
             found = design_noise(trial, options).plain()
@@ -165,6 +116,7 @@ class CleanPlan(Plan[Clean]):
 
         decided = work.remembered("design", decide)
         design, trial.functions = NoiseDesign.of(decided.facts), list(decided.arrays.values())
+        trial.forget(but=design.filter.name)
         sides = multiples_sought(
             trial.survey, options, was_written_by(self._components[0].like, "pzsum")
         )
@@ -174,69 +126,84 @@ class CleanPlan(Plan[Clean]):
             return Result(facts=found.plain() if found else {})
 
         plain = work.remembered("multiples", find_multiples).facts
-        multiples = Demultiple(**plain) if plain else None
-        runner.run(
-            "denoised",
-            len(self._batches),
-            partial(self._task, design.filter, multiples),
-            lambda share: progress(0.7 * share),
-            at_once=core_count(),
+        multiples, settings = Demultiple(**plain) if plain else None, options.part(CleaningSteps)
+        first = FirstPass(
+            design.filter, multiples, settings, self._axis, self._shots, stations.rays, self._water
         )
-        second, facts = SecondPass(stations, self._axis, options), []
-        for index, some in enumerate(self._batches):
-            groups = rows_by_key(self._shots[some])[1]
-            names = [
-                f"{name} {k}"
-                for k in range(len(groups))
-                for name in ("power", "envelope", "spectra")
-            ]
-            measured, found = (
-                list(work.arrays(f"denoised{index}", *names).values()),
-                work.facts(f"denoised{index}"),
+        path, handover = options.output / _NAMES[0], self._handover
+        copy = handover.new_copy(path, len(self._shots), self._axis, runner) if handover else None
+        picker, kept = handover.picker if handover else None, Kept(runner.room())
+
+        def measuring(index: int, is_picked: bool = True) -> Measuring:
+            some, picking = (
+                self._batches[index],
+                picker.task(index) if picker and is_picked else None,
             )
-            for k, rows in enumerate(groups):
-                second.add(some[rows], Measures(*measured[3 * k : 3 * k + 3]))
-            facts += found["shots"]
-            for traces, counts in zip(self._components, found["left_out"], strict=True):
-                traces.left_out.update(counts)
+            return Measuring(self._traces.only(some), first.only(some), kept, index, picking)
+
+        runner.run(
+            "measured", len(self._batches), measuring, between(progress, 0, _MEASURING),
+            runner.fitting(self._task_bytes),
+        )  # fmt: skip
+        second, facts = self._measured(work)
         summary: dict[str, Any] = {
             "traces": len(self._shots),
-            "shots": len(facts),
-            **multiples_summary(multiples, sides, trial.survey, self._components[0].name),
-            **second.solve(trial, design.filter, multiples),
+            "shots": stations.counts[0],
+            **multiples_summary(multiples, sides, trial.survey, name),
+            **second.solve(trial, first),
         }
         if "noise" in options.steps:
-            summary |= noise_summary(design, self._components[0].name, options)
-            speeds = [shot["speed"] for shot in facts if np.isfinite(shot["speed"])]
-            summary |= {
-                name: sum(shot[key] for shot in facts)
-                for name, key in (("bursts", "bursts"), ("shots_with_ground_roll", "has_roll"))
-            }
-            summary["ground_roll_speed"] = float(np.median(speeds)) if speeds else None
-        maps = {}
-        for name, xy, gain in zip(
-            ("shots", "receivers"),
-            (stations.shot_xy, stations.receiver_xy),
-            second.gains,
-            strict=True,
-        ):
-            write_columns(work.output / f"{name}.csv", x=xy[:, 0], y=xy[:, 1], gain=gain)
-            maps[name] = xy, gain
-        self._write(work, second, lambda share: progress(0.7 + 0.3 * share))
-        if options.figures and "amplitude" in options.steps:
-            from .._plots.clean import draw_gains
-
-            draw_gains(options.figure(work.output, "gains"), options.files[0].name, maps)
+            summary |= noise_summary(design, name, options) | _of_the_shots(facts)
+        trial.forget()
+        self._write_gains(work, second.gains)
+        self._write(work, runner, second, measuring, copy, between(progress, _MEASURING, 1))
+        if handover and copy:
+            handover.over(path, copy)
         for traces in self._components:
             traces.warn_left_out()
         return summary | {"verdict": verdict(summary, options.operator)}
 
-    def _write(self, work: Workspace, second: SecondPass, progress: Progress) -> None:
-        def finished(index: int) -> tuple[Array, Array]:
-            quiet = work.arrays(f"denoised{index}", "data")["data"]
-            return quiet, second.apply(self._batches[index], quiet)
+    def _measured(self, work: Workspace) -> tuple[SecondPass, list[dict[str, Any]]]:
+        """And what was found in each shot."""
+        second, facts = SecondPass(self._stations, self._axis, self.options), []
+        for index, some in enumerate(self._batches):
+            arrays, found = work.arrays(f"measured{index}"), work.facts(f"measured{index}")
+            second.add(some, Measures(arrays["power"], arrays["envelope"], arrays["spectra"]))
+            facts += found["shots"]
+            for traces, counts in zip(self._components, found["left_out"], strict=True):
+                traces.left_out.update(counts)
+            if self._handover and "picking" in found:
+                picks = {name: arrays[name] for name in ("times", "wavelets")}
+                self._handover.first_breaks[index] = Result(picks, found["picking"])
+        return second, facts
 
-        drawn = self.options.drawn(self._stations.counts[0])
+    def _write_gains(self, work: Workspace, gains: list[Array]) -> None:
+        options, places = self.options, (self._stations.shot_xy, self._stations.receiver_xy)
+        maps = dict(zip(("shots", "receivers"), zip(places, gains, strict=True), strict=True))
+        for name, (xy, gain) in maps.items():
+            write_columns(work.output / f"{name}.csv", x=xy[:, 0], y=xy[:, 1], gain=gain)
+        if options.figures and "amplitude" in options.steps:
+            from .._plots.clean import draw_gains
+
+            draw_gains(options.figure(work.output, "gains"), options.files[0].name, maps)
+
+    def _write(
+        self, work: Workspace, runner: Runner, second: SecondPass,
+        measuring: Callable[[int, bool], Measuring], copy: WorkingCopy | None, progress: Progress,
+    ) -> None:  # fmt: skip
+        drawn, shot = self.options.drawn(self._stations.counts[0]), self._stations.of_trace[0]
+        filters = self.options.part(Conditioning)
+
+        def shown(index: int) -> list[Array]:
+            own = shot[self._batches[index]]
+            return [np.flatnonzero(own == k) for k in sorted(drawn.intersection(own.tolist()))]
+
+        def applying(index: int) -> Applying:
+            stored = work.file(f"measured{index}", QUIET).absolute()
+            finishing, step = second.finishing(self._batches[index]), copy.step if copy else None
+            return Applying(measuring(index, False), stored, finishing, filters, step, shown(index))
+
+        results = runner.results(len(self._batches), applying, progress, self._task_bytes)
         with ExitStack() as files:
             writers = [
                 files.enter_context(
@@ -244,28 +211,19 @@ class CleanPlan(Plan[Clean]):
                 )
                 for name, traces in zip(_NAMES, self._components, strict=False)
             ]
-            results = in_parallel(
-                finished, range(len(self._batches)), self.options.threads or core_count()
-            )
-            for index, (some, (quiet, data)) in enumerate(zip(self._batches, results, strict=True)):
-                distances = self._stations.distances[some]
-                for writer, traces, rows, each in zip(
-                    writers, self._components, self._rows, data, strict=False
-                ):
-                    each = conditioning.condition(each, distances, self._axis, self.options)
-                    writer.write_at(some, traces.reader.headers(rows[some]), each)
-                shots = self._stations.of_trace[0][some]
-                for shot in drawn.intersection(shots.tolist()):
-                    self._draw(
-                        work, some[shots == shot], quiet[0, shots == shot], data[0, shots == shot]
-                    )
-                progress(index / len(self._batches))
+            for index, (result, some) in enumerate(zip(results, self._batches, strict=True)):
+                is_whole = work.arrays(f"measured{index}", "is_whole")["is_whole"]
+                for number, headers in enumerate(self._traces.headers(some, is_whole)):
+                    writers[number].write_at(some, headers, result.arrays[f"cleaned {number}"])
+                if copy:
+                    copy.put(some, result.arrays)
+                for number, rows in enumerate(shown(index)):
+                    self._draw(work, some[rows], *result.arrays[f"shown {number}"])
 
     def _draw(self, work: Workspace, some: Array, quiet: Array, after: Array) -> None:
         from .._plots.clean import draw_shot
 
-        traces, rows, number = self._components[0], self._rows[0, some], self._shots[some[0]]
-        before = traces.reader.read(rows, Counter(), as_recorded=True)
+        before, number = self._traces.only(some).read(on_host()).data[0], self._shots[some[0]]
         path, title = (
             self.options.figure(work.output, f"shot{number}"),
             f"{self.options.files[0].name}, shot {number}",
@@ -273,5 +231,14 @@ class CleanPlan(Plan[Clean]):
         draw_shot(path, title, self._axis, before, before - quiet, after)
 
 
-def run(options: Clean) -> Summary:
-    return CleanPlan(options).carry_out()
+def _of_the_shots(facts: list[dict[str, Any]]) -> dict[str, Any]:
+    speeds = [shot["speed"] for shot in facts if np.isfinite(shot["speed"])]
+    return {
+        "bursts": sum(shot["bursts"] for shot in facts),
+        "shots_with_ground_roll": sum(shot["has_roll"] for shot in facts),
+        "ground_roll_speed": float(np.median(speeds)) if speeds else None,
+    }
+
+
+def run(options: Clean, handover: Handover | None = None) -> Summary:
+    return CleanPlan(options, handover).carry_out()
