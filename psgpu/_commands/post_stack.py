@@ -1,16 +1,15 @@
 """psgpu migrate --post-stack: time migration of a stack or a volume."""
 
+import math
 import tempfile
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
-from .._backends import core_count
+from .._backends import fetch
 from .._core.errors import InputError
 from .._core.progress import Progress
 from .._core.room import require_memory
-from .._core.types import Array
 from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.workspace import Workspace
@@ -22,6 +21,7 @@ from .._methods.imaging.migration import VelocityModel
 from .._methods.imaging.phase_shift import PhaseShift, lattice
 from .._options.imaging import Migrate
 from .._survey.volumes import Volume
+from .sweeping import OnDisk
 
 
 class PostStackPlan(Plan[Migrate]):
@@ -73,18 +73,22 @@ class PostStackPlan(Plan[Migrate]):
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
         volume, options, traces = self._volume, self.options, self._volume.traces
 
-        def store(shape: tuple[int, ...], kind: type) -> Array:
-            with tempfile.TemporaryFile(dir=work.output) as file:  # it goes when its map does
-                return np.memmap(file, kind, "w+", shape=shape)
+        bins = OnDisk(volume.bins, runner)
 
-        with fft.set_workers(options.threads or core_count()):
-            image = self._shift.migrate(volume.inline, store, 1e6 * options.tile_memory, progress)
+        def store(shape: tuple[int, ...], kind: type) -> Any:
+            if 2 * math.prod(shape) * np.dtype(kind).itemsize < runner.room():
+                return bins.backend.zeros(shape, kind)
+            with tempfile.TemporaryFile(dir=work.output) as file:  # it goes when its map does
+                return np.asarray(np.memmap(file, kind, "w+", shape=shape))
+
+        image = self._shift.migrate(bins, store, 1e6 * options.tile_memory, progress)
+        traces.left_out.update(bins.left_out)
         volume.warn_left_out()
         with trace_writer(
             work.output / "image.sgy", traces.axis, work.record, traces.like
         ) as writer:
             for number, section in enumerate(image):
-                volume.write_inline(writer, number, section)
+                volume.write_inline(writer, number, fetch(section))
         for number in options.drawn(len(image)):
             from .._plots.sections import draw_migrated
 
@@ -97,7 +101,7 @@ class PostStackPlan(Plan[Migrate]):
                 traces.axis,
                 self.domain,
                 volume.inline(number),
-                image[number],
+                fetch(image[number]),
             )
         return {
             "inlines": volume.shape[0],

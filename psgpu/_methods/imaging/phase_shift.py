@@ -6,30 +6,38 @@ size share their operator, so a whole ring of them is imaged by one product of m
 velocity changes with place, the wavefield is carried down in slabs, and corrected after each.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
 
+from ..._backends import Backend, beside, fetch, magnitudes
+from ..._backends.arithmetic import rfft
 from ..._core.axes import TimeAxis
 from ..._core.progress import Progress, part_of
-from ..._core.tables import rows_by_key
 from ..._core.types import Array
 from ..signal.filters import cosine_taper
+from ..sweeping import TraceSource
 from .depth_matched import DepthMatchedVelocities
+from .descent import WHOLE_DIP, Descent, Plane, Slab
 
-_WHOLE_DIP, _NO_DIP = np.sin(np.radians([70, 82]))
+_NO_DIP = np.sin(np.radians(82))
 _SLOPES, _RAYS = 8192, 400
 _TIME_PAD = 0.25  # of the record
-_RING_PHASE = 0.5  # radians from one ring to the next, at the edge of the aperture
 _SLAB_SLIP = 0.003  # seconds: a slab's length, times the share by which velocity squared varies
 _LONGEST_SLAB = 128  # samples
-_OPERATOR_SIZE = 2**19  # elements at a time
-_LEFT_OUT = 1e-6  # the share of the energy, at the highest frequencies
+# Fractions of the energy, at the highest frequencies: that which is left out, and that which is
+# migrated with the mean velocities.
+_LEFT_OUT, _FAINT = 1e-6, 1e-3
+_PART = 64  # frequencies, where slabs are corrected, so that threads and workers can share them
+_SAMPLES_A_TASK = 2**21  # that are transformed in time
+_COPIES = 8  # of its wavefield, that a job holds
 _LATTICE = 400  # places at which velocities are read
-Store = Callable[[tuple[int, ...], type], Array]  # makes an array of zeros, perhaps on disk
+Store = Callable[[tuple[int, ...], type], Any]  # makes zeros: on a GPU, in memory or on disk
 
 
 def lattice(shape: Sequence[int]) -> tuple[Array, Array]:
@@ -78,7 +86,7 @@ def _traced(times: Array, legs: Array, aperture: float, record: tuple[float, flo
         slope, early = (v[0] + np.interp(reach[0], reach[1], v[1]) for v in (rays, delay))
         arrival = times[index] + early + slope * reach[0]
         kept = (
-            cosine_taper((_NO_DIP - slope * reflecting[index]) / (_NO_DIP - _WHOLE_DIP))
+            cosine_taper((_NO_DIP - slope * reflecting[index]) / (_NO_DIP - WHOLE_DIP))
             * cosine_taper((aperture - reach[0]) / (0.15 * aperture))
             * cosine_taper((record[1] - arrival) / (record[1] - record[0]))
         )
@@ -115,10 +123,11 @@ class PhaseShift:
         widest = max((n - 1) * step for n, step in zip(shape[:2], spacing, strict=True))
         needed = np.sqrt(moments[:, -1].max() * max(axis.end, 0))
         self.aperture = float(aperture or max(min(needed, 1.2 * widest), 4 * max(spacing)))
-        self._plane = tuple(
+        across, along = (
             1 if n == 1 else fft.next_fast_len(n + int(min(self.aperture / step, 4 * n + 64)) + 3)
             for n, step in zip(shape[:2], spacing, strict=True)
         )
+        self._plane = across, along
         self._length = fft.next_fast_len(int((1 + _TIME_PAD) * len(self._times)) + 16, real=True)
 
     @property
@@ -129,182 +138,119 @@ class PhaseShift:
     def stored_bytes(self) -> int:
         return 4 * self._shape[0] * self._shape[1] * (self._length + 2 + self._shape[2])
 
-    def migrate(
-        self, inline: Callable[[int], Array], store: Store, memory: float, progress: Progress
-    ) -> Array:
-        """Reads inlines, and returns the image. A few frequencies are worked on at a time."""
-        spectra, live, power = self._transformed(inline, store, part_of(progress, 0, 10))
+    def migrate(self, bins: TraceSource, store: Store, memory: float, progress: Progress) -> Any:
+        """The image, in a `store`. Each job takes a few frequencies down a part of the record."""
+        spectra, live, power = self._transformed(bins, store, part_of(progress, 0, 10))
         image, axis = store(self._shape, np.float32), self._axis
-        count = int((np.cumsum(power[::-1]) > _LEFT_OUT * power.sum()).sum())
         longest = self._times[0] + self._length * axis.dt
         rays = _traced(self._times, self._legs, self.aperture, (axis.end, longest))
+        intercept, weight = bins.backend.send(rays.intercept), bins.backend.send(rays.weight)
+        plane = Plane.of(self._plane, live, self._spacing, self.aperture, lattice(self._shape))
         size = int(max(memory / (8 * np.prod(self._plane)), 8))
-        parts = np.array_split(np.arange(count), -(-count // size)) if count else []
-        for number, some in enumerate(parts):
-            omega = (2 * np.pi * some / (self._length * axis.dt)).astype(np.float32)
-            # Positive frequencies stand for the negative ones too.
-            scale = np.where((some == 0) | (2 * some == self._length), 1, 2) / self._length
-            slices = np.moveaxis(spectra[:, some[0] : some[-1] + 1], 1, 2)
-            field = self._padded(
-                slices * (scale * np.exp(-1j * omega * axis.start)).astype(np.complex64), live
-            )
-            for samples, slab in self._slabs(field, omega, rays, min(size, _LONGEST_SLAB)):
-                image[..., samples] += slab
-                progress(0.1 + 0.9 * (number + samples.stop / axis.samples) / len(parts))
+        span = int(max(memory / (4 * live.size), 8))
+        cuts = [0, *range(self._lead + span, len(self._times), span), len(self._times)]
+        steepest = len(rays.weight) - 1 - (rays.weight[::-1] > 0).argmax(axis=0)
+        parts = self._parts(power, size)
+        runs = {
+            varies: self._runs(cuts, min(size, _LONGEST_SLAB), steepest, varies)
+            for varies in {varies for _, varies in parts}
+        }
+
+        def descent(some: Array, varies: bool, run: int, field: Any) -> Descent:
+            omega = 2 * np.pi * some / (self._length * axis.dt)
+            if not run:
+                # Positive frequencies stand for the negative ones too.
+                scale = np.where((some == 0) | (2 * some == self._length), 1, 2) / self._length
+                field = np.moveaxis(spectra[:, some[0] : some[-1] + 1], 1, 2)
+                field = field * beside(
+                    field, scale * np.exp(-1j * omega * axis.start), np.complex64
+                )
+            columns, slabs = runs[varies][run]
+            tables = rays.step, intercept[:, columns], weight[:, columns]
+            return Descent(plane, field, run > 0, omega, *tables, slabs, run == len(cuts) - 2)
+
+        job_bytes = 8 * _COPIES * np.prod(self._plane) * max([len(k) for k, _ in parts], default=1)
+        job_bytes += 8 * live.size * min(span, axis.samples)
+        together, done = bins.at_once(job_bytes), 0
+        for group in (parts[first : first + together] for first in range(0, len(parts), together)):
+            fields: list[Any] = [None] * len(group)
+            for run, (top, bottom) in enumerate(pairwise(cuts)):
+                jobs = [
+                    descent(*part, run, field) for part, field in zip(group, fields, strict=True)
+                ]
+                samples = slice(max(top - self._lead, 0), bottom - self._lead)
+                for number, found in enumerate(bins.done(jobs, job_bytes)):
+                    image[..., samples] += beside(image, found["image"])
+                    fields[number], done = found.get("field"), done + 1
+                    progress(0.1 + 0.9 * done / (len(parts) * (len(cuts) - 1)))
         return image
 
     def _transformed(
-        self, inline: Callable[[int], Array], store: Store, progress: Progress
-    ) -> tuple[Array, Array, Array]:
+        self, bins: TraceSource, store: Store, progress: Progress
+    ) -> tuple[Any, Array, Array]:
         """Spectra shaped (inlines, frequencies, crosslines), the live bins, and the power."""
-        (inlines, crosslines, _), count = self._shape, self._length // 2 + 1
-        spectra = store((inlines, count, crosslines), np.complex64)
-        live, power = np.zeros((inlines, crosslines), bool), np.zeros(count)
-        for number in range(inlines):
-            progress(number / inlines)
-            data = inline(number)
-            spectra[number], live[number] = fft.rfft(data, self._length).T, data.any(axis=1)
-            power += (np.abs(spectra[number]).astype(float) ** 2).sum(axis=1)
-        return spectra, live, power
+        (inlines, crosslines, samples), count = self._shape, self._length // 2 + 1
+        spectra, live = store((inlines, count, crosslines), np.complex64), []
+        power, step = np.zeros(count), max(_SAMPLES_A_TASK // (crosslines * samples), 1)
+        firsts, numbers = range(0, inlines, step), np.arange(inlines * crosslines)
+        batches = np.split(numbers, [crosslines * first for first in firsts[1:]])
+        results = bins.swept(batches, lambda _: partial(_spectra, self._length), progress)
+        for first, found in zip(firsts, results, strict=True):
+            part = found["spectra"].reshape(-1, crosslines, count).swapaxes(1, 2)
+            spectra[first : first + step] = beside(spectra, part)
+            live.append(found["is_live"])
+            power += found["power"]
+        return spectra, np.concatenate(live).reshape(inlines, crosslines), power
 
-    def _padded(self, slices: Array, live: Array) -> Array:
-        """In wavenumber. Empty bins take from their neighbours, and the edges fade."""
-        widths = [(0, whole - n) for whole, n in zip(self._plane, live.shape, strict=True)]
-        field, live = np.pad(slices, [*widths, (0, 0)]), np.pad(live, widths)
-        steps = [
-            (a, b) for a in (-1, 0, 1) for b in (-1, 0, 1) if (a or b) and (len(live) > 1 or not a)
+    def _parts(self, power: Array, most: int) -> list[tuple[Array, bool]]:
+        """Frequencies that go down together, and whether their velocity changes with place."""
+        above = np.cumsum(power[::-1])
+        kept, strong = (int((above > least * power.sum()).sum()) for least in (_LEFT_OUT, _FAINT))
+        strong *= self._slip[-1] > _SLAB_SLIP / 2
+        bands = (np.arange(strong), min(most, _PART), True), (np.arange(strong, kept), most, False)
+        return [
+            (some, varies)
+            for band, size, varies in bands
+            if len(band)
+            for some in np.array_split(band, -(-len(band) // size))
         ]
-        for _ in range(2):
-            counts = np.asarray(
-                np.sum([np.roll(live, step, (0, 1)) for step in steps], axis=0), np.float32
-            )
-            rows, columns = np.nonzero(~live & (counts > 0))
-            total = sum(
-                field[(rows + a) % len(live), (columns + b) % live.shape[1]] for a, b in steps
-            )
-            field[rows, columns] = (
-                total / np.maximum(counts[rows, columns], 0.75 * len(steps))[:, None]
-            )
-            live[rows, columns] = True
-        return np.asarray(fft.fft2(field, axes=(0, 1), overwrite_x=True))
 
-    def _rings(self) -> tuple[Array, list[Array]]:
-        """The size of each wavenumber, and those that share a ring."""
-        across, along = (
-            2 * np.pi * fft.fftfreq(n, step)
-            for n, step in zip(self._plane, self._spacing, strict=True)
-        )
-        sizes = np.hypot(across[:, None], along).ravel()
-        return sizes, rows_by_key(np.rint(sizes * self.aperture / _RING_PHASE))[1]
+    @cached_property
+    def _slip(self) -> Array:
+        """Seconds by which the worst place has departed from the mean, down to each sample."""
+        departures = np.abs(np.diff(self._excess, prepend=0)).max(axis=(0, 1))
+        fractions = departures / np.diff(self._mean, prepend=0).clip(1.0)
+        return np.cumsum(np.minimum(fractions, 1)) * self._axis.dt
 
-    def _slab_edges(self, longest: int) -> tuple[list[int], bool]:
-        """And whether the velocity changes with place."""
-        shares = np.abs(np.diff(self._excess, prepend=0)).max(axis=(0, 1)) / np.diff(
-            self._mean, prepend=0
-        ).clip(1.0)
-        slip = np.cumsum(np.minimum(shares, 1)) * self._axis.dt
-        varies = bool(slip[-1] > _SLAB_SLIP / 2)
-        edges = [0 if varies else self._lead]
-        while edges[-1] < len(slip):
-            allowed = int(np.searchsorted(slip, slip[edges[-1]] + _SLAB_SLIP))
-            end = self._lead if edges[-1] < self._lead else len(slip)
-            edges.append(min(max(allowed, edges[-1] + 2), edges[-1] + longest, end))
-        return edges, varies
-
-    def _slabs(
-        self, field: Array, omega: Array, rays: _Rays, longest: int
-    ) -> Iterator[tuple[slice, Array]]:
-        (sizes, rings), (edges, varies) = self._rings(), self._slab_edges(longest)
-        means = np.array([sizes[ring].mean() for ring in rings])
-        slopes = (
-            np.rint(means[:, None] / np.maximum(omega, 1e-9) / rays.step)
-            .clip(0, _SLOPES - 1)
-            .astype(np.intp)
-        )
-        ring_of = np.empty(len(sizes), int)
-        for number, ring in enumerate(rings):
-            ring_of[ring] = number
-        ring_of, reached, corrected = ring_of.reshape(self._plane), np.zeros(_SLOPES, np.float32), 0
-        for first, last in pairwise(edges):
-            if varies:
-                middle = (first + last) // 2
-                field *= _turned(omega * (rays.intercept[:, first] - reached)[slopes])[ring_of]
-                phases = self._phases(slopes * rays.step, omega, corrected, middle)
-                field = self._corrected(field, phases, ring_of, corrected, middle)
-                reached, corrected = rays.intercept[:, first], middle
-            if first < self._lead:
-                continue
-            delays, weights = (
-                rays.intercept[:, first:last] - reached[:, None],
-                rays.weight[:, first:last],
-            )
-            slab = _imaged(field.reshape(len(sizes), -1), rings, slopes, omega, delays, weights)
-            slab = fft.ifft(slab.reshape(*self._plane, -1), axis=0, overwrite_x=True)[
-                : self._shape[0]
-            ]
-            yield (
-                slice(first - self._lead, last - self._lead),
-                fft.ifft(slab, axis=1)[:, : self._shape[1]].real,
-            )
-
-    def _phases(self, slopes: Array, omega: Array, first: int, last: int) -> Array:
-        """The phase that a unit more of the sum of (v / 2)² dt would add between those samples."""
-        squared = (self._mean[last] - self._mean[first]) / (max(last - first, 1) * self._axis.dt)
-        slopes = np.minimum(slopes**2, _WHOLE_DIP**2 / max(squared, 1.0))
-        return np.asarray(-omega * slopes / (2 * np.sqrt(1 - slopes * squared)))
-
-    def _corrected(
-        self, field: Array, phases: Array, ring_of: Array, first: int, last: int
-    ) -> Array:
-        """Each place takes its own, on the parabola through the slowest, the mean and the
-        fastest."""
-        excess = self._excess[..., last] - self._excess[..., first]
-        if (most := np.abs(excess).max()) == 0:
-            return field
-        places = []
-        for knots, whole in zip(lattice(self._shape), self._plane, strict=True):
-            bins = np.arange(whole)  # half of the padding lies before the first bin
-            places.append(
-                np.interp(bins, knots, np.arange(len(knots))) * (2 * bins <= whole + knots[-1])
-            )
-        share = ndimage.map_coordinates(
-            excess / most, np.meshgrid(*places, indexing="ij"), np.float32, 1, "nearest"
-        )[..., None]
-        turns = _turned((most * phases).astype(np.float32))
-        odd, even = (
-            fft.ifft2(field * part[ring_of], axes=(0, 1), overwrite_x=True)
-            for part in (1j * turns.imag, turns.real - 1)
-        )
-        even *= share
-        even += odd
-        even *= share
-        field += fft.fft2(even, axes=(0, 1), overwrite_x=True)
-        return field
+    def _runs(
+        self, cuts: list[int], longest: int, steepest: Array, varies: bool
+    ) -> list[tuple[slice, list[Slab]]]:
+        """From each cut to the next: the samples whose rays are needed, and the slabs."""
+        runs, slip, first = [], self._slip, 0 if varies else self._lead
+        above, corrected = None, 0  # the last slab's top, and its middle
+        for bottom in cuts[1:]:
+            origin, slabs = first if above is None else above, []
+            while first < bottom:
+                allowed = int(np.searchsorted(slip, slip[first] + _SLAB_SLIP)) if varies else bottom
+                end = self._lead if first < self._lead else bottom
+                last, change = min(max(allowed, first + 2), first + longest, end), None
+                if varies:
+                    middle = (first + last) // 2
+                    seconds = max(middle - corrected, 1) * self._axis.dt
+                    change = (
+                        None if above is None else above - origin,
+                        self._excess[..., middle] - self._excess[..., corrected],
+                        float(self._mean[middle] - self._mean[corrected]) / seconds,
+                    )
+                    above, corrected = first, middle
+                samples = slice(first - origin, last - origin)
+                slabs.append(Slab(samples, steepest[first:last].max(), first >= self._lead, change))
+                first = last
+            runs.append((slice(origin, bottom), slabs))
+        return runs
 
 
-def _turned(phases: Array) -> Array:
-    """exp(i phase), which NumPy's own is ten times slower at."""
-    turns = np.empty(phases.shape, np.complex64)
-    turns.real, turns.imag = np.cos(phases), np.sin(phases)
-    return turns
-
-
-def _imaged(
-    field: Array, rings: list[Array], slopes: Array, omega: Array, delays: Array, weights: Array
-) -> Array:
-    """From (wavenumbers, frequencies) to (wavenumbers, samples)."""
-    slab, steepest = (
-        np.zeros((len(field), delays.shape[1]), np.complex64),
-        np.flatnonzero(weights.any(axis=1)).max(initial=0),
-    )
-    step = max(_OPERATOR_SIZE // (8 * len(omega) * delays.shape[1]), 1)
-    for first in range(0, len(rings), step):
-        low = int((slopes[first] > steepest).sum())  # lower frequencies cannot travel
-        if low == len(omega):
-            break
-        rows = slopes[first : first + step, low:]
-        operators = _turned(delays[rows] * omega[low:, None])
-        operators *= weights[rows]
-        for ring, operator in zip(rings[first : first + step], operators, strict=True):
-            slab[ring] = field[ring, low:] @ operator
-    return slab
+def _spectra(length: int, data: Any, backend: Backend) -> dict[str, Any]:
+    spectra = rfft(data[0], length)
+    power = fetch((np.abs(spectra).astype(float) ** 2).sum(axis=0))
+    return {"spectra": spectra, "power": power, "is_live": magnitudes(data[0]) > 0}
