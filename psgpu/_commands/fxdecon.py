@@ -2,18 +2,22 @@
 
 import numpy as np
 
+from .._backends import fetch
 from .._core.errors import warn
 from .._core.room import require_disk
+from .._engine.runner import Runner
 from .._io.output import staged_figure
 from .._io.run_record import provenance
 from .._io.stamps import InputFiles
 from .._io.text_header import recorded_domain
 from .._io.traces import Traces
 from .._io.writer import staged_traces
-from .._methods.imaging.fx import denoised
+from .._methods.imaging.fx import noise_in
+from .._methods.signal.editing import trace_rms
 from .._options.common import Summary
 from .._options.post_stack import Fxdecon
 from .._survey.volumes import Volume
+from .sweeping import OnDisk
 
 
 def run(options: Fxdecon) -> Summary:
@@ -28,15 +32,15 @@ def run(options: Fxdecon) -> Summary:
     require_disk(len(traces) * (240 + 4 * axis.samples), output, "the output", "Free some space.")
     energy, unchanged = np.zeros(2), 0
     with (
+        Runner(options) as runner,
         staged_figure(options.figure, inputs, options.force) as figure,
         staged_traces(output, axis, record, inputs, options.force, traces.like) as writer,
     ):
-        for number, after in enumerate(denoised(volume.inline, volume.shape, axis.dt, options)):
-            volume.write_inline(writer, number, after)
-            counts = traces.left_out.copy()
-            before = volume.inline(number).astype(float)
-            traces.left_out = counts  # they were counted at the first reading
-            removed, whole = ((part**2).sum(axis=1) for part in (before - after, before))
+        bins = OnDisk(volume.bins, runner)
+        for number, noise in enumerate(noise_in(bins, volume.shape, axis.dt, options)):
+            before, noise = volume.inline(number), fetch(noise)
+            volume.write_inline(writer, number, after := before - noise)
+            removed, whole = (trace_rms(part) ** 2 for part in (noise, before))
             energy += removed.sum(), whole.sum()
             unchanged += int((removed < 1e-10 * whole).sum())
             options.progress((number + 1) / volume.shape[0])

@@ -1,10 +1,15 @@
 """psgpu ps2pp: maps a stack or volume between PS time, PP time and depth."""
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from .._backends import Backend
+import numpy as np
+
+from .._backends import Backend, fetch
 from .._core.errors import note
 from .._core.room import require_disk
+from .._engine.runner import Runner
 from .._io.functions import load_gamma0, load_pp_velocities
 from .._io.output import staged_figure
 from .._io.run_record import provenance
@@ -12,17 +17,31 @@ from .._io.stamps import InputFiles
 from .._io.text_header import check_domain
 from .._io.traces import Traces
 from .._io.writer import check_storable, staged_traces
-from .._methods.choosing import chosen_backend
 from .._methods.mapping.domains import Remapping
 from .._options.common import Summary
 from .._options.mapping import Ps2pp
 from .._options.reading import Reading
-from .._survey.reader import stack_of
-from .._survey.volumes import Volume
+from .._survey.reader import GatherReader, stack_of
+from .._survey.volumes import Bins, Volume
+from .sweeping import OnDisk
+
+_BATCH = 512  # traces
 
 
 def run(options: Ps2pp) -> Summary:
-    backend, output = chosen_backend(options), options.output
+    with Runner(options) as runner:
+        summary = _write(options, runner)
+    for used in sorted(runner.backends):
+        note(f"backend: {used}")
+    return summary
+
+
+def _mapped(remapping: Remapping, data: Any, backend: Backend) -> dict[str, Any]:
+    return {"traces": fetch(remapping(data[0], slice(None), backend))}
+
+
+def _write(options: Ps2pp, runner: Runner) -> Summary:
+    backend, output = runner.backend_for_tables(), options.output
     record = provenance("ps2pp", options.record(), backend.name)
     record["domain"], inputs = options.target(options.source), InputFiles(options.files_named())
     traces = Traces([options.file], options)
@@ -41,14 +60,16 @@ def run(options: Ps2pp) -> Summary:
     ):
         if figure:
             _draw(figure, options, traces, remapping, backend)
-        for rows in traces.batches(512):
-            writer.write(
-                traces.reader.headers(rows), remapping(stack.read(rows).data, rows, backend)
-            )
-            options.progress((rows[-1] + 1) / len(traces))
+        batches = list(traces.batches(_BATCH))
+        bins = OnDisk(Bins(GatherReader(traces, prestack=False), np.arange(len(traces))), runner)
+        found = bins.swept(
+            batches, lambda rows: partial(_mapped, remapping.only(rows)), options.progress
+        )
+        for each, rows in zip(found, batches, strict=True):
+            writer.write(traces.reader.headers(rows), each["traces"])
+    traces.left_out.update(bins.left_out)
     traces.left_out["all-zero"] = 0  # a stack's empty bins are no fault
     traces.warn_left_out()
-    note(f"backend: {backend}")
     return {"traces": len(traces), "samples": axis.samples}
 
 

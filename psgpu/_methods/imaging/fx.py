@@ -4,19 +4,36 @@ Each trace is predicted from every side, and a side that predicts it badly, as a
 not listened to. What no side predicts, but stands well above the noise, is given back.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
 
+from ..._backends import Backend, beside, column, magnitudes
+from ..._backends.arithmetic import (
+    in_order,
+    irfft,
+    matmul,
+    module_of,
+    moving_mean,
+    power_of,
+    rfft,
+    rows_of,
+    solve,
+    windows_of,
+)
+from ..._core.progress import no_progress
 from ..._core.types import Array
 from ..._options.post_stack import Prediction
+from ..sweeping import TraceSource
 
 _DAMPING = 1e-3
 _WAVELET = 0.05  # seconds over which what is left is compared with the noise
 _ABOVE_NOISE = 3.0  # in power
 _NOISE_IN_REST = 0.8  # the share of what is not predicted
+_QUIET = 0.4  # the rank of the noise's power, among the traces
+_COPIES = 4  # by which a batch of windows is smaller than other batches, for its neighbours
 _CHOOSY = 12  # the power of its misfit by which a side loses weight
 _LINE, _VOLUME = (30, 4), (14, 2)  # traces in a window and in a filter, unless given
 
@@ -36,45 +53,81 @@ def _tapers(count: int, width: int) -> Iterator[tuple[slice, Array]]:
         yield slice(start, start + width), (bell / total[start : start + width]).astype(np.float32)
 
 
-def denoised(
-    inline: Callable[[int], Array], shape: tuple[int, int, int], dt: float, options: Prediction
-) -> Iterator[Array]:
-    """Reads inlines shaped (crosslines, samples), and yields them in turn."""
+def noise_in(
+    bins: TraceSource, shape: tuple[int, int, int], dt: float, options: Prediction
+) -> Iterator[Any]:
+    """What to take out of each inline in turn, shaped (crosslines, samples), on the backend."""
     usual = _LINE if shape[0] < 2 * _VOLUME[1] + 1 else _VOLUME
     width, length = options.window_traces or usual[0], options.filter_traces or usual[1]
-    held: dict[int, tuple[Array, Array]] = {}  # each inline as read, and the sum for its output
-    for lines, across in _tapers(shape[0], min(width, shape[0])):
+    strips = list(_tapers(shape[0], min(width, shape[0])))
+    batches = [np.arange(lines.start * shape[1], lines.stop * shape[1]) for lines, _ in strips]
+    work = partial(_strip, shape[1], width, length, dt, options.window)
+    held: dict[int, Any] = {}  # the sums of the inlines that later strips still reach
+    for (lines, across), found in zip(
+        strips, bins.swept(batches, lambda _: work, no_progress), strict=True
+    ):
         for number in [number for number in held if number < lines.start]:
-            yield held.pop(number)[1]
-        for number in range(lines.start + len(held), lines.stop):
-            held[number] = inline(number), np.zeros(shape[1:], np.float32)
-        for columns, along in _tapers(shape[1], min(width, shape[1])):
-            data = np.array([read[columns] for read, _ in held.values()])
-            signal = _window(data, dt, options.window, length) * np.outer(across, along)[..., None]
-            for (_, total), part in zip(held.values(), signal, strict=True):
-                total[columns] += part
-    yield from (total for _, total in held.values())
+            yield held.pop(number)
+        for number, (weight, noise) in enumerate(
+            zip(across, found["noise"], strict=True), lines.start
+        ):
+            held[number] = held.get(number, 0) + weight * noise
+    yield from held.values()
 
 
-def _window(data: Array, dt: float, seconds: float, length: int) -> Array:
-    """Of a few traces, shaped (inlines, crosslines, samples)."""
-    live, scale = np.asarray(data.any(axis=2)), np.abs(data).max()
-    lags = [each for each in _stencils(data.shape[:2], length) if _usable(live, each).any()]
-    if not lags:
-        return data
-    hop, samples = max(round(min(seconds / dt, data.shape[2]) / 2), 4), data.shape[2]
-    bell = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
-    padded = np.pad(data / scale, [(0, 0), (0, 0), (hop, hop + -samples % hop)])
-    pieces = sliding_window_view(padded, 2 * hop, axis=2)[:, :, ::hop] * bell
-    spectra = np.moveaxis(fft.rfft(pieces), (0, 1), (2, 3))  # time, frequency, and then the bins
-    predicted = _merged(spectra, live, lags)
-    pieces = fft.irfft(np.moveaxis(predicted, (2, 3), (0, 1))) * bell
-    signal = (pieces[:, :, 1:, :hop] + pieces[:, :, :-1, hop:]).reshape(*live.shape, -1)
-    rest = data / scale - signal[..., :samples]
-    power = ndimage.uniform_filter1d(rest**2, max(round(_WAVELET / dt), 3)).clip(1e-20)
-    noise = ndimage.uniform_filter1d(np.percentile(power[live], 40, axis=0), 2 * hop)
-    removed = rest * np.minimum(_ABOVE_NOISE * noise / power, 1)
-    return np.asarray(np.where(data != 0, data - scale * removed, 0))  # mutes stay too
+def _strip(
+    crosslines: int, width: int, length: int, dt: float, seconds: float, traces: Any,
+    backend: Backend,
+) -> dict[str, Any]:  # fmt: skip
+    """The noise in a few inlines."""
+    peaks = magnitudes(traces[0]).reshape(-1, crosslines)
+    data = traces[0].reshape(len(peaks), crosslines, -1)
+    noise, windows = (
+        module_of(data).zeros_like(data),
+        list(_tapers(crosslines, min(width, crosslines))),
+    )
+    windows = [(columns, taper) for columns, taper in windows if peaks[:, columns].any()]
+    step = max(backend.samples_at_once // (_COPIES * data[:, :width].size), 1)
+    for some in (windows[first : first + step] for first in range(0, len(windows), step)):
+        sizes = np.array([peaks[:, columns] for columns, _ in some])
+        scales = column(data, sizes.max(axis=(1, 2), keepdims=True))
+        scaled = np.stack([data[:, columns] for columns, _ in some]) / scales
+        found = _noise(scaled, sizes > 0, dt, seconds, length) * scales
+        for (columns, taper), each in zip(some, found, strict=True):
+            noise[:, columns] += each * column(data, taper)
+    return {"noise": noise}
+
+
+def _noise(data: Any, live: Array, dt: float, seconds: float, length: int) -> Any:
+    """In some windows, shaped (windows, inlines, crosslines, samples), each with a peak of 1."""
+    if not (stencils := _stencils(live.shape[1:], length)):
+        return 0 * data
+    hop, samples = max(round(min(seconds / dt, data.shape[3]) / 2), 4), data.shape[3]
+    bell = beside(data, np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)), np.float32)
+    padded = np.pad(data, [(0, 0)] * 3 + [(hop, hop + -samples % hop)])
+    spectra = rfft(windows_of(padded, 2 * hop, hop) * bell)
+    spectra = np.moveaxis(spectra, (1, 2), (3, 4))  # window, time, frequency, and then the bins
+    pieces = irfft(np.moveaxis(_merged(spectra, live, stencils), (3, 4), (1, 2))) * bell
+    signal = (pieces[..., 1:, :hop] + pieces[..., :-1, hop:]).reshape(*live.shape, -1)
+    rest = data - signal[..., :samples]
+    power = np.maximum(moving_mean(rest**2, max(round(_WAVELET / dt), 3)), 1e-20)
+    noise = moving_mean(_of_the_quiet(power, live), 2 * hop)[:, None, None]
+    return rest * np.minimum(_ABOVE_NOISE * noise / power, 1) * (data != 0)  # mutes stay
+
+
+def _of_the_quiet(power: Any, live: Array) -> Any:
+    """A percentile of each window's live traces, at each time."""
+    live = live.reshape(len(live), -1)
+    power = power.reshape(*live.shape, -1) + column(power, np.where(live, 0, np.inf))
+    ranked, last = in_order(power, axis=1).reshape(live.size, -1), live.sum(axis=1) - 1
+    rank, past = np.divmod(_QUIET * last, 1)
+    lower, upper = (
+        rows_of(
+            ranked, live.shape[1] * np.arange(len(live)) + np.minimum(rank + k, last).astype(int)
+        )
+        for k in (0, 1)
+    )
+    return lower + column(power, past) * (upper - lower)
 
 
 def _stencils(shape: tuple[int, ...], length: int) -> list[Array]:
@@ -88,42 +141,47 @@ def _stencils(shape: tuple[int, ...], length: int) -> list[Array]:
     return found
 
 
-def _neighbours(values: Array, lags: Array) -> Array:
+def _neighbours(values: Any, lags: Array) -> Any:
     """Shaped (..., lags, bins), with zeros past the edges."""
-    reach, (rows, columns) = np.abs(lags).max(axis=0), values.shape[-2:]
+    reach, (rows, columns) = np.abs(lags).max(axis=0).tolist(), values.shape[-2:]
     padded = np.pad(values, [(0, 0)] * (values.ndim - 2) + [(each, each) for each in reach])
-    moved = [padded[..., a : a + rows, b : b + columns] for a, b in reach + lags]
+    moved = [padded[..., a : a + rows, b : b + columns] for a, b in (reach + lags).tolist()]
     return np.stack(moved, axis=-3).reshape(*values.shape[:-2], len(lags), -1)
 
 
 def _usable(live: Array, lags: Array) -> Array:
-    return np.asarray(_neighbours(live, lags).all(axis=0) & live.ravel())
+    """Shaped (windows, bins)."""
+    return np.asarray(_neighbours(live, lags).all(axis=1) & live.reshape(len(live), -1))
 
 
-def _merged(spectra: Array, live: Array, stencils: list[Array]) -> Array:
-    own, sides = spectra.reshape(*spectra.shape[:2], 1, -1), []
-    usable: list[Array] = []
+def _merged(spectra: Any, live: Array, stencils: list[Array]) -> Any:
+    spectra = module_of(spectra).ascontiguousarray(spectra)
+    own, sides, usable = spectra.reshape(*spectra.shape[:3], 1, -1), [], list[Array]()
+    conjugate, bins = spectra.conj(), own.shape[-1]
+    both = np.concatenate([own, conjugate.reshape(own.shape)], axis=-1).swapaxes(-1, -2)
     for lags in stencils:
         # Read from the other side, a plane wave obeys the conjugate of the same filter.
         masks = _usable(live, lags), _usable(live, -lags)
-        ahead = _neighbours(spectra, lags) * masks[0]
-        behind = _neighbours(spectra, -lags).conj() * masks[1]
-        normal = ahead.conj() @ ahead.swapaxes(-1, -2) + behind.conj() @ behind.swapaxes(-1, -2)
-        pull = (ahead @ own.conj().swapaxes(-1, -2) + behind @ own.swapaxes(-1, -2)).conj()
-        level = np.einsum("...kk->...", normal).real[..., None, None] / len(lags)
-        normal += (_DAMPING * level + 1e-12) * np.eye(len(lags), dtype=np.float32)
-        filters = np.linalg.solve(normal, pull).swapaxes(-1, -2)
-        sides += [filters @ ahead, (filters @ behind).conj()]
+        near = np.concatenate([_neighbours(spectra, lags), _neighbours(conjugate, -lags)], axis=-1)
+        near *= beside(near, np.hstack(masks), np.float32)[:, None, None, None]
+        adjoint = near.conj()
+        normal, pull = matmul(adjoint, near.swapaxes(-1, -2)), matmul(adjoint, both)
+        level = normal.real.diagonal(0, -2, -1).mean(axis=-1)[..., None, None]
+        normal += (_DAMPING * level + 1e-12) * beside(near, np.eye(len(lags)), np.float32)
+        predicted = matmul(solve(normal, pull).swapaxes(-1, -2), near)
+        sides += [predicted[..., :bins], predicted[..., bins:].conj()]
         usable += masks
-    predictions = np.concatenate(sides, axis=2)
-    misfit = (np.abs(predictions - own) ** 2).sum(axis=1)
-    misfit = ndimage.uniform_filter1d(misfit, 3, axis=0).clip(1e-20)
-    misfit = np.where(usable, misfit, 1e15)
-    weights = (misfit.min(axis=1, keepdims=True) / misfit) ** _CHOOSY
-    weights /= weights.sum(axis=1, keepdims=True)
-    merged, own = (predictions * weights[:, None]).sum(axis=2), own[:, :, 0]
+    predictions = np.concatenate(sides, axis=3)
+    is_usable = beside(own, np.stack(usable, axis=1))[:, None]
+    misfit = np.maximum(moving_mean(power_of(predictions - own).sum(axis=2), 3, axis=1), 1e-20)
+    misfit = np.where(is_usable, misfit, np.float32(1e15))
+    # A weight that is too small to matter would be a subnormal number, which is slow.
+    weights = np.maximum(misfit.min(axis=2, keepdims=True) / misfit, 0.05) ** _CHOOSY
+    weights /= weights.sum(axis=2, keepdims=True)
+    merged, own = (predictions * weights[:, :, None]).sum(axis=3), own[..., 0, :]
     # A filter that was fitted to noisy traces predicts too little.
-    share = (merged.conj() * own).real.sum(axis=2) / ((np.abs(own) ** 2).sum(axis=2) + 1e-20)
+    share = (merged.conj() * own).real.sum(axis=3) / (power_of(own).sum(axis=3) + 1e-20)
     signal = 1 - _NOISE_IN_REST * (1 - share)
-    merged *= np.where(share > 0.2, signal / share.clip(0.2), 1).clip(1, 1.5)[..., None]
-    return np.asarray(np.where(np.any(usable, axis=0), merged, own).reshape(spectra.shape))
+    merged *= np.where(share > 0.2, signal / np.maximum(share, 0.2), 1).clip(1, 1.5)[..., None]
+    has_neighbours = beside(own, np.any(usable, axis=0))[:, None, None]
+    return np.where(has_neighbours, merged, own).reshape(spectra.shape)

@@ -1,5 +1,8 @@
 """Maps traces between PS time, PP time and depth."""
 
+import copy
+from typing import Any
+
 import numpy as np
 
 from ..._backends import Backend
@@ -101,7 +104,13 @@ class Remapping:
         start = np.floor(round(np.floor(first / step + 1e-6) * step * 1000, 6)) / 1000
         return TimeAxis(float(start), step, int(np.ceil((last - start) / step - 1e-6)) + 1)
 
-    def __call__(self, data: Array, rows: Array | slice, backend: Backend) -> Array:
+    def only(self, rows: Array) -> "Remapping":
+        """Of those places, numbered from 0."""
+        part = copy.copy(self)
+        part._places = self._places[rows]
+        return part
+
+    def __call__(self, data: Any, rows: Array | slice, backend: Backend) -> Any:
         """`data` holds the traces at those `rows` of the places."""
         places = self._places[rows]
         sources = self._relations.convert(self.axis.times, self.target, self._source, places)
