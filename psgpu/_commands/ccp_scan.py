@@ -9,6 +9,7 @@ import numpy as np
 
 from .._backends import Backend
 from .._backends.jobs import StackJob
+from .._backends.keeping import Kept
 from .._core.errors import InputError, counted, warn
 from .._core.grid import blocks_of
 from .._core.physics import USUAL_GAMMA
@@ -31,10 +32,10 @@ from .._methods.velocity.balance import Balance
 from .._methods.velocity.grid import with_soft_mud
 from .._options.common import Summary
 from .._options.imaging import CcpScan, TrialGammas
-from .._survey.batches import KeptBlocks
 from .._survey.depths import survey_surface
 from .._survey.stacking import StackSurvey
-from .stack_output import stack_bytes, tile_needs, write_stack
+from .handover import Handover
+from .stack_output import stack_bytes, tile_needs, tiles_at_once, write_stack
 from .tiles import CUBE, CubeTile
 
 COLUMNS: tuple[str, ...] = ("x", "y", "t_ps", "gamma2", "gamma2_raw", "coherence", "flag")
@@ -49,13 +50,16 @@ class CcpScanPlan(Plan[CcpScan]):
     domain = "ps"
     disk_cure = "Use larger bins, fewer gammas, --time-range or --no-keep-cube."
 
-    def __init__(self, options: CcpScan) -> None:
+    def __init__(self, options: CcpScan, handover: Handover | None = None) -> None:
         super().__init__(options)
         self._gammas = trial_gammas(options.gamma)
         if len(self._gammas) < 3:
             raise InputError("--gamma needs three values or more, for there to be a best one.")
         self._pp = load_pp_velocities(options.pp_velocity)
-        self._survey = survey = StackSurvey(options.files, options, PS_FRACTION)
+        find_copy = handover.analysed if handover else None
+        self._survey = survey = StackSurvey(
+            options.files, options, PS_FRACTION, find_copy=find_copy
+        )
         if options.gamma == TrialGammas().gamma and survey_surface(survey.traces).thickness > 0:
             self._gammas = with_soft_mud(self._gammas)
         job, (inlines, crosslines) = (
@@ -71,7 +75,6 @@ class CcpScanPlan(Plan[CcpScan]):
         self._edges = np.append(starts, survey.bins.size)
         cuts = np.append(self._edges[: -1 : most // self._chunk], survey.bins.size).tolist()
         self._tiles = [replace(job, first_bin=a, bin_count=b - a) for a, b in pairwise(cuts)]
-        self._kept = KeptBlocks(survey.tile_bytes if len(self._tiles) > 1 else 0)
         self._drawn = np.unique(
             np.linspace(0, len(self._gammas) - 1, _PANELS_DRAWN).round().astype(int)
         )
@@ -84,7 +87,6 @@ class CcpScanPlan(Plan[CcpScan]):
 
     def needs(self) -> dict[str, int]:
         needs = tile_needs(self._survey, self._tiles)
-        needs["memory_bytes"] += int(self._kept.most_bytes)
         needs["memory_bytes"] += 24 * len(self._cell_xy) * len(self._gammas) * len(self._pick_times)
         # A cell takes up to 10 bytes as a finished task, and as many again if it cannot be linked.
         per_cell = 1 + 17 * self.options.keep_cube
@@ -101,15 +103,15 @@ class CcpScanPlan(Plan[CcpScan]):
         )
         return bins[np.isin(bins // crosslines, list(self.options.drawn(inlines)))]
 
-    def _tile(self, balance: Balance | None, index: int) -> CubeTile:
+    def _tile(self, balance: Balance | None, kept: Kept, index: int) -> CubeTile:
         tile = self._tiles[index]
         cells = self._cell_of_bin[tile.first_bin :][: tile.bin_count]
         edges, drawn = (
             self._chunk_edges(tile) - tile.first_bin,
             self._drawn_bins(tile) - tile.first_bin,
         )
-        feed = self._survey.feed(tile, self._kept)
-        return CubeTile(tile, feed, cells, edges, self._chunk, (drawn, self._drawn), balance)
+        feed = replace(self._survey.feed(tile, kept), balance=balance)
+        return CubeTile(tile, feed, cells, edges, self._chunk, (drawn, self._drawn))
 
     def _design(self, backend: Backend) -> Result:
         """The balanced copy that a scan of the same gathers would read, if it would read one."""
@@ -129,10 +131,11 @@ class CcpScanPlan(Plan[CcpScan]):
         survey, backend = self._survey, runner.backend_for_tables()
         plain = work.remembered("balance", partial(self._design, backend)).facts["balance"]
         balance = plain and Balance(**plain)
-        runner.run(
-            "panels", len(self._tiles), partial(self._tile, balance), between(progress, 0, 0.9)
-        )
-        self._kept.clear()
+        tiles, kept = self._tiles, Kept(runner.room())
+        kept.expect(survey.blocks_reaching(tiles))
+        task, at_once = partial(self._tile, balance, kept), tiles_at_once(tiles, runner)
+        runner.run("panels", len(tiles), task, between(progress, 0, 0.9), at_once)
+        kept.expect(())
         picks = self._pick(work, backend)
         table = work.output / "picks.csv"
         write_csv(table, COLUMNS, picks)
@@ -142,7 +145,7 @@ class CcpScanPlan(Plan[CcpScan]):
             field = load_gamma2(table)  # as it was written, so that stack gives the same again
             moveout = gamma2_moveout(field, self._pp, None, False)
             summary |= write_stack(
-                survey, moveout, self.options, work, runner, between(progress, 0.9, 1)
+                survey, moveout, self.options, work, runner, kept, between(progress, 0.9, 1)
             )
         else:
             warn(
@@ -230,5 +233,5 @@ class CcpScanPlan(Plan[CcpScan]):
             draw_gamma_line(path_of, survey.title, survey, line, shown, along_line, picks)
 
 
-def run(options: CcpScan) -> Summary:
-    return CcpScanPlan(options).carry_out()
+def run(options: CcpScan, handover: Handover | None = None) -> Summary:
+    return CcpScanPlan(options, handover).carry_out()

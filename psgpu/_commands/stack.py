@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._backends.keeping import Kept
 from .._core.progress import Progress, part_of
 from .._engine.plan import Plan
 from .._engine.runner import Runner
@@ -16,6 +17,7 @@ from .._options.common import Summary
 from .._options.imaging import Stack
 from .._survey.batches import BLOCK
 from .._survey.stacking import StackSurvey
+from .handover import Handover
 from .stack_output import stack_bytes, tile_needs, tried_on_the_middle, write_stack
 from .tiles import CorrectedTraces
 
@@ -28,10 +30,13 @@ class StackPlan(Plan[Stack]):
     outputs = ("stack.sgy",)
     disk_cure = "Use larger bins or --time-range, or drop --gathers."
 
-    def __init__(self, options: Stack) -> None:
+    def __init__(self, options: Stack, handover: Handover | None = None) -> None:
         super().__init__(options)
         self._moveout = moveout = load_moveout(options.velocity, options)
-        self._survey = survey = StackSurvey(options.files, options, moveout.fraction)
+        find_copy = handover.analysed if handover else None
+        self._survey = survey = StackSurvey(
+            options.files, options, moveout.fraction, find_copy=find_copy
+        )
         self._job = survey.job(moveout, options)
         self.inputs = [*survey.inputs, options.velocity, options.pp_velocity, options.gamma]
         self._rival = None
@@ -50,10 +55,16 @@ class StackPlan(Plan[Stack]):
 
     def _work(self, work: Workspace, runner: Runner, progress: Progress) -> dict[str, Any]:
         survey, options, moveout, summary = self._survey, self.options, self._moveout, {}
-        parts = 1 + options.gathers + bool(self._rival)
+        parts, kept = 1 + options.gathers + bool(self._rival), Kept(runner.room())
         if self._rival:
             own, rival = tried_on_the_middle(
-                survey, [moveout, self._rival], options, work, runner, part_of(progress, 0, parts)
+                survey,
+                [moveout, self._rival],
+                options,
+                work,
+                runner,
+                kept,
+                part_of(progress, 0, parts),
             )
             gain = rival / max(own, 1e-9)
             used = "used" if gain > _WORTH else "not used"
@@ -66,7 +77,13 @@ class StackPlan(Plan[Stack]):
             if gain > _WORTH:
                 moveout, self._job = self._rival, survey.job(self._rival, options)
         summary |= write_stack(
-            survey, moveout, options, work, runner, part_of(progress, bool(self._rival), parts)
+            survey,
+            moveout,
+            options,
+            work,
+            runner,
+            kept,
+            part_of(progress, bool(self._rival), parts),
         )
         if options.gathers:
             self._write_gathers(work, runner, part_of(progress, parts - 1, parts))
@@ -101,5 +118,5 @@ class StackPlan(Plan[Stack]):
                 writer.write(headers, work.arrays(f"corrected{index}")["traces"])
 
 
-def run(options: Stack) -> Summary:
-    return StackPlan(options).carry_out()
+def run(options: Stack, handover: Handover | None = None) -> Summary:
+    return StackPlan(options, handover).carry_out()

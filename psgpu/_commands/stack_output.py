@@ -9,6 +9,7 @@ import numpy as np
 
 from .._backends import Backend
 from .._backends.jobs import StackJob
+from .._backends.keeping import Kept
 from .._core.errors import InputError, warn
 from .._core.progress import Progress
 from .._core.types import Array
@@ -26,6 +27,7 @@ from .tiles import Tile
 
 _JUDGED_INLINES, _JUDGED_BINS = 16, 600  # that --mix auto looks at
 _OFFSET_BANDS = 12
+_COPIES_OF_A_TILE = 6  # as weighted sums of two halves, and what is added to them
 _WIDEST_MIX = 10  # bins
 
 
@@ -38,6 +40,11 @@ def tile_needs(survey: StackSurvey, tiles: list[StackJob]) -> dict[str, int]:
         "tiles": len(tiles),
         "memory_bytes": int(8 * np.prod(tiles[0].shape)) + survey.memory,
     }
+
+
+def tiles_at_once(tiles: list[StackJob], runner: Runner) -> int:
+    """Threads that have a tile each never wait for one another."""
+    return runner.fitting(_COPIES_OF_A_TILE * 4 * np.prod(tiles[0].shape, dtype=float))
 
 
 def stack_bytes(survey: StackSurvey) -> int:
@@ -123,6 +130,7 @@ def tried_on_the_middle(
     options: Stack,
     work: Workspace,
     runner: Runner,
+    kept: Kept,
     progress: Progress,
 ) -> list[float]:
     """The signal's power in a stack of the survey's middle bins, with each of those."""
@@ -132,9 +140,9 @@ def tried_on_the_middle(
     def task(index: int) -> Tile:
         job = survey.job(moveouts[index], options)
         tile = replace(job, first_bin=(survey.bins.size - count) // 2, bin_count=count)
-        return Tile(tile, survey.feed(tile), window, _band(survey))
+        return Tile(tile, survey.feed(tile, kept), window, _band(survey))
 
-    runner.run("trial", len(moveouts), task, progress)
+    runner.run("trial", len(moveouts), task, progress, at_once=len(moveouts))
     found = [work.arrays(f"trial{k}") for k in range(len(moveouts))]
     halves, folds = (
         np.stack([each[name].swapaxes(0, 1) for each in found], axis=1)
@@ -149,9 +157,10 @@ def write_stack(
     options: Stack | CcpScan,
     work: Workspace,
     runner: Runner,
+    kept: Kept,
     progress: Progress,
 ) -> dict[str, Any]:
-    """stack.sgy and its figures."""
+    """stack.sgy and its figures. `kept` may hold blocks of the survey that were read already."""
     job, backend = survey.job(moveout, options), runner.backend_for_tables()
     bins, tiles = survey.bins, survey.tiles(job)
     if options.mix != "auto" and (options.mix or 0) > _WIDEST_MIX * bins.spacing[0]:
@@ -163,9 +172,10 @@ def write_stack(
     def task(index: int) -> Tile:
         tile = tiles[index]
         is_judged = options.mix == "auto" and first - tile.bin_count < tile.first_bin < end
-        return Tile(tile, survey.feed(tile), window, _band(survey) * is_judged)
+        return Tile(tile, survey.feed(tile, kept), window, _band(survey) * is_judged)
 
-    runner.run("stacked", len(tiles), task, progress)
+    kept.expect(survey.blocks_reaching(tiles))
+    runner.run("stacked", len(tiles), task, progress, tiles_at_once(tiles, runner))
     summed, drawn = _Summed(tiles, work, bins.shape[1]), options.drawn(bins.shape[0])
     sigma = (
         _best_mix(survey, job, summed, backend)

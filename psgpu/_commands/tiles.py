@@ -4,25 +4,26 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from .._backends import Backend
-from .._backends.jobs import MOST_SHORT, OFFSET_COLUMN, Batches, StackJob
+from .._backends import Backend, beside
+from .._backends.jobs import MOST_SHORT, StackJob
 from .._core.progress import Progress
 from .._core.types import Array
 from .._engine.tasks import Result
 from .._io.store import packed
 from .._methods.imaging.sums import (
     corrected_traces,
-    gamma_cube,
+    finished_cube,
+    gamma_evidence,
     mean_stack,
     scale_and_clip,
     unscaled,
 )
 from .._methods.imaging.weighting import stacked
-from .._methods.trial import Sample, weighted_mean
-from .._methods.velocity.balance import Balance
+from .._methods.trial import weighted_mean
 from .._survey.batches import TraceBatches
 from .._survey.reader import GatherReader
 
@@ -36,22 +37,23 @@ class Tile:
     window: float = 0  # seconds over which noise is measured, if it weights the traces
     band: float = 0  # metres of offset, if two half stacks are wanted too
 
-    def load(self) -> None:
+    def load(self, backend: Backend) -> None:
         """The feed reads ahead by itself."""
 
     def run(self, loaded: None, backend: Backend, progress: Progress) -> Result:
         left_out: dict[str, Counter[str]] = {}
-        batches = partial(self.feed.batches, left_out, progress)
+        batches = partial(self.feed.batches, left_out, progress, backend)
         arrays = {}
         if self.window or self.band:
-            halves = np.array(stacked(self.job, batches(), self.window, backend, self.band))
-            sums, weights, fold = halves.sum(axis=0)
+            halves = stacked(self.job, batches(), self.window, backend, self.band)
+            sums, weights, fold = (sum(each[1:], each[0]) for each in zip(*halves, strict=True))
             stack = unscaled(weighted_mean(sums, weights), self.feed.scale)
             if self.band:
-                arrays["halves"] = weighted_mean(halves[:, 0], halves[:, 1])[:, :, 0].swapaxes(0, 1)
-                arrays["half_folds"] = halves[:, 2, :, 0].swapaxes(0, 1)
+                means = [weighted_mean(total, weight) for total, weight, _ in halves]
+                arrays["halves"] = np.concatenate(means, axis=1)
+                arrays["half_folds"] = np.concatenate([half[2] for half in halves], axis=1)
         else:
-            sums = backend.stack(self.job, batches)
+            sums = backend.stack_in_place(self.job, batches)
             stack, fold = mean_stack(sums, self.feed.scale), sums[:, :, 2]
         arrays |= {"stack": stack, "fold": np.minimum(fold, MOST_SHORT).astype(np.uint16)}
         return Result(arrays, {"left_out": {block: +c for block, c in left_out.items() if +c}})
@@ -67,25 +69,22 @@ class CubeTile:
     chunk_edges: Array  # in its bins; empty if the cube is not kept
     chunk_size: int
     drawn: tuple[Array, Array]  # the bins and the gammas that figures show
-    balance: Balance | None
 
-    def load(self) -> None:
+    def load(self, backend: Backend) -> None:
         """The feed reads ahead by itself."""
 
     def run(self, loaded: None, backend: Backend, progress: Progress) -> Result:
-        def batches() -> Batches:
-            for data, geometry in self.feed.batches({}, progress):
-                if self.balance and len(data):
-                    traces = Sample(
-                        data, geometry[:, OFFSET_COLUMN], np.zeros(len(data), int), self.job.input
-                    )
-                    data = self.balance.balanced(traces, backend)
-                yield data, geometry
+        scale = 1.0 if self.feed.balance else self.feed.scale
+        sums = backend.stack_in_place(self.job, lambda: self.feed.batches({}, progress, backend))
+        cells, evidence = gamma_evidence(self.job, sums, self.cell_of_bin, backend)
+        bins, gammas = (beside(sums, each) for each in self.drawn)
+        drawn = mean_stack(sums.take(bins, axis=0).take(gammas, axis=1), scale)
+        arrays = {"cells": cells, "evidence": evidence, "drawn": drawn}
+        if not len(self.chunk_edges):
+            return Result(arrays)
+        return Result(arrays, files=self._chunks(finished_cube(self.job, sums, scale, backend)))
 
-        scale = 1.0 if self.balance else self.feed.scale
-        cube = gamma_cube(self.job, batches, self.cell_of_bin, scale, backend)
-        arrays = {name: cube[name] for name in ("cells", "evidence")}
-        arrays["drawn"] = cube["stack"][np.ix_(*self.drawn)]
+    def _chunks(self, cube: dict[str, Array]) -> dict[str, Array]:
         files = {}
         for name, kind in CUBE.items():
             chunk = np.zeros((self.chunk_size, *cube[name].shape[1:]), kind)
@@ -96,7 +95,7 @@ class CubeTile:
                 if len(values) < self.chunk_size:  # the last of an inline runs past its end
                     chunk[: len(values)], chunk[len(values) :], values = values, 0, chunk
                 files[f"{name} {number}"] = packed(values)
-        return Result(arrays, files=files)
+        return files
 
 
 @dataclass(frozen=True)
@@ -108,8 +107,8 @@ class CorrectedTraces:
     geometry: Array
     scale: float
 
-    def load(self) -> Array:
-        return scale_and_clip(self.reader.read(None, Counter()).data, self.scale)
+    def load(self, backend: Backend) -> Any:
+        return scale_and_clip(self.reader.read(None, Counter(), backend).data, self.scale)
 
     def run(self, data: Array, backend: Backend, progress: Progress) -> Result:
         traces = corrected_traces(self.job, data, self.geometry, backend)

@@ -3,13 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._backends import magnitudes, scaled_rows
+from .._backends import Backend, magnitudes, scaled_rows
+from .._backends.keeping import Kept
 from .._core.progress import Progress
 from .._core.threads import read_ahead
 from .._core.types import Array
+from .._methods.trial import Sample
+from .._methods.velocity.balance import Balance
 from .reader import GatherReader
 
 BLOCK = 256  # traces, in file order. Editing sees whole blocks, so tiles cannot change its verdict.
@@ -17,27 +22,13 @@ BLOCK = 256  # traces, in file order. Editing sees whole blocks, so tiles cannot
 
 @dataclass(frozen=True)
 class _Block:
-    data: Array
-    peaks: Array
+    data: Any
+    scales: Array  # that bring its traces near 1. A dead one's is 0.
     left_out: Counter[str]
 
-
-class KeptBlocks(dict[int, _Block]):
-    """By number, for the next tile, which reads mostly the same ones. A worker starts with none."""
-
-    def __init__(self, most_bytes: float) -> None:
-        self.most_bytes = most_bytes
-
-    def __reduce__(self) -> tuple[type, tuple[float]]:
-        return KeptBlocks, (0,)
-
-    def offer(self, number: int, block: _Block) -> None:
-        if (len(self) + 1) * block.data.nbytes <= self.most_bytes:
-            self[number] = block
-
-    def keep_only(self, numbers: Array) -> None:
-        for number in self.keys() - set(numbers.tolist()):
-            del self[number]
+    @property
+    def nbytes(self) -> int:
+        return int(self.data.nbytes)
 
 
 @dataclass(frozen=True)
@@ -48,31 +39,35 @@ class TraceBatches:
     wanted: Array
     blocks: Array  # their numbers in the survey
     scale: float
-    kept: KeptBlocks
+    kept: Kept  # by number, for other tiles, which read mostly the same blocks
+    balance: Balance | None = None  # if the traces are to be balanced, and so have no scale
 
     def batches(
-        self, left_out: dict[str, Counter[str]], progress: Progress
-    ) -> Iterator[tuple[Array, Array]]:
+        self, left_out: dict[str, Counter[str]], progress: Progress, backend: Backend
+    ) -> Iterator[tuple[Any, Array]]:
         """`left_out` gets the counts by block, so that tiles which share one count it once."""
 
-        def read(index: int) -> tuple[Array, Array]:
+        def read(index: int) -> tuple[Any, Array]:
             rows = np.arange(index * BLOCK, min((index + 1) * BLOCK, len(self.wanted)))
-            block = self._block(int(self.blocks[index]), rows)
-            left_out[str(self.blocks[index])] = block.left_out
-            used = np.flatnonzero(self.wanted[rows] & (block.peaks > 0))
+            number = int(self.blocks[index])
+            block = self.kept.take(number, partial(self._block, rows, backend))
+            left_out[str(number)] = block.left_out
+            used = np.flatnonzero(self.wanted[rows] & (block.scales > 0))
             used = used[np.argsort(self.order[rows[used]], kind="stable")]
-            # The cap keeps a wild trace's sums inside single precision.
-            scales = np.maximum(self.scale, 1e-15 * block.peaks[used])
-            return scaled_rows(block.data, used, scales), self.geometry[rows[used]]
+            return scaled_rows(block.data, used, block.scales[used]), self.geometry[rows[used]]
 
-        self.kept.keep_only(self.blocks)
         for index, batch in enumerate(read_ahead(map(read, range(len(self.blocks))))):
             progress(index / len(self.blocks))
             yield batch
 
-    def _block(self, number: int, rows: Array) -> _Block:
-        if (block := self.kept.get(number)) is None:
-            counts: Counter[str] = Counter()
-            data = self.reader.read(rows, counts).data
-            self.kept.offer(number, block := _Block(data, magnitudes(data), counts))
-        return block
+    def _block(self, rows: Array, backend: Backend) -> _Block:
+        counts: Counter[str] = Counter()
+        gather = self.reader.read(rows, counts, backend)
+        peaks = magnitudes(gather.data)
+        # The cap keeps a wild trace's sums inside single precision.
+        scales, is_live = np.maximum(self.scale, 1e-15 * peaks), peaks > 0
+        if not self.balance:
+            return _Block(gather.data, scales * is_live, counts)
+        data = scaled_rows(gather.data, np.arange(len(rows)), scales)
+        traces = Sample(data, np.abs(gather.offsets), 0 * rows, self.reader.axis)
+        return _Block(self.balance.balanced(traces, backend), 1.0 * is_live, counts)

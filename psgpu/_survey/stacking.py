@@ -5,10 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from .._backends import Backend
 from .._backends.jobs import StackJob
+from .._backends.keeping import Kept
 from .._core.room import require_memory
 from .._core.types import Array
 from .._io.traces import Traces
@@ -16,11 +19,12 @@ from .._io.writer import check_storable
 from .._methods.imaging.binned import BinnedSurvey, in_order_of_bin
 from .._methods.imaging.sums import typical_amplitude
 from .._options.imaging import SummingFiles
-from .batches import BLOCK, KeptBlocks, TraceBatches
+from .batches import BLOCK, TraceBatches
 from .delays import statics_tables, trace_delays
 from .depths import source_legs, survey_surface, water_of
 from .reader import GatherReader
 from .suitability import check_component
+from .working_copy import FindCopy
 
 _TRACES_A_TILE = 25_000  # a larger survey is cut up, for workers to share and to resume from
 
@@ -28,10 +32,12 @@ _TRACES_A_TILE = 25_000  # a larger survey is cut up, for workers to share and t
 class StackSurvey(BinnedSurvey):
     def __init__(
         self, paths: Sequence[Path], options: SummingFiles, fraction: float,
-        follows_seabed: bool = False,
+        follows_seabed: bool = False, find_copy: FindCopy | None = None,
     ) -> None:  # fmt: skip
         """If it `follows_seabed`, it does so even where the options ask for no elevations."""
         self.traces = traces = Traces(paths, options)
+        if find_copy:
+            find_copy(traces)
         if (water := water_of(traces)) and follows_seabed:
             options = options.part(SummingFiles, elevations=True)
         self.title, self.tile_bytes = paths[0].name, options.tile_memory * 1e6
@@ -62,9 +68,9 @@ class StackSurvey(BinnedSurvey):
         some = self.reader.read(rows[:: len(rows) // 200 + 1], Counter()).data
         self.scale = typical_amplitude(np.abs(some).max(axis=1))
 
-    def sample(self, rows: Array) -> Array:
+    def sample(self, rows: Array, backend: Backend) -> Any:
         """Those traces, for a trial. What is left out of them is not counted."""
-        return self.reader.read(rows, Counter()).data
+        return self.reader.read(rows, Counter(), backend).data
 
     @property
     def memory(self) -> int:
@@ -93,19 +99,27 @@ class StackSurvey(BinnedSurvey):
             for first in range(0, job.bin_count, size)
         ]
 
-    def feed(self, tile: StackJob, kept: KeptBlocks | None = None) -> TraceBatches:
+    def blocks_reaching(self, tiles: Iterable[StackJob]) -> list[int]:
+        """The number of each block, once for every tile that reads it."""
+        return [block for tile in tiles for block in _blocks_of(self.reaching(tile)).tolist()]
+
+    def feed(self, tile: StackJob, kept: Kept) -> TraceBatches:
         feed = self.feed_holding(self.reaching(tile), self.kernel_geometry, by_bin=True)
-        return feed if kept is None else replace(feed, kept=kept)
+        return replace(feed, kept=kept)
 
     def feed_holding(
         self, wanted: Array, geometry_of: Callable[[Array], Array], by_bin: bool = False
     ) -> TraceBatches:
         """The blocks of the files that hold a `wanted` trace."""
-        blocks = np.unique(np.flatnonzero(wanted) // BLOCK)
+        blocks = _blocks_of(wanted)
         rows = (BLOCK * blocks[:, None] + np.arange(BLOCK)).ravel()
         rows = rows[rows < len(self.traces)]
         geometry = geometry_of(rows)
         order = in_order_of_bin(geometry) if by_bin else np.arange(len(rows))
         return TraceBatches(
-            self.reader.only(rows), geometry, order, wanted[rows], blocks, self.scale, KeptBlocks(0)
+            self.reader.only(rows), geometry, order, wanted[rows], blocks, self.scale, Kept(0)
         )
+
+
+def _blocks_of(wanted: Array) -> Array:
+    return np.flatnonzero(np.bincount(np.flatnonzero(wanted) // BLOCK))

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import xarray
 
-from .._backends import fetch, magnitudes, scaled_rows
+from .._backends import Backend, beside, fetch, magnitudes, scaled_rows
 from .._backends.jobs import Batches
 from .._core.checks import is_on_gpu
 from .._core.errors import InputError, warn
@@ -102,7 +102,6 @@ def stack(options: _Stack) -> xarray.DataArray:
 
     A table with t_pp and v_rms, and no PS velocity, stacks PP by midpoint, shaped (bin, t_pp).
     Each bin has its `x`, `y`, `datum`, `inline`, `crossline` and greatest `fold`.
-    With `weights="auto"`, a sample of the traces comes back from a GPU to be tried.
     """
     return _summed(options, _moveout(options)).isel(gamma=0)
 
@@ -162,15 +161,16 @@ def _summed(options: _Stack | _CcpCube, moveout: Moveout) -> xarray.DataArray:
     def batches() -> Batches:
         return ((data, geometry[some]) for some, data in _batches(gather, rows, peaks, scale))
 
-    def read(some: Array) -> Array:
-        data = fetch(scaled_rows(gather.data, some, np.maximum(scale, 1e-15 * peaks[some])))
-        return np.where(peaks[some, None] > 0, data, np.float32(0))
+    def read(some: Array, backend: Backend) -> Any:
+        data = scaled_rows(gather.data, some, np.maximum(scale, 1e-15 * peaks[some]))
+        return backend.send(np.where(beside(data, peaks[some, None] > 0), data, np.float32(0)))
 
     choice = options.weights if isinstance(options, _Stack) else "equal"
     with backend.active():
         if window := weighting_window(choice, survey, moveout, read, backend):
             sums, weights, folds = stacked(job, batches(), window, backend)[0]
             stacks = unscaled(weighted_mean(sums, weights), scale)
+            stacks = stacks if job.on_device else fetch(stacks)
         else:
             sums = backend.stack(job, batches)
             stacks, folds = mean_stack(sums, scale), sums[:, :, 2]

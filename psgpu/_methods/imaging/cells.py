@@ -34,14 +34,14 @@ class Cells:
         self.of_trace = (np.cumsum(folds > 0) - 1)[block[bins]]
         self.function = curves.function_at(middles[np.flatnonzero(folds)])[self.of_trace]
 
-    def trial(self, read: Callable[[Array], Any], backend: Backend) -> tuple[Trial, Array]:
+    def trial(self, read: Callable[[Array, Backend], Any], backend: Backend) -> tuple[Trial, Array]:
         """On a sample of them, from a function that reads the survey's rows.
 
         Also returns the seconds by which the sample's elevations make its traces late.
         """
         survey, (some, gather) = self._survey, sampled_rows(self.of_trace, self.offsets)
         rows, (vp, gamma) = self.rows[some], self._curves.at_surface
-        sample = Sample(read(rows), self.offsets[some], gather, survey.record).scaled()
+        sample = Sample(read(rows, backend), self.offsets[some], gather, survey.record).scaled()
         late = survey.ray_heights[rows] @ [1 / vp, gamma / vp]
         trial = Trial(sample, self._curves.nmo(survey.axis), backend, self.function[some])
         return trial, sample.about_means(late)

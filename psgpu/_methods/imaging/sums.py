@@ -1,16 +1,13 @@
 """What goes into the stacking kernel, and what is made of its sums: amplitude, energy and fold."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ..._backends import Backend
-from ..._backends.jobs import Batches, StackJob
+from ..._backends import Backend, fetch
+from ..._backends.jobs import StackJob
 from ..._core.types import Array
 
 PICK_STEP = 0.008  # seconds between the times at which gamma can be picked
@@ -27,8 +24,7 @@ def scale_and_clip(data: Array, scale: float) -> Array:
     """Near 1, with nothing so large that its square overflows, or so small that it is slow."""
     limit = np.float32(min(1e15 * scale, 1e38))
     data = np.clip(data, -limit, limit) / np.float32(scale)
-    data[np.abs(data) < 1e-15] = 0
-    return data
+    return data * (np.abs(data) >= 1e-15)
 
 
 def unscaled(values: Array, scale: float) -> Array:
@@ -47,37 +43,32 @@ def corrected_traces(job: StackJob, data: Array, geometry: Array, backend: Backe
     return backend.stack(job, lambda: [(data, geometry)])[:, 0, 0]
 
 
-def gamma_cube(
-    job: StackJob,
-    batches: Callable[[], Batches],
-    cell_of_bin: Array,
-    scale: float,
-    backend: Backend,
-) -> dict[str, Array]:
-    """Stack, fold and coherence; and the analysis cells, with the evidence that gamma is picked
-    from."""
+def gamma_evidence(
+    job: StackJob, sums: Any, cell_of_bin: Array, backend: Backend
+) -> tuple[Array, Array]:
+    """A cube's analysis cells, and the evidence that gamma is picked from in each.
+
+    That is shaped (cells, 3, gammas, times): the totals over pairs of traces, smoothed by a
+    Gaussian at only the times that can be picked. The record is mirrored at its ends.
+    """
     cells, numbers = np.unique(cell_of_bin, return_inverse=True)
-    half_window = round(_COHERENCE_WINDOW / job.output.dt) // 2
-    stack, fold, coherence, totals = backend.cube(job, batches, numbers, half_window, scale)
-    rows = totals.swapaxes(1, 2).reshape(-1, job.output.samples)
-    evidence = (_smoother(job.output.samples, job.output.dt) @ rows.T).T
-    return {
-        "stack": stack,
-        "fold": fold,
-        "coherence": coherence,
-        "cells": cells,
-        "evidence": evidence.reshape(len(cells), 3, len(job.panels), -1),
-    }
-
-
-@lru_cache(maxsize=1)
-def _smoother(samples: int, dt: float) -> Any:
-    """A Gaussian, at only the times that can be picked. The record is mirrored at its ends."""
+    samples, dt = job.output.samples, job.output.dt
     sigma, times = _PICK_WINDOW / dt, np.arange(0, samples, max(round(PICK_STEP / dt), 1))
     lags = np.arange(-round(4 * sigma), round(4 * sigma) + 1)
-    weights = np.exp(-0.5 * (lags / sigma) ** 2, dtype=np.float32)
-    columns = np.pad(np.arange(samples), lags[-1], "symmetric")[times[:, None] + lags + lags[-1]]
-    entries = np.tile(weights / weights.sum(), len(times)), columns.ravel()
-    return sparse.csr_array(
-        (*entries, len(lags) * np.arange(len(times) + 1)), (len(times), samples)
+    weights = np.exp(-0.5 * (lags / sigma) ** 2)
+    rows = np.pad(np.arange(samples), lags[-1], "symmetric")[times[:, None] + lags + lags[-1]]
+    totals = backend.pair_totals(sums, numbers)
+    with backend.active():
+        by_time = totals.transpose(3, 0, 2, 1).reshape(samples, -1)
+    keys, weights = np.arange(len(times)).repeat(len(lags)), weights / weights.sum()
+    smooth = backend.segment_sum(
+        by_time, keys, len(times), np.tile(weights, len(times)), rows.ravel()
     )
+    return cells, fetch(smooth).T.reshape(len(cells), 3, len(job.panels), -1)
+
+
+def finished_cube(job: StackJob, sums: Any, scale: float, backend: Backend) -> dict[str, Array]:
+    """Stack, fold and coherence, each shaped (bins, gammas, times)."""
+    half_window = round(_COHERENCE_WINDOW / job.output.dt) // 2
+    found = backend.finish_cube(sums, half_window, scale)
+    return dict(zip(("stack", "fold", "coherence"), found, strict=True))

@@ -6,9 +6,11 @@ result is still a mean of true amplitudes.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from ..._backends import Backend
+from ..._backends.arithmetic import rows_of
 from ..._backends.jobs import OFFSET_COLUMN, Batches, StackJob
 from ..._core.types import Array
 from ..._options.imaging import Mutes
@@ -27,7 +29,7 @@ _LEAST_BYTES = 2**25  # of traces that are held at a time
 
 
 def weighting_window(
-    choice: str, survey: BinnedSurvey, moveout: Moveout, read: Callable[[Array], Any],
+    choice: str, survey: BinnedSurvey, moveout: Moveout, read: Callable[[Array, Backend], Any],
     backend: Backend,
 ) -> float:  # fmt: skip
     """The seconds over which noise is measured, or 0 for equal weights.
@@ -59,8 +61,9 @@ def stacked(
     """The sums of w d, of w and of the fold, each shaped (bins, panels, times).
 
     With no `window`, w is 1. With a `band` (m) there are two halves, which take bands of offset
-    by turns.
+    by turns. They stay on the backend.
     """
+    job = replace(job, on_device=backend.device is not None)
     totals: list[Any] = [(0.0, 0.0, 0.0)] * (2 if band else 1)
     for held in _in_runs(batches, max(_LEAST_BYTES, 4 * math.prod(job.shape))):
         for half, total in enumerate(totals):
@@ -68,7 +71,7 @@ def stacked(
             if band:
                 chosen = [where[:, OFFSET_COLUMN] // band % 2 == half for _, where in held]
                 own = [
-                    (data[rows], where[rows])
+                    (rows_of(data, rows), where[rows])
                     for (data, where), rows in zip(held, chosen, strict=True)
                     if rows.any()
                 ]
