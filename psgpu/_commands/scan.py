@@ -41,6 +41,7 @@ from .._survey.reader import GatherReader
 from .._survey.sources import GatherSources
 from .._survey.suitability import check_component, check_ghost
 from .._survey.with_pp import PPSource, places_of
+from .handover import Handover
 from .scan_results import ScanResults
 from .scan_task import WAVES, BatchTask, Component, FigureTask, Given, GuideTask, Place
 
@@ -61,9 +62,11 @@ class ScanPlan(Plan[Scan]):
     outputs = ("picks.csv", "scan.zarr")
     disk_cure = "Use a coarser grid, or --no-keep-cube."
 
-    def __init__(self, options: Scan) -> None:
+    def __init__(self, options: Scan, handover: Handover | None = None) -> None:
         super().__init__(options)
         self._traces = traces = Traces(options.files, options)
+        if find_copy := handover.analysed if handover else None:
+            find_copy(traces)
         self._sorting = group(traces, options)
         self._picking = ps_picking(options, bool(options.pp), survey_surface(traces).thickness > 0)
         self._converted = converted = is_converted(
@@ -83,7 +86,8 @@ class ScanPlan(Plan[Scan]):
         self._axes = scan_axes(self._picking, traces.start, traces.axis.end)
         count = len(self._sorting.members)
         self._keep_cube = count <= _CUBES_KEPT if options.keep_cube is None else options.keep_cube
-        self._pp = PPSource(options, traces, self._sorting, twin_tables(options.statics, tables))
+        twins = twin_tables(options.statics, tables)
+        self._pp = PPSource(options, traces, self._sorting, twins, find_copy)
         self._well = load_well(options.well) if options.well else None
         members = self._sorting.members
         self._guides = (
@@ -275,5 +279,5 @@ def _warn_of_doubts(name: str, gathers: int, picks: list[dict[str, Any]]) -> Non
             )
 
 
-def run(options: Scan) -> Summary:
-    return ScanPlan(options).carry_out()
+def run(options: Scan, handover: Handover | None = None) -> Summary:
+    return ScanPlan(options, handover).carry_out()

@@ -32,10 +32,10 @@ from .._methods.imaging.cells import Cells
 from .._methods.imaging.moveout import PS_FRACTION, Moveout, pp_moveout
 from .._methods.rough_velocities import rough_velocities
 from .._methods.statics import residual
+from .._methods.statics.balanced_copy import Recipe, design_recipe
 from .._methods.statics.passes import Passes
 from .._methods.statics.stations import Stations
 from .._methods.trial import Sample, Trial, sampled_rows
-from .._methods.working_copy import Recipe, design_recipe
 from .._options.common import Summary
 from .._options.imaging import Mutes, StackingVelocities, SummingFiles
 from .._options.prepare import USUAL_MAX_DELAY, Statics
@@ -45,7 +45,8 @@ from .._survey.delays import PP_RECEIVERS, read_delays, statics_tables, station_
 from .._survey.depths import survey_surface
 from .._survey.reader import stack_of
 from .._survey.stacking import StackSurvey
-from .working_copy import MOST_SAMPLES, WorkingCopy
+from .balanced_copy import MOST_SAMPLES, BalancedCopy
+from .handover import Handover
 
 _PP_RESIDUAL = 0.012  # seconds, once refraction has found the bulk of a delay
 _MUD_DELAY = 0.25  # seconds: what 40 m more or less of the softest mud gives
@@ -55,15 +56,19 @@ _SHALLOW_FRACTION = 0.8  # of the way to the receiver, where a shallow event con
 class StaticsPlan(Plan[Statics]):
     command = "statics"
     outputs = ("receivers.csv", "shots.csv")
-    disk_cure = "Its working copy takes up to half the size of the traces, until it ends."
+    disk_cure = "Its balanced copy takes up to half the size of the traces, until it ends."
 
-    def __init__(self, options: Statics) -> None:
+    def __init__(self, options: Statics, handover: Handover | None = None) -> None:
         super().__init__(options)
         self._given, self._converted = _given_tables(options), _is_converted(options)
         self.inputs = [*options.files_named(), *self._given.values()]
         flat = options.part(SummingFiles, datum=None, elevations=False, header_statics="ignore")
         self._survey = survey = StackSurvey(
-            options.files, flat, PS_FRACTION if self._converted else 0.5, follows_seabed=True
+            options.files,
+            flat,
+            PS_FRACTION if self._converted else 0.5,
+            True,
+            handover.analysed if handover else None,
         )
         self._rows = np.flatnonzero(survey.used)
         self._offsets = np.abs(survey.offsets[self._rows])
@@ -129,7 +134,8 @@ class StaticsPlan(Plan[Statics]):
 
         recipe = Recipe.of(work.remembered("recipe", design).facts)
         sweeps = 3 + 2 * options.iterations + 2 * bool(options.pp)
-        copy = WorkingCopy(survey.reader.only(self._rows), recipe, work, runner, sweeps, progress)
+        reader, is_quick = survey.reader.only(self._rows), survey.traces.is_copied
+        copy = BalancedCopy(reader, recipe, work, runner, sweeps, progress, is_quick)
         survey.traces.left_out.update(copy.make())
         nmo = curves.nmo(recipe.axis(survey.axis))
         ends = self._shots, self._receivers
@@ -164,7 +170,7 @@ class StaticsPlan(Plan[Statics]):
     def _sample(self, rows: Array, gather: Array, backend: Backend) -> Sample:
         """Of receiver gathers, less the shots' delays as far as they are known."""
         survey, shots = self._survey, self._shots
-        data = survey.sample(self._rows[rows])
+        data = survey.sample(self._rows[rows], backend)
         sample = Sample(data, self._offsets[rows], gather, survey.record).scaled()
         return sample.shifted(shots.given[shots.of_trace[rows]], backend)
 
@@ -273,8 +279,8 @@ class StaticsPlan(Plan[Statics]):
         )
 
 
-def run(options: Statics) -> Summary:
-    return StaticsPlan(options).carry_out()
+def run(options: Statics, handover: Handover | None = None) -> Summary:
+    return StaticsPlan(options, handover).carry_out()
 
 
 def _gamma0_in(table: TableSource | None) -> SmoothGamma0 | None:

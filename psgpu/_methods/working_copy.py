@@ -1,71 +1,51 @@
-"""The working copy: a survey muted, balanced, resampled to its own band and held in 16 bits.
+"""The working copy: cleaned traces, resampled to their own band and held in 16 bits.
 
-Analysis that reads a survey many times reads this, which is a fourth to a sixteenth of its size.
+The steps that analyse a survey read this, which is a half to an eighth of its size. It is neither
+muted nor balanced, since each of them decides that for itself.
 """
 
-from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._backends import Backend, magnitudes, scaled_rows
+from .._backends import Backend, as_float32
 from .._core.axes import TimeAxis
-from .._core.types import Array
-from .signal.filters import cosine_taper
-from .trial import Sample, Trial
-from .velocity.balance import Balance, design_balance
+from .signal.filters import cosine_taper, dominant_period, mean_spectrum, zero_phase_taps
+from .trial import Sample
 
-_SAMPLES_A_PERIOD = 4.5  # at the least. Interpolation is then good to 1.8 times that frequency.
-_ANTI_ALIAS = 1.0, 0.7  # fractions of the new Nyquist frequency, at which gain is 0 and 1
-_UNIT = np.float32(512)  # an rms of 1, which leaves room for a peak of 64
-
-
-@dataclass(frozen=True)
-class Recipe:
-    balance: Balance
-    step: int  # of the record's samples, for each of the copy's
-
-    def axis(self, record: TimeAxis) -> TimeAxis:
-        return TimeAxis(record.start, record.dt * self.step, -(-record.samples // self.step))
-
-    def balanced(self, data: Any, offsets: Array, record: TimeAxis, backend: Backend) -> Any:
-        """Each trace has an rms of about 1. They stay on the backend's device."""
-        peaks = magnitudes(data)
-        data = scaled_rows(data, np.arange(len(peaks)), np.where(peaks > 0, peaks, 1))
-        sample = Sample(backend.send(data), np.abs(offsets), 0 * peaks, record)
-        return self.balance.balanced(sample, backend, self.step)
-
-    def copied(self, data: Any, offsets: Array, record: TimeAxis, backend: Backend) -> Any:
-        balanced = self.balanced(data, offsets, record, backend)
-        with backend.active():
-            return (balanced * _UNIT).clip(-32767, 32767).astype(np.int16)
-
-    def plain(self) -> dict[str, Any]:
-        """As JSON holds it."""
-        return asdict(self)
-
-    @classmethod
-    def of(cls, plain: dict[str, Any]) -> "Recipe":
-        return cls(Balance(**plain["balance"]), plain["step"])
+# The copy keeps all below the greater of this many hertz, and this multiple of the dominant
+# frequency. So most surveys go to 4 ms, as they would in a processing house.
+_LEAST_BAND, _BAND_OVER_DOMINANT = 100.0, 3.5
+_PASSED = 0.8  # of the new Nyquist frequency
+_MOST_STEP = 4  # a finer record was made for frequencies that its ground roll may hide
+_FILTER_REACH = 10  # of the copy's samples, to each side
+_LEVELLING = 0.3  # seconds of AGC, so that every time has its say in the spectrum
 
 
-def design_recipe(trial: Trial, water_time: float) -> Recipe:
-    """With AGC and whitening, or with only a gain for each trace: whichever stacks better.
+def resampling_step(sample: Sample, backend: Backend) -> int:
+    """How many of the record's samples go to each of the copy's."""
+    level = backend.agc(sample.scaled().data, _LEVELLING / sample.dt)
+    period = dominant_period(*mean_spectrum(level, sample.dt, _LEVELLING / 2, backend))
+    band = max(_LEAST_BAND, _BAND_OVER_DOMINANT / period)
+    return int(np.clip(_PASSED / (2 * sample.dt * band) + 1e-6, 1, _MOST_STEP))
 
-    AGC lifts the noise between reflections that are few and clear.
-    """
-    sample, backend = trial.sample, trial.backend
-    white = design_balance(sample, water_time, backend)
-    plain = replace(white, taps=[1.0], window=sample.axis.samples * sample.dt)
-    as_white, as_plain = (
-        trial.coherence(each.balanced(sample, backend)) for each in (white, plain)
-    )
-    if as_white.coherence > as_plain.coherence:
-        balance = white.in_band_of(as_white, sample.dt)
-    else:
-        balance = replace(plain, period=as_plain.period)
-    step = max(int(balance.period / (_SAMPLES_A_PERIOD * sample.dt)), 1)
+
+def resampled_axis(record: TimeAxis, step: int) -> TimeAxis:
+    return TimeAxis(record.start, record.dt * step, -(-record.samples // step))
+
+
+def packed(data: Any, step: int, backend: Backend) -> Any:
+    """As bfloat16, the upper half of a float. Its noise is 54 dB under even a weak sample."""
     if step > 1:
-        stop, passed = np.multiply(_ANTI_ALIAS, 0.5 / (step * sample.dt))
-        balance = balance.times(lambda f: cosine_taper((stop - f) / (stop - passed)), sample.dt)
-    return Recipe(balance, step)
+        nyquist = 0.5 / step
+
+        def anti_alias(frequency: Any) -> Any:
+            return cosine_taper((1 - frequency / nyquist) / (1 - _PASSED))
+
+        data = backend.filtered(data, zero_phase_taps(anti_alias, 1, _FILTER_REACH * step))
+    bits = as_float32(data[:, ::step]).view(np.uint32)
+    return ((bits + np.uint32(0x8000)) >> np.uint32(16)).astype(np.uint16)
+
+
+def unpacked(halves: Any) -> Any:
+    return np.left_shift(halves, np.uint32(16), dtype=np.uint32).view(np.float32)

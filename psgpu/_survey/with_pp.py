@@ -20,6 +20,7 @@ from .gathers import GatherIndex, Sorting
 from .reader import GatherReader
 from .sources import GatherSource, GatherSources
 from .suitability import check_component, check_ghost
+from .working_copy import FindCopy
 
 
 def places_of(members: list[GatherIndex], to_lines: Array | None) -> Places:
@@ -31,7 +32,12 @@ def places_of(members: list[GatherIndex], to_lines: Array | None) -> Places:
 
 class PPSource:
     def __init__(
-        self, options: Scan, ps: Traces, sorting: Sorting, statics: Mapping[str, TableSource]
+        self,
+        options: Scan,
+        ps: Traces,
+        sorting: Sorting,
+        statics: Mapping[str, TableSource],
+        find_copy: FindCopy | None = None,
     ) -> None:
         self._options, self._to_lines = options, ps.geometry.to_lines
         self._table = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
@@ -52,6 +58,8 @@ class PPSource:
         traces = Traces(options.pp, reading, if_mixed="vertical")
         if same_file and options.pp_traces is None and traces.component == ps.component:
             raise InputError(f"{ps.name} is both the PS and the PP file. Give --pp-traces.")
+        if find_copy:
+            find_copy(traces)
         check_component(traces, converted=False)
         check_ghost(traces)
         twins = sorting.pp_rows(traces)

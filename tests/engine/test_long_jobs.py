@@ -18,8 +18,8 @@ from filelock import FileLock
 from files import table, write
 from surveys import VP, line, record, reflect, volume
 
+from psgpu._commands.balanced_copy import BalancedCopy
 from psgpu._commands.scan_task import BatchTask
-from psgpu._commands.working_copy import WorkingCopy
 from psgpu._engine.workspace import Workspace
 from psgpu._io import index_cache
 from psgpu._io.traces import Traces
@@ -248,7 +248,7 @@ def test_statics_on_workers(cli, late):
 
 
 def test_statics_read_once_and_resume_after_any_sweep(cli, late, monkeypatch):
-    traces, sweeps, read, swept = [], [], GatherReader.read, WorkingCopy.swept
+    traces, sweeps, read, swept = [], [], GatherReader.read, BalancedCopy.swept
 
     def interrupted(*given):
         sweeps.append(1)
@@ -257,10 +257,10 @@ def test_statics_read_once_and_resume_after_any_sweep(cli, late, monkeypatch):
         return swept(*given)
 
     monkeypatch.setattr(
-        GatherReader, "read", lambda own, rows, out: traces.extend(rows) or read(own, rows, out)
+        GatherReader, "read", lambda own, rows, *more: traces.extend(rows) or read(own, rows, *more)
     )
     with monkeypatch.context() as patched:
-        patched.setattr(WorkingCopy, "swept", interrupted)
+        patched.setattr(BalancedCopy, "swept", interrupted)
         assert "finished work is kept" in cli(f"{STATICS} -o out", status=130).err
         first, traces[:] = len(traces), []
         cli(f"{STATICS} -o out", status=130)  # two sweeps make a stage, so it gets further

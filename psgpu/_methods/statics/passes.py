@@ -50,7 +50,7 @@ class Passes:
             for part in parts
         ]
         totals = {
-            name: backend.send(np.zeros((key.max() + 1, self.axis.samples), np.float32))
+            name: backend.zeros((int(key.max()) + 1, self.axis.samples), np.float32)
             for name, key in keys.items()
         }
 
