@@ -19,7 +19,7 @@ from .._commands import synth
 from .._commands.scan import ScanPlan
 from .._core.errors import BackendError
 from .._core.layers import MODELS
-from .._core.names import BENCH_JOBS
+from .._core.names import USUAL_BENCH_JOBS
 from .._core.progress import Progress, part_of
 from .._io.run_record import provenance
 from .._io.tables import read_table
@@ -29,6 +29,7 @@ from .._options.machine import Bench
 from .._options.scan import Scan
 from .._options.synth import Synth
 from . import imaging, jobs
+from .flow import whole_flow
 from .timing import race
 from .whole import whole_jobs
 
@@ -40,11 +41,17 @@ _BYTES, _OPERATIONS = 11 * 4, 11 * 3
 
 def run(options: Bench) -> Summary:
     """`quick` does a tenth of each job, to show that it works rather than how fast."""
-    names, repeats, quick = options.job or BENCH_JOBS, options.repeats, options.quick
+    names, repeats, quick = options.job or USUAL_BENCH_JOBS, options.repeats, options.quick
     shrink = 10 if quick else 1
     best = chosen_backend(options)
     report = provenance("bench", {"jobs": names, "repeats": repeats, "quick": quick}, best.name)
-    report |= {"hardware": _hardware(best), "results": [], "survey": None, "whole": []}
+    report |= {
+        "hardware": _hardware(best),
+        "results": [],
+        "survey": None,
+        "whole": [],
+        "flow": None,
+    }
     for index, name in enumerate(names):
         part = part_of(options.progress, index, len(names))
         racers = list(
@@ -54,6 +61,8 @@ def run(options: Bench) -> Summary:
             report["survey"] = _survey(best, 40 // shrink, part)
         elif name == "whole":
             report["whole"] = whole_jobs(best, quick, part)
+        elif name == "flow":
+            report["flow"] = whole_flow(best, quick, part)
         elif name in _IMAGING:
             entries, shots = _IMAGING[name]
             report["results"] += race(name, entries(racers, shots // shrink), repeats, part)

@@ -12,6 +12,7 @@ import typer
 from .._core.errors import counted
 from .._core.flags import REJECTING
 from .._core.names import PARITY, __version__
+from .._core.room import byte_size
 from .._options.base import Options
 from .._options.clean import Clean
 from .._options.common import Summary
@@ -443,6 +444,10 @@ def bench(options: _Bench, call: Call) -> None:
     if options.as_json:
         return print(json.dumps(found, indent=2))
     say("{processor}; best backend {best_backend}".format(**found["hardware"]))
+    if found["flow"]:
+        _show_flow(found["flow"])
+        if set(found["parameters"]["jobs"]) == {"flow"}:
+            return
     show_rows(found["results"], _BENCH_FORMATS, most=200)
     say("Rates count cell-traces, or samples times gammas (ccp) or gathers (eom).")
     say("Slow entries are timed on a share of the job.")
@@ -467,3 +472,16 @@ def bench(options: _Bench, call: Call) -> None:
         )
     if not any(row["entry"] == "numba" for row in found["results"]):
         say("To race Numba on the scans, install the bench extra.")
+
+
+def _show_flow(flow: dict[str, Any]) -> None:
+    steps = flow["steps"]
+    total = {name: sum(row[name] for row in steps) for name in steps[0] if name != "step"}
+    formats = {"step": "", "seconds": ".2f", "host_seconds": ".2f"}
+    formats |= dict.fromkeys(total.keys() - formats.keys(), ",")
+    show_rows(
+        [*steps, {"step": "all"} | total], {name: formats[name] for name in steps[0]}, most=200
+    )
+    raw = byte_size(flow["raw_bytes"])
+    say(f"flow: {flow['traces']:,} traces of a modelled patch, which take {raw}.")
+    say("The host's seconds are those of all its threads, less any spent waiting for a GPU.")

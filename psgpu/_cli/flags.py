@@ -80,11 +80,17 @@ class Command:
 
         if not given.get("dry_run"):
             return self.report(options, call)
-        for name, count in call().items():
-            value = byte_size(count) if name.endswith("_bytes") else f"{count:,}"
+        for name, value in call().items():
             if name == "time_seconds":
-                name, value = "time", f"roughly {counted(math.ceil(count / 60), 'minute')}"
+                name, value = "time", f"roughly {_duration(value)}"
+            elif not isinstance(value, str):
+                value = byte_size(value) if name.endswith("_bytes") else f"{value:,}"
             say(f"{name.removesuffix('_bytes').replace('_', ' '):<14}{value}")
+
+
+def _duration(seconds: float) -> str:
+    minutes = math.ceil(seconds / 60)
+    return counted(minutes, "minute") if minutes < 120 else f"{minutes / 60:.1f} hours"
 
 
 def _parameter(option: Option) -> inspect.Parameter:

@@ -1,22 +1,27 @@
 """What the raw files hold, and how each component is read from them."""
 
 import warnings
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._backends import on_host
 from .._core.errors import DataWarning, InputError
-from .._core.grid import distinct
+from .._core.grid import distinct, station_spacing
 from .._core.names import COMPONENTS
 from .._io.traces import Traces
 from .._methods.geometry.blunders import with_mended_elevations
+from .._methods.trial import Sample
+from .._methods.working_copy import resampling_step
 from .._options.base import declared
 from .._options.reading import Depths, Reading
 from .._survey.gathers import shot_numbers
 
 FEWEST_SHOTS = 5  # for statics, and for a stack
+_SAMPLED = 200  # traces, for their band
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Delivery:
             }
             self._sort(inputs, opened)
             self._measure(list(opened.values()))
+            self.resampling_step = min(map(_resampling_step, opened.values()))
         for name in opened.keys() & {"mixed", "vertical"}:
             has_hydrophone = (opened[name].components == COMPONENTS["pressure"]).any()
             if has_hydrophone and self.vertical and "component" in self.vertical.reading:
@@ -83,6 +89,12 @@ class Delivery:
         self.name = traces.files[0].path.name
         self.traces = sum(map(len, opened))
         self.samples = sum(len(each) * each.samples for each in opened)
+        self.record_samples, self.bins = traces.samples, 1
+        components = len(np.unique(traces.components[traces.live]))
+        self.traces_a_component = len(traces) // components
+        self.largest_shot = (
+            int(np.unique(shot_numbers(traces), return_counts=True)[1].max()) // components
+        )
         self.is_located = geometry.has_coordinates
         self.is_at_sea = bool(
             self.reading.get("water_depth", np.median(geometry.depths[traces.live, 0]))
@@ -92,6 +104,7 @@ class Delivery:
             if self.is_located
             else len(np.unique(shot_numbers(traces)))
         )
+        self.bin_size, self.sides = 0.0, np.zeros(2)
         self.length, self.datum, self.is_line = 0.0, None, True
         if self.is_located:
             located = with_mended_elevations(geometry.acquisition("run")).only(traces.live)
@@ -99,6 +112,13 @@ class Delivery:
             rays = (located.receiver - located.source)[:: len(traces) // 10_000 + 1]
             narrow, wide = np.linalg.eigvalsh(rays.T @ rays)
             self.is_line = bool(narrow < 1e-3 * wide)
+            # Bins are usually half as wide as the receivers are apart.
+            self.bin_size = (station_spacing(distinct(located.receiver)[0]) or 50) / 2
+            self.sides = np.ptp(located.source + located.receiver, axis=0) / 2
+            cells = (
+                self.length / self.bin_size if self.is_line else np.prod(self.sides / self.bin_size)
+            )
+            self.bins = int(min(cells, len(traces))) + 1
             if np.ptp(located.elevations) and not self.is_at_sea:
                 self.datum = float(round(located.elevations.mean()))
 
@@ -110,3 +130,11 @@ class Delivery:
     def depths(self) -> dict[str, Any]:
         """The only reading options that still hold for what psgpu has written."""
         return {o.name: self.reading[o.name] for o in declared(Depths) if o.name in self.reading}
+
+
+def _resampling_step(traces: Traces) -> int:
+    """Of the working copy. It is found on the host, so that every backend agrees on it."""
+    rows = np.flatnonzero(traces.live)
+    rows = rows[:: len(rows) // _SAMPLED + 1]
+    data = traces.reader.read(rows, Counter(), as_recorded=True)
+    return resampling_step(Sample(data, 0.0 * rows, 0 * rows, traces.axis), on_host())

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from .._backends import core_count
-from .._core.errors import InputError, note
-from .._core.room import require_disk
+from .._core.errors import InputError, NoRoom, note
+from .._core.room import byte_size, require_disk
 from .._io.locks import locked
 from .._io.output import replacing
 from .._io.result_folder import UNFINISHED
@@ -14,6 +13,7 @@ from .._methods.choosing import chosen_backend
 from .._options.common import Summary
 from .._options.flow import Run
 from . import flow_file
+from .costs import needs
 from .delivery import Delivery
 from .flow_file import Flow
 from .progression import Progression
@@ -23,7 +23,6 @@ from .steps import STEPS
 from .verdict import judge
 
 REPORT = "report.html"
-_STARTING = 45  # seconds for figures and the like, whatever the survey's size
 
 
 def run(options: Run) -> Summary:
@@ -31,16 +30,20 @@ def run(options: Run) -> Summary:
     folder = (options.output or Path(str(options.flow_file)).parent).absolute()
     flow = _flow(options, folder)
     delivery = Delivery(flow.inputs, flow.reading)
+    needed = needs(delivery, options, backend)
     if options.dry_run:
-        return _needs(delivery, options)
+        return needed
+    if options.memory and needed["memory_bytes"] > 1e9 * options.memory:
+        raise NoRoom(
+            f"{delivery.name}: the flow needs {byte_size(needed['memory_bytes'])} of memory, for "
+            f"shots of {delivery.largest_shot:,} traces. Raise --memory."
+        )
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: it is a file. Give a folder to -o.")
     with locked(folder / UNFINISHED / "lock", folder):
         earlier = _earlier(folder, flow, options)
         if not earlier:
-            require_disk(
-                _needs(delivery, options)["disk_bytes"], folder, "the flow", "Free some space."
-            )
+            require_disk(needed["disk_bytes"], folder, "the flow", "Free some space.")
         record = provenance("run", {"inputs": flow.inputs, "reading": flow.reading}, backend.name)
         record["steps"] = earlier.get("steps", {})
         steps = Progression(flow, delivery, folder, options, record["steps"])
@@ -151,23 +154,3 @@ def _earlier(folder: Path, flow: Flow, options: Run) -> dict[str, Any]:
             "away, or change -o."
         )
     return earlier
-
-
-def _needs(delivery: Delivery, options: Run) -> Summary:
-    """The time is an estimate, from what each step costs on a CPU."""
-    size, cores = (
-        4 * delivery.samples + 240 * delivery.traces,
-        options.workers or options.threads or core_count(),
-    )
-    return {
-        "traces": delivery.traces,
-        "shots": delivery.shots,
-        "steps": len(STEPS),
-        # While the horizontals are cleaned, they are there as rotated, as tasks and as cleaned.
-        # The pressure sum keeps two more components.
-        "disk_bytes": int((2.6 + 0.7 * bool(delivery.pressure)) * size) + 10**8,
-        "memory_bytes": 10**9 + 400 * delivery.traces,
-        "time_seconds": round(
-            _STARTING + 1e-9 * delivery.samples * sum(step.cost for step in STEPS) / cores**0.5
-        ),
-    }

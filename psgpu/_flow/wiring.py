@@ -333,10 +333,22 @@ def ps_statics_2(made: Made) -> Keywords:
     return keywords
 
 
+def _analysis_spacing(raw: Delivery, bin_size: float) -> float:
+    return round(max(20 * bin_size, raw.length / _ANALYSES), -1)
+
+
+def velocity_places(raw: Delivery) -> float:
+    """About how many there will be."""
+    if not (raw.is_located and raw.is_survey):
+        return raw.shots
+    spacing = _analysis_spacing(raw, raw.bin_size) or 1
+    return raw.length / spacing + 1 if raw.is_line else float((raw.sides / spacing + 1).prod())
+
+
 def velocities(made: Made) -> Keywords:
     raw, keywords = made.delivery, made.bins
     if keywords:
-        keywords["every"] = round(max(20 * keywords["bin"], raw.length / _ANALYSES), -1)
+        keywords["every"] = _analysis_spacing(raw, keywords["bin"])
         if not raw.is_line:
             keywords["supergather"] = _SUPERGATHER_3D
     if not made.has_radial:
