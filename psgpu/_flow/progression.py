@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,11 +12,14 @@ from typing import Any
 
 from .._core.errors import DataWarning, InputError, NoRoom, note, warn
 from .._core.progress import Progress
+from .._io.result_folder import add_figures
 from .._io.run_record import RECORD, to_json
 from .._io.stamps import InputFiles
 from .._options.flow import Run
+from .costs import seconds_by_step
 from .delivery import Delivery
 from .flow_file import Flow, default_of, plain
+from .sharing import Sharing, picker_for
 from .steps import STEPS, Step
 from .wiring import Keywords, Made, NotApplicable
 
@@ -27,6 +29,8 @@ _COPIES = {
     "clean_ps": ("cleaned.sgy", "cleaned_h2.sgy"),
     "splitting": ("radial.sgy", "transverse.sgy"),
 }
+_DRAWING = "drawing"  # marks the state of a step whose figures are still with the painter
+_WRITTEN = _COPIES | {"pzsum": ("upgoing.sgy",), "clean_pp": ("cleaned.sgy",)}
 _FOUND = (
     "bin",
     "divergence",
@@ -56,10 +60,30 @@ class Progression:
         self._done: dict[str, tuple[Step, Keywords]] = {}
 
     def run(self, save: Callable[[], None]) -> None:
-        total, spent = sum(step.cost for step in STEPS), 0.0
-        for step in STEPS:
+        with Sharing(self.made.delivery, self._folder, self._options) as self._sharing:
+            try:
+                self._steps(save)
+            finally:
+                self._receive_figures(save, wait=True)
 
-            def progress(share: float, spent: float = spent, cost: float = step.cost) -> None:
+    def _receive_figures(self, save: Callable[[], None], wait: bool = False) -> None:
+        for name, order in self._sharing.finished_orders(wait):
+            with _listening() as heard:
+                add_figures(self._folder / name, order.files())
+            if name in self.states:
+                self.states[name].pop(_DRAWING, None)
+                self.states[name]["warnings"] += heard
+                save()
+            for line in heard:
+                warn(f"{name}: {line}")
+
+    def _steps(self, save: Callable[[], None]) -> None:
+        seconds = seconds_by_step(self.made.delivery)
+        total, spent = sum(seconds.values()), 0.0
+        for step in STEPS:
+            cost = seconds.get(step.name, 0.0)
+
+            def progress(share: float, spent: float = spent, cost: float = cost) -> None:
                 self._options.progress((spent + share * cost) / total)
 
             try:
@@ -75,7 +99,9 @@ class Progression:
                         warn(f"{step.name}: {line}")
                 else:
                     note(f"{step.name}: skipped. {reason}")
-            spent += step.cost
+            spent += cost
+            self._sharing.after(step.name)
+            self._receive_figures(save)
         self._discard_copies()
 
     def is_wanted(self, step: str) -> bool:
@@ -94,6 +120,10 @@ class Progression:
             and not self._options.force
         ):
             self.kept.append(step.name)
+            if state.pop(_DRAWING, False):
+                state["warnings"].append(
+                    "the run was killed before this step's figures were drawn."
+                )
         else:
             self.states.pop(step.name, None)
             save()  # so that a kill does not leave new files under the old signature
@@ -152,23 +182,27 @@ class Progression:
         names = set(state["files"]) - set(_COPIES.get(step.name, ()))
         return all((self._folder / step.name / name).exists() for name in names)
 
-    def _do(self, step: Step, keywords: Keywords, progress: Progress) -> dict[str, Any]:
+    def _do(
+        self, step: Step, keywords: Keywords, progress: Progress, is_remade: bool = False
+    ) -> dict[str, Any]:
+        """A step that `is_remade` is done only for the traces that it writes."""
+        keywords, handover = self._handed(step, keywords, is_remade), self._sharing.handover
         for value in keywords.values():
             for path in value if isinstance(value, tuple) else [value]:
                 if isinstance(path, Path) and (maker := self._maker(path)) and not path.exists():
                     note(f"{maker}: its traces were not kept, so they are made again.")
-                    self._do(*self._done[maker], lambda _: progress(0))
-        folder, options, began = self._folder / step.name, self._options, time.monotonic()
-        shared = {
-            name: getattr(options, name) for name in ("backend", "threads", "workers", "scheduler")
-        }
-        shared |= {"output": folder / step.file, "force": True, "progress": progress, "figures": 1}
-        shared["figure"] = folder / "figures" / f"{step.name}.png"
+                    self._do(*self._done[maker], lambda _: progress(0), is_remade=True)
+        handover.defers_rotation = self.is_wanted("clean_ps") and not is_remade
+        folder, meter = self._folder / step.name, self._sharing.meter()
+        shared = self._sharing.running() | {"force": True, "progress": progress, "figures": 1}
+        shared |= {"output": folder / step.file, "figure": folder / "figures" / f"{step.name}.png"}
         taken = {each.name for each in fields(step.kind)}  # type: ignore[arg-type]
         given = step.kind(**{k: v for k, v in shared.items() if k in taken} | keywords)
-        with _listening() as heard:
-            self.made.warnings[step.name] = heard  # so that they are kept if it fails
-            summary = import_module(f"psgpu._commands.{step.command.replace('-', '_')}").run(given)
+        command = import_module(f"psgpu._commands.{step.command.replace('-', '_')}").run
+        with _listening() as heard, self._sharing.drawing(step.name) as drawing:
+            if step.name not in self._done:
+                self.made.warnings[step.name] = heard  # so that they are kept if it fails
+            summary = command(given, handover) if step.is_handed else command(given)
         files = [
             path.name
             for path in folder.iterdir()
@@ -176,12 +210,24 @@ class Progression:
             or path.suffix == ".sgy"
             or path.name in ("picks.csv", "receivers.csv", "shots.csv")
         ]
-        return {
-            "summary": summary,
-            "warnings": heard,
-            "seconds": time.monotonic() - began,
-            "files": sorted(files),
-        }
+        state = {"summary": summary, "warnings": heard, "files": sorted(files)} | meter()
+        return state | ({_DRAWING: True} if drawing else {})
+
+    def _handed(self, step: Step, keywords: Keywords, is_remade: bool) -> Keywords:
+        """Readies the handover for a step. Returns its keywords, as that changes them."""
+        made, handover = self.made, self._sharing.handover
+        handover.copied = {self._folder / name / files[0] for name, files in _WRITTEN.items()}
+        if step.name == "clean_pp":
+            settings = self._flow.settings.get("refraction", {})
+            is_picked = self.is_wanted("refraction") and "picks" not in settings and not is_remade
+            handover.picker = picker_for(made) if is_picked else None
+        else:
+            handover.picker = None
+        if step.name != "clean_ps" or "rotate" not in made:
+            return keywords
+        if not handover.rotation:
+            self._do(*self._done["rotate"], lambda _: None)
+        return keywords | {"files": made.delivery.horizontals}
 
     def _discard_copies(self) -> None:
         if not any(step in self.made for step in _COPIES):
@@ -189,6 +235,7 @@ class Progression:
         in_use = self.made.radial.files[0].parent
         for step, names in _COPIES.items():
             if step in self.made and self._folder / step != in_use:
+                self._sharing.handover.discard([self._folder / step / names[0]])
                 for name in names:
                     (self._folder / step / name).unlink(missing_ok=True)
 

@@ -23,6 +23,7 @@ _WIRED = (
     *("header_statics", "same_shots"),
 )
 
+_HANDED = Rotate, Clean, Refraction, Statics, Scan, Splitting, CcpScan
 _REVISIONS = {"rotate": 2, "clean": 2, "refraction": 1, "statics": 2, "register": 1}
 # Steps that a sound result may lack.
 OPTIONAL = ("well", "splitting", "pp_pilot", "ccp_scan", "pzsum")
@@ -34,13 +35,17 @@ class Step:
     kind: type[Options]
     wire: Callable[[wiring.Made], wiring.Keywords]
     comment: str
-    cost: float  # nanoseconds on one core for each raw sample, as benchmarks/flow.py times it
     file: str = ""  # what it writes, if that is one file and not a folder
     only: tuple[str, ...] = ()  # of its command's options, if not all apply
 
     @property
     def command(self) -> str:
         return self.kind.__name__.lower().removesuffix("log").replace("ccpscan", "ccp-scan")
+
+    @property
+    def is_handed(self) -> bool:
+        """Whether its command takes the handover. The final stacks read the traces themselves."""
+        return self.kind in _HANDED or self.name == "pp_pilot"
 
     @property
     def revision(self) -> int:
@@ -68,7 +73,6 @@ def _finishing(wave: str) -> list[Step]:
             Fxdecon,
             partial(wiring.fxdecon, wave),
             f"Takes random noise out of the {name} stack.",
-            30,
             "stack.sgy",
         ),
         Step(
@@ -76,7 +80,6 @@ def _finishing(wave: str) -> list[Step]:
             Migrate,
             partial(wiring.migration, wave),
             f"Migrates the {name} stack in time.",
-            200,
             only=("aperture", "tile_memory"),
         ),
     ]
@@ -88,95 +91,81 @@ STEPS = (
         Fold,
         wiring.fold,
         "Checks the geometry, and chooses the bins of every later step.",
-        60,
     ),
-    Step("rotate", Rotate, wiring.rotate, "Turns the horizontals to radial and transverse.", 70),
+    Step("rotate", Rotate, wiring.rotate, "Turns the horizontals to radial and transverse."),
     Step(
         "pzsum",
         Pzsum,
         wiring.pzsum,
         "Sums the hydrophone and the vertical, which leaves the upgoing P waves.",
-        30,
     ),
     Step(
         "clean_pp",
         Clean,
         wiring.clean_pp,
         "Takes ground roll, multiples, uneven gains and ringing out of PP, where that helps.",
-        330,
     ),
-    Step("clean_ps", Clean, wiring.clean_ps, "Does the same for both horizontals together.", 420),
+    Step("clean_ps", Clean, wiring.clean_ps, "Does the same for both horizontals together."),
     Step(
         "refraction",
         Refraction,
         wiring.refraction,
         "Picks first breaks, and models the weathering.",
-        130,
     ),
     Step(
         "pp_statics_1",
         Statics,
         wiring.pp_statics_1,
         "Finds residual P statics, with rough velocities.",
-        50,
     ),
     Step(
         "pp_pilot",
         Stack,
         wiring.pp_pilot,
         "Stacks PP with rough velocities, for a first look.",
-        60,
     ),
     Step(
         "ps_statics_1",
         Statics,
         wiring.ps_statics_1,
         "Finds the shear delay at every receiver.",
-        60,
     ),
-    Step(
-        "velocities_1", Scan, wiring.velocities_1, "Scans for velocities, for the first time.", 500
-    ),
+    Step("velocities_1", Scan, wiring.velocities_1, "Scans for velocities, for the first time."),
     Step(
         "splitting",
         Splitting,
         wiring.splitting,
         "Takes out shear-wave splitting, where the data show it.",
-        100,
     ),
     Step(
         "pp_statics_2",
         Statics,
         wiring.pp_statics_2,
         "Finds the P statics again, with those velocities.",
-        50,
     ),
-    Step("ps_statics_2", Statics, wiring.ps_statics_2, "Finds the shear delays again.", 50),
+    Step("ps_statics_2", Statics, wiring.ps_statics_2, "Finds the shear delays again."),
     Step(
         "velocities",
         Scan,
         wiring.velocities,
         "Scans for the final velocities and gamma0. psgpu view edits them.",
-        500,
     ),
-    Step("pp_stack", Stack, wiring.pp_stack, "Stacks PP by midpoint.", 60),
+    Step("pp_stack", Stack, wiring.pp_stack, "Stacks PP by midpoint."),
     Step(
         "ccp_scan",
         CcpScan,
         wiring.ccp_scan,
         "Scans for the gamma that places conversion points best.",
-        300,
     ),
-    Step("ps_stack", Stack, wiring.ps_stack, "Stacks PS by conversion point.", 100),
+    Step("ps_stack", Stack, wiring.ps_stack, "Stacks PS by conversion point."),
     Step(
         "tie",
         Register,
         wiring.tie,
         "Matches the PS stack to the PP stack, which measures gamma0.",
-        30,
     ),
-    Step("well", WellLog, wiring.well, "Draws the well's gamma0 beside the scan's.", 0),
+    Step("well", WellLog, wiring.well, "Draws the well's gamma0 beside the scan's."),
     *_finishing("pp"),
     *_finishing("ps"),
-    Step("ps2pp", Ps2pp, wiring.ps2pp, "Maps the PS image into PP time.", 20, "image.sgy"),
+    Step("ps2pp", Ps2pp, wiring.ps2pp, "Maps the PS image into PP time.", "image.sgy"),
 )

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from .._core.errors import InputError, counted, note, warn
 from .locks import locked
@@ -147,11 +148,7 @@ class ResultFolder:
             and name not in ours
             and os.path.lexists(self.path / name if folder.is_dir() else folder)
         ]
-        if blocked:
-            warn(
-                f"{self.path}: {counted(len(blocked), 'figure')} not saved, such as {blocked[0]}, "
-                "because a file that psgpu did not write is in the way."
-            )
+        _warn_of_blocked(self.path, blocked)
         return {name: entry for name, entry in outputs.items() if name not in blocked}
 
     def _free_name(self, name: str) -> str:
@@ -201,3 +198,34 @@ def claimed(path: Path, record: Record, inputs: InputFiles) -> Iterator[ResultFo
     finally:
         with suppress(OSError):
             (path / UNFINISHED).rmdir()
+
+
+def add_figures(path: Path, figures: dict[str, bytes]) -> None:
+    """To a result that was published before they were drawn, and has no figures of those names."""
+    record, folder = read_record(path / RECORD), path / _FIGURES
+    blocked = [name for name in figures if record and os.path.lexists(folder / name)]
+    if os.path.lexists(folder) and not folder.is_dir():
+        blocked = list(figures)
+    _warn_of_blocked(path, [_FIGURES + name for name in blocked])
+    with TemporaryDirectory(prefix=".figures-", dir=path) as staging:
+        staged = Path(staging)
+        for name in figures.keys() - blocked:
+            (staged / _FIGURES).mkdir(exist_ok=True)
+            (staged / _FIGURES / name).write_bytes(figures[name])
+        arriving = list(outputs := outputs_in(staged))
+        if record:  # it goes first, so that a kill leaves no file that seems to be the user's
+            record["outputs"] = dict(sorted((record["outputs"] | outputs).items()))
+            (staged / RECORD).write_text(to_json(record, indent=2) + "\n")
+            arriving.insert(0, RECORD)
+        flush(staged)
+        for name in arriving:
+            (path / name).parent.mkdir(exist_ok=True)
+            (staged / name).replace(path / name)
+
+
+def _warn_of_blocked(path: Path, names: list[str]) -> None:
+    if names:
+        warn(
+            f"{path}: {counted(len(names), 'figure')} not saved, such as {names[0]}, because a "
+            "file that psgpu did not write is in the way."
+        )

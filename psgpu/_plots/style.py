@@ -5,6 +5,8 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +20,12 @@ from .._core.errors import warn
 from .._core.types import Array
 from .display import clip_level, trace_columns
 
+# Whatever it holds has `take(figure, name)`, as a `Painter` has.
+PAINTER: ContextVar[Any] = ContextVar("painter", default=None)
 _DRAWING = threading.Lock()  # Matplotlib's settings are global, and workers may have threads
 _MOST_WIGGLES = 48
 _LETTERS_AN_INCH = 10  # of a title
+_DOTS_AN_INCH = 130
 _STYLE: Any = {
     "text.usetex": False,
     "font.size": 10,
@@ -45,26 +50,35 @@ def sparing_the_result(name: str = "a figure") -> Iterator[None]:
 
 
 @contextmanager
-def figure(path: Path, title: str, size: tuple[float, float]) -> Iterator[Figure]:
-    """Yields a figure to draw on, and saves it."""
-    with (
-        sparing_the_result(path.name),
-        _DRAWING,
-        matplotlib.rc_context(_STYLE),
-        warnings.catch_warnings(),
-    ):
+def _styled() -> Iterator[None]:
+    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
+        yield
+
+
+@contextmanager
+def figure(path: Path, title: str, size: tuple[float, float]) -> Iterator[Figure]:
+    """Yields a figure to draw on, and saves it, or hands it to any painter."""
+    with sparing_the_result(path.name), _styled():
         drawing = Figure(figsize=size, layout="constrained")
         printable = "".join(c if c.isprintable() else "?" for c in title)
         # Matplotlib's own wrapping reads dollar signs as mathematics, whatever the style says.
         drawing.suptitle(textwrap.fill(printable, int(_LETTERS_AN_INCH * size[0])))
         yield drawing
+        if (painter := PAINTER.get()) and painter.take(drawing, path.name):
+            return
         path.parent.mkdir(exist_ok=True)
         try:
-            drawing.savefig(path, dpi=130)
+            drawing.savefig(path, dpi=_DOTS_AN_INCH)
         except BaseException:
             path.unlink(missing_ok=True)
             raise
+
+
+def file_of(drawing: Figure, suffix: str) -> bytes:
+    with _styled(), BytesIO() as file:
+        drawing.savefig(file, format=suffix.lstrip("."), dpi=_DOTS_AN_INCH)
+        return file.getvalue()
 
 
 def named(path: Path, kind: str) -> Path:
