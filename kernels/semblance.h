@@ -42,18 +42,27 @@ PSGPU_FN ShapeLookup look_up_shape(float t0, float across, int intervals) {
   return {row, place - float(row), scale};
 }
 
-// The `across` at which a curve reaches `time`, or -1 if it starts later than that.
+// A secant step on t^2 against across^2, which is nearly straight, towards the `across` at which a
+// curve reaches `time`. Once it is there it stays, and returns 0. It has no branch, so that a
+// processor can take it for several gammas at once.
+PSGPU_FN int secant_step(int law, double t0, double gamma, double time, double& square,
+                         double& old_square, double& old_miss) {
+  const double t = moveout_time(law, t0, sqrt(square), gamma);
+  const double miss = t * t - time * time;
+  const bool moves = (fabs(miss) > 1e-13 * time * time) & (miss != old_miss);
+  const double next = square - miss * (square - old_square) / (miss - old_miss);
+  old_square = moves ? square : old_square, old_miss = moves ? miss : old_miss;
+  square = moves ? larger(next, 0.0) : square;
+  return moves;
+}
+constexpr int kSecantSteps = 12;
+
+// That `across`, from the hyperbola's answer; or -1 if the curve starts later.
 PSGPU_FN double across_at_time(int law, double t0, double gamma, double time) {
   if (t0 > time) return -1;
-  // Secant steps on t^2 against across^2, which is nearly straight, from the hyperbola's answer.
-  const double rise = time * time - t0 * t0;
-  double old_square = 0, old_miss = -rise, square = rise;
-  for (int step = 0; step < 12; ++step) {
-    const double t = moveout_time(law, t0, sqrt(square), gamma);
-    const double miss = t * t - time * time;
-    if (fabs(miss) <= 1e-13 * time * time || miss == old_miss) break;
-    const double next = square - miss * (square - old_square) / (miss - old_miss);
-    old_square = square, old_miss = miss, square = larger(next, 0.0);
+  double square = time * time - t0 * t0, old_square = 0, old_miss = -square;
+  for (int step = 0; step < kSecantSteps; ++step) {
+    if (!secant_step(law, t0, gamma, time, square, old_square, old_miss)) break;
   }
   return sqrt(square);
 }
@@ -64,14 +73,21 @@ struct Reach {
   double near, far;
 };
 
-// One end of it. `mute` is the greatest offset over depth, or negative for none. The margins settle
-// exact ties.
+// The time at which the record cuts off one end of it. The margins here and below settle exact
+// ties.
+PSGPU_FN double record_edge(bool far, double start, double dt, int samples) {
+  return start + (far ? samples - 1 + 1e-6 : -1e-6) * dt;
+}
+
+// `mute` is the greatest offset over depth, or negative for none.
+PSGPU_FN double within_mute(double across, double t0, double gamma, double mute) {
+  return mute >= 0 ? smaller(across, mute * depth_over_velocity(t0, gamma) * (1 + 1e-9)) : across;
+}
+
 PSGPU_FN double curve_reach(bool far, int law, double t0, double gamma, double start, double dt,
                             int samples, double mute) {
-  const double across =
-      across_at_time(law, t0, gamma, start + (far ? samples - 1 + 1e-6 : -1e-6) * dt);
-  return far && mute >= 0 ? smaller(across, mute * depth_over_velocity(t0, gamma) * (1 + 1e-9))
-                          : across;
+  const double across = across_at_time(law, t0, gamma, record_edge(far, start, dt, samples));
+  return far ? within_mute(across, t0, gamma, mute) : across;
 }
 
 // How many of the sorted offsets are at most `limit`.

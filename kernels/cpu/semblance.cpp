@@ -61,33 +61,47 @@ bool resample_traces(const Scan& scan, const Thinning& thinned, int pages, const
 }
 
 // Fills `nodes`, and the `shapes` and `spread` that it points to. False if they would not pay.
-bool find_nodes(const Scan& scan, const double* gammas, int count, float* shapes, float* spread,
-                GammaNodes& nodes) {
+bool find_nodes(const Scan& scan, const Vectorised& loops, const double* gammas, int count,
+                float* shapes, float* spread, GammaNodes& nodes) {
   const auto [least, most] = std::minmax_element(gammas, gammas + count);
   if (count < 2 * kNodeCounts[0] || *least == *most) return false;
   const double low = log(*least), span = log(*most) - low, pi = 3.14159265358979323846;
   const int rows = scan.shape_intervals + 1;
-  nodes = {shapes, spread, {}};
+  nodes = {shapes, spread, {}, {}};
   std::fill_n(shapes, size_t(rows) * kGammaTile, 0.0f);
-  double places[kNodeCounts[2]];
+  double logs[kGammaTile], all_places[kGammaTile] = {}, at_nodes[kGammaTile];
+  std::transform(gammas, gammas + count, logs, [](double gamma) { return log(gamma); });
   for (int level = 0; level < 3; ++level) {
     const int size = kNodeCounts[level], column = level * kWidestVector;
-    for (int k = 0; k < size; ++k) places[k] = low + span * (1 - cos(pi * k / (size - 1))) / 2;
     for (int k = 0; k < size; ++k) {
-      for (int g = 0; g < count; ++g) {
-        double lagrange = 1;
-        const double place = log(gammas[g]);
+      all_places[column + k] = low + span * (1 - cos(pi * k / (size - 1))) / 2;
+      at_nodes[column + k] = larger(exp(all_places[column + k]), *least);
+    }
+    for (int row = 0; row < rows; ++row) {
+      loops.tabulate_row(scan.law, row, rows - 1, at_nodes + column, size,
+                         shapes + row * kGammaTile + column);
+    }
+  }
+  for (int level = 0; level < 3; ++level) {
+    const int size = kNodeCounts[level], column = level * kWidestVector;
+    const double* own = all_places + column;
+    for (int k = 0; k < size; ++k) {
+      const auto lagrange = [&](double place) {
+        double above = 1, below = 1;
         for (int j = 0; j < size; ++j) {
-          if (j != k) lagrange *= (place - places[j]) / (places[k] - places[j]);
+          if (j != k) above *= (place - own[j]) / span, below *= (own[k] - own[j]) / span;
         }
-        nodes.weights[column + k][g] = float(lagrange);
-      }
-      const double gamma = larger(exp(places[k]), *least);
-      for (int row = 0; row < rows; ++row) {
-        shapes[row * kGammaTile + column + k] = moveout_shape(scan.law, row, rows - 1, gamma);
+        return float(above / below);
+      };
+      std::transform(logs, logs + count, nodes.weights[column + k], lagrange);
+      for (int higher = level + 1; higher < 3; ++higher) {
+        const double* theirs = all_places + higher * kWidestVector;
+        std::transform(theirs, theirs + kNodeCounts[higher],
+                       nodes.raising[column + k] + higher * kWidestVector, lagrange);
       }
     }
   }
+  const double* places = all_places + 2 * kWidestVector;
   // The steepest slope between the finer nodes, over the whole span.
   double steepest = 0;
   for (int row = 0; row < rows; ++row) {
@@ -110,33 +124,40 @@ class AxisTables {
         node_tables(size_t(gamma_tiles) * rows * (kGammaTile + 1)),
         nodes(gamma_tiles),
         has_nodes(gamma_tiles),
-        reach(size_t(scan.t0_count) * scan.gamma_count) {}
+        near(size_t(scan.t0_count) * scan.gamma_count),
+        far(size_t(scan.t0_count) * scan.gamma_count) {}
 
   bool fill(const Scan& scan, const Execution& execution) {
     const bool by_gamma = scan.gamma_count <= kFewGammas;
+    const Vectorised& loops = vectorised(execution.instruction_set.c_str());
     const auto tabulate = [&](int64_t task, int) {
+      const int first = int(task / rows) * kGammaTile;
+      float row[kGammaTile] = {};
+      loops.tabulate_row(scan.law, int(task % rows), scan.shape_intervals, scan.gamma + first,
+                         std::min(kGammaTile, scan.gamma_count - first), row);
       for (int k = 0; k < kGammaTile; ++k) {
-        const int64_t g = task / rows * kGammaTile + k;
-        shapes.data()[by_gamma ? k * rows + task : task * kGammaTile + k] =
-            g < scan.gamma_count
-                ? moveout_shape(scan.law, int(task % rows), scan.shape_intervals, scan.gamma[g])
-                : 0;
+        shapes.data()[by_gamma ? k * rows + task : task * kGammaTile + k] = row[k];
       }
     };
     if (!parallel_for(int64_t(gamma_tiles) * rows, execution, false, tabulate)) return false;
     for (int k = 0; k < gamma_tiles; ++k) {
       float* table = node_tables.data() + size_t(k) * rows * (kGammaTile + 1);
-      has_nodes[k] = find_nodes(scan, scan.gamma + k * kGammaTile,
+      has_nodes[k] = find_nodes(scan, loops, scan.gamma + k * kGammaTile,
                                 std::min(kGammaTile, scan.gamma_count - k * kGammaTile), table,
                                 table + size_t(rows) * kGammaTile, nodes.data()[k]);
     }
     return parallel_for(scan.t0_count, execution, false, [&](int64_t t, int) {
+      const double t0 = scan.t0[t];
+      double *nears = near.data() + t * scan.gamma_count, *fars = far.data() + t * scan.gamma_count;
+      for (int g = 0; g < scan.gamma_count; g += kGammaTile) {
+        for (const bool is_far : {false, true}) {
+          loops.tabulate_across(
+              scan.law, t0, scan.gamma + g, std::min(kGammaTile, scan.gamma_count - g),
+              record_edge(is_far, scan.start, scan.dt, scan.samples), (is_far ? fars : nears) + g);
+        }
+      }
       for (int g = 0; g < scan.gamma_count; ++g) {
-        const auto end = [&](bool far) {
-          return curve_reach(far, scan.law, scan.t0[t], scan.gamma[g], scan.start, scan.dt,
-                             scan.samples, scan.mute);
-        };
-        reach.data()[t * scan.gamma_count + g] = {end(false), end(true)};
+        fars[g] = within_mute(fars[g], t0, scan.gamma[g], scan.mute);
       }
     });
   }
@@ -145,7 +166,7 @@ class AxisTables {
   const Buffer<float> shapes, node_tables;
   const Buffer<GammaNodes> nodes;
   std::vector<char> has_nodes;
-  const Buffer<Reach> reach;
+  const Buffer<double> near, far;
 };
 
 bool scan_gather(const Scan& scan, const AxisTables& axes, float* cube,
@@ -192,7 +213,8 @@ bool scan_gather(const Scan& scan, const AxisTables& axes, float* cube,
         std::min(velocity_tile, scan.velocity_count - v),
         axes.shapes.data() + int64_t(g) * axes.rows,
         axes.has_nodes[g / kGammaTile] ? axes.nodes.data() + g / kGammaTile : nullptr,
-        axes.reach.data() + t * scan.gamma_count + g,
+        axes.near.data() + t * scan.gamma_count + g,
+        axes.far.data() + t * scan.gamma_count + g,
         std::min(kGammaTile, scan.gamma_count - g),
         cube + (t * scan.velocity_count + v) * scan.gamma_count + g,
         scan.gamma_count};

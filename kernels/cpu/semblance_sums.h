@@ -47,14 +47,14 @@ struct Window {
   Floats part[kParts];
 
   static int lag_of(int part, int lane) {
-    return kParts == 1 ? lane : part / 2 * 2 * kLanes + 2 * lane + part % 2;
+    return kParts == 1 ? spread_from(lane) : part / 2 * 2 * kLanes + 2 * lane + part % 2;
   }
 };
 
 inline Window load_window(const uint16_t* samples) {
   Window window;
   if constexpr (kParts == 1) {
-    window.part[0] = (Floats)(widen(load<Halves>(samples)) << 16);
+    window.part[0] = (Floats)in_upper_halves(samples);
   } else {
     for (int part = 0; part + 1 < kParts; part += 2) {
       const Bits pairs = load<Bits>(samples + part * kLanes);
@@ -100,9 +100,45 @@ inline void add_fold(const ScanTables& tables, Reach reach, double velocity, int
   folds.blend |= needs_blend(last - first, tables.lags);
 }
 
+// `count_up_to` at each gamma. The counts differ by a few traces, which are tried on all at once.
+void count_for_gammas(const ScanTables& tables, const double* __restrict reach, int gammas,
+                      double velocity, int32_t* __restrict counts) {
+  constexpr int kFew = 24;
+  double least = reach[0], most = reach[0];
+#pragma omp simd reduction(min : least) reduction(max : most)
+  for (int g = 0; g < gammas; ++g) least = smaller(least, reach[g]), most = larger(most, reach[g]);
+  const int fewest = count_up_to(tables.offsets, tables.traces, velocity * least);
+  const int end = count_up_to(tables.offsets, tables.traces, velocity * most);
+  if (end - fewest > kFew) {
+    for (int g = 0; g < gammas; ++g) {
+      counts[g] = fewest + count_up_to(tables.offsets + fewest, end - fewest, velocity * reach[g]);
+    }
+    return;
+  }
+  for (int g = 0; g < kGammaTile; ++g) counts[g] = fewest;
+  for (int trace = fewest; trace < end; ++trace) {
+    const double offset = tables.offsets[trace];
+    for (int g = 0; g < gammas; ++g) counts[g] += offset <= velocity * reach[g];
+  }
+}
+
 void find_folds(const ScanTables& tables, const ScanTile& tile, double velocity, Folds& folds) {
-  folds = no_folds(tables);
-  for (int g = 0; g < tile.gamma_count; ++g) add_fold(tables, tile.reach[g], velocity, g, folds);
+  const int gammas = tile.gamma_count, traces = tables.traces, lags = tables.lags;
+  alignas(64) int32_t firsts[kGammaTile] = {}, lasts[kGammaTile] = {};
+  count_for_gammas(tables, tile.near, gammas, velocity, firsts);
+  count_for_gammas(tables, tile.far, gammas, velocity, lasts);
+  int begin = traces, end = 0, common_begin = 0, common_end = traces, thinnest = 1 << 30;
+  for (int g = 0; g < kGammaTile; ++g) {
+    const int first = firsts[g], last = lasts[g];
+    const int is_used = -int(g < gammas), has_fold = is_used & -int(last - first >= 2);
+    folds.first[g] = first & has_fold, folds.last[g] = last & has_fold;
+    common_begin = larger(common_begin, first & is_used);
+    common_end = smaller(common_end, last | (traces & ~is_used));
+    begin = smaller(begin, first | (traces & ~has_fold)), end = larger(end, last & has_fold);
+    thinnest = smaller(thinnest, ((last - first) & has_fold) | ((1 << 30) & ~has_fold));
+  }
+  folds.begin = begin, folds.end = end, folds.blend = needs_blend(thinnest, lags);
+  folds.common_begin = common_begin, folds.common_end = common_end;
 }
 
 inline Ints address_of(Ints fine_index) {
@@ -182,7 +218,7 @@ void sum_traces(const uint16_t* fine, const Places& places, int count, int gamma
   }
 }
 
-// Adds one pass's lags to the two totals of S.
+// Adds one pass's lags to the two totals of S. All three arrays run on to a whole vector.
 void total_lags(const Sums* sums, int gammas, const float* weights, float* stack_power,
                 float* energy) {
   Window inside = {};
@@ -191,13 +227,18 @@ void total_lags(const Sums* sums, int gammas, const float* weights, float* stack
       inside.part[part][lane] = weights[Window::lag_of(part, lane)];
     }
   }
-  for (int g = 0; g < gammas; ++g) {
-    Floats power = {}, squares = {};
-    for (int part = 0; part < kParts; ++part) {
-      power += inside.part[part] * sums[g].stack.part[part] * sums[g].stack.part[part];
-      squares += inside.part[part] * sums[g].energy.part[part];
+  for (int first = 0; first < gammas; first += kLanes) {
+    Floats powers[kLanes], squares[kLanes];
+    for (int g = 0; g < kLanes; ++g) {
+      const Sums& cell = sums[first + g];
+      powers[g] = squares[g] = Floats{};
+      for (int part = 0; part < kParts; ++part) {
+        powers[g] += inside.part[part] * cell.stack.part[part] * cell.stack.part[part];
+        squares[g] += inside.part[part] * cell.energy.part[part];
+      }
     }
-    stack_power[g] += sum_lanes(power), energy[g] += sum_lanes(squares);
+    store(stack_power + first, load<Floats>(stack_power + first) + sum_each(powers));
+    store(energy + first, load<Floats>(energy + first) + sum_each(squares));
   }
 }
 

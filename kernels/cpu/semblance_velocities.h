@@ -90,7 +90,7 @@ void scan_velocities(const ScanTables& tables, const ScanTile& tile, float* scra
     row.shapes = tile.shapes + g * (tables.shape_intervals + 1);
     Folds folds = no_folds(tables);
     for (int v = 0; v < tile.velocity_count; ++v) {
-      add_fold(tables, tile.reach[g], tile.velocities[v], v, folds);
+      add_fold(tables, {tile.near[g], tile.far[g]}, tile.velocities[v], v, folds);
     }
     // Evidence is summed and smoothed, so the nearest phase is good enough for it.
     if (tables.as_evidence || !folds.blend) {

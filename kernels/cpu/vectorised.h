@@ -52,6 +52,7 @@ struct GammaNodes {
   const float* shapes;  // (shape_intervals + 1, kGammaTile); a level starts every kWidestVector
   const float* spread;  // per row: the most that the shape can move over the tile, up to that row
   float weights[4 * kWidestVector][kGammaTile];  // of each node, for each gamma
+  float raising[4 * kWidestVector][kGammaTile];  // and for each node, in the same order
 };
 
 // The cells of one t0, up to kVelocityTile velocities and up to kGammaTile gammas.
@@ -60,8 +61,8 @@ struct ScanTile {
   const double* velocities;
   int velocity_count;
   const float* shapes;
-  const GammaNodes* nodes;  // null where there are too few gammas to gain by them
-  const Reach* reach;
+  const GammaNodes* nodes;   // null where there are too few gammas to gain by them
+  const double *near, *far;  // the `Reach` of each gamma
   int gamma_count;
   float* cube;
   int64_t cube_stride;  // from one velocity to the next
@@ -108,6 +109,9 @@ struct Decoding {
 struct Vectorised {
   // `padded` has kTaps / 2 - 1 samples before the first, and kTaps / 2 after `pages` * kLags.
   void (*resample)(const float* padded, const float* weights, int pages, uint16_t* fine);
+  void (*tabulate_row)(int law, int row, int intervals, const double* gammas, int count, float*);
+  void (*tabulate_across)(int law, double t0, const double* gammas, int count, double time,
+                          double*);
   void (*scan_tile)(const ScanTables&, const ScanTile&, float* scratch);
   void (*scan_velocities)(const ScanTables&, const ScanTile&, float* scratch);
   void (*resample_for_ccp)(const float* padded, const float* weights, int samples, float* fine);
