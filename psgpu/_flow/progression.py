@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .._core.errors import DataWarning, InputError, NoRoom, note, warn
-from .._core.progress import Progress
+from .._core.progress import Progress, no_progress
 from .._io.result_folder import add_figures
 from .._io.run_record import RECORD, to_json
 from .._io.stamps import InputFiles
@@ -226,7 +226,7 @@ class Progression:
         if step.name != "clean_ps" or "rotate" not in made:
             return keywords
         if not handover.rotation:
-            self._do(*self._done["rotate"], lambda _: None)
+            self._do(*self._done["rotate"], no_progress)
         return keywords | {"files": made.delivery.horizontals}
 
     def _discard_copies(self) -> None:

@@ -83,8 +83,8 @@ class CopiedTraces:
         """Whatever was wrong with a trace as it was recorded has been mended already."""
         backend, live, rms = backend or on_host(), self.records.live[rows], self.rms[rows]
         left_out["all-zero"] += int(np.count_nonzero(live & (rms == 0)))
-        halves = self._halves(rows, backend)
         with backend.active():
+            halves = self._halves(rows, backend)
             data = unpacked(fetch(halves) if backend.device is None else backend.send(halves))
         return Decoded(data, rms, live)
 
@@ -96,6 +96,5 @@ class CopiedTraces:
             mapped = np.asarray(np.memmap(self.held, np.uint16, "r"))
         except OSError:
             data = self.records.decoded(rows, Counter(), False, backend).data
-            with backend.active():
-                return packed(data, self.step, backend)
+            return packed(data, self.step, backend)
         return mapped.reshape(-1, self.axis.samples)[self.rows[rows]]

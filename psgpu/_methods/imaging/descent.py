@@ -128,13 +128,15 @@ class _Rings:
         counts, members = np.array([len(ring) for ring in plane.rings]), np.concatenate(plane.rings)
         ring_of, firsts = np.arange(len(counts)).repeat(counts), counts.cumsum() - counts
         # Each ring is filled up to the greatest of its group, with wavenumbers that go unused.
-        starts = np.arange(0, len(counts), together)
+        starts = range(0, len(counts), together)
         widths = np.maximum.reduceat(counts, starts).repeat(together)[: len(counts)]
         self._edges = np.append(0, widths.cumsum())
         slots = self._edges[ring_of] + np.arange(len(members)) - firsts[ring_of]
         filled, order = np.zeros(self._edges[-1], int), members.argsort()
         filled[slots] = members
-        self._groups = [slice(first, min(first + together, len(counts))) for first in starts]
+        self._groups: list[slice] = [
+            slice(first, min(first + together, len(counts))) for first in starts
+        ]
         self._members, self._slot_of, self._ring_of = (
             beside(like, table, np.int32) for table in (filled, slots[order], ring_of[order])
         )

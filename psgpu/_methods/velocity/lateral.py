@@ -8,13 +8,14 @@ whose moveout is the same: the two sides of a spread, other azimuths, or neighbo
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
-from ..._backends import Backend, fetch, joined
-from ..._backends.arithmetic import rows_of
+from ..._backends import Backend, beside, fetch, joined, magnitudes
+from ..._backends.arithmetic import fft_along, matmul, power_of, rfft, rows_of
 from ..._core.surface import Surface
 from ..._core.types import Array
 from ..gather import Gather, with_data
@@ -81,8 +82,9 @@ class _Pairs:
         if len(rows) > _TRACES:  # in runs, so that each keeps its neighbours in offset
             starts = np.linspace(0, len(rows) - 8, _TRACES // 8).astype(int)
             rows = rows[(starts[:, None] + np.arange(8)).ravel()]
-        data = fetch(rows_of(joined([gather.data for gather in gathers]), rows))
-        rows, data = rows[data.any(axis=1)], data[data.any(axis=1)]
+        data = rows_of(joined([gather.data for gather in gathers]), rows)
+        is_live = magnitudes(data) != 0
+        rows, data = rows[is_live], rows_of(data, is_live)
         self.rays, self.levers, self.reach, self.owner = (
             rays[rows],
             levers[rows],
@@ -108,41 +110,48 @@ class _Pairs:
         self.axes = axes[:, spreads > 0.01 * spreads[1]]  # one for a line, and two for an area
         self._prepare(normalised(data), gathers[0], surface)
 
-    def _prepare(self, data: Array, gather: Gather, surface: Surface) -> None:
+    def _prepare(self, data: Any, gather: Gather, surface: Surface) -> None:
         length = fft.next_fast_len(data.shape[1] + 32)
-        spectra, frequency = fft.rfft(data, length), fft.rfftfreq(length, gather.dt)
-        weight = uniform_filter1d((np.abs(spectra) ** 2).mean(axis=0), length // 64 + 1) ** 3
+        spectra, frequency = rfft(data, length), fft.rfftfreq(length, gather.dt)
+        weight = uniform_filter1d(fetch(power_of(spectra).mean(axis=0)), length // 64 + 1) ** 3
         self.period = 1 / max(float(frequency @ weight / weight.sum()), frequency[2])
         gain = np.exp(-(((frequency * self.period - 1) / 0.6) ** 2)) * (frequency > 0)
         fine = fft.next_fast_len(int(16 * length * gather.dt / self.period))
-        signals = fft.ifft(spectra * gain.astype(np.float32), fine)
+        spectra = (spectra * beside(data, gain, np.float32))[:, :fine]
+        signals = fft_along(np.pad(spectra, [(0, 0), (0, fine - spectra.shape[1])]), (1,), True)
         self._step, self._start = length * gather.dt / fine, gather.start
         signals = signals[:, : int(data.shape[1] * gather.dt / self._step)]
         if surface.time > 0:  # the direct wave and its multiples know nothing of the rocks
             times = gather.start + self._step * np.arange(signals.shape[1])
             for legs in (1, 3, 5):
                 direct = np.hypot(legs * surface.time, self.reach / surface.velocity)
-                signals *= np.abs(times - direct[:, None]) > 1.2 * self.period
-        power = (signals.real**2 + signals.imag**2).mean(axis=0)
+                signals *= (
+                    np.abs(beside(data, times) - beside(data, direct[:, None])) > 1.2 * self.period
+                )
+        power = fetch(power_of(signals).mean(axis=0))
         level = gaussian_filter1d(power, 0.15 / self._step) + 0.05 * power.mean()
-        self._signals = np.pad(signals / np.sqrt(level), [(0, 0), (1, 1)])
+        self._signals = np.pad(signals / beside(data, np.sqrt(level)), [(0, 0), (1, 1)])
         step = self.period / _PER_PERIOD
         count = int((gather.times[-1] - max(gather.start, 0)) / step) // _WINDOW * _WINDOW
         self.times = max(gather.start, 0) + step * (np.arange(count) + 0.5)
 
-    def read(self, traces: Array, times: Array) -> Array:
+    def there(self, table: Any) -> Any:
+        """Beside the signals, which may be on a GPU."""
+        return beside(self._signals, table)
+
+    def read(self, traces: Array, times: Any) -> Any:
         """At the nearest of sixteen samples to a period."""
-        index = ((times - self._start) / self._step + 1.5).astype(np.intp)
+        index = ((self.there(times) - self._start) / self._step + 1.5).astype(np.intp)
         width = self._signals.shape[1]
-        return self._signals.take(np.clip(index, 0, width - 1) + width * traces)
+        return self._signals.take(np.clip(index, 0, width - 1) + self.there(width * traces))
 
     def steepness(self, traces: Array, times: Array) -> Array:
         """Offset over the distance that the wave goes in that time: about 0.6 at the usual mute."""
         return self.reach[traces] / (self.speeds[0] * np.maximum(times, 1e-3))
 
-    def moveout(self, pairs: Array, times: Array, speed: float) -> Array:
+    def moveout(self, pairs: Array, times: Any, speed: float) -> Any:
         """How much later the second trace is for being a little further out."""
-        first, second = self.reach[self.first[pairs]], self.reach[self.second[pairs]]
+        first, second = beside(times, self.reach[np.array([self.first[pairs], self.second[pairs]])])
         return (second**2 - first**2) / (2 * speed**2 * np.maximum(times, first / speed + 1e-3))
 
 
@@ -171,13 +180,16 @@ class _Model:
             1 - np.abs(np.clip(times, *self.knots[[0, -1]])[:, None] - self.knots) / spacing, 0
         )
 
-    def delays(self, rays: Array, levers: Array, reach: Array, times: Array) -> Array:
-        """Shaped (traces, times)."""
+    def delays(
+        self, rays: Array, levers: Array, reach: Array, times: Array, like: Any = None
+    ) -> Any:
+        """Shaped (traces, times), and beside `like`."""
         plain, bent = (self.factors(rays, levers, np.full(len(rays), s)) for s in (0.0, 1.0))
-        terms = (self.hats(times) @ self.terms)[:, :-1].T
-        return plain @ terms + self.squares(reach, times) * ((bent - plain) @ terms)
+        terms = beside(like, (self.hats(times) @ self.terms)[:, :-1].T)
+        plain, bend = (matmul(beside(like, each), terms) for each in (plain, bent - plain))
+        return plain + self.squares(beside(like, reach), beside(like, times)) * bend
 
-    def squares(self, reach: Array, times: Array) -> Array:
+    def squares(self, reach: Any, times: Any) -> Any:
         return np.minimum(reach[:, None] / (self.speed * np.maximum(times, 1e-3)), 1) ** 2
 
     def products(self, limit: float) -> Array:
@@ -185,13 +197,13 @@ class _Model:
 
         Its angle is the lag that is left.
         """
-        pairs, times = self.pairs, self.pairs.times
-        moved = times + self.delays(pairs.rays, pairs.levers, pairs.reach, times)
-        scale = 1 + self.hats(times) @ self.terms[:, -1]
+        pairs, times = self.pairs, self.pairs.there(self.pairs.times)
+        moved = times + self.delays(pairs.rays, pairs.levers, pairs.reach, pairs.times, times)
+        scale = pairs.there(1 + self.hats(pairs.times) @ self.terms[:, -1])
         lags = pairs.moveout(np.arange(len(pairs.first))[:, None], times, self.speed) * scale
-        first = pairs.read(np.arange(len(moved))[:, None], moved)[pairs.first]
-        second = pairs.read(pairs.second[:, None], moved[pairs.second] + lags)
-        sums = (first * second.conj()).reshape(len(first), -1, _WINDOW).sum(axis=2)
+        first = rows_of(pairs.read(np.arange(len(moved))[:, None], moved), pairs.first)
+        second = pairs.read(pairs.second[:, None], rows_of(moved, pairs.second) + lags)
+        sums = fetch((first * second.conj()).reshape(len(first), -1, _WINDOW).sum(axis=2))
         return sums * (pairs.steepness(pairs.first[:, None], self.middles) < limit)
 
     @property
@@ -248,7 +260,7 @@ class _Model:
         """Searches all gradients, band by band of time, for one within a fraction of a period."""
         pairs, count = self.pairs, self.pairs.axes.shape[1]
         times = pairs.times[::2]
-        strength = np.abs(pairs.read(pairs.first[:, None], times))
+        strength = fetch(np.abs(pairs.read(pairs.first[:, None], times)))
         strength *= pairs.steepness(pairs.first[:, None], times) < limit
         apart, turned = (
             (v[pairs.second] - v[pairs.first]) @ pairs.axes for v in (pairs.levers, pairs.rays)
@@ -293,14 +305,14 @@ class _Model:
             np.argpartition(-strength, most, axis=None)[:most], strength.shape
         )
         times, first = times[sample], pairs.read(pairs.first[pair], times[sample])
-        lags = times + grid @ apart[pair].T
+        lags = pairs.there(times) + matmul(pairs.there(grid), pairs.there(apart[pair].T))
         speeds = pairs.speeds[: 3 if apart.shape[1] % 2 else 1]
         seconds = (
-            pairs.read(pairs.second[pair], lags + pairs.moveout(pair, times, speed))
+            pairs.read(pairs.second[pair], lags + pairs.there(pairs.moveout(pair, times, speed)))
             for speed in speeds
         )
-        scores = np.array([(second @ first.conj()).real for second in seconds])
-        weights = np.abs(first) ** 2
+        scores = np.array([fetch(matmul(second, first.conj())).real for second in seconds])
+        weights = fetch(power_of(first))
         best = grid[scores.max(axis=0).argmax()]
         return (
             float(scores.max() / np.sqrt(weights.sum() / 2)),
