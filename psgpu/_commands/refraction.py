@@ -123,7 +123,7 @@ class RefractionPlan(Plan[Refraction]):
                 f"{counted(places, 'such point')}, so only the picks were written."
             )
         else:
-            model = self._fit(times, part_of(progress, 1, 2))
+            model = self._fit(times, runner.backend_for_tables().threads, part_of(progress, 1, 2))
             weathering = Weathering(model, traces, self.options)
             if weathering.is_possible:
                 modelled[traces.live] = model.times()
@@ -166,7 +166,7 @@ class RefractionPlan(Plan[Refraction]):
         traces.warn_left_out()
         return summary | {"picks": int(kept.sum()), "traces": len(traces)}
 
-    def _fit(self, times: Array, progress: Progress) -> refraction.Refraction:
+    def _fit(self, times: Array, threads: int, progress: Progress) -> refraction.Refraction:
         traces, options = self._traces, self.options
         located = with_mended_elevations(traces.geometry.acquisition("refraction")).only(
             traces.live
@@ -177,7 +177,7 @@ class RefractionPlan(Plan[Refraction]):
         model.burial[distinct(located.source)[1]] = np.maximum(-source_legs(traces)[traces.live], 0)
         passes = 1 + (options.method == "tomography")
         for turn in range(passes):
-            model.fit(bool(turn), part_of(progress, turn, passes))
+            model.fit(bool(turn), part_of(progress, turn, passes), threads)
         return model
 
 

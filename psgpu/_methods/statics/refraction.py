@@ -7,24 +7,30 @@ Deeper, faster rock is allowed for by a curve against offset. Swapping a ray's e
 this, so a pick that breaks reciprocity stands out as a residual.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse.linalg import cg, spsolve
 from scipy.spatial import KDTree
 
 from ..._core.acquisition import Acquisition
 from ..._core.grid import distinct, station_spacing
 from ..._core.progress import Progress
+from ..._core.threads import in_parallel
 from ..._core.types import Array
 from ..._core.weathering import Weathering
 from ..signal.robust import indicator
 
 _MOST_PICKS = 200_000  # that are fitted. The nearest all count, and the rest are sampled.
+_PICKS_A_BLOCK = 20_000  # at the most, that one thread takes at a time
 _ALONG = (np.arange(4) + 0.5) / 4  # where a ray reads the refractor
 _HINGES = np.array([0.2, 0.4, 0.7])  # of the greatest offset
 _SOLVED_DIRECTLY = 2500  # unknowns
+_DENSE = 0.05  # a matrix so full, as an area's is, has full factors
 _SPEED_CHANGE, _WEATHERING_CHANGE = 0.06, 0.1  # from one node to the next, as shares
 _STEPS = 14
 _NEAR_PICKS = 10  # a shot
@@ -90,6 +96,13 @@ class WeatheringModel:
         if np.mean(self.refractor < _LEAST_CONTRAST * velocity) > _MOST_OUTSIDE:
             return "the rock under it is hardly faster"
         return ""
+
+
+@dataclass(frozen=True)
+class _Picks:
+    rows: Array
+    paths: sparse.csr_array  # the metres of each ray that read each node
+    beyond: Array  # its metres past each hinge
 
 
 class Refraction:
@@ -169,28 +182,25 @@ class Refraction:
         )
         return whole - above
 
-    def _paths(self, rows: Array) -> sparse.csr_array:
-        """The metres of each ray that read each node."""
+    def _picks(self, rows: Array) -> _Picks:
         source, receiver = self.xy[self.ends[:, rows]]
         parts = sum(self._nodes.weights(source + share * (receiver - source)) for share in _ALONG)
-        return (sparse.diags_array(self.distances[rows] / len(_ALONG)) @ parts).tocsr()
+        paths = (sparse.diags_array(self.distances[rows] / len(_ALONG)) @ parts).tocsr()
+        beyond = np.maximum(self.distances[rows, None] - self.farthest * _HINGES, 0)
+        return _Picks(rows, paths, beyond)
 
-    def _branches(
-        self, rows: Array, paths: sparse.csr_array, nudges: Array | None = None
-    ) -> tuple[Array, Array]:
-        """The head wave's times, and the turning ray's."""
+    def _head(self, picks: _Picks) -> Array:
+        """The head wave's times."""
         _, slowness, _, _, falls = np.split(self._values, self._splits)
-        model, ends, distances = self.model(nudges), self.ends[:, rows], self.distances[rows]
-        head = self._slowness * (
-            paths @ np.exp(slowness) - self._beyond(rows) @ falls
-        ) + self._delay_times()[ends].sum(axis=0)
-        turning = Weathering(model.layer.velocity[ends].mean(axis=0), model.layer.gradient)
-        return head, turning.direct_time(
-            np.hypot(distances, self.burial[ends[0]]), model.thickness[ends].mean(axis=0)
-        )
+        along = self._slowness * (picks.paths @ np.exp(slowness) - picks.beyond @ falls)
+        return along + self._delay_times()[self.ends[:, picks.rows]].sum(axis=0)
 
-    def _beyond(self, rows: Array) -> Array:
-        return np.maximum(self.distances[rows, None] - self.farthest * _HINGES, 0)
+    def _turning(self, picks: _Picks, nudges: Array | None = None) -> Array:
+        """The turning ray's times."""
+        model, ends = self.model(nudges), self.ends[:, picks.rows]
+        turning = Weathering(model.layer.velocity[ends].mean(axis=0), model.layer.gradient)
+        distances = np.hypot(self.distances[picks.rows], self.burial[ends[0]])
+        return turning.direct_time(distances, model.thickness[ends].mean(axis=0))
 
     def times(self) -> Array:
         """Of every trace; NaN past the farthest offset that was fitted."""
@@ -199,7 +209,8 @@ class Refraction:
             np.flatnonzero(self.distances <= self.farthest),
         )
         for some in np.array_split(rows, len(rows) // _MOST_PICKS + 1):
-            found[some] = np.minimum(*self._branches(some, self._paths(some)))
+            picks = self._picks(some)
+            found[some] = np.minimum(self._head(picks), self._turning(picks))
         return found
 
     def _prior(self, tomography: bool) -> sparse.csr_array:
@@ -222,69 +233,76 @@ class Refraction:
         last = sparse.diags_array(1 / np.append(gradient, np.full(len(_HINGES), 0.1)))
         return sparse.block_diag([sparse.diags_array(1 / sigmas) @ ties, *fields, last]).tocsr()
 
-    def fit(self, tomography: bool, progress: Progress) -> None:
+    def fit(self, tomography: bool, progress: Progress, threads: int = 1) -> None:
         """By Gauss-Newton steps that stop listening to outliers. No thickness falls below 0."""
-        rows, prior = self._rows, self._prior(tomography)
+        prior = self._prior(tomography)
         if tomography:  # times change as the square of a small gradient, so it cannot start at zero
             self._values[self._splits[2]] = 0.5 * self._slowest / self._usual
             self.scatter *= 4
-        paths, ends = (
-            self._paths(rows),
-            sum(indicator(end, len(self.xy)) for end in self.ends[:, rows]),
-        )
-        stiffness, nudges = prior.T @ prior, np.diag([1e-3 * self._usual, 1e-4, 1e-4, 1e-2])
+        rows = np.sort(self._rows)  # so that a block has few shots, and sparse equations
+        parts = np.array_split(rows, 2 * (len(rows) // (2 * _PICKS_A_BLOCK) + 1))
+        blocks = list(in_parallel(self._picks, parts, threads))
+
+        def missed() -> Array:
+            return np.concatenate(list(in_parallel(self._misses, blocks, threads)))
+
+        stiffness, misses = prior.T @ prior, missed()
         for step in range(_STEPS):
             progress(step / _STEPS)
-            head, turning = self._branches(rows, paths)
-            misses = self._times[rows] - np.minimum(head, turning)
             self.scatter = max(
                 1.48 * float(np.median(np.abs(misses))),
                 0.5 * self.scatter,
                 0.01 * self._usual / self._slowest,
             )
-            # Near the crossover a pick pulls on both, or it could never change sides.
-            share = 0.5 + 0.5 * np.tanh((turning - head) / self.scatter)
-            by_head, by_turning = sparse.diags_array(share), sparse.diags_array(1 - share)
-            slopes = [
-                sparse.diags_array((self._delay_times(n) - self._delay_times()) / n.sum())
-                for n in nudges
-            ]
-            turns = [(self._branches(rows, paths, n)[1] - turning) / n.sum() for n in nudges[2:]]
-            along = paths @ sparse.diags_array(
-                self._slowness * np.exp(np.split(self._values, self._splits)[1])
-            )
-            design = sparse.hstack(
-                [
-                    by_head @ ends @ slopes[0],
-                    by_head @ (along + ends @ slopes[1] @ self._at_stations),
-                    (
-                        by_head @ ends @ slopes[2]
-                        + by_turning @ sparse.diags_array(turns[0] / 2) @ ends
-                    )
-                    @ self._at_stations,
-                    sparse.csr_array(
-                        (share * (ends @ slopes[3].diagonal()) + (1 - share) * turns[1])[:, None]
-                    ),
-                    sparse.csr_array(-self._slowness * share[:, None] * self._beyond(rows)),
-                ]
-            ).tocsr()
-            # The few near picks carry the weathering's velocity, and start far from the model.
-            leeway = self.scatter * (3 + 20 * (1 - share) * (step < _STEPS // 2))
-            weighted = design.T @ sparse.diags_array(
-                1 / (1 + (misses / leeway) ** 2) / self.scatter**2
-            )
-            normal, pull = (
-                weighted @ design + stiffness,
-                weighted @ misses - stiffness @ self._values,
-            )
-            change, start = self._step(normal, pull), self._values
+            equations = partial(self._equations, is_early=step < _STEPS // 2)
+            normals, pulls, leeways = zip(*in_parallel(equations, blocks, threads), strict=True)
+            change = self._step(sum(normals, stiffness), sum(pulls) - stiffness @ self._values)
+            start, leeway = self._values, np.concatenate(leeways)
             before = self._cost(misses, leeway, prior)
             for length in 0.5 ** np.arange(6):
                 self._values = start + length * change
                 np.maximum(self._values[: len(self.xy)], 0, out=self._values[: len(self.xy)])
-                tried = self._times[rows] - np.minimum(*self._branches(rows, paths))
-                if self._cost(tried, leeway, prior) < before:
+                if self._cost(misses := missed(), leeway, prior) < before:
                     break
+
+    def _misses(self, picks: _Picks) -> Array:
+        return self._times[picks.rows] - np.minimum(self._head(picks), self._turning(picks))
+
+    def _equations(self, picks: _Picks, is_early: bool) -> tuple[sparse.csr_array, Array, Array]:
+        """Their share of the normal equations, and the misfit past which each counts for less."""
+        head, turning = self._head(picks), self._turning(picks)
+        misses = self._times[picks.rows] - np.minimum(head, turning)
+        # Near the crossover a pick pulls on both, or it could never change sides.
+        share = 0.5 + 0.5 * np.tanh((turning - head) / self.scatter)
+        nudges = np.diag([1e-3 * self._usual, 1e-4, 1e-4, 1e-2])
+        slopes = [(self._delay_times(n) - self._delay_times()) / n.sum() for n in nudges]
+        turns = [(1 - share) * (self._turning(picks, n) - turning) / n.sum() for n in nudges[2:]]
+
+        def at_ends(values: Array) -> sparse.csr_array:
+            """From values shaped (2, picks), for each pick's shot and its receiver."""
+            parts = values.T.ravel(), ends.T.ravel(), 2 * np.arange(len(share) + 1)
+            return sparse.csr_array(parts, (len(share), len(self.xy)))
+
+        ends, along = self.ends[:, picks.rows], picks.paths.copy()
+        slowness = self._slowness * np.exp(np.split(self._values, self._splits)[1])
+        along.data *= slowness[along.indices] * share.repeat(np.diff(along.indptr))
+        by_gradient = share * slopes[3][ends].sum(axis=0) + turns[1]
+        design = sparse.hstack(
+            [
+                at_ends(share * slopes[0][ends]),
+                along + at_ends(share * slopes[1][ends]) @ self._at_stations,
+                at_ends(share * slopes[2][ends] + turns[0] / 2) @ self._at_stations,
+                sparse.csr_array(
+                    np.column_stack([by_gradient, -self._slowness * share[:, None] * picks.beyond])
+                ),
+            ]
+        ).tocsr()
+        # The few near picks carry the weathering's velocity, and start far from the model.
+        leeway = self.scatter * (3 + 20 * (1 - share) * is_early)
+        weights = 1 / (1 + (misses / leeway) ** 2) / self.scatter**2
+        weighted = design.T.tocsr()
+        weighted.data *= weights[weighted.indices]
+        return weighted @ design, weighted @ misses, leeway
 
     def _cost(self, misses: Array, leeway: Array, prior: sparse.csr_array) -> float:
         misfit = (leeway / self.scatter) ** 2 * np.log1p((misses / leeway) ** 2)
@@ -305,6 +323,10 @@ class Refraction:
 def _solved(normal: sparse.csr_array, pull: Array) -> Array:
     normal = normal + sparse.diags_array(1e-7 * normal.diagonal())
     if len(pull) < _SOLVED_DIRECTLY:
+        if normal.nnz > _DENSE * len(pull) ** 2:
+            with suppress(np.linalg.LinAlgError):
+                factor = cho_factor(normal.toarray(), overwrite_a=True, check_finite=False)
+                return np.asarray(cho_solve(factor, pull, check_finite=False))
         return np.asarray(spsolve(normal.tocsc(), pull))
     return np.asarray(
         cg(
