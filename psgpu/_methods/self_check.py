@@ -36,7 +36,9 @@ def differences(backend: Backend, quick: bool = False) -> dict[str, float]:
     """From NumPy, for each kernel: the greatest in semblance, or else the rms, as a fraction."""
     found = {}
     for name, answer in _CHECKS.items():
-        ours, right = answer(backend, quick), _reference(name, quick)
+        right = _reference(name, quick)
+        with backend.active():
+            ours = answer(backend, quick)
         if name == "scan":
             found[name] = float(np.abs(ours - right).max())
         else:

@@ -262,3 +262,31 @@ def test_the_flow_stays_on_the_gpu_that_holds_the_traces(gpu, cupy):
     for ours, right in zip(found, expected, strict=True):
         assert ours.device.id == 1
         assert np.abs(cupy.asnumpy(ours) - right).max() < 1e-3 * np.abs(right).max()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+def test_raw_traces_and_stacks_are_processed_where_they_lie(gpu, cupy):
+    def flow(data):
+        h1, h2 = (survey(data=each) for each in data)
+        before = gpu.counts["bytes down"]
+        radial = arrays.rotate(h1, h2, h1_azimuth="auto")[0]
+        cleaned = arrays.clean(radial, steps="noise,amplitude,whiten", noise="none")
+        level = arrays.condition(cleaned, bandpass=(2, 4, 60, 80), agc=0.5, balance=True)
+        section = arrays.fxdecon(arrays.stack(level, PP_TABLE, bin=50))
+        results = radial, cleaned, level, section, arrays.migrate(section, PP_TABLE)
+        return [result.data for result in results], gpu.counts["bytes down"] - before
+
+    both = np.float32([0.8 * survey().data, -0.6 * survey().data])
+    both += np.random.default_rng(0).normal(0, 0.01, both.shape)  # or the AGC would gain rounding
+    with cupy.cuda.Device(1):
+        there = [cupy.asarray(each) for each in both]
+    arrays.condition(survey(data=there[0]))  # the check at first use, on the second GPU
+    found, bytes_down = flow(there)
+    assert bytes_down < there[0].nbytes  # tables, which on so few traces are not small
+    gpu.settings.devices = 0
+    expected = flow(both)[0]
+    gpu.settings.devices = 2
+    for ours, right in zip(found, expected, strict=True):
+        assert ours.device.id == 1
+        assert np.abs(cupy.asnumpy(ours) - right).max() < 5e-3 * np.abs(right).max()

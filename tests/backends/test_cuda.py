@@ -86,7 +86,7 @@ def test_clean_under_the_sanitizers(sanitize, sanitizer):
     assert_stack_parity("cuda", *rough_patch(crooked=True))
     assert_gather_parity("cuda", *rough_survey())
     others = "operations on traces", "best paths", "gamma0 scan", "event fitting", "gamma cube"
-    for name in others:
+    for name in (*others, "radial traces"):
         assert _CHECKS[name](select("cuda"), True).any()
     places = np.linspace(-9, 70, 33) * [[1], [1.7], [1e9]]
     assert select("cuda").remap(np.ones((3, 60)), places)[0, 16] == pytest.approx(1, abs=0.01)
