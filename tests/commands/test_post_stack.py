@@ -169,6 +169,18 @@ def test_a_diffraction_collapses(cli, shape):
     assert samples("small/image.sgy") == pytest.approx(image, abs=1e-3 * float(image.max()))
 
 
+def test_a_late_record_under_changing_velocity_may_be_migrated_in_parts(cli):
+    x = 12.5 * np.arange(200)
+    data = diffraction(np.abs(x - 1250), 0.6, 2250, 300, False)[:, 50:]
+    write("stack.sgy", data, scalco=-10, cdpx=10 * x, cdp=np.arange(200) + 1, delrt=200)
+    Path("pp.csv").write_text("x,y,t_pp,v_rms\n0,0,1,2000\n2500,0,1,2500\n")
+    for name, more in (("whole", ""), ("parts", "--tile-memory 0.05")):
+        cli(f"migrate stack.sgy --post-stack --pp-velocity pp.csv -o {name} --figures 0 {more}")
+    whole, parts = samples("whole/image.sgy"), samples("parts/image.sgy")
+    assert np.unravel_index(np.abs(whole).argmax(), whole.shape) == pytest.approx((100, 100), abs=2)
+    assert np.abs(parts - whole).max() < 0.02 * np.abs(whole).max()
+
+
 def test_each_place_is_migrated_at_its_own_velocity():
     x = 12.5 * np.arange(640)
     table = {"x": [0, 8000], "y": [0, 0], "t_pp": [1, 1], "v_rms": [2000, 2500]}

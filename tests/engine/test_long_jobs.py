@@ -225,6 +225,21 @@ def test_a_cube_reads_each_trace_once_and_needs_no_links(cli, monkeypatch):
     assert cubes[0].any() and np.array_equal(*cubes)
 
 
+def test_a_stack_reads_each_trace_once_for_all_its_tiles(cli, monkeypatch):
+    traces, read = [], GatherReader.read
+    monkeypatch.setattr(
+        GatherReader, "read", lambda own, rows, *more: traces.extend(rows) or read(own, rows, *more)
+    )
+    stack = f"stack a.sgy b.sgy --pp-velocity v.csv --weights equal --tile-memory 0.02 {COMMON}"
+    assert int(cli(f"{stack} -o out --dry-run").out.split("tiles")[1].split()[0]) > 10
+    sampled, traces[:] = len(traces), []
+    cli(f"{stack} -o out")
+    assert len(traces) - sampled == 20 * SHOTS
+    cli(f"{stack} -o tight --memory 0.01")  # with no room to keep any
+    assert len(traces) > 100 * SHOTS
+    assert np.array_equal(volume("out/stack.sgy")[0], volume("tight/stack.sgy")[0])
+
+
 @pytest.fixture
 def late(cli):
     """A line of three parts of the working copy, and its statics from one process."""
