@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,8 +19,10 @@ from .._survey.components import Components
 from .._survey.pairing import ComponentPairs
 from .._survey.shots import in_runs
 from .._survey.working_copy import WorkingCopy, copied
-from .first_breaks import Picker
 from .sweeping import OnDisk
+
+if TYPE_CHECKING:  # it is slow to import, and most commands pick no first breaks
+    from .first_breaks import Picker
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from .._core.types import Array
 from .signal.filters import power_spectrum
 from .signal.nmo import Nmo
 from .velocity.coherence import Coherence
-from .velocity.guide import sampled_gathers, sampled_traces
+from .velocity.sampling import sampled_gathers, sampled_traces
 
 # Ground roll is alike on traces of one offset, so the halves take bands of offset by turns.
 _OFFSET_BANDS = 6

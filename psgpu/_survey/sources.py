@@ -13,9 +13,9 @@ from .._core.tables import rows_by_key
 from .._core.types import Array
 from .._io.traces import Traces
 from .._methods.gather import Gather
-from .._methods.velocity.guide import sampled_gathers, sampled_traces
 from .._methods.velocity.lateral import Lateral, is_two_sided, lateral_change
 from .._methods.velocity.picks import Setting
+from .._methods.velocity.sampling import sampled_gathers, sampled_traces
 from .depths import source_legs, surface_of
 from .gathers import GatherIndex, receiver_numbers
 from .reader import GatherReader

@@ -26,7 +26,6 @@ from .paths import Habit, Trials, corridor_speeds, free_paths, measured_rows
 from .picks import Setting
 
 _USUAL_WIDTH = 0.15  # of the corridor, to each side of the guide
-_MOST_GATHERS, _MOST_TRACES, _TRACES_A_GATHER = 40, 2000, 150  # that a guide is found from
 _FEW = 4  # one in this many of those is looked at first
 _GAMMAS = np.array([1.7, 2.4, 3.4, 4.8])  # moveout gammas; PP that leaks on to PS fits none
 _GAMMA_PULL = 0.15  # the fraction of its evidence that a gamma must gain, for each step from 2.4
@@ -129,23 +128,6 @@ class _Summed:
 
 def corridor_width(options: Picking) -> float:
     return options.guide_width or _USUAL_WIDTH
-
-
-def sampled_gathers(folds: Sequence[int], least: int = 1) -> list[int]:
-    """The gathers that a guide is found from: full ones, spread through the survey."""
-    full = np.flatnonzero(np.array(folds) >= max(0.6 * np.percentile(folds, 90), least))
-    if not len(full):
-        return []
-    each = min(np.array(folds)[full].mean(), _TRACES_A_GATHER)
-    count = min(len(full), _MOST_GATHERS, int(_MOST_TRACES / each))
-    return full[(2 * np.arange(count) + 1) * len(full) // (2 * count)].tolist()
-
-
-def sampled_traces(offsets: Array, gathers: int) -> Array:
-    """Those that a guide takes from one of that many gathers, spread through its offsets."""
-    count = min(len(offsets), max(_TRACES_A_GATHER, _MOST_TRACES // 4 // gathers))
-    order = np.argsort(np.abs(offsets), kind="stable")
-    return np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)])
 
 
 def trial_gammas(job: ScanJob, converted: bool) -> Array:

@@ -8,8 +8,9 @@ from ..._core.progress import Progress, no_progress
 from ..._options.scan import Picking
 from ..gather import Gather
 from .analysis import Analysis, Cubes, analyse
-from .guide import Corridors, Guide, find_guide, sampled_gathers, sampled_traces
+from .guide import Corridors, Guide, find_guide
 from .picks import Setting
+from .sampling import sampled_gathers, sampled_traces
 
 Placed = tuple[Gather, Setting]
 

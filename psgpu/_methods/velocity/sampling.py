@@ -1,0 +1,26 @@
+"""Which of a survey's gathers and traces stand for it, in a guide or a trial."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._core.types import Array
+
+_MOST_GATHERS, _MOST_TRACES, _TRACES_A_GATHER = 40, 2000, 150  # that a guide is found from
+
+
+def sampled_gathers(folds: Sequence[int], least: int = 1) -> list[int]:
+    """The gathers that a guide is found from: full ones, spread through the survey."""
+    full = np.flatnonzero(np.array(folds) >= max(0.6 * np.percentile(folds, 90), least))
+    if not len(full):
+        return []
+    each = min(np.array(folds)[full].mean(), _TRACES_A_GATHER)
+    count = min(len(full), _MOST_GATHERS, int(_MOST_TRACES / each))
+    return full[(2 * np.arange(count) + 1) * len(full) // (2 * count)].tolist()
+
+
+def sampled_traces(offsets: Array, gathers: int) -> Array:
+    """Those that a guide takes from one of that many gathers, spread through its offsets."""
+    count = min(len(offsets), max(_TRACES_A_GATHER, _MOST_TRACES // 4 // gathers))
+    order = np.argsort(np.abs(offsets), kind="stable")
+    return np.sort(order[(2 * np.arange(count) + 1) * len(order) // (2 * count)])
