@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._backends import Backend
+from .._backends import Backend, fetch
 from .._backends.jobs import StackJob
 from .._backends.keeping import Kept
 from .._core.errors import InputError, warn
@@ -101,7 +101,7 @@ def _sections(
             low, min(first + step + beside, inlines), "stack", "fold"
         )
         if sigma:
-            stack = mixed(stack, fold.astype(np.float32), sigma, backend)
+            stack = fetch(mixed(stack, fold.astype(np.float32), sigma, backend))
         for line in range(first, min(first + step, inlines)):
             yield line, stack[line - low], fold[line - low]
 

@@ -80,22 +80,19 @@ class CubeTile:
         bins, gammas = (beside(sums, each) for each in self.drawn)
         drawn = mean_stack(sums.take(bins, axis=0).take(gammas, axis=1), scale)
         arrays = {"cells": cells, "evidence": evidence, "drawn": drawn}
-        if not len(self.chunk_edges):
-            return Result(arrays)
-        return Result(arrays, files=self._chunks(finished_cube(self.job, sums, scale, backend)))
+        files = {
+            f"{name} {number}": packed(self._whole_chunk(name, values))
+            for number, (first, end) in enumerate(pairwise(self.chunk_edges))
+            for name, values in finished_cube(self.job, sums[first:end], scale, backend).items()
+        }
+        return Result(arrays, files=files)
 
-    def _chunks(self, cube: dict[str, Array]) -> dict[str, Array]:
-        files = {}
-        for name, kind in CUBE.items():
-            chunk = np.zeros((self.chunk_size, *cube[name].shape[1:]), kind)
-            for number, (first, end) in enumerate(pairwise(self.chunk_edges)):
-                values = cube[name][first:end]
-                if name == "coherence":
-                    values = np.divide(values, np.float32(MOST_SHORT), out=chunk[: end - first])
-                if len(values) < self.chunk_size:  # the last of an inline runs past its end
-                    chunk[: len(values)], chunk[len(values) :], values = values, 0, chunk
-                files[f"{name} {number}"] = packed(values)
-        return files
+    def _whole_chunk(self, name: str, values: Array) -> Array:
+        if name == "coherence":
+            values = values / np.float32(MOST_SHORT)
+        if short := self.chunk_size - len(values):  # the last of an inline runs past its end
+            values = np.pad(values, [(0, short), (0, 0), (0, 0)])
+        return values
 
 
 @dataclass(frozen=True)

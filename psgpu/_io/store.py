@@ -13,7 +13,8 @@ from .._core.types import Array
 def _compressor() -> Any:
     from numcodecs import Blosc
 
-    return Blosc("lz4", 5)
+    # Shuffled bytes would pack an eighth smaller, but take four times as long.
+    return Blosc("lz4", 1, Blosc.NOSHUFFLE)
 
 
 def packed(chunk: Array) -> Array:

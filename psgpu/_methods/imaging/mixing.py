@@ -26,11 +26,11 @@ def margin(sigma: float) -> int:
     return int(np.ceil(_REACH * sigma))
 
 
-def _blurred(values: Array, sigma: float, backend: Backend) -> Array:
+def _blurred(values: Any, sigma: float, backend: Backend) -> Any:
     """`values` are shaped (inlines, crosslines, times). A bin's own weight is 1."""
     lags = np.arange(-margin(sigma), margin(sigma) + 1)
     count = values.shape[0] * values.shape[1]
-    rows: Any = values.reshape(count, -1)
+    rows = values.reshape(count, -1)
     for line, size, stride in zip(
         np.divmod(np.arange(count), values.shape[1]),
         values.shape,
@@ -40,11 +40,12 @@ def _blurred(values: Array, sigma: float, backend: Backend) -> Array:
         keys, lag = np.nonzero((line[:, None] + lags >= 0) & (line[:, None] + lags < size))
         weights = np.exp(-0.5 * (lags[lag] / sigma) ** 2)
         rows = backend.segment_sum(rows, keys, count, weights, keys + stride * lags[lag])
-    return fetch(rows).reshape(values.shape)
+    return rows.reshape(values.shape)
 
 
-def mixed(stack: Array, fold: Array, sigma: float, backend: Backend) -> Array:
+def mixed(stack: Any, fold: Any, sigma: float, backend: Backend) -> Any:
     """Both are shaped (inlines, crosslines, times). Less than half a trace's worth stays empty."""
+    stack, fold = backend.send(stack), backend.send(fold)
     sums, folds = (_blurred(values, sigma, backend) for values in (stack * fold, fold))
     return np.where(folds >= 0.5, sums / np.maximum(folds, 0.5), 0)
 
@@ -53,7 +54,7 @@ def _levelled(
     halves: Array, folds: Array, dt: float, backend: Backend
 ) -> tuple[Array, Array, Array]:
     """Both under one gain in time, so that deep reflections have their say; and their fold."""
-    is_live = folds.min(axis=0) > 0
+    is_live, folds = folds.min(axis=0) > 0, folds.astype(np.float32)
     halves = halves * is_live / (np.abs(halves).max() or 1)
     rms = np.sqrt((halves**2).mean(axis=(0, 1, 2)))
     a, b = halves * fetch(backend.gains(rms[None], _LEVELLING / dt))[0]
@@ -79,7 +80,7 @@ def best_sigma(
     For a mix M of their mean y, |M y - s|² is then |M y|² - a . M b - b . M a, and a constant.
     `vp` (m/s) and the bins' `spacing` (m) set the widest that is tried.
     """
-    a, b, fold = _levelled(halves, folds, dt, backend)
+    a, b, fold = map(backend.send, _levelled(halves, folds, dt, backend))
     samples = a.shape[-1]
     shared = fetch(
         backend.correlate(
