@@ -18,9 +18,10 @@ from .steps import STEPS
 from .wiring import velocity_places
 
 _VERSION = 1  # of the stored measurements
-_PROGRAM = 7 * 10**8  # bytes: Python, its libraries, the trial shots and a few figures
+_PROGRAM = 5 * 10**8  # bytes: Python, its libraries, the trial shots and a few figures
 _INDEX = 1200  # bytes for each trace of a component: its headers, its geometry and its picks
 _TILES = 6 * 10**8  # bytes of sums or of wavefield, with the usual --tile-memory
+_TILE_BYTES_A_SAMPLE = 150  # of a stack that is too small to fill those
 
 
 class Cost(NamedTuple):
@@ -52,32 +53,32 @@ class Sizes:
         )
 
 
-# On one core of a Zen 5, as benchmarks/flow_costs.py fits them to the full-wave surveys.
+# On one core of a Zen 5, as benchmarks/flow_costs.py fits them to two full-wave patches.
 USUAL = {
     "fold": Cost("picks", 0.8, 0.005, 0.6),
-    "rotate": Cost("samples", 0.8, 0.02, 0.4),
+    "rotate": Cost("samples", 0.8, 0.03, 0.4),
     "pzsum": Cost("samples", 1.5, 0.08, 0.4),
-    "clean_pp": Cost("samples", 3, 0.23, 0.3),
-    "clean_ps": Cost("samples", 3, 0.17, 0.3),
-    "refraction": Cost("picks", 1.5, 0.1, 1),
-    "pp_statics_1": Cost("copied", 1, 0.04, 0.3),
-    "pp_pilot": Cost("copied", 0.7, 0.05, 0.3),
-    "ps_statics_1": Cost("copied", 1, 0.04, 0.3),
-    "velocities_1": Cost("places", 4, 0.6, 0.7),
-    "splitting": Cost("samples", 0.7, 0.01, 0.5),
-    "pp_statics_2": Cost("copied", 1, 0.04, 0.3),
-    "ps_statics_2": Cost("copied", 1, 0.04, 0.3),
-    "velocities": Cost("places", 4, 0.6, 0.7),
-    "pp_stack": Cost("samples", 0.7, 0.05, 0.3),
-    "ccp_scan": Cost("copied", 2, 0.45, 0.1),
-    "ps_stack": Cost("samples", 0.8, 0.06, 0.3),
-    "tie": Cost("places", 1, 0.1, 1),
+    "clean_pp": Cost("samples", 2.2, 0.25, 0.3),
+    "clean_ps": Cost("samples", 2.5, 0.17, 0.3),
+    "refraction": Cost("picks", 0.8, 0.055, 0.4),
+    "pp_statics_1": Cost("copied", 0.9, 0.04, 0.3),
+    "pp_pilot": Cost("copied", 0.4, 0.047, 0.3),
+    "ps_statics_1": Cost("copied", 0.9, 0.04, 0.3),
+    "velocities_1": Cost("places", 3.6, 0.25, 0.7),
+    "splitting": Cost("samples", 0.5, 0.015, 0.5),
+    "pp_statics_2": Cost("copied", 0.9, 0.04, 0.3),
+    "ps_statics_2": Cost("copied", 0.9, 0.04, 0.3),
+    "velocities": Cost("places", 3.6, 0.25, 0.7),
+    "pp_stack": Cost("samples", 0.8, 0.05, 0.3),
+    "ccp_scan": Cost("copied", 1.4, 0.46, 0.1),
+    "ps_stack": Cost("samples", 0.7, 0.064, 0.3),
+    "tie": Cost("places", 0.7, 0.06, 1),
     "well": Cost("places", 0.5, 0, 1),
-    "pp_fxdecon": Cost("image", 0.5, 0.75, 0.1),
-    "pp_migration": Cost("image", 1, 3, 0.1),
-    "ps_fxdecon": Cost("image", 0.5, 0.75, 0.1),
-    "ps_migration": Cost("image", 1, 6, 0.1),
-    "ps2pp": Cost("image", 0.4, 0.1, 0.5),
+    "pp_fxdecon": Cost("image", 0.3, 0.46, 0.1),
+    "pp_migration": Cost("image", 0.5, 1.8, 0.1),
+    "ps_fxdecon": Cost("image", 0.3, 0.46, 0.1),
+    "ps_migration": Cost("image", 2.5, 3, 0.1),
+    "ps2pp": Cost("image", 0.3, 0.085, 0.5),
 }
 
 
@@ -159,7 +160,7 @@ def least_memory(delivery: Delivery) -> int:
         clean.task_bytes(4 * samples, batch, shot) + 4 * samples * batch * first_breaks.COPIES
     )
     of_the_horizontals = clean.task_bytes(8 * samples, batch, shot)
-    tiles = min(_TILES, 4000 * delivery.bins * samples)
+    tiles = min(_TILES, _TILE_BYTES_A_SAMPLE * delivery.bins * samples)
     return (
         _PROGRAM
         + _INDEX * delivery.traces_a_component

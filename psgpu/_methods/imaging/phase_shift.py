@@ -33,7 +33,7 @@ _LONGEST_SLAB = 128  # samples
 # Fractions of the energy, at the highest frequencies: that which is left out, and that which is
 # migrated with the mean velocities.
 _LEFT_OUT, _FAINT = 1e-6, 1e-3
-_PART = 64  # frequencies, where slabs are corrected, so that threads and workers can share them
+_PART = 80  # frequencies, where slabs are corrected, so that threads and workers can share them
 _SAMPLES_A_TASK = 2**21  # that are transformed in time
 _COPIES = 8  # of its wavefield, that a job holds
 _LATTICE = 400  # places at which velocities are read
@@ -207,12 +207,14 @@ class PhaseShift:
         above = np.cumsum(power[::-1])
         kept, strong = (int((above > least * power.sum()).sum()) for least in (_LEFT_OUT, _FAINT))
         strong *= self._slip[-1] > _SLAB_SLIP / 2
-        bands = (np.arange(strong), min(most, _PART), True), (np.arange(strong, kept), most, False)
+        # The slow parts come in pairs, so that two threads finish together.
+        slow = min(2 * -(-strong // (2 * min(most, _PART))), strong)
+        bands = (0, strong, slow, True), (strong, kept, -((strong - kept) // most), False)
         return [
             (some, varies)
-            for band, size, varies in bands
-            if len(band)
-            for some in np.array_split(band, -(-len(band) // size))
+            for first, end, count, varies in bands
+            if count
+            for some in np.array_split(np.arange(first, end), count)
         ]
 
     @cached_property
