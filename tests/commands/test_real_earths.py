@@ -11,6 +11,7 @@ from surveys import line, patch, record, reflect, volume
 import psgpu
 from psgpu._core.layers import Layers
 from psgpu._methods.modelling.rays import RealEarth
+from psgpu._methods.velocity.lateral import Lateral
 from psgpu._options.synth import ModelEarth
 
 SHALE = np.array(
@@ -258,3 +259,8 @@ def test_dip_against_a_change_of_s_velocity_widens_the_error_bar(cli):
     errors = np.abs(picks["gamma0"].values - GAMMA0)
     assert errors.max() > 0.1 * GAMMA0.min()  # well past the allowance for shale
     assert (errors < 1.5 * picks["gamma0_sigma"].values).all()
+
+
+def test_a_gradient_that_one_bin_cannot_show_leaves_the_tie_its_error_bar():
+    unknown = Lateral("corrected", np.zeros(1), np.full((1, 2), np.nan))
+    assert unknown.tilt_error(np.array([0.5, 1.0])).tolist() == [0, 0]

@@ -55,7 +55,9 @@ class Lateral:
         """One sigma of what is left that rises in step with offset, in s/m."""
         if self.kind == "unchecked":
             return _ORDINARY * times * self.lever
-        return np.hypot(*self.at(times).T) * (_SHARE_ERROR if self.kind == "one-sided" else 0)
+        if self.kind == "one-sided":
+            return np.hypot(*self.at(times).T) * _SHARE_ERROR
+        return np.zeros(len(times))  # even where a single bin leaves the gradient unknown
 
 
 def _rays_and_levers(gather: Gather, centre: Array | None, share: float) -> tuple[Array, Array]:
