@@ -142,7 +142,8 @@ def tried_on_the_middle(
         tile = replace(job, first_bin=(survey.bins.size - count) // 2, bin_count=count)
         return Tile(tile, survey.feed(tile, kept), window, _band(survey))
 
-    runner.run("trial", len(moveouts), task, progress, at_once=len(moveouts))
+    size = 2 * _COPIES_OF_A_TILE * 12 * count * survey.axis.samples
+    runner.run("trial", len(moveouts), task, progress, min(len(moveouts), runner.fitting(size)))
     found = [work.arrays(f"trial{k}") for k in range(len(moveouts))]
     halves, folds = (
         np.stack([each[name].swapaxes(0, 1) for each in found], axis=1)

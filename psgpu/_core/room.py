@@ -1,5 +1,6 @@
 """The memory and the disk that a job needs, and where caches go."""
 
+import ctypes
 import os
 import shutil
 from collections.abc import Iterator
@@ -33,12 +34,23 @@ def free_memory() -> int:
 
 def spare_memory(budget: float | None) -> int:
     """Bytes that this process may still take, if it is to stay within a `budget` of gigabytes."""
-    import psutil
-
     spare = _USABLE * free_memory()
     if budget:
-        spare = min(spare, 1e9 * budget - psutil.Process().memory_info().rss)
+        spare = min(spare, 1e9 * budget - _held())
     return max(int(spare), 0)
+
+
+def _held() -> int:
+    """By this process, and by any that it started, such as the painter of its figures."""
+    import psutil
+
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)  # or glibc keeps what each thread has freed
+    process = psutil.Process()
+    held = process.memory_info().rss
+    with suppress(psutil.Error):
+        held += sum(child.memory_info().rss for child in process.children())
+    return int(held)
 
 
 def _cgroup_room(

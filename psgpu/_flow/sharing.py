@@ -12,6 +12,7 @@ from .._backends import Backend, core_count, on_host
 from .._commands.first_breaks import Picker
 from .._commands.handover import Handover
 from .._core.errors import DataWarning, InputError
+from .._core.room import spare_memory
 from .._engine.cluster import Cluster
 from .._io.result_folder import UNFINISHED
 from .._methods.choosing import chosen_backend
@@ -22,6 +23,7 @@ from .delivery import Delivery
 from .wiring import Made
 
 _LAST_TO_ANALYSE = "ccp_scan"
+_ROOM_FOR_A_PAINTER = 2 * 10**9  # bytes. It takes up to a quarter of that, with long records.
 
 
 class Sharing(ExitStack):
@@ -67,8 +69,9 @@ class Sharing(ExitStack):
 
     @cached_property
     def _painter(self) -> Painter | None:
-        """None where there is no core for it."""
-        if min(self._backend.threads, core_count()) > 1:
+        """None where there is no core or no memory for it."""
+        has_room = spare_memory(self._options.memory) > _ROOM_FOR_A_PAINTER
+        if has_room and min(self._backend.threads, core_count()) > 1:
             with suppress(OSError):
                 self.callback((painter := Painter()).close)
                 return painter
