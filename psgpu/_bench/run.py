@@ -135,7 +135,8 @@ def _survey(backend: Backend, shots: int, progress: Progress) -> dict[str, Any]:
         )
         ScanPlan(scan).carry_out(watched)
         seconds = time.perf_counter() - began
-        speeds = read_table(folder / "out" / "picks.csv", ("v_ps",))["v_ps"]
+        picks = read_table(folder / "out" / "picks.csv", ("v_ps", "flag"))
+        speeds = picks["v_ps"][picks["flag"] == 0]
     right = np.tile(MODELS["three-layer"].v_ps, shots)
     if speeds.shape != right.shape or not np.allclose(speeds, right, rtol=0.02):
         raise BackendError(f"{backend.name} got the survey's picks wrong. Run 'psgpu doctor'.")
