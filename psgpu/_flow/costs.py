@@ -18,6 +18,7 @@ from .steps import STEPS
 from .wiring import velocity_places
 
 _VERSION = 1  # of the stored measurements
+_USUAL_SAMPLES = 626
 _PROGRAM = 5 * 10**8  # bytes: Python, its libraries, the trial shots and a few figures
 _INDEX = 1200  # bytes for each trace of a component: its headers, its geometry and its picks
 _TILES = 6 * 10**8  # bytes of sums or of wavefield, with the usual --tile-memory
@@ -38,16 +39,19 @@ class Sizes:
     samples: float  # millions, in one component
     copied: float  # the same, in its working copy
     image: float  # the same, in a stack
+    descent: float  # the same, times its frequencies, in those of 2.5 s at 4 ms
     picks: float  # thousands of traces, in one component
     places: float  # at which velocities are analysed
 
     @classmethod
     def of(cls, delivery: Delivery) -> "Sizes":
         samples = delivery.traces_a_component * delivery.record_samples / 1e6
+        image = delivery.bins * delivery.record_samples / 1e6
         return cls(
             samples,
             samples / delivery.resampling_step,
-            delivery.bins * delivery.record_samples / 1e6,
+            image,
+            image * delivery.record_samples / delivery.resampling_step / _USUAL_SAMPLES,
             delivery.traces_a_component / 1e3,
             velocity_places(delivery),
         )
@@ -75,9 +79,9 @@ USUAL = {
     "tie": Cost("places", 0.7, 0.06, 1),
     "well": Cost("places", 0.5, 0, 1),
     "pp_fxdecon": Cost("image", 0.3, 0.46, 0.1),
-    "pp_migration": Cost("image", 0.5, 1.8, 0.1),
+    "pp_migration": Cost("descent", 0.5, 1.8, 0.1),
     "ps_fxdecon": Cost("image", 0.3, 0.46, 0.1),
-    "ps_migration": Cost("image", 2.5, 3, 0.1),
+    "ps_migration": Cost("descent", 2.5, 3, 0.1),
     "ps2pp": Cost("image", 0.3, 0.085, 0.5),
 }
 
