@@ -1,7 +1,7 @@
 """Whole jobs on a 3D patch, by turns: python benchmarks/whole_jobs.py FOLDER [OTHER]
 
 OTHER is a folder that holds another psgpu, as `pip install --no-deps --target OTHER .` makes.
-With "cuda" in its place, this counts what each job asks of a GPU whose launches do nothing.
+With "cuda" in its place, this counts what each stack asks of a GPU whose launches do nothing.
 """
 
 import json
@@ -19,11 +19,13 @@ import numpy as np
 TURNS = 2
 READING = ("decode",)  # compiled, but with no twin on a GPU
 GATHERS = {"every": 700, "supergather": (7, 9)}
+CCP = {"pp_velocity": "truth.csv", "traces": slice(0, 20000)}
 JOBS = {
     "scan": ("scan", GATHERS),
     "scan --pp": ("scan", {"pp": "pp.sgy", **GATHERS}),
     "stack": ("stack", {"velocity": "truth.csv"}),
-    "ccp-scan": ("ccp_scan", {"pp_velocity": "truth.csv", "traces": slice(0, 20000)}),
+    "ccp-scan": ("ccp_scan", CCP),
+    "ccp-scan, no cube": ("ccp_scan", {**CCP, "keep_cube": False}),
 }
 
 
@@ -122,7 +124,8 @@ if __name__ == "__main__":
         rivals["other"] = 1, str(Path(sys.argv[2]).resolve())
     for job in JOBS:
         if sys.argv[2:] == ["cuda"]:
-            print(job, measured(job, 1, "cuda"), flush=True)
+            if JOBS[job][0] != "scan":  # which needs real answers: see flow_on_cuda.py
+                print(job, measured(job, 1, "cuda"), flush=True)
             continue
         turns = [
             {rival: measured(job, *how) for rival, how in rivals.items()} for _ in range(TURNS)
