@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import OutOfDeviceMemory
-from .._core.interpolate import upsample
+from .._core.interpolate import TAPS, upsample
 from .._core.progress import Progress
 from .._core.types import Array
 from .cpu import if_compiled
@@ -141,7 +141,10 @@ class Backend:
         """Each trace made `later` by that many samples, on a record that is `count` long."""
         count = data.shape[1] if count is None else count
         every = 2 ** int(count).bit_length()  # so that whole shifts stay whole
-        return self.sample(data, np.array([0, every]) - later[:, None], every, count)
+        reach = TAPS // 2  # zeros at each end, so that the record rings out and is not cut off
+        with self.active():
+            data = np.pad(data, [(0, 0), (reach, reach)])
+        return self.sample(data, reach + np.array([0, every]) - later[:, None], every, count)
 
     def segment_sum(
         self,

@@ -58,6 +58,11 @@ def test_shifts_that_are_whole_are_exact(backend):
     assert found[1, 8:50] == pytest.approx(np.sin(0.7 * (T[8:50] + 2.5) + 1), abs=2e-3)
 
 
+def test_a_shifted_record_rings_out_past_its_last_sample(backend):
+    found = fetch(select(backend).shifted(np.float32([T == 63]), np.array([-8.5])))
+    assert found[0, 54:56] == pytest.approx([2 / np.pi] * 2, abs=0.02)
+
+
 def test_radial_traces_keep_what_follows_them_and_lose_what_crosses_them(backend):
     distances, times = 10.0 * np.arange(1, 41), 20 + np.arange(200)
     along, across = distances[:, None] / times, np.sin(times + 0 * distances[:, None])
