@@ -3,6 +3,8 @@
 import os
 import signal
 import sys
+import threading
+from _thread import interrupt_main
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Annotated, Any, NoReturn
@@ -15,6 +17,8 @@ from .commands import COMMANDS
 from .flags import Interrupted
 from .help import asked_for
 from .terminal import say, showing_notes, tell
+
+_FINALISER_SECONDS = 0.005  # they take microseconds; one that takes longer is tried again
 
 
 def build_app(words: Collection[str] | None = None) -> typer.Typer:
@@ -96,8 +100,17 @@ def _interrupt(*_: Any) -> NoReturn:
     raise KeyboardInterrupt
 
 
+def _keep_interrupts(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that falls in a finaliser, so it is sent again once that has ended."""
+    if issubclass(lost.exc_type, KeyboardInterrupt):
+        threading.Timer(_FINALISER_SECONDS, interrupt_main, [signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> NoReturn:
     # The matrices here are small, and idle BLAS threads spin on the cores that the kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, _interrupt)  # a batch system's kill cleans up as Ctrl-C does
+    sys.unraisablehook = _keep_interrupts
     sys.exit(run(sys.argv[1:]))

@@ -207,6 +207,32 @@ def test_ctrl_c_with_workers_prints_no_traceback():
     ]
 
 
+def test_ctrl_c_that_falls_in_a_finaliser_is_not_lost():
+    program = """
+import signal
+from psgpu._cli.main import main
+from psgpu._engine.workspace import Workspace
+
+class Unlucky:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+def save(*given, save=Workspace.save):
+    save(*given)
+    Workspace.save = save
+    Unlucky()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+Workspace.save = save
+main()
+"""
+    command = [sys.executable, "-c", program, *f"{SCAN} -o out".split()]
+    run = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert run.returncode == 130 and run.stderr.splitlines() == [
+        "interrupted. out: finished work is kept. The same command will do the rest."
+    ]
+
+
 def test_a_cube_reads_each_trace_once_and_needs_no_links(cli, monkeypatch):
     cli(f"{CCP.replace('0.3', '3')} -o linked")
 
