@@ -16,6 +16,7 @@ USUAL_SLOPE = 1.6  # of PS time against PP time
 # whose source is a Butterworth pulse, show this; and minimum-phase Ricker wavelets show 0.5.
 _CAUSAL_DELAY = 0.42
 _LOWEST, _HIGHEST = 0.15, 3.0  # of the shared band, in multiples of its mean frequency
+_PERIODS_AN_OCTAVE = 8  # so that rounding moves a period by under 5%
 
 
 class Shaping(NamedTuple):
@@ -96,10 +97,15 @@ def _in_common(pp: Wave, ps: Wave, frequency: Array, stretch: float) -> Array:
 
 
 def shared_period(pp: Wave, ps: Wave) -> float:
-    """In seconds of PP time: one over the mean frequency at which both usually have signal."""
+    """In seconds of PP time: one over the mean frequency at which both usually have signal.
+
+    It sets the pieces of the tie, so it is rounded. Noise at the band's edge moves the mean by a
+    percent or so, and would otherwise move every piece, and every row of the result.
+    """
     weights = _in_common(pp, ps, pp.frequency, USUAL_SLOPE) + 1e-30
     period = 1 / float(np.average(pp.frequency, weights=weights))
-    return min(period, 3 * pp.sampling.period)
+    octaves = np.log2(min(period, 3 * pp.sampling.period))
+    return 2 ** (round(octaves * _PERIODS_AN_OCTAVE) / _PERIODS_AN_OCTAVE)
 
 
 def shared_band(pp: Wave, ps: Wave, stretch: float, period: float) -> tuple[Array, Array]:
