@@ -48,19 +48,44 @@ struct CcpLayer {
   float depth, slowness, gamma, bin_gamma, farthest;
 };
 
-PSGPU_FN float curve_at(const CcpModel& model, int row, int curve, float time) {
+// A time among the curves' knots: the one before it, and its way on to the next, from 0 to 1.
+struct Knot {
+  int before;
+  float past;
+};
+
+PSGPU_FN Knot knot_at(const CcpModel& model, float time) {
   const float place = smaller(larger(time, 0.0f) * model.knots_per_second, model.knots - 1.0f);
-  const int knot = smaller(int(place), model.knots - 2);
-  const float* values = model.curves + ((long long)row * kCcpCurves + curve) * model.knots;
-  return values[knot] + (place - knot) * (values[knot + 1] - values[knot]);
+  const int before = smaller(int(place), model.knots - 2);
+  return {before, place - before};
+}
+
+PSGPU_FN const float* curve_of(const CcpModel& model, int row, int curve) {
+  return model.curves + ((long long)row * kCcpCurves + curve) * model.knots;
+}
+
+PSGPU_FN float curve_at(const CcpModel& model, int row, int curve, float time) {
+  const Knot knot = knot_at(model, time);
+  const float* values = curve_of(model, row, curve) + knot.before;
+  return values[0] + knot.past * (values[1] - values[0]);
+}
+
+PSGPU_FN float t0_of(const CcpModel& model, int time) {
+  return model.t0_first + time * model.t0_step;
+}
+
+// From the four curves' values.
+PSGPU_FN CcpLayer layer_of(const CcpPanel& panel, float t0, float vp, float gamma, float bin_gamma,
+                           float farthest) {
+  gamma *= panel.gamma_scale;
+  return {vp * t0 / (1 + gamma), 1 / vp, gamma, bin_gamma * panel.gamma_scale, farthest};
 }
 
 PSGPU_FN CcpLayer layer_at(const CcpModel& model, const CcpPanel& panel, int row, int time) {
-  const float t0 = model.t0_first + time * model.t0_step;
-  const float vp = curve_at(model, row, 0, t0 * panel.time_scale);
-  const float gamma = curve_at(model, row, 1, t0) * panel.gamma_scale;
-  return {vp * t0 / (1 + gamma), 1 / vp, gamma, curve_at(model, row, 2, t0) * panel.gamma_scale,
-          curve_at(model, row, 3, t0)};
+  const float t0 = t0_of(model, time);
+  return layer_of(panel, t0, curve_at(model, row, 0, t0 * panel.time_scale),
+                  curve_at(model, row, 1, t0), curve_at(model, row, 2, t0),
+                  curve_at(model, row, 3, t0));
 }
 
 // The cell that lies `distance` from the source; off the grid, minus one less the nearest cell.

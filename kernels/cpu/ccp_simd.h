@@ -9,18 +9,33 @@
 namespace psgpu::cpu {
 namespace {
 
+// A vector holds every phase of one sample, or of two if it is wide enough. The second sample's
+// weights are then one tap late.
 void resample_for_ccp(const float* padded, const float* weights, int samples, float* fine) {
-  typedef float Phases __attribute__((vector_size(4 * kCcpPhases)));
-  constexpr int kTogether = kLanes == 4 ? 4 : 8;  // samples that share each load of the weights
-  for (int first = 0; first < samples; first += kTogether) {
+  constexpr int kAtOnce = kLanes > kCcpPhases ? kLanes / kCcpPhases : 1,
+                kReach = kTaps + kAtOnce - 1;
+  typedef float Phases __attribute__((vector_size(4 * kCcpPhases * kAtOnce)));
+  constexpr int kTogether = kLanes == 4 ? 4 : 8;  // vectors that share each load of the weights
+  float staggered[kReach][kAtOnce][kCcpPhases] = {};
+  for (int tap = 0; tap < kTaps; ++tap) {
+    for (int k = 0; k < kAtOnce; ++k)
+      memcpy(staggered[tap + k][k], weights + tap * kCcpPhases, sizeof staggered[0][0]);
+  }
+  for (int first = 0; first < samples; first += kTogether * kAtOnce) {
     Phases sums[kTogether] = {};
 #pragma GCC unroll 1
-    for (int tap = 0; tap < kTaps; ++tap) {
-      const Phases weight = load<Phases>(weights + tap * kCcpPhases);
-      for (int k = 0; k < kTogether; ++k) sums[k] += padded[first + k + tap] * weight;
+    for (int tap = 0; tap < kReach; ++tap) {
+      const Phases weight = load<Phases>(staggered[tap]);
+      for (int k = 0; k < kTogether; ++k) sums[k] += padded[first + kAtOnce * k + tap] * weight;
     }
     for (int k = 0; k < kTogether; ++k) {
-      if (first + k < samples) store(fine + (first + k) * kCcpPhases, sums[k]);
+      const int sample = first + kAtOnce * k;
+      if (sample + kAtOnce <= samples) {
+        store(fine + sample * kCcpPhases, sums[k]);
+      } else if (sample < samples) {
+        const Phases last = sums[k];
+        memcpy(fine + sample * kCcpPhases, &last, sizeof staggered[0][0]);
+      }
     }
   }
 }
@@ -37,11 +52,65 @@ struct Layers {
   CcpLayer at(int k) const { return {depth[k], slowness[k], gamma[k], bin_gamma[k], farthest[k]}; }
 };
 
-void find_layers(CcpModel model, const CcpPanel panel, int row, int first_time,
-                 Layers& __restrict layers) {
-  model.curves += int64_t(row) * kCcpCurves * model.knots;
+// Where a block's times fall among the knots, which is the same on every row of curves. Where the
+// velocities change sideways, nearly every trace has a row of its own.
+class KnotsOfBlock {
+ public:
+  KnotsOfBlock(const CcpModel model, int first_time, float time_scale) {
 #pragma omp simd
-  for (int k = 0; k < kRoom; ++k) layers.set(k, layer_at(model, panel, 0, first_time + k));
+    for (int k = 0; k < kRoom; ++k) {
+      const Knot knot = knot_at(model, t0_of(model, first_time + k) * time_scale);
+      before_[k] = knot.before, past_[k] = knot.past;
+    }
+    last_first_ = model.knots - 1 - kLanes;
+    are_close_ = last_first_ >= 0;
+    for (int k = 0; k < kRoom; k += kLanes)
+      are_close_ &= before_[k + kLanes - 1] - before_[k] < kLanes;
+  }
+
+  // A vector's knots are neighbours, so a load and a shuffle stand in for a gather.
+  void read(const float* curve, float* __restrict values) const {
+    for (int k = 0; k < kRoom; k += kLanes) {
+      Floats early, late;
+      if (are_close_) {
+        const int first = smaller(before_[k], last_first_);
+        const Ints lanes = load<Ints>(before_ + k) - first;
+        early = shuffled(load<Floats>(curve + first), lanes);
+        late = shuffled(load<Floats>(curve + first + 1), lanes);
+      } else {
+        for (int lane = 0; lane < kLanes; ++lane)
+          early[lane] = curve[before_[k + lane]], late[lane] = curve[before_[k + lane] + 1];
+      }
+      store(values + k, early + load<Floats>(past_ + k) * (late - early));
+    }
+  }
+
+ private:
+  alignas(64) int before_[kRoom];
+  alignas(64) float past_[kRoom];
+  int last_first_;  // from which a load stays on the curve
+  bool are_close_;
+};
+
+void find_layers(const CcpModel model, const CcpPanel panel, int row, int first_time,
+                 const KnotsOfBlock& pp_knots, const KnotsOfBlock& ps_knots,
+                 Layers& __restrict layers) {
+  alignas(64) float curves[kCcpCurves][kRoom];
+  for (int curve = 0; curve < kCcpCurves; ++curve)
+    (curve ? ps_knots : pp_knots).read(curve_of(model, row, curve), curves[curve]);
+#pragma omp simd
+  for (int k = 0; k < kRoom; ++k) {
+    layers.set(k, layer_of(panel, t0_of(model, first_time + k), curves[0][k], curves[1][k],
+                           curves[2][k], curves[3][k]));
+  }
+}
+
+// The first time at which that offset is not muted, or `count` if there is none.
+int first_unmuted(const Layers& layers, float offset, int count) {
+  int k = 0;
+  while (k < count && !any_lane(load<Floats>(layers.farthest + k) >= offset)) k += kLanes;
+  while (k < count && layers.farthest[k] < offset) ++k;
+  return smaller(k, count);
 }
 
 // One trace's way through the stages.
@@ -165,21 +234,19 @@ void stack_block(const CcpModel& model, const CcpBlock& block) {
   Layers layers, at_knots;
   Rays rays = {}, knots;
   Run runs[kTimeBlock];
-  float reach[kTimeBlock];  // the farthest offset that is unmuted at any time so far
+  const KnotsOfBlock pp_knots(model, block.first_time, panel.time_scale),
+      ps_knots(model, block.first_time, 1);
   for (int i = 0, row = -1; i < block.trace_count; ++i) {
     const CcpTrace& trace = block.traces[i];
     const int home = home_bin(model, panel, trace);
     if (model.row_of_bin[home] != row) {
       row = model.row_of_bin[home];
-      find_layers(model, panel, row + block.panel * model.rows_a_panel, block.first_time, layers);
+      find_layers(model, panel, row + block.panel * model.rows_a_panel, block.first_time, pp_knots,
+                  ps_knots, layers);
       for (int k = 0; k < kPointKnots; ++k) at_knots.set(k, layers.at(k * kPointStep));
-      float farthest = 0;
-      for (int k = 0; k < count; ++k) reach[k] = farthest = larger(layers.farthest[k], farthest);
     }
-    if (trace.offset > reach[count - 1]) continue;
-    int first =
-            trace.offset <= reach[0] ? 0 : count_up_to(reach, count, nextafterf(trace.offset, -1)),
-        last = count;
+    int first = first_unmuted(layers, trace.offset, count), last = count;
+    if (first == last) continue;
     fill(model, trace, layers, at_knots, model.datum[home], block.stretches[i], first, last, knots,
          rays);
     int used = 0;

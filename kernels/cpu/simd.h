@@ -54,10 +54,23 @@ inline Bits in_upper_halves(const uint16_t* words) {
 }
 #endif
 
+// Lane k is values[lanes[k]].
+inline Floats shuffled(Floats values, Ints lanes) {
+#ifdef __clang__
+  Floats found;
+  for (int k = 0; k < kLanes; ++k) found[k] = values[lanes[k]];
+  return found;
+#else
+  return __builtin_shuffle(values, lanes);
+#endif
+}
+
 // `mask` is the result of a comparison.
 inline bool any_lane(Ints mask) {
 #if defined(__AVX2__) && PSGPU_LANES == 8
   return _mm256_movemask_ps((__m256)mask) != 0;
+#elif defined(__AVX512F__) && PSGPU_LANES == 16
+  return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask) != 0;
 #else
   uint64_t words[kLanes / 2], any = 0;
   memcpy(words, &mask, sizeof mask);
