@@ -32,7 +32,10 @@ Stretch over_the_tile(const CcpModel& model, const CcpTrace& trace) {
 bool stack_traces(const CcpModel& model, const float* data, const CcpTrace* traces, int count,
                   float* sums, const Execution& execution) {
   const Vectorised& loops = vectorised(execution.instruction_set.c_str());
-  constexpr int kBefore = kTaps / 2 - 1, kChunk = 64;  // traces whose fine copies stay in cache
+  constexpr int kBefore = kTaps / 2 - 1, kChunk = 64;  // traces that are resampled at a time
+  // A lone stack reads each fine copy once, so it must still be in the core's own cache. A cube, or
+  // a team of threads, has more to gain from long tasks.
+  const int step = model.panel_count == 1 && execution.threads <= 1 ? kChunk / 4 : kChunk;
   float weights[kTaps * kCcpPhases];
   for (int k = 0; k < kTaps * kCcpPhases; ++k) {
     weights[k] = float(sinc_weight(k / kCcpPhases - kBefore - double(k % kCcpPhases) / kCcpPhases));
@@ -40,11 +43,11 @@ bool stack_traces(const CcpModel& model, const float* data, const CcpTrace* trac
   const size_t length = size_t(model.samples) + 2 * kTaps,
                fine_size = size_t(model.samples) * kCcpPhases;
   std::vector<float> padded(length * worker_count(kChunk, execution));
-  const Buffer<float> fine(fine_size * std::min(count, kChunk));
+  const Buffer<float> fine(fine_size * std::min(count, step));
   const int blocks = (model.times + kTimeBlock - 1) / kTimeBlock;
 
-  for (int first = 0; first < count; first += kChunk) {
-    const int chunk = std::min(kChunk, count - first);
+  for (int first = 0; first < count; first += step) {
+    const int chunk = std::min(step, count - first);
     Stretch stretches[kChunk];
     const auto resample = [&](int64_t i, int worker) {
       stretches[i] = over_the_tile(model, traces[first + i]);

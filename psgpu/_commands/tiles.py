@@ -55,7 +55,7 @@ class Tile:
         else:
             sums = backend.stack_in_place(self.job, batches)
             stack, fold = mean_stack(sums, self.feed.scale), sums[:, :, 2]
-        arrays |= {"stack": stack, "fold": np.minimum(fold, MOST_SHORT).astype(np.uint16)}
+        arrays |= {"stack": stack, "fold": np.minimum(fold, MOST_SHORT, out=fold).astype(np.uint16)}
         return Result(arrays, {"left_out": {block: +c for block, c in left_out.items() if +c}})
 
 
@@ -85,7 +85,7 @@ class CubeTile:
             for number, (first, end) in enumerate(pairwise(self.chunk_edges))
             for name, values in finished_cube(self.job, sums[first:end], scale, backend).items()
         }
-        return Result(arrays, files=files)
+        return Result(arrays, files=files, are_final=True)
 
     def _whole_chunk(self, name: str, values: Array) -> Array:
         if name == "coherence":

@@ -13,6 +13,7 @@ class Result:
     arrays: dict[str, Any] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)  # anything that JSON holds
     files: dict[str, Array] = field(default_factory=dict)  # bytes for the output, as they are
+    are_final: bool = False  # whether the job will not read those files again
     on_gpu: bool = False  # these two are news from a worker, and are not stored
     passed_over: str = ""
 

@@ -49,7 +49,7 @@ class Workspace:
         for key, values in result.files.items():
             values.tofile(self.file(name, key))
         for key in result.files:
-            flush(self.file(name, key))
+            flush(self.file(name, key), uncache=result.are_final)
         self._store(self._path(name), result)
 
     def _store(self, path: Path, result: Result) -> None:

@@ -28,12 +28,17 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def flush(path: Path) -> None:
-    """To the disk, so that after a power cut the name does not stand on an empty file."""
+def flush(path: Path, uncache: bool = False) -> None:
+    """To the disk, so that after a power cut the name does not stand on an empty file.
+
+    What will not be read again can leave the files' cache, where it would push the survey out.
+    """
     for file in (path, *path.rglob("*")):
         if file.is_file():
             with file.open("r+b") as stream:
                 os.fsync(stream.fileno())
+                if uncache and hasattr(os, "posix_fadvise"):
+                    os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 class ResultFolder:

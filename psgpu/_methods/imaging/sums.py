@@ -34,7 +34,9 @@ def unscaled(values: Array, scale: float) -> Array:
 
 def mean_stack(sums: Array, scale: float) -> Array:
     """Shaped (bins, panels, times), in the traces' own units."""
-    return unscaled(sums[:, :, 0], scale) / np.maximum(sums[:, :, 2], 1)
+    means = unscaled(sums[:, :, 0], scale)
+    means /= np.maximum(sums[:, :, 2], 1)
+    return means
 
 
 def corrected_traces(job: StackJob, data: Array, geometry: Array, backend: Backend) -> Array:
