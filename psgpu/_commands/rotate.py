@@ -17,7 +17,6 @@ from .._core.tables import table_rows
 from .._core.types import Array
 from .._engine.runner import Runner
 from .._io.csv_files import write_csv
-from .._io.output import staged_folder
 from .._io.run_record import provenance
 from .._io.writer import trace_writer
 from .._methods.components.rotation import (
@@ -37,7 +36,7 @@ from .._survey.gathers import shot_numbers
 from .._survey.pairing import ComponentPairs, pair_components
 from .._survey.shots import in_runs
 from .handover import Handover, Rotation
-from .sweeping import OnDisk
+from .sweeping import OnDisk, runner_and_folder
 
 OUTPUTS = ("radial.sgy", "transverse.sgy", "orientation.csv")
 
@@ -47,13 +46,7 @@ def run(options: Rotate, handover: Handover | None = None) -> Summary:
     record, inputs = provenance("rotate", options.record(), None), [options.h1, *options.h2]
     is_deferred = bool(handover and handover.defers_rotation)
     names = OUTPUTS[2:] if is_deferred else OUTPUTS
-    with (
-        Runner(options) as runner,
-        staged_folder(
-            options.output, names, options.files_named(), options.force, record
-        ) as folder,
-    ):
-        runner.backend_for_tables()
+    with runner_and_folder(options, names, record) as (runner, folder):
         pairs = pair_components(inputs, options)
         traces, axis = _horizontals(pairs), pairs.h1.axis
         conditioning.check(options, axis)
@@ -79,7 +72,6 @@ def run(options: Rotate, handover: Handover | None = None) -> Summary:
         energy, coherent = (
             np.sum([part[name] for part in parts], axis=0) for name in ("against_time", "coherent")
         )
-        record["backend"] = runner.backend_names
         x, y = traces.stations.T
         rows = table_rows(
             x=x, y=y, h1_azimuth=found.own % 360, sigma=found.evidence.sigma,

@@ -21,7 +21,6 @@ from .._core.types import Array
 from .._engine.runner import Runner
 from .._io.csv_files import write_csv
 from .._io.functions import load_velocities
-from .._io.output import staged_folder
 from .._io.run_record import provenance
 from .._io.traces import Traces
 from .._io.writer import trace_writer
@@ -44,7 +43,7 @@ from .._survey.pairing import pair_traces
 from .._survey.shots import in_runs
 from .._survey.working_copy import copied
 from .handover import Handover
-from .sweeping import OnDisk, Sweep
+from .sweeping import OnDisk, Sweep, runner_and_folder
 
 OUTPUTS = ("radial.sgy", "transverse.sgy", "splitting.csv")
 COLUMNS = (
@@ -124,13 +123,7 @@ class _Survey:
 def run(options: Splitting, handover: Handover | None = None) -> Summary:
     """In a flow, traces that would be unchanged are not written."""
     record = provenance("splitting", options.record(), None)
-    with (
-        Runner(options) as runner,
-        staged_folder(
-            options.output, OUTPUTS, options.files_named(), options.force, record
-        ) as folder,
-    ):
-        runner.backend_for_tables()
+    with runner_and_folder(options, OUTPUTS, record) as (runner, folder):
         survey = _Survey(options)
         require_disk(
             2 * len(survey.points) * (240 + 4 * survey.axis.samples),
@@ -145,7 +138,6 @@ def run(options: Splitting, handover: Handover | None = None) -> Summary:
             "split": split,
             "few_azimuths": found.count(None),
         }
-        record["backend"] = runner.backend_names
         rows = [
             row
             for place, layers in zip(survey.places, found, strict=True)

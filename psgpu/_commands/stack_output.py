@@ -137,13 +137,16 @@ def tried_on_the_middle(
     backend, count = runner.backend_for_tables(), min(_JUDGED_BINS, survey.bins.size)
     window = _window(survey, moveouts[0], options, work, backend)
 
-    def task(index: int) -> Tile:
-        job = survey.job(moveouts[index], options)
-        tile = replace(job, first_bin=(survey.bins.size - count) // 2, bin_count=count)
-        return Tile(tile, survey.feed(tile, kept), window, _band(survey))
+    first = (survey.bins.size - count) // 2
+    tiles = [
+        replace(survey.job(moveout, options), first_bin=first, bin_count=count)
+        for moveout in moveouts
+    ]
 
-    size = 2 * _COPIES_OF_A_TILE * 12 * count * survey.axis.samples
-    runner.run("trial", len(moveouts), task, progress, min(len(moveouts), runner.fitting(size)))
+    def task(index: int) -> Tile:
+        return Tile(tiles[index], survey.feed(tiles[index], kept), window, _band(survey))
+
+    runner.run("trial", len(tiles), task, progress, tiles_at_once(tiles, runner))
     found = [work.arrays(f"trial{k}") for k in range(len(moveouts))]
     halves, folds = (
         np.stack([each[name].swapaxes(0, 1) for each in found], axis=1)

@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from .._backends import Backend
@@ -12,7 +14,11 @@ from .._core.progress import Progress, no_progress
 from .._core.types import Array
 from .._engine.runner import Runner
 from .._engine.tasks import Result
+from .._io.output import staged_folder
+from .._io.run_record import Record
 from .._methods.sweeping import Job, Work
+from .._options.near_surface import Splitting
+from .._options.prepare import Rotate
 from .._survey.components import Components, Recorded
 from .._survey.volumes import Bins
 
@@ -83,3 +89,15 @@ class OnDisk:
     def done(self, jobs: Sequence[Job], job_bytes: float) -> Iterator[dict[str, Any]]:
         results = self._runner.results(len(jobs), lambda k: _Doing(jobs[k]), no_progress, job_bytes)
         return (result.arrays for result in results)
+
+
+@contextmanager
+def runner_and_folder(
+    options: Rotate | Splitting, outputs: Sequence[str], record: Record
+) -> Iterator[tuple[Runner, Path]]:
+    """For a command that stores no tasks. The folder is staged, and the backend is active."""
+    staged = staged_folder(options.output, outputs, options.files_named(), options.force, record)
+    with Runner(options) as runner, staged as folder:
+        runner.backend_for_tables()
+        yield runner, folder
+        record["backend"] = runner.backend_names
