@@ -16,7 +16,8 @@ USUAL_SLOPE = 1.6  # of PS time against PP time
 # whose source is a Butterworth pulse, show this; and minimum-phase Ricker wavelets show 0.5.
 _CAUSAL_DELAY = 0.42
 _LOWEST, _HIGHEST = 0.15, 3.0  # of the shared band, in multiples of its mean frequency
-_PERIODS_AN_OCTAVE = 8  # so that rounding moves a period by under 5%
+# Rounding moves a period by 2% at the most. Twice that cost a patch of benchmarks/fullwave its tie.
+_PERIODS_AN_OCTAVE = 16
 
 
 class Shaping(NamedTuple):
