@@ -1,6 +1,6 @@
-"""What psgpu run asks of a GPU: python benchmarks/flow_on_cuda.py FOLDER [SHOTS SHOTS]
+"""What psgpu run asks of a GPU: python benchmarks/flow_on_cuda.py FOLDER shots|channels
 
-It runs on the tests' pretend GPU, on two lines that differ only in their number of shots. What the
+It runs on the tests' pretend GPU, on two lines that differ only in the number of those. What the
 second adds is set against decoding and writing its traces once. The rig's own time is left out, as
 far as it can be, and no time here is a GPU's.
 """
@@ -23,6 +23,10 @@ GPU = pretend_gpu.install()
 EARTH = {"thickness": [500, 400], "vp": [2400, 2900], "vs": [1000, 1400]}
 LINE, NAMES = 1600, {"vertical": "pp.sgy", "h1": "h1.sgy", "h2": "h2.sgy"}
 
+# Each is a number of shots, and the metres between two channels.
+LAYOUTS = {"shots": [(128, 25), (256, 25)], "channels": [(16, 12.5), (16, 3.125)]}
+BIN = 12.5  # metres, on every line, so that the images do not grow
+
 
 def decoding_and_writing(raw):
     from psgpu._io.traces import Traces
@@ -39,12 +43,12 @@ def decoding_and_writing(raw):
     return time.process_time() - began
 
 
-def measured(folder, shots):
+def measured(folder, shots, spacing):
     import psgpu
     from psgpu._flow.progression import Progression
 
-    raw, by_step, do = folder / f"raw{shots}", {}, Progression._do
-    layout = {"shots": shots, "shot_spacing": LINE / shots, "offsets": (-900, 900, 25)}
+    raw, by_step, do = folder / f"raw{shots}-{spacing:g}", {}, Progression._do
+    layout = {"shots": shots, "shot_spacing": LINE / shots, "offsets": (-900, 900, spacing)}
     traces = psgpu.synth(raw, model=EARTH, force=True, **RAW, **layout)["traces"]
 
     def totals():
@@ -58,7 +62,9 @@ def measured(folder, shots):
 
     Progression._do = counted
     files = {name: raw / file for name, file in NAMES.items()}
-    psgpu.run(output=folder / f"job{shots}", backend="cuda", threads=1, force=True, **files)
+    inputs = "".join(f'{name} = ["{file}"]\n' for name, file in NAMES.items())
+    (raw / "flow.toml").write_text(f"[inputs]\n{inputs}[fold]\nbin = {BIN}\n")
+    psgpu.run(raw / "flow.toml", output=raw / "job", backend="cuda", threads=1, force=True)
     Progression._do = do
     own = {
         "traces": traces,
@@ -68,11 +74,11 @@ def measured(folder, shots):
     return by_step, own
 
 
-def main(folder, shots):
+def main(folder, layouts):
     os.environ["PSGPU_CUDA_BLOCK"] = "128"
     GPU.reset(devices=1)
-    measured(folder, 8)  # so that every kernel is compiled
-    (few, small), (many, large) = (measured(folder, count) for count in shots)
+    measured(folder, 8, 25)  # so that every kernel is compiled
+    (few, small), (many, large) = (measured(folder, *layout) for layout in layouts)
     added = {name: large[name] - small[name] for name in large}
     names = "launches", "host_seconds", "bytes up", "bytes down"
     scales = np.array([1, 1e6, 1, 1]) / [added[k] for k in ("traces", "traces", "bytes", "bytes")]
@@ -87,4 +93,4 @@ def main(folder, shots):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main(Path(sys.argv[1]), [int(count) for count in sys.argv[2:]] or [32, 64])
+    main(Path(sys.argv[1]), LAYOUTS[sys.argv[2]])
