@@ -16,8 +16,6 @@ USUAL_SLOPE = 1.6  # of PS time against PP time
 # whose source is a Butterworth pulse, show this; and minimum-phase Ricker wavelets show 0.5.
 _CAUSAL_DELAY = 0.42
 _LOWEST, _HIGHEST = 0.15, 3.0  # of the shared band, in multiples of its mean frequency
-# Rounding moves a period by 2% at the most. Twice that cost a patch of benchmarks/fullwave its tie.
-_PERIODS_AN_OCTAVE = 16
 
 
 class Shaping(NamedTuple):
@@ -98,15 +96,10 @@ def _in_common(pp: Wave, ps: Wave, frequency: Array, stretch: float) -> Array:
 
 
 def shared_period(pp: Wave, ps: Wave) -> float:
-    """In seconds of PP time: one over the mean frequency at which both usually have signal.
-
-    It sets the pieces of the tie, so it is rounded. Noise at the band's edge moves the mean by a
-    percent or so, and would otherwise move every piece, and every row of the result.
-    """
+    """In seconds of PP time: one over the mean frequency at which both usually have signal."""
     weights = _in_common(pp, ps, pp.frequency, USUAL_SLOPE) + 1e-30
     period = 1 / float(np.average(pp.frequency, weights=weights))
-    octaves = np.log2(min(period, 3 * pp.sampling.period))
-    return 2 ** (round(octaves * _PERIODS_AN_OCTAVE) / _PERIODS_AN_OCTAVE)
+    return min(period, 3 * pp.sampling.period)
 
 
 def shared_band(pp: Wave, ps: Wave, stretch: float, period: float) -> tuple[Array, Array]:
