@@ -13,8 +13,9 @@ from scipy.signal import butter, sosfilt
 import psgpu
 from psgpu._core.zoeppritz import scattered
 from psgpu._methods.components.same_shots import gains_agree
-from psgpu._methods.tie import survey, warp
+from psgpu._methods.tie import cuts, survey, warp
 from psgpu._methods.tie.structure import structure_evidence
+from psgpu._methods.tie.waves import shared_period
 
 
 def write_table(path, **columns):
@@ -111,6 +112,20 @@ def test_a_change_of_vp_vs_along_the_line_is_kept(cli):
         assert (
             np.percentile(misses(own, *at(np.interp(place / 25, range(80), changes))), 85) < 0.005
         )
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_survey_hardly_depends_on_where_its_pieces_end(monkeypatch, cli, seed):
+    rng, t_pp, t_ps, strengths = short_beds(seed)
+    save(*along_a_line(rng, [(t_pp, t_ps)] * 40, strengths))
+    found = []
+    for factor in (0.98, 0.99, 1, 1.01, 1.02):
+        monkeypatch.setattr(cuts, "shared_period", lambda *two, by=factor: by * shared_period(*two))
+        assert psgpu.register("pp.sgy", "ps.sgy", "out", figures=0, force=True)["tie"] == "tied"
+        picks = table("out/picks.csv")
+        found.append(np.interp(t_ps[10:-10], picks["t_ps"], picks["t_pp"]))
+    assert np.sqrt(np.mean(np.diff(found, axis=0) ** 2)) < 0.0001  # one cut gives 0.0002
+    assert np.percentile(np.abs(found - t_pp[10:-10]), 85) < 0.004
 
 
 def test_the_delay_under_a_channel_is_kept(cli):

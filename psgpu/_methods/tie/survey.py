@@ -83,6 +83,7 @@ def tie_survey(
         structure,
         same_shots=same_shots,
         is_at_sea=is_at_sea,
+        several_cuts=len(xy) > 1,  # one place is not flattened, so its period is steady
     )
     is_tied = bool(warp.is_sure.sum() > _LEAST_SURE * np.count_nonzero(warp.match))
     if (is_tied or len(pins)) and len(xy) > 1:

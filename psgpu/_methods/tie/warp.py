@@ -4,19 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from ..._backends import Backend
 from ..._core.types import Array
 from ..functions.smooth_gamma0 import SmoothGamma0, fit_gamma0
 from ..signal.peaks import peaks
+from .cuts import Cut, Scans, averaged, median, scans_of
 from .expectation import DELAY, Expectation, close_to, expectation, under_mud
-from .hypotheses import CLEAN, PHASES, RINGING, Hypothesis, chance_of_a_turn, hypotheses, overall
-from .paths import Band, Paths, Posterior, Structure
-from .scan import PIECE, RISES, STEPS, GammaScan
+from .hypotheses import PHASES, Hypothesis, chance_of_a_turn, hypotheses, overall
+from .paths import Band, Paths, Structure
+from .scan import RISES, STEPS, GammaScan
 from .stacks import PlaceStacks
 from .structure import shared_structure
-from .waves import Wave, shared_period
 
 CYCLE = 0.7  # periods of PS time from the answer, beyond which a path is in another cycle
 # Evidence for a tie: odds of 7 to 1. Of 140 unrelated pairs from benchmarks/fullwave, one had it.
@@ -27,9 +27,7 @@ _ONE_EARTH = 0.0
 _LIKELY = -1.0  # evidence, above which the best path is a better guess than the prior
 _PLAIN_MATCH = 0.85  # a correlation so high needs no other evidence, and a few reflectors give none
 _BANDS = 240, 440  # steps of PS time that are scanned, with a prior and without
-_NEGLIGIBLE = 2e-3  # the chance of a hypothesis
 # The limits for flags were chosen on benchmarks/fullwave and registration.py.
-_COUNTED, _MATCHED = 6.0, 1.5  # evidence that deep pieces may lose, and still count or be unflagged
 _GAP, _GAP_PIECES = -3.0, 3  # evidence that is lost over that many pieces, where nothing matches
 _FAIR_MATCH = 0.2  # the least correlation of a piece that matches
 _RIVAL = 0.05  # the chance of another cycle, above which a row is ambiguous
@@ -75,38 +73,30 @@ def find_warp(
     pp: PlaceStacks, ps: PlaceStacks, prior: SmoothGamma0 | None, backend: Backend,
     pins: Array | None = None, structure: Structure | None = None,
     delay: tuple[float, float] = DELAY, needed: float | None = None, same_shots: bool = False,
-    is_at_sea: bool = False,
+    is_at_sea: bool = False, several_cuts: bool = False,
 ) -> Warp:  # fmt: skip
     """The median of all paths through the gamma0 scan, under every hypothesis.
 
     `pins` are rows of t_pp and t_ps (s). If some evidence is `needed`, nothing less will do.
     Less is enough for stacks of the `same_shots`, as far as they show the same `structure`.
+    With `several_cuts`, the paths through pieces of several lengths are averaged.
     """
-    clean, ringing = _scans(pp, ps, backend)
-    rows, period = clean.rows, clean.period
-    knots = PIECE * period * np.arange(rows + 1)
-    loose = expectation(knots, prior, np.empty((0, 2)) if pins is None else pins, delay)
-    if is_at_sea and prior is None and not len(loose.pins):
-        loose = under_mud(loose, knots)
-    band = Band(knots[1] / STEPS, loose, _BANDS[prior is None], structure)
-    guesses = hypotheses(
-        clean, ringing, band, loose, close_to(prior, loose, knots) if prior else None
-    )
 
-    evidences = np.array([each.evidence() for each in guesses])
-    down = logsumexp(evidences, axis=(0, 2))
-    counted, matched = (
-        np.flatnonzero(down >= down.max() - loss)[-1] + 1 for loss in (_COUNTED, _MATCHED)
-    )
-    chances = softmax(evidences[:, counted - 1])
-    winner = chances.sum(axis=1).argmax()
-    best, phase = guesses[winner], float(PHASES[chances[winner].argmax()])
-    found = _mixture(guesses, chances, counted)
+    def cut(scans: Scans) -> Cut:
+        knots = scans.knots
+        loose = expectation(knots, prior, np.empty((0, 2)) if pins is None else pins, delay)
+        if is_at_sea and prior is None and not len(loose.pins):
+            loose = under_mud(loose, knots)
+        band = Band(scans.clean.step, loose, _BANDS[prior is None], structure)
+        close = close_to(prior, loose, knots) if prior else None
+        return Cut(scans, loose, hypotheses(scans.clean, scans.ringing, band, loose, close))
 
-    times = np.array([band.times(knot) for knot in range(1, rows + 1)])
-    t_ps = _median(found.ends, times)
+    cuts = [cut(each) for each in scans_of(pp, ps, backend, several_cuts)]
+    chosen, ends, evidence = averaged(cuts)
+    clean, knots, loose = chosen.scans.clean, chosen.scans.knots, chosen.loose
+    best, found, times = chosen.best, chosen.posterior, chosen.times
+    t_ps = median(ends, times)
 
-    evidence = overall(evidences)
     is_likely = evidence > _LIKELY
     strength = clean.energy * clean.signal_fraction * (t_ps < clean.ps.live[1])
     plain_match = np.average(np.abs(found.match), weights=strength**2 + 1e-30)
@@ -118,11 +108,11 @@ def find_warp(
         evidence -= best.by_chance()
         is_related = evidence > enough
 
-    sigma = _spread(found.ends, times, t_ps)
-    elsewhere, rival = _rivals(found.ends, times, t_ps, period)
+    sigma = _spread(ends, times, t_ps)
+    elsewhere, rival = _rivals(ends, times, t_ps, clean.period)
     if is_related:
-        sigma = np.maximum(sigma, _between_halves(best, phase, counted, times))
-        if ringing and needed is None and not len(loose.pins):
+        sigma = np.maximum(sigma, _between_halves(best, chosen.phase, chosen.counted, times))
+        if chosen.scans.ringing and needed is None and not len(loose.pins):
             second = _second_tie(best, loose, t_ps, max(_ECHO * evidence, _RELATED), times)
             if second is not None:
                 rival, sigma = second, np.maximum(sigma, np.abs(second - t_ps) / 2)
@@ -135,52 +125,26 @@ def find_warp(
             )
             t_ps = smooth.ps_time(knots[1:])
         # The traces may be unrelated, and then only what was expected is left.
-        unseen = best.paths.posterior(PHASES[:1], np.ones(1), guesses[0].earth, 0).ends
-        sigma = _spread((found.ends + unseen) / 2, times, t_ps)
-        rival = np.full(rows, np.nan)
+        unseen = best.paths.posterior(PHASES[:1], np.ones(1), chosen.guesses[0].earth, 0).ends
+        sigma = _spread((ends + unseen) / 2, times, t_ps)
+        rival = np.full(clean.rows, np.nan)
 
     match = np.minimum(np.abs(found.match), 1) * (clean.signal_fraction > 0.3)
     # A row ends one piece and starts the next, and a match in either holds it.
     is_matched = is_related & (np.maximum(match, np.append(match[1:], 0)) > _FAIR_MATCH)
-    is_matched &= (np.arange(rows) < matched) & (np.isfinite(rival) | (elsewhere < _VAGUE))
+    is_matched &= np.arange(clean.rows) < chosen.matched
+    is_matched &= np.isfinite(rival) | (elsewhere < _VAGUE)
     is_matched &= _GAP_PIECES * uniform_filter1d(found.support, _GAP_PIECES) > _GAP
-    turned = chance_of_a_turn(chances.sum(axis=0))
+    turned = chance_of_a_turn(chosen.chances.sum(axis=0))
     columns = t_ps, sigma, rival, match, is_matched, strength
-    return Warp(best, phase, turned, evidence, bool(is_related), *columns)
-
-
-def _scans(
-    pp: PlaceStacks, ps: PlaceStacks, backend: Backend
-) -> tuple[GammaScan, GammaScan | None]:
-    """For clean stacks; and unless the beds are sparse, for ringing ones, on the same pieces."""
-    clean, ringing = ((Wave(pp, how, backend), Wave(ps, how, backend)) for how in (CLEAN, RINGING))
-    end = min(pp.sampling.end, ps.sampling.end * STEPS / RISES[0])
-
-    def scan(waves: tuple[Wave, Wave], period: float) -> GammaScan:
-        return GammaScan(*waves, period, max(int(np.ceil(end / (PIECE * period))), 2))
-
-    if (alone := scan(clean, shared_period(*clean))).is_sparse:
-        return alone, None
-    period = shared_period(*ringing)
-    return scan(clean, period), scan(ringing, period)
-
-
-def _mixture(guesses: list[Hypothesis], chances: Array, rows: int) -> Posterior:
-    """`chances` is shaped (guesses, phases)."""
-    chances = chances * (chances > _NEGLIGIBLE)
-    parts = [
-        each.paths.posterior(PHASES[own > 0], own[own > 0] / chances.sum(), each.earth, rows)
-        for each, own in zip(guesses, chances, strict=True)
-        if own.any()
-    ]
-    return Posterior(*(np.sum(field, axis=0) for field in zip(*parts, strict=True)))
+    return Warp(best, chosen.phase, turned, evidence, bool(is_related), *columns)
 
 
 def _between_halves(best: Hypothesis, phase: float, rows: int, times: Array) -> Array:
     """One sigma (s) of the whole survey's path, from those of its two halves."""
     halves = [Paths(best.paths.scan.half(which), best.paths.band) for which in (0, 1)]
     first, second = (
-        _median(half.posterior(np.array([phase]), np.ones(1), best.earth, rows).ends, times)
+        median(half.posterior(np.array([phase]), np.ones(1), best.earth, rows).ends, times)
         for half in halves
     )
     return np.sqrt(uniform_filter1d((first - second) ** 2, 3).clip(0)) / 2
@@ -199,14 +163,7 @@ def _second_tie(
     evidence = Hypothesis(best.paths, earth, 1).evidence()
     if overall(evidence) < needed:
         return None
-    return _median(
-        best.paths.posterior(PHASES, softmax(evidence[-1]), earth, len(t_ps)).ends, times
-    )
-
-
-def _median(chances: Array, times: Array) -> Array:
-    below = np.cumsum(chances, axis=1) - chances / 2
-    return np.array([np.interp(0.5, *pair) for pair in zip(below, times, strict=True)])
+    return median(best.paths.posterior(PHASES, softmax(evidence[-1]), earth, len(t_ps)).ends, times)
 
 
 def _spread(chances: Array, times: Array, t_ps: Array) -> Array:
