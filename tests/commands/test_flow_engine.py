@@ -71,6 +71,7 @@ class TestTheSameResults:
         assert misfit("job", line / "job", ["pp_image.sgy"]) < 0.01
         # Statics differ by microseconds, which moves a few samples across a mute or a bin's edge.
         assert misfit("job", line / "job", ["ps_stack/stack.sgy"]) < 0.02
+        assert misfit("job", line / "job", ["ps_image.sgy"]) < 0.05
         picks = [table(Path(job, "velocities/picks.csv")) for job in ("job", line / "job")]
         assert picks[0]["v_ps"] == pytest.approx(picks[1]["v_ps"], rel=2e-3)
         steps = json.loads(Path("job/run.json").read_text())["steps"]
@@ -78,9 +79,10 @@ class TestTheSameResults:
         # Statics take the working copy where it lies, so only tables go up, and they are small.
         assert all(step["launches"] for step in steps.values())
         assert steps["pp_statics_2"]["bytes_up"] < 2 * size
-        ours, theirs = (table(Path(job, "picks.csv"))["gamma0"] for job in ("job", line / "job"))
-        if misfit("job", line / "job") > 0.02 or ours != pytest.approx(theirs, rel=1e-3):
-            pytest.xfail("A known fault: the tie magnifies small differences between the stacks.")
+        ours, theirs = (table(Path(job, "picks.csv")) for job in ("job", line / "job"))
+        gaps = np.abs(ours["gamma0"] - theirs["gamma0"])
+        assert np.median(gaps / theirs["gamma0"]) < 1e-3
+        assert (gaps < 0.1 * theirs["gamma0_sigma"]).all()
 
     def test_with_the_working_copy_in_a_scratch_file(self, line, monkeypatch):
         seen = set()
