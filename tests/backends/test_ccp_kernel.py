@@ -25,6 +25,14 @@ def test_parity_without_stacking(compiled_backend):
     assert_stack_parity(compiled_backend, job, data, geometry)
 
 
+@pytest.mark.parametrize("knots", [3, 800])
+def test_parity_with_few_knots_or_more_than_times(compiled_backend, knots):
+    job, data, geometry = rough_patch()
+    curves = np.ascontiguousarray(job.curves[..., np.linspace(0, 29, knots).astype(int)])
+    job = replace(job, curves=curves, knot_step=29 * job.knot_step / (knots - 1))
+    assert_stack_parity(compiled_backend, job, data, geometry)
+
+
 def test_batches_threads_and_tiles_change_nothing(backend):
     job, data, geometry = rough_patch()
     whole = select(backend, 1).stack(job, lambda: [(data, geometry)])
