@@ -105,7 +105,10 @@ class Cut:
         return Posterior(*(np.sum(field, axis=0) for field in zip(*parts, strict=True)))
 
     def chances_at(self, other: "Cut") -> Array:
-        """Of each of the `other` cut's PS times. Those of the nearest row go along the median."""
+        """This cut's chance for each PS time of the `other` cut's rows.
+
+        Each row takes the chances of the nearest row here, slid along the median path.
+        """
         ends = self.posterior.ends
         if other is self:
             return ends
@@ -114,13 +117,15 @@ class Cut:
         rows = np.abs(wanted[:, None] - own).argmin(axis=1)
         shifts = make_interp_spline(own, t_ps, k=1)(wanted) - t_ps[rows]
         moved = zip(other.times, self.times[rows] + shifts[:, None], ends[rows], strict=True)
-        return np.array([np.interp(*row, 0, 0) for row in moved]) * wanted[0] / own[0]
+        widening = other.scans.clean.step / self.scans.clean.step  # a longer step holds more
+        return widening * np.array([np.interp(*row, left=0, right=0) for row in moved])
 
 
 def averaged(cuts: list[Cut]) -> tuple[Cut, Array, float]:
     """The likeliest cut; the chance of each of its PS times, over all cuts; and their evidence.
 
-    That is their mean, since the traces are the same: one lucky cut must not make a tie.
+    A cut that splits sparse reflections has far less evidence, and so has little say in the times.
+    But the evidence is the mean over the cuts, so that one lucky cut cannot make a tie.
     """
     beforehand = np.array([each.scans.chance for each in cuts])
     evidences = np.array([each.evidence for each in cuts])
