@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 from scipy.special import logsumexp, softmax
 
 from ..._backends import Backend
@@ -113,9 +112,9 @@ class Cut:
         if other is self:
             return ends
         own, wanted = self.scans.knots[1:], other.scans.knots[1:]
-        t_ps = median(ends, self.times)
+        slopes = np.diff(median(ends, self.times)) / np.diff(own)
         rows = np.abs(wanted[:, None] - own).argmin(axis=1)
-        shifts = make_interp_spline(own, t_ps, k=1)(wanted) - t_ps[rows]
+        shifts = (wanted - own[rows]) * slopes[np.searchsorted(own[1:-1], wanted)]
         moved = zip(other.times, self.times[rows] + shifts[:, None], ends[rows], strict=True)
         widening = other.scans.clean.step / self.scans.clean.step  # a longer step holds more
         return widening * np.array([np.interp(*row, left=0, right=0) for row in moved])
