@@ -7,7 +7,7 @@ import numpy as np
 from .._core.axes import Section, TimeAxis
 from .._core.errors import InputError, warn
 from .._core.names import COMPONENTS
-from .._core.physics import gamma0_of
+from .._core.surface import Surface
 from .._io.csv_files import write_columns
 from .._io.las import load_well
 from .._io.output import staged_folder
@@ -61,7 +61,9 @@ def run(options: Tie) -> Summary:
         _write_synthetics(folder, found, wavelets, options.at or (0, 0), record)
         if stacks:
             _write_table(
-                folder / "tie.csv", found, _water_time(next(iter(stacks.values())), options)
+                folder / "tie.csv",
+                found,
+                survey_surface(Traces([next(iter(stacks.values()))], options)),
             )
         _warn(stacks, found)
         summary: Summary = {"density": _density_source(well.density_share)}
@@ -132,15 +134,12 @@ def _write_synthetics(
     write_columns(folder / "wavelets.csv", time=short.times.round(6), **shapes)
 
 
-def _water_time(stack: Path, options: Tie) -> float:
-    return survey_surface(Traces([stack], options)).time
-
-
-def _write_table(path: Path, found: WellTie, water: float) -> None:
+def _write_table(path: Path, found: WellTie, surface: Surface) -> None:
     t_pp = found.times("pp")
     t_ps = found.times("ps")
     # Just under the surface, a small error in a shift makes nonsense of the ratio.
-    rows = (t_pp > max(water, 0)) & (t_ps > t_pp) & (t_ps - water < 15 * (t_pp - water))
+    rows = (t_pp > surface.water.time) & (t_ps > t_pp)
+    rows &= surface.in_rock(t_ps) < 15 * surface.in_rock(t_pp)
     t_pp = t_pp[rows]
     t_ps = t_ps[rows]
     sigmas = [
@@ -151,9 +150,9 @@ def _write_table(path: Path, found: WellTie, water: float) -> None:
         depth=found.depth[rows],
         t_pp=t_pp,
         t_ps=t_ps,
-        gamma0=gamma0_of(t_ps, t_pp, water),
-        gamma0_sigma=2 * np.hypot(sigmas[0] * t_ps / t_pp, sigmas[1]) / (t_pp - water),
-        water_time=np.full(len(t_pp), water or np.nan),
+        gamma0=surface.gamma0(t_ps, t_pp),
+        gamma0_sigma=2 * np.hypot(sigmas[0] * t_ps / t_pp, sigmas[1]) / surface.in_rock(t_pp),
+        water_time=np.full(len(t_pp), surface.cell),
     )
 
 

@@ -48,6 +48,11 @@ class _Reflections:
         return self.sum_down(1 / self.earth.vs)
 
     @property
+    def down_time(self) -> Array:
+        """Of the whole downgoing P leg, with any water."""
+        return np.maximum(self.water_time + self.p_time, 0)
+
+    @property
     def t_pp(self) -> Array:
         return self.water_time + 2 * self.p_time
 
@@ -108,19 +113,44 @@ class _Reflections:
         """gamma2² / gamma0, which places conversion points (Thomsen, 1999)."""
         return self._leg(False)[1] / self._leg(True)[1]
 
-    def heterogeneity(self, is_shear: bool, with_water: bool = False) -> Array:
-        """A leg's mean of V⁴ (1 + 8 eta) over its mean of V², squared. One layer has 1 + 8 eta."""
+    @property
+    def gamma_binning(self) -> Array:
+        """How far the downgoing wave runs sideways for each metre that the upgoing one does.
+
+        It is gamma_eff, with the water added to the first.
+        """
+        return (self._leg(False)[1] + self.earth.surface.moment) / self._leg(True)[1]
+
+    def _moments(self, is_shear: bool, surface: Surface) -> Array:
+        """The sums of dt, V² dt and V⁴ (1 + 8 eta) dt over a leg, and that `surface`."""
         earth = self.earth
         speed = earth.vs if is_shear else earth.vp
         epsilon, delta = earth.thomsen
         square = speed**2 * (1 + 2 * delta)
         fourth = square**2 * (1 + 8 * (epsilon - delta) / (1 + 2 * delta))
-        water = max(earth.surface.time, 0) * with_water
-        time, second, fourth = (
-            self._over_rock(each / speed) + water * earth.surface.velocity**power
-            for each, power in ((1, 0), (square, 2), (fourth, 4))
+        return np.array(
+            [
+                self._over_rock(each / speed) + surface.time * surface.velocity**power
+                for each, power in ((1, 0), (square, 2), (fourth, 4))
+            ]
         )
+
+    def heterogeneity(self, is_shear: bool, with_water: bool = False) -> Array:
+        """A leg's mean of V⁴ (1 + 8 eta) over its mean of V², squared. One layer has 1 + 8 eta."""
+        surface = self.earth.surface.water if with_water else NO_WATER
+        time, second, fourth = self._moments(is_shear, surface)
         return fourth * time / second**2
+
+    @property
+    def gamma_moveout(self) -> Array:
+        """The Vp/Vs of the one layer that has the same PS moveout, to the fourth order in offset.
+
+        Over both legs of that layer, the heterogeneity is gamma + 1 / gamma - 1.
+        """
+        both = self._moments(False, self.earth.surface) + self._moments(True, NO_WATER)
+        time, second, fourth = both
+        half = np.maximum((fourth * time / np.maximum(second, 1) ** 2 + 1) / 2, 1)
+        return half + np.sqrt(half**2 - 1)
 
     @property
     def eta(self) -> Array:
@@ -152,10 +182,32 @@ class EarthModel(_Reflections):
             return cls(thickness, thickness / p_times, thickness / s_times, surface=surface)
 
     @classmethod
-    def from_intervals(cls, durations: Array, speeds: Array, gammas: Array) -> "EarthModel":
+    def from_times(
+        cls, depths: Array, t_pp: Array, t_ps: Array, surface: Surface = NO_WATER
+    ) -> "EarthModel":
+        """With bases at those depths, whose reflections have those recorded times."""
+        p_times = surface.in_rock(t_pp) / 2
+        return cls.through(depths, p_times, surface.in_rock(t_ps) - p_times, surface)
+
+    @classmethod
+    def from_intervals(
+        cls, durations: Array, speeds: Array, gammas: Array, surface: Surface = NO_WATER
+    ) -> "EarthModel":
         """From each layer's vertical PS time, its sqrt(Vp Vs), and its Vp/Vs."""
         vp = speeds * np.sqrt(gammas)
-        return cls(durations * vp / (1 + gammas), vp, vp / gammas)
+        return cls(durations * vp / (1 + gammas), vp, vp / gammas, surface=surface)
+
+    @classmethod
+    def one_layer(
+        cls, durations: Array, speeds: Array, gammas: Array, surface: Surface
+    ) -> "EarthModel":
+        """A batch of models that have one layer each, under the `surface`.
+
+        The arguments are as `from_intervals` takes them, and broadcast together.
+        """
+        parts = np.maximum(durations, 1e-3), speeds, gammas, surface.thickness
+        durations, speeds, gammas, thickness = (np.expand_dims(each, -1) for each in parts)
+        return cls.from_intervals(durations, speeds, gammas, Surface(thickness, surface.velocity))
 
     @classmethod
     def from_rms(cls, t_pp: Array, v_rms: Array, surface: Surface = NO_WATER) -> "EarthModel":
@@ -237,7 +289,7 @@ class EarthModel(_Reflections):
         return self._at_time(t_ps, 1 / self.vp + 1 / self.vs)
 
     def _at_time(self, times: Array, slowness: Array) -> "Profile":
-        inside = times - self.surface.time
+        inside = self.surface.in_rock(times)
         above = self.surface.velocity if self.surface.has_water else 1 / slowness[0]
         depths, totals = self.running_sum(slowness)
         return Profile(self, np.interp(inside, totals, depths) + above * np.minimum(inside, 0))
@@ -275,7 +327,7 @@ class EarthModel(_Reflections):
         if self.epsilon is not None or self.delta is not None:
             epsilon, delta = (path(each[:count], each[:count], 0) for each in self.thomsen)
             anisotropy = Anisotropy(vp, vs, epsilon, delta, is_shear)
-        thickness = path(down, up, max(self.surface.thickness, 0))
+        thickness = path(down, up, self.surface.water.thickness)
         return Legs(thickness, np.where(is_shear, vs, vp), anisotropy)
 
 

@@ -114,13 +114,13 @@ def is_unmuted(
     return offset <= max_offset_depth * reflector_depth(t0, vps, gamma) * (1 + 1e-9)
 
 
-def gamma0_of(t_ps: Any, t_pp: Any, water_time: Any = 0.0) -> Any:
-    """Vertical Vp/Vs, from a reflector's two times; or an interval's, from its two durations."""
-    return 2 * (t_ps - water_time) / (t_pp - water_time) - 1
+def gamma0_of(t_ps: Any, t_pp: Any) -> Any:
+    """Vertical Vp/Vs, from a reflector's two times in the rocks, or an interval's durations."""
+    return 2 * t_ps / t_pp - 1
 
 
-def t_pp_of(t_ps: Any, gamma0: Any, water_time: Any = 0.0) -> Any:
-    return water_time + 2 * (t_ps - water_time) / (1 + gamma0)
+def t_pp_of(t_ps: Any, gamma0: Any) -> Any:
+    return 2 * t_ps / (1 + gamma0)
 
 
 def asymptotic_fraction(gamma: float) -> float:

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._core.errors import DataWarning, InputError
 from .._core.physics import USUAL_GAMMA, t_pp_of
+from .._core.surface import Surface
 from .._io.functions import load_gamma0, load_pp_velocities, load_velocities
-from .._methods.functions.gamma0 import water_time
+from .._methods.functions.gamma0 import table_surface
 from .._methods.functions.lateral import LateralFunctions
 from .._methods.functions.smooth_gamma0 import smooth_gamma0
 
@@ -72,6 +73,6 @@ def one_gamma0(table: Path | None) -> Columns:
     if table is None:
         return {"t_ps": [1.0], "gamma0": [USUAL_GAMMA]}
     functions = load_gamma0(table, quiet=True).functions
-    water = float(np.median([water_time(function) for function in functions]))
+    surface = Surface.of_time(np.median([table_surface(function).time for function in functions]))
     gamma0 = smooth_gamma0(functions).gamma0(_TIMES)
-    return {"t_ps": (_TIMES + water).tolist(), "gamma0": gamma0.tolist()}
+    return {"t_ps": surface.on_record(_TIMES).tolist(), "gamma0": gamma0.tolist()}

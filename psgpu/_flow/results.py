@@ -19,6 +19,7 @@ from .._io.run_record import Record
 from .._io.tables import read_table
 from .._io.traces import Traces
 from .._io.writer import trace_writer
+from .._methods.functions.gamma0 import table_surface
 from .._options.reading import Reading
 from .._survey.volumes import Volume
 from .progression import Progression
@@ -119,11 +120,13 @@ def _write_reversed(volume: Volume, path: Path, record: Record) -> None:
 
 def _middle_function(path: Path, last: float) -> Table | None:
     """Down to that PP time."""
-    table = read_table(path, ("t_ps", "gamma0"), ("gamma0_sigma", "t_pp", "x", "y", "flag"))
+    table = read_table(
+        path, ("t_ps", "gamma0"), ("gamma0_sigma", "t_pp", "x", "y", "water_time", "flag")
+    )
     table = table.take(
         np.isfinite(table["gamma0"]) & ~table.columns.get("flag", np.zeros(len(table), bool))
     )
-    table = table.take(t_pp_of(table["t_ps"], table["gamma0"]) <= last)
+    table = table.take(table_surface(table).t_pp(table["t_ps"], table["gamma0"]) <= last)
     if len(table) and table.has("x") and table.has("y"):
         places, which = distinct(np.column_stack([table["x"], table["y"]]))
         table = table.take(which == np.hypot(*(places - places.mean(axis=0)).T).argmin())

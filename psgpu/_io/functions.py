@@ -10,9 +10,8 @@ import numpy as np
 from .._core.earth import MODELS, MOST_LAYERS, EarthModel
 from .._core.errors import InputError, counted, warn
 from .._core.names import LAWS
-from .._core.physics import gamma0_of
 from .._core.tables import Table
-from .._methods.functions.gamma0 import check_gamma0, water_time
+from .._methods.functions.gamma0 import check_gamma0, table_surface
 from .._methods.functions.lateral import LateralFunctions
 from .._methods.functions.smooth_gamma0 import is_unresolved, without_unresolved
 from .._methods.imaging.migration import VelocityModel
@@ -202,8 +201,8 @@ def load_horizons(path: TableSource) -> list[Table]:
             "PS {t_ps} and PP {t_pp} would make S faster than P in the interval above. "
             "Check the pair, and that the columns are not swapped.",
         )
-        function.columns["gamma0"] = gamma0_of(
-            function["t_ps"], function["t_pp"], water_time(function)
+        function.columns["gamma0"] = table_surface(function).gamma0(
+            function["t_ps"], function["t_pp"]
         )
     return functions
 

@@ -43,7 +43,7 @@ def rough_velocities(
     """Rows of time (s), velocity (m/s) and gamma, or None if the sample shows no reflections."""
     guide = sample_guide(sample, converted, surface, backend)
     rows = np.column_stack([guide.times, guide.speeds, np.full(len(guide.times), guide.gamma)])
-    rows = rows[guide.is_measured & (guide.times > max(surface.time, 0))]
+    rows = rows[guide.is_measured & (guide.times > surface.water.time)]
     return rows if len(rows) else None
 
 

@@ -293,11 +293,11 @@ def draw_gamma0(axes: Axes, analysis: Analysis, log: Array, well: Well | None) -
         return
     picks = [analysis.picks[index] for index in model.chain]
     times = analysis.job.t0
-    band = 2 * np.interp(times, found.layers.t_ps + found.surface.time, found.sigma)
-    fitted = (times <= picks[-1].t_ps + 0.01) & (times >= found.surface.time)
+    edges = found.surface.on_record(np.append(0, found.layers.t_ps))
+    band = 2 * np.interp(times, edges[1:], found.sigma)
+    fitted = (times <= picks[-1].t_ps + 0.01) & (times >= edges[0])
     axes.fill_betweenx(times, log - band, log + band, fitted, color=GREEN, alpha=0.15, lw=0)
     axes.plot(log[fitted], times[fitted], color=GREEN, lw=1)
-    edges = np.append(0, found.layers.t_ps) + found.surface.time
     axes.stairs(
         found.layers.gamma,
         edges,

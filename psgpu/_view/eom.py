@@ -139,9 +139,12 @@ class EomReview(Review):
             "y": self._time,
             "lines": [each for each in log["lines"] if not each.get("fill")],
         }
-        water = {"water_time": self._places.water_times[place]}
+        water = {"water_time": self._water_time(place)}
         detail = interval_panel([pick | water for pick in picks]) | {"y": self._time}
         return {"gamma0": log, "detail": detail}
+
+    def _water_time(self, place: int) -> float:
+        return self._places[place : place + 1].surface.cell
 
     def judge(self, place: int, picks: list[Row]) -> list[Row]:
         for pick in picks:
@@ -149,7 +152,7 @@ class EomReview(Review):
                 word for word in pick["flag"].split() if word != flags.IMPOSSIBLE_DIX
             )
             pick |= dict.fromkeys(_FROM_PROFILE, np.nan)
-            pick["water_time"] = float(self._places.water_times[place]) or np.nan
+            pick["water_time"] = self._water_time(place)
         used = accepted(picks)
         t_ps, v_c = columns(used, "t_ps", "v_c")
         here = self._places[place : place + 1]

@@ -5,11 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from .._core import flags
-from .._core.surface import NO_WATER, WATER_VELOCITY, Surface
 from .._core.types import Array
 from .._methods.velocity.functions import Function, function_through, with_flag
 from .folder import Folder, Row
-from .review import accepted
+from .review import accepted, surface_over
 
 _PICK_ERROR = 0.005  # of the velocity, for a function drawn through picks
 _KEPT_FLAGS = (flags.BRIDGED, "edge_vps")  # the others are of gamma0, or are worked out again
@@ -50,16 +49,11 @@ class StoredFunctions:
         marks = np.full(len(rows), "")
         for word in _KEPT_FLAGS:
             marks = with_flag(marks, word, np.array([word in row["flag"] for row in rows]))
-        return Function(times, speeds, gammas, rms, sigmas / rms, marks, _surface(rows[0]))
+        return Function(times, speeds, gammas, rms, sigmas / rms, marks, surface_over(rows))
 
 
 def function_of_picks(picks: list[Row]) -> Function | None:
     if not (kept := [pick for pick in accepted(picks) if pick["t_ps"] > 0]):
         return None
     rows = [(p["t_ps"], p["v_ps"], p["gamma_moveout"], p["v_ps"], _PICK_ERROR) for p in kept]
-    return function_through(np.nan_to_num(rows, nan=1), _surface(kept[0]))
-
-
-def _surface(row: Row) -> Surface:
-    time = np.nan_to_num(row.get("water_time", 0))
-    return Surface(time * WATER_VELOCITY) if time else NO_WATER
+    return function_through(np.nan_to_num(rows, nan=1), surface_over(kept))

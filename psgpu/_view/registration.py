@@ -4,7 +4,7 @@ import numpy as np
 
 from .._backends import Backend
 from .._core import flags
-from .._core.physics import gamma0_of, t_pp_of
+from .._core.physics import gamma0_of
 from .._io.las import load_well
 from .._methods.mapping.registration import REGISTRATION_COLUMNS
 from .._options.reading import Reading
@@ -13,7 +13,7 @@ from .._plots.display import GAMMA, GREEN, ORANGE
 from . import tie
 from .folder import Folder, Row
 from .panels import PS_TIME, Panels, axis, line
-from .review import Cursor, Review, accepted, columns
+from .review import Cursor, Review, accepted, columns, surface_over
 from .scan_panels import gamma0_panel
 
 
@@ -68,13 +68,13 @@ class RegistrationReview(Review):
 
     def judge(self, place: int, picks: list[Row]) -> list[Row]:
         """A pick that would run PP time backwards is flagged, and skipped."""
-        water = float(np.nan_to_num(self.original(place)[0].get("water_time", 0)))
-        above = water, water
+        surface = surface_over(self.original(place))
+        above = surface.time, surface.time
         for pick in picks:
             marks = [word for word in pick["flag"].split() if word != flags.NO_LAYER]
-            pick["t_pp"] = t_pp_of(pick["t_ps"], pick["gamma0"], water)
+            pick["t_pp"] = surface.t_pp(pick["t_ps"], pick["gamma0"])
             pick["gamma_interval"] = np.nan
-            pick["water_time"] = water or np.nan
+            pick["water_time"] = surface.cell
             if flags.EDITED in marks:
                 pick |= dict.fromkeys(
                     ("match", "t_pp_sigma", "gamma0_sigma", "gamma0_rival"), np.nan

@@ -13,6 +13,7 @@ import numpy as np
 from .._backends import Backend
 from .._core.errors import InputError
 from .._core.flags import REJECTING
+from .._core.surface import Surface
 from .._core.types import Array
 from .._io.csv_files import write_csv
 from .._io.layout import Layout
@@ -30,6 +31,12 @@ class Cursor:
 
 def accepted(rows: list[Row]) -> list[Row]:
     return [row for row in rows if REJECTING.isdisjoint(row["flag"].split())]
+
+
+def surface_over(rows: list[Row]) -> Surface:
+    """What lies over the rocks at one place, by the first of its rows that says."""
+    times = (row.get("water_time", np.nan) for row in rows)
+    return Surface.of_time(next((time for time in times if np.isfinite(time)), 0))
 
 
 def columns(rows: list[Row], *names: str) -> Array:

@@ -28,7 +28,7 @@ from .._plots.display import (
 )
 from .folder import Row
 from .panels import PS_TIME, Panel, Seismic, axis, heat, line, shown_traces
-from .review import accepted, columns, through
+from .review import accepted, columns, surface_over, through
 
 OFFSET = "Offset (m)"
 _VELOCITY = "Stacking velocity (m/s)"
@@ -146,7 +146,8 @@ def gamma0_panel(picks: list[Row], neighbours: list[list[Row]], well: Well | Non
         if not len(t_ps):
             return t_ps, t_ps, t_ps
         times = np.union1d(t_ps, np.linspace(0, t_ps[-1], 40))
-        return times, between_picks(t_ps, gamma0, times), 2 * np.interp(times, t_ps, sigma)
+        gamma0 = between_picks(t_ps, gamma0, times, surface_over(rows))
+        return times, gamma0, 2 * np.interp(times, t_ps, sigma)
 
     for times, gamma0, _ in map(log, neighbours):
         if len(times):
@@ -181,12 +182,8 @@ def steps(values: Array, bases: Array, colour: str, label: str) -> Panel:
 
 def interval_panel(picks: list[Row]) -> Panel:
     """Of the layers between the picks."""
-    rows = [
-        {**row, "water_time": np.nan_to_num(row.get("water_time", 0))} for row in accepted(picks)
-    ]
-    t_ps, t_pp, depth, water = columns(rows, "t_ps", "t_pp", "depth", "water_time")
-    p_time = (t_pp - water) / 2
-    earth = EarthModel.through(depth, p_time, t_ps - water - p_time)
+    t_ps, t_pp, depth = columns(accepted(picks), "t_ps", "t_pp", "depth")
+    earth = EarthModel.from_times(depth, t_pp, t_ps, surface_over(picks))
     vp, vs = (np.where((v > 0) & (v < np.inf), v, np.nan) for v in (earth.vp, earth.vs))
     return {
         "title": "Interval velocities",

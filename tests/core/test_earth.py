@@ -1,11 +1,16 @@
 """The earth model and its rays, against sums done by hand and Fermat's principle."""
 
+import ast
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+import psgpu
+from psgpu import traveltime
 from psgpu._core.earth import EarthModel
 from psgpu._core.rays import trace_rays
 from psgpu._core.surface import Surface
@@ -78,3 +83,55 @@ def test_elliptical_rock_has_a_hyperbola_at_its_nmo_velocity():
     assert earth.v_rms == pytest.approx(2500 * 1.4**0.5)
     times = trace_rays(offsets, earth.legs(converted=False))[0]
     assert times == pytest.approx(np.hypot(0.8, offsets / earth.v_rms), abs=1e-8)
+
+
+@pytest.mark.parametrize("water", [0, 300, 1500])
+def test_one_layer_stands_for_water_over_rock(water):
+    """Its moveout and its conversion points are those of rays through both."""
+    rock = EarthModel(
+        np.array([1200.0]), np.array([2400.0]), np.array([800.0]), surface=Surface(water)
+    )
+    batch = EarthModel.one_layer(
+        np.array([[2.0]]), np.array([[2400 / 3**0.5]]), 3.0, Surface(np.array([[water]]))
+    )
+    t0, v_ps, gamma = (each.item() for each in (batch.t_ps, batch.v_ps, batch.gamma_moveout))
+    offsets = np.array([20.0, 1000.0])
+    times, slowness = trace_rays(offsets, rock.legs())
+    assert times == pytest.approx(traveltime(offsets, t0, v_ps, gamma), abs=2e-4)
+    assert abs(times[1] - traveltime(1000, t0, v_ps, 1.0)) > 8e-4
+    down, up, in_water = rock.legs().runs(slowness[:, None])[0]
+    assert batch.gamma_binning.item() == pytest.approx((down + in_water) / up, rel=1e-3)
+
+
+def test_a_water_multiple_is_the_reflection_under_three_times_the_water():
+    layer = np.array([[900.0], [2500], [1000]])
+    primary, deeper = (EarthModel(*layer, surface=Surface(depth)) for depth in (200, 600))
+    water = primary.surface
+    later = water.multiple(primary.t_pp, primary.v_rms, 1)
+    assert np.ravel(later) == pytest.approx([deeper.t_pp[0], deeper.v_rms[0]])
+    assert np.ravel(water.multiple(*later, -1)) == pytest.approx(
+        [primary.t_pp[0], primary.v_rms[0]]
+    )
+    assert water.gamma0(primary.t_ps, primary.t_pp) == pytest.approx(2.5)
+    assert water.direct_time(800, 1) == pytest.approx(1000 / 1500)
+
+
+def water_sums(text):
+    """The lines that add a water time or moment to something, or take one from it."""
+    water = re.compile(r"(\S*(surfaces?|water)\.(time|moment)|\S*water_times?(\[.*\]|\(.*\))?)$")
+    return [
+        node.lineno
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.BinOp)
+        and isinstance(node.op, ast.Add | ast.Sub)
+        and any(water.match(ast.unparse(side)) for side in (node.left, node.right))
+    ]
+
+
+def test_only_the_earth_model_adds_the_water_or_takes_it_out():
+    assert water_sums(
+        "a = t - model.surface.time\nb = water_time(table) + t\nc = t > water_time"
+    ) == [1, 2]
+    files = Path(psgpu.__file__).parent.rglob("*.py")
+    found = {path.name for path in files if water_sums(path.read_text(encoding="utf-8"))}
+    assert "earth.py" in found and found <= {"earth.py", "surface.py"}

@@ -7,7 +7,7 @@ import numpy as np
 from ..._core.earth import EarthModel
 from ..._core.errors import InputError
 from ..._core.physics import gamma0_of, reflector_depth, t_pp_of
-from ..._core.surface import WATER_VELOCITY, Surface
+from ..._core.surface import NO_WATER, WATER_VELOCITY, Surface
 from ..._core.tables import Table
 from ..._core.types import Array
 
@@ -15,22 +15,25 @@ from ..._core.types import Array
 MOST_GAMMA0 = 30  # well above that of the softest mud
 
 
-def water_time(function: Table) -> float:
-    """The one-way time (s) through any water over a function."""
-    return float(np.nanmedian(function["water_time"])) if function.has("water_time") else 0.0
+def table_surface(function: Table, velocity: float = WATER_VELOCITY) -> Surface:
+    """What lies over a function's rocks, by its water_time column and that `velocity` (m/s)."""
+    time = np.nanmedian(function["water_time"]) if function.has("water_time") else 0.0
+    return Surface.of_time(time, velocity)
 
 
 def in_the_rocks(function: Table, time: str = "t_ps") -> Table:
     """A function's rows below the seabed, with their times counted from there."""
-    if not (water := water_time(function)):
+    if (surface := table_surface(function)).is_level:
         return function
-    rocks = function.take(function[time] > max(water, 0))
+    rocks = function.take(function[time] > surface.water.time)
     if not len(rocks):
         raise InputError(
             f"{function.name}: it ends in the water, at {function[time][-1]:g} s. Check the water "
             "depth."
         )
-    shifted = {name: rocks[name] - water for name in ("t_ps", "t_pp") if name in rocks.columns}
+    shifted = {
+        name: surface.in_rock(rocks[name]) for name in ("t_ps", "t_pp") if name in rocks.columns
+    }
     return replace(rocks, columns=rocks.columns | shifted | {"water_time": np.zeros(len(rocks))})
 
 
@@ -55,7 +58,7 @@ def earth_of(function: Table, with_depths: bool = False) -> EarthModel:
 
     Only its times and gammas mean anything, unless it is made `with_depths`.
     """
-    surface = Surface(water_time(function) * WATER_VELOCITY)
+    surface = table_surface(function)
     rocks = in_the_rocks(function)
     t_ps, gamma0 = layered_rows(rocks["t_ps"], rocks["gamma0"])
     depths = np.interp(t_ps, *_depths(rocks, surface)) if with_depths else WATER_VELOCITY * t_ps
@@ -73,7 +76,7 @@ def _depths(rocks: Table, surface: Surface) -> tuple[Array, Array]:
         depths = rocks["depth"]
     elif rocks.has("v_ps"):
         rocks.require_filled("v_ps")
-        speeds = surface.below(t_ps + surface.time, rocks["v_ps"])[1]
+        speeds = surface.below(surface.on_record(t_ps), rocks["v_ps"])[1]
         depths = reflector_depth(t_ps, speeds, rocks["gamma0"])
     else:
         raise InputError(
@@ -91,18 +94,18 @@ def pp_time(function: Table, t_ps: Array) -> Array:
     return earth_of(function).at_ps_time(t_ps).t_pp
 
 
-def between_picks(t_ps: Array, gamma0: Array, wanted: Array) -> Array:
+def between_picks(t_ps: Array, gamma0: Array, wanted: Array, surface: Surface = NO_WATER) -> Array:
     """gamma0 at the `wanted` PS times (s), with a constant interval gamma between picks.
 
     It is constant above the first pick and below the last.
     """
     held = np.clip(wanted, t_ps[0], t_ps[-1])
-    return gamma0_of(held, np.interp(held, t_ps, t_pp_of(t_ps, gamma0)))
+    return surface.gamma0(held, np.interp(held, t_ps, surface.t_pp(t_ps, gamma0)))
 
 
 def interval_gamma(function: Table) -> Array:
     """Vp/Vs of the interval above each row: 2 dt_ps / dt_pp - 1."""
-    t_ps = np.append(water_time(function), function["t_ps"])
+    t_ps = np.append(table_surface(function).time, function["t_ps"])
     return gamma0_of(np.diff(t_ps), np.diff(pp_time(function, t_ps)))
 
 
@@ -114,9 +117,9 @@ def rock_velocity(function: Table, leg_velocity: float, t_pp: Array) -> Array:
 
 def in_rock_terms(function: Table, leg_velocity: float) -> Table:
     """A PP function with its water stripped off by Dix's equation. `leg_velocity` is in m/s."""
-    surface = Surface(water_time(function) * leg_velocity, leg_velocity)
+    surface = table_surface(function, leg_velocity)
     rocks = in_the_rocks(function, "t_pp")
-    speeds = surface.below(rocks["t_pp"] + surface.time, rocks["v_rms"])[1]
+    speeds = surface.below(surface.on_record(rocks["t_pp"]), rocks["v_rms"])[1]
     return replace(rocks, columns=rocks.columns | {"v_rms": speeds})
 
 

@@ -30,16 +30,13 @@ class Places:
     @property
     def surface(self) -> Surface:
         """What lies over the rocks at the first place."""
-        return Surface(float(self.water_times[0]) * self.leg_velocity, self.leg_velocity)
+        return Surface(float(self.surfaces.thickness[0, 0]), self.leg_velocity)
 
     @property
-    def water_times(self) -> Array:
-        """The one-way time (s) through the water at each place, or one 0 for them all."""
-        return (
-            np.zeros(1)
-            if self.legs is None or not self.legs.any()
-            else self.legs / self.leg_velocity
-        )
+    def surfaces(self) -> Surface:
+        """What lies over the rocks, with a row for each place; or one for all, if nothing does."""
+        legs = np.zeros(1) if self.legs is None or not self.legs.any() else self.legs
+        return Surface(legs[:, None], self.leg_velocity)
 
     def __len__(self) -> int:
         return next((len(known) for known in (self.xy, self.numbers) if known is not None), 1)
@@ -104,7 +101,7 @@ class LateralFunctions:
 
     def put_under(self, places: Places) -> "LateralFunctions":
         """Gives a function that has no water time that of the nearest place, or else the median."""
-        if (times := places.water_times).any():
+        if (times := places.surfaces.time[:, 0]).any():
             for index, function in enumerate(self.functions):
                 if not function.has("water_time"):
                     time = np.median(times)

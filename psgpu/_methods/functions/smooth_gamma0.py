@@ -9,7 +9,7 @@ from ..._core.flags import USELESS
 from ..._core.physics import GAMMA_LIMITS, gamma0_of, t_pp_of
 from ..._core.tables import Table
 from ..._core.types import Array
-from .gamma0 import between_picks, in_the_rocks, water_time
+from .gamma0 import between_picks, in_the_rocks, table_surface
 
 # Set by trial; benchmarks/fullwave checks them.
 _MOST_FUNCTIONS = 200  # that are looked at
@@ -64,7 +64,7 @@ def smooth_gamma0(functions: Sequence[Table]) -> SmoothGamma0:
         np.median([np.interp(t_ps, each["t_ps"], values(each)) for each in rocks], axis=0)
         for values in (lambda each: each["gamma0"], _sigma_of)
     )
-    is_at_sea = water_time(functions[len(functions) // 2]) > 0
+    is_at_sea = table_surface(functions[len(functions) // 2]).has_water
     return fit_gamma0(t_pp_of(t_ps, gamma0), t_ps, sigma, is_at_sea)
 
 
@@ -82,7 +82,7 @@ def without_unresolved(functions: Sequence[Table]) -> list[Table]:
     smooth = smooth_gamma0(functions)
     mended = []
     for function in functions:
-        t_ps = np.maximum(function["t_ps"] - water_time(function), 1e-6)
+        t_ps = np.maximum(table_surface(function).in_rock(function["t_ps"]), 1e-6)
         own = t_pp_of(t_ps, function["gamma0"])
         usual = t_pp_of(t_ps, smooth.gamma0(t_ps))
         is_known = ~is_unresolved(function)

@@ -37,7 +37,7 @@ class PVelocities:
 
         None if it ends in the water.
         """
-        rows = self.t_pp > surface.time + _LEAST_ROCK * bool(surface.thickness)
+        rows = surface.in_rock(self.t_pp) > (0 if surface.is_level else _LEAST_ROCK)
         surface = surface.on_rock(self.v_rms[0])
         sigma = None if self.sigma is None else self.sigma[rows]
         times, speeds = surface.below(self.t_pp[rows], self.v_rms[rows])

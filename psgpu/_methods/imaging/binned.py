@@ -212,7 +212,7 @@ class BinnedSurvey:
         side = math.ceil((bins.size / most) ** (1 if bins.shape[0] == 1 else 0.5))
         row_of_bin, middles = blocks_of(bins, side, side)
         curves, panels = moveout.tables(places := self.places(middles), self.axis.end, mutes)
-        is_wet = bool(places.water_times.any())
+        is_wet = not places.surfaces.is_level
         rows_a_panel = len(curves) // len(panels) if is_wet and len(panels) > 1 else 0
         if (rows_a_panel or len(curves)) == 1:
             row_of_bin = np.zeros_like(row_of_bin)

@@ -39,16 +39,16 @@ def matched_to_picks(
     Also returns which picks no gamma can explain. They are passed over, and if all are, every layer
     has the `fallback`.
     """
-    water = earth.surface.time
+    surface = earth.surface
     times = []
     gammas = []
     is_impossible = np.ones(len(t_ps), bool)
     top = p_top = s_moment = 0.0
-    for index, (time, wanted) in enumerate(zip(t_ps - water, v_c, strict=True)):
+    for index, (time, wanted) in enumerate(zip(surface.in_rock(t_ps), v_c, strict=True)):
         if time <= top:
             continue
         p_times = p_top + (time - top) / (1 + _TRIAL_GAMMAS)
-        above, below = (earth.at_pp_time(water + 2 * np.asarray(each)) for each in (p_top, p_times))
+        above, below = (earth.at_pp_time(surface.on_record(2 * each)) for each in (p_top, p_times))
         # The sum of Vs² dt is that of Vs dz, and so the layer adds that of Vp dz over its gamma.
         s_moments = s_moment + (below.sum_down(earth.vp) - above.sum_down(earth.vp)) / _TRIAL_GAMMAS
         trial = converted_velocity(below.v_down, np.sqrt(s_moments / (time - p_times)))
@@ -70,7 +70,7 @@ def straight_legs(earth: EarthModel, t_ps: Array) -> tuple[Profile, Array, Array
     """The reflectors at recorded PS times (s); and the vertical times (s) and the rms velocities
     (m/s) of their downgoing and their upgoing legs."""
     at = earth.at_ps_time(np.maximum(t_ps, earth.surface.time))
-    times = np.array([np.maximum(at.p_time + earth.surface.time, 0), at.s_time])
+    times = np.array([at.down_time, at.s_time])
     return at, times, np.array([at.v_down, at.vs_rms])
 
 
@@ -79,7 +79,7 @@ def profile_columns(earth: EarthModel, t_ps: Array) -> dict[str, Array]:
 
     Times are as recorded, and so is the rms Vc, at which a gather is flat. The rest are the rocks'.
     """
-    at = earth.at_ps_time(np.maximum(t_ps, earth.surface.time + 1e-6))
+    at = earth.at_ps_time(np.maximum(t_ps, earth.surface.on_record(1e-6)))
     kinds = {
         "rms": (at.vp_rms, at.vs_rms),
         "interval": (earth.vp[at.layer], earth.vs[at.layer]),

@@ -60,7 +60,7 @@ class Scatterers:
             raise InputError(
                 f"{survey.name}: the record ends at {axis.end:g} s. Check its delay time."
             )
-        top = min(max(typical.surface.time, 0), 0.9 * axis.end)
+        top = min(typical.surface.water.time, 0.9 * axis.end)
         middle = typical.at_ps_time(np.array((top + axis.end) / 2))
         deepest = max(float(typical.at_ps_time(np.array(axis.end)).depth), 0)
         self.farthest = float(np.abs(survey.offsets[survey.used]).max())
@@ -71,7 +71,7 @@ class Scatterers:
         aperture = limits.aperture or round(max(self.farthest, _DIP_APERTURE * deepest))
         step = limits.offset_step or float(f"{middle.v_c * max(_BIN_TIME, axis.dt):.2g}")
         # Some room is left for velocities that differ from the typical ones.
-        depth = deepest + max(typical.surface.thickness, 0)
+        depth = deepest + typical.surface.water.thickness
         steepest = 1.5 * depth * math.tan(math.radians(limits.max_angle))
         count = int(min(aperture + self.farthest / 2, steepest) / step) + 3
         knot_step = min(_KNOT_SAMPLES * axis.dt, max(_LONGEST_KNOT, axis.dt))

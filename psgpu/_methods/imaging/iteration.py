@@ -142,7 +142,7 @@ def pick_rows(last: Pass) -> list[dict[str, Any]]:
         depth=at.depth,
         semblance=[last.picker.semblance(*pair)[0, 0] for pair in zip(t_ps, v_c, strict=True)],
         flag=flags.column(marks),
-        water_time=np.full(len(t_ps), surface.time or np.nan),
+        water_time=np.full(len(t_ps), surface.cell),
     )
 
 
@@ -152,10 +152,9 @@ def profile_rows(last: Pass) -> list[dict[str, Any]]:
         return []
     velocities = last.velocities
     picked = np.array([event.t_ps for event in last.events])
-    water = velocities.surface.time
     edges = velocities.t_ps[:-1]
     times = np.r_[np.arange(_PROFILE_STEP, picked[-1], _PROFILE_STEP), edges[edges < picked[-1]]]
-    times = times[times > water + 1e-4]
+    times = times[velocities.surface.in_rock(times) > 1e-4]
     times = np.sort(np.append(times[np.abs(times[:, None] - picked).min(axis=1) > 1e-4], picked))
     in_p = velocities.is_impossible[velocities.at_ps_time(times).layer]
     in_s = last.impossible[np.searchsorted(picked, times)]

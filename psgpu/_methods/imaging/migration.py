@@ -11,10 +11,10 @@ from ..._core.earth import EarthModel
 from ..._core.errors import warn
 from ..._core.names import LARGEST
 from ..._core.physics import USUAL_GAMMA
-from ..._core.surface import NO_WATER, Surface
+from ..._core.surface import NO_WATER
 from ..._core.tables import Table
 from ..._core.types import Array
-from ..functions.gamma0 import in_the_rocks, water_time
+from ..functions.gamma0 import in_the_rocks, table_surface
 from ..functions.lateral import LateralFunctions, Places
 from ..functions.velocity import p_model
 from .depth_matched import matched_to_gamma0, matched_to_picks
@@ -68,7 +68,7 @@ class VelocityModel:
         if not function.has("v_c"):
             rocks = in_the_rocks(function)
             return matched_to_gamma0(earth, rocks["t_ps"], rocks["gamma0"])
-        earth = replace(earth, surface=Surface(water_time(function) * leg_velocity, leg_velocity))
+        earth = replace(earth, surface=table_surface(function, leg_velocity))
         t_ps = np.maximum(function["t_ps"], 1e-3)
         found, impossible = matched_to_picks(earth, t_ps, function["v_c"], USUAL_GAMMA)
         if impossible.all():

@@ -21,10 +21,11 @@ from ..._core.physics import (
 from ..._core.tables import Table
 from ..._core.types import Array
 from ..._options.imaging import Mutes
-from ..functions.gamma0 import MOST_GAMMA0, pp_time, rock_velocity, water_time
+from ..functions.gamma0 import MOST_GAMMA0, earth_of, rock_velocity
 from ..functions.lateral import LateralFunctions, Places
 from ..functions.velocity import rms_velocity
 from ..signal.nmo import NmoCurves
+from ..signal.sampling import read_columns
 
 Curves = Callable[[Places, Array, Array | None], tuple[Array, Array, Array]]
 
@@ -38,6 +39,7 @@ class Moveout:
     """How a survey is NMO-corrected and binned, from its tables.
 
     `curves(places, times)` gives Vp, gamma and the binning gamma, each shaped (places or 1, times).
+    The times are KNOT_STEP apart, from 0.
     """
 
     curves: Callable[[Places, Array], tuple[Array, Array, Array]]
@@ -56,7 +58,7 @@ class Moveout:
         for table in self.tables_used:
             table.put_under(places).check_covers(places)
         times = KNOT_STEP * np.arange(max(end, 0) // KNOT_STEP + 2)
-        if self.trials is not None and places.water_times.any():
+        if self.trials is not None and not places.surfaces.is_level:
             return self._trials_under_water(places, times, mutes)
         vp, gamma, bin_gamma = np.broadcast_arrays(*self.curves(places, times))
         if self.trials is None:
@@ -70,7 +72,7 @@ class Moveout:
             middle = float(np.median(self.trials))
             speeds = np.array([np.interp(t_pp_of(times, middle), times, row) for row in vp])
             farthest = _farthest(speeds * times / (1 + middle), middle * gamma, mutes)
-        farthest = farthest * (times > places.water_times[:, None])
+        farthest = farthest * (times > places.surfaces.time)
         curves = np.stack(np.broadcast_arrays(vp, gamma, bin_gamma, farthest), axis=1)
         return curves.astype(np.float32), panels.astype(np.float32)
 
@@ -78,12 +80,10 @@ class Moveout:
         self, places: Places, times: Array, mutes: Mutes
     ) -> tuple[Array, Array]:
         assert self.trials is not None
-        each = [
-            _under_water(self.tables_used[0], np.array(g), None, places, times) for g in self.trials
-        ]
+        each = [_one_layer(self.tables_used[0], g, g, places, times) for g in self.trials]
         vp, gamma, _ = each[len(each) // 2]
         farthest = _farthest(vp * times / (1 + gamma), gamma, mutes) * (
-            times > places.water_times[:, None]
+            times > places.surfaces.time
         )
         curves = np.vstack([np.stack([*trial, farthest], axis=1) for trial in each])
         panels = [(1, 1, asymptotic_fraction(float(np.median(trial[2])))) for trial in each]
@@ -115,8 +115,6 @@ def pp_moveout(pp: LateralFunctions, trials: Array | None = None) -> Moveout:
     def curves(places: Places, times: Array) -> tuple[Array, Array, Array]:
         ones = np.ones((1, len(times)))
         speeds = pp.at(places, lambda function: rms_velocity(function, times))
-        if not places.water_times.any():
-            return speeds, ones, ones
         return speeds, ones, _binning_gamma(speeds, ones, places, times)
 
     return Moveout(curves, [pp], trials is not None, trials=trials)
@@ -182,9 +180,7 @@ def binned_by_gamma2(moveout: Moveout, gamma2: LateralFunctions) -> Moveout:
 
 
 def _gamma0(function: Table, times: Array) -> Array:
-    water = water_time(function)
-    times = np.maximum(times, water + 1e-6)
-    return gamma0_of(times, pp_time(function.take(np.isfinite(function["gamma0"])), times), water)
+    return earth_of(function.take(np.isfinite(function["gamma0"]))).at_ps_time(times).gamma0
 
 
 def _along(field: LateralFunctions, places: Places, times: Array, name: str) -> Array:
@@ -198,15 +194,8 @@ def _gamma2_curves(
     times: Array,
     gamma0: Array | None,
 ) -> tuple[Array, Array, Array]:
-    if places.water_times.any():
-        gamma2 = _along(picks, places, times, "gamma2")
-        return _under_water(
-            pp, gamma2, None if gamma0 is None else gamma2**2 / gamma0, places, times
-        )
-    speeds = pp.at(places, lambda function: rms_velocity(function, times))
-    speeds, gamma2 = np.broadcast_arrays(speeds, _along(picks, places, times, "gamma2"))
-    vp = [np.interp(t_pp_of(times, g), times, v) for v, g in zip(speeds, gamma2, strict=True)]
-    return np.array(vp), gamma2, gamma2 if gamma0 is None else gamma2**2 / gamma0
+    gamma2 = _along(picks, places, times, "gamma2")
+    return _one_layer(pp, gamma2, gamma2 if gamma0 is None else gamma2**2 / gamma0, places, times)
 
 
 def _velocity_curves(
@@ -218,10 +207,10 @@ def _velocity_curves(
         effective = picks.at(places, lambda function: _gamma_eff(function, times))
     elif gamma0 is not None:
         # Dix's equation gives a layer from each knot to the next, and gamma0 gives its Vp/Vs.
-        below = np.maximum(times - places.water_times[:, None], 0)
-        durations = np.maximum(np.diff(below), 1e-9)
-        intervals = np.sqrt(np.maximum(np.diff(speed**2 * times), 1) / KNOT_STEP)
-        gammas = durations / np.diff(below / (1 + gamma0)).clip(1e-12) - 1
+        intervals = EarthModel.from_rms(times[1:], speed[:, 1:]).vp
+        in_rock = np.maximum(places.surfaces.in_rock(times), 0)
+        durations = np.maximum(np.diff(in_rock), 1e-9)
+        gammas = gamma0_of(durations, np.diff(t_pp_of(in_rock, gamma0)).clip(1e-12))
         earth = EarthModel.from_intervals(durations, intervals, gammas.clip(1, MOST_GAMMA0))
         effective = np.pad(earth.gamma_eff, [(0, 0), (1, 0)], "edge")
     return speed * np.sqrt(gamma), gamma, _binning_gamma(speed, effective, places, times)
@@ -237,44 +226,29 @@ def _gamma_eff(function: Table, times: Array) -> Array:
 
 
 def _binning_gamma(speed: Array, effective: Array, places: Places, times: Array) -> Array:
-    """How far the downgoing wave runs for each metre that the upgoing one does.
-
-    Water lengthens only the first. `effective` is the rocks' own ratio.
-    """
-    if not places.water_times.any():
+    """The gamma that places conversion points, from stacking velocities and gamma_eff."""
+    if (surface := places.surfaces).is_level:
         return effective
-    total = speed**2 * times
-    water = places.water_times[:, None] * places.leg_velocity**2
-    up = np.maximum(total - water, 1e-3 * total + 1) / (1 + effective)
-    return np.clip(total / up - 1, 1, MOST_GAMMA0)
+    in_rock, speed = surface.below(times, speed)
+    earth = EarthModel.one_layer(in_rock, speed, effective, surface)
+    return np.clip(earth.gamma_binning[..., 0], 1, MOST_GAMMA0)
 
 
-def _under_water(
-    pp: LateralFunctions, gamma2: Array, effective: Array | None, places: Places, times: Array
+def _one_layer(
+    pp: LateralFunctions, gamma2: Array, effective: Array, places: Places, times: Array
 ) -> tuple[Array, Array, Array]:
-    """Vp (m/s), gamma and the binning gamma of the one layer that stands for water over rock.
+    """Vp (m/s), gamma and the binning gamma of the one layer that stands for any water and rock.
 
-    It has the same second and fourth moments of velocity, and so the same moveout to the fourth
-    order.
+    The rock has the `pp` velocities, and that `gamma2` at each of the PS `times` (s).
     """
-    water = places.water_times[:, None]
-    velocity = places.leg_velocity
-    p_time = np.maximum(times - water, 1e-3) / (1 + gamma2)
-    speeds = pp.at(places, lambda function: rock_velocity(function, velocity, times))
-    rows = zip(*np.broadcast_arrays(2 * p_time, speeds), strict=True)
-    vp = np.array([np.interp(t_pp, times, speed) for t_pp, speed in rows])
-    total = np.maximum(water + p_time * (1 + gamma2), 1e-3)
-    second, fourth = (
-        np.maximum(water * velocity**n + p_time * (vp**n + gamma2 * (vp / gamma2) ** n), 1) / total
-        for n in (2, 4)
-    )
-    # For one layer, the fourth moment over the second squared is gamma + 1 / gamma - 1.
-    half = np.maximum((fourth / second**2 + 1) / 2, 1)
-    gamma = np.minimum(half + np.sqrt(half**2 - 1), MOST_GAMMA0)
-    binning = _binning_gamma(
-        np.sqrt(second), gamma2 if effective is None else effective, places, times
-    )
-    return np.sqrt(second * gamma), gamma, binning
+    surface = places.surfaces
+    in_rock = surface.in_rock(times)
+    speeds = pp.at(places, lambda function: rock_velocity(function, surface.velocity, times))
+    vp = read_columns(speeds, t_pp_of(in_rock, gamma2) / KNOT_STEP)
+    earth = EarthModel.one_layer(in_rock, vp / np.sqrt(gamma2), gamma2, surface)
+    v_ps = earth.v_ps[..., 0]
+    gamma = np.minimum(earth.gamma_moveout[..., 0], MOST_GAMMA0)
+    return v_ps * np.sqrt(gamma), gamma, _binning_gamma(v_ps, effective, places, times)
 
 
 def _complete(field: LateralFunctions, law: str) -> None:

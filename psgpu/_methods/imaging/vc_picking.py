@@ -141,7 +141,7 @@ class Picker:
         if not surface.has_water:
             return False
         bounces = max(round((event.t_ps / surface.time - 1) / 2), 0)
-        late = event.t_ps - (2 * bounces + 1) * surface.time
+        late = event.t_ps - surface.direct_time(0, bounces)
         is_slow = abs(event.v_c / surface.velocity - 1) < _LIKE_WATER
         return late < _APART if not bounces else is_slow and abs(late) < _APART / 2
 

@@ -37,7 +37,7 @@ class _Relations:
         rows = np.concatenate([function["t_ps"] for function in self._field.functions[:8]])
         # The relations are straight before time zero and after the last row.
         last = max(last, *(function["t_ps"][-1] for function in self._field.functions))
-        rows = np.append(rows, [gamma0.water_time(f) for f in self._field.functions[:8]])
+        rows = np.append(rows, [gamma0.table_surface(f).time for f in self._field.functions[:8]])
         self._t_ps = np.unique([-100, *np.arange(0, last + _KNOT_STEP, _KNOT_STEP), *rows, 1000])
 
     def __call__(self, domain: str, places: Places) -> Array:
@@ -49,7 +49,7 @@ class _Relations:
         t_pp = self._field.at(places, lambda function: gamma0.pp_time(function, self._t_ps))
         if domain == "pp" or self._velocities is None:
             return t_pp
-        if any(gamma0.water_time(function) > 0 for function in self._field.functions):
+        if any(gamma0.table_surface(function).has_water for function in self._field.functions):
             raise InputError(
                 "under water, depths come from the gamma0 table's depth or v_ps. Drop "
                 "--pp-velocity."
@@ -64,7 +64,7 @@ class _Relations:
     def _depth(self, function: Table) -> Array:
         """Depth (m) at each knot. At sea, it is below the sea's surface."""
         earth = gamma0.earth_of(function, with_depths=True)
-        return earth.at_ps_time(self._t_ps).depth + max(earth.surface.thickness, 0)
+        return earth.at_ps_time(self._t_ps).depth + earth.surface.water.thickness
 
     def convert(self, values: Array, source: str, target: str, places: Places) -> Array:
         given, wanted = np.broadcast_arrays(self(source, places), self(target, places))

@@ -11,6 +11,7 @@ from ..._core.axes import Section
 from ..._core.errors import warn
 from ..._core.physics import gamma0_of
 from ..._core.progress import Progress
+from ..._core.surface import Surface
 from ..._core.tables import Rows, Table, table_rows
 from ..._core.types import Array
 from ..functions import gamma0
@@ -73,39 +74,38 @@ def register(
 def _registration(tie: SurveyTie, places: TiePlaces, place: int, pairs: StackPairs) -> Registration:
     """One place's rows, which span the pieces that hold signal. Horizons come back as given."""
     warp = tie.warp
-    water = places.water_times[place]
+    surface = Surface.of_time(places.water_times[place])
     pins = places.horizons.get(place)
-    t_pp = tie.t_pp[place]
-    t_ps = tie.t_ps[place]
+    in_rock = tie.t_pp[place]
+    t_pp = surface.on_record(in_rock)
+    t_ps = surface.on_record(tie.t_ps[place])
     if pins is not None:
-        misses = pins["t_ps"] - np.interp(pins["t_pp"], t_pp + water, t_ps + water)
+        misses = pins["t_ps"] - np.interp(pins["t_pp"], t_pp, t_ps)
         is_a_cycle_out = (np.abs(misses) > CYCLE * warp.scan.period).any()
-        if is_a_cycle_out and pins["t_pp"][-1] < t_pp[-1] + water:  # they overrule the tie here
-            t_ps = t_ps + np.interp(t_pp + water, pins["t_pp"], misses)
+        if is_a_cycle_out and pins["t_pp"][-1] < t_pp[-1]:  # they overrule the tie here
+            t_ps = t_ps + np.interp(t_pp, pins["t_pp"], misses)
     rows = np.arange(len(t_pp))
     has_signal = warp.match * warp.strength > 0
     spanned = np.flatnonzero(has_signal) if has_signal.any() else rows
-    kept = (rows >= spanned[0] - 1) & (rows <= spanned[-1]) & (t_ps > t_pp) & (t_pp > 0)
+    kept = (rows >= spanned[0] - 1) & (rows <= spanned[-1]) & (t_ps > t_pp) & (in_rock > 0)
     # Relief can lift a row so near to time zero that its PS time is all delay.
-    kept &= gamma0_of(t_ps, t_pp) <= gamma0.MOST_GAMMA0
-    columns = {"t_ps": t_ps + water, "t_pp": t_pp + water, "match": warp.match}
+    kept &= surface.gamma0(t_ps, t_pp) <= gamma0.MOST_GAMMA0
+    columns = {"t_ps": t_ps, "t_pp": t_pp, "match": warp.match}
     columns["t_pp_sigma"] = tie.sigma[place] / warp.slope
-    columns["gamma0_sigma"] = 2 * np.hypot(tie.sigma[place], tie.wavelet_sigma) / t_pp
-    columns["gamma0_rival"] = gamma0_of(tie.rival[place], t_pp)
+    columns["gamma0_sigma"] = 2 * np.hypot(tie.sigma[place], tie.wavelet_sigma) / in_rock
+    columns["gamma0_rival"] = gamma0_of(tie.rival[place], in_rock)
     marks = np.array(tie.flags(place))
-    kept &= np.diff(t_ps, prepend=0) > 0
+    kept &= np.diff(t_ps, prepend=surface.time) > 0
     if pins is not None:
         in_pp, in_ps = (columns[name][:, None] - pins[name] for name in ("t_pp", "t_ps"))
         kept &= ((np.abs(in_pp) > 0.3 * warp.t_pp[0]) & (in_ps / (in_pp + 1e-12) > 1)).all(axis=1)
-        given = {
-            name: np.interp(pins["t_pp"], t_pp + water, each) for name, each in columns.items()
-        }
+        given = {name: np.interp(pins["t_pp"], t_pp, each) for name, each in columns.items()}
         given |= {"t_pp": pins["t_pp"], "t_ps": pins["t_ps"], "gamma0_rival": np.nan * pins["t_pp"]}
         columns = {name: np.append(each, given[name]) for name, each in columns.items()}
         marks = np.append(marks, [""] * len(pins))
         kept = np.append(kept, [True] * len(pins))
-    columns["gamma0"] = gamma0_of(columns["t_ps"], columns["t_pp"], water)
-    columns["water_time"] = np.full(len(kept), water or np.nan)
+    columns["gamma0"] = surface.gamma0(columns["t_ps"], columns["t_pp"])
+    columns["water_time"] = np.full(len(kept), surface.cell)
     centre = (np.nan, np.nan) if pairs.xy is None else places.xy[place]
     columns |= {axis: np.full(len(kept), value) for axis, value in zip("xy", centre, strict=True)}
     order = np.flatnonzero(kept)[np.argsort(columns["t_pp"][kept])]

@@ -43,7 +43,7 @@ class RealEarth:
         earth = replace(self.layers, surface=surface)
         names = "t_ps", "v_ps", "gamma0", "t_pp", "v_rms", "depth", "gamma_eff", "eta"
         columns = {name: getattr(earth, name) for name in names}
-        return columns | {"water_time": np.full(len(earth), surface.time or np.nan)}
+        return columns | {"water_time": np.full(len(earth), surface.cell)}
 
     def reflection(
         self, count: int, converted: bool, source: Array, receivers: Array

@@ -132,9 +132,8 @@ def _stacked(
         if not kept.any():
             continue
         place, rank = np.nonzero((is_live & (is_live.cumsum(axis=1) <= fold))[kept])
-        water = pairs.ps.places[pairs.ps_rows[near[nearest][kept]]].water_times * np.ones(
-            kept.sum()
-        )
+        water = pairs.ps.places[pairs.ps_rows[near[nearest][kept]]].surfaces.time[:, 0]
+        water = np.broadcast_to(water, kept.sum())
         used = index[kept][place, rank]
         halves = [
             stack_places(
@@ -160,7 +159,7 @@ def _samplings(pairs: StackPairs, places: int, backend: Backend) -> list[Samplin
     sections = pairs.sections(np.arange(len(pairs.ps_rows)), _ONE_PLACE)
     if not len(sections[0].data):
         raise _nothing_live(pairs)
-    top = float(pairs.ps.places.water_times.min())
+    top = float(pairs.ps.places.surfaces.time.min())
     samplings = [Sampling.of(section, top, backend) for section in sections]
     periods = [each.end / each.period for each in samplings]
     if (

@@ -50,9 +50,7 @@ def in_the_water(events: list[Event], period: float, surface: Surface) -> list[l
     if surface.time < period / 2:
         return [[] for _ in events]
     times, speeds = np.array([(surface.time, surface.velocity), *((e.t0, e.vps) for e in events)]).T
-    trips = 2 * np.arange(1, 9)[:, None]
-    later = times + trips * surface.time
-    later_speeds = np.sqrt((speeds**2 * times + trips * surface.moment) / later)
+    later, later_speeds = surface.multiple(times, speeds, np.arange(1, 9)[:, None])
     # The direct wave's multiples are placed by the water depth alone, which is less sure.
     leeway = np.where(np.arange(len(times)), period / 3, period + DEPTH_ERROR * later)
     peaks = np.array([np.inf, *(event.peak for event in events)])

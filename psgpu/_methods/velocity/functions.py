@@ -13,6 +13,7 @@ from ..._core.grid import station_spacing
 from ..._core.surface import Surface
 from ..._core.types import Array
 from ..._options.scan import Picking
+from ..functions.velocity import rms_moments
 from ..signal.sampling import read_panels
 from .guide import Corridors, Guide, corridor_width
 from .limits import within_dix_limits
@@ -59,7 +60,7 @@ class Function:
         held = np.clip(times, self.times[0], self.times[-1])
 
         def by_dix(speeds: Array) -> Array:
-            return np.sqrt(np.interp(held, self.times, speeds**2 * self.times) / held)
+            return np.sqrt(rms_moments(self.times, speeds, held) / held)
 
         gaps = np.abs(times[:, None] - self.times)
         nearest = gaps.argmin(axis=1)
@@ -270,7 +271,7 @@ def _with_events(
     # Where its own evidence gives out, a path keeps to the guide.
     is_known = (np.strings.find(marks, flags.BRIDGED) < 0) | guide.is_measured
     rows = np.maximum.accumulate(is_known) & np.maximum.accumulate(is_known[::-1])[::-1]
-    rows &= guide.times > max(surface.time, 0) + guide.period / 2
+    rows &= surface.water.in_rock(guide.times) > guide.period / 2
     if len(events):
         gaps = np.abs(guide.times[:, None] - places.picked[place]).min(axis=1)
         rows &= (support > MEASURED) & (gaps > max(_EVENT_TAILS * guide.period, 2 * _BRIDGE))
@@ -340,6 +341,6 @@ def pp_columns(function: Function, has_eta: bool) -> dict[str, Array]:
         "depth": earth.depth,
         "vp": earth.vp,
         "eta": rows.gammas - 1 if has_eta else np.nan * times,
-        "water_time": 0 * times + (surface.time or np.nan),
+        "water_time": np.full(len(times), surface.cell),
         "flag": rows.flags,
     }

@@ -28,7 +28,7 @@ def velocity_limits(
 
     `pp`, which is of the rocks alone, bounds PS as deep as it reaches.
     """
-    below = np.maximum(times - max(surface.time, 0), 1e-3)
+    below = np.maximum(surface.water.in_rock(times), 1e-3)
     slowest = np.full(len(times), slowest_interval(surface, converted))
     fastest = np.full(len(times), FASTEST_INTERVAL[converted])
     if converted and pp is not None:
@@ -41,8 +41,7 @@ def velocity_limits(
         # and no slower.
         slowest = np.where(t_pp_of(below, most_gamma) >= pp.t_pp[0], slow, slowest)
         fastest = np.where(t_pp_of(below, 2.0) <= pp.t_pp[-1], fast, fastest)
-    limits = np.array([slowest, fastest])
-    return surface.recorded(below, limits)[1] if surface.has_water else limits
+    return surface.water.recorded(below, np.array([slowest, fastest]))[1]
 
 
 def within_dix_limits(
@@ -52,18 +51,18 @@ def within_dix_limits(
 
     By Dix, an interval's velocity squared is the rise of V² t over that of t. NaN rows are skipped.
     """
-    water_time, water_moment = np.maximum([(s.time, s.moment) for s in surfaces], 0).T
+    water = Surface.of_all(surfaces).water
+    in_rock = water.in_rock(times)
     floors = np.array([slowest_interval(surface, converted) for surface in surfaces])
-    last_time = water_time
-    last_moment = water_moment
-    moments = speeds**2 * times
+    last_time, last_moment = np.zeros((2, len(surfaces)))
+    moments = water.rock_moment(times, speeds)
     for row in range(moments.shape[1]):
-        time = np.broadcast_to(times, moments.shape)[:, row]
-        above = (last_moment - water_moment) / np.maximum(last_time - water_time, 1e-9)
+        time = in_rock[:, row]
+        above = last_moment / np.maximum(last_time, 1e-9)
         least = np.maximum(SLOWEST_INTERVAL**2 * above, floors**2)
         span = np.array([least, 0 * least + FASTEST_INTERVAL[converted] ** 2]) * (time - last_time)
         moments[:, row] = np.clip(moments[:, row], *(last_moment + span))
         is_known = np.isfinite(moments[:, row])
         last_time = np.where(is_known, time, last_time)
         last_moment = np.where(is_known, moments[:, row], last_moment)
-    return np.sqrt(moments / times)
+    return water.recorded(in_rock, np.sqrt(moments / in_rock))[1]

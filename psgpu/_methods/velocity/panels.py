@@ -13,6 +13,7 @@ from ..._backends.jobs import EVIDENCE_FOLD, LEAST_FOLD, ScanJob
 from ..._core.flags import REJECTING
 from ..._core.physics import reflector_depth
 from ..._core.progress import Progress
+from ..._core.surface import Surface
 from ..._core.tables import Rows
 from ..._core.types import Array
 from ..._options.scan import Picking
@@ -109,6 +110,6 @@ def logs_along(
     if fitted := [
         (p["t_ps"], p["gamma0"], p["water_time"]) for p in picks if np.isfinite(p["gamma0"])
     ]:
-        t_ps, at_picks, water = np.nan_to_num(np.transpose(fitted))
-        gamma0 = between_picks(t_ps - water[0], at_picks, t0 - water[0])
+        t_ps, at_picks, water = np.transpose(fitted)
+        gamma0 = between_picks(t_ps, at_picks, t0, Surface.of_time(water[0]))
     return {"vps_log": speeds, "gamma_log_raw": raw, "gamma_log": smooth, "gamma0_log": gamma0}

@@ -216,10 +216,9 @@ def _less_water_multiples(panels: Array, trials: Trials, water: Surface) -> Arra
     foretold = np.zeros_like(panels)
     near = maximum_filter1d(np.maximum(panels, 0), 3, axis=1)
     for trips in range(1, _TRIPS + 1):
-        earlier = times - 2 * trips * water.time
-        squares = (trials.speeds**2 * times - 2 * trips * water.moment) / np.maximum(earlier, 1e-3)
+        earlier, speeds = water.multiple(times, trials.speeds, -trips)
         rows = np.abs(earlier - trials.times).argmin(axis=1)
-        found = trials.read(near[:, rows], np.sqrt(np.maximum(squares, 1))[None])
+        found = trials.read(near[:, rows], speeds[None])
         foretold = np.maximum(foretold, found * (earlier > water.time / 2))
     return np.maximum(panels - foretold, np.minimum(panels, _MULTIPLE_WEIGHT * panels))
 

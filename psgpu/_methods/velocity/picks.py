@@ -7,7 +7,7 @@ import numpy as np
 from ..._backends.jobs import ScanJob
 from ..._core import flags
 from ..._core.earth import EarthModel
-from ..._core.physics import GAMMA_LIMITS, t_pp_of
+from ..._core.physics import GAMMA_LIMITS
 from ..._core.surface import NO_WATER, Surface
 from ..._core.types import Array
 from ..functions.velocity import PVelocities
@@ -133,10 +133,8 @@ def fit_picks(
         model = _by_dix(model, events)
     fitted = Fitted(job, events, model, fitter.period, setting.lateral, fitter.backend)
     chain = [picks[k] for k in model.chain]
-    for pick, time, (east, north) in zip(
-        chain, fitted.times, setting.lateral.at(fitted.times + model.surface.time), strict=True
-    ):
-        pick.water_time = model.surface.time or np.nan
+    for pick, time, (east, north) in zip(chain, fitted.times, fitted.gradients, strict=True):
+        pick.water_time = model.surface.cell
         if setting.lateral.kind in ("corrected", "one-sided"):
             pick.gradient = 1e5 * np.hypot(east, north) / time
             pick.gradient_azimuth = np.degrees(np.arctan2(east, north)) % 360
@@ -150,7 +148,7 @@ def fit_picks(
             pick.flags.append(flags.AT_LIMIT)
         pick.gamma0 = found.layers.gamma0[layer]
         pick.gamma0_sigma = found.sigma[layer]
-        pick.t_pp = t_pp_of(pick.t_ps, pick.gamma0, model.surface.time)
+        pick.t_pp = model.surface.t_pp(pick.t_ps, pick.gamma0)
         pick.depth = found.layers.depth[layer]
         pick.gamma0_from = "tie" if found.is_tied[layer] else "moveout"
         pick.gamma_eff = found.gamma_eff[layer]

@@ -69,18 +69,22 @@ class Fitted:
     @property
     def times(self) -> Array:
         """The zero-offset times (s) of the chain's events, in the rocks."""
-        return np.array([event.t0 for event in self.chain]) - self.model.surface.time
+        return self.model.surface.in_rock(self.curves[:, 0])
+
+    @property
+    def gradients(self) -> Array:
+        """The time gradient (s/m) at each event of the chain: east and north."""
+        return self.lateral.at(self.curves[:, 0])
 
     @property
     def steepness(self) -> Array:
         """The time gradient times the velocity, which is about twice the sine of a dip."""
-        gradient = self.lateral.at(self.times + self.model.surface.time)
-        return np.nan_to_num(np.hypot(*gradient.T)) * self.model.layers.v_ps
+        return np.nan_to_num(np.hypot(*self.gradients.T)) * self.model.layers.v_ps
 
     def _dip_and_growth(self) -> tuple[Array, Array]:
         """The steady gradient (s/m), which is dip's; and its growth, which is a velocity's."""
         ends = self.times[[0, -1]]
-        first, last = np.nan_to_num(self.lateral.at(ends + self.model.surface.time))
+        first, last = np.nan_to_num(self.gradients[[0, -1]])
         growth = (last - first) / max(np.ptp(ends), 0.3)
         return first - growth * ends[0], growth
 
@@ -89,7 +93,7 @@ class Fitted:
         dip, growth = self._dip_and_growth()
         dip = dip / np.mean(PS_OVER_PP)
         if pp:
-            dip = pp.lateral.at(pp.times + pp.model.surface.time).mean(axis=0)
+            dip = pp.gradients.mean(axis=0)
         extent = np.mean(self.times * self.model.layers.v_ps**2)
         return float(2.6 * abs(np.nan_to_num(growth @ dip)) * extent)
 
@@ -131,7 +135,7 @@ class Fitted:
     def stacks(self, end: float) -> PlaceStacks | None:
         """NMO stacks of alternate traces, to that time (s) in the rocks; None if too short."""
         job = self.job
-        top = self.model.surface.time
+        surface = self.model.surface
         flat = nmo_along_picks(
             job.data, job.axis, job.offsets, self.curves, job.law, job.mute, self.backend
         )
@@ -140,13 +144,15 @@ class Fitted:
             fetch(self.backend.segment_sum(each, halves, 2)) for each in (flat, flat != 0)
         )
         flat = sums / np.maximum(folds, 1)
-        flat[:, : max(round((top + self.period - job.start) / job.dt), 0)] = 0
-        flat = flat[:, : max(round((top + end - job.start) / job.dt), 0)].astype(np.float32)
+        in_rock = surface.in_rock(job.axis.times + job.dt / 2)
+        flat = np.compress(in_rock < end, flat * (in_rock > self.period), 1).astype(np.float32)
         if flat.shape[1] * job.dt < _SHORTEST * self.period or not flat.any(axis=1).all():
             return None
         section = Section(flat, job.start, job.dt)
-        sampling = Sampling.of(section, top, self.backend)
-        halves = stack_places(section, np.zeros(2, int), np.full(2, top), sampling, self.backend)
+        sampling = Sampling.of(section, surface.time, self.backend)
+        halves = stack_places(
+            section, np.zeros(2, int), np.full(2, surface.time), sampling, self.backend
+        )
         return PlaceStacks(halves, sampling)
 
 
@@ -235,7 +241,7 @@ def _by_stacks(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
     layers = ps.model.layers
     stacks = (
         pp.stacks(1.25 * layers.t_pp[-1] + 0.2),
-        ps.stacks(ps.job.start + ps.job.dt * ps.job.data.shape[1] - ps.model.surface.time),
+        ps.stacks(np.inf),
     )
     if not (stacks[0] and stacks[1]):
         return None

@@ -87,8 +87,8 @@ class TracePairs:
         self.period = period_of(data[:: len(data) // 40 + 1], axis.dt, self._backend)
         parts = analytic_parts(data, axis.dt, band_pass(_BAND / self.period), 32)
         if surface.has_water:  # the direct wave and its multiples know nothing of the rocks
-            for legs in (1, 3, 5):
-                direct = np.hypot(legs * surface.time, self.offsets / surface.velocity)
+            for trips in range(3):
+                direct = surface.direct_time(self.offsets, trips)
                 parts *= np.abs(beside(data, axis.times) - column(data, direct)) > 1.2 * self.period
         power = fetch((parts**2).sum(axis=(0, 1)))
         level = gaussian_filter1d(power, SPECTRUM_AGC / 2 / axis.dt) + 0.05 * power.mean()

@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 
 from ..._core import flags
 from ..._core.grid import distinct, station_spacing
-from ..._core.physics import GAMMA_LIMITS, gamma0_of, t_pp_of
+from ..._core.physics import GAMMA_LIMITS, t_pp_of
+from ..._core.surface import Surface
 from ..._core.tables import Rows, table_rows
 from ..._core.types import Array
 from ..functions.gamma0 import between_picks
@@ -67,9 +68,9 @@ def smooth_volume(
     picks = [picks[place] for place in kept]
     measured = np.concatenate([function.times for function in found])
     surfaces = [function.surface for function in found]
-    water = np.array([[surface.time] for surface in surfaces])
+    seabed = max(surface.time for surface in surfaces)
     times = table_times(measured.min(), measured.max())
-    times = times[times > water.max()] if times[-1] > water.max() else times[-1:] + water.max()
+    times = times[times > seabed] if times[-1] > seabed else times[-1:] + seabed
     spacing = station_spacing(xy) if np.isfinite(xy).all() else None
     radius = spacing and (radius or max(spacing, LEAST_RADIUS))
 
@@ -89,11 +90,11 @@ def smooth_volume(
         "v_ps": possible,
         "v_ps_sigma": possible * np.hypot(sigmas, np.log(possible / speeds) / 2),
         "gamma_moveout": np.maximum(gammas, 1),
-        "water_time": np.where(water, water, np.nan) + 0 * times,
+        "water_time": np.array([[each.cell] * len(times) for each in surfaces]),
     }
     twins = [pp_functions[place] if pp_functions else None for place in kept]
     rough = np.array([_rough_gamma0(*pair) for pair in zip(rows, twins, strict=True)])
-    values |= _gamma0_columns(xy, times, water, picks, rough, marks, radius)
+    values |= _gamma0_columns(xy, times, surfaces, picks, rough, marks, radius)
     firsts = np.arange(len(xy))
     if np.isfinite(xy).all():  # sectors share a place
         firsts = np.sort(np.unique(distinct(xy)[1], return_index=True)[1])
@@ -117,14 +118,14 @@ def _rough_gamma0(ps: Function, pp: Function | None) -> Array:
     v_ps = surface.below(ps.times, ps.speeds)[1]
     for _ in range(_ROUGH_ROUNDS):
         if pp:
-            at_depth = pp.at(t_pp_of(ps.times, gamma0, surface.time))
+            at_depth = pp.at(surface.t_pp(ps.times, gamma0))
             vp = surface.below(at_depth.times, at_depth.rms_speeds)[1]
             gamma0 = np.sqrt(gamma0 * np.clip((vp / v_ps) ** 2, *GAMMA_LIMITS))
     return gamma0
 
 
 def _gamma0_columns(
-    xy: Array, times: Array, water: Array, picks: Sequence[Rows], rough: Array,
+    xy: Array, times: Array, surfaces: list[Surface], picks: Sequence[Rows], rough: Array,
     marks: Array, radius: float | None,
 ) -> dict[str, Array]:  # fmt: skip
     """The volume's columns of gamma0, and those that follow from it.
@@ -139,8 +140,8 @@ def _gamma0_columns(
     has_picks = np.array([bool(rows) for rows in usable])
     if has_picks.any():
         logs = [
-            _through_picks(rows, times, top)
-            for rows, (top,) in zip(usable, water, strict=True)
+            _through_picks(rows, times, surface)
+            for rows, surface in zip(usable, surfaces, strict=True)
             if rows
         ]
         places = xy if np.isfinite(xy).all() else np.arange(len(xy))[:, None]
@@ -155,12 +156,12 @@ def _gamma0_columns(
         ratio = np.nan * gamma0
         is_sure = is_held = gamma0 < 0
     # Smoothing each time by itself could make PP time run backwards.
-    steps = np.diff(t_pp_of(times - water, gamma0), prepend=0)
-    least, most = (
-        t_pp_of(np.diff(times - water, prepend=0), limit) for limit in GAMMA_LIMITS[::-1]
-    )
-    t_pp = water + np.clip(steps, least, most).cumsum(axis=1)
-    gamma0 = gamma0_of(times, t_pp, water)
+    water = Surface.of_all(surfaces)
+    in_rock = water.in_rock(times)
+    steps = np.diff(t_pp_of(in_rock, gamma0), prepend=0)
+    least, most = (t_pp_of(np.diff(in_rock, prepend=0), limit) for limit in GAMMA_LIMITS[::-1])
+    t_pp = water.on_record(np.clip(steps, least, most).cumsum(axis=1))
+    gamma0 = water.gamma0(times, t_pp)
     marks = with_flag(marks, flags.AT_LIMIT, is_held | (steps < least) | (steps > most))
     return {
         "gamma0": gamma0,
@@ -182,7 +183,7 @@ class _Logs(NamedTuple):
     is_held: Array  # whether that pick is at a limit
 
 
-def _through_picks(picks: Rows, times: Array, water_time: float) -> _Logs:
+def _through_picks(picks: Rows, times: Array, surface: Surface) -> _Logs:
     names = "t_ps", "gamma0", "gamma0_sigma", "gamma_eff"
     t_ps, gamma0, sigma, gamma_eff = np.array([[p.get(k, np.nan) for k in names] for p in picks]).T
     known = np.isfinite(gamma_eff)
@@ -193,7 +194,7 @@ def _through_picks(picks: Rows, times: Array, water_time: float) -> _Logs:
         return np.array([flag in pick["flags"] for pick in picks])[below]
 
     return _Logs(
-        between_picks(t_ps - water_time, gamma0, times - water_time),
+        between_picks(t_ps, gamma0, times, surface),
         weight_in_time(times, t_ps, sigma / gamma0 + 2e-3),
         np.interp(times, t_ps, sigma / gamma0),
         np.interp(times, t_ps[known], ratios[known]) if known.any() else np.nan * times,
