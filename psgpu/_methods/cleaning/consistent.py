@@ -17,11 +17,11 @@ from ..._core.grid import distinct
 from ..._core.types import Array
 from ..._options.clean import Balancing
 from ..signal.decomposition import Term, decompose, indicator
+from ..signal.spectra import FAINT
 
 # Set by trial; benchmarks/fullwave checks them.
 _BLOCK = 0.1  # seconds over which power is measured
 _NOISE_RANK = 0.25  # the fraction of blocks that hold only noise
-_NOISE_BIAS = 1.3  # the noise's mean power, over that of the block at that rank
 _OFFSET_CLASSES = 40
 _LEAST_WINDOW = 0.15  # of the record. A trace with less outside the noise is left out.
 _STEEPEST_DECAY = 2.5  # the greatest power of time
@@ -79,7 +79,7 @@ def measure(
     passed = fetch(window[:, width // 2 :: width][:, :count] > 0.5)
     passed &= (passed.mean(axis=1) >= _LEAST_WINDOW)[:, None] & blocks.any(axis=1)[:, None]
     mean = (blocks * passed).sum(axis=1) / np.maximum(passed.sum(axis=1), 1)
-    noise = _NOISE_BIAS * np.sort(blocks)[:, int(_NOISE_RANK * blocks.shape[1])]
+    noise = np.sort(blocks)[:, int(_NOISE_RANK * blocks.shape[1])]
     envelope = (
         _envelope(blocks / np.median(mean[mean > 0]), passed) if mean.any() else 0 * blocks[0]
     )
@@ -103,7 +103,7 @@ def measure(
         logs = logs[:, :-1] if ratio % 2 else (logs[:, :-1] + logs[:, 1:]) / 2
         boxes = logs.reshape(len(logs), half + 1, ratio)
         spectra = fetch(inner(boxes, beside(logs, np.full(ratio, 1 / ratio), np.float32)))
-    return Measures(np.maximum(mean - noise, 0.05 * mean), envelope, spectra)
+    return Measures(np.maximum(mean - noise, FAINT * mean), envelope, spectra)
 
 
 def _envelope(blocks: Array, passed: Array) -> Array:
@@ -124,8 +124,8 @@ def _slow_gain(envelope: Array) -> Array:
 def decay_power(envelope: Array, axis: TimeAxis) -> float:
     """The power of time at which the strong events fade, as far as they stand above the noise."""
     times = axis.start + _BLOCK * (np.arange(len(envelope)) + 0.5)
-    is_peak = envelope >= np.maximum(np.roll(envelope, 1), np.roll(envelope, -1))
-    used = is_peak | (np.diff(envelope, prepend=0) < 0) & (np.roll(envelope, -1) > 0.6 * envelope)
+    used = np.diff(envelope, prepend=0) < 0
+    used |= envelope >= np.maximum(np.roll(envelope, 1), np.roll(envelope, -1))
     used &= (times > 0.3) & (envelope > 2 * envelope.min())
     if used.sum() < 3 or np.ptp(np.log(times[used])) < 0.4:
         return 0.0

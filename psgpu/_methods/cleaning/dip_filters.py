@@ -107,7 +107,7 @@ def radial_noise(low: Any, shot: Shot, band: LowBand, speed: float, backend: Bac
     order = np.concatenate(lines)
     sizes = [len(rows) for rows in lines]
     spans = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)]).repeat(sizes, axis=0)
-    how = band.times[0] / band.dt, gaussian_taps(_RADIAL_SIGMA / band.dt), 1.3 * speed * band.dt
+    how = band.times[0] / band.dt, gaussian_taps(_RADIAL_SIGMA / band.dt), speed * band.dt
     for part, traces in zip(noise, rows_of(low, order), strict=True):
         part[beside(low, order)] = backend.radial_means(traces, shot.distances[order], spans, *how)
     return noise * band.cone(low, shot.distances, speed)

@@ -72,7 +72,7 @@ class Neighbours:
         for _ in range(2):
             smooth = self._applied(self._smoother, spectra * column(spectra, 1 / gains))
             fitted = products(spectra, smooth) / (products(smooth, smooth) + 1e-30)
-            gains = np.where(fitted / gains > 0.7, fitted, gains)
+            gains = np.where(fitted / gains > 0.5, fitted, gains)
         mode = smooth * column(spectra, gains)
         # Where chance would give as much, nothing is taken.
         power, misses = (

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from ..._backends import Backend
 from ..._core.types import Array
 from ..signal.filters import filtered, minimum_phase
-from ..signal.spectra import SPECTRUM_AGC, power_spectrum
+from ..signal.spectra import FAINT, SPECTRUM_AGC, power_spectrum
 from ..trial import Sample
 from ..velocity.coherence import Coherence
 from ..zones import Zones
@@ -44,7 +44,7 @@ class Shaping:
         coherence = gaussian_filter1d(
             coherence * is_passed, _BAND_SMOOTHING / self.frequency[1], mode="constant"
         )
-        coherence = np.maximum(coherence / (coherence.max() + 1e-30), 0.02)
+        coherence = np.maximum(coherence / (coherence.max() + 1e-30), FAINT)
         gains = coherence ** _BAND_POWERS[:, None]
         stacks = power * np.exp(2 * self.log_response.real) * coherence * gains**2
         widths = (stacks > stacks.max(axis=1, keepdims=True) / 16).sum(axis=1)  # at -12 dB

@@ -90,7 +90,7 @@ def orient(polarisations: Array, azimuths: Array, receiver: Array, count: int) -
 def flags(found: Orientation, azimuths: Array, signs: Array, survey: float) -> list[str]:
     """One word for each doubtful receiver, and "" for the rest."""
     misses = np.abs(between_lines(azimuths, survey))
-    weak = (found.sigma > 2 * TOLERANCE) | (found.linearity < 0.2 * np.median(found.linearity))
-    weak &= signs > 0  # a trace or two can show polarity, though not an azimuth
+    # A trace or two can show polarity, though not an azimuth.
+    weak = (found.sigma > 2 * TOLERANCE) & (signs > 0)
     cases = found.mirrored, weak, misses > np.maximum(TOLERANCE, 4 * found.sigma), signs < 0
     return np.select(cases, (MIRRORED, WEAK, MISORIENTED, REVERSED), "").tolist()

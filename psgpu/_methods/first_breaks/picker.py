@@ -45,7 +45,6 @@ _ROUGH_COST = 3  # of a step of one period between neighbours, in the rough path
 _FINE_COST = 8  # the same in the fine path
 _RECIPROCITY = 1  # the most that it adds to a log likelihood
 _INDEPENDENT = 8  # samples of noise in a period
-_LEAST_RISE = 1.5  # in variance, on a trace
 _LEAST_RISE_NEARBY = 3.0  # in variance, on its neighbours
 _PULL = 0.05  # the cost of lying a period from the guide
 _RISE_LEADS = 0.2  # periods by which the greatest rise in energy comes before the onset
@@ -93,7 +92,7 @@ def first_breaks(
         smooth = guide + lines.smoothed(times - guide)
         centres = smooth + _others_mean(np.clip(times - smooth, -period / 4, period / 4), station)
         agreed = np.where(twin >= 0, times[twin], np.nan)
-    is_clear = (rises > _LEAST_RISE) & (lines.smoothed(rises) > _LEAST_RISE_NEARBY)
+    is_clear = (rises > 1) & (lines.smoothed(rises) > _LEAST_RISE_NEARBY)
     onsets[live] = np.where(is_clear, times, np.nan)
     symmetries = []
     for rows in groups:
@@ -113,7 +112,7 @@ def _filtered(raw: Any, dt: float, period: float, backend: Backend) -> Any:
         return np.asarray(freqz(*low_cut, frequency, fs=1 / dt)[1])
 
     data = filtered(data, dt, response, round(_RINGING * period / dt)) * past_leading_zeros(data)
-    half = round(_SMOOTHING * period / dt - 0.3)
+    half = int(_SMOOTHING * period / dt)
     return backend.filtered(data, hann(2 * half + 1) / (half + 1))
 
 

@@ -19,6 +19,7 @@ from ..signal.filters import gaussian
 from ..signal.paths import viterbi
 from ..signal.peaks import parabola_top, peak_samples
 from ..signal.smoothing import smooth_laterally, weight_in_time
+from ..signal.spectra import FAINT
 from ..velocity.grid import with_soft_mud
 from ..velocity.paths import LEVELLING_ROWS, MOVE_COST, NOISE_FLOOR, PULL, running_mean
 
@@ -115,24 +116,26 @@ def pick_cell(
     at_peaks[peaks] = best[peaks]
     span = max(round(_NEARBY / step), 1)
     # A wrong gamma smears a strong event into weaker, less coherent ones beside it.
-    stands_out = (power > 0.02 * maximum_filter1d(power, span)) & (power > 1e-6 * power.max())
+    stands_out = (power > FAINT * maximum_filter1d(power, span)) & (power > 1e-6 * power.max())
     stands_out &= best > 0.4 * maximum_filter1d(at_peaks, span)
     picks = []
     for peak in peaks[stands_out[peaks]]:
         profile = coherence[:, peak]
         count = np.median(pairs[:, peak])
         needed = _SUPPORTED if support[peak] > _SIGNIFICANT else _SIGNIFICANT
-        if best[peak] * np.sqrt(count) < needed or np.ptp(profile) < 0.02 * best[peak]:
+        if best[peak] * np.sqrt(count) < needed or np.ptp(profile) < FAINT * best[peak]:
             continue
         top = int(np.where(is_near[:, peak], profile, -np.inf).argmax())
         gamma = gammas[top]
         on_edge = top in (0, len(gammas) - 1)
         if not on_edge:
-            shift = parabola_top(*np.log(np.maximum(profile[top - 1 : top + 2], 0.05 * best[peak])))
+            shift = parabola_top(
+                *np.log(np.maximum(profile[top - 1 : top + 2], FAINT * best[peak]))
+            )
             gamma = np.interp(top + shift, np.arange(len(gammas)), gammas)
         # The peak's width over its height above the noise; a weight, and no more than that.
         width = np.ptp(gammas) * np.mean(profile > 0.7 * best[peak])
-        sigma = width * (0.03 + 1 / (best[peak] * np.sqrt(count)) ** 0.5) * (5 if on_edge else 1)
+        sigma = width / np.sqrt(best[peak] * np.sqrt(count))
         picks.append(
             {
                 "t_ps": times[peak],

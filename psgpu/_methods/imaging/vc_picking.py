@@ -36,7 +36,7 @@ _ABOVE_NOISE = 5.0  # times what unrelated traces of the same power would stack 
 _MOST_OF_STACK = 0.8  # an event is taken to end at the offset that completes this fraction of it
 _FADE = (1.0, 1.6)  # times that offset
 # The fraction of a neighbour's strength below which an event is taken for its smear: (s, fraction).
-_SIDE_LOBE_LIMITS = ((0.15, 0.5), (0.3, 0.2), (0.6, 0.1), (1.0, 0.06), (np.inf, 0.01))
+_SIDE_LOBE_LIMITS = ((0.15, 0.5), (0.6, 0.1), (np.inf, 0.01))
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Picker:
         best = self.speeds[(panel * allowed).argmax(axis=1)]
         strength = self._envelope(self.times, best)
         step = self.times[1] - self.times[0]
-        least = 0.7 * _ABOVE_NOISE * self._noise(self.times, best)
+        least = _ABOVE_NOISE * self._noise(self.times, best)
         least = np.maximum(least, 0.5 * _SIDE_LOBE_LIMITS[-1][1] * strength.max())
         peaks = peak_samples(strength, _APART / step, least)
         refined = [(self.refine(self.times[k], best[k]), _ABOVE_NOISE) for k in peaks]

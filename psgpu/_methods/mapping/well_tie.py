@@ -8,6 +8,7 @@ from ..._backends import on_host
 from ..._core.axes import TimeAxis
 from ..._core.earth import EarthModel
 from ..._core.errors import InputError
+from ..._core.physics import GAMMA_LIMITS, SPEED_LIMITS
 from ..._core.types import Array
 from ..modelling.wavelets import Spectrum
 from ..signal.editing import normalised
@@ -24,7 +25,6 @@ _OVERLAP = 0.5  # of the synthetic's energy must fall on the record
 _FINE = 8  # lags that are tried in each sample
 _DATUM = 0.15  # seconds of doubt in the time of the log's top
 _OVERBURDEN = 0.35  # more doubt, in the log of that time
-_COMPACTION = 1.2  # the usual time through an overburden, over that at the log's top velocities
 _SPREADS = (1.0, 0.6, 0.3)  # fractions of the offsets that the stack may have been made from
 _BLOCK = 2.0  # metres
 _FEWEST_BLOCKS = 10  # that can be tied
@@ -185,7 +185,7 @@ def tie_well(
     first = well.logged.start
     if len(layers) - first < _FEWEST_BLOCKS:
         raise InputError(f"{well.name}: only {length:.0f} m is logged, which is too little to tie.")
-    usual = {wave: _COMPACTION * getattr(layers, f"t_{wave}")[0] for wave in ("pp", "ps")}
+    usual = {wave: getattr(layers, f"t_{wave}")[0] for wave in ("pp", "ps")}
     for is_last in (not (pilots and first), True):
         found = {
             wave: log_reflections(layers, first, offsets, wave == "ps", mute)
@@ -219,6 +219,6 @@ def _with_overburden(layers: EarthModel, t_pp: float, t_ps: float) -> EarthModel
     vp = layers.vp.copy()
     vs = layers.vs.copy()
     depth = layers.thickness[0]
-    vp[0] = np.clip(2 * depth / max(t_pp, 1e-6), 0.35 * vp[1], 1.3 * vp[1])
-    vs[0] = np.clip(depth / max(t_ps - t_pp / 2, 1e-6), vp[0] / 8, vp[0] / 1.4)
+    vp[0] = np.clip(2 * depth / max(t_pp, 1e-6), *SPEED_LIMITS)
+    vs[0] = np.clip(depth / max(t_ps - t_pp / 2, 1e-6), *vp[0] / GAMMA_LIMITS[::-1])
     return replace(layers, vp=vp, vs=vs)

@@ -41,7 +41,6 @@ _GHOST_SIGMAS = 3.5  # by which that must exceed chance
 _DECISIVE = 0.6  # a coherence of cross-ghosting at which it may overrule the direct wave
 _OWN_RESPONSE = 0.2  # one sigma of the log of a receiver's response over the survey's
 _DIRECT_SAMPLES = 4.0  # independent ones at each frequency, in a few direct waves
-_MODEL_ERROR = 0.02  # of the power, which no filter explains
 
 
 @dataclass(frozen=True)
@@ -132,7 +131,7 @@ def _fit(
 
     # The variance of a log response is (1 - c²) / 2 n c², for a coherence c (Bendat and Piersol).
     squared = np.minimum(np.abs(cross) ** 2 / (own_a * own_b + 1e-60), 1) * band
-    variance = (1 - squared + _MODEL_ERROR) / (2 * samples[:, None] * squared + 1e-30)
+    variance = (1 - squared + 1e-6) / (2 * samples[:, None] * squared + 1e-30)
     departures = np.log((own_a + 1e-30) / (own_b * sizes[:, None] ** 2 + 1e-30)) / 2
     departures = departures + 1j * np.angle(cross * np.sign(sizes)[:, None])
     shapes = response * np.exp(departures * _OWN_RESPONSE**2 / (_OWN_RESPONSE**2 + variance))

@@ -6,10 +6,7 @@ import numpy as np
 
 from ..._backends import Backend, fetch
 from ..._core.types import Array
-from ..signal.spectra import SLOW_AGC
-
-# Set by trial; benchmarks/fullwave checks it.
-_LEAST_WEIGHT = 0.05  # the weight of a time at which a trace is at its quietest
+from ..signal.spectra import FAINT, SLOW_AGC
 
 
 def levelling(data: Any, window: Any, dt: float, backend: Backend) -> Any:
@@ -18,7 +15,7 @@ def levelling(data: Any, window: Any, dt: float, backend: Backend) -> Any:
         gains = backend.gains(data * window, SLOW_AGC / dt)
         in_noise = backend.gains(data, SLOW_AGC / dt).max(axis=1, keepdims=True)
         signal = 1 - (gains / (in_noise + np.float32(1e-30))).clip(0, 1) ** 2
-        return window * gains * signal.clip(_LEAST_WEIGHT, 1)
+        return window * gains * signal.clip(FAINT, 1)
 
 
 def inner_products(terms: list[Any], gains: Any, backend: Backend) -> Array:

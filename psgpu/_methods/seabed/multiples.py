@@ -31,7 +31,6 @@ _PERIODS = np.linspace(0.94, 1.06, 13)  # that are tried, as fractions of the he
 # Velocities over those of P_SEDIMENTS, that are tried. Those of PS are for gammas of 6 to 1.7.
 _PP_SPEEDS = (0.8, 0.9, 1.0, 1.15)
 _PS_SPEEDS = (0.41, 0.48, 0.56, 0.66, 0.77)
-_FINER_PERIODS = np.array([0.995, 1, 1.005])  # round the best
 _FINER_SPEEDS = np.array([0.93, 1, 1.07])  # round the best
 _RISES = 0.0, 0.5, 1.0, 1.5  # of velocity with time, over that of P_SEDIMENTS
 _LEAST_REMOVED = 0.01  # of the energy, by each term. Beds give half of that by chance.
@@ -105,6 +104,6 @@ def design_demultiple(
 
     speeds = _PS_SPEEDS if converted else _PP_SPEEDS
     stretch, speed = max(product(_PERIODS, speeds), key=lambda pair: fitted(*pair).removed)
-    finer = product(stretch * _FINER_PERIODS, speed * _FINER_SPEEDS, _RISES)
-    best = max((fitted(*each) for each in finer), key=lambda each: each.removed)
+    finer = product(speed * _FINER_SPEEDS, _RISES)
+    best = max((fitted(stretch, *each) for each in finer), key=lambda each: each.removed)
     return best if best.removed > _LEAST_REMOVED * TERMS[sides] else None

@@ -24,10 +24,8 @@ from ..signal.sampling import windows_at
 _BEFORE = 0.05  # seconds before the direct wave's time, which hold an air gun's main pulse
 _AFTER = 0.13  # seconds after it. The bubble comes later.
 _RAMP = 0.03  # seconds
-_STEEP = 1.2  # times the direct wave's time, after which a reflection's ray is fairly steep
 _MUTED_BOUNCES = 3  # of the direct wave, whose rays are flatter than the reflections'
 _PASSES = 3  # that find a sample's zero-offset time, and so its velocity
-_STEEPEST = 0.95  # sine of a ray's angle in the water
 # The rms velocity (m/s) of a usual basin at the seabed, and its rise in each second below that.
 P_SEDIMENTS = 1800.0, 600.0
 
@@ -92,9 +90,8 @@ class Water:
         return top_mute(like, times, (1 + DEPTH_ERROR) * self.arrival() + _AFTER, _RAMP)
 
     def reflections(self, like: Any, times: Array) -> Any:
-        """A window, from 0 to 1, in which the waves come up steeply from the rocks."""
-        lateness = beside(like, times, np.float32) / column(like, self.arrival())
-        return cosine_taper((lateness - _STEEP) / 0.1) * self.clear_of_all(like, times)
+        """A window, from 0 to 1, in which the waves come up from the rocks."""
+        return self.after_direct_wave(like, times) * self.clear_of_all(like, times)
 
     def echo(
         self, data: Any, axis: TimeAxis, periods: Array, sediments: tuple[float, float],
@@ -119,7 +116,7 @@ class Water:
             moment = self.velocity**2 * in_water + (top + gradient * in_rock) ** 2 * in_rock
             square = moment / (in_water + in_rock)
             t0 = np.sqrt(np.maximum(midway**2 - distances**2 / square, 0))
-        sines = np.minimum(self.velocity * distances / (square * midway), _STEEPEST)
+        sines = np.minimum(self.velocity * distances / (square * midway), 1)
         earlier = times - trips * np.sqrt(1 - sines**2)
         return backend.sample(data, (earlier - axis.start) / axis.dt, every, axis.samples)
 

@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 
 from ..._core.grid import distinct
 from ..._core.types import Array
+from .decomposition import SIGMA_OVER_MAD
 from .filters import gaussian
 
 # Set by trial; benchmarks/real_earths.py checks them.
@@ -66,7 +67,9 @@ def _robust_plane(
     fitted = _weighted_median(values, voters * weights)
     for _ in range(3):
         misses = np.abs(values - fitted)
-        scale = np.maximum(1.5 * _weighted_median(misses, voters * weights), weights**-0.5)
+        scale = np.maximum(
+            SIGMA_OVER_MAD * _weighted_median(misses, voters * weights), weights**-0.5
+        )
         used = nearness * weights * np.maximum(1 - (misses / (4.7 * scale)) ** 2, 1e-4) ** 2
         weighted = (design * used[..., None]).transpose(1, 2, 0)  # (fits, terms, places)
         normal = weighted @ design.swapaxes(0, 1)

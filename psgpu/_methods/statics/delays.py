@@ -92,9 +92,7 @@ def track_stacks(
     (times,) = decompose(
         lags, weights, [Term(differences(links[:, 0], links[:, 1], count), 1e-7)], dt / 4
     )
-    support = np.zeros(count)
-    np.maximum.at(support, links, correlation[:, None])
-    return times, support > 0.6 * np.median(support[support > 0]) if support.any() else support > 0
+    return times, np.bincount(links.ravel(), correlation.repeat(2), count) > 0
 
 
 def against_neighbours(
@@ -148,7 +146,7 @@ def surface_consistent(
     """
     square = (offsets / (np.abs(offsets).max() or 1)) ** 2
     # A station's traces share errors of velocity and dip, so together they are no better than this.
-    variance = _LAG_ERROR**2 * max(weights.sum() / len(terms[0][1]), 4)
+    variance = _LAG_ERROR**2 * (weights.sum() / len(terms[0][1]) + 1e-6)
     stations = [
         Term(indicator(keys, len(now)), variance / size**2, -now) for keys, now, size in terms
     ]

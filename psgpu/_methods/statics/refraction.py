@@ -136,7 +136,7 @@ def _first_guess(
     run = np.median(x[far]) - np.median(x[middle]) + 1e-9
     rise = np.median(t[far]) - np.median(t[middle])
     slowness = float(np.clip(rise / run, 1 / _REFRACTOR_SPEEDS[1], 1 / 200))
-    velocity = min(velocity, 0.8 / slowness)
+    velocity = min(velocity, 1 / (_LEAST_CONTRAST * slowness))
     intercept = np.median((t - slowness * x)[middle])
     thickness = intercept / 2 / np.sqrt(velocity**-2 - slowness**2)
     return velocity, slowness, max(float(thickness), spacing / 10)
@@ -250,7 +250,7 @@ class Refraction:
         count = len(self.xy)
         nodes = self._nodes.count
         apart, near = KDTree(self.xy).query(self.xy, range(2, min(6, count + 1)))
-        sigmas = np.minimum(0.02 * self._thickness + 0.15 * apart.ravel(), 0.7 * self._thickness)
+        sigmas = 0.02 * self._thickness + 0.15 * apart.ravel()
         ties = differences(np.arange(count).repeat(near.shape[1]), near.ravel(), count)
         held = 1e-4
         steps = self._nodes.steps()

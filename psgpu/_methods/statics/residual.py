@@ -40,7 +40,6 @@ _STRUCTURE = 0.0025  # seconds: what tracking takes for delay over a dome
 _FULL = 0.5  # receivers with this fraction of full fold give the statistics
 _LEAST_STATIONS = 10  # that are needed for those
 _SHORT = 0.3  # of the radius beyond which tracking leaves structure alone
-_LEAST_CORRELATION = 0.4  # of P delays with S delays, for one to predict the other
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ def find_delays(
     # The power of a receiver's stack over that of unrelated traces: 1 is noise alone.
     after = fetch(after)
     strength = (after**2).sum(axis=1) / np.maximum(fetch(squares).sum(axis=1), 1e-30)
-    enough = max(1 + 0.1 * (np.median(strength) - 1), 1.02)
+    enough = 1 + 0.1 * abs(np.median(strength) - 1)
     is_doubtful = (strength < enough) | ~tracked["live"]
     gain = power / max(float(tracked["power"]), 1e-30)
     if gain <= 1:
@@ -179,10 +178,9 @@ def _predicted(
     s = np.clip(s, *np.percentile(s, (2, 98)))  # a skipped cycle would decide alone
     if p_delays is not None:
         p = (p_delays - delays.trend(p_delays, xy, is_sure, radius))[is_sure]
-        if s @ p > _LEAST_CORRELATION * np.linalg.norm(s) * np.linalg.norm(p):
-            ratio = min(s @ p / (p @ p), _MOST_S_OVER_P)
-            expected = ratio * (p_delays - p_delays[is_sure].mean())
-            s = s - ratio * p
+        ratio = np.clip(s @ p / (p @ p + 1e-30), 0, _MOST_S_OVER_P)
+        expected = ratio * (p_delays - p_delays[is_sure].mean())
+        s = s - ratio * p
     return expected, float(s.std())
 
 

@@ -40,7 +40,6 @@ class _Kind(NamedTuple):
 # benchmarks/fullwave and flow.py.
 _CLEAN_ROCKS = [
     _Kind((0.5, 0.7, 0.85), roughness=0.09, shallow=0, loose_odds=0.4, close_odds=0),
-    _Kind((0.85, 0.92, 0.96), roughness=0.09, shallow=0, loose_odds=0.05, close_odds=0),
     _Kind((0.85, 0.92, 0.96), roughness=0.03, shallow=0.25, loose_odds=1, close_odds=0.5),
 ]
 _RINGING_ROCKS = [

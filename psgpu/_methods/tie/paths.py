@@ -30,8 +30,6 @@ _WEAK = 0.5  # times the energy nearby, under which a piece is likelier to be un
 _STRONG = 1.5  # times the same, over which it is one reflection
 _MOST_UNRELATED = 0.8  # the greatest that such a chance can be
 _JUMP = 6.0  # the chance of a new layer in a piece, over the roughness squared
-_WILD = 0.1  # of new layers defy the prior
-_WILD_SPREAD = 0.4  # in the log of their slope
 _PIN_ERROR = 0.002  # seconds
 
 
@@ -255,9 +253,8 @@ def _transition(before: float, now: float, spread: float, roughness: float) -> A
     spread = np.hypot(spread, roughness)
     memory = np.sqrt(1 - (roughness / spread) ** 2)
     near = _bell(now + memory * (_LOG_SLOPES - before), roughness)
-    far = (1 - _WILD) * _bell(now, spread) + _WILD * _bell(now, _WILD_SPREAD)
     jump = _JUMP * roughness**2
-    return ((1 - jump) * near + jump * far).astype(np.float32)
+    return ((1 - jump) * near + jump * _bell(now, spread)).astype(np.float32)
 
 
 def _bell(centres: Array | float, sigma: float) -> Array:

@@ -27,9 +27,7 @@ _FIRST_ARRIVALS = 0.4  # seconds of PP time, in which much of a stack is not ref
 _STRIPS = 6  # across the survey, which its two halves take by turns
 _FOLLOWED = 0.5  # of the usual correlation with its neighbours, for a place's beds to be followed
 _PULL = 0.3  # see Windows.best_lags. PP matches PS less well than either matches itself.
-_LEFT_OVER_NOISE = 0.3  # periods of PS: the lag that chance leaves at a place
 _LASTING = 5  # pieces in a running median. Of 3, 5, 9 and 13, this did best.
-_MOST_STRETCH = 3.0  # past which the ratio of the two times is mostly the near surface's delay
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class SurveyTie:
     def wavelet_sigma(self) -> Array:
         """The error (s) in PS time from a wavelet's delay, which passes for traveltime."""
         scan = self.warp.scan
-        stretch = np.clip(self.warp.t_ps / self.warp.t_pp, 1, _MOST_STRETCH)
+        stretch = np.maximum(self.warp.t_ps / self.warp.t_pp, 1)
         period = (scan.pp.sampling.period + scan.ps.sampling.period) / 2
         return causal_mistie(period, period, stretch)
 
@@ -134,11 +132,7 @@ def _by_place(
     knots = np.r_[-1, warp.t_pp, warp.t_pp[-1] + 1]
     ends = warp.t_ps[[0, -1]] + warp.slope[[0, -1]] * (knots[[0, -1]] - warp.t_pp[[0, -1]])
     usual = np.interp(t_pp, knots, np.r_[ends[0], warp.t_ps, ends[1]])
-    noise = _LEFT_OVER_NOISE * scan.period * warp.slope
-    departure = (
-        warp.t_ps + ps.relief(warp.t_ps) - usual + left * cosine_taper(np.abs(left) / noise - 1)
-    )
-
+    departure = warp.t_ps + ps.relief(warp.t_ps) - usual
     is_matched = np.tile(warp.is_matched if warp.is_related else warp.match > 0, (len(xy), 1))
     for wave, times in ((pp, warp.t_pp), (ps, warp.t_ps)):
         coherence = wave.coherence_at(times)
@@ -190,7 +184,7 @@ def _filled(values: Array, is_known: Array, xy: Array) -> Array:
 def _left_over(warp: Warp, flat: tuple[Flattened, Flattened], xy: Array, backend: Backend) -> Array:
     """How much later (s) PS is round each place than the flattening and the `warp` make it.
 
-    Flattening drifts where the beds change from place to place, and this takes that out.
+    Flattening drifts where the beds change from place to place, and this shows by how much.
     """
     scan = warp.scan
     count = len(xy)

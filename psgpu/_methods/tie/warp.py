@@ -135,7 +135,7 @@ def find_warp(
         sigma = _spread((ends + unseen) / 2, times, t_ps)
         rival = np.full(clean.rows, np.nan)
 
-    match = np.minimum(np.abs(found.match), 1) * (clean.signal_fraction > 0.3)
+    match = np.minimum(np.abs(found.match), 1) * (clean.signal_fraction > 0)
     # A row ends one piece and starts the next, and a match in either holds it.
     is_matched = is_related & (np.maximum(match, np.append(match[1:], 0)) > _FAIR_MATCH)
     is_matched &= np.arange(clean.rows) < chosen.matched

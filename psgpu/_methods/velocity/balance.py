@@ -15,15 +15,13 @@ from ..._backends import Backend, fetch, magnitudes
 from ..._backends.jobs import ScanJob
 from ..._core.types import Array
 from ..signal.filters import low_cut, zero_phase_taps
-from ..signal.spectra import AGC_PERIODS, levelled_period, power_spectrum
+from ..signal.spectra import AGC_PERIODS, FAINT, levelled_period, power_spectrum
 from .coherence import Coherence
 
 # Set by trial; benchmarks/fullwave checks them.
 _MUTE_LENGTH = 2.0  # periods that are muted after the first arrivals begin
 _FILTER_PERIODS = 3.0  # periods to each side
 _WATER_LEVEL = 0.07  # of the spectrum's peak amplitude: what is weaker is not brought up
-_PASSED = 0.1  # of the filter's greatest gain, for a frequency's coherence to be believed
-_LEAST_COHERENCE = 0.02  # of the best, so that no frequency is cut out altogether
 _OFFSET_CLASSES = 24  # in which first arrivals are sought
 _SLOWNESSES = 1 / np.geomspace(7000, 500, 120)  # s/m, of first arrivals
 _INTERCEPTS = np.linspace(-1.5, 2, 8)  # periods
@@ -94,12 +92,9 @@ class Balance:
         """
         frequency = stacked.frequency
         coherence = stacked.signal / stacked.total
-        period = stacked.period
-        whitening = self._gains(frequency, dt)
-        best = coherence[whitening > _PASSED * whitening.max()].max(initial=0) + 1e-30
-        weights = np.sqrt(np.clip(coherence / best, _LEAST_COHERENCE, 1))
-        taps = _taps(frequency, whitening * weights, self.period, dt)
-        return replace(self, period=period, taps=taps)
+        weights = np.sqrt(np.maximum(coherence / (coherence.max() + 1e-30), FAINT))
+        taps = _taps(frequency, self._gains(frequency, dt) * weights, self.period, dt)
+        return replace(self, period=stacked.period, taps=taps)
 
 
 def _taps(frequency: Array, gains: Array, period: float, dt: float) -> list[float]:

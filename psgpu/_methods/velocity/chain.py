@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import bellman_ford
 
 from ..._core import flags
-from ..._core.surface import DEPTH_ERROR, NO_WATER, Surface
+from ..._core.surface import DEPTH_ERROR, Surface
 from ..._core.types import Array
 from .limits import FASTEST_INTERVAL, SLOWEST_INTERVAL, slowest_interval
 from .picker import Event
@@ -14,7 +14,6 @@ _MOST_LAYERS = 30  # more than moveout can resolve; the strongest are kept
 _FAINT = 0.04  # of the strong events nearby
 _SAME_SPEED = 0.015  # how near, as a fraction, a multiple's velocity is to what its parents give
 _HYPERBOLIC = 1.8  # a moveout gamma above that of anything which stayed in the water
-_SUSPECT = 2.0  # an event weaker than this many times its would-be parents counts half
 _USUAL_CHANGE = (-0.1, 1.0)  # of the log of velocity, from the rms above to the interval
 
 
@@ -27,7 +26,7 @@ def prominence(events: list[Event]) -> Array:
     return peaks / (peaks * np.exp(-np.where(gaps > 0, 2 * gaps, -gaps))).max(axis=1)
 
 
-def multiple_ratios(events: list[Event], period: float, surface: Surface = NO_WATER) -> Array:
+def multiple_ratios(events: list[Event], period: float, surface: Surface) -> Array:
     """The amplitude of each event over that of two earlier ones that it could be the multiple of.
 
     It is huge where there are none. Along a multiple's path, both t0 and V² t0 add up.
@@ -77,12 +76,9 @@ def best_chain(
     """The sequence of greatest prominence in which every Dix interval velocity is plausible.
 
     It is a shortest path through the graph of `allowed` events, by Bellman and Ford's method. Once
-    someone has `reviewed` the events, none is too faint, or suspected of being a multiple.
+    someone has `reviewed` the events, none is too faint.
     """
-    worth = 1 + prominence(events)
-    if not reviewed:
-        is_suspect = multiple_ratios(events, period) < _SUSPECT
-        worth = (prominence(events) - _FAINT) / np.where(is_suspect, 2, 1)
+    worth = prominence(events) + (1 if reviewed else -_FAINT)
     times, speeds = np.array([(event.t0, event.vps) for event in events]).T
     in_rock = surface.below(times, speeds)[1]
     slowest = slowest_interval(surface, converted)

@@ -11,8 +11,8 @@ from ..._core.surface import NO_WATER, Surface
 from ..._core.types import Array
 from ..functions.velocity import PVelocities
 from .arrivals import Arrivals, EventFitter
-from .chain import best_chain, prominence
-from .limits import SLOWEST_INTERVAL
+from .chain import best_chain
+from .limits import SLOWEST_INTERVAL, is_at_a_limit
 from .observations import Observation, observe
 from .picker import Event, events_of
 from .solver import Solution, fit_jointly
@@ -95,7 +95,7 @@ def fit_layers(
             _dix_start([events[index] for index in chain], surface), converted, surface
         )
         solution = fit_jointly(unknowns, observations, unknowns.start)
-        culprit = _unexplained(solution, observations, events, chain) if converted else None
+        culprit = _unexplained(solution, observations, chain) if converted else None
         if culprit is None:
             break
         allowed[culprit] = False
@@ -123,23 +123,17 @@ def _dix_start(events: list[Event], surface: Surface) -> Array:
     squares = EarthModel.from_rms(times, speeds).nmo_squares[0]
     intervals = np.sqrt(np.maximum(squares, (SLOWEST_INTERVAL * speeds) ** 2))
     durations[0], intervals[0] = surface.below(times[0], speeds[0])
-    return np.column_stack([durations, intervals, np.clip(gammas, 1.6, 4)])
+    return np.column_stack([durations, intervals, gammas])
 
 
 def _unexplained(
-    solution: Solution, observations: list[Observation], events: list[Event], chain: list[int]
+    solution: Solution, observations: list[Observation], chain: list[int]
 ) -> int | None:
     """The event to blame, if the data press a layer hard against the limits of real rock."""
     excess = solution.misfits - [observation.least_misfit for observation in observations]
-    gamma = solution.layers.gamma
-    pressed = (gamma < 1.02 * GAMMA_LIMITS[0]) | (gamma > 0.7 * GAMMA_LIMITS[1])
-    strength = prominence(events)
-    for layer in np.flatnonzero(pressed).tolist():
+    for layer in np.flatnonzero(is_at_a_limit(solution.layers.gamma)).tolist():
         if excess[max(layer - 1, 0) : layer + 2].sum() > _UNEXPLAINED:
-            base = chain[layer]
-            top = chain[max(layer - 1, 0)]
-            looks_like_pp = events[base].gamma < GAMMA_LIMITS[0]
-            return top if strength[top] < 0.5 * strength[base] and not looks_like_pp else base
+            return chain[layer]
     return None
 
 

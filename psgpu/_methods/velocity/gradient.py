@@ -93,7 +93,7 @@ class GradientModel:
         size = np.abs(products)
         if not size.any():
             return 0.0
-        pair, window = np.nonzero(size > max(np.percentile(size[size > 0], 88), 0.02 * size.max()))
+        pair, window = np.nonzero(size > np.percentile(size[size > 0], 88))
         if not len(pair):  # a gather of a few traces
             return 0.0
         times = self.middles[window]

@@ -123,7 +123,7 @@ def _is_lined_up(flat: GradientModel) -> bool:
     order = np.argsort(np.hypot(*flat.pairs.apart.T))
     groups = np.array_split(flat.products(_JUDGED)[order], 4)
     is_sure = _agreement(np.vstack(groups[2:])) > 2 * SIGNIFICANT
-    return is_sure and all(group.real.sum() > 0.3 * np.abs(group).sum() for group in groups)
+    return is_sure and all(group.real.sum() > 0 for group in groups)
 
 
 def _neighbours_agree(model: GradientModel, products: Array) -> bool:

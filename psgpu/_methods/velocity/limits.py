@@ -15,6 +15,14 @@ SLOWEST_INTERVAL = 0.4  # of the rms velocity of the rocks above
 LEAST_GAMMA = 1.35
 _MOST_GAMMA = 7.0
 
+# Conventions.
+_NEAR_LIMIT = 1.03  # times a limit of Vp/Vs, within which a fit is said to lie on it
+
+
+def is_at_a_limit(gammas: Array) -> Array:
+    """Which interval gammas a fit has pressed against the limits of real rock."""
+    return (gammas < _NEAR_LIMIT * GAMMA_LIMITS[0]) | (_NEAR_LIMIT * gammas > GAMMA_LIMITS[1])
+
 
 def slowest_interval(surface: Surface, converted: bool) -> float:
     """The least interval velocity (m/s). Sediments full of water carry P no slower than it."""

@@ -22,6 +22,7 @@ from ..._core.types import Array
 from ..signal.filters import gaussian
 from ..signal.paths import viterbi
 from ..signal.sampling import read_columns, read_panels
+from ..signal.spectra import FAINT
 from .limits import SLOWEST_INTERVAL
 from .panels import mute_fold
 
@@ -174,7 +175,7 @@ def _smoothed(values: Array, weights: Array) -> Array:
     near = _gaussian(rows, _SPAN)
     s0, s1, s2 = (weights @ (near * lags**power) for power in range(3))
     v0, v1 = ((weights * values) @ (near * lags**power) for power in range(2))
-    s2 = s2 + 0.01 * s0  # with one row, there is no slope
+    s2 = s2 + 1e-6 * s0  # with one row, there is no slope
     return (s2 * v0 - s1 * v1) / (s0 * s2 - s1**2)
 
 
@@ -201,7 +202,7 @@ def _followed(
     is_held = (
         ~along(is_allowed, -1) | ~along(is_allowed, 1) | (path % max(panels.shape[2] - 1, 1) == 0)
     )
-    weights = np.maximum(along_taken(scores), 0.02).astype(float) ** 2
+    weights = np.maximum(along_taken(scores), FAINT).astype(float) ** 2
     smooth = np.exp(_smoothed(np.log(along_taken(speeds)), weights))
     evidence = along(panels) * along(is_allowed)
     return Paths(smooth, LOG_STEP * np.maximum(spread, 0.5), evidence, is_held)
@@ -256,7 +257,6 @@ def free_paths(
     costs = np.where(is_possible, _costs(_MOVES - trend.rise), 1e3)
     if trend.water:
         panels = _less_water_multiples(panels, trials, trend.water)
-        panels = _without_multiples(panels, trials.speeds, noise, limits, backend)
     return _followed(panels, trials.speeds, noise, limits, 0.0, costs, int(_MOVES[0]), backend)
 
 

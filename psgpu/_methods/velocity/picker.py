@@ -27,17 +27,15 @@ _SURPRISE_IF_FAINT = 10.0  # on a function, in a survey whose reflections are al
 _LEAST_COVERAGE = 0.5  # the fraction of the spread that must carry an event
 _PROMISING = 0.6  # of both those bars, before a curve is refined
 # The fraction of a neighbour's amplitude below which an event is taken for its echo: (s, fraction).
-_SIDE_LOBE_LIMITS = ((0.25, 0.05), (0.6, 0.025), (np.inf, 2e-4))
+_SIDE_LOBE_LIMITS = ((0.6, 0.025), (np.inf, 2e-4))
 _STRONG_ECHO = 0.25  # of the amplitude of the event that it lies beside
 _SAME_EVENT = 0.6  # periods between two curves on one event
 _MAIN_LOBE = 1.25  # periods, within which a weaker curve rides a strong event's lobes
 _REMAINS = 2.5  # periods, within which a faint one is what subtraction left
-_LEAST_LEFT = 0.5  # of an event's peak, once the stronger events are out
 _PROBES = 7  # traces on which two curves are compared
 # Fold times semblance is about 1 for noise. The bars are low, since refinement does the real test.
 _LEAST_SCORE = 7.0
 _LEAST_SCORE_ON_PATH = 2.5
-_LEAST_OF_BEST = 0.4  # of the best score at the same time
 _PEAK_SEPARATION = 0.015  # seconds to each side in which there is one peak, however fine t0 is
 _PEAKS_A_SECOND = 25  # the most that are refined
 _ON_EDGE = 0.25  # grid steps from the end of an axis
@@ -89,8 +87,7 @@ def find_events(fitter: EventFitter, panels: Panels, functions: Followed) -> Arr
     found = fitter.fit(found.owners, found.curves)
     found = _distinct(found[_are_clear(fitter, found, functions, _PROMISING)], fitter.period)
     left = fitter.fit(found.owners, found.curves, found, np.arange(len(found)), only_earlier=True)
-    is_real = (left.peaks >= _LEAST_LEFT * found.peaks) & _are_clear(fitter, left, functions)
-    found = _distinct(left[is_real], fitter.period)
+    found = _distinct(left[_are_clear(fitter, left, functions)], fitter.period)
     found = fitter.fit(found.owners, found.curves, found, np.arange(len(found)))
     # A curve held at the end of --t0 by an event beyond it is no pick.
     late = ((found.arrivals - found.curve_times) * found.weights).sum(axis=1)
@@ -129,7 +126,7 @@ def _panel_peaks(job: ScanJob, panels: Panels) -> Array:
     best = np.zeros(len(job.t0))
     np.maximum.at(best, rows, scores)
     order = np.lexsort((-scores, scores < best[rows]))
-    order = order[((scores > _LEAST_SCORE) & (scores >= _LEAST_OF_BEST * best[rows]))[order]]
+    order = order[scores[order] > _LEAST_SCORE]
     return curves[order[: int(_PEAKS_A_SECOND * max(np.ptp(job.t0), 2))]]
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from ..._backends.jobs import ScanJob
 from ..._core import flags
 from ..._core.earth import EarthModel
-from ..._core.physics import GAMMA_LIMITS
 from ..._core.surface import NO_WATER, Surface
 from ..._core.types import Array
 from ..functions.velocity import PVelocities
@@ -17,6 +16,7 @@ from .coherence import semblance_at
 from .estimate import Estimate, estimate
 from .fit import LayeredModel, Measured, fit_layers
 from .lateral import Lateral
+from .limits import is_at_a_limit
 from .picker import Event
 from .tie import Fitted
 
@@ -25,7 +25,6 @@ from .tie import Fitted
 _STRONGEST_MULTIPLE = 0.6
 _ROUGH = 1.0  # percent a kilometre, past which a one-sided spread's moveout is flagged
 _AS_FAST_AS_PP = 0.93  # of the rms P velocity at the same time
-_NEAR_LIMIT = 1.03  # times a limit of Vp/Vs
 
 
 @dataclass
@@ -141,8 +140,7 @@ def fit_picks(
     if not converted:
         return fitted, None
     found = estimate(fitted, setting.twin, pp is not None, isotropic)
-    gammas = found.layers.gamma
-    is_pressed = (gammas < _NEAR_LIMIT * GAMMA_LIMITS[0]) | (_NEAR_LIMIT * gammas > GAMMA_LIMITS[1])
+    is_pressed = is_at_a_limit(found.layers.gamma)
     for layer, pick in enumerate(chain):
         if is_pressed[layer]:
             pick.flags.append(flags.AT_LIMIT)

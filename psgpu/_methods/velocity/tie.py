@@ -13,6 +13,7 @@ import numpy as np
 from ..._backends import Backend, fetch
 from ..._backends.jobs import ScanJob
 from ..._core.axes import Section
+from ..._core.physics import GAMMA_LIMITS, t_pp_of
 from ..._core.types import Array
 from ..functions.smooth_gamma0 import fit_gamma0
 from ..functions.velocity import PVelocities
@@ -30,8 +31,7 @@ from .shale import SHALE_ALONE, Moveouts, Shale, fit_shale
 # Set by trial; benchmarks/real_earths.py checks them.
 _MOST_PAIRED = 16  # events
 _ALONE = 0.12  # of an event's energy may lie more than a period from its middle
-_SHALE_BIAS = -0.04  # in the log of an interval's PP time, as moveout gives it
-_SHALE_SPREAD = 0.07  # one sigma of the same
+_SHALE_SPREAD = 0.07  # one sigma, in the log of an interval's PP time as moveout gives it
 _SEEN_BY_BOTH = 0.9  # the chance that a strong reflector shows on the other wave too
 _LIKELY = 0.6  # the chance that a pair needs
 _RIVALS = 0.07  # the most that all other pairs of its events may have, over its own
@@ -185,7 +185,9 @@ def _by_events(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
     if not len(rows):
         return None
     # Of one earth, few strong events are left over, down to the last that both records reach.
-    reached = ps.model.layers.t_pp < 1.1 * pp.times[-1], pp.times < 1.05 * ps.model.layers.t_pp[-1]
+    guesses = ps.model.layers.t_pp
+    leeway = 1 + _SHALE_SPREAD
+    reached = guesses < leeway * pp.times[-1], pp.times < leeway * guesses[-1]
     least = _LEAST_PAIRED if len(rows) > 2 else _LEAST_OF_FEW
     for strength, paired, within in zip(strengths, (rows, twins), reached, strict=True):
         if strength[paired].sum() < least * strength[within].sum():
@@ -224,13 +226,13 @@ def _pairings(ps: Fitted, pp: Fitted, ps_strength: Array, pp_strength: Array) ->
     seen = seen - seen[:, None]
     follows = (expected > 0) & (seen > 0)
     doubt = np.append(0, np.minimum(ps.model.gamma_sigma / (1 + layers.gamma), 0.1))[row]
-    spread = np.hypot(np.hypot(_SHALE_SPREAD, doubt), 0.3 * ps.steepness.max())
-    ratio = np.log(np.where(follows, seen, 1) / np.where(follows, expected, 1)) - _SHALE_BIAS
+    spread = np.hypot(_SHALE_SPREAD, doubt)
+    ratio = np.log(np.where(follows, seen, 1) / np.where(follows, expected, 1))
     # Student's t, with four degrees of freedom: moveout can be far out in a thin interval.
     density = 0.375 * (1 + (ratio / spread) ** 2 / 4) ** -2.5 / (spread * np.maximum(seen, 1e-3))
     by_chance = len(pp.times) / max(pp.times[-1], layers.t_pp[-1])
     both = _SEEN_BY_BOTH * np.sqrt(np.append(1, ps_strength)[row] * np.append(1, pp_strength)[twin])
-    odds = both / (1 - both) ** 1.5  # that a reflector shows on both waves
+    odds = both / (1 - both)  # that a reflector shows on both waves
     steps = follows * odds * density / by_chance
     paths = np.linalg.inv(np.eye(len(row)) - steps)
     return (paths[0] * paths.sum(axis=1) / paths[0].sum())[1:].reshape(count)
@@ -258,8 +260,7 @@ def _by_stacks(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
     mistie = causal_mistie(periods[0], periods[1], layers.t_ps[-1] / layers.t_pp[-1])
     t_pp = np.interp(t_ps, warp.t_ps + mistie * (warp.turned > 0.5), warp.t_pp)
     doubt = abs(mistie) * np.sqrt(max(min(warp.turned, 1 - warp.turned), _LEAST_DOUBT))
-    rising = np.diff(t_ps, prepend=0) > 1.1 * np.diff(t_pp, prepend=0)
-    if not rising.all():
+    if not (t_pp_of(np.diff(t_ps, prepend=0), GAMMA_LIMITS[0]) > np.diff(t_pp, prepend=0)).all():
         return None
     matching = np.hypot(np.interp(t_ps, warp.t_ps, warp.sigma), doubt)
     errors = matching, ps.time_errors(isotropic)[rows]

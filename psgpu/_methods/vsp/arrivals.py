@@ -85,7 +85,7 @@ def _first_peaks(envelope: Array, axis: TimeAxis, depth: Array, period: float) -
     envelope = ndimage.gaussian_filter1d(envelope, period / axis.dt / 8)
     floor = np.median(envelope, axis=1, keepdims=True)
     strong = envelope >= floor + _DIRECT_STRENGTH * (envelope.max(axis=1, keepdims=True) - floor)
-    is_peak = peaks(envelope, (0, 0.75 * period / axis.dt))
+    is_peak = peaks(envelope, (0, period / axis.dt))
     times = axis.times[(strong & is_peak).argmax(axis=1)]
     # The median of what each neighbour predicts, at the usual slope near there.
     near = np.clip(np.arange(len(depth)) - 5, 0, max(len(depth) - 11, 0))[:, None]

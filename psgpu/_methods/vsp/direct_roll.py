@@ -13,7 +13,7 @@ from ..signal.correlation import PER_PERIOD, align_to_pilot
 from ..signal.filters import analytic_parts, band_pass, cosine_taper
 from ..signal.paths import viterbi
 from ..signal.sampling import windows_at
-from ..signal.spectra import period_of
+from ..signal.spectra import FAINT, period_of
 
 # Set by trial; benchmarks/ground_roll.py checks it.
 _BAND = np.array([0, 1, 1, 2.4])  # times the dominant frequency
@@ -37,7 +37,7 @@ class Direct:
         max_lags = PER_PERIOD // np.array([2, 4, 4, 8])
         found = align_to_pilot(cut, guide, step, is_matched, max_lags.tolist(), backend)
         pilot = np.abs(found.pilot) * is_matched
-        sizes = found.sizes * np.maximum(found.correlation, 0.3) * pilot.max()
+        sizes = found.sizes * np.maximum(found.correlation, 0.5) * pilot.max()
         sizes /= np.linalg.norm(pilot) + 1e-30
         match = float(np.percentile(found.correlation, 25))
         return cls(found.times + lags[pilot.argmax()], sizes + 1e-30, period, match)
@@ -57,7 +57,7 @@ def follow(data: Array, distance: Array, axis: TimeAxis) -> Direct:
     cycle = period / axis.dt / stride
     gap = np.diff(distance).max() / np.median(np.diff(distance))
     moves = np.arange(-1, min(int((2 * usual + 2) * gap + cycle / 2), power.shape[1]) + 1)
-    costs = 0.3 * np.minimum(np.abs(moves - usual) / cycle, 2)
+    costs = np.minimum(np.abs(moves - usual) / (2 * cycle), 1)
     path = viterbi(power[None], costs, backend, first_move=-1)[0]
     rough = axis.times[::stride][path]
     trend = np.polyval(np.polyfit(distance, rough, 1), distance)
@@ -77,7 +77,7 @@ def straightened(data: Array, distance: Array, axis: TimeAxis, wave: Direct) -> 
     pairs = np.flatnonzero(np.abs(steps - usual) < 0.1 * usual)
     pairs = pairs[: max(len(pairs) // 3, 12)]  # far ones have lost their high frequencies
     width = 2 * wave.period + 0.5 * np.abs(wave.times[:, None])
-    kept = data * cosine_taper(2 - 2 * np.abs(axis.times - wave.times[:, None]) / (1.5 * width))
+    kept = data * cosine_taper(2 - 2 * np.abs(axis.times - wave.times[:, None]) / (2 * width))
     kept /= np.linalg.norm(kept, axis=1, keepdims=True) + 1e-300
     length = fft.next_fast_len(2 * axis.samples, real=True)
     omega = 2 * np.pi * fft.rfftfreq(length, axis.dt)
@@ -85,13 +85,12 @@ def straightened(data: Array, distance: Array, axis: TimeAxis, wave: Direct) -> 
     spectra = fft.rfft(kept, length)[:, : len(omega)]
     links = (spectra[pairs] * spectra[pairs + 1].conj()).sum(axis=0)
     smooth = ndimage.gaussian_filter1d(links, 2)
-    runs = ndimage.label(np.abs(smooth) > 0.03 * np.abs(smooth).max())[0]
+    runs = ndimage.label(np.abs(smooth) > FAINT * np.abs(smooth).max())[0]
     band = (runs == runs[np.abs(smooth).argmax()]) & (omega > 0)
     if len(pairs) < 5 or band.sum() < 8:
         return None
     # The lowest frequencies are not aliased, which settles the cycle.
     phase = np.unwrap(np.angle(smooth[band]))
-    phase += 2 * np.pi * (phase[0] < -0.3)
     scale = 2 * np.pi / wave.period
     curve = np.polynomial.Polynomial.fit(
         omega[band], phase / omega[band], 4, w=np.sqrt(np.abs(smooth[band])) * omega[band]

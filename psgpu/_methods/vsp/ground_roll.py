@@ -200,7 +200,7 @@ def _separated(data: Array, times: Array, axis: TimeAxis, period: float) -> tupl
     width = int(np.clip(3 * period * len(times) / np.ptp(times), 9, 101)) | 1
     direct = along(data, times, axis.dt, lambda flat: median(flat, 2 * width + 1))
     back = along(data - direct, -times, axis.dt, lambda flat: median(flat, max(width // 2, 5) | 1))
-    return direct, back * cosine_taper((axis.times - times[:, None]) / period + 1.2)
+    return direct, back * cosine_taper((axis.times - times[:, None]) / period + 1)
 
 
 def _reflectors(
@@ -217,7 +217,7 @@ def _reflectors(
     envelope = envelopes(corridor)
     least = np.maximum(
         _LEAST_SIGMAS * np.sqrt(scatter.clip(0) / np.maximum(fold, 1)),
-        max(_WEAKEST, 0.25 * envelope.max()),
+        _WEAKEST,
     )
     peaks = peak_samples(envelope * (fold > 3), 2 * period / dt, least)
     half = max(round(period / dt / 4), 2)

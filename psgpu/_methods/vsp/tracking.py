@@ -14,6 +14,7 @@ from ..signal.decomposition import SIGMA_OVER_MAD
 from ..signal.paths import viterbi
 from ..signal.peaks import refined_peaks
 from ..signal.sampling import windows_at
+from ..signal.spectra import FAINT
 
 # Set by trial; benchmarks/vsp.py checks them.
 _BRIDGED = 25  # levels over which a wave may be hidden by another
@@ -80,7 +81,7 @@ def track(
     start += max_lag - PER_PERIOD // 2
     # A wave begins where it meets the direct one. Beyond that, any path is as good as another.
     alive = guide[:, None] + lags > first_breaks[:, None]
-    score = np.clip(flat, -1.5, 1.5) * alive
+    score = flat * alive
     path = np.append(_best_path(score[level::-1], start)[:0:-1], _best_path(score[level:], start))
     around = np.clip(
         path[:, None] + np.arange(-PER_PERIOD // 4, PER_PERIOD // 4 + 1), 0, 2 * max_lag
@@ -114,7 +115,7 @@ def track(
     )
     meeting = max(middle - lag / slope, 0)
     error = np.sqrt(spread[1, 1] + spread[0, 0] * (meeting - middle) ** 2) / abs(slope)
-    clarity = height[levels] / np.maximum(noise[levels], 0.05)
+    clarity = height[levels] / np.maximum(noise[levels], FAINT)
     weights = np.maximum(ndimage.median_filter(clarity, 17, mode="mirror"), 1) ** 2
     weights /= 1 + 8 * np.exp(-((np.minimum(levels, rows[-1] - levels) / _EDGE) ** 2))
     return Track(
