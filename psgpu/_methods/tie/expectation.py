@@ -19,6 +19,7 @@ _CLOSE_TIME = 0.015  # seconds of error there
 # Mud adds this to the log of the slope, give or take as much: gammas of 2.2 to 7 at the seabed.
 _MUD_SLOPE = 0.45
 _MUD_TIME = 0.4  # seconds of PP time, over which that fades
+_INTERVAL_ERROR = 1.5  # of an interval's slope, over that of the table's mean slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,9 @@ def expectation(
         slopes = np.diff(prior.ps_time(knots)) / np.diff(knots)
         error = prior.sigma(knots[1:]) / (2 * slopes)
         covered = knots[:-1] <= prior.end
-        spread[covered] = np.hypot(_LEAST_SPREAD, 1.5 * error).clip(max=_USUAL_SPREAD)[covered]
+        spread[covered] = np.hypot(_LEAST_SPREAD, _INTERVAL_ERROR * error).clip(max=_USUAL_SPREAD)[
+            covered
+        ]
     elif len(pins):
         t_pp, t_ps = np.insert(pins, 0, 0, axis=0).T
         interval = np.minimum(np.searchsorted(t_pp[1:], knots[1:]), len(pins) - 1)

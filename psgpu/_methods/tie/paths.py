@@ -31,6 +31,11 @@ _STRONG = 1.5  # times the same, over which it is one reflection
 _MOST_UNRELATED = 0.8  # the greatest that such a chance can be
 _JUMP = 6.0  # the chance of a new layer in a piece, over the roughness squared
 _PIN_ERROR = 0.002  # seconds
+_OFF_CENTRE = [-0.3, 0.3]  # of the band's width, that the likeliest path may lie from its middle
+_DELAY_TAIL = 0.15  # of the range of delays, over which the chance of one beyond it falls
+
+# From physics or statistics.
+_ROUNDING = 0.4  # steps: one sigma of a rise, since both of its ends are rounded
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,7 @@ class Band:
         """Places the band for more `rows`: round the likely paths, or on the way to a pin."""
         chances = states.sum(axis=0)
         low, high = np.searchsorted(np.cumsum(chances) / chances.sum(), [1e-3, 1 - 1e-3])
-        middle = np.clip((low + high) / 2, *(chances.argmax() + np.array([-0.3, 0.3]) * self.width))
+        middle = np.clip((low + high) / 2, *(chances.argmax() + np.array(_OFF_CENTRE) * self.width))
         present = np.average(RISES, weights=states.sum(axis=1))
         rises = (STEPS * np.exp(expected.log_slope[rows]) + present) / 2
         middles = self.firsts[-1] + middle + np.cumsum(rises)
@@ -140,7 +145,7 @@ class Paths:
         least, most = expected.delay
         times = self.band.times(0)
         beyond = np.maximum(np.maximum(least - times, times - most), 0)
-        chances = np.exp(-beyond / (0.15 * (most - least) + self.scan.step / 2))
+        chances = np.exp(-beyond / (_DELAY_TAIL * (most - least) + self.scan.step / 2))
         states = np.outer(_bell(expected.log_slope[0], expected.spread[0]), chances)
         return (states / states.sum()).astype(np.float32)[None]
 
@@ -259,6 +264,6 @@ def _transition(before: float, now: float, spread: float, roughness: float) -> A
 
 def _bell(centres: Array | float, sigma: float) -> Array:
     """A normal chance for each rise's log slope, on the first axis. No rise is quite impossible."""
-    widths = np.hypot(sigma, 0.4 / RISES[:, None])
+    widths = np.hypot(sigma, _ROUNDING / RISES[:, None])
     chances = gaussian(_LOG_SLOPES[:, None] - centres, widths) / RISES[:, None]
     return (chances + 1e-9) / (chances + 1e-9).sum(axis=0)

@@ -25,9 +25,12 @@ _CELL = 5  # bins from one place to the next, which is near enough to follow ste
 _MOST_CELLS = 900  # past which they are widened
 _FOLD = 6, 24  # the fewest and the most bins that are summed at a place
 _ONE_PLACE = 32  # bins, up to which a stack is tied as one place
+_WIDENING = 1.25  # of the cells, each time that there are too many
+_TOO_NEAR = 0.6  # of a cell, within which a wanted place stands in for it
 
 # Sizes, which set time and memory and not results.
 _BINS_AT_ONCE = 4096
+_BYTES_A_PERIOD = 8e5  # of record, in the sums over paths
 
 
 @dataclass(frozen=True)
@@ -79,9 +82,9 @@ def tie_places(
 
     side = _CELL * (station_spacing(xy) or 1.0)
     while len(between := _centres(xy, side)) > _MOST_CELLS:
-        side *= 1.25
+        side *= _WIDENING
     is_small = count <= _ONE_PLACE and len(centres) == 1
-    far = KDTree(centres).query(between)[0] > (np.inf if is_small else 0.6 * side)
+    far = KDTree(centres).query(between)[0] > (np.inf if is_small else _TOO_NEAR * side)
     centres = np.r_[centres, between[far]]
     fold = count if is_small else int(np.clip(count / len(centres), *_FOLD))
     sources, centres, water, halves = _stacked(
@@ -172,7 +175,9 @@ def _samplings(pairs: StackPairs, places: int, backend: Backend) -> list[Samplin
             f"{_PERIODS[1]:,} periods long. Check their sample intervals."
         )
     require_memory(
-        sum(periods) * (8e5 + 1e3 * places), "matching these records", "Cut them, or raise --every."
+        sum(periods) * (_BYTES_A_PERIOD + 1e3 * places),
+        "matching these records",
+        "Cut them, or raise --every.",
     )
     return samplings
 

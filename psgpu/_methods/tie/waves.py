@@ -20,6 +20,7 @@ USUAL_SLOPE = 1.6  # of PS time against PP time, for a Vp/Vs of 2.2
 # whose source is a Butterworth pulse, show this; and minimum-phase Ricker wavelets show 0.5.
 _CAUSAL_DELAY = 0.42
 _BAND = np.array([0, 0.15, 2.5, 3.0])  # that is shared, in multiples of its mean frequency
+_SHORT_TAPER = 0.1  # periods
 
 
 class Shaping(NamedTuple):
@@ -28,7 +29,9 @@ class Shaping(NamedTuple):
     filter_length: float  # periods to each side. Spectra are as fine as that allows.
     noise_floor: float  # of the peak power: no frequency weaker than this is trusted
     gain_width: float  # periods: the sigma over which amplitudes are balanced
-    top: float = 0.1  # periods at the start of the record that have less say in the spectrum
+    top: float = (
+        _SHORT_TAPER  # periods at the start of the record that have less say in the spectrum
+    )
 
 
 class Wave:

@@ -22,6 +22,7 @@ _MOST_STEPS = 12  # of Gauss-Newton
 _BAND = np.array([0, 0.3, 1.8, 3.8])  # times the dominant frequency
 _FILTER_PERIODS = 2.0  # periods
 _REMOVAL_TAPER = layout.lag_taper(1.0, 1.75)
+_FREEDOM = 1.5  # complex samples that each trace adds to the estimate of the noise
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Arrivals:
     @property
     def surprises(self) -> Array:
         """Minus the log of the chance that noise gives each contrast, by the F distribution."""
-        freedom = 1.5 * np.maximum(self.folds - 1, 1)  # complex samples in the noise's estimate
+        freedom = _FREEDOM * np.maximum(self.folds - 1, 1)
         return freedom * np.log1p(self.contrasts / freedom)
 
 

@@ -26,6 +26,7 @@ _OFFSET_CLASSES = 24  # in which first arrivals are sought
 _SLOWNESSES = 1 / np.geomspace(7000, 500, 120)  # s/m, of first arrivals
 _INTERCEPTS = np.linspace(-1.5, 2, 8)  # periods
 _LEAST_RISE = np.log(8)  # in power, across the onset of first arrivals
+_NEAR_ENERGY = 0.3  # of the nearest traces' peak power, that their first arrivals must sum to
 
 
 class Traces(Protocol):
@@ -148,7 +149,7 @@ def _first_arrivals(
     rises = np.log((after / length + floor) / (before / (first + 1) + floor))
     best = np.unravel_index(rises.mean(axis=2).argmax(), intercepts.shape)
     # A reflection's far limb is as straight, but it leaves the nearest traces quiet.
-    is_near_source = (before + after)[best][0] > 0.3
+    is_near_source = (before + after)[best][0] > _NEAR_ENERGY
     # The pressure sum leaves little of the direct wave there, but it comes at the water's time.
     is_near_source |= water_time > 0 and rises[best][0] > _LEAST_RISE
     if np.percentile(rises[best], 30) < _LEAST_RISE or not is_near_source:

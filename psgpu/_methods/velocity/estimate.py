@@ -16,6 +16,7 @@ from .tie import Fitted, GatherTie, tie_gathers
 _SHALE_WITH_PP = 0.02
 _DIP_ERROR = 2.0  # of gamma0, as a fraction, for a gradient times the velocity, squared
 _CURVATURE_ERROR = 1.3  # the same, for what dip and a change of S velocity together do
+_SOFTEST_SHALE = 3.5  # the gamma0 past which shale's error grows no more
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def shale_allowance(gamma0: Array, has_velocities: bool) -> Array:
 
     With PP velocities it grows as gamma0 squared, because the S NMO velocity does.
     """
-    with_pp = _SHALE_WITH_PP * np.minimum(gamma0, 3.5) ** 2
+    with_pp = _SHALE_WITH_PP * np.minimum(gamma0, _SOFTEST_SHALE) ** 2
     return np.where(has_velocities, with_pp, SHALE_ALONE)
 
 

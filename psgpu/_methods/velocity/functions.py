@@ -21,6 +21,8 @@ from .paths import MEASURED, Trend, corridor_paths, corridor_speeds, measured_ro
 
 # Conventions.
 ROW_STEP = 0.04  # seconds, in the tables
+_VIEW_FROM = 0.6  # of the slowest velocity, where a figure's axis starts
+_VIEW_TO = 1.4  # of the fastest, where it ends
 
 # Set by trial; benchmarks/fullwave checks them.
 LEAST_RADIUS = 200.0  # metres over which functions are smoothed
@@ -94,8 +96,8 @@ class Shown:
         used = np.append(self.curves[:, 1], picked)
         if not len(used) or len(speeds) < 2:
             return None
-        low = max(0.6 * used.min(), speeds[0])
-        high = min(1.4 * used.max(), speeds[-1])
+        low = max(_VIEW_FROM * used.min(), speeds[0])
+        high = min(_VIEW_TO * used.max(), speeds[-1])
         return (low, high) if low < high else None
 
 

@@ -23,6 +23,7 @@ _KNOT_TIME = 0.5  # seconds between knots, and in each band of the first search
 _TERM_SIGMAS = 0.15, 0.5  # of a and of b, as fractions of the gradient
 _TERM_CHANGES = 0.3, 0.05, 0.15  # of g, a and b from knot to knot, as the same
 _SEARCHED_SAMPLES = 400  # the strongest, in each band
+_LEAST_BEND = 0.3  # of the cosine, which damps a step for pairs that are far out of phase
 
 
 class GradientModel:
@@ -111,7 +112,7 @@ class GradientModel:
         step = np.zeros(self.terms.shape)
         for _ in range(6):
             left = phases - design @ step.ravel()
-            normal = (design.T * (weights * np.maximum(np.cos(left), 0.3))) @ design + prior
+            normal = (design.T * (weights * np.maximum(np.cos(left), _LEAST_BEND))) @ design + prior
             pull = design.T @ (weights * np.sin(left)) - prior @ (self.terms + step).ravel()
             step += np.linalg.solve(normal, pull).reshape(step.shape)
         self.terms += step

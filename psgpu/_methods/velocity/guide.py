@@ -49,6 +49,7 @@ _ALIGNED_ROWS = 5  # that must have it
 _DROWNED = 2.0  # the gain in coherence by balancing, past which the raw traces are mostly noise
 _FAR_BETTER = 3.0  # times the receiver gathers' coherence, as under dip, for them to be ignored
 _SPOILT = 0.6  # of the receiver gathers' coherence, under which statics have spoilt the gathers
+_PEAK_SEARCH = 0.03  # the fraction of the velocity to each side of a path, in which its peak lies
 
 
 @dataclass(frozen=True)
@@ -249,7 +250,7 @@ class _Search:
         totals = np.linalg.norm(np.maximum(paths.evidence, 0), axis=1)
         layer = int((totals / (1 + self._gamma_pull * steps_from_usual)).argmax())
         # Smoothing takes a path a little off its peaks.
-        near = corridor_speeds(paths.speeds[layer], 0.03)[None]
+        near = corridor_speeds(paths.speeds[layer], _PEAK_SEARCH)[None]
         peaks = np.take_along_axis(
             near, trials.read(summed[layer][None], near).argmax(2)[..., None], 2
         )

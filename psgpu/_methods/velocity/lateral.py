@@ -34,6 +34,11 @@ _JUDGED = 0.7  # the steepness out to which a gradient is judged
 _LIMITS = 0.25, 0.31, 0.37, 0.44, 0.52, 0.6, _JUDGED, 0.8, 0.8  # of steepness, in each fit
 _WORTH = 0.015  # of a period: a smaller delay is left in
 _DELAY_STEP = 16  # samples
+_ONE_SIDED = 0.85  # the length of the mean offset vector, over the mean offset
+_LEAST_LEVER = 0.1  # for PS, whose bins never lie just where it feels a change
+_ONE_SIDED_LIMIT = 0.4  # of steepness, in the first search on one side
+_LEAST_GAIN = 0.01  # in the pairs' agreement, as a fraction, for a gradient to be kept
+_LEAST_SLOPE = 0.4  # of lever against offset, for PS to show a gradient by the odd term
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ class Lateral:
 
 def is_two_sided(rays: Array) -> bool:
     """Whether the offset vectors point enough ways to cancel, as a split spread's do."""
-    return bool(np.hypot(*rays.sum(axis=0)) < 0.85 * np.hypot(*rays.T).sum())
+    return bool(np.hypot(*rays.sum(axis=0)) < _ONE_SIDED * np.hypot(*rays.T).sum())
 
 
 def levelled(gather: Gather, lateral: Lateral, backend: Backend) -> Gather:
@@ -84,7 +89,9 @@ def lateral_change(
     rays, levers = rays_and_levers(gather, centre, converted)
     two_sided = is_two_sided(rays)
     lever = float(abs((rays * levers).sum()) / ((rays**2).sum() + 1e-9))
-    unknown = Lateral("none" if two_sided else "unchecked", lever=max(lever, 0.1 * converted))
+    unknown = Lateral(
+        "none" if two_sided else "unchecked", lever=max(lever, _LEAST_LEVER * converted)
+    )
     if is_drowned:
         return unknown
     pairs = TracePairs([gather, *neighbours], centre, converted, surface)
@@ -95,7 +102,7 @@ def lateral_change(
     if is_lined_up:
         if model.improve(_JUDGED) < _WORTH:
             return Lateral("none")
-    elif not (model.capture(_LIMITS[0] if two_sided else 0.4) or model.capture(0.5)):
+    elif not (model.capture(_LIMITS[0] if two_sided else _ONE_SIDED_LIMIT) or model.capture(0.5)):
         return unknown
     # Outwards by steps, so that the far traces are never a cycle out.
     for limit in _LIMITS[-3:-1] if is_lined_up else _LIMITS:
@@ -106,7 +113,7 @@ def lateral_change(
     flat = GradientModel(pairs, two_sided)
     flat.terms[:, -1] = model.terms[:, -1]
     gains = (after - flat.products(_JUDGED)).real.sum(axis=1)
-    if gains.sum() < max(0.01 * after.real.sum(), 4 * np.linalg.norm(gains)):
+    if gains.sum() < max(_LEAST_GAIN * after.real.sum(), 4 * np.linalg.norm(gains)):
         return Lateral("none")
     if not two_sided and not _neighbours_agree(model, after):
         return unknown
@@ -161,7 +168,7 @@ def _corrected(
     # On a shot gather the odd term is the only evidence, and in a single bin it is hardly any.
     (slope,), rest = np.linalg.lstsq(rays.reshape(-1, 1), levers.ravel())[:2]
     if model.two_sided and not model.pairs.owners.any() and rest.sum() < 100 * len(rays):
-        gradient += odd / slope if abs(slope) > 0.4 or not converted else np.nan
+        gradient += odd / slope if abs(slope) > _LEAST_SLOPE or not converted else np.nan
     kind = "corrected" if model.two_sided else "one-sided"
     return Lateral(kind, model.knots, gradient, delays=delays / gather.dt)
 

@@ -18,6 +18,7 @@ _CHANCE = 3.0
 # Set by trial; benchmarks/gamma0_accuracy.py checks them.
 _NEXT_TERMS = 4  # of a polynomial in offset, which show a misfit that is not noise
 _FINEST_TIME = 2e-6  # seconds; interpolation is no better
+_ENVELOPE_WIDTHS = 2.6  # sigmas of a wavelet's envelope in its period
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def observe(
     shifts = (times - found.curve_times) * found.live
     variance, unfitted, basis = _variances(fitter, found, offsets, weights, shifts)
     precision = np.sqrt(weights / variance[:, None])
-    t0_sigma = period / 2.6 / np.sqrt(2 * np.maximum(found.contrasts, 1))
+    t0_sigma = period / _ENVELOPE_WIDTHS / np.sqrt(2 * np.maximum(found.contrasts, 1))
     least_misfit = unfitted / variance
     if is_held is not None and is_held.any():
         # However far the traces pull from the curve counts as error, which is the same on every

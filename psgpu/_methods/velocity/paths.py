@@ -40,7 +40,7 @@ _SHADOW = 0.96  # of the fastest velocity above, under which an event is taken f
 _STRONG_ROW = 0.6  # the score that such a velocity needs
 _TRIPS = 3  # through the water, whose multiples are foretold
 _MULTIPLE_WEIGHT = 0.5  # the least that such a multiple's evidence counts for
-PULL = 0.1  # the cost a row of lying 10% from the middle of the corridor
+PULL = 10.0  # the cost a row, over the square of the log of a departure from the guide
 _FORBIDDEN = -20.0  # the score of a velocity that rocks cannot have
 LEVELLING_ROWS = 8  # rows over which strong and weak reflections are given equal weight
 NOISE_FLOOR = 3.0  # sigmas; evidence is not levelled up from below this
@@ -282,7 +282,7 @@ def corridor_paths(
     speeds = corridor_speeds(centres, width)
     if trend.water:
         panels = _without_multiples(panels, speeds, noise, limits, backend)
-    prior = PULL * (np.log(corridor_speeds(np.ones(1), width)[0]) / 0.1) ** 2
+    prior = PULL * np.log(corridor_speeds(np.ones(1), width)[0]) ** 2
     costs = np.tile(_costs(_CORRIDOR_MOVES), (panels.shape[1], 1))
     found = _followed(
         panels, speeds, noise, limits, prior, costs, int(_CORRIDOR_MOVES[0]), backend, is_mean=True

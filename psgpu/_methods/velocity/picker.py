@@ -42,6 +42,8 @@ _ON_EDGE = 0.25  # grid steps from the end of an axis
 _NEAR_EDGE = 0.03  # the fraction of its velocity by which a peak may lie inside the range
 _HARDLY_LOWER = 0.9  # of the peak's semblance, at the end of the range
 _ALIKE = 0.125  # periods between two curves that the traces cannot tell apart
+_NEVER_REACHED = 1.1  # a semblance just over 1, which keeps the score of a perfect event finite
+_FAR = 0.8  # of an event's greatest offset, at which it is compared with its function
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,7 @@ def _panel_peaks(job: ScanJob, panels: Panels) -> Array:
     curves = np.c_[job.t0[rows], job.vps[columns], panels.gamma[rows, columns]]
     fold = mute_fold(job, *curves.T)
     semblance = panels.best[rows, columns]
-    scores = (semblance * fold - 1) / (1.1 - semblance) * (fold >= LEAST_FOLD)
+    scores = (semblance * fold - 1) / (_NEVER_REACHED - semblance) * (fold >= LEAST_FOLD)
     best = np.zeros(len(job.t0))
     np.maximum.at(best, rows, scores)
     order = np.lexsort((-scores, scores < best[rows]))
@@ -136,7 +138,7 @@ def departures(fitter: EventFitter, found: Arrivals, functions: Followed) -> Arr
     The first row is in periods, and the second is the fraction of the velocity that would do that.
     """
     t0, speed, gamma = found.curves.T
-    far = 0.8 * (fitter.offsets[found.owners] * found.live).max(axis=1, initial=0)
+    far = _FAR * (fitter.offsets[found.owners] * found.live).max(axis=1, initial=0)
     on_path = functions.at(functions.speeds, found.owners, t0)
     expected = moveout_time(fitter.job.law, t0, far / on_path, functions.gamma)
     lags = expected - moveout_time(fitter.job.law, t0, far / speed, gamma)

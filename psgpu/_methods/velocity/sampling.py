@@ -10,11 +10,12 @@ from ..._core.types import Array
 _MOST_GATHERS = 40  # that a guide is found from
 _MOST_TRACES = 2000  # in all of them
 _TRACES_A_GATHER = 150  # at the most, unless they are few
+_FULL = 0.6  # of the fold of the fullest gathers
 
 
 def sampled_gathers(folds: Sequence[int], least: int = 1) -> list[int]:
     """The gathers that a guide is found from: full ones, spread through the survey."""
-    full = np.flatnonzero(np.array(folds) >= max(0.6 * np.percentile(folds, 90), least))
+    full = np.flatnonzero(np.array(folds) >= max(_FULL * np.percentile(folds, 90), least))
     if not len(full):
         return []
     each = min(np.array(folds)[full].mean(), _TRACES_A_GATHER)

@@ -49,6 +49,16 @@ _SECOND_ORDER_IN_VELOCITY = 0.045  # the same, where the steepness is from a cha
 _CURVATURE_TIME = 0.02  # seconds in a zero-offset time, for a curvature of 1
 _TIME_FLOOR = 2.5e-4  # seconds of error in moveout
 _LATERAL_FLOOR = 0.006  # more, as a fraction of the delay that lateral change gives
+_LEAST_SPAN = 0.3  # seconds over which a gradient's growth is measured
+_CURVATURE = 2.6  # in moveout, for a dip's gradient times a velocity's, times V² t
+_INTO_T0 = 0.2  # the fraction of a missing term, at the last trace, that a fit puts into t0
+_MOSTLY_ALONE = 0.7  # the fraction of a sparse gather's events that stand alone
+_MOST_DOUBT = 0.1  # in the log of an interval's PP time, that moveout's own error may add
+_PP_LENGTH = 1.25  # times the deepest event's PP time, to which PP is stacked
+_PP_MARGIN = 0.2  # seconds more
+
+# From physics or statistics.
+_CAUSAL_DOUBT = 0.7  # the root of an even chance that the wavelets are causal
 
 
 @dataclass(frozen=True)
@@ -85,7 +95,7 @@ class Fitted:
         """The steady gradient (s/m), which is dip's; and its growth, which is a velocity's."""
         ends = self.times[[0, -1]]
         first, last = np.nan_to_num(self.gradients[[0, -1]])
-        growth = (last - first) / max(np.ptp(ends), 0.3)
+        growth = (last - first) / max(np.ptp(ends), _LEAST_SPAN)
         return first - growth * ends[0], growth
 
     def curvature(self, pp: "Fitted | None" = None) -> float:
@@ -95,19 +105,16 @@ class Fitted:
         if pp:
             dip = pp.gradients.mean(axis=0)
         extent = np.mean(self.times * self.model.layers.v_ps**2)
-        return float(2.6 * abs(np.nan_to_num(growth @ dip)) * extent)
+        return float(_CURVATURE * abs(np.nan_to_num(growth @ dip)) * extent)
 
     def time_errors(self, isotropic: bool) -> Array:
-        """One sigma (s) of each zero-offset time.
-
-        A fit that lacks a term in offset puts a fifth of that term, at the last trace, into t0.
-        """
+        """One sigma (s) of each zero-offset time."""
         observations = self.model.observations
         tilt = self.lateral.tilt_error(self.times) * (
             not isotropic or self.lateral.kind != "unchecked"
         )
         extent = np.array([each.offsets.max() for each in observations])
-        left = np.hypot(0.2 * tilt * extent, _SECOND_ORDER * self.steepness**2 * self.times)
+        left = np.hypot(_INTO_T0 * tilt * extent, _SECOND_ORDER * self.steepness**2 * self.times)
         by_velocity = np.hypot(*self._dip_and_growth()[1]) * self.times * self.model.layers.v_ps
         left = np.hypot(left, _SECOND_ORDER_IN_VELOCITY * by_velocity**2 * self.times)
         return np.hypot([each.t0_sigma for each in observations], left)
@@ -119,7 +126,9 @@ class Fitted:
         quarter = wavelets.shape[1] // 4
         outside = 1 - wavelets[:, quarter:-quarter].sum(axis=1) / wavelets.sum(axis=1)
         noise = 1 / np.array([event.contrast for event in self.chain])
-        return len(outside) <= _MOST_PAIRED and np.mean(outside < _ALONE + 4 * noise) >= 0.7
+        return (
+            len(outside) <= _MOST_PAIRED and np.mean(outside < _ALONE + 4 * noise) >= _MOSTLY_ALONE
+        )
 
     @property
     def curves(self) -> Array:
@@ -206,7 +215,9 @@ def _by_events(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
     errors = ps.time_errors(isotropic)[rows], pp.time_errors(isotropic)[twins] * t_ps / t_pp
     # A wavelet that is not zero-phase may be late, and that moves gamma0.
     late = causal_mistie(pp.period, ps.period, t_ps / t_pp)
-    floor = np.hypot(_ZERO_OFFSET_FLOOR, 0 if ps.is_zero_phase or pp.is_zero_phase else 0.7 * late)
+    floor = np.hypot(
+        _ZERO_OFFSET_FLOOR, 0 if ps.is_zero_phase or pp.is_zero_phase else _CAUSAL_DOUBT * late
+    )
     floor = np.hypot(floor, _CURVATURE_TIME * ps.curvature(pp))
     return GatherTie(rows, t_ps, t_pp, 2 * np.hypot(np.hypot(*errors), floor) / t_pp, shale)
 
@@ -225,11 +236,11 @@ def _pairings(ps: Fitted, pp: Fitted, ps_strength: Array, pp_strength: Array) ->
     expected = expected - expected[:, None]
     seen = seen - seen[:, None]
     follows = (expected > 0) & (seen > 0)
-    doubt = np.append(0, np.minimum(ps.model.gamma_sigma / (1 + layers.gamma), 0.1))[row]
+    doubt = np.append(0, np.minimum(ps.model.gamma_sigma / (1 + layers.gamma), _MOST_DOUBT))[row]
     spread = np.hypot(_SHALE_SPREAD, doubt)
     ratio = np.log(np.where(follows, seen, 1) / np.where(follows, expected, 1))
     # Student's t, with four degrees of freedom: moveout can be far out in a thin interval.
-    density = 0.375 * (1 + (ratio / spread) ** 2 / 4) ** -2.5 / (spread * np.maximum(seen, 1e-3))
+    density = 12 / np.sqrt(4 + (ratio / spread) ** 2) ** 5 / (spread * np.maximum(seen, 1e-3))
     by_chance = len(pp.times) / max(pp.times[-1], layers.t_pp[-1])
     both = _SEEN_BY_BOTH * np.sqrt(np.append(1, ps_strength)[row] * np.append(1, pp_strength)[twin])
     odds = both / (1 - both)  # that a reflector shows on both waves
@@ -242,7 +253,7 @@ def _by_stacks(ps: Fitted, pp: Fitted, isotropic: bool) -> GatherTie | None:
     """The tie of the two gathers' stacks, by dynamic warping."""
     layers = ps.model.layers
     stacks = (
-        pp.stacks(1.25 * layers.t_pp[-1] + 0.2),
+        pp.stacks(_PP_LENGTH * layers.t_pp[-1] + _PP_MARGIN),
         ps.stacks(np.inf),
     )
     if not (stacks[0] and stacks[1]):

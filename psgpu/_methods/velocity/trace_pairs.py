@@ -30,6 +30,10 @@ _RUN = 8  # traces next in offset, among which pairs are sought
 _MOST_FURTHER = 70.0  # metres of offset between the two of a pair
 _BAND = np.array([0, 1, 1, 2])  # times the dominant frequency
 _SPEEDS = {True: (1800.0, 1300.0, 2700.0), False: (2800.0, 2000.0, 4200.0)}  # m/s, by PS or not
+_NARROW = 0.01  # of the pairs' mean square along the spread: with less across, it is a line
+_LEAST_APART = 1.2  # times their difference in offset, by which the two must differ in place
+_DIRECT_MUTE = 1.2  # periods to each side of a wave through the water
+_WATER_LEVEL = 0.05  # of the mean power: a quieter time is not brought up
 
 
 def rays_and_levers(gather: Gather, centre: Array | None, converted: bool) -> tuple[Array, Array]:
@@ -67,7 +71,9 @@ class TracePairs:
         if len(self.first) >= LEAST_PAIRS:
             self.apart = self.levers[self.second] - self.levers[self.first]
             spreads, axes = np.linalg.eigh(self.apart.T @ self.apart)
-            self.axes = axes[:, spreads > 0.01 * spreads[1]]  # one for a line, and two for an area
+            self.axes = axes[
+                :, spreads > _NARROW * spreads[1]
+            ]  # one for a line, and two for an area
             self._prepare(normalised(rows_of(data, is_live)), axis_of(gathers[0]), surface)
 
     def _useful_pairs(self) -> tuple[Array, Array]:
@@ -77,7 +83,7 @@ class TracePairs:
         first, second = np.array([first, second])[:, second < len(self.offsets)]
         apart = np.hypot(*(self.levers[second] - self.levers[first]).T)
         further = self.offsets[second] - self.offsets[first]
-        useful = np.flatnonzero((apart > 1.2 * further + 8) & (further < _MOST_FURTHER))
+        useful = np.flatnonzero((apart > _LEAST_APART * further + 8) & (further < _MOST_FURTHER))
         useful = useful[np.linspace(0, len(useful) - 1, min(len(useful), _MOST_PAIRS)).astype(int)]
         return first[useful], second[useful]
 
@@ -89,9 +95,12 @@ class TracePairs:
         if surface.has_water:  # the direct wave and its multiples know nothing of the rocks
             for trips in range(3):
                 direct = surface.direct_time(self.offsets, trips)
-                parts *= np.abs(beside(data, axis.times) - column(data, direct)) > 1.2 * self.period
+                parts *= (
+                    np.abs(beside(data, axis.times) - column(data, direct))
+                    > _DIRECT_MUTE * self.period
+                )
         power = fetch((parts**2).sum(axis=(0, 1)))
-        level = gaussian_filter1d(power, SPECTRUM_AGC / 2 / axis.dt) + 0.05 * power.mean()
+        level = gaussian_filter1d(power, SPECTRUM_AGC / 2 / axis.dt) + _WATER_LEVEL * power.mean()
         self._parts = parts / beside(data, np.sqrt(level / len(data)) + 1e-30, np.float32)
         step = self.period / 4
         count = int((axis.end - max(axis.start, 0)) / step) // WINDOW * WINDOW

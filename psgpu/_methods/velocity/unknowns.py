@@ -23,6 +23,10 @@ _LOG_GAMMA_SIGMA = 0.5  # so loose that it decides only where the data cannot: 6
 NUDGE = 1e-6  # of an unknown, for a slope by differences
 _SUBLAYERS = 4  # in each layer, where Vp follows a PP function
 _HELD = 1e-3  # the freedom, as a fraction, of a P velocity that is taken as known
+_TIME_SIGMA = 10.0  # seconds, which is no constraint
+_PAST_THE_END = 1.01  # times the last PP time, to which the PP function is believed
+_MOST_SCALING = 1.5  # of a P velocity, in its log
+_UNHELD = 0.3  # the freedom, as a fraction, of a P velocity below the PP function
 
 
 class Unknowns:
@@ -44,7 +48,7 @@ class Unknowns:
         self.start = np.clip(rows.ravel(), self.lower + 1e-6, self.upper - 1e-6)
         self.mean = self.start.copy()
         self.mean[2::3] = np.log(_USUAL_GAMMA) if converted else 0
-        self.sigma = np.tile([10.0, 1.0, _LOG_GAMMA_SIGMA], self.count)
+        self.sigma = np.tile([_TIME_SIGMA, 1.0, _LOG_GAMMA_SIGMA], self.count)
 
     def layers(self, parameters: Array) -> EarthModel:
         """The earth model of the rocks alone."""
@@ -87,15 +91,15 @@ class UnknownsWithP(Unknowns):
                 gamma[layer] = np.sqrt(
                     gamma[layer] * np.clip(square / speed[layer] ** 2, *GAMMA_LIMITS)
                 )
-            beyond[layer] = np.clip((base - 1.01 * pp.t_pp[-1]) / (base - top), 0, 1)
+            beyond[layer] = np.clip((base - _PAST_THE_END * pp.t_pp[-1]) / (base - top), 0, 1)
             top = base
         super().__init__(
             np.column_stack([duration, np.full(len(alone), 1e3), gamma]), True, surface
         )
         self.start[1::3] = self.mean[1::3] = 0
-        self.lower[1::3] = -1.5
-        self.upper[1::3] = 1.5
-        self.sigma[1::3] = _HELD + 0.3 * beyond  # below the PP function, PS is on its own
+        self.lower[1::3] = -_MOST_SCALING
+        self.upper[1::3] = _MOST_SCALING
+        self.sigma[1::3] = _HELD + _UNHELD * beyond  # below the PP function, PS is on its own
         self.scale_index = len(self.start)
         sigma = np.append(_HELD, [] if pp.sigma is None else pp.sigma)
         self.start, self.mean = (np.append(v, 0 * sigma) for v in (self.start, self.mean))

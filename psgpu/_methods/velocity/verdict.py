@@ -17,6 +17,10 @@ _DOUBTS = {flags.UNRESOLVED, flags.LATERAL, flags.AT_LIMIT, flags.STATICS}
 # From physics or statistics.
 _SLOWEST_PP = 1400.0  # m/s, a little under water's
 
+# Set by trial; tests/commands/test_real_earths.py checks them.
+_MUCH_IS_FLAT = 0.3  # the fraction of what stacks that must bend as little as PP
+_LITTLE_IS_FITTED = 0.4  # the most of it that may have given a gamma0
+
 
 def verdict(
     picks: Rows, laterals: Counter[str], converted: bool, has_pp: bool, isotropic: bool
@@ -124,6 +128,6 @@ def looks_like_pp(picks: Rows) -> bool:
     is_flat &= np.array([pick["v_ps"] > _SLOWEST_PP for pick in clear], bool)
     has_gamma = np.array([np.isfinite(pick["gamma0"]) for pick in clear], bool)
     return bool(
-        weights[is_flat].sum() > 0.3 * weights.sum()
-        and weights[has_gamma].sum() < 0.4 * weights.sum()
+        weights[is_flat].sum() > _MUCH_IS_FLAT * weights.sum()
+        and weights[has_gamma].sum() < _LITTLE_IS_FITTED * weights.sum()
     )

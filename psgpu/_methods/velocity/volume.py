@@ -29,6 +29,7 @@ _SYSTEMATIC = 0.05  # a larger error, as a fraction of gamma0, is mostly allowan
 _VELOCITY_FRACTION = 0.15
 _ROUGH_ROUNDS = 6  # for PP time and gamma0 to agree
 _ROUGH_ERROR = 0.3  # of gamma0, as a fraction, where no pick gives one
+_LEAST_ERROR = 2e-3  # of gamma0, as a fraction, in a pick's weight
 
 
 @dataclass(frozen=True)
@@ -195,7 +196,7 @@ def _through_picks(picks: Rows, times: Array, surface: Surface) -> _Logs:
 
     return _Logs(
         between_picks(t_ps, gamma0, times, surface),
-        weight_in_time(times, t_ps, sigma / gamma0 + 2e-3),
+        weight_in_time(times, t_ps, sigma / gamma0 + _LEAST_ERROR),
         np.interp(times, t_ps, sigma / gamma0),
         np.interp(times, t_ps[known], ratios[known]) if known.any() else np.nan * times,
         has(flags.UNRESOLVED),
