@@ -25,6 +25,11 @@ _NOISE_RANK = 0.25  # the fraction of blocks that hold only noise
 _OFFSET_CLASSES = 40
 _LEAST_WINDOW = 0.15  # of the record. A trace with less outside the noise is left out.
 _STEEPEST_DECAY = 2.5  # the greatest power of time
+_MOST_LIFTED = 0.1  # of the first event's power: what is weaker is lifted no further
+_FIRST_REFLECTIONS = 0.3  # seconds, before which first arrivals set the envelope
+_LEAST_SPAN = 0.4  # in the log of time, for a decay to be fitted
+_STATION_DAMPING = 0.03  # in traces
+_LEAST_MISFIT = 0.02  # in the log of amplitude, which is too small to doubt
 
 
 class Stations:
@@ -117,8 +122,8 @@ def _envelope(blocks: Array, passed: Array) -> Array:
 def _slow_gain(envelope: Array) -> Array:
     """A gain that evens out the events, but does not lift the noise after the last."""
     later = np.maximum.accumulate(envelope[::-1])[::-1] + 1e-30
-    signal_fraction = np.maximum(1 - 2 * envelope.min() / later, 0.02)
-    return np.sqrt(signal_fraction / np.maximum(later, 0.1 * later[0]))
+    signal_fraction = np.maximum(1 - 2 * envelope.min() / later, FAINT)
+    return np.sqrt(signal_fraction / np.maximum(later, _MOST_LIFTED * later[0]))
 
 
 def decay_power(envelope: Array, axis: TimeAxis) -> float:
@@ -126,8 +131,8 @@ def decay_power(envelope: Array, axis: TimeAxis) -> float:
     times = axis.start + _BLOCK * (np.arange(len(envelope)) + 0.5)
     used = np.diff(envelope, prepend=0) < 0
     used |= envelope >= np.maximum(np.roll(envelope, 1), np.roll(envelope, -1))
-    used &= (times > 0.3) & (envelope > 2 * envelope.min())
-    if used.sum() < 3 or np.ptp(np.log(times[used])) < 0.4:
+    used &= (times > _FIRST_REFLECTIONS) & (envelope > 2 * envelope.min())
+    if used.sum() < 3 or np.ptp(np.log(times[used])) < _LEAST_SPAN:
         return 0.0
     slope = np.polyfit(np.log(times[used]), np.log(envelope[used]) / 2, 1)[0]
     return round(float(np.clip(-slope, 0, _STEEPEST_DECAY)), 1)
@@ -148,13 +153,13 @@ def station_gains(stations: Stations, power: Array) -> tuple[Array, Array]:
     cells = distinct(np.floor(stations.midpoints[live] / side))[1]
     # What either could explain goes to the stations, and not to the geology.
     terms = [
-        Term(indicator(shot[live], shots), 0.03),
-        Term(indicator(receiver[live], receivers), 0.03),
+        Term(indicator(shot[live], shots), _STATION_DAMPING),
+        Term(indicator(receiver[live], receivers), _STATION_DAMPING),
         Term(offset, 1e-4),
         Term(indicator(cells), 0.5 * np.bincount(cells, minlength=1) + 1),
     ]
     logs = np.log(power[live]) / 2
     at_shots, at_receivers, _, _ = decompose(
-        logs - np.median(logs), np.ones(len(live)), terms, 0.02
+        logs - np.median(logs), np.ones(len(live)), terms, _LEAST_MISFIT
     )
     return np.exp(at_shots - at_shots.mean()), np.exp(at_receivers - at_receivers.mean())

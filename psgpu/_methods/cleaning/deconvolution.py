@@ -21,6 +21,13 @@ from ..signal.decomposition import Term, decompose_sums, indicator
 from ..signal.filters import cosine_taper
 from .consistent import Measures, Stations, spectrum_length
 
+# Set by trial; benchmarks/fullwave checks them.
+_USUAL_GAP = 0.02  # seconds, where the autocorrelation has no second zero crossing
+_COMMON_ONSET = 0.9  # of the gap, where the survey's own operator fades in
+_STATION_ONSET = 0.25  # the same, for a station's
+_FADE = 0.35  # of the gap, over which they do
+_BAND_EDGE = 0.2  # of the peak power or weight, below which a frequency is outside the band
+
 
 class Operators:
     """Gathers the log spectra of a survey by station, and designs each trace's operator."""
@@ -53,7 +60,7 @@ class Operators:
         self._terms = decompose_sums(sums, self._live, terms)
         correlation = fft.irfft(np.exp(self.mean))[: len(self._lags)]
         crossings = self._lags[1:][np.diff(np.sign(correlation)) != 0]
-        usual = round(float(crossings[1]), 3) if len(crossings) > 1 else 0.02
+        usual = round(float(crossings[1]), 3) if len(crossings) > 1 else _USUAL_GAP
         self.gap = (
             min(usual, self._options.operator / 3)
             if self._options.gap == "auto"
@@ -61,14 +68,14 @@ class Operators:
         )
         if self._options.gap == "auto":
             # What all share at short lags is more likely to be the wavelet.
-            self._common = self._responses(self._ripple()[None], onset=0.9)[0]
+            self._common = self._responses(self._ripple()[None], onset=_COMMON_ONSET)[0]
         else:
             self._common = self._wiener(correlation / correlation[0])
 
     def _ripple(self) -> Array:
         """The survey's log spectrum less a smooth wavelet's, which is thus left alone."""
         power = np.exp(self.mean)
-        floor = np.median(power[power < 0.2 * power.max()]) if np.ptp(self.mean) > 2 else 0.0
+        floor = np.median(power[power < _BAND_EDGE * power.max()]) if np.ptp(self.mean) > 2 else 0.0
         weights = np.clip(1 - 2 * floor / power, 0, 1) * np.sqrt(power)
         frequency = np.maximum(np.arange(len(power)), 0.5) / (power.argmax() + 1)
         terms = np.column_stack([np.log(frequency), frequency[:, None] ** np.arange(3)])
@@ -76,7 +83,7 @@ class Operators:
             terms * weights[:, None], weights * np.log(np.maximum(power - floor, 1e-9))
         )[0]
         ripple = self.mean - np.log(np.exp(np.minimum(terms @ wavelet, 50)) + floor + 1e-30)
-        return ripple * cosine_taper(weights / (0.2 * weights.max() + 1e-30))
+        return ripple * cosine_taper(weights / (_BAND_EDGE * weights.max() + 1e-30))
 
     def _wiener(self, correlation: Array) -> Array:
         """The spectrum of the survey's Wiener prediction-error filter, by Levinson's recursion."""
@@ -88,15 +95,13 @@ class Operators:
             operator[gap:end] = -solve_toeplitz(column, correlation[gap:end])
         return fft.rfft(operator)
 
-    def _responses(self, logs: Array, onset: float = 0.25) -> Array:
+    def _responses(self, logs: Array, onset: float = _STATION_ONSET) -> Array:
         """The minimum-phase inverse of what those log spectra hold between the gap and the length.
 
         It fades in from that `onset`, which is a fraction of the gap.
         """
-        early = cosine_taper((self._lags - onset * self.gap) / (0.35 * self.gap + 1e-9))
-        lifter = early * cosine_taper(
-            (1.5 * self._options.operator - self._lags) / (0.5 * self._options.operator)
-        )
+        early = cosine_taper((self._lags - onset * self.gap) / (_FADE * self.gap + 1e-9))
+        lifter = early * cosine_taper(3 - 2 * self._lags / self._options.operator)
         lifter /= np.sinc(np.arange(len(lifter)) / self._length)  # undoes the mean over frequency
         cepstra = fft.irfft(logs.astype(np.float32))[:, : len(lifter)] * lifter.astype(np.float32)
         return np.exp(-fft.rfft(cepstra, self._length))

@@ -19,6 +19,9 @@ _SLOWEST = 150.0  # m/s
 _NOISE_POWER = 4.0  # over that of the reflections
 _STABILITY = 0.01  # the white noise, over the same
 _RADIAL_SIGMA = 0.06  # seconds: it keeps what is under about 3 Hz along a radial trace
+_LEAST_SPACING = 0.1  # metres between traces
+_ALIASING = 0.7  # cycles a trace, which the slow fan may reach
+_FAST_FAN = 1.4  # twice the fraction of the limiting slowness that reflections fill
 
 
 def _lines(shot: Shot) -> list[Array]:
@@ -62,7 +65,7 @@ def _blocks(shot: Shot, line: Array) -> tuple[Array, Array, Array]:
     firsts = np.unique(np.append(np.arange(0, last, _BLOCK // 2), last))
     rows = line.take(firsts[:, None] + np.arange(_BLOCK), mode="clip")
     taper = np.pad(hann(width), (0, _BLOCK - width))
-    spacing = max(float(np.median(np.diff(shot.distances[line]))), 0.1)
+    spacing = max(float(np.median(np.diff(shot.distances[line]))), _LEAST_SPACING)
     return rows, np.tile(taper, (len(rows), 1)), np.full(len(rows), spacing)
 
 
@@ -85,7 +88,7 @@ def _slow_part(
     # Aliases must stop short of the reflections.
     fastest = 1 / speed
     slowest = np.clip(
-        0.7 / (spacings[:, None] * frequency + 1e-9), fastest, max(1 / _SLOWEST, 2 * fastest)
+        _ALIASING / (spacings[:, None] * frequency + 1e-9), fastest, max(1 / _SLOWEST, 2 * fastest)
     )
     width, middle = (there(np.pi * frequency * (slowest + k * fastest)) for k in (-1, 1))
     places = there(distances - distances[:, :1])[:, None]
@@ -95,7 +98,7 @@ def _slow_part(
     turns = phasors(-middle[..., None] * places)
     slow = turns[..., None] * turns[..., None, :].conj()
     slow *= power * sinc(apart * width[..., None, None])
-    fast = power * sinc(apart * there(1.4 * np.pi * frequency * fastest)[:, None, None])
+    fast = power * sinc(apart * there(_FAST_FAN * np.pi * frequency * fastest)[:, None, None])
     return matmul(slow, solve(slow + (fast + there(_STABILITY * np.eye(_BLOCK))), spectra))
 
 

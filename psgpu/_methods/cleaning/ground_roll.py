@@ -38,6 +38,7 @@ _SPREADING = 2.5e-4  # seconds more, for each metre of offset
 _MOST_MODES = 3
 _SCAN_STEP = 0.55  # hertz between the frequencies that are scanned
 _LEAST_MODE = 0.3  # of the energy that is left: a weaker mode may be a reflection's alias
+_WATER_LEVEL = 0.3  # of the mean amplitude: a weaker trace is not brought up in the scan
 
 
 def modelled(
@@ -133,7 +134,7 @@ class _Scan:
         frequency = self._frequency
         sizes = np.abs(near)
         usual = (sizes * self._weights).sum(axis=1, keepdims=True)
-        even = near * (self._weights / (sizes + 0.3 * usual + 1e-30))
+        even = near * (self._weights / (sizes + _WATER_LEVEL * usual + 1e-30))
         power = power_of(matmul(even.swapaxes(1, 2), self._turns)).sum(axis=0)
         strength = fetch(np.abs(spectra).sum(axis=0)).astype(float)
         strength /= strength.max() + 1e-30

@@ -12,6 +12,7 @@ from ..._core.types import Array
 from ..shots import LEAST_SECTOR, LowBand, Shot
 from ..signal.filters import cosine_taper
 from ..signal.sampling import read_columns
+from ..signal.spectra import FAINT
 from ..zones import Zones
 from .cone import Cone
 from .dip_filters import fan_noise, radial_noise
@@ -24,6 +25,8 @@ _LEEWAY = 3.0  # once a mode is out, what is left must be that much stronger to 
 _MATCHING = 0.2  # seconds over which what is subtracted must resemble the trace
 _END = 0.25  # seconds at an end of the record, in which a click is turned down
 _BURST = 20.0  # times the neighbours' greatest energy
+_BOLDNESS = 1.5  # times the least-squares fraction of the noise, that is subtracted
+_BURST_LEFT = 0.3  # of the neighbours' greatest amplitude, that a burst is turned down to
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ def _subtracted(data: Any, noise: Any, dt: float) -> Any:
         moving_mean(moving_mean((each * noise).sum(axis=0), width), width) for each in (data, noise)
     )
     own += 1e-10 * own.max(axis=1, keepdims=True) + 1e-30
-    left = data - noise * np.clip(1.5 * shared / own, 0, 1)
+    left = data - noise * np.clip(_BOLDNESS * shared / own, 0, 1)
     after, before = (fetch(inner(each, each)).sum(axis=0) for each in (left, data))
     if len(stronger := np.flatnonzero(after > before)):
         left[:, beside(left, stronger)] = rows_of(data, stronger)
@@ -146,12 +149,12 @@ def _without_bursts(data: Any, shot: Shot) -> tuple[Any, int]:
     usual = in_order(rows_of(nearby, around[suspects]), axis=1)[:, -3]
     usual = usual + 1e-4 * own.max(axis=1, keepdims=True)
     # The nearest are rightly far the strongest.
-    usual = np.maximum(usual, column(data, 0.01 * (suspects < 2)) * own)
+    usual = np.maximum(usual, column(data, FAINT * (suspects < 2)) * own)
     rows = np.flatnonzero(fetch((energy > _BURST * usual).any(axis=1)))
     if not len(rows):
         return data, 0
     energy, usual = (fetch(rows_of(each, rows)) for each in (energy, usual))
-    gains = np.where(energy > _BURST * usual, 0.3 * np.sqrt(usual / (energy + 1e-30)), 1)
+    gains = np.where(energy > _BURST * usual, _BURST_LEFT * np.sqrt(usual / (energy + 1e-30)), 1)
     places = np.clip(np.arange(shot.axis.samples) / width - 0.5, 0, count - 1)
     gains = read_columns(minimum_filter1d(gains, 3), places[None])
     data = data.copy()

@@ -10,8 +10,12 @@ from ..shots import Shot
 from ..signal.editing import normalised
 from .onsets import rough_times
 
-# Set by trial; benchmarks/first_breaks.py checks it.
+# Set by trial; benchmarks/first_breaks.py checks them.
 _LEAST_TRACES = 20
+_LEAST_MISFIT = 2.5  # times the picks' roughness, for the position to be doubted
+_LEAST_OF_SPAN = 0.02  # the same, as a fraction of the span of the times
+_BETTER = 0.4  # of that misfit, which another position must come under
+_NO_SOURCE = 0.15  # of the span: a greater misfit follows no source
 
 
 def misplaced_by(shot: Shot) -> float:
@@ -33,10 +37,10 @@ def misplaced_by(shot: Shot) -> float:
     roughness = np.median(np.abs(np.diff(times, 2))) + shot.axis.dt
     span = np.subtract(*np.percentile(times, (90, 10)))
     stated = misfit(np.zeros(2))
-    if span < 10 * roughness or stated < max(2.5 * roughness, 0.02 * span):
+    if span < 10 * roughness or stated < max(_LEAST_MISFIT * roughness, _LEAST_OF_SPAN * span):
         return 0.0
     earliest = rays[np.argsort(median_filter(times, 3, mode="nearest"))[:5]]
     best = min((*earliest, earliest.mean(axis=0)), key=misfit)
-    if misfit(best) < 0.4 * stated:
+    if misfit(best) < _BETTER * stated:
         return float(np.hypot(*best))
-    return np.inf if stated > 0.15 * span else 0.0
+    return np.inf if stated > _NO_SOURCE * span else 0.0

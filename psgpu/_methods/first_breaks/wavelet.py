@@ -24,6 +24,8 @@ _MAX_LAGS = 12, 20, 8  # samples, in each pass of alignment
 _LEAST_STACK = 30  # traces
 _COMPARED = 1.2  # periods to each side of the peak. Over less, a ringing wavelet looks symmetric.
 _SYMMETRIC = 0.975  # the correlation of a zero-phase wavelet with itself reversed
+_FIRST = -0.8  # periods from the onset, before which there is only noise
+_LAST = 1.5  # periods from the onset, by which the main peak has come
 
 
 def is_zero_phase(symmetry: float) -> bool:
@@ -47,21 +49,21 @@ def peak_times(
     if not is_alike.any():
         return np.full(len(onsets), np.nan), 0.0
     windows = rows_of(cut(aligned) * column(data, signs), is_alike)
-    windows -= windows[:, : int((_LAGS < -0.8).sum())].mean(axis=1, keepdims=True)
+    windows -= windows[:, : int((_LAGS < _FIRST).sum())].mean(axis=1, keepdims=True)
     peak, symmetry = _main_peak(fetch(percentile(normalised(windows), 50, axis=0)))
     times = onsets + np.median((aligned - onsets)[is_alike])
     if np.median(match) > _ALIKE and is_alike.sum() >= _LEAST_STACK:
         times = np.where(is_alike, aligned, times)
         # Near the source the record's start cuts the wavelet, and its trailing side lobe can pass
         # for a reversed geophone's peak.
-        is_cut = times + period * peak < axis.start + 1.5 * period
+        is_cut = times + period * peak < axis.start + _LAST * period
         is_clear = np.where(is_cut, is_alike & (signs > 0), is_alike | is_clear)
     return np.where(is_clear, times + period * peak, np.nan), symmetry
 
 
 def _main_peak(pilot: Array) -> tuple[float, float]:
     """The time of a wavelet's main peak, in periods, and the wavelet's symmetry about it."""
-    size = np.abs(pilot) * (_LAGS > -0.8) * (_LAGS < 1.5)
+    size = np.abs(pilot) * (_LAGS > _FIRST) * (_LAGS < _LAST)
     top = int(size.argmax())
     peak = _LAGS[top] + parabola_top(*np.abs(pilot[top - 1 : top + 2])) / PER_PERIOD
     later, earlier = (

@@ -36,6 +36,7 @@ _DAMPING = 1e-6  # the weight that holds it at 0
 # Delays must exceed what the reflectors disagree by, by this factor. Under the dome of
 # benchmarks/fullwave, where there are none to find, they reach 1.1.
 _CLEAR = 1.25
+_FAULTED_ROWS = 0.2  # the fraction of the rows that must step, for a fault
 
 
 def long_delays(
@@ -122,5 +123,5 @@ def _is_faulted(tie: SurveyTie, xy: Array) -> Array:
     relief = (tie.t_pp - tie.warp.t_pp)[:, tie.warp.is_sure]
     is_between = np.hypot(*(xy[near].mean(axis=1) - xy).T) < np.hypot(*(xy[near[:, 0]] - xy).T) / 2
     steps = np.abs(relief - relief[near].mean(axis=1)) > _FAULT * tie.warp.scan.period
-    has_step = is_between & (steps.mean(axis=1) > 0.2)
+    has_step = is_between & (steps.mean(axis=1) > _FAULTED_ROWS)
     return has_step | has_step[near].any(axis=1)

@@ -42,6 +42,14 @@ _EARLY_LEEWAY = 20  # more sigmas for a turning ray, in the first half of the st
 _NEAR_PICKS = 10  # for each shot, which show the weathering's velocity
 _LEAST_CONTRAST = 1.1  # of the refractor's velocity over the weathering's
 _MOST_OUTSIDE = 0.1  # the fraction of stations that may be beyond a bound
+_FIRST_SCATTER = 0.1  # of the median time
+_THICKNESS_CHANGE = 0.02  # between two stations at one place, as a fraction
+_BASE_SLOPE = 0.15  # more, in metres for each metre between them
+_HINGE_CHANGE = 0.1  # of the refractor's slowness past a hinge, as a fraction
+_LEAST_SCATTER = 0.01  # of the time through the weathering
+_GRADIENT_KEPT = 0.6  # the least fraction of the gradient that one step leaves
+_MOST_RISE = 0.6  # of the refractor's velocity, that the gradient may add over the thickness
+_LONGEST_STEP = 0.25  # in the log of a velocity
 
 # Sizes, which set time and memory and not results.
 _PICKS_A_BLOCK = 20_000  # at the most, that one thread takes at a time
@@ -185,7 +193,7 @@ class Refraction:
         self._splits = np.cumsum([len(self.xy), self._nodes.count, self._nodes.count, 1])
         self._values = np.zeros(self._splits[-1] + len(_HINGES))
         self._values[: len(self.xy)] = self._thickness
-        self.scatter = 0.1 * float(np.median(t))
+        self.scatter = _FIRST_SCATTER * float(np.median(t))
 
     def model(self, nudges: Array | None = None) -> WeatheringModel:
         """The present model.
@@ -250,7 +258,7 @@ class Refraction:
         count = len(self.xy)
         nodes = self._nodes.count
         apart, near = KDTree(self.xy).query(self.xy, range(2, min(6, count + 1)))
-        sigmas = 0.02 * self._thickness + 0.15 * apart.ravel()
+        sigmas = _THICKNESS_CHANGE * self._thickness + _BASE_SLOPE * apart.ravel()
         ties = differences(np.arange(count).repeat(near.shape[1]), near.ravel(), count)
         held = 1e-4
         steps = self._nodes.steps()
@@ -262,7 +270,7 @@ class Refraction:
             )
         ]
         gradient = self._velocity / self._thickness if tomography else held
-        last = sparse.diags_array(1 / np.append(gradient, np.full(len(_HINGES), 0.1)))
+        last = sparse.diags_array(1 / np.append(gradient, np.full(len(_HINGES), _HINGE_CHANGE)))
         return sparse.block_diag([sparse.diags_array(1 / sigmas) @ ties, *fields, last]).tocsr()
 
     def fit(self, tomography: bool, progress: Progress, threads: int = 1) -> None:
@@ -289,7 +297,7 @@ class Refraction:
             self.scatter = max(
                 SIGMA_OVER_MAD * float(np.median(np.abs(misses))),
                 0.5 * self.scatter,
-                0.01 * self._thickness / self._velocity,
+                _LEAST_SCATTER * self._thickness / self._velocity,
             )
             equations = partial(self._equations, is_early=step < _STEPS // 2)
             normals, pulls, leeways = zip(*in_parallel(equations, blocks, threads), strict=True)
@@ -313,7 +321,7 @@ class Refraction:
         misses = self._times[picks.rows] - np.minimum(head, turning)
         # Near the crossover a pick pulls on both, or it could never change sides.
         is_head = 0.5 + 0.5 * np.tanh((turning - head) / self.scatter)
-        nudges = np.diag([1e-3 * self._thickness, 1e-4, 1e-4, 1e-2])
+        nudges = np.diag([1e-3 * self._thickness, 1e-4, 1e-4, 1e-3])
         slopes = [(self._delay_times(n) - self._delay_times()) / n.sum() for n in nudges]
         turns = [(1 - is_head) * (self._turning(picks, n) - turning) / n.sum() for n in nudges[2:]]
 
@@ -359,14 +367,16 @@ class Refraction:
         place = self._splits[2]
         wanted = self._values[place] + change[place]
         allowed = np.clip(
-            wanted, 0.6 * self._values[place], 0.6 / self._refractor_slowness / self._thickness
+            wanted,
+            _GRADIENT_KEPT * self._values[place],
+            _MOST_RISE / self._refractor_slowness / self._thickness,
         )
         if allowed != wanted:
             held = allowed - self._values[place]
             free = np.arange(len(pull)) != place
             change = np.where(free, 0, held)
             change[free] = _solved(normal.tocsr()[free][:, free], (pull - normal @ change)[free])
-        return change / max(np.abs(change[self._splits[0] : place]).max() / 0.25, 1)
+        return change / max(np.abs(change[self._splits[0] : place]).max() / _LONGEST_STEP, 1)
 
 
 def _solved(normal: sparse.csr_array, pull: Array) -> Array:

@@ -40,6 +40,10 @@ _STRUCTURE = 0.0025  # seconds: what tracking takes for delay over a dome
 _FULL = 0.5  # receivers with this fraction of full fold give the statistics
 _LEAST_STATIONS = 10  # that are needed for those
 _SHORT = 0.3  # of the radius beyond which tracking leaves structure alone
+_FAINT_STACK = 0.1  # of the median stack's signal, or of its unmuted energy
+_LEEWAY = 1.25  # times the greatest delay, past which a stack has lost its track
+_CHANCE_MARGIN = 1.2  # times the power of unrelated traces, which noise often reaches
+_LEAST_GATE = 0.02  # the weight of a time that holds only noise
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ def find_delays(
     # The power of a receiver's stack over that of unrelated traces: 1 is noise alone.
     after = fetch(after)
     strength = (after**2).sum(axis=1) / np.maximum(fetch(squares).sum(axis=1), 1e-30)
-    enough = 1 + 0.1 * abs(np.median(strength) - 1)
+    enough = 1 + _FAINT_STACK * abs(np.median(strength) - 1)
     is_doubtful = (strength < enough) | ~tracked["live"]
     gain = power / max(float(tracked["power"]), 1e-30)
     if gain <= 1:
@@ -133,7 +137,7 @@ def _tracked(
     stacks, squares, power = _receiver_stacks(passes, cells)
     before = fetch(stacks)
     unmuted = fetch(squares).sum(axis=1) / receivers.fold
-    is_thin = (receivers.fold < _THIN_STACK) & (unmuted > 0.1 * np.median(unmuted))
+    is_thin = (receivers.fold < _THIN_STACK) & (unmuted > _FAINT_STACK * np.median(unmuted))
     radius = np.percentile(np.abs(passes.offsets), 90) / 2
     # Moveout stretches a delay, so a second look finds what the first overshot.
     for look, max_lag in enumerate((max_delay, min(max_delay, _SECOND_LOOK))):
@@ -153,7 +157,7 @@ def _tracked(
         expected, usual = _predicted(times, p_delays, receivers.xy, is_sure, _SHORT * radius)
         for _ in range(2):
             found = times - delays.trend(times - expected, receivers.xy, live, radius)
-            is_possible = np.abs(found - expected) < 1.25 * max_delay
+            is_possible = np.abs(found - expected) < _LEEWAY * max_delay
             live &= is_possible
         receivers.found = np.where(live | (is_possible & is_thin), found, expected)
     return {
@@ -189,7 +193,9 @@ def _gated(stacks: Any, squares: Any, dt: float, backend: Backend) -> Any:
     taps = gaussian_taps(_GATE / dt)
     with backend.active():
         power, chance = (backend.filtered(values, taps) for values in (stacks * stacks, squares))
-        return stacks * (1 - np.float32(1.2) * chance / (power + np.float32(1e-3))).clip(0.02, 1)
+        return stacks * (1 - np.float32(_CHANCE_MARGIN) * chance / (power + np.float32(1e-3))).clip(
+            _LEAST_GATE, 1
+        )
 
 
 def _residual_pass(passes: Passes, cells: Array, tracked: dict[str, Array]) -> dict[str, Array]:
@@ -204,7 +210,7 @@ def _residual_pass(passes: Passes, cells: Array, tracked: dict[str, Array]) -> d
         fetch(backend.filtered(each, gaussian_taps(_GATE / dt)))[0]
         for each in (power, sums["squares"])
     )
-    gate = np.clip(1 - chance / (power + 1e-3), 0.02, 1)
+    gate = np.clip(1 - chance / (power + 1e-3), _LEAST_GATE, 1)
     lags, correlation = passes.lags(sums["stacks"], cells, gate, _MAX_RESIDUAL)
     weights = np.minimum(correlation / (np.percentile(correlation, 75) or 1), 1) ** 4
     weights *= np.bincount(cells)[cells] >= _LEAST_PILOT_FOLD

@@ -19,6 +19,7 @@ from ..signal.spectra import period_of
 _DIRECT_STRENGTH = 0.4  # of a record's strongest arrival. The first so strong is the direct wave.
 _STEPS = 48  # samples in a period. The scale of the wavefields goes as its root.
 _MATCHED = 0.63  # periods to each side of the arrival
+_FIRST_SWING = 0.3  # of the pilot's peak, that its first swing passes
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def _marker(pilot: Array, phase: str) -> float:
     if phase == "peak":
         return float(refined_peaks(size[None])[0][0])
     # Where the steepest part of the first swing points back to zero.
-    risen = int((size > 0.3 * size.max()).argmax())
+    risen = int((size > _FIRST_SWING * size.max()).argmax())
     swing = pilot * np.sign(pilot[risen])
     foot = max(risen - _STEPS // 4, 0)
     top = risen + int((np.diff(swing[risen:]) < 0).argmax())

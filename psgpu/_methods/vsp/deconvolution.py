@@ -11,6 +11,10 @@ from ..signal.sampling import windows_at
 from ..signal.spectra import WHITE_NOISE
 from .separation import median
 
+# Set by trial; benchmarks/vsp.py checks them.
+_SMOOTHING = 0.25  # of the dominant frequency, over which the wanted spectrum is smoothed
+_PULSE = 1.5  # periods to each side of the first break
+
 
 class Deconvolution:
     """Wiener filters that turn the downgoing wave, echoes and all, into a zero-phase pulse."""
@@ -37,7 +41,7 @@ class Deconvolution:
         spectra = fft.rfft(wavelets, size) * np.exp(-2j * np.pi * frequencies * lags[0])
         power = np.abs(spectra) ** 2
         # The pulse keeps the wave's own band, so that no noise is raised to widen it.
-        width = 0.25 / period / frequencies[1]
+        width = _SMOOTHING / period / frequencies[1]
         wanted = np.sqrt(ndimage.gaussian_filter1d(power.mean(axis=0), width))
         wanted *= low_cut(frequencies, 1 / (3 * period))
         damped = power + WHITE_NOISE * power.max(axis=1, keepdims=True) + 1e-300
@@ -52,7 +56,7 @@ def matched(
     data: Array, direct: Array, axis: TimeAxis, first_breaks: Array, period: float
 ) -> Array:
     """The matched filter: `data` correlated with the direct wave, for the sharpest times."""
-    half = round(1.5 * period / axis.dt)
+    half = round(_PULSE * period / axis.dt)
     lags = axis.dt * np.arange(-half, half + 1)
     pulse = windows_at(direct, axis, first_breaks, lags, on_host()).mean(axis=0)
     correlated = on_host().filtered(data.reshape(-1, axis.samples), pulse / (pulse @ pulse))

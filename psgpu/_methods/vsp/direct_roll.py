@@ -15,8 +15,10 @@ from ..signal.paths import viterbi
 from ..signal.sampling import windows_at
 from ..signal.spectra import FAINT, period_of
 
-# Set by trial; benchmarks/ground_roll.py checks it.
+# Set by trial; benchmarks/ground_roll.py checks them.
 _BAND = np.array([0, 1, 1, 2.4])  # times the dominant frequency
+_EVEN = 0.1  # of the usual spacing, by which a pair's may differ
+_HIGHEST = 3.5  # times the dominant frequency, up to which dispersion is undone
 
 
 @dataclass(frozen=True)
@@ -74,14 +76,14 @@ def straightened(data: Array, distance: Array, axis: TimeAxis, wave: Direct) -> 
     """
     steps = np.diff(distance)
     usual = np.median(np.diff(distance))
-    pairs = np.flatnonzero(np.abs(steps - usual) < 0.1 * usual)
+    pairs = np.flatnonzero(np.abs(steps - usual) < _EVEN * usual)
     pairs = pairs[: max(len(pairs) // 3, 12)]  # far ones have lost their high frequencies
     width = 2 * wave.period + 0.5 * np.abs(wave.times[:, None])
     kept = data * cosine_taper(2 - 2 * np.abs(axis.times - wave.times[:, None]) / (2 * width))
     kept /= np.linalg.norm(kept, axis=1, keepdims=True) + 1e-300
     length = fft.next_fast_len(2 * axis.samples, real=True)
     omega = 2 * np.pi * fft.rfftfreq(length, axis.dt)
-    omega = omega[omega < 3.5 * 2 * np.pi / wave.period]
+    omega = omega[omega < _HIGHEST * 2 * np.pi / wave.period]
     spectra = fft.rfft(kept, length)[:, : len(omega)]
     links = (spectra[pairs] * spectra[pairs + 1].conj()).sum(axis=0)
     smooth = ndimage.gaussian_filter1d(links, 2)

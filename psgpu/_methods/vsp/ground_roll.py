@@ -36,6 +36,13 @@ _BIN = 10  # traces in each stack of the figure
 _GOOD_FIT = 0.12  # periods of rms misfit
 _LEAST_SIGMAS = 5.0  # sigmas that a reflector needs
 _WEAKEST = 0.04  # the least that it may be, against the direct wave
+_MOST_ALIKE = 0.8  # the correlation of neighbours' errors
+_LEAST_MISFIT = 0.012  # periods, under which no knot is worth adding
+_WITH_A_KNOT = 0.85  # of the misfit, which one more knot must come under
+_DISTINCT = 0.7  # the fraction of one shot's traces that have offsets of their own
+_END = 1.5  # periods at the end of the record, in which a wave is cut short
+_STRAIGHT = 0.02  # periods of misfit, which show no dispersion
+_UNDISPERSED = 0.6  # of the misfit, which undoing dispersion must come under
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ def _fitted(distance: Array, times: Array, knots: Array, weights: Array) -> _Str
     rest = times * weights - design @ values
     misfit = float(np.sqrt(rest @ rest / max(weights @ weights - 2 * len(knots), 1)))
     # Neighbours' errors are alike where another wave crosses.
-    alike = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-30), 0, 0.8)
+    alike = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-30), 0, _MOST_ALIKE)
     sigma = misfit * np.sqrt((1 + alike) / (1 - alike)) * np.linalg.norm(inverse[1:], axis=1)
     return _Stretches(knots, values[0], values[1:], sigma, misfit)
 
@@ -88,7 +95,7 @@ def _fitted(distance: Array, times: Array, knots: Array, weights: Array) -> _Str
 def _stretches(distance: Array, times: Array, period: float) -> _Stretches:
     """Segmented regression: a knot is added while it mends the fit by more than chance would."""
     weights = np.ones(len(times))
-    floor = 0.012 * period
+    floor = _LEAST_MISFIT * period
     trials = np.unique(np.percentile(distance[4:-4], np.linspace(0, 100, 150)))
     clear = 4 * float(np.median(np.diff(distance)))
 
@@ -102,7 +109,7 @@ def _stretches(distance: Array, times: Array, period: float) -> _Stretches:
         more = with_one_more(best.knots)
         for knot in more.knots[1:]:
             more = with_one_more(np.delete(more.knots, max(np.abs(more.knots - knot).argmin(), 1)))
-        if np.hypot(more.misfit, floor) > min(0.85, np.exp(-8 / len(times))) * np.hypot(
+        if np.hypot(more.misfit, floor) > min(_WITH_A_KNOT, np.exp(-8 / len(times))) * np.hypot(
             best.misfit, floor
         ):
             break
@@ -120,7 +127,7 @@ def sides_of(name: str, data: Array, offsets: Array, axis: TimeAxis) -> dict[int
     for sign in (-1, 1):
         rows = np.flatnonzero((sign * offsets > 0) & data.any(axis=1))
         distance, first = np.unique(np.abs(offsets[rows]), return_index=True)
-        if len(rows) > MOST or len(distance) < 0.7 * len(rows):
+        if len(rows) > MOST or len(distance) < _DISTINCT * len(rows):
             raise InputError(
                 f"{name}: it must be one shot along one line, of up to {MOST:,} receivers a side. "
                 "Choose its traces with --traces."
@@ -137,7 +144,7 @@ def sides_of(name: str, data: Array, offsets: Array, axis: TimeAxis) -> dict[int
 def _side(sign: int, data: Array, distance: Array, axis: TimeAxis) -> Side | None:
     wave = follow(data, distance, axis)
     # Past the first receiver that it reaches too late, the path is of something else.
-    count = int(np.append(wave.times > axis.end - 1.5 * wave.period, True).argmax())
+    count = int(np.append(wave.times > axis.end - _END * wave.period, True).argmax())
     if FEWEST <= count < len(data):
         data = data[:count]
         distance = distance[:count]
@@ -146,9 +153,10 @@ def _side(sign: int, data: Array, distance: Array, axis: TimeAxis) -> Side | Non
     if (undispersed := straightened(data, distance, axis, wave)) is not None:
         other = follow(undispersed, distance, axis)
         before, after = (
-            _stretches(distance, w.times, w.period).misfit / w.period + 0.02 for w in (wave, other)
+            _stretches(distance, w.times, w.period).misfit / w.period + _STRAIGHT
+            for w in (wave, other)
         )
-        if dispersive := after < 0.6 * before:
+        if dispersive := after < _UNDISPERSED * before:
             data = undispersed
             wave = other
     if wave.match < GOOD_MATCH:

@@ -17,6 +17,8 @@ from .smoothing import smoothed
 _WILD = 6.0  # standard deviations of the difference between two picks
 _GRAZED = 0.1  # of a layer's thickness, under which its rays say nothing of it
 _FELT = 5e-4  # seconds of misfit that are worth a warning
+_LEAST_FREEDOM = 0.75  # of the picks, for their residuals to show any wander
+_LEAST_KEPT = 0.4  # the fraction of that wander which a fit leaves in them
 
 
 @dataclass(frozen=True)
@@ -121,9 +123,9 @@ def _slow_error(residuals: Array, freedom: float) -> float:
     """
     count = len(residuals)
     neighbours = 6
-    if freedom < 0.75 * count or count < 4 * neighbours:
+    if freedom < _LEAST_FREEDOM * count or count < 4 * neighbours:
         return 0.0
     sums = np.convolve(residuals, np.ones(neighbours), "valid")
     # The fit has taken the slowest of the wander out of the residuals.
-    kept = max(1 - neighbours * (count - freedom) / count, 0.4)
+    kept = max(1 - neighbours * (count - freedom) / count, _LEAST_KEPT)
     return float(np.sqrt(np.mean(sums**2) / neighbours / kept))

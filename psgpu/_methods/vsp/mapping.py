@@ -10,10 +10,13 @@ from ..._core.axes import TimeAxis
 from ..._core.earth import EarthModel
 from ..._core.progress import Progress, no_progress
 from ..._core.types import Array
+from .problem import SLIVER
 from .rays import shoot
 
-# Set by trial; benchmarks/vsp.py checks it.
+# Set by trial; benchmarks/vsp.py checks them.
 _NODES = 200  # reflectors traced for each receiver; the rest are interpolated
+_CROWDING = 1.5  # the power that crowds those towards the receiver, where rays change fastest
+_STEEPEST = 0.95  # sine of a ray's angle, at which P and S can still be parted
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ def reflections_to_levels(
     up = layers.vs if converted else layers.vp
     bases = layers.depth[:-1]
     for depth, offset in zip(section.depth, section.offset, strict=True):
-        below = depth + 0.01 + max(deepest - depth, 1) * np.linspace(0, 1, nodes) ** 1.5
+        below = depth + SLIVER + max(deepest - depth, 1) * np.linspace(0, 1, nodes) ** _CROWDING
         if len(bases) < nodes:
             below = np.union1d(below, bases[(bases > below[0]) & (bases < below[-1])])
         rays = shoot(layers, offset, below, depth, up)
@@ -68,7 +71,7 @@ def arrival_sines(layers: EarthModel, section: WellSection, converted: bool) -> 
                 layers, section, converted, deepest_reflector(layers, section), 40
             )
         ]
-    ).clip(0, 0.95)
+    ).clip(0, _STEEPEST)
 
 
 def corrected(

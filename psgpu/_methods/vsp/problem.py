@@ -16,7 +16,7 @@ _SLOWEST = 10.0  # m/s
 _FASTEST = 12_000.0  # m/s
 
 # Conventions.
-_SLIVER = 0.01  # metres: a ray that goes no further into a layer says nothing of it
+SLIVER = 0.01  # metres: a ray that goes no further into a layer says nothing of it
 
 
 class Problem:
@@ -32,14 +32,14 @@ class Problem:
         self.upgoing = self.converted and _is_upgoing(picks, self._turn)
         outwards = slice(None, None, -1 if self.upgoing else 1)
         rows = np.arange(len(picks.depth))[outwards]
-        rows = rows[np.abs(picks.depth[rows] - self._turn) > _SLIVER]
+        rows = rows[np.abs(picks.depth[rows] - self._turn) > SLIVER]
         if not len(rows):
             raise picks.table.error(0, "the receiver is at the conversion, so no S ray reaches it.")
         self.picks = picks.table.take(rows)
         self.weights = np.sqrt(picks.weights[rows])
         ends = np.sort([self.picks["depth"], np.full(len(rows), self._turn)], axis=0)
         thickness = layers.between(*ends)
-        self.crossed = np.flatnonzero(thickness.max(axis=0) > _SLIVER)[outwards]
+        self.crossed = np.flatnonzero(thickness.max(axis=0) > SLIVER)[outwards]
         self.thickness = thickness[:, self.crossed]  # (picks, layers)
         self.slowest = np.full(len(self.crossed), _SLOWEST)
         below_vp = 0.9999 * layers.vp[self.crossed]
@@ -52,7 +52,7 @@ class Problem:
     @cached_property
     def last_layer(self) -> Array:
         """The layer in which each ray ends."""
-        reached = np.where(self.thickness > _SLIVER, np.arange(len(self.crossed)), 0)
+        reached = np.where(self.thickness > SLIVER, np.arange(len(self.crossed)), 0)
         return np.asarray(reached.max(axis=1))
 
     def _rays(self, speeds: Array, rows: Array | slice) -> Rays:
@@ -132,7 +132,7 @@ def _is_upgoing(picks: Picks, conversion: float) -> bool:
         ("reflected", "above", "below") if upgoing else ("transmitted", "below", "above")
     )
     picks.table.require(
-        (picks.depth - conversion) * (-1 if upgoing else 1) >= -_SLIVER,
+        (picks.depth - conversion) * (-1 if upgoing else 1) >= -SLIVER,
         f"the receiver at {{depth}} m is {wrong} the conversion at {conversion:g} m, but these "
         f"are the times of a {wave} wave, which is seen only {side} it. Delete the row, or "
         "correct --conversion-depth.",

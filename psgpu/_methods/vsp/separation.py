@@ -12,8 +12,11 @@ from ..signal.filters import cosine_taper
 from ..signal.paths import viterbi
 from ..signal.sampling import windows_at
 
-# Set by trial; benchmarks/vsp.py checks it.
+# Set by trial; benchmarks/vsp.py checks them.
 _RATIOS = np.geomspace(1.3, 6, 40)  # of an S wave's slope down the well to a vertical P wave's
+_PASSED = 0.2  # cycles in the filter's span, up to which all is kept
+_WATER_LEVEL = 0.05  # of the strongest time's amplitude: a weaker one is not brought up
+_CHANGE_COST = 0.3  # of a change in the log of the ratio, for each span of levels
 
 
 def along(data: Array, times: Array, dt: float, keep: Callable[[Array], Array]) -> Array:
@@ -33,7 +36,7 @@ def median(flat: Array, levels: int) -> Array:
 
 def _low_wavenumbers(flat: Array, levels: int) -> Array:
     cycles = np.arange(len(flat)) / (2 * len(flat)) * levels
-    passed = 1 - cosine_taper(cycles - 0.2)
+    passed = 1 - cosine_taper(cycles - _PASSED)
     return np.asarray(fft.idct(fft.dct(flat, axis=0) * passed[:, None], axis=0))
 
 
@@ -58,7 +61,7 @@ def s_slope_ratios(radial: Array, axis: TimeAxis, p_times: Array, levels: int) -
     """At each level, how many times steeper than `p_times` its S waves are, by slant stacks."""
     # The gain has raised the late noise, which must not outvote the events.
     level = ndimage.uniform_filter1d(np.abs(radial).mean(axis=0), radial.shape[1] // 8 + 1)
-    radial = as_float32(radial / (level + 0.05 * level.max() + 1e-30))
+    radial = as_float32(radial / (level + _WATER_LEVEL * level.max() + 1e-30))
     backend = on_host()
     half = max(levels // 3, 2)
     count = len(radial)
@@ -76,7 +79,9 @@ def s_slope_ratios(radial: Array, axis: TimeAxis, p_times: Array, levels: int) -
     # Each level's evidence against its own noise, and a price on every change of ratio.
     evidence = np.log(power / (np.median(power, axis=1, keepdims=True) + 1e-300) + 1e-9)
     changes = np.abs(np.arange(1 - len(_RATIOS), len(_RATIOS))) * np.log(_RATIOS[1] / _RATIOS[0])
-    best = viterbi(evidence[None], 0.3 * len(centres) * levels / count * changes, backend)[0]
+    best = viterbi(evidence[None], _CHANGE_COST * len(centres) * levels / count * changes, backend)[
+        0
+    ]
     return np.interp(np.arange(count), centres, _RATIOS[best])
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._core.earth import EarthModel
 from ..._core.types import Array
+from .problem import SLIVER
 
 # Set by trial; benchmarks/vsp.py checks it.
 _GUESS = 0.5  # the error of an assumed Vs, as a fraction
@@ -13,7 +14,7 @@ def gamma0_function(
     layers: EarthModel, measured: Array, covariance: Array, base: float
 ) -> dict[str, Array]:
     """gamma0 at each layer's base, down to `base` (m). `covariance` is that of the logs of Vs."""
-    depth = np.append(layers.depth[:-1][layers.depth[:-1] < base - 0.01], base)
+    depth = np.append(layers.depth[:-1][layers.depth[:-1] < base - SLIVER], base)
     at = layers.at_depth(depth)
     s_times = layers.between(0, depth) / layers.vs
     variance = ((s_times @ covariance) * s_times).sum(axis=1) + (_GUESS * s_times @ ~measured) ** 2

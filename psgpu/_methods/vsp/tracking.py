@@ -20,6 +20,9 @@ from ..signal.spectra import FAINT
 _BRIDGED = 25  # levels over which a wave may be hidden by another
 _EDGE = 6  # levels at an end of the well, where separation sees one side only
 _FEWEST = 4  # picks
+_CORRIDOR = 0.3  # of an S wave's time down the well, to each side of the guide
+_ABOVE_NOISE = 1.5  # times the noise, that a wave must keep
+_WEAKEST = 0.1  # of its amplitude at the seed
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ def track(
         )
     rows = np.arange(len(depth))
     step = period / PER_PERIOD
-    max_lag = int(np.clip(0.3 * np.ptp(s_times) / step, 2 * PER_PERIOD, 2000))
+    max_lag = int(np.clip(_CORRIDOR * np.ptp(s_times) / step, 2 * PER_PERIOD, 2000))
     lags = step * np.arange(-max_lag, max_lag + 1)
     near = np.s_[
         max(level - 2, 0) : level + 3, max_lag - PER_PERIOD // 2 : max_lag + PER_PERIOD // 2 + 1
@@ -92,7 +95,7 @@ def track(
     after = np.maximum(times - 4 * period, first_breaks)
     around = windows_at(data, axis, after, step * np.arange(8 * PER_PERIOD), backend)
     noise = SIGMA_OVER_MAD * np.median(np.abs(around), axis=1) / (abs(stacked).max() or 1)
-    weakest = np.maximum(1.5 * ndimage.median_filter(noise, 9, mode="mirror"), 0.1)
+    weakest = np.maximum(_ABOVE_NOISE * ndimage.median_filter(noise, 9, mode="mirror"), _WEAKEST)
     clear = (times > first_breaks + period / 2) & (times < axis.times[-1] - period / 2)
     # The last levels before an event fades are where the path strays.
     strong = ndimage.median_filter(np.where(clear, height, np.inf), 17, mode="mirror") > weakest

@@ -23,6 +23,9 @@ from .smoothing import smoothed
 # Set by trial; benchmarks/vsp.py checks them.
 _GOOD_CONTRAST = 2.2  # a first arrival's envelope, over its record's median
 _STEEP = np.radians(4)  # from the vertical, within which the tool cannot be oriented
+_SPAN = 1.5  # wavelengths of P, over which waves are separated by default
+_LEAD = 1.5  # periods before the first break, at which the top mute starts to open
+_LEAST_GOOD = 0.6  # the fraction of the records that must share a first arrival
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def process(recording: Recording, settings: VspFlow, progress: Progress) -> Wave
 
     layers = _p_layers(recording.name, depth, offset, breaks, found.period)
     p_times = layers.at_depth(depth).p_time
-    span = settings.span or 1.5 * found.period * np.ptp(depth) / np.ptp(p_times)
+    span = settings.span or _SPAN * found.period * np.ptp(depth) / np.ptp(p_times)
     width = min(max(round(span / np.median(np.diff(depth))), 3 if settings.span else 9), 101) | 1
     down = separation.downgoing_p(data[:2], breaks, axis.dt, settings.separate, width)
     rest = data[:2] - down
@@ -81,7 +84,7 @@ def process(recording: Recording, settings: VspFlow, progress: Progress) -> Wave
     flipped = across[None, ::-1]
     rising = separation.downgoing_rest(flipped, -s_times[::-1], axis.dt, settings.separate, width)
     waves = {"down_p": down_p, "down_s": across - rising[0, ::-1], "up_p": up_p, "up_s": up_s}
-    live = np.clip((axis.times - breaks[:, None]) / found.period + 1.5, 0, 1)
+    live = np.clip((axis.times - breaks[:, None]) / found.period + _LEAD, 0, 1)
     waves = {name: wave * live for name, wave in waves.items()}
     components = dict(zip(("vertical", "radial", "transverse"), data, strict=True))
     return Wavefields(found, depth, offset, breaks, components, waves, layers, s_times)
@@ -90,7 +93,7 @@ def process(recording: Recording, settings: VspFlow, progress: Progress) -> Wave
 def _check(recording: Recording, found: FirstArrivals) -> Array:
     """Which records have a first arrival like the others'."""
     good = (found.match > GOOD_MATCH) & (found.contrast > _GOOD_CONTRAST) & (found.time > 0)
-    if good.mean() < 0.6:
+    if good.mean() < _LEAST_GOOD:
         raise InputError(
             f"{recording.name}: only {good.sum()} of {len(good)} records share a first arrival. "
             "Check --vertical, or remove noise with --bandpass and --top-mute."
