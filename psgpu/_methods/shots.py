@@ -20,6 +20,11 @@ _PADDING = 1.4  # times the record, so that slow waves do not wrap round
 _SECTOR_TRACES = 20  # the fewest in a quadrant
 LEAST_LINE = 5  # live traces, for a filter or a picker to work along a receiver line
 LEAST_SECTOR = 8  # live traces, for ground roll to be modelled
+_NARROW = 0.05  # of the rays' mean square along the spread: with less across, it is a line
+_NYQUIST = 1.25  # times the highest frequency
+_STOPPED = 1.2  # times the same, at which the low band's taper ends
+_CONE_LEAD = 0.3  # seconds before the fastest slow wave, at which the cone starts to open
+_CONE_TAPER = 0.15  # seconds
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Shot:
         live = self.live[np.argsort(self.distances[self.live], kind="stable")]
         spreads, axes = np.linalg.eigh(self.rays[live].T @ self.rays[live])
         across, along = (self.rays[live] @ axes).T
-        is_area = spreads[0] > 0.05 * spreads[1] and len(live) > 4 * _SECTOR_TRACES
+        is_area = spreads[0] > _NARROW * spreads[1] and len(live) > 4 * _SECTOR_TRACES
         groups = rows_by_key(2 * (along > 0) + (is_area & (across > 0)))[1] if len(live) else []
         return [live[group] for group in groups]
 
@@ -71,12 +76,12 @@ class LowBand:
     def __init__(self, axis: TimeAxis, highest: float) -> None:
         self._axis = axis
         self._length = fft.next_fast_len(int(_PADDING * axis.samples), real=True)
-        kept = min(int(1.25 * highest * self._length * axis.dt), self._length // 2)
+        kept = min(int(_NYQUIST * highest * self._length * axis.dt), self._length // 2)
         self.length = min(2 * fft.next_fast_len(max(kept, 8)), self._length)
         self.dt = axis.dt * self._length / self.length
         self.frequency = fft.rfftfreq(self.length, self.dt)
         self.times = axis.start + self.dt * np.arange(self.length)
-        self._taper = high_cut(highest, 1.2 * highest)(self.frequency)
+        self._taper = high_cut(highest, _STOPPED * highest)(self.frequency)
 
     def of(self, data: Any) -> Any:
         """The traces, low-pass filtered and resampled."""
@@ -91,4 +96,4 @@ class LowBand:
 
     def cone(self, like: Any, distances: Array, speed: float) -> Any:
         """Gains of 1 where a wave no faster than `speed` (m/s) may be, and 0 well before."""
-        return top_mute(like, self.times, distances / speed - 0.3, 0.15)
+        return top_mute(like, self.times, distances / speed - _CONE_LEAD, _CONE_TAPER)

@@ -22,6 +22,7 @@ WEAK = "weak"
 TOLERANCE = 10.0  # degrees from the survey's azimuth
 _LEAST_TRACES = 3  # for a receiver to have an error bar
 _ARRIVAL = 0.06  # seconds over which an arrival's energy is measured
+_MIRRORED_GAIN = 1.5  # in linearity with one component reversed, which shows that it is
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def orient(polarisations: Array, azimuths: Array, receiver: Array, count: int) -
     each, sigma, linearity = _mean_direction(votes, receiver, count)
     # With one component wired backwards, the motion turns the wrong way as the azimuth changes.
     _, other_sigma, other = _mean_direction(polarisations * turn, receiver, count)
-    mirrored = (other > 1.5 * linearity) & (other_sigma < TOLERANCE)
+    mirrored = (other > _MIRRORED_GAIN * linearity) & (other_sigma < TOLERANCE)
     survey = 0.0
     survey_sigma = 90.0
     kept = ~mirrored

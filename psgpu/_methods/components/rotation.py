@@ -36,6 +36,8 @@ _FEWEST_SHOTS = 50  # that such a sample keeps
 _DESIGN_SHOTS = 6  # that the balance is designed on
 _FITS = 3.0  # degrees from the survey's azimuth, which leave 0.3% of the energy on the transverse
 _AT_RANDOM = 0.5  # the fraction of nodes that are turned, above which they share no heading
+# Seconds: none, and some that are far longer than a wavelet.
+_LAGS = np.array([0, 0.17, 0.29, -0.23])
 
 
 class Horizontals:
@@ -187,7 +189,7 @@ def energies(rotated_pairs: Any, dt: float) -> dict[str, Array]:
     some = rotated_pairs[:, ::4]
     peaks = np.abs(some[0]).max(axis=1, keepdims=True)
     first, second = rfft(some * ((peaks > 0) / (peaks + np.float32(1e-30))))
-    lags = np.array([0, 0.17, 0.29, -0.23])
+    lags = _LAGS
     turns = np.exp(2j * np.pi * np.outer(fft.rfftfreq(some.shape[2], dt), lags))
     products = matmul(first.conj() * second, beside(first, turns, np.complex64))
     products = power_of(fetch(products).astype(complex))

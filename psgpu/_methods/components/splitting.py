@@ -34,6 +34,10 @@ _LEAST_DELAY = 0.002  # seconds, under which a delay is not reported
 _LEAST_SPREAD = 0.3  # of the azimuths: 0 for a line, and 1 for all alike
 _MUTE = 1.2  # offset over depth
 _FLOOR = np.array([0.5, 2e-4])  # errors in degrees and seconds that no number of traces removes
+_LEAST_FOLD = 0.1  # of the traces: a thinner stack is not brought up
+_ENVELOPE = 0.01  # seconds: the sigma that smooths an envelope into one peak
+_BAND_EDGE = 0.05  # of the peak power
+_FREEDOM = 1.3  # independent numbers in each complex sample of a spectrum
 
 
 @dataclass(frozen=True)
@@ -69,8 +73,8 @@ def event_curves(flat: Any, axis: TimeAxis, curves: Array) -> Array:
     """(t0, vps, gamma) at the peaks of the corrected radial's stack."""
     total = fetch(flat.sum(axis=0))
     fold = fetch((flat != 0).sum(axis=0))
-    stack = total / np.sqrt(np.maximum(fold, 0.1 * len(flat)))
-    envelope = gaussian_filter1d(envelopes(stack), 0.01 / axis.dt)
+    stack = total / np.sqrt(np.maximum(fold, _LEAST_FOLD * len(flat)))
+    envelope = gaussian_filter1d(envelopes(stack), _ENVELOPE / axis.dt)
     times = axis.times[peak_samples(envelope, _APART / axis.dt, _FAINT * envelope.max())]
     return np.column_stack(
         [times, *(np.interp(times, curves[:, 0], column) for column in curves.T[1:])]
@@ -121,7 +125,7 @@ def _best(
     radial, transverse = fft.rfft([radial, transverse], length)
     # Only the signal's band counts, so that noise outside it cannot move the answer.
     power = gaussian_filter1d((np.abs(radial) ** 2 - np.abs(transverse) ** 2).mean(axis=0), 2)
-    band = power > 0.05 * power.max()
+    band = power > _BAND_EDGE * power.max()
     if band.sum() < 2:
         return np.nan, 0.0, np.full(2, np.nan)
     frequency = frequency[band]
@@ -148,7 +152,7 @@ def _best(
     delay = delays[column]
     around = left(azimuth + np.array([-2, 0, 2]), delay + _DELAY_STEP * np.array([-1, 0, 1]))
     # The taper and the padding make neighbouring frequencies alike.
-    variance = (energy.min() + 1e-4 * energy[0, 0]) / (1.3 * radial.size) + 1e-30
+    variance = (energy.min() + 1e-4 * energy[0, 0]) / (_FREEDOM * radial.size) + 1e-30
     bends = np.array([np.diff(around[:, 1], 2)[0] / 4, np.diff(around[1], 2)[0] / _DELAY_STEP**2])
     sigmas = np.hypot(np.sqrt(2 * variance / np.maximum(bends, 1e-30)), _FLOOR)
     if energy[0, 0] - energy.min() < _LEAST_CHI_SQUARED * variance or delay < _LEAST_DELAY:

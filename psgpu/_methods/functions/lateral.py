@@ -16,6 +16,9 @@ from ..._core.types import Array
 # Limits on input.
 _FAR = 5000.0  # metres by which a table may miss its survey
 
+# Conventions.
+_NARROW = 0.05  # of their length: functions that spread less to the side lie on a line
+
 
 @dataclass(frozen=True)
 class Places:
@@ -197,7 +200,7 @@ class LateralFunctions:
         assert self._xy is not None
         centre = self._xy.mean(axis=0)
         _, spreads, directions = np.linalg.svd(self._xy - centre, full_matrices=False)
-        is_line = len(self._xy) < 3 or spreads[1] < 0.05 * spreads[0]
+        is_line = len(self._xy) < 3 or spreads[1] < _NARROW * spreads[0]
         return centre, directions[0], None if is_line else Delaunay(self._xy - centre)
 
 

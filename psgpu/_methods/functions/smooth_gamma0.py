@@ -25,6 +25,7 @@ _LAYERING = 0.08  # one sigma of a formation's own slope
 MUD_DELAY = 0.4  # seconds of PS time that soft mud may add
 _MUD_TIME = 0.15  # seconds of PP time that the mud takes
 _STEP = 0.02  # seconds of PP time
+_EARLIEST = 0.01  # seconds of PP time, before which an error grows no more
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def fit_gamma0(t_pp: Array, t_ps: Array, sigma: Array, is_at_sea: bool) -> Smoot
         return np.c_[_DELAY + 0 * times, _SLOPE * times, _EXCESS * excess, mud, _LAYERING * within]
 
     alike = (np.abs(t_pp[:, None] - t_pp) < _INDEPENDENT / 2).sum(axis=1)
-    errors = sigma / 2 * np.hypot(t_pp, _INDEPENDENT**2 / t_pp.clip(0.01)) * np.sqrt(alike)
+    errors = sigma / 2 * np.hypot(t_pp, _INDEPENDENT**2 / t_pp.clip(_EARLIEST)) * np.sqrt(alike)
     design = terms(t_pp) / errors[:, None]
     damping = np.eye(design.shape[1])
     sizes = np.linalg.solve(design.T @ design + damping, design.T @ (t_ps / errors))

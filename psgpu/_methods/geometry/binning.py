@@ -15,6 +15,16 @@ MOST_BINS = 2 * 10**7
 
 # Sizes, which set time and memory and not results.
 _BYTES_A_BIN = 120  # for its centre, its datum and its block
+_MOST_CELLS = 4e6  # that place a crooked line's bins
+
+# Conventions.
+_LEAST_BIN = 0.01  # metres
+_NARROW = 0.05  # of its length: stations that stray less from a path lie on a line
+
+# Set by trial; tests/commands/test_stack.py checks them.
+_EDGE = 0.04  # bins: a point so near to an edge may round to either side
+_OFF_CENTRE = 0.3  # the cost of lying a bin from the centre, where that of an edge is 1
+_ANY_SHIFT = 0.02  # the cost of a grid that is not on round coordinates
 
 
 def survey_bins(traces: Acquisition, fraction: float, options: Binning) -> Bins:
@@ -27,7 +37,7 @@ def survey_bins(traces: Acquisition, fraction: float, options: Binning) -> Bins:
     if options.bin is None and spacing is None:
         raise InputError(f"{traces.name}: there is only one receiver. Give --bin METRES.")
     size = round(spacing * fraction, 1) if options.bin is None and spacing else options.bin
-    size = number("--bin", size or 0, least=0.01)
+    size = number("--bin", size or 0, least=_LEAST_BIN)
     if options.grid:
         east, north, azimuth, inlines, crosslines = options.grid
         return _checked(Grid((east, north), azimuth, (size, size), (int(inlines), int(crosslines))))
@@ -42,7 +52,7 @@ def survey_bins(traces: Acquisition, fraction: float, options: Binning) -> Bins:
     )
     azimuth, path, scatter = _line_through(stations, spacing or size)
     length = np.hypot(*np.diff(path, axis=0).T).sum()
-    if kind == "3d" or (kind == "auto" and scatter > min(2 * (spacing or size), 0.05 * length)):
+    if kind == "3d" or (kind == "auto" and scatter > min(2 * (spacing or size), _NARROW * length)):
         return _covering(reached, sample, _layout_azimuth(receivers, sources), size, line=False)
     if np.ptp(path @ unit_vectors(azimuth)[1]) <= 2 * size:
         return _covering(reached, sample, azimuth, size, line=True)
@@ -128,8 +138,8 @@ def _best_shift(places: Array) -> float:
     """The shift (bins) that keeps edges off the rows of points, which rounding would split."""
     shifts = np.append(0, (places[0] + np.arange(24) / 24 + 0.5) % 1 - 0.5)
     off_centre = np.abs((places - shifts[:, None] + 0.5) % 1 - 0.5)
-    cost = (np.exp(-(((0.5 - off_centre) / 0.04) ** 2)) + 0.3 * off_centre**2).mean(axis=1)
-    return float(shifts[np.argmin(cost + 0.02 * (shifts != 0))])
+    cost = (np.exp(-(((0.5 - off_centre) / _EDGE) ** 2)) + _OFF_CENTRE * off_centre**2).mean(axis=1)
+    return float(shifts[np.argmin(cost + _ANY_SHIFT * (shifts != 0))])
 
 
 def _crooked(path: Array, stations: Array, azimuth: float, size: float) -> CrookedLine:
@@ -138,7 +148,7 @@ def _crooked(path: Array, stations: Array, azimuth: float, size: float) -> Crook
     run = np.append(0, np.cumsum(np.hypot(*np.diff(path, axis=0).T)))
     # No finer than a few million cells allow.
     extent = np.ptp(stations @ unit_vectors(azimuth).T, axis=0) + 2 * size
-    cell = max(size / 6, min(np.sqrt(extent.prod() / 4e6), size / 2))
+    cell = max(size / 6, min(np.sqrt(extent.prod() / _MOST_CELLS), size / 2))
     padded = np.vstack([stations + size * unit_vectors(azimuth).sum(axis=0) * s for s in (-1, 1)])
     cells = _covering(padded, stations[:1], azimuth, cell, line=False)
     centres = np.transpose(

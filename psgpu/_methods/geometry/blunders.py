@@ -15,12 +15,16 @@ _NO_LAND = 8900.0  # metres; an elevation beyond this is a null
 
 # Conventions.
 _NULLS = (-999.0, -999.25, -999.99)  # that files use for an elevation
+_ROUNDING = 0.005  # metres, for elevations that are stored to a centimetre
 
 # Set by trial; tests/io/test_deliveries.py checks them.
 _NEIGHBOURS = 8  # stations
 _CLIFF = 60.0  # metres from its neighbours, at the least, for a station to be wrong
 _ZERO_GAP = 10.0  # the same, for one at exactly 0
 _LEAP = 4.0  # times as far out as any other, for a station to be a stray
+_RELIEF_GAP = 0.2  # of the survey's relief, which must part a null from all other elevations
+_MOST_STRAYS = 0.02  # the fraction of the stations that may be strays by position alone
+_MOST_PLAIN_STRAYS = 0.35  # the same, where their rays are too long or they are at (0, 0)
 
 
 def with_mended_elevations(traces: Acquisition) -> Acquisition:
@@ -64,13 +68,13 @@ def _wrong_elevations(stations: Array, levels: Array) -> Array:
     wrong = np.abs(levels) >= _NO_LAND
     # A value that stands for "unset" is suspect only well away from all the others.
     for null in (*_NULLS, 0.0):
-        marked = np.isclose(levels, null, rtol=0, atol=0.005)
+        marked = np.isclose(levels, null, rtol=0, atol=_ROUNDING)
         others = np.sort(levels[~marked & ~wrong])
         if not len(others):
             wrong |= marked & bool(null)
         elif null or marked.sum() <= len(others):
             gap = max(_ZERO_GAP, 3 * np.diff(others).max(initial=0) if len(others) < 10 else 0)
-            gap = max(gap, 0.2 * np.subtract(*np.percentile(others, [95, 5])))
+            gap = max(gap, _RELIEF_GAP * np.subtract(*np.percentile(others, [95, 5])))
             wrong |= marked & (np.abs(others - null).min() > gap)
     if len(rows := np.flatnonzero(~wrong)) > 4:
         count = min(_NEIGHBOURS, len(rows) - 1)
@@ -90,10 +94,14 @@ def stray_ends(source: Array, receiver: Array) -> Array:
     centre = np.median(ends[:: len(ends) // 10_000 + 1], axis=(0, 1))
     away = np.hypot(*(ends - centre).T).T
     lengths = np.hypot(*(receiver - source).T)
-    strays = _beyond_a_leap(away.ravel(), 0.02).reshape(away.shape)
+    strays = _beyond_a_leap(away.ravel(), _MOST_STRAYS).reshape(away.shape)
     # A second line may lie far off, but its rays are of the usual length, and it is not at (0, 0).
-    strays |= _beyond_a_leap(lengths, 0.35)[:, None] & (away == away.max(axis=1, keepdims=True))
-    strays |= _beyond_a_leap(away.ravel(), 0.35).reshape(away.shape) & ~ends.any(axis=2)
+    strays |= _beyond_a_leap(lengths, _MOST_PLAIN_STRAYS)[:, None] & (
+        away == away.max(axis=1, keepdims=True)
+    )
+    strays |= _beyond_a_leap(away.ravel(), _MOST_PLAIN_STRAYS).reshape(away.shape) & ~ends.any(
+        axis=2
+    )
     return strays
 
 

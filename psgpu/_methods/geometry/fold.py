@@ -10,6 +10,10 @@ from ..._core.grid import Bins
 from ..._core.physics import asymptotic_fraction, conversion_point
 from ..._core.types import Array
 
+# Conventions.
+_USUAL_DEPTHS = (0.25, 0.75)  # of the longest offset
+_LEAST_DEPTH = 10.0  # metres
+
 
 def fold_of(bins: Bins, points: Array) -> Array:
     located = bins.locate(points)
@@ -31,7 +35,7 @@ def fold_maps(
         "acp": fold_of(bins, traces.conversion_points(asymptotic_fraction(gamma))),
     }
     for depth in depths or [
-        round(offsets.max() * fraction, -1) or 10.0 for fraction in (0.25, 0.75)
+        round(offsets.max() * fraction, -1) or _LEAST_DEPTH for fraction in _USUAL_DEPTHS
     ]:
         kept = offsets <= (mute or np.inf) * depth
         distances = conversion_point(offsets[kept], depth, depth, gamma)

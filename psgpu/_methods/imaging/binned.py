@@ -22,11 +22,14 @@ from ..geometry.binning import survey_bins
 from ..geometry.blunders import with_mended_elevations
 from ..seabed.water import Water, seabed_relief
 from ..signal.nmo import Nmo, NmoCurves
-from .moveout import KNOT_STEP, Moveout
+from .moveout import KNOT_STEP, PS_FRACTION, Moveout
 
 # Set by trial; benchmarks/fullwave checks them.
 _MOST_CURVES = 1000  # velocities are held constant over blocks of bins, to keep to this many
 _MOST_FUNCTIONS = 120  # the same, for statics and trials
+
+# Conventions.
+_HALF_CELL = 0.6  # cells from a centre to its edge, with room for rounding
 
 
 @dataclass(frozen=True)
@@ -284,8 +287,8 @@ class BinnedSurvey:
         # Unequal elevations can pull a conversion point back past the midpoint.
         near = traces.source if np.ptp(self.heights) else (traces.source + traces.receiver) / 2
         ends = cells.coordinates(near), cells.coordinates(traces.receiver)
-        after_first = (np.maximum(*ends) >= np.min(corners, axis=1) - 0.6).all(axis=1)
-        before_last = (np.minimum(*ends) <= np.max(corners, axis=1) + 0.6).all(axis=1)
+        after_first = (np.maximum(*ends) >= np.min(corners, axis=1) - _HALF_CELL).all(axis=1)
+        before_last = (np.minimum(*ends) <= np.max(corners, axis=1) + _HALF_CELL).all(axis=1)
         return self.used & after_first & before_last
 
     def kernel_geometry(self, rows: Array) -> Array:
@@ -301,5 +304,5 @@ class BinnedSurvey:
 
 def in_order_of_bin(geometry: Array) -> Array:
     """A key to sort traces by, so that neighbours share their velocities and their output."""
-    along, across = np.rint(geometry[:, :2] + 0.67 * geometry[:, 2:4] * geometry[:, 4:5]).T
+    along, across = np.rint(geometry[:, :2] + PS_FRACTION * geometry[:, 2:4] * geometry[:, 4:5]).T
     return across + 1j * along

@@ -14,6 +14,7 @@ from ..._core.types import Array
 # Set by trial; benchmarks/fullwave checks them.
 WHOLE_DIP = float(np.sin(np.radians(70)))  # the sine of the steepest dip that is kept in full
 _RING_PHASE = 0.5  # radians from one ring to the next, at the edge of the aperture
+_SURROUNDED = 0.75  # of its neighbours, that an empty bin needs to take their whole mean
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Plane:
             near = [
                 np.ravel_multi_index((rows + a, columns + b), live.shape, "wrap") for a, b in steps
             ]
-            weights = 1 / np.maximum(counts[rows, columns], 0.75 * len(steps))
+            weights = 1 / np.maximum(counts[rows, columns], _SURROUNDED * len(steps))
             filled = rows_of(field, np.array(near)).sum(axis=0) * column(field, weights)
             field[beside(field, rows * live.shape[1] + columns)] = filled
             live[rows, columns] = True

@@ -35,6 +35,9 @@ _KNOT_SAMPLES = 16  # between the times that are tabulated
 _LONGEST_KNOT = 0.064  # seconds, at the most
 _BIN_TIME = 0.003  # seconds: the default step in equivalent offset is Vc times this
 _PHASES = 4  # between samples, to which elevations are allowed for
+_MOST_WATER = 0.9  # of the record, in choosing typical velocities
+_ROOM = 1.5  # times the typical depth, that a gather's offsets allow for
+_TAPER_END = 1.02  # times the greatest offset, so that the last trace keeps a little weight
 
 
 def kernel_curves(velocities: EarthModel, job: ScatterJob, max_angle: float) -> Array:
@@ -60,7 +63,7 @@ class Scatterers:
             raise InputError(
                 f"{survey.name}: the record ends at {axis.end:g} s. Check its delay time."
             )
-        top = min(typical.surface.water.time, 0.9 * axis.end)
+        top = min(typical.surface.water.time, _MOST_WATER * axis.end)
         middle = typical.at_ps_time(np.array((top + axis.end) / 2))
         deepest = max(float(typical.at_ps_time(np.array(axis.end)).depth), 0)
         self.farthest = float(np.abs(survey.offsets[survey.used]).max())
@@ -72,7 +75,7 @@ class Scatterers:
         step = limits.offset_step or float(f"{middle.v_c * max(_BIN_TIME, axis.dt):.2g}")
         # Some room is left for velocities that differ from the typical ones.
         depth = deepest + typical.surface.water.thickness
-        steepest = 1.5 * depth * math.tan(math.radians(limits.max_angle))
+        steepest = _ROOM * depth * math.tan(math.radians(limits.max_angle))
         count = int(min(aperture + self.farthest / 2, steepest) / step) + 3
         knot_step = min(_KNOT_SAMPLES * axis.dt, max(_LONGEST_KNOT, axis.dt))
         require_memory(40 * count * axis.samples, "one gather", "Use a wider --offset-step.")
@@ -139,7 +142,7 @@ class Scatterers:
         heights = self.survey.heights[rows]
         offsets = np.abs(self.survey.offsets[rows])
         # The spread's end would otherwise leave an event of its own.
-        weights = cosine_taper((1.02 - offsets / max(self.farthest, 1)) / self.blank.taper)
+        weights = cosine_taper((_TAPER_END - offsets / max(self.farthest, 1)) / self.blank.taper)
         source = traces.source[rows] - self._origin
         receiver = traces.receiver[rows] - self._origin
         columns = source, heights[:, 0], receiver, heights[:, 1], weights

@@ -38,6 +38,9 @@ _NOISE_RANK = 0.4  # the rank of the noise's power, among the traces
 _MISFIT_POWER = 12  # the power of its misfit by which a side loses weight
 _LINE = (30, 4)  # traces in a window and in a filter, unless given
 _VOLUME = (14, 2)  # the same, along each axis of a volume
+_LEAST_RATIO = 0.05  # of the best side's misfit to another's
+_LEAST_PREDICTED = 0.2  # of the power, for a prediction to be made up to full strength
+_MOST_GAIN = 1.5  # in doing so
 
 # Sizes, which set time and memory and not results.
 _COPIES = 4  # by which a batch of windows is smaller than other batches, for its neighbours
@@ -187,15 +190,15 @@ def _merged(spectra: Any, live: Array, stencils: list[Array]) -> Any:
     misfit = np.maximum(moving_mean(power_of(predictions - own).sum(axis=2), 3, axis=1), 1e-20)
     misfit = np.where(is_usable, misfit, np.float32(1e15))
     # A weight that is too small to matter would be a subnormal number, which is slow.
-    weights = np.maximum(misfit.min(axis=2, keepdims=True) / misfit, 0.05) ** _MISFIT_POWER
+    weights = np.maximum(misfit.min(axis=2, keepdims=True) / misfit, _LEAST_RATIO) ** _MISFIT_POWER
     weights /= weights.sum(axis=2, keepdims=True)
     merged = (predictions * weights[:, :, None]).sum(axis=3)
     own = own[..., 0, :]
     # A filter that was fitted to noisy traces predicts too little.
     fraction = (merged.conj() * own).real.sum(axis=3) / (power_of(own).sum(axis=3) + 1e-20)
     signal = 1 - _NOISE_IN_REST * (1 - fraction)
-    merged *= np.where(fraction > 0.2, signal / np.maximum(fraction, 0.2), 1).clip(1, 1.5)[
-        ..., None
-    ]
+    merged *= np.where(
+        fraction > _LEAST_PREDICTED, signal / np.maximum(fraction, _LEAST_PREDICTED), 1
+    ).clip(1, _MOST_GAIN)[..., None]
     has_neighbours = beside(own, np.any(usable, axis=0))[:, None, None]
     return np.where(has_neighbours, merged, own).reshape(spectra.shape)

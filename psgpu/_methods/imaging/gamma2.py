@@ -33,9 +33,14 @@ _SIGNIFICANT = 7.0  # coherence times the root of the number of pairs; noise giv
 _FIELD_STEP = 0.02  # seconds between the times at which picks are smoothed
 _ROW_STEP = 3  # of the times that can be picked, to a row of a path
 _MOVE = 0.012  # a change in log gamma from row to row, which costs as a velocity's step does
-_NEIGHBOURS = 25  # cells, weighted by a Gaussian one and a half cells wide
+_NEIGHBOURS = 25  # cells whose evidence is pooled
 _CORRIDOR = 0.05  # to each side of a path, in which an event's own gamma is read
 _SUPPORTED = 2.5  # sigmas: what a cell needs of its own, where its neighbours are sure
+_PATH_SIGMA = 1.5  # rows over which a path is smoothed
+_POOLING_SIGMA = 1.5  # cells over which evidence is pooled
+_LEAST_COHERENCE = 0.4  # of the best event's nearby
+_PEAK_LEVEL = 0.7  # of a peak's height, at which its width is measured
+_MOST_PULL = 0.4  # the cost a row of lying 20% from the guide, or further
 
 
 def trial_gammas(options: TrialGammas, is_at_sea: bool = False) -> Array:
@@ -68,7 +73,7 @@ def _paths(panels: Array, gammas: Array, prior: Array | float, backend: Backend)
     sizes = np.abs(np.arange(-most, most + 1))
     costs = MOVE_COST * sizes * step / _MOVE * np.maximum((sizes - 1) * step / _MOVE, 1)
     path = viterbi(scores - prior, costs, backend)
-    return running_mean(gammas[path], 1.5)
+    return running_mean(gammas[path], _PATH_SIGMA)
 
 
 def cell_paths(
@@ -81,14 +86,14 @@ def cell_paths(
     panels = _significance(evidence[..., ::_ROW_STEP])
     guide = _paths(panels.sum(axis=0)[None] / np.sqrt(len(panels)), gammas, 0.0, backend)
     apart, near = KDTree(xy).query(xy, range(1, min(_NEIGHBOURS, len(xy)) + 1))
-    weights = gaussian(apart, 1.5 * size)
+    weights = gaussian(apart, _POOLING_SIGMA * size)
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     keys = np.arange(len(xy)).repeat(near.shape[1])
     pooled = backend.segment_sum(
         panels.reshape(len(xy), -1), keys, len(xy), weights.ravel(), near.ravel()
     )
     pooled = fetch(pooled).reshape(panels.shape)
-    prior = PULL * np.minimum((np.log(gammas / guide[..., None]) / 0.1) ** 2, 4)
+    prior = np.minimum(PULL * np.log(gammas / guide[..., None]) ** 2, _MOST_PULL)
     paths = _paths(pooled, gammas, prior, backend)
     is_near = np.abs(np.log(gammas / paths[..., None])) <= _corridor(gammas)
     rows = np.minimum(
@@ -117,7 +122,7 @@ def pick_cell(
     span = max(round(_NEARBY / step), 1)
     # A wrong gamma smears a strong event into weaker, less coherent ones beside it.
     stands_out = (power > FAINT * maximum_filter1d(power, span)) & (power > 1e-6 * power.max())
-    stands_out &= best > 0.4 * maximum_filter1d(at_peaks, span)
+    stands_out &= best > _LEAST_COHERENCE * maximum_filter1d(at_peaks, span)
     picks = []
     for peak in peaks[stands_out[peaks]]:
         profile = coherence[:, peak]
@@ -134,7 +139,7 @@ def pick_cell(
             )
             gamma = np.interp(top + shift, np.arange(len(gammas)), gammas)
         # The peak's width over its height above the noise; a weight, and no more than that.
-        width = np.ptp(gammas) * np.mean(profile > 0.7 * best[peak])
+        width = np.ptp(gammas) * np.mean(profile > _PEAK_LEVEL * best[peak])
         sigma = width / np.sqrt(best[peak] * np.sqrt(count))
         picks.append(
             {

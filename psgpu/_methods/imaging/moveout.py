@@ -32,6 +32,7 @@ Curves = Callable[[Places, Array, Array | None], tuple[Array, Array, Array]]
 # Conventions.
 KNOT_STEP = 0.008  # seconds between the times of the kernel's curves
 PS_FRACTION = 2 / 3  # of the way from source to receiver, for the default bin size: gamma 2
+_AGREED_AT = 1.2  # offset over depth, near the mute, at which two laws are made to agree
 
 
 @dataclass(frozen=True)
@@ -255,7 +256,7 @@ def _complete(field: LateralFunctions, law: str) -> None:
     """Gives every function a gamma_moveout in the exact law, which is the one that stacks."""
     guessed = False
     trial = np.geomspace(1, MOST_GAMMA0, 200)
-    near_mute = 1.2 * reflector_depth(1.0, 1.0, USUAL_GAMMA)  # the curves are made to agree there
+    near_mute = _AGREED_AT * reflector_depth(1.0, 1.0, USUAL_GAMMA)
     for function in field.functions:
         gamma = function.columns.get("gamma_moveout", np.full(len(function), np.nan))
         if law == "hyperbolic":

@@ -41,6 +41,8 @@ _LONGEST_SLAB = 128  # samples
 _LEFT_OUT = 1e-6  # the fraction of the energy, at the highest frequencies, that is left out
 _FAINT = 1e-3  # the fraction that is migrated with the mean velocities
 _LATTICE = 400  # places at which velocities are read
+_APERTURE_TAPER = 0.15  # of the aperture
+_WIDEST_APERTURE = 1.2  # times the survey's width, by default
 
 # Sizes, which set time and memory and not results.
 _PART = 80  # frequencies, where slabs are corrected, so that threads and workers can share them
@@ -99,7 +101,7 @@ def _traced(times: Array, legs: Array, aperture: float, record: tuple[float, flo
         arrival = times[index] + early + slope * run[0]
         kept = (
             cosine_taper((_NO_DIP - slope * reflecting[index]) / (_NO_DIP - WHOLE_DIP))
-            * cosine_taper((aperture - run[0]) / (0.15 * aperture))
+            * cosine_taper((aperture - run[0]) / (_APERTURE_TAPER * aperture))
             * cosine_taper((record[1] - arrival) / (record[1] - record[0]))
         )
         intercept[index] += np.interp(slopes, slope, early)
@@ -139,7 +141,9 @@ class PhaseShift:
         self._excess = excess
         widest = max((n - 1) * step for n, step in zip(shape[:2], spacing, strict=True))
         needed = np.sqrt(moments[:, -1].max() * max(axis.end, 0))
-        self.aperture = float(aperture or max(min(needed, 1.2 * widest), 4 * max(spacing)))
+        self.aperture = float(
+            aperture or max(min(needed, _WIDEST_APERTURE * widest), 4 * max(spacing))
+        )
         across, along = (
             1 if n == 1 else fft.next_fast_len(n + int(min(self.aperture / step, 4 * n + 64)) + 3)
             for n, step in zip(shape[:2], spacing, strict=True)

@@ -37,6 +37,10 @@ _MOST_OF_STACK = 0.8  # an event is taken to end at the offset that completes th
 _FADE = (1.0, 1.6)  # times that offset
 # The fraction of a neighbour's strength below which an event is taken for its smear: (s, fraction).
 _SIDE_LOBE_LIMITS = ((0.15, 0.5), (0.6, 0.1), (np.inf, 0.01))
+_LOW_FOLD = 0.05  # of the greatest: a thinner offset is not brought up
+_WINDOW = 0.02  # seconds, of semblance
+_IF_KNOWN = 0.7  # of _ABOVE_NOISE, for an event that an earlier gather showed
+_TOLERANCE = 0.005  # steps of time and of velocity, to which a peak is climbed
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Picker:
         # Noise is then equally strong wherever the fold is not very low.
         fold = uniform_filter1d(np.maximum(fold, 0), 9)
         amplitude = rho_filtered(amplitude, axis.dt, 0.5)
-        self.data = amplitude / np.sqrt(np.abs(fold) + 0.05 * np.abs(fold).max(axis=0) + 1e-6)
+        self.data = amplitude / np.sqrt(np.abs(fold) + _LOW_FOLD * np.abs(fold).max(axis=0) + 1e-6)
         self._rows = np.flatnonzero(self.data.any(axis=1))
         self._offsets = 2 * job.offsets[self._rows]
         parts = analytic_parts(self.data, axis.dt, np.ones_like, axis.samples)
@@ -82,7 +86,7 @@ class Picker:
         return self._velocities.with_gamma(gamma).at_ps_time(self.times).v_c
 
     def semblance(self, times: ArrayLike, speeds: ArrayLike) -> Array:
-        job = scan_job(self._gather, times, speeds, 1, "hyperbolic", 0.02, None)
+        job = scan_job(self._gather, times, speeds, 1, "hyperbolic", _WINDOW, None)
         return self._backend.semblance(job, no_progress)[..., 0]
 
     def _curves(self, t0: Array, v_c: Array) -> Array:
@@ -120,7 +124,7 @@ class Picker:
         least = np.maximum(least, 0.5 * _SIDE_LOBE_LIMITS[-1][1] * strength.max())
         peaks = peak_samples(strength, _APART / step, least)
         refined = [(self.refine(self.times[k], best[k]), _ABOVE_NOISE) for k in peaks]
-        refined += [(self.refine(e.t_ps, e.v_c), 0.7 * _ABOVE_NOISE) for e in known]
+        refined += [(self.refine(e.t_ps, e.v_c), _IF_KNOWN * _ABOVE_NOISE) for e in known]
         refined = [(event, bar) for event, bar in refined if event.contrast > bar]
         events: list[VcPick] = []
         for event, _ in sorted(refined, key=lambda pair: -pair[0].strength):
@@ -159,7 +163,7 @@ class Picker:
             bounds=[(max(-6, 0.5 - t_ps / PICK_STEP), 6), (-25, 25)],
             options={
                 "initial_simplex": [[0, 0], [0.5, 0], [0, 0.5]],
-                "xatol": 0.005,
+                "xatol": _TOLERANCE,
                 "fatol": np.inf,
             },
         )

@@ -30,8 +30,12 @@ TIED = "tied"
 TIED_IN_PART = "tied in part"
 NOT_TIED = "not tied"
 
-# Set by trial; benchmarks/fullwave checks it.
+# Set by trial; benchmarks/fullwave checks them.
 _MOSTLY = 0.7  # of the reflections are sure in a whole tie. The rest are at its ends and edges.
+_NEAR_HORIZON = 0.3  # pieces: a row so near to a horizon gives way to it
+
+# Conventions.
+_WORTH_SAYING = 0.01  # the least fraction of the rows that a whole percentage can show
 
 
 def in_pp_time(ps: Section, function: Table, t_pp: Array, backend: Backend) -> Array:
@@ -98,7 +102,9 @@ def _registration(tie: SurveyTie, places: TiePlaces, place: int, pairs: StackPai
     kept &= np.diff(t_ps, prepend=surface.time) > 0
     if pins is not None:
         in_pp, in_ps = (columns[name][:, None] - pins[name] for name in ("t_pp", "t_ps"))
-        kept &= ((np.abs(in_pp) > 0.3 * warp.t_pp[0]) & (in_ps / (in_pp + 1e-12) > 1)).all(axis=1)
+        kept &= (
+            (np.abs(in_pp) > _NEAR_HORIZON * warp.t_pp[0]) & (in_ps / (in_pp + 1e-12) > 1)
+        ).all(axis=1)
         given = {name: np.interp(pins["t_pp"], t_pp, each) for name, each in columns.items()}
         given |= {"t_pp": pins["t_pp"], "t_ps": pins["t_ps"], "gamma0_rival": np.nan * pins["t_pp"]}
         columns = {name: np.append(each, given[name]) for name, each in columns.items()}
@@ -139,7 +145,7 @@ def tie_summary(found: list[Registration], tie: SurveyTie) -> dict[str, Any]:
     if tie.is_tied and sure:
         state = TIED if tie.sure_fraction >= _MOSTLY else TIED_IN_PART
         line = f"PS matches PP {down_to}, at {tie.sure_fraction:.0%} of the reflections."
-        if ambiguous >= 0.01:
+        if ambiguous >= _WORTH_SAYING:
             line += f" In {ambiguous:.0%} of the rows, another cycle fits about as well."
     elif any(each.has_horizons for each in found):
         state = TIED_IN_PART

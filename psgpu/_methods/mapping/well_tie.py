@@ -29,6 +29,11 @@ _SPREADS = (1.0, 0.6, 0.3)  # fractions of the offsets that the stack may have b
 _BLOCK = 2.0  # metres
 _FEWEST_BLOCKS = 10  # that can be tied
 _MOST_BLOCKS = 2000  # past which they are thickened
+_TAPER_LEAD = 0.3  # periods outside the log, at which the synthetic starts to count
+_LEAST_CORRELATION = 0.05  # which keeps an error bar finite
+
+# From physics or statistics.
+_HANN_WIDTH = 0.4  # a Hann lag window's sigma in frequency, times its greatest lag
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Match:
 
 def _power(trace: Array, dt: float, width: float) -> tuple[Array, Array]:
     """Frequencies (Hz), and the power spectrum smoothed by a sigma of about `width` (Hz)."""
-    frequency, power = power_spectrum(trace[None], dt, on_host(), 0.4 / width)
+    frequency, power = power_spectrum(trace[None], dt, on_host(), _HANN_WIDTH / width)
     return frequency, power + 1e-30
 
 
@@ -68,7 +73,7 @@ def match_stack(
     colour = _power(reflections.stack(axis, np.ones_like).real, dt, 2 * width)
     # At the log's ends, reflectors that were not logged reach into the trace.
     inward = np.minimum(axis.times - reflections.t0[0], reflections.t0[-1] - axis.times)
-    logged = cosine_taper(inward / period + 0.3)
+    logged = cosine_taper(inward / period + _TAPER_LEAD)
     samples = np.ptp(reflections.t0) / period
     window = np.ones(len(times))
     shift = 0.0
@@ -147,7 +152,7 @@ def _shift_error(frequency: Array, power: Array, correlation: float, length: flo
     mean = np.average(frequency, weights=power)
     spread = np.sqrt(np.average((frequency - mean) ** 2, weights=power))
     samples = max(length * power.sum() ** 2 / (power**2).sum() * frequency[1], 1)
-    alike = np.clip(correlation, 0.05, 0.99)
+    alike = np.clip(correlation, _LEAST_CORRELATION, 0.99)
     return float(np.sqrt((1 - alike**2) / (2 * samples)) / (2 * np.pi * spread * alike))
 
 

@@ -23,6 +23,7 @@ from .water import P_SEDIMENTS, Water
 # From physics or statistics.
 _WIDEST_ANGLE = np.radians(35)  # of a direct wave. Past 50 or so it does not enter the seabed.
 _MUD_OVER_WATER = 1.1  # their P velocities
+_REFLECTIONS = np.linspace(0, 0.6, 61)  # coefficients of the seabed, from mud to hard sand
 
 # Set by trial; benchmarks/fullwave checks them.
 MAX_LAG = 0.2  # seconds, of the correlations, which resolves a geophone's resonance
@@ -193,7 +194,7 @@ def seabed_reflection(pairs: Pairs, matched: Any, stretch: float, backend: Backe
         terms.append(
             pairs.water.echo(terms[-1], pairs.axis, pairs.periods(stretch), P_SEDIMENTS, backend)
         )
-    trials = np.linspace(0, 0.6, 61)
+    trials = _REFLECTIONS
     operators = np.array([trials**0, 2 * trials, trials**2])
     energies = np.einsum("ir,ij,jr->r", operators, inner_products(terms, gains, backend), operators)
     return float(trials[energies.argmin()])

@@ -18,6 +18,7 @@ NEIGHBOUR_LAG = 0.1  # seconds that statics and dip may put between two traces t
 _BIAS_WINDOWS = 7  # in which a trace's mean is measured
 _STEADY = 0.7  # of a bias: the most that its windows differ by
 _NEIGHBOURS = 5  # on each side, in order of offset
+_LEAST_FLIP = 0.01  # the mean opposition that shows a flip, however many traces have it
 
 
 def trace_rms(data: Any) -> Array:
@@ -105,4 +106,4 @@ def sign_flips(correlation: Array) -> bool:
     if len(correlation) < 3:
         return False
     error = correlation.std(ddof=1) / np.sqrt(len(correlation))
-    return bool(correlation.mean() < -max(4 * error, 0.01))
+    return bool(correlation.mean() < -max(4 * error, _LEAST_FLIP))

@@ -46,7 +46,7 @@ class Nmo:
         t0 = output.start + output.dt * every * np.arange(-(-(output.samples - 1) // every) + 1)
         columns = columns_at(t0, times)[None]
         speed, gamma, farthest = (read_columns(each, columns)[:, None] for each in curves)
-        step = max(greatest_offset, 1) / (_OFFSET_STEPS - 0.01)
+        step = max(greatest_offset, 1) / (_OFFSET_STEPS - 1e-3)
         offsets = step * np.arange(_OFFSET_STEPS + 1)[:, None]
         squares = moveout_time(law, t0.clip(1e-3), offsets / speed, gamma) ** 2
         farthest = np.where(t0 > 0, farthest[:, 0], -1)

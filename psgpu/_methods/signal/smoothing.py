@@ -11,9 +11,14 @@ from .filters import gaussian
 # Set by trial; benchmarks/real_earths.py checks them.
 _NEIGHBOURS = 48  # places in each fit
 _BRIDGE = 0.3  # seconds from its nearest pick at which a function counts half as much
+_VOTERS = 0.25  # the power of nearness in the medians, which doubles their radius
+_SLOPE_DAMPING = 0.02  # of the weights' sum
 
 # Sizes, which set time and memory and not results.
 _AT_ONCE = 1000  # fits
+
+# From physics or statistics.
+_BIWEIGHT = 4.7  # sigmas, at which Tukey's weight is 0. It is 95% efficient on normal errors.
 
 
 def weight_in_time(times: Array, picked: Array, sigma: Array) -> Array:
@@ -62,7 +67,7 @@ def _robust_plane(
 ) -> tuple[Array, Array]:
     """The value and the standard error of each column's plane, reweighted by Tukey's biweight."""
     # A wrong pick may claim a tiny error, so none may count for much more than its neighbours.
-    voters = np.broadcast_to(nearness**0.25, values.shape)
+    voters = np.broadcast_to(nearness**_VOTERS, values.shape)
     weights = np.minimum(weights, 4 * _weighted_median(weights, voters))
     fitted = _weighted_median(values, voters * weights)
     for _ in range(3):
@@ -70,10 +75,10 @@ def _robust_plane(
         scale = np.maximum(
             SIGMA_OVER_MAD * _weighted_median(misses, voters * weights), weights**-0.5
         )
-        used = nearness * weights * np.maximum(1 - (misses / (4.7 * scale)) ** 2, 1e-4) ** 2
+        used = nearness * weights * np.maximum(1 - (misses / (_BIWEIGHT * scale)) ** 2, 1e-4) ** 2
         weighted = (design * used[..., None]).transpose(1, 2, 0)  # (fits, terms, places)
         normal = weighted @ design.swapaxes(0, 1)
-        normal[:, [1, 2], [1, 2]] += 0.02 * normal[:, :1, 0]  # a slope needs evidence
+        normal[:, [1, 2], [1, 2]] += _SLOPE_DAMPING * normal[:, :1, 0]  # a slope needs evidence
         gains = np.linalg.inv(normal) @ weighted
         fitted = np.einsum("nti,ti->nt", design, np.einsum("tin,nt->ti", gains, values))
     return fitted[0], np.sqrt(np.einsum("tn,nt->t", gains[:, 0] ** 2, scale**2))
