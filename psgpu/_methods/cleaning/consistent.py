@@ -25,10 +25,10 @@ _NOISE_RANK = 0.25  # the fraction of blocks that hold only noise
 _OFFSET_CLASSES = 40
 _LEAST_WINDOW = 0.15  # of the record. A trace with less outside the noise is left out.
 _STEEPEST_DECAY = 2.5  # the greatest power of time
+_LEAST_SIGNAL = 0.02  # the fraction of the power that is signal, even after the last event
 _MOST_LIFTED = 0.1  # of the first event's power: what is weaker is lifted no further
 _FIRST_REFLECTIONS = 0.3  # seconds, before which first arrivals set the envelope
 _LEAST_SPAN = 0.4  # in the log of time, for a decay to be fitted
-_STATION_DAMPING = 0.03  # in traces
 _LEAST_MISFIT = 0.02  # in the log of amplitude, which is too small to doubt
 
 
@@ -122,7 +122,7 @@ def _envelope(blocks: Array, passed: Array) -> Array:
 def _slow_gain(envelope: Array) -> Array:
     """A gain that evens out the events, but does not lift the noise after the last."""
     later = np.maximum.accumulate(envelope[::-1])[::-1] + 1e-30
-    signal_fraction = np.maximum(1 - 2 * envelope.min() / later, FAINT)
+    signal_fraction = np.maximum(1 - 2 * envelope.min() / later, _LEAST_SIGNAL)
     return np.sqrt(signal_fraction / np.maximum(later, _MOST_LIFTED * later[0]))
 
 
@@ -153,8 +153,8 @@ def station_gains(stations: Stations, power: Array) -> tuple[Array, Array]:
     cells = distinct(np.floor(stations.midpoints[live] / side))[1]
     # What either could explain goes to the stations, and not to the geology.
     terms = [
-        Term(indicator(shot[live], shots), _STATION_DAMPING),
-        Term(indicator(receiver[live], receivers), _STATION_DAMPING),
+        Term(indicator(shot[live], shots), 1e-4),
+        Term(indicator(receiver[live], receivers), 1e-4),
         Term(offset, 1e-4),
         Term(indicator(cells), 0.5 * np.bincount(cells, minlength=1) + 1),
     ]

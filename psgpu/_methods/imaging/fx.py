@@ -27,6 +27,7 @@ from ..._core.progress import no_progress
 from ..._core.types import Array
 from ..._options.post_stack import Prediction
 from ..signal.filters import hann
+from ..signal.spectra import FAINT
 from ..sweeping import TraceSource
 
 # Set by trial; benchmarks/fullwave checks them.
@@ -39,8 +40,7 @@ _MISFIT_POWER = 12  # the power of its misfit by which a side loses weight
 _LINE = (30, 4)  # traces in a window and in a filter, unless given
 _VOLUME = (14, 2)  # the same, along each axis of a volume
 _LEAST_RATIO = 0.05  # of the best side's misfit to another's
-_LEAST_PREDICTED = 0.2  # of the power, for a prediction to be made up to full strength
-_MOST_GAIN = 1.5  # in doing so
+_MOST_GAIN = 1.5  # in making a prediction up to full strength
 
 # Sizes, which set time and memory and not results.
 _COPIES = 4  # by which a batch of windows is smaller than other batches, for its neighbours
@@ -197,8 +197,8 @@ def _merged(spectra: Any, live: Array, stencils: list[Array]) -> Any:
     # A filter that was fitted to noisy traces predicts too little.
     fraction = (merged.conj() * own).real.sum(axis=3) / (power_of(own).sum(axis=3) + 1e-20)
     signal = 1 - _NOISE_IN_REST * (1 - fraction)
-    merged *= np.where(
-        fraction > _LEAST_PREDICTED, signal / np.maximum(fraction, _LEAST_PREDICTED), 1
-    ).clip(1, _MOST_GAIN)[..., None]
+    merged *= np.where(fraction > FAINT, signal / np.maximum(fraction, FAINT), 1).clip(
+        1, _MOST_GAIN
+    )[..., None]
     has_neighbours = beside(own, np.any(usable, axis=0))[:, None, None]
     return np.where(has_neighbours, merged, own).reshape(spectra.shape)

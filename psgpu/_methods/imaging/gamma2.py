@@ -40,7 +40,6 @@ _PATH_SIGMA = 1.5  # rows over which a path is smoothed
 _POOLING_SIGMA = 1.5  # cells over which evidence is pooled
 _LEAST_COHERENCE = 0.4  # of the best event's nearby
 _PEAK_LEVEL = 0.7  # of a peak's height, at which its width is measured
-_MOST_PULL = 0.4  # the cost a row of lying 20% from the guide, or further
 
 
 def trial_gammas(options: TrialGammas, is_at_sea: bool = False) -> Array:
@@ -93,7 +92,7 @@ def cell_paths(
         panels.reshape(len(xy), -1), keys, len(xy), weights.ravel(), near.ravel()
     )
     pooled = fetch(pooled).reshape(panels.shape)
-    prior = np.minimum(PULL * np.log(gammas / guide[..., None]) ** 2, _MOST_PULL)
+    prior = PULL * np.log(gammas / guide[..., None]) ** 2
     paths = _paths(pooled, gammas, prior, backend)
     is_near = np.abs(np.log(gammas / paths[..., None])) <= _corridor(gammas)
     rows = np.minimum(

@@ -20,7 +20,6 @@ _PILOT_STACKS = 12  # that are summed for a pilot
 # was lost among noisy stacks, and at 120 weak stacks skipped cycles.
 _INDEPENDENT = 60
 _LAG_ERROR = 0.0008  # seconds: the error of one trace's lag
-_SHARED_LAG = 0.6  # the fraction of a small lag that a stack moves by
 
 # Sizes, which set time and memory and not results.
 _LINKS_AT_ONCE = 8192
@@ -111,7 +110,7 @@ def against_neighbours(
     pilots = backend.segment_sum(aligned, keys, count, 1.0 * live[near.ravel()], near.ravel())
     lags, correlation = delays_behind(pilots, aligned, max_lag, dt, backend)
     # Neighbours move at once, so a small lag is shared between them.
-    steps = np.where(np.abs(lags) > 2 * dt, lags, _SHARED_LAG * lags)
+    steps = np.where(np.abs(lags) > 2 * dt, lags, lags / 2)
     return times + steps * (correlation > 0), correlation
 
 

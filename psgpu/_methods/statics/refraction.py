@@ -46,9 +46,7 @@ _FIRST_SCATTER = 0.1  # of the median time
 _THICKNESS_CHANGE = 0.02  # between two stations at one place, as a fraction
 _BASE_SLOPE = 0.15  # more, in metres for each metre between them
 _HINGE_CHANGE = 0.1  # of the refractor's slowness past a hinge, as a fraction
-_LEAST_SCATTER = 0.01  # of the time through the weathering
 _GRADIENT_KEPT = 0.6  # the least fraction of the gradient that one step leaves
-_MOST_RISE = 0.6  # of the refractor's velocity, that the gradient may add over the thickness
 _LONGEST_STEP = 0.25  # in the log of a velocity
 
 # Sizes, which set time and memory and not results.
@@ -297,7 +295,7 @@ class Refraction:
             self.scatter = max(
                 SIGMA_OVER_MAD * float(np.median(np.abs(misses))),
                 0.5 * self.scatter,
-                _LEAST_SCATTER * self._thickness / self._velocity,
+                1e-4 * self._thickness / self._velocity,
             )
             equations = partial(self._equations, is_early=step < _STEPS // 2)
             normals, pulls, leeways = zip(*in_parallel(equations, blocks, threads), strict=True)
@@ -369,7 +367,7 @@ class Refraction:
         allowed = np.clip(
             wanted,
             _GRADIENT_KEPT * self._values[place],
-            _MOST_RISE / self._refractor_slowness / self._thickness,
+            1 / self._refractor_slowness / self._thickness,
         )
         if allowed != wanted:
             held = allowed - self._values[place]

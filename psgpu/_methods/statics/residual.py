@@ -18,6 +18,7 @@ from ..functions.lateral import Places
 from ..functions.smooth_gamma0 import SmoothGamma0
 from ..signal.correlation import energies
 from ..signal.filters import gaussian_taps
+from ..signal.spectra import FAINT
 from ..sweeping import Remembered
 from . import delays
 from .long_wavelengths import long_delays
@@ -43,7 +44,6 @@ _SHORT = 0.3  # of the radius beyond which tracking leaves structure alone
 _FAINT_STACK = 0.1  # of the median stack's signal, or of its unmuted energy
 _LEEWAY = 1.25  # times the greatest delay, past which a stack has lost its track
 _CHANCE_MARGIN = 1.2  # times the power of unrelated traces, which noise often reaches
-_LEAST_GATE = 0.02  # the weight of a time that holds only noise
 
 
 @dataclass(frozen=True)
@@ -194,7 +194,7 @@ def _gated(stacks: Any, squares: Any, dt: float, backend: Backend) -> Any:
     with backend.active():
         power, chance = (backend.filtered(values, taps) for values in (stacks * stacks, squares))
         return stacks * (1 - np.float32(_CHANCE_MARGIN) * chance / (power + np.float32(1e-3))).clip(
-            _LEAST_GATE, 1
+            FAINT, 1
         )
 
 
@@ -210,7 +210,7 @@ def _residual_pass(passes: Passes, cells: Array, tracked: dict[str, Array]) -> d
         fetch(backend.filtered(each, gaussian_taps(_GATE / dt)))[0]
         for each in (power, sums["squares"])
     )
-    gate = np.clip(1 - chance / (power + 1e-3), _LEAST_GATE, 1)
+    gate = np.clip(1 - chance / (power + 1e-3), FAINT, 1)
     lags, correlation = passes.lags(sums["stacks"], cells, gate, _MAX_RESIDUAL)
     weights = np.minimum(correlation / (np.percentile(correlation, 75) or 1), 1) ** 4
     weights *= np.bincount(cells)[cells] >= _LEAST_PILOT_FOLD

@@ -48,10 +48,8 @@ Cubes = Literal["none", "as scanned", "exact"]
 
 # Set by trial; benchmarks/fullwave and benchmarks/real_earths.py check them.
 _ESCAPE = 2.0  # times the evidence in the corridor, which a gather needs to follow its own path
-_ESCAPE_SEMBLANCE = 0.3  # which that path must reach somewhere. Ground roll does not.
-_STRAY_LAG = 0.5  # periods from the function at its far traces, past which an event is off the path
-_SMALL_LAG = 0.15  # periods, which are enough where there is little moveout
-_STRAY_SPEED = 0.06  # the fraction of the velocity that it must then be out by
+_STRAY_LAG = 0.15  # periods from the function at its far traces, for an event to be off the path
+_STRAY_SPEED = 0.06  # the fraction of the velocity that it must also be out by
 _DOMINANT = 0.8  # of the true amplitude of the strong events round it
 _PATH_ERROR = 0.04  # of PP velocities, where no event could be fitted, on benchmarks/fullwave
 # In power over the noise. Events that are fainter may only seem to stand alone.
@@ -234,7 +232,6 @@ def _follow(
         is_level = np.array([each.lateral.delays is None for each in settings])
         escapes = outside > np.where(is_level, _ESCAPE, 1) * inside
         escapes &= measured_rows(free.evidence / own_noise).any(axis=1)
-        escapes &= (free.evidence * own_noise).max(axis=1) > _ESCAPE_SEMBLANCE
         if escapes.any():
             centres[escapes] = free.speeds[escapes]
             noise[escapes] = own_noise[escapes]
@@ -256,7 +253,7 @@ def _are_stray(fitter: EventFitter, found: Arrivals, functions: Followed) -> Arr
     """True for events that leave the function, where other reflections hold it."""
     is_held = functions.at(functions.is_measured, found.owners, found.curves[:, 0]) > 0.5
     lags, fractions = np.abs(departures(fitter, found, functions))
-    return is_held & ((lags > _STRAY_LAG) | ((lags > _SMALL_LAG) & (fractions > _STRAY_SPEED)))
+    return is_held & (lags > _STRAY_LAG) & (fractions > _STRAY_SPEED)
 
 
 def _picks(

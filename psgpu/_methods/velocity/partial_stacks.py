@@ -21,7 +21,6 @@ _CLASSES = 64  # on a 3 km spread, 2% of error in the guide then smears a class 
 # Classes are even in offset to this power, since shallow events have only near traces.
 _CROWDING = 0.75
 _KNOT_STEP = 32  # samples
-_LEAST_T0 = 0.3  # of a sample's time. An earlier reflection is muted at that offset.
 
 
 def partial_stacks(job: ScanJob, guide: Guide, backend: Backend) -> tuple[ScanJob, Array]:
@@ -63,6 +62,6 @@ def _slopes(law: str, guide: Guide, offsets: Array, times: Array) -> Array:
     t0 = np.maximum(times, 0) + 0 * offsets
     for _ in range(3):
         speeds = np.interp(t0, guide.times, guide.speeds)
-        t0 = np.sqrt(np.maximum(times**2 - (offsets / speeds) ** 2, (_LEAST_T0 * times) ** 2))
+        t0 = np.sqrt(np.maximum(times**2 - (offsets / speeds) ** 2, 0))
     here, further = (moveout_time(law, t0, x / speeds, guide.gamma) for x in (offsets, offsets + 1))
     return (further - here) / (2 * offsets + 1)

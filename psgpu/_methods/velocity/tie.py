@@ -49,7 +49,6 @@ _SECOND_ORDER_IN_VELOCITY = 0.045  # the same, where the steepness is from a cha
 _CURVATURE_TIME = 0.02  # seconds in a zero-offset time, for a curvature of 1
 _TIME_FLOOR = 2.5e-4  # seconds of error in moveout
 _LATERAL_FLOOR = 0.006  # more, as a fraction of the delay that lateral change gives
-_LEAST_SPAN = 0.3  # seconds over which a gradient's growth is measured
 _CURVATURE = 2.6  # in moveout, for a dip's gradient times a velocity's, times V² t
 _INTO_T0 = 0.2  # the fraction of a missing term, at the last trace, that a fit puts into t0
 _MOSTLY_ALONE = 0.7  # the fraction of a sparse gather's events that stand alone
@@ -95,7 +94,7 @@ class Fitted:
         """The steady gradient (s/m), which is dip's; and its growth, which is a velocity's."""
         ends = self.times[[0, -1]]
         first, last = np.nan_to_num(self.gradients[[0, -1]])
-        growth = (last - first) / max(np.ptp(ends), _LEAST_SPAN)
+        growth = (last - first) / max(np.ptp(ends), 1e-3)
         return first - growth * ends[0], growth
 
     def curvature(self, pp: "Fitted | None" = None) -> float:

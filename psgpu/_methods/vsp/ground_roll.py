@@ -36,7 +36,6 @@ _BIN = 10  # traces in each stack of the figure
 _GOOD_FIT = 0.12  # periods of rms misfit
 _LEAST_SIGMAS = 5.0  # sigmas that a reflector needs
 _WEAKEST = 0.04  # the least that it may be, against the direct wave
-_MOST_ALIKE = 0.8  # the correlation of neighbours' errors
 _LEAST_MISFIT = 0.012  # periods, under which no knot is worth adding
 _WITH_A_KNOT = 0.85  # of the misfit, which one more knot must come under
 _DISTINCT = 0.7  # the fraction of one shot's traces that have offsets of their own
@@ -87,7 +86,7 @@ def _fitted(distance: Array, times: Array, knots: Array, weights: Array) -> _Str
     rest = times * weights - design @ values
     misfit = float(np.sqrt(rest @ rest / max(weights @ weights - 2 * len(knots), 1)))
     # Neighbours' errors are alike where another wave crosses.
-    alike = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-30), 0, _MOST_ALIKE)
+    alike = np.clip(rest[1:] @ rest[:-1] / (rest @ rest + 1e-30), 0, 0.99)
     sigma = misfit * np.sqrt((1 + alike) / (1 - alike)) * np.linalg.norm(inverse[1:], axis=1)
     return _Stretches(knots, values[0], values[1:], sigma, misfit)
 
