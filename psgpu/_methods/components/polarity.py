@@ -27,6 +27,8 @@ _LEAST_WEIGHT = 0.1
 _PLAIN_VOTE = 0.25
 _FASTEST_ROLL = 1100.0  # m/s, of ground roll
 _LEAST_SIGMAS = 2.0  # sigmas, of the sum of a receiver's votes
+_UNANIMOUS = 0.85  # the fraction of its votes that must agree, where they are few
+_STRONG = 0.25  # the fraction of the median vote that those must have
 _AT_RANDOM = 0.25  # the fraction that are reversed, above which no polarity is the usual one
 
 
@@ -113,8 +115,14 @@ def polarities(votes: Array, count: int) -> Array:
         group = np.unique(labels.min(axis=0), return_inverse=True)[1][group]
     signs = signs * np.where(np.bincount(group, signs) < 0, -1, 1)[group]
     support = graph @ signs
-    squares = np.bincount(ends.ravel(), np.tile(votes[:, 2] ** 2, 2), count)
+    cast, sizes, squares = (
+        np.bincount(ends.ravel(), np.tile(np.abs(votes[:, 2]) ** power, 2), count)
+        for power in range(3)
+    )
     is_clear = np.abs(support) > _LEAST_SIGMAS * np.sqrt(squares)
+    # The end of a line has too few votes for that, but they may be strong and of one mind.
+    strength = np.abs(support) / np.maximum(cast, 1)
+    is_clear |= (np.abs(support) > _UNANIMOUS * sizes) & (strength > _STRONG * np.median(strength))
     # Where geophones were planted one way, one is taken for sound until it is shown not to be.
     otherwise = 1.0 if np.mean(signs < 0) < _AT_RANDOM else signs
     return np.where(is_clear, np.sign(support), otherwise)

@@ -189,8 +189,7 @@ def energies(rotated_pairs: Any, dt: float) -> dict[str, Array]:
     some = rotated_pairs[:, ::4]
     peaks = np.abs(some[0]).max(axis=1, keepdims=True)
     first, second = rfft(some * ((peaks > 0) / (peaks + np.float32(1e-30))))
-    lags = _LAGS
-    turns = np.exp(2j * np.pi * np.outer(fft.rfftfreq(some.shape[2], dt), lags))
+    turns = np.exp(2j * np.pi * np.outer(fft.rfftfreq(some.shape[2], dt), _LAGS))
     products = matmul(first.conj() * second, beside(first, turns, np.complex64))
     products = power_of(fetch(products).astype(complex))
     own, other = (fetch(power_of(each).sum(axis=1)).astype(float) for each in (first, second))

@@ -225,5 +225,5 @@ def _with_overburden(layers: EarthModel, t_pp: float, t_ps: float) -> EarthModel
     vs = layers.vs.copy()
     depth = layers.thickness[0]
     vp[0] = np.clip(2 * depth / max(t_pp, 1e-6), *SPEED_LIMITS)
-    vs[0] = np.clip(depth / max(t_ps - t_pp / 2, 1e-6), *vp[0] / GAMMA_LIMITS[::-1])
+    vs[0] = np.clip(depth / max(t_ps - t_pp / 2, 1e-6), *np.divide(vp[0], GAMMA_LIMITS[::-1]))
     return replace(layers, vp=vp, vs=vs)

@@ -41,6 +41,7 @@ _STRUCTURE = 0.0025  # seconds: what tracking takes for delay over a dome
 _FULL = 0.5  # receivers with this fraction of full fold give the statistics
 _LEAST_STATIONS = 10  # that are needed for those
 _SHORT = 0.3  # of the radius beyond which tracking leaves structure alone
+_LEAST_CORRELATION = 0.4  # of P delays with S delays, for one to predict the other
 _FAINT_STACK = 0.1  # of the median stack's signal, or of its unmuted energy
 _LEEWAY = 1.25  # times the greatest delay, past which a stack has lost its track
 _CHANCE_MARGIN = 1.2  # times the power of unrelated traces, which noise often reaches
@@ -182,9 +183,10 @@ def _predicted(
     s = np.clip(s, *np.percentile(s, (2, 98)))  # a skipped cycle would decide alone
     if p_delays is not None:
         p = (p_delays - delays.trend(p_delays, xy, is_sure, radius))[is_sure]
-        ratio = np.clip(s @ p / (p @ p + 1e-30), 0, _MOST_S_OVER_P)
-        expected = ratio * (p_delays - p_delays[is_sure].mean())
-        s = s - ratio * p
+        if s @ p > _LEAST_CORRELATION * np.linalg.norm(s) * np.linalg.norm(p):
+            ratio = min(s @ p / (p @ p), _MOST_S_OVER_P)
+            expected = ratio * (p_delays - p_delays[is_sure].mean())
+            s = s - ratio * p
     return expected, float(s.std())
 
 
@@ -193,9 +195,8 @@ def _gated(stacks: Any, squares: Any, dt: float, backend: Backend) -> Any:
     taps = gaussian_taps(_GATE / dt)
     with backend.active():
         power, chance = (backend.filtered(values, taps) for values in (stacks * stacks, squares))
-        return stacks * (1 - np.float32(_CHANCE_MARGIN) * chance / (power + np.float32(1e-3))).clip(
-            FAINT, 1
-        )
+        noise_fraction = np.float32(_CHANCE_MARGIN) * chance / (power + np.float32(1e-3))
+        return stacks * (1 - noise_fraction).clip(FAINT, 1)
 
 
 def _residual_pass(passes: Passes, cells: Array, tracked: dict[str, Array]) -> dict[str, Array]:

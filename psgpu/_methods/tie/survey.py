@@ -133,6 +133,7 @@ def _by_place(
     ends = warp.t_ps[[0, -1]] + warp.slope[[0, -1]] * (knots[[0, -1]] - warp.t_pp[[0, -1]])
     usual = np.interp(t_pp, knots, np.r_[ends[0], warp.t_ps, ends[1]])
     departure = warp.t_ps + ps.relief(warp.t_ps) - usual
+
     is_matched = np.tile(warp.is_matched if warp.is_related else warp.match > 0, (len(xy), 1))
     for wave, times in ((pp, warp.t_pp), (ps, warp.t_ps)):
         coherence = wave.coherence_at(times)

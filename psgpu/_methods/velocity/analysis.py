@@ -48,6 +48,7 @@ Cubes = Literal["none", "as scanned", "exact"]
 
 # Set by trial; benchmarks/fullwave and benchmarks/real_earths.py check them.
 _ESCAPE = 2.0  # times the evidence in the corridor, which a gather needs to follow its own path
+_ESCAPE_SEMBLANCE = 0.3  # which that path must reach somewhere. Ground roll does not.
 _STRAY_LAG = 0.15  # periods from the function at its far traces, for an event to be off the path
 _STRAY_SPEED = 0.06  # the fraction of the velocity that it must also be out by
 _DOMINANT = 0.8  # of the true amplitude of the strong events round it
@@ -232,6 +233,7 @@ def _follow(
         is_level = np.array([each.lateral.delays is None for each in settings])
         escapes = outside > np.where(is_level, _ESCAPE, 1) * inside
         escapes &= measured_rows(free.evidence / own_noise).any(axis=1)
+        escapes &= (free.evidence * own_noise).max(axis=1) > _ESCAPE_SEMBLANCE
         if escapes.any():
             centres[escapes] = free.speeds[escapes]
             noise[escapes] = own_noise[escapes]
