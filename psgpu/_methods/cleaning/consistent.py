@@ -17,11 +17,13 @@ from ..._core.grid import distinct
 from ..._core.types import Array
 from ..._options.clean import Balancing
 from ..signal.decomposition import Term, decompose, indicator
-from ..signal.spectra import FAINT
 
 # Set by trial; benchmarks/fullwave checks them.
 _BLOCK = 0.1  # seconds over which power is measured
 _NOISE_RANK = 0.25  # the fraction of blocks that hold only noise
+_NOISE_BIAS = 1.3  # the noise's mean power, over that of the block at that rank
+_MOST_NOISE = 0.95  # of a trace's power. With more, rounding would move its station's gain.
+_STATION_DAMPING = 0.03  # in traces
 _OFFSET_CLASSES = 40
 _LEAST_WINDOW = 0.15  # of the record. A trace with less outside the noise is left out.
 _STEEPEST_DECAY = 2.5  # the greatest power of time
@@ -84,7 +86,7 @@ def measure(
     passed = fetch(window[:, width // 2 :: width][:, :count] > 0.5)
     passed &= (passed.mean(axis=1) >= _LEAST_WINDOW)[:, None] & blocks.any(axis=1)[:, None]
     mean = (blocks * passed).sum(axis=1) / np.maximum(passed.sum(axis=1), 1)
-    noise = np.sort(blocks)[:, int(_NOISE_RANK * blocks.shape[1])]
+    noise = _NOISE_BIAS * np.sort(blocks)[:, int(_NOISE_RANK * blocks.shape[1])]
     envelope = (
         _envelope(blocks / np.median(mean[mean > 0]), passed) if mean.any() else 0 * blocks[0]
     )
@@ -108,7 +110,7 @@ def measure(
         logs = logs[:, :-1] if ratio % 2 else (logs[:, :-1] + logs[:, 1:]) / 2
         boxes = logs.reshape(len(logs), half + 1, ratio)
         spectra = fetch(inner(boxes, beside(logs, np.full(ratio, 1 / ratio), np.float32)))
-    return Measures(np.maximum(mean - noise, FAINT * mean), envelope, spectra)
+    return Measures(mean - np.minimum(noise, _MOST_NOISE * mean), envelope, spectra)
 
 
 def _envelope(blocks: Array, passed: Array) -> Array:
@@ -153,8 +155,8 @@ def station_gains(stations: Stations, power: Array) -> tuple[Array, Array]:
     cells = distinct(np.floor(stations.midpoints[live] / side))[1]
     # What either could explain goes to the stations, and not to the geology.
     terms = [
-        Term(indicator(shot[live], shots), 1e-4),
-        Term(indicator(receiver[live], receivers), 1e-4),
+        Term(indicator(shot[live], shots), _STATION_DAMPING),
+        Term(indicator(receiver[live], receivers), _STATION_DAMPING),
         Term(offset, 1e-4),
         Term(indicator(cells), 0.5 * np.bincount(cells, minlength=1) + 1),
     ]
