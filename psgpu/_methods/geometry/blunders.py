@@ -96,12 +96,10 @@ def stray_ends(source: Array, receiver: Array) -> Array:
     lengths = np.hypot(*(receiver - source).T)
     strays = _beyond_a_leap(away.ravel(), _MOST_STRAYS).reshape(away.shape)
     # A second line may lie far off, but its rays are of the usual length, and it is not at (0, 0).
-    strays |= _beyond_a_leap(lengths, _MOST_PLAIN_STRAYS)[:, None] & (
-        away == away.max(axis=1, keepdims=True)
-    )
-    strays |= _beyond_a_leap(away.ravel(), _MOST_PLAIN_STRAYS).reshape(away.shape) & ~ends.any(
-        axis=2
-    )
+    is_too_long = _beyond_a_leap(lengths, _MOST_PLAIN_STRAYS)[:, None]
+    is_far = _beyond_a_leap(away.ravel(), _MOST_PLAIN_STRAYS).reshape(away.shape)
+    strays |= is_too_long & (away == away.max(axis=1, keepdims=True))
+    strays |= is_far & ~ends.any(axis=2)
     return strays
 
 

@@ -197,8 +197,7 @@ def _merged(spectra: Any, live: Array, stencils: list[Array]) -> Any:
     # A filter that was fitted to noisy traces predicts too little.
     fraction = (merged.conj() * own).real.sum(axis=3) / (power_of(own).sum(axis=3) + 1e-20)
     signal = 1 - _NOISE_IN_REST * (1 - fraction)
-    merged *= np.where(fraction > FAINT, signal / np.maximum(fraction, FAINT), 1).clip(
-        1, _MOST_GAIN
-    )[..., None]
+    gains = np.where(fraction > FAINT, signal / np.maximum(fraction, FAINT), 1)
+    merged *= gains.clip(1, _MOST_GAIN)[..., None]
     has_neighbours = beside(own, np.any(usable, axis=0))[:, None, None]
     return np.where(has_neighbours, merged, own).reshape(spectra.shape)

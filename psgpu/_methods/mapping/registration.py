@@ -102,9 +102,8 @@ def _registration(tie: SurveyTie, places: TiePlaces, place: int, pairs: StackPai
     kept &= np.diff(t_ps, prepend=surface.time) > 0
     if pins is not None:
         in_pp, in_ps = (columns[name][:, None] - pins[name] for name in ("t_pp", "t_ps"))
-        kept &= (
-            (np.abs(in_pp) > _NEAR_HORIZON * warp.t_pp[0]) & (in_ps / (in_pp + 1e-12) > 1)
-        ).all(axis=1)
+        is_apart = np.abs(in_pp) > _NEAR_HORIZON * warp.t_pp[0]
+        kept &= (is_apart & (in_ps / (in_pp + 1e-12) > 1)).all(axis=1)
         given = {name: np.interp(pins["t_pp"], t_pp, each) for name, each in columns.items()}
         given |= {"t_pp": pins["t_pp"], "t_ps": pins["t_ps"], "gamma0_rival": np.nan * pins["t_pp"]}
         columns = {name: np.append(each, given[name]) for name, each in columns.items()}

@@ -194,7 +194,6 @@ def seabed_reflection(pairs: Pairs, matched: Any, stretch: float, backend: Backe
         terms.append(
             pairs.water.echo(terms[-1], pairs.axis, pairs.periods(stretch), P_SEDIMENTS, backend)
         )
-    trials = _REFLECTIONS
-    operators = np.array([trials**0, 2 * trials, trials**2])
+    operators = np.array([_REFLECTIONS**0, 2 * _REFLECTIONS, _REFLECTIONS**2])
     energies = np.einsum("ir,ij,jr->r", operators, inner_products(terms, gains, backend), operators)
-    return float(trials[energies.argmin()])
+    return float(_REFLECTIONS[energies.argmin()])

@@ -46,9 +46,8 @@ def expectation(
         slopes = np.diff(prior.ps_time(knots)) / np.diff(knots)
         error = prior.sigma(knots[1:]) / (2 * slopes)
         covered = knots[:-1] <= prior.end
-        spread[covered] = np.hypot(_LEAST_SPREAD, _INTERVAL_ERROR * error).clip(max=_USUAL_SPREAD)[
-            covered
-        ]
+        of_table = np.hypot(_LEAST_SPREAD, _INTERVAL_ERROR * error)
+        spread[covered] = of_table[covered].clip(max=_USUAL_SPREAD)
     elif len(pins):
         t_pp, t_ps = np.insert(pins, 0, 0, axis=0).T
         interval = np.minimum(np.searchsorted(t_pp[1:], knots[1:]), len(pins) - 1)

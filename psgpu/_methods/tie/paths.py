@@ -31,7 +31,7 @@ _STRONG = 1.5  # times the same, over which it is one reflection
 _MOST_UNRELATED = 0.8  # the greatest that such a chance can be
 _JUMP = 6.0  # the chance of a new layer in a piece, over the roughness squared
 _PIN_ERROR = 0.002  # seconds
-_OFF_CENTRE = [-0.3, 0.3]  # of the band's width, that the likeliest path may lie from its middle
+_OFF_CENTRE = np.array([-0.3, 0.3])  # of the band's width, from its middle to the likeliest path
 _DELAY_TAIL = 0.15  # of the range of delays, over which the chance of one beyond it falls
 
 # From physics or statistics.
@@ -102,7 +102,7 @@ class Band:
         """Places the band for more `rows`: round the likely paths, or on the way to a pin."""
         chances = states.sum(axis=0)
         low, high = np.searchsorted(np.cumsum(chances) / chances.sum(), [1e-3, 1 - 1e-3])
-        middle = np.clip((low + high) / 2, *(chances.argmax() + np.array(_OFF_CENTRE) * self.width))
+        middle = np.clip((low + high) / 2, *(chances.argmax() + _OFF_CENTRE * self.width))
         present = np.average(RISES, weights=states.sum(axis=1))
         rises = (STEPS * np.exp(expected.log_slope[rows]) + present) / 2
         middles = self.firsts[-1] + middle + np.cumsum(rises)

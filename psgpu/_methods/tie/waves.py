@@ -29,9 +29,7 @@ class Shaping(NamedTuple):
     filter_length: float  # periods to each side. Spectra are as fine as that allows.
     noise_floor: float  # of the peak power: no frequency weaker than this is trusted
     gain_width: float  # periods: the sigma over which amplitudes are balanced
-    top: float = (
-        _SHORT_TAPER  # periods at the start of the record that have less say in the spectrum
-    )
+    top: float = _SHORT_TAPER  # periods at the start that have less say in the spectrum
 
 
 class Wave:

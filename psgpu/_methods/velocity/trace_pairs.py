@@ -71,9 +71,8 @@ class TracePairs:
         if len(self.first) >= LEAST_PAIRS:
             self.apart = self.levers[self.second] - self.levers[self.first]
             spreads, axes = np.linalg.eigh(self.apart.T @ self.apart)
-            self.axes = axes[
-                :, spreads > _NARROW * spreads[1]
-            ]  # one for a line, and two for an area
+            # One for a line, and two for an area.
+            self.axes = axes[:, spreads > _NARROW * spreads[1]]
             self._prepare(normalised(rows_of(data, is_live)), axis_of(gathers[0]), surface)
 
     def _useful_pairs(self) -> tuple[Array, Array]:
@@ -95,10 +94,8 @@ class TracePairs:
         if surface.has_water:  # the direct wave and its multiples know nothing of the rocks
             for trips in range(3):
                 direct = surface.direct_time(self.offsets, trips)
-                parts *= (
-                    np.abs(beside(data, axis.times) - column(data, direct))
-                    > _DIRECT_MUTE * self.period
-                )
+                apart = np.abs(beside(data, axis.times) - column(data, direct))
+                parts *= apart > _DIRECT_MUTE * self.period
         power = fetch((parts**2).sum(axis=(0, 1)))
         level = gaussian_filter1d(power, SPECTRUM_AGC / 2 / axis.dt) + _WATER_LEVEL * power.mean()
         self._parts = parts / beside(data, np.sqrt(level / len(data)) + 1e-30, np.float32)

@@ -79,7 +79,7 @@ def straightened(data: Array, distance: Array, axis: TimeAxis, wave: Direct) -> 
     pairs = np.flatnonzero(np.abs(steps - usual) < _EVEN * usual)
     pairs = pairs[: max(len(pairs) // 3, 12)]  # far ones have lost their high frequencies
     width = 2 * wave.period + 0.5 * np.abs(wave.times[:, None])
-    kept = data * cosine_taper(2 - 2 * np.abs(axis.times - wave.times[:, None]) / (2 * width))
+    kept = data * cosine_taper(2 - np.abs(axis.times - wave.times[:, None]) / width)
     kept /= np.linalg.norm(kept, axis=1, keepdims=True) + 1e-300
     length = fft.next_fast_len(2 * axis.samples, real=True)
     omega = 2 * np.pi * fft.rfftfreq(length, axis.dt)

@@ -79,9 +79,8 @@ def s_slope_ratios(radial: Array, axis: TimeAxis, p_times: Array, levels: int) -
     # Each level's evidence against its own noise, and a price on every change of ratio.
     evidence = np.log(power / (np.median(power, axis=1, keepdims=True) + 1e-300) + 1e-9)
     changes = np.abs(np.arange(1 - len(_RATIOS), len(_RATIOS))) * np.log(_RATIOS[1] / _RATIOS[0])
-    best = viterbi(evidence[None], _CHANGE_COST * len(centres) * levels / count * changes, backend)[
-        0
-    ]
+    costs = _CHANGE_COST * len(centres) * levels / count * changes
+    best = viterbi(evidence[None], costs, backend)[0]
     return np.interp(np.arange(count), centres, _RATIOS[best])
 
 
