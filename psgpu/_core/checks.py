@@ -10,6 +10,8 @@ from .errors import InputError
 from .names import LARGEST
 from .types import Array
 
+_DLPACK_CUDA = 2  # the device types of CUDA's own memory
+DLPACK_MANAGED = 13  # and of its managed memory
 _NUMPY_PROTOCOLS = ("__array__", "__array_interface__")
 
 
@@ -70,10 +72,9 @@ def from_dlpack(array: Any) -> Any:
 
 
 def is_on_gpu(array: object) -> bool:
-    """DLPack's device types 2 and 13 are CUDA's own and its managed memory."""
     inner = unlabelled(array)
     if hasattr(inner, "__dlpack_device__"):
-        return inner.__dlpack_device__()[0] in (2, 13)
+        return inner.__dlpack_device__()[0] in (_DLPACK_CUDA, DLPACK_MANAGED)
     return hasattr(inner, "__cuda_array_interface__")
 
 

@@ -9,6 +9,7 @@ from parity import AXES, noise_gather
 
 import psgpu
 from psgpu._backends import fetch, select
+from psgpu._backends.placing import adopt, device_of
 from psgpu._methods.self_check import differences
 from psgpu._methods.semblance import scan_job
 from psgpu._methods.velocity.arrivals import EventFitter
@@ -180,6 +181,17 @@ def test_a_batch_on_the_device_stays_there(cupy, many):
 class OnlyDLPack:
     def __init__(self, array):
         self.__dlpack__, self.__dlpack_device__ = array.__dlpack__, array.__dlpack_device__
+
+
+@pytest.mark.parametrize("has_interface", [True, False])
+def test_managed_memory_is_worked_on_where_it_belongs(gpu, cupy, has_interface):
+    with cupy.cuda.Device(1):
+        data = cupy.asarray(np.ones((3, 8), np.float32))
+    managed = OnlyDLPack(data)
+    managed.__dlpack_device__ = lambda: (13, 0)  # DLPack numbers all managed memory so
+    if has_interface:
+        managed.__cuda_array_interface__ = data.__cuda_array_interface__
+    assert device_of(managed) == 1 and adopt(managed).device.id == 1
 
 
 def test_an_array_in_main_memory_that_offers_only_dlpack(many):

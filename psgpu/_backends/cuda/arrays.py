@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.checks import is_on_gpu
+from ..._core.checks import DLPACK_MANAGED, is_on_gpu
 from ..._core.types import Array
 from .copying import fetched, sent
 from .device import using
@@ -23,11 +23,25 @@ def library(name: str, counted: bool = False) -> ModuleType:
     return import_module("cupyx.scipy.ndimage" if name == "ndimage" else f"cupy.{name}".strip("."))
 
 
+class _Interface:
+    """Shows only an array's CUDA array interface, and keeps the array alive."""
+
+    def __init__(self, array: Any) -> None:
+        self._array = array
+        self.__cuda_array_interface__ = array.__cuda_array_interface__
+
+
+def _is_managed(array: Any) -> bool:
+    return hasattr(array, "__dlpack_device__") and array.__dlpack_device__()[0] == DLPACK_MANAGED
+
+
 def device_of(array: Any) -> int:
-    if hasattr(array, "__dlpack_device__"):
+    """DLPack numbers all managed memory as device 0, so the runtime is asked where that belongs."""
+    if hasattr(array, "__dlpack_device__") and not _is_managed(array):
         return int(array.__dlpack_device__()[1])
     with using("this array") as cupy:
-        address = array.__cuda_array_interface__["data"][0]
+        viewed = array if hasattr(array, "__cuda_array_interface__") else cupy.from_dlpack(array)
+        address = viewed.__cuda_array_interface__["data"][0]
         return int(cupy.cuda.runtime.pointerGetAttributes(address).device)
 
 
@@ -35,7 +49,12 @@ def _as_cupy(cupy: Any, array: Any) -> Any:
     """With no copy. Both protocols make the current stream wait for whatever is writing it."""
     if isinstance(array, cupy.ndarray):
         return array
-    return cupy.from_dlpack(array) if hasattr(array, "__dlpack__") else cupy.asarray(array)
+    has_interface = hasattr(array, "__cuda_array_interface__")
+    if not hasattr(array, "__dlpack__") or (has_interface and _is_managed(array)):
+        return cupy.asarray(array)
+    viewed = cupy.from_dlpack(array)
+    # Through the array interface, CuPy asks the runtime which device it is on.
+    return cupy.asarray(_Interface(viewed)) if _is_managed(array) else viewed
 
 
 def adopt(array: Any, single: bool = False) -> Any:
