@@ -2,11 +2,12 @@
 
 import logging
 import os
+import pkgutil
 import signal
 import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from itertools import islice
 from multiprocessing import resource_tracker
@@ -14,19 +15,33 @@ from typing import Any
 
 from .._backends import core_count, fetch, visible_gpus
 from .._core.errors import BackendError, InputError, warn
-from .._core.names import __version__
 from .._methods.choosing import chosen_backend
 from .._options.common import Computing, Running
+from .build import BUILD
 from .tasks import Result, Task, finish, load
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 15
+# Asked for through the standard library, which a process with no psgpu can still run.
+_ASK_FOR_BUILD = pkgutil.resolve_name, "psgpu._engine.build:BUILD"
 
 
-def _work(task: Task, backend: str, threads: int | None, version: str) -> Result:
+def _require_build(who: str, found: object, wanted: str = BUILD) -> None:
+    """`found` is that process's build, or the error that it gave when asked."""
+    if found == wanted:
+        return
+    has = f"psgpu {found}" if isinstance(found, str) else "another build of psgpu"
+    if isinstance(found, Exception) and "_engine.build" not in str(found):
+        has = f"no psgpu that it can import ({found})"
+    raise BackendError(
+        f"{who} has {has}, and this is {wanted}. Install the same for the scheduler and for every "
+        "worker, and start them again."
+    )
+
+
+def _work(task: Task, backend: str, threads: int | None, build: str) -> Result:
     """Runs on a worker."""
-    if version != __version__:
-        raise BackendError(f"a worker has psgpu {__version__}, not {version}. Install the same.")
+    _require_build("a worker", BUILD, build)
     try:
         chosen = chosen_backend(Computing(backend=backend, threads=threads), quiet=True)
         result = finish(task, load(task, chosen), chosen)
@@ -46,6 +61,7 @@ class Cluster(ExitStack):
         self._threads = execution.threads
         self._expects_gpus = False
         self._warned = False
+        self._checked = set[str]()  # workers, by address
 
     def __enter__(self) -> "Cluster":
         try:
@@ -73,9 +89,35 @@ class Cluster(ExitStack):
             self.close()
             raise
         self._client = self.enter_context(client)
+        try:
+            if address:
+                self._join(address)
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def _join(self, address: str) -> None:
+        """The scheduler unpickles the tasks too, so it needs psgpu as the workers do."""
+        try:
+            found = self._client.run_on_scheduler(*_ASK_FOR_BUILD)
+        except (ImportError, AttributeError) as error:
+            found = error
+        _require_build(f"the scheduler at {address}", found)
         if not self._client.nthreads():
             warn(f"the scheduler at {address} has no workers yet; waiting for some.")
-        return self
+            self._client.wait_for_workers(1)
+        self._check_workers()
+
+    def _check_workers(self) -> None:
+        """Those that have joined since the last time. A local cluster's are of this build."""
+        if self._execution.scheduler and (new := self._client.nthreads().keys() - self._checked):
+            with suppress(KeyError):  # one has just left, and the rest are asked next time
+                answers = self._client.run(*_ASK_FOR_BUILD, workers=list(new), on_error="return")
+                for address, found in answers.items():
+                    if not isinstance(found, OSError):
+                        _require_build(f"the worker at {address}", found)
+                self._checked |= new
 
     @property
     def threads(self) -> int:
@@ -120,7 +162,7 @@ class Cluster(ExitStack):
 
         finished = distributed.as_completed(loop=self._client.loop)
         pending: dict[str, int] = {}
-        options = self._execution.backend, self._threads, __version__
+        options = self._execution.backend, self._threads, BUILD
         while True:
             # Enough to keep every worker busy, and few enough that results do not pile up.
             room = 2 * self.threads + 1 - len(pending)
@@ -134,6 +176,8 @@ class Cluster(ExitStack):
                 return
             future = next(finished)
             try:
+                if future.status != "cancelled":
+                    self._check_workers()
                 result = future.result()
             except distributed.KilledWorker:
                 raise BackendError(

@@ -104,6 +104,34 @@ def test_a_scheduler_that_the_user_started(cli, spawn):
         shutil.rmtree("alone"), shutil.rmtree("out")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("spoiled", "message"),
+    [
+        ("sys.modules['psgpu'] = None", "has no psgpu"),
+        ("sys.modules['psgpu._engine.build'] = None", "has another build of psgpu"),
+        ("import psgpu._engine.build as b; b.BUILD = '0.1.0, build 1'", "has psgpu 0.1.0, build 1"),
+    ],
+)
+@pytest.mark.parametrize("who", ["scheduler", "worker"])
+def test_a_cluster_without_this_psgpu_is_refused(cli, spawn, who, spoiled, message):
+    """The worker joins while the job waits."""
+    local = (
+        "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file s.json"
+    )
+    for name in ("scheduler", "worker"):
+        start = f"from distributed.cli.dask_{name} import main; main()"
+        Path(f"{name}.py").write_text(f"import sys; {spoiled if name == who else 'pass'}; {start}")
+    scheduler = spawn(f"scheduler --port 0 {local}")
+    wait_for(
+        lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"), scheduler
+    )
+    spawn(f"worker --nthreads 1 --no-nanny {local}")
+    address = json.loads(Path("s.json").read_text())["address"]
+    said = cli(f"{SCAN} -o out --scheduler {address}", status=1).err
+    assert f"error: the {who} at " in said and message in said
+
+
 def test_a_killed_worker_changes_nothing_and_all_ports_are_loopback(cli, spawn):
     cli(f"{CCP} -o alone")
     run = spawn(f"psgpu {CCP} -o out --workers 2")
