@@ -15,6 +15,10 @@ class NoRoom(InputError):
     """The memory or the disk is too small for the job."""
 
 
+class InTheWay(InputError):
+    """An output cannot be written without spoiling other work."""
+
+
 class BackendError(RuntimeError):
     """The backend asked for cannot run. The message gives the cause and the cure."""
 

@@ -1,38 +1,31 @@
 """Keeps two runs from writing one output."""
 
 import errno
-import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from .._core.errors import InputError, warn
+from .._core.errors import InTheWay, warn
 
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
-# Newer filelocks fall back on a marker file, which a killed run would leave in the way.
-_HARD_ONLY: dict[str, Any] = {
-    name: False
-    for name in inspect.signature(FileLock.__init__).parameters
-    if name == "fallback_to_soft"
-}
 
 
 @contextmanager
 def locked(lock_file: Path, output: Path, wait: float = 0) -> Iterator[bool]:
     """Yields whether there is a lock. Folders made only for it go again if they stay empty."""
     made = [folder for folder in lock_file.parents if not folder.exists()]
-    lock = FileLock(lock_file, timeout=wait, **_HARD_ONLY)
+    # The fallback is a marker file, which a killed run would leave in the way.
+    lock = FileLock(lock_file, timeout=wait, fallback_to_soft=False)
     is_held = True
     try:
         lock_file.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError(f"{output}: another run is writing it. Wait, or change -o.") from None
-    except (OSError, NotImplementedError) as error:
-        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+        raise InTheWay(f"{output}: another run is writing it. Wait, or change -o.") from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
             raise
         is_held = False
         warn(f"{output}: its file system has no locks. Let only one run write there at a time.")

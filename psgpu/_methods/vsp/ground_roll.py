@@ -181,6 +181,7 @@ def _side(sign: int, data: Array, distance: Array, axis: TimeAxis) -> Side | Non
         fit.start + two_way - travel[:, None] < axis.end
     )
     corridor, reflectors = _reflectors(flat, seen, two_way, period, fit)
+    flat = flat * seen
     groups = np.array_split(np.arange(len(data)), max(len(data) // _BIN, 1))
     stretch = np.searchsorted(fit.knots, distance) - 1
     interval = 1 / fit.slowness[stretch]
@@ -197,8 +198,7 @@ def _side(sign: int, data: Array, distance: Array, axis: TimeAxis) -> Side | Non
         sign, distance, data, period, wave.times, dispersive,
         dict(zip(VELOCITY_COLUMNS, columns, strict=True)),
         {"side": np.full(len(reflectors["distance"]), sign), **reflectors},
-        direct, scattered, flat * seen, corridor,
-        np.array([(flat * seen)[rows].mean(axis=0) for rows in groups]),
+        direct, scattered, flat, corridor, np.array([flat[rows].mean(axis=0) for rows in groups]),
     )  # fmt: skip
 
 

@@ -30,7 +30,8 @@ def along(data: Array, times: Array, dt: float, keep: Callable[[Array], Array]) 
 def median(flat: Array, levels: int) -> Array:
     """The median of that many `levels`. At the well's ends the window stops sliding."""
     levels = min(levels, (len(flat) - 1) | 1, len(flat))
-    kept = ndimage.median_filter(flat, size=(levels, 1))
+    # As one long row, whose running median hardly slows with its width. The seams are not used.
+    kept = ndimage.median_filter(flat.T.ravel(), size=levels).reshape(flat.shape[::-1]).T
     return np.asarray(kept[np.clip(np.arange(len(flat)), levels // 2, len(flat) - 1 - levels // 2)])
 
 
