@@ -16,6 +16,7 @@ from .._engine.tasks import Result
 from .._engine.workspace import Workspace
 from .._io.csv_files import write_columns
 from .._io.tables import read_table
+from .._io.traces import Traces
 from .._methods.first_breaks.wavelet import is_zero_phase
 from .._methods.geometry.blunders import with_mended_elevations
 from .._methods.statics import refraction
@@ -34,6 +35,34 @@ _WILD_PERIODS = 0.4  # a pick that is out by more than both is rejected
 _POOR = 0.25  # periods of rms residual
 
 
+def read_picks(path: TableSource, traces: Traces) -> Array:
+    """The time of each of those traces, in seconds, or NaN where it has no pick."""
+    table = read_table(path, ("trace", "time"))
+    table.require_filled("trace")
+    count = sum(file.count for file in traces.files)
+    trace = table["trace"]
+    table.require(
+        (trace >= 0) & (trace < count) & (trace % 1 == 0),
+        f"there is no trace {{trace}}. They count from 0 to {count - 1}, in file order.",
+    )
+    table.require(
+        np.isin(np.arange(len(table)), np.unique(trace, return_index=True)[1]),
+        "trace {trace} has a row above. Keep one.",
+    )
+    table.require(
+        ~(table["time"] > traces.axis.end),
+        "its time of {time} s is past the record's end. Give seconds.",
+    )
+    times = np.full(count, np.nan)
+    times[trace.astype(int)] = table["time"]
+    times = times[traces.numbers]
+    # Only a receiver at the source can have its first break at the shot's own time.
+    offsets = traces.geometry.offsets
+    if (is_null := (times < 0) | ((times == 0) & (offsets != 0))).any():
+        warn(f"{table.name}: {counted(is_null.sum(), 'time')} of 0 or less, taken as unpicked.")
+    return np.where(is_null, np.nan, times)
+
+
 class RefractionPlan(Plan[Refraction]):
     command = "refraction"
     outputs = ("first_breaks.csv",)
@@ -49,29 +78,7 @@ class RefractionPlan(Plan[Refraction]):
         self._handed = handed if len(handed) == len(picker.batches) else {}
         self._task_bytes = 4 * COPIES * picker.traces.samples * max(map(len, picker.batches))
         self.inputs = [*options.files, options.picks]
-        self._given = self._read_picks(options.picks) if options.picks else None
-
-    def _read_picks(self, path: TableSource) -> Array:
-        table = read_table(path, ("trace", "time"))
-        numbers = self._traces.numbers
-        table.require_filled("trace")
-        count = sum(file.count for file in self._traces.files)
-        trace = table["trace"]
-        table.require(
-            (trace >= 0) & (trace < count) & (trace % 1 == 0),
-            f"there is no trace {{trace}}. They count from 0 to {count - 1}, in file order.",
-        )
-        table.require(
-            np.isin(np.arange(len(table)), np.unique(trace, return_index=True)[1]),
-            "trace {trace} has a row above. Keep one.",
-        )
-        table.require(
-            ~(table["time"] > self._traces.axis.end),
-            "its time of {time} s is past the record's end. Give seconds.",
-        )
-        times = np.full(count, np.nan)
-        times[trace.astype(int)] = table["time"]
-        return times[numbers]
+        self._given = read_picks(options.picks, self._traces) if options.picks else None
 
     def needs(self) -> dict[str, int]:
         traces = len(self._traces)

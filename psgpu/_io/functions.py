@@ -191,9 +191,17 @@ def load_migration_velocities(path: TableSource) -> LateralFunctions:
 
 def load_horizons(path: TableSource) -> list[Table]:
     table = read_table(path, ("t_pp", "t_ps"), PLACE_COLUMNS)
-    functions = LateralFunctions(table.take(table["t_ps"] != 0), "t_ps", ("t_pp", "t_ps")).functions
+    table = table.take((table["t_ps"] != 0) | (table["t_pp"] != 0))
+    is_picked = (table["t_ps"] > 0) & (table["t_pp"] > 0)
+    if not is_picked.any():
+        raise InputError(f"{table.name}: no row has both a PP time and a PS time. Check the file.")
+    if not is_picked.all():
+        warn(
+            f"{table.name}: {counted((~is_picked).sum(), 'row')} with a null time skipped, from "
+            f"{table.counted_in} {table.lines[~is_picked][0]} on."
+        )
+    functions = LateralFunctions(table.take(is_picked), "t_ps", ("t_pp", "t_ps")).functions
     for function in functions:
-        function.require_filled("t_pp")
         in_pp, in_ps = (np.diff(function[name], prepend=0) for name in ("t_pp", "t_ps"))
         function.require(in_pp > 0, "t_pp {t_pp} is not after the horizon above. Check the pair.")
         function.require(

@@ -31,7 +31,10 @@ _NAMES = {
     ),
     "S": ("DTSM", "DTS", "DT4S", "DTSH", "DTSHEAR", "ACS", "VS", "SVEL", "VELS"),
 }
-_TVD = ("TVD", "TVDKB", "TVDRKB", "TVDRT", "TVDBRT", "TVD_KB", "TVDSS", "TVD_SS")
+_TVD = re.compile(r"TVD|^(TVSS|SUBSEA|VDEP|VERT_?DEP)")  # such as TVDKB, TVD_MSL and SSTVD
+_TVD_WORDS = re.compile(r"^\W*\d*\s*(true vertical|sub.?sea) depth", re.IGNORECASE)
+_ZERO_ELEVATION = ("EREF", "EKB", "KB", "RKB", "EDF", "DF", "ERT", "RTE", "APD")  # in the header
+_TOP = 30.0  # metres of log, over which its first slope is measured
 _INCLINATION = ("INC", "INCL", "DEVI", "DEV")
 _LEANING = 10.0  # degrees
 _DENSITY = ("RHOB", "RHOZ", "RHO8", "ZDEN", "DEN", "DENS", "RHO")
@@ -94,15 +97,19 @@ def _metres(las: LasFile, curve: Curve, unit: str) -> Array:
 
 
 def _vertical_depth(las: LasFile, along: Array, rows: Array) -> Array:
-    """From a TVD curve if there is one, or else the depth along the hole."""
-    for curve in _named(las, _TVD):
+    """Below the log's own zero: from a TVD curve if there is one, or else along the hole."""
+    curves = [c for c in las.curves[1:] if _TVD.search(c.name) or _TVD_WORDS.search(c.description)]
+    for curve in sorted(curves, key=_datum_of):
+        if curve.unit and _unit(curve.unit) not in _LENGTHS and not _TVD.search(curve.name):
+            continue
         vertical = _metres(las, curve, curve.unit or las.depth_unit)[rows]
-        if (known := np.abs(vertical) < _DEEPEST).sum() < 2:
+        known = (np.abs(vertical) < _DEEPEST) & ~np.isin(-las.values(curve)[rows], _NULLS)
+        if known.sum() < 2 or not np.ptp(vertical[known]):
             continue
         vertical = vertical * (1 if vertical[known][-1] > vertical[known][0] else -1)
         shortfall = np.interp(along, along[known], (along - vertical)[known])
-        if curve.name.endswith("SS"):  # from sea level, so only its steps can be used
-            shortfall -= shortfall[0]
+        if datum := _datum_of(curve):
+            shortfall -= _height_above(las, curve, datum, along[known], shortfall[known])
         if np.abs(shortfall).max() > 1:
             warn(f"{las.path}: the well is deviated, so depths come from its {curve.name} curve.")
         return along - shortfall
@@ -113,6 +120,40 @@ def _vertical_depth(las: LasFile, along: Array, rows: Array) -> Array:
                 f"{counted(leaning.sum(), 'row')}, so its times are too long. Add a TVD curve."
             )
     return along
+
+
+def _datum_of(curve: Curve) -> str:
+    """What a TVD curve is measured from: "sea", "other", or "" for the log's own zero."""
+    if re.search(r"SS|MSL|SUB", curve.name) or re.search(
+        r"(?i)sub.?sea|sea.level|MSL", curve.description
+    ):
+        return "sea"
+    return "other" if re.search(r"GL|ML|SRD|LAT|SB|SF", curve.name) else ""
+
+
+def _height_above(las: LasFile, curve: Curve, datum: str, along: Array, shortfall: Array) -> float:
+    """Of the log's zero over that curve's datum (m). `shortfall` is its depth less the curve's.
+
+    At the log's top, that is this height and whatever the well has lost by leaning further up.
+    """
+    heights = (
+        value * _LENGTHS.get(_unit(unit or las.depth_unit), np.nan)
+        for name in _ZERO_ELEVATION
+        for value, unit in [las.parameter(name)]
+    )
+    given = next((height for height in heights if height and height < shortfall[0] + 2), None)
+    if given and datum == "sea":
+        return given
+    top = max(np.searchsorted(along, along[0] + _TOP), 2) - 1
+    if (shortfall[top] - shortfall[0]) / (along[top] - along[0]) > 1 - np.cos(np.radians(_LEANING)):
+        cure = "Add a TVD curve from the kelly bushing" + ", or its elevation as EKB" * (
+            datum == "sea"
+        )
+        raise InputError(
+            f"{las.path}: the well already leans at the log's top, and {curve.name} is from "
+            f"another datum, so the depth of that top is not known. {cure}."
+        )
+    return float(shortfall[0])
 
 
 def _density(las: LasFile) -> Array:

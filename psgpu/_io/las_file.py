@@ -23,6 +23,7 @@ class Curve:
     name: str
     unit: str
     column: int
+    description: str
 
 
 class LasFile:
@@ -39,13 +40,17 @@ class LasFile:
             # From text, because lasio would take some file names for URLs and fetch them.
             las = lasio.read(io.StringIO(head), ignore_header_errors=True, ignore_data=True)
             self.curves = [
-                Curve(curve.original_mnemonic.upper(), str(curve.unit), column)
+                Curve(curve.original_mnemonic.upper(), str(curve.unit), column, str(curve.descr))
                 for column, curve in enumerate(las.curves)
             ]
             self.depth_unit = self.curves[0].unit or (
                 las.well["STRT"].unit if "STRT" in las.well else ""
             )
             self._null = _number(str(las.well["NULL"].value)) if "NULL" in las.well else math.nan
+            self._header = {
+                item.original_mnemonic.upper(): (_number(str(item.value)), str(item.unit))
+                for item in (*las.params, *las.well)
+            }
         except Exception as error:  # lasio raises whatever it trips over
             cause = str(error).strip().splitlines()[-1][:120] if str(error).strip() else "no curves"
             raise InputError(f"{path}: not a LAS file that can be read ({cause}).") from None
@@ -57,6 +62,11 @@ class LasFile:
     @property
     def rows(self) -> int:
         return len(self._lines)
+
+    def parameter(self, name: str) -> tuple[float, str]:
+        """A number in the header, or NaN; and its unit."""
+        value, unit = self._header.get(name, (math.nan, ""))
+        return (math.nan if value == self._null else value), unit
 
     def _split(self, text: str, first_line: int, is_wrapped: bool) -> None:
         width = len(self.curves)

@@ -37,6 +37,8 @@ _ALIASES = {
 }
 _LONGEST_DELAY = 1.0  # seconds
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_NINES = re.compile(r"-?9{3,}\.(00|25|90|99)")
+_UNDEFINED = 1e29
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # A spreadsheet's error values start with # too, and must not pass for comments.
 _COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A|##+[,;\t])|//).*|^\s*[%!].*")
@@ -226,6 +228,9 @@ def _number(table: Table, row: int, name: str, cell: str, decimal_commas: bool) 
             row, f"{name} is {cell!r}, among decimal commas. Remove thousands separators."
         )
     text = text.replace(",", "." if decimal_commas else "")
+    is_picked = _UNITS.get(name) in (_TIME, _SPEED) or name.startswith("gamma")
+    if is_picked and _NUMBER.fullmatch(text) and _is_null(float(text)):
+        return math.nan
     if not _NUMBER.fullmatch(text) or abs(float(text)) > 1e12:
         raise table.error(
             row,
@@ -233,6 +238,13 @@ def _number(table: Table, row: int, name: str, cell: str, decimal_commas: bool) 
             "separators, and start a comment line with #.",
         )
     return float(text)
+
+
+def _is_null(value: float) -> bool:
+    """As -999.25, 99999 and 1e30 are. 999 is not, since it may be milliseconds or m/s."""
+    return abs(value) >= _UNDEFINED or (
+        int(value) != 999 and bool(_NINES.fullmatch(f"{value:.2f}"))
+    )
 
 
 def check_units(table: Table, name: str) -> None:

@@ -1,5 +1,6 @@
 """One log, in the forms that it may arrive in."""
 
+import warnings
 from contextlib import nullcontext
 
 import pytest
@@ -54,3 +55,38 @@ def test_every_form_gives_the_same_times(tmp_path, curves, row, head, warning):
 def test_a_line_that_lacks_a_value_is_named(tmp_path):
     with pytest.raises(psgpu.InputError, match="line 16: 2 values for 3"):
         well(tmp_path, CURVES, lambda z, p, s: f"{z} {p}" if z == 5 else f"{z} {p} {s}")
+
+
+def leaning(tmp_path, name, top, header="", datum=25, sign=1):
+    """A well that leans by 60 degrees below 500 m, and so ends 1250 m down."""
+    vertical = [min(z, 250 + z / 2) - datum for z in range(2001)]
+    rows = [f"{z} 400 800 {sign * vertical[z]}" for z in range(top, 2001)]
+    curves = "\n".join(f"{curve} :" for curve in CURVES.split())
+    text = f"~V\nVERS. 2.0 :\nWRAP. NO :\n~W\nNULL. -999.25 :\n{header}\n~C\n{curves}\n{name}\n~A\n"
+    (tmp_path / "a.las").write_text(text + "\n".join(rows))
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        depth = load_well(tmp_path / "a.las").layers.depth[-1]
+    assert any("deviated" in str(each.message) for each in heard)
+    return depth
+
+
+@pytest.mark.parametrize(
+    ("name", "top", "header", "datum", "sign"),
+    [
+        ("TVD_RKB.M :", 900, "", 0, 1),
+        ("TVDDF.M :", 900, "EKB.M 25 :", 0, 1),
+        ("ZZ.M : True vertical depth", 900, "", 0, 1),
+        ("TVDMSL.M :", 100, "", 25, 1),
+        ("TVDGL.M :", 100, "EKB.M 625 :", 6, 1),
+        ("TVDSS.M :", 900, "EKB.M 25 :", 25, -1),
+        ("SSTVD.M :", 900, "~P\nEKB.FT 3280.84 :", 1000, -1),
+    ],
+)
+def test_any_usual_vertical_depth(tmp_path, name, top, header, datum, sign):
+    assert leaning(tmp_path, name, top, header, datum, sign) == pytest.approx(1250, abs=1)
+
+
+def test_a_subsea_depth_with_no_elevation_cannot_place_a_leaning_top(tmp_path):
+    with pytest.raises(psgpu.InputError, match=r"TVDSS.*EKB"):
+        leaning(tmp_path, "TVDSS.M :", 900)

@@ -1,9 +1,16 @@
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pytest
+from files import write
 
 import psgpu
 from psgpu import InputError
+from psgpu._commands.refraction import read_picks
 from psgpu._io.functions import load_pp_velocities
+from psgpu._io.traces import Traces
+from psgpu._options.reading import Reading
 
 PLAIN = "t_pp,v_rms\n0.5,2000\n1.25,2500.5\n"
 
@@ -95,3 +102,17 @@ def test_a_column_that_keys_functions_is_used(tmp_path, key):
 def test_nothing_is_dropped_or_merged_in_silence(tmp_path, rows, cause):
     with pytest.warns(psgpu.DataWarning, match=cause):
         load(tmp_path, f"t_pp,v_rms\n{rows}")
+
+
+@pytest.mark.parametrize("unit", ["", " (ms)"])
+@pytest.mark.parametrize("null", ["-999", "-999.25", "-9999", "99999", "1e30", "-1", "0", ""])
+def test_null_first_breaks_are_not_picks(cli, null, unit):
+    write("a.sgy", np.ones((4, 300)), offset=[10, 20, 30, 40])
+    times = [1000 * time if unit else time for time in (0.1, 0.3, 0.999)]
+    Path("p.csv").write_text(
+        f"trace,time{unit}\n0,{times[0]}\n1,{null}\n2,{times[1]}\n3,{times[2]}"
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", psgpu.DataWarning)
+        found = read_picks(Path("p.csv"), Traces([Path("a.sgy")], Reading()))
+    assert found == pytest.approx([0.1, np.nan, 0.3, 0.999], nan_ok=True)
