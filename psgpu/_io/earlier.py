@@ -10,6 +10,7 @@ from .._options.common import Binning
 from .._options.imaging import Datum
 from .._options.reading import Reading
 from .._options.tables import GivenTable
+from .moved import input_of
 from .run_record import RECORD, Record, read_record
 
 _REMEMBERED = {
@@ -26,7 +27,8 @@ def _settings(folder: Path, record: Record) -> dict[str, Any]:
     stored = {name: value for name, value in stored.items() if name in _REMEMBERED}
     if "binning" in parameters or record["command"] == "fold":
         stored["bin"] = stored.get("bin") or record.get("summary", {}).get("bin")
-    read = [Path(stamp["path"]) for stamp in record.get("input_files", [])]
+    stamps = record.get("input_files", [])
+    read = [input_of(folder, stamp) or Path(stamp["path"]) for stamp in stamps]
 
     def found(given: str) -> Path:
         places = (place for path in read for place in (path, path.parent))
@@ -55,16 +57,47 @@ def as_before(options: Group) -> Group:
             stored = {}  # the stack has had them
         if getattr(options, "gather_by", "auto") not in ("auto", "acp"):
             stored |= {"bin": None, "grid": None}
-        taken = {
-            option.name: stored[option.name]
-            for option in declared(type(options))
-            if stored.get(option.name) is not None
-            and option.field.default is not MISSING
-            and getattr(options, option.name) == option.parse(option.field.default)
-        }
-        options = replace(options, **taken)  # type: ignore[type-var]
+        options = _filled_in(options, stored)
     _warn_of_forgotten(options)
     return options
+
+
+def _filled_in(options: Group, stored: dict[str, Any], **changes: Any) -> Group:
+    """With the `stored` values in place of its defaults."""
+    taken = {
+        option.name: stored[option.name]
+        for option in declared(type(options))
+        if stored.get(option.name) is not None
+        and option.field.default is not MISSING
+        and getattr(options, option.name) == option.parse(option.field.default)
+    }
+    return replace(options, **taken | changes)  # type: ignore[type-var]
+
+
+def with_traces_of_run(options: Group) -> Group:
+    """If its files are a run's folder: with the last prestack traces, and how they are read."""
+    folder, *more = vars(options)["files"]
+    if more or not folder.is_dir():
+        return options
+    record = read_record(folder / RECORD) or {}
+    if not (traces := record.get("traces")):
+        raise InputError(
+            f"{folder}: it is not the folder of a finished psgpu run. Run its flow.toml, or give "
+            "the files themselves."
+        )
+    stamps = {stamp["given"]: stamp for stamp in record["input_files"]}
+
+    def found(given: str) -> Path:
+        if given in stamps:
+            return input_of(folder, stamps[given]) or Path(given)
+        return folder / Path(given).parent.name / Path(given).name  # a step wrote it
+
+    if traces["wave"] == "pp":
+        warn(f"{folder}: its run has no radial, so these are the gathers of its vertical.")
+    reading = traces["reading"] | {
+        "sps": [found(name) for name in traces["reading"].get("sps", ())]
+    }
+    return _filled_in(options, reading, files=[found(name) for name in traces["files"]])
 
 
 def _warn_of_forgotten(options: Any) -> None:

@@ -1,30 +1,53 @@
 """Which files in a result folder psgpu wrote. It replaces no others."""
 
+import json
 import re
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from .run_record import Record
-from .stamps import digest
+from .stamps import checksum, digest
 
 Outputs = dict[str, dict[str, Any]]  # by path within the folder. A Zarr array is one entry.
 EDITS = "edits.json"
 EDIT_FILES = (EDITS, "edited.csv", "edited_volume.csv", "edited_pp_velocity.csv")
+VIEW_TABLES = ".view-tables.json"
+VIEW_TABLES_VERSION = 1
 _EXPORTS = ("velocity.par", "velocity.vfunc")  # the view writes these again at each save
-_WHOLE_OUTPUT = 2**26  # bytes. A larger output is only sampled.
+_WHOLE_OUTPUT = 2**26  # bytes. A larger output is read again only if its time has changed.
 _ARRAY_PART = re.compile(r"\.zarray|\.zattrs|\d+(\.\d+)*")
 
 
 def _parts(array: Path) -> list[Path]:
-    return [path for path in array.iterdir() if _ARRAY_PART.fullmatch(path.name)]
+    return [path for path in sorted(array.iterdir()) if _ARRAY_PART.fullmatch(path.name)]
 
 
-def _description(path: Path) -> dict[str, Any]:
-    if path.is_dir():
-        return {"files": len(_parts(path))}
-    return {"bytes": path.stat().st_size, "digest": digest(path, _WHOLE_OUTPUT)}
+def fingerprint(path: Path, then: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Its fingerprint. `then` is an earlier one, which may save reading it all."""
+    parts = _parts(path) if path.is_dir() else [path]
+    statuses = [part.stat() for part in parts]
+    size = sum(status.st_size for status in statuses)
+    found: dict[str, Any] = (
+        {"files": len(parts)}
+        if path.is_dir()
+        else {"bytes": size, "digest": digest(path, _WHOLE_OUTPUT)}
+    )
+    if size > _WHOLE_OUTPUT:
+        found["modified"] = max(status.st_mtime_ns for status in statuses)
+        if then and found.items() <= then.items():
+            return then
+    if size > _WHOLE_OUTPUT or path.is_dir():
+        found["checksum"] = zlib.crc32(repr([checksum(part) for part in parts]).encode())
+    return found
+
+
+def _is_same(then: dict[str, Any], now: dict[str, Any]) -> bool:
+    """A copy has another time. With no fingerprint, a file is taken to have changed."""
+    return bool(then) and all(now.get(key) == then[key] for key in then.keys() - {"modified"})
 
 
 def _entries(folder: Path) -> Iterator[Path]:
@@ -37,7 +60,7 @@ def _entries(folder: Path) -> Iterator[Path]:
 
 def outputs_in(folder: Path) -> Outputs:
     """Everything in a folder that a run has just filled."""
-    return {path.relative_to(folder).as_posix(): _description(path) for path in _entries(folder)}
+    return {path.relative_to(folder).as_posix(): fingerprint(path) for path in _entries(folder)}
 
 
 def files_of(folder: Path, entry: str) -> list[str]:
@@ -51,8 +74,20 @@ class Holdings:
     """What has become of the outputs of an earlier run."""
 
     intact: Outputs = field(default_factory=dict)
-    changed: list[str] = field(default_factory=list)  # by someone else, whose they now are
+    changed: Outputs = field(default_factory=dict)  # by someone else, whose they now are
     missing: list[str] = field(default_factory=list)
+
+
+def view_tables(folder: Path) -> Outputs | None:
+    """The fingerprints of those that the view wrote. Earlier releases took none."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return dict(json.loads((folder / VIEW_TABLES).read_text(encoding="utf-8"))["outputs"])
+    return None
+
+
+def _is_the_views(folder: Path, name: str, now: dict[str, Any]) -> bool:
+    tables = view_tables(folder)
+    return (folder / EDITS).exists() if tables is None else tables.get(name) == now
 
 
 def holdings(folder: Path, record: Record) -> Holdings:
@@ -65,15 +100,14 @@ def holdings(folder: Path, record: Record) -> Holdings:
         if not path.exists():
             found.missing.append(name)
             continue
-        now = _description(path)
-        if "files" in then and "files" in now:
+        now = fingerprint(path, then)
+        if now.get("files", 0) < then.get("files", 0) and path.is_dir():
             found.intact[name] = now
-            if now["files"] < then["files"]:
-                found.missing.append(name)
-        elif now == then or (name in _EXPORTS and (folder / EDITS).exists()):
+            found.missing.append(name)
+        elif _is_same(then, now) or (name in _EXPORTS and _is_the_views(folder, name, now)):
             found.intact[name] = now
         else:
-            found.changed.append(name)
+            found.changed[name] = now
     return found
 
 
@@ -123,7 +157,7 @@ def _first_release_outputs(folder: Path, record: Record) -> Outputs:
             paths += [store / ".zgroup", store / ".zattrs"]
             paths += [marker.parent for marker in store.glob("*/.zarray")]
     present = (path for path in paths if path.exists())
-    return outputs | {path.relative_to(folder).as_posix(): _description(path) for path in present}
+    return outputs | {path.relative_to(folder).as_posix(): fingerprint(path) for path in present}
 
 
 def _asked_for(record: Record) -> list[str]:

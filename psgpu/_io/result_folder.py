@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from .._core.errors import InputError, counted, note, warn
+from .._core.errors import InputError, InTheWay, counted, note, warn
 from .locks import locked
 from .ownership import EDIT_FILES, EDITS, Holdings, Outputs, files_of, holdings, outputs_in
 from .run_record import RECORD, Record, job_differences, read_record, same_traces, to_json
@@ -17,7 +17,7 @@ from .stamps import InputFiles
 
 UNFINISHED = ".unfinished"
 PLAN = "plan.json"
-_JOURNAL = "publishing.json"  # lists the files in motion, for after a kill
+JOURNAL = "publishing.json"  # lists the files in motion, for after a kill
 _LEFTOVER = re.compile(r"\.partial-[0-9a-f]{12}")
 _FIGURES = "figures/"
 
@@ -42,6 +42,25 @@ def flush(path: Path, uncache: bool = False) -> None:
                     os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
+def free_name(folder: Path, name: str) -> str:
+    """Under which to set aside what has that name."""
+    given = Path(name)
+    names = (given.with_stem(f"{given.stem}.earlier-{number}") for number in count(1))
+    return next(str(new) for new in names if not os.path.lexists(folder / new))
+
+
+def set_aside(path: Path, was_known: bool) -> None:
+    """Renames an output that has been changed; or that may have been, if it had no fingerprint."""
+    new = free_name(path.parent, path.name)
+    path.rename(path.with_name(new))
+    tell_of_aside(path, new, was_known)
+
+
+def tell_of_aside(path: Path, new: str, was_known: bool) -> None:
+    cause = "it had been changed" if was_known else "it may have been changed"
+    warn(f"{path}: {cause}, so the old one is kept as {new}.")
+
+
 class ResultFolder:
     def __init__(self, path: Path, record: Record, inputs: InputFiles) -> None:
         self.path = path
@@ -49,10 +68,10 @@ class ResultFolder:
         self.inputs = inputs
         self.earlier = read_record(path / RECORD)
         self.plan = read_record(path / UNFINISHED / PLAN)
-        self._journal = path / UNFINISHED / _JOURNAL
+        self._journal = path / UNFINISHED / JOURNAL
         for other in (self.earlier, self.plan, read_record(self._journal)):
             if other and other["command"] != record["command"]:
-                raise InputError(
+                raise InTheWay(
                     f"{path}: it holds the work of psgpu {other['command']}, which "
                     f"{record['command']} would spoil. Give -o a folder of its own."
                 )
@@ -62,8 +81,10 @@ class ResultFolder:
         found = holdings(self.path, self.earlier) if self.earlier else Holdings()
         if journal := read_record(self._journal):
             for outputs in (journal["replaced"], journal["outputs"]):
-                found.intact |= holdings(self.path, {"outputs": outputs}).intact
-            found.changed = [name for name in found.changed if name not in found.intact]
+                listed = holdings(self.path, {"outputs": outputs})
+                found.intact |= listed.intact
+                found.changed |= listed.changed
+            found.changed = {k: v for k, v in found.changed.items() if k not in found.intact}
         return found
 
     def check(self, names: Sequence[str], replacing: bool) -> None:
@@ -82,16 +103,16 @@ class ResultFolder:
 
     def _how_it_differs(self, held: Holdings) -> str:
         if held.changed:
-            return f", whose {held.changed[0]} has been changed"
+            return f", whose {min(held.changed)} has been changed"
         changed = job_differences(self.earlier or self.record, self.record)
         return f", which differs in {', '.join(changed)}" if changed else ""
 
     def _require_free(self, name: str, is_ours: bool) -> None:
         path = self.path / name
         if path in self.inputs:
-            raise InputError(f"{path}: writing it would destroy the input. Change -o.")
+            raise InTheWay(f"{path}: writing it would destroy the input. Change -o.")
         if os.path.lexists(path) and not is_ours:
-            raise InputError(
+            raise InTheWay(
                 f"{path}: it already exists, and psgpu has no record of writing it, so even "
                 "--force leaves it. Move it away, or change -o."
             )
@@ -113,21 +134,22 @@ class ResultFolder:
         arriving = [file for name in outputs for file in files_of(staged, name)]
         ours = {*leaving, *held.changed}
         for name in (*arriving, *(() if self.earlier else (RECORD,))):
-            self._require_free(name, name in ours)
-        aside = {name: self._free_name(name) for name in held.changed if name in outputs}
+            self._require_free(name, name in ours or Path(name).parent.as_posix() in held.changed)
+        aside = {name: free_name(self.path, name) for name in held.changed if name in outputs}
         edits = self._edits_to_set_aside()
 
         self.record["outputs"] = outputs | kept
         (staged / RECORD).write_text(to_json(self.record, indent=2) + "\n")
-        self._journal.write_text(to_json(self.record | {"replaced": held.intact}))
+        replaced: Outputs = held.intact | {name: {} for name in held.changed}
+        (staged / JOURNAL).write_text(to_json(self.record | {"replaced": replaced}))
         flush(staged)
-        flush(self._journal)
+        shutil.move(staged / JOURNAL, self._journal)
         old = [RECORD] if (self.path / RECORD).exists() else []
         moves = [(self.path / name, self.path / new) for name, new in edits.items()]
         moves += [(self.path / name, staged / ".replaced" / name) for name in (*old, *leaving)]
         moves += [(self.path / name, self.path / new) for name, new in aside.items()]
         moves += [(staged / name, self.path / name) for name in (*arriving, RECORD)]
-        _move_all(moves)
+        move_all(moves)
         self._journal.unlink()
         emptied = {folder for name in leaving for folder in Path(name).parents[:-1]}
         for folder in sorted(emptied, reverse=True):
@@ -136,8 +158,9 @@ class ResultFolder:
         self._tell(aside, edits)
 
     def _tell(self, aside: dict[str, str], edits: dict[str, str]) -> None:
+        known = (self.earlier or {}).get("outputs", {})
         for name, new in aside.items():
-            warn(f"{self.path / name}: it had been changed, so the old one is kept as {new}.")
+            tell_of_aside(self.path / name, new, known.get(name) != {})
         if edits:
             warn(
                 f"{self.path}: its saved edits were made on other traces, so they were set aside "
@@ -160,21 +183,16 @@ class ResultFolder:
         _warn_of_blocked(self.path, blocked)
         return {name: entry for name, entry in outputs.items() if name not in blocked}
 
-    def _free_name(self, name: str) -> str:
-        given = Path(name)
-        names = (given.with_stem(f"{given.stem}.earlier-{number}") for number in count(1))
-        return next(str(new) for new in names if not os.path.lexists(self.path / new))
-
     def _edits_to_set_aside(self) -> dict[str, str]:
         if not (self.earlier and (self.path / EDITS).exists()):
             return {}
         if same_traces(self.earlier, self.record):
             return {}
-        folder = self._free_name("edits")
+        folder = free_name(self.path, "edits")
         return {name: f"{folder}/{name}" for name in EDIT_FILES if (self.path / name).exists()}
 
 
-def _move_all(moves: list[tuple[Path, Path]]) -> None:
+def move_all(moves: list[tuple[Path, Path]]) -> None:
     """All of them, or none."""
     started = 0
     try:
@@ -193,8 +211,11 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 def claimed(path: Path, record: Record, inputs: InputFiles) -> Iterator[ResultFolder]:
     """Locks the folder, and clears what a killed run left there."""
     if path.exists() and not path.is_dir():
-        raise InputError(f"{path}: it is a file. Give a folder to -o.")
+        raise InTheWay(f"{path}: it is a file. Give a folder to -o.")
     record["input_files"] = inputs.stamps()
+    for stamp in record["input_files"]:
+        with suppress(ValueError):  # it is on another drive
+            stamp["from_folder"] = os.path.relpath(stamp["path"], path.resolve())
     try:
         with locked(path / UNFINISHED / "lock", path) as is_locked:
             folder = ResultFolder(path, record, inputs)

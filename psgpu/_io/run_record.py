@@ -1,5 +1,6 @@
 """run.json: how a result was made."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -44,6 +45,12 @@ def read_record(path: Path) -> Record | None:
     return record if {"command", "psgpu_version"} <= record.keys() else None
 
 
+def identity(record: Record) -> str:
+    """A digest of all but its outputs, to which figures may be added later."""
+    text = to_json({k: v for k, v in record.items() if k not in ("outputs", "identity")})
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
 def job_differences(old: Record, new: Record) -> list[str]:
     """What makes two runs different jobs. Where and how fast they ran does not."""
     before, now = (
@@ -63,7 +70,8 @@ def same_traces(old: Record, new: Record) -> bool:
     stamps = []
     for record in (old, new):
         reading = record["parameters"].get("reading", {})
-        readings.append(_in_force(reading | {"conditioning": None}))
+        sps = [Path(name).name for name in reading.get("sps") or ()]
+        readings.append(_in_force(reading | {"conditioning": None, "sps": sps}))
         stamps.append(record.get("input_files", [])[: len(record["parameters"].get("inputs", []))])
     if readings[0] != readings[1] or len(stamps[0]) != len(stamps[1]):
         return False
@@ -76,8 +84,8 @@ def same_traces(old: Record, new: Record) -> bool:
 
 
 def _agree(old: Record, new: Record) -> bool:
-    """An earlier release recorded less about a file."""
-    return all(new.get(key) == value for key, value in old.items())
+    """An earlier release recorded less about a file, and a result may be moved without it."""
+    return all(new.get(key) == value for key, value in old.items() if key != "from_folder")
 
 
 def _in_force(parameters: Record) -> Record:

@@ -2,7 +2,9 @@
 
 import hashlib
 import os
+import zlib
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ Inputs = Sequence[TableSource | None]  # of which only the files count
 _WHOLE_INPUT = 2**20  # bytes. A larger input is sampled, and its change time is kept too.
 _PIECES = 16
 _PIECE = 2**14
+_BLOCK = 2**20
 
 
 def digest(path: Path, whole_up_to: int) -> str:
@@ -26,6 +29,28 @@ def digest(path: Path, whole_up_to: int) -> str:
             file.seek(piece * (size - _PIECE) // (_PIECES - 1))
             found.update(file.read(_PIECE))
     return found.hexdigest()[:32]
+
+
+def checksum(path: Path) -> int:
+    """The CRC-32 of every byte, which is found several times as fast as a digest."""
+    status = path.stat()
+    return _checksum(path, status.st_ino, status.st_size, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=256)
+def _checksum(path: Path, *stamp: int) -> int:
+    found = 0
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK):
+            found = zlib.crc32(block, found)
+    return found
+
+
+def is_as_stamped(path: Path, stamp: dict[str, Any]) -> bool:
+    """Whether it holds what that input did. The first release recorded no digest."""
+    if not path.is_file() or path.stat().st_size != stamp.get("bytes"):
+        return False
+    return "digest" not in stamp or digest(path, _WHOLE_INPUT) == stamp["digest"]
 
 
 class InputFiles:

@@ -10,9 +10,10 @@ from typing import Any
 import zarr
 
 from .._core.errors import InputError, warn
+from .._io.moved import input_of
 from .._io.result_folder import UNFINISHED
 from .._io.run_record import FORMAT_VERSION, RECORD
-from .._io.stamps import InputFiles
+from .._io.stamps import is_as_stamped
 from .._options.base import Group, declared
 from .._options.tables import GivenTable
 
@@ -59,20 +60,16 @@ class Folder:
         stamp = next(iter(self.record.get("input_files", [])[number:]), {"path": given})
         name = Path(stamp["path"]).name
         beside = self.path.resolve().parent
-        places = [Path(stamp["path"]), Path(given), beside / given, beside / name]
-        places = [moved_to / given, moved_to / name, *places] if moved_to else places
-        found = [place for place in places if place.is_file()]
-        if not found:
+        hints = [moved_to / given, moved_to / name] if moved_to else []
+        hints += [Path(given), beside / given, beside / name]
+        if not (found := input_of(self.path, stamp, hints)):
             raise InputError(
                 f"{self.path}: its input {stamp['path']} is gone. Give the folder that now holds "
                 "it with --data."
             )
-        same = [place for place in found if place.stat().st_size == stamp.get("bytes")]
-        if "digest" in stamp:
-            same = [p for p in same if InputFiles([p]).stamps()[0]["digest"] == stamp["digest"]]
-        if "bytes" in stamp and not same:
-            warn(f"{found[0]}: it has changed since the run, so the picks may no longer fit it.")
-        return (same or found)[0]
+        if "bytes" in stamp and not is_as_stamped(found, stamp):
+            warn(f"{found}: it has changed since the run, so the picks may no longer fit it.")
+        return found
 
     def arrays(self, name: str) -> Any:
         """A Zarr store's, read as they are indexed."""

@@ -17,9 +17,9 @@ from .._core.surface import Surface
 from .._core.types import Array
 from .._io.csv_files import write_csv
 from .._io.layout import Layout
-from .._io.output import replacing
 from .edits import Edits
 from .folder import Folder, Row
+from .own_tables import rewriting
 from .panels import PS_TIME, Panel, Panels, line
 
 
@@ -163,7 +163,7 @@ class Review(ABC):
                 yield {**row, "gather": number, "x": x, "y": y}
 
     def write_tables(self) -> None:
-        with replacing(self.folder.path / self.table) as partial:
+        with rewriting(self.folder.path / self.table) as partial:
             write_csv(partial, self.table_columns, self.rows())
 
     def catch_up(self) -> None:

@@ -13,7 +13,6 @@ from .._core.errors import InputError
 from .._core.types import Array
 from .._io.csv_files import write_csv
 from .._io.las import load_well
-from .._io.output import replacing
 from .._io.velocity_files import velocity_texts
 from .._methods.gather import Gather
 from .._methods.semblance import AXIS_UNITS
@@ -31,6 +30,7 @@ from .doubts import scan_doubts
 from .folder import Folder, Row
 from .functions import StoredFunctions, function_of_picks
 from .gathers import ScanInputs
+from .own_tables import rewriting, withdraw
 from .panels import Panels
 from .review import Cursor, Review, accepted
 from .scan_panels import GatherPanels, curves_in
@@ -208,10 +208,10 @@ class ScanReview(Review):
         return scan_doubts([functions.get(k, []) for k in range(len(self.numbers))], self.xy)
 
     def write_tables(self) -> None:
-        (self.folder.path / VOLUME).unlink(missing_ok=True)  # it would be out of date
+        withdraw(self.folder.path / VOLUME)
         super().write_tables()
         for suffix, text in velocity_texts(accepted(list(self.rows())), "t_ps", "v_ps").items():
-            with replacing(self.folder.path / f"velocity{suffix}") as partial:
+            with rewriting(self.folder.path / f"velocity{suffix}") as partial:
                 partial.write_text(text)
 
     def smooth(self) -> Path:
@@ -227,6 +227,6 @@ class ScanReview(Review):
                 smoothed := volume.smooth_volume(self.numbers, self.xy, functions, picks, radius)
             ):
                 raise InputError("there is nothing to smooth: no gather has a function or a pick.")
-            with replacing(self.folder.path / VOLUME) as partial:
+            with rewriting(self.folder.path / VOLUME) as partial:
                 write_csv(partial, volume.COLUMNS, smoothed.rows())
         return self.folder.path / VOLUME
