@@ -10,12 +10,12 @@ from .._io.output import staged_figure
 from .._io.run_record import provenance
 from .._io.stamps import InputFiles
 from .._io.text_header import recorded_domain
-from .._io.traces import Traces
 from .._io.writer import staged_traces
 from .._methods.imaging.fx import noise_in
 from .._methods.signal.editing import trace_rms
 from .._options.common import Summary
 from .._options.post_stack import Fxdecon
+from .._survey.stack_files import open_stack
 from .._survey.volumes import Volume
 from .sweeping import OnDisk
 
@@ -23,7 +23,7 @@ from .sweeping import OnDisk
 def run(options: Fxdecon) -> Summary:
     record = provenance("fxdecon", options.record(), None)
     inputs = InputFiles(options.files_named())
-    traces = Traces([options.file], options)
+    traces = open_stack([options.file], options)
     volume = Volume(traces)
     axis = traces.axis
     output = options.output
@@ -35,7 +35,7 @@ def run(options: Fxdecon) -> Summary:
     with (
         Runner(options) as runner,
         staged_figure(options.figure, inputs, options.force) as figure,
-        staged_traces(output, axis, record, inputs, options.force, traces.like) as writer,
+        staged_traces(output, axis, record, inputs, options.force, traces.like, True) as writer,
     ):
         bins = OnDisk(volume.bins, runner)
         for number, noise in enumerate(noise_in(bins, volume.shape, axis.dt, options)):

@@ -141,7 +141,9 @@ class MigratePlan(Plan[Migrate]):
                 "gather", len(points), lambda k: self._gathering(points[[k]], False), no_progress
             )
             data = (work.arrays(f"gather{k}")["traces"][0] for k in range(len(points)))
-            write_gathers(work.output / "gathers.sgy", job, work.record, points, data)
+            # They are as they were before any mapping.
+            record = work.record | {"domain": "ps" if self._mapped else self.domain}
+            write_gathers(work.output / "gathers.sgy", job, record, points, data)
         return {
             "inlines": survey.bins.shape[0],
             "crosslines": survey.bins.shape[1],
@@ -157,7 +159,9 @@ class MigratePlan(Plan[Migrate]):
         drawn = self.options.drawn(inlines)
         is_empty = True
         row = []
-        with trace_writer(work.output / "image.sgy", self._axis, work.record) as writer:
+        with trace_writer(
+            work.output / "image.sgy", self._axis, work.record, is_stack=True
+        ) as writer:
             for index, (lines, columns) in enumerate(self._tiles):
                 traces = work.arrays(f"image{index}")["traces"]
                 row.append(traces.reshape(len(lines), len(columns), -1))

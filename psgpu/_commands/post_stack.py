@@ -15,10 +15,10 @@ from .._engine.runner import Runner
 from .._engine.workspace import Workspace
 from .._io.functions import load_velocity_model
 from .._io.text_header import recorded_domain
-from .._io.traces import Traces
 from .._io.writer import trace_writer
 from .._methods.imaging.phase_shift import PhaseShift
 from .._options.imaging import Migrate
+from .._survey.stack_files import open_stack
 from .._survey.volumes import Volume
 from .sweeping import OnDisk
 
@@ -34,7 +34,7 @@ class PostStackPlan(Plan[Migrate]):
         velocity = options.velocity
         self.domain = self.parameters["to"] = "ps" if velocity else "pp"
         self.inputs = [*options.files, options.pp_velocity, velocity]
-        self._volume = volume = Volume(traces := Traces(options.files, options))
+        self._volume = volume = Volume(traces := open_stack(options.files, options))
         if (found := recorded_domain(traces.files[0])) not in (None, self.domain):
             cure = {
                 "ps": "Give --velocity TABLE too, with its gamma0.",
@@ -79,7 +79,7 @@ class PostStackPlan(Plan[Migrate]):
         traces.left_out.update(bins.left_out)
         volume.warn_left_out()
         with trace_writer(
-            work.output / "image.sgy", traces.axis, work.record, traces.like
+            work.output / "image.sgy", traces.axis, work.record, traces.like, is_stack=True
         ) as writer:
             for number, section in enumerate(image):
                 volume.write_inline(writer, number, fetch(section))

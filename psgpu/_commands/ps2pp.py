@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._backends import Backend, fetch
-from .._core.errors import note
+from .._core.errors import InputError, note, warn
 from .._core.room import require_disk
 from .._engine.runner import Runner
 from .._io.functions import load_gamma0, load_pp_velocities
 from .._io.output import staged_figure
 from .._io.run_record import provenance
 from .._io.stamps import InputFiles
-from .._io.text_header import check_domain
+from .._io.text_header import DOMAIN_NAMES, recorded_domain
 from .._io.traces import Traces
 from .._io.writer import check_storable, staged_traces
 from .._methods.mapping.domains import Remapping
@@ -22,6 +22,7 @@ from .._options.common import Summary
 from .._options.mapping import Ps2pp
 from .._options.reading import Reading
 from .._survey.reader import GatherReader, stack_of
+from .._survey.stack_files import open_stack
 from .._survey.volumes import Bins, Volume
 from .sweeping import OnDisk
 
@@ -36,6 +37,19 @@ def run(options: Ps2pp) -> Summary:
     return summary
 
 
+def _domains(traces: Traces, options: Ps2pp) -> tuple[str, str]:
+    """Of the input and of the output. The text header stands in for --from at its default."""
+    if (found := recorded_domain(traces.files[0])) in (None, options.source):
+        return options.source, options.target(options.source)
+    said = f"{traces.name}: its text header says that it is already in {DOMAIN_NAMES[str(found)]}"
+    if options.source != "ps":
+        raise InputError(f"{said}. Give --from {found}, or correct that card.")
+    target = options.to or "pp"
+    done = "is not mapped again" if found == target else "is mapped from there"
+    warn(f"{said}, so it {done}. If it is not, correct that card.")
+    return str(found), target
+
+
 def _mapped(remapping: Remapping, data: Any, backend: Backend) -> dict[str, Any]:
     return {"traces": fetch(remapping(data[0], slice(None), backend))}
 
@@ -43,22 +57,23 @@ def _mapped(remapping: Remapping, data: Any, backend: Backend) -> dict[str, Any]
 def _write(options: Ps2pp, runner: Runner) -> Summary:
     backend = runner.backend_for_tables()
     output = options.output
-    record = provenance("ps2pp", options.record(), backend.name)
-    record["domain"] = options.target(options.source)
     inputs = InputFiles(options.files_named())
-    traces = Traces([options.file], options)
-    check_domain(traces.files[0], options.source, "If that is so, give --from {found}.")
+    traces = open_stack([options.file], options)
+    source, target = _domains(traces, options)
+    parameters = options.record() | {"source": source, "target": target}
+    record = provenance("ps2pp", parameters, backend.name) | {"domain": target}
+    is_stack = not np.ptp(traces.words["offset"][traces.live])
     stack = stack_of(traces)
     pp = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
     remapping = Remapping(
-        load_gamma0(options.gamma), pp, stack.places, traces.axis, options.source, options
+        load_gamma0(options.gamma), pp, stack.places, traces.axis, source, target, options
     )
     axis = check_storable(remapping.axis)
     require_disk(len(traces) * (240 + 4 * axis.samples), output, "the output", "Free some space.")
 
     with (
         staged_figure(options.figure, inputs, options.force) as figure,
-        staged_traces(output, axis, record, inputs, options.force, traces.like) as writer,
+        staged_traces(output, axis, record, inputs, options.force, traces.like, is_stack) as writer,
     ):
         if figure:
             _draw(figure, options, traces, remapping, backend)
@@ -90,7 +105,7 @@ def _draw(
     mapped = remapping(volume.read(rows), rows, backend)
     traces.left_out = counts  # they are counted when they are written
     if options.pp:
-        twin = Volume(Traces([options.pp], Reading())).beside(volume, rows, times)
+        twin = Volume(open_stack([options.pp], Reading())).beside(volume, rows, times)
     label = {"depth": "Depth (m)", "pp": "PP time (s)", "ps": "PS time (s)"}[remapping.target]
     down = times * (1000 if remapping.target == "depth" else 1)
     draw_spliced(

@@ -10,7 +10,7 @@ from .._engine.plan import Plan
 from .._engine.runner import Runner
 from .._engine.workspace import Workspace
 from .._io.functions import load_gamma2, load_moveout
-from .._io.headers import fields
+from .._io.headers import FOOT, fields, scaled
 from .._io.writer import trace_writer
 from .._methods.imaging.moveout import binned_by_gamma2
 from .._options.common import Summary
@@ -121,6 +121,9 @@ class StackPlan(Plan[Stack]):
                 named["inline"], named["crossline"] = np.add(
                     np.divmod(bins[block], survey.bins.shape[1]), 1
                 )
+                unit = scaled(np.ones(len(block)), named["scalco"]) * (FOOT if like.feet else 1)
+                centres = survey.bins.centres(bins[block]) / unit[:, None]
+                named["cdpx"], named["cdpy"] = np.rint(centres).T
                 writer.write(headers, work.arrays(f"corrected{index}")["traces"])
 
 

@@ -189,7 +189,7 @@ def write_stack(
     )
     lines = {}
     most_fold = np.zeros(bins.size, int)
-    with trace_writer(work.output / "stack.sgy", survey.axis, work.record) as writer:
+    with trace_writer(work.output / "stack.sgy", survey.axis, work.record, is_stack=True) as writer:
         for line, stack, fold in _sections(survey, summed, sigma, backend):
             numbers = line * bins.shape[1] + np.arange(bins.shape[1])
             most_fold[numbers] = fold.max(axis=1)

@@ -43,6 +43,7 @@ from .._options.tables import TableSource
 from .._survey.delays import PP_RECEIVERS, read_delays, statics_tables, station_values
 from .._survey.depths import survey_surface
 from .._survey.reader import stack_of
+from .._survey.stack_files import open_stack
 from .._survey.stacking import StackSurvey
 from .balanced_copy import MOST_SAMPLES, BalancedCopy
 from .handover import Handover
@@ -222,7 +223,7 @@ class StaticsPlan(Plan[Statics]):
 
     def _pp_traces(self, path: Path) -> Section:
         """For each receiver, the mean of the stack's traces where its shorter offsets convert."""
-        traces = Traces([path], Reading())
+        traces = open_stack([path], Reading())
         check_domain(traces.files[0], "pp", "Give the PP stack.")
         stack = stack_of(traces)
         if stack.places.xy is None:

@@ -13,7 +13,6 @@ from .._io.las import load_well
 from .._io.output import staged_folder
 from .._io.run_record import Record, provenance
 from .._io.text_header import check_domain
-from .._io.traces import Traces
 from .._io.writer import new_headers, trace_writer
 from .._methods.mapping.pilots import pilot_of
 from .._methods.mapping.synthetics import LogReflections
@@ -25,6 +24,7 @@ from .._options.common import Summary
 from .._options.mapping import Tie
 from .._survey.depths import survey_surface
 from .._survey.reader import stack_of
+from .._survey.stack_files import open_stack
 
 OUTPUTS = ("pp_gather.sgy", "ps_gather.sgy", "pp_stack.sgy", "ps_stack.sgy", "wavelets.csv")
 _USUAL_BANDS = {"pp": (5, 10, 50, 60), "ps": (4, 8, 20, 26)}  # Hz (Aldhaw 2019)
@@ -63,7 +63,7 @@ def run(options: Tie) -> Summary:
             _write_table(
                 folder / "tie.csv",
                 found,
-                survey_surface(Traces([next(iter(stacks.values()))], options)),
+                survey_surface(open_stack([next(iter(stacks.values()))], options)),
             )
         _warn(stacks, found)
         summary: Summary = {"density": _density_source(well.density_share)}
@@ -89,7 +89,7 @@ def _density_source(share: float) -> str:
 
 
 def _at_the_well(path: Path, wave: str, options: Tie) -> Section:
-    traces = Traces([path], options)
+    traces = open_stack([path], options)
     check_domain(traces.files[0], wave, "Check --pp and --ps.")
     stack = stack_of(traces)
     xy = traces.geometry.positions
@@ -124,7 +124,7 @@ def _write_synthetics(
         with trace_writer(folder / f"{wave}_gather.sgy", axis, labelled) as writer:
             headers = new_headers(_OFFSETS, cdp=1, trid=code, offset=reflections.offsets)
             writer.write(headers, reflections.gather(axis, wavelet))
-        with trace_writer(folder / f"{wave}_stack.sgy", axis, labelled) as writer:
+        with trace_writer(folder / f"{wave}_stack.sgy", axis, labelled, is_stack=True) as writer:
             headers = new_headers(1, cdp=1, cdpx=at[0], cdpy=at[1])
             writer.write(headers, reflections.stack(axis, wavelet).real[None])
         short = TimeAxis(-0.2, _DT, 201)

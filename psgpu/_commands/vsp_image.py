@@ -79,7 +79,9 @@ def run(options: VspImage) -> Summary:
                 ("depth", "time"), (in_depth, in_time), images[wave], strict=True
             ):
                 labelled = record | {"domain": "depth" if name == "depth" else "pp"}
-                with trace_writer(folder / f"{wave}_{name}.sgy", axis, labelled) as writer:
+                with trace_writer(
+                    folder / f"{wave}_{name}.sgy", axis, labelled, is_stack=True
+                ) as writer:
                     writer.write(headers, data)
         if options.figures:
             from .._plots.vsp import draw_images

@@ -73,7 +73,7 @@ def run(options: VspProcess) -> Summary:
         flat, stack = corridor(found.layers, up_p, options.corridor, backend)
         two_way = TimeAxis(0.0, axis.dt, len(stack))
         _write_sections(folder, recording, found, record)
-        with trace_writer(folder / "corridor.sgy", two_way, record) as writer:
+        with trace_writer(folder / "corridor.sgy", two_way, record, is_stack=True) as writer:
             x, y = recording.well
             writer.write(new_headers(1, cdp=1, cdpx=x, cdpy=y), stack[None])
         if options.figures:

@@ -63,11 +63,17 @@ def find_repeats(words: Array, file_of: Array) -> Repeats:
     return in_record if np.median(in_record.count) > 1 else anywhere
 
 
-def _repeats(columns: list[Array], has_coordinates: bool, within_records: bool) -> Repeats:
+def hashed(columns: list[Array]) -> Array:
+    """One key for each trace from some of its header words. It is 0 where they all are."""
     keys = np.zeros(len(columns[0]), np.uint64)
     for column in columns:
         keys = (keys ^ column.astype(float).view(np.uint64)) * _MIXER
         keys ^= keys >> np.uint64(32)
+    return keys
+
+
+def _repeats(columns: list[Array], has_coordinates: bool, within_records: bool) -> Repeats:
+    keys = hashed(columns)
     order = np.argsort(keys, kind="stable")
     firsts = np.flatnonzero(np.append(True, keys[order][1:] != keys[order][:-1]))
     sizes = np.diff(firsts, append=len(keys))

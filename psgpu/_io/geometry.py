@@ -98,10 +98,15 @@ class Geometry:
         return station if is_junk else centres
 
     @cached_property
+    def lines(self) -> Array:
+        """Shaped (traces, 2): the inline and the crossline."""
+        return np.column_stack([self._words["inline"], self._words["crossline"]]).astype(np.int64)
+
+    @cached_property
     def to_lines(self) -> Array | None:
         """Takes (x, y, 1) to the headers' inline and crossline; None if they follow no grid."""
         rows = np.flatnonzero(self._live)[:: len(self._live) // 5000 + 1]
-        lines = np.column_stack([self._words[name][rows] for name in ("inline", "crossline")])
+        lines = self.lines[rows]
         if not np.ptp(lines, axis=0).any() or self.positions is None:
             return None
         centre = self.positions[rows].mean(axis=0)
@@ -217,9 +222,3 @@ class Geometry:
                 "geometry with --sps."
             )
         return self.offsets
-
-    def restart_given_offsets(self, groups: list[Array]) -> None:
-        """--offsets FIRST:STEP describes one gather, so it starts again in each."""
-        if self._given and self.offsets is not None:
-            for rows in groups:
-                self.offsets[rows] = self._given[0] + self._given[1] * np.arange(len(rows))

@@ -2,7 +2,7 @@
 
 import mmap
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 from itertools import pairwise
 
@@ -36,6 +36,7 @@ INDEXED: Words = {
     "sstat": (99, "i2"),
     "gstat": (101, "i2"),
     "tstat": (103, "i2"),
+    "laga": (105, "i2"),
     "delay": (109, "i2"),
     "dt": (117, "u2"),
     "trwf": (169, "i2"),
@@ -54,6 +55,8 @@ WORDS: Words = {
 }
 _ALIASES = {"fldr": "shot", "ffid": "shot", "delrt": "delay", "rx": "gx", "ry": "gy"}
 _ALIASES |= {"tracf": "channel", "iline": "inline", "xline": "crossline"}
+COORDINATES = ("sx", "sy", "gx", "gy", "cdpx", "cdpy")
+_COORDINATE_WORDS = (*COORDINATES, "scalco")
 _IGNORED = "none"
 _STORED = {"ibm": "u4", _IGNORED: "i1"}  # kinds that NumPy does not have
 FOOT = 0.3048
@@ -61,23 +64,60 @@ ANGULAR_UNITS = (2, 3, 4)  # of bytes 89-90
 _WINDOW = 2**26  # bytes mapped at a time, so that resident memory does not grow with the file
 
 
-def indexed_words(overrides: Iterable[str]) -> Words:
-    """The words to index, after the user's NAME=BYTE[:TYPE] and NAME=none overrides."""
-    words = dict(INDEXED)
-    for override in overrides:
-        pattern = r"(\w+)=(?:none|(\d{1,3})(?::(i2|u2|i4|f4|ibm))?)"
-        match = re.fullmatch(pattern, override.strip().lower())
-        name = _ALIASES.get(match[1], match[1]) if match else None
-        if not match or name not in words:
-            raise InputError(
-                f"--header {override}: give NAME=BYTE, NAME=none, or NAME=BYTE:TYPE with the type "
-                f"i2, u2, i4, f4 or ibm. The names are {', '.join(words)}."
-            )
-        byte, kind = (int(match[2]), match[3] or INDEXED[name][1]) if match[2] else (1, _IGNORED)
-        if not 1 <= byte <= TRACE_HEADER + 1 - np.dtype(_STORED.get(kind, kind)).itemsize:
-            raise InputError(f"--header {override}: the word must lie within bytes 1 to 240.")
-        words[name] = (byte, kind)
-    return words
+def _moved_word(override: str) -> tuple[str, int, str]:
+    """The name, first byte and type in a user's NAME=BYTE[:TYPE] or NAME=none."""
+    pattern = r"(\w+)=(?:none|(\d{1,3})(?::(i2|u2|i4|f4|ibm))?)"
+    match = re.fullmatch(pattern, override.strip().lower())
+    name = _ALIASES.get(match[1], match[1]) if match else ""
+    if not match or name not in INDEXED:
+        raise InputError(
+            f"--header {override}: give NAME=BYTE, NAME=none, or NAME=BYTE:TYPE with the type "
+            f"i2, u2, i4, f4 or ibm. The names are {', '.join(INDEXED)}."
+        )
+    byte, kind = (int(match[2]), match[3] or INDEXED[name][1]) if match[2] else (1, _IGNORED)
+    if not 1 <= byte <= TRACE_HEADER + 1 - _size(kind):
+        raise InputError(f"--header {override}: the word must lie within bytes 1 to 240.")
+    return name, byte, kind
+
+
+def _size(kind: str) -> int:
+    return np.dtype(_STORED.get(kind, kind)).itemsize
+
+
+def moved_words(overrides: Iterable[str]) -> Words:
+    """Those that the user's --header options put at other bytes, or give another type."""
+    words = {name: (byte, kind) for name, byte, kind in map(_moved_word, overrides)}
+    return {name: word for name, word in words.items() if word != INDEXED[name]}
+
+
+def overwritten(moved: Words) -> tuple[str, ...]:
+    """The --header options that would misread an output, in which the words are standard."""
+
+    def span(byte: int, kind: str) -> set[int]:
+        return set() if kind == _IGNORED else set(range(byte, byte + _size(kind)))
+
+    names = {*moved, *(_COORDINATE_WORDS if moved.keys() & set(_COORDINATE_WORDS) else ())}
+    written = {byte for name in names for byte in span(*INDEXED[name])}
+    return tuple(
+        f"{name}={byte}:{kind}"
+        for name, (byte, kind) in moved.items()
+        if span(byte, kind) & written
+    )
+
+
+def in_standard_form(words: Array, names: Collection[str]) -> Array:
+    """Those of the indexed words, as whole numbers that fit their standard bytes."""
+    values = {name: words[name] for name in names}
+    if any(words[name].dtype.kind == "f" for name in values.keys() & set(COORDINATES)):
+        lengths = {name: scaled(words[name], words["scalco"]) for name in COORDINATES}
+        per_unit = 100 if max(np.abs(lengths[name]).max() for name in COORDINATES[:4]) < 2e7 else 1
+        values |= {name: per_unit * each for name, each in lengths.items()}
+        values["scalco"] = np.array(-per_unit)
+    found = np.empty(len(words), [(name, INDEXED[name][1]) for name in values])
+    for name, each in values.items():
+        limits = np.iinfo(INDEXED[name][1])
+        found[name] = np.clip(np.rint(each.astype(float)), limits.min, limits.max)
+    return found
 
 
 def _record_type(words: Words, order: str, size: int) -> np.dtype:

@@ -48,16 +48,16 @@ class Records:
     shifts: Array  # samples by which it starts after the axis does
     weighting: Array  # its samples are multiplied by 2 to the minus this
     has_statics: bool  # the shifts include those that the headers hold
-    geometry: Array | None = None  # header words that replace the files' own
+    replaced: Array | None = None  # header words that stand in for the files' own
 
     def only(self, rows: Array) -> "Records":
         used, file_of = np.unique(self.file_of[rows], return_inverse=True)
         some = {
             name: getattr(self, name)[rows] for name in ("record", "live", "shifts", "weighting")
         }
-        geometry = None if self.geometry is None else self.geometry[rows]
+        replaced = None if self.replaced is None else self.replaced[rows]
         return replace(
-            self, files=[self.files[k] for k in used], file_of=file_of, geometry=geometry, **some
+            self, files=[self.files[k] for k in used], file_of=file_of, replaced=replaced, **some
         )
 
     def _raw(self, rows: Array) -> Iterator[tuple[Layout, Array, Array]]:
@@ -132,9 +132,9 @@ class Records:
             is_odd_one = file.feet and not all(other.feet for other in self.files)
             found[places] = feet_to_metres(block) if is_odd_one else block
         named = fields(found)
-        if self.geometry is not None:
-            for name in self.geometry.dtype.names or ():
-                named[name] = self.geometry[name][rows]
+        if self.replaced is not None:
+            for name in self.replaced.dtype.names or ():
+                named[name] = self.replaced[name][rows]
         named["trwf"][self.weighting[rows] != 0] = 0
         if self.has_statics:
             applied = pending_statics(named).any(axis=1)

@@ -1,9 +1,8 @@
-"""Geometry from SPS files, revision 0 or 2.1: sources (S), receivers (R) and their relation (X)."""
+"""Geometry from SPS files: matches each trace to its source and its receiver."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,113 +11,25 @@ import numpy as np
 from .._core.errors import InputError, counted, warn
 from .._core.tables import rows_by_key
 from .._core.types import Array
+from .._options.reading import Reading
 from .headers import FOOT
-from .tables import read_text
+from .sps_records import Key, Record, read_records
 
-# The columns of each field, counted from 1: in revision 0, and in revision 2.1.
-POINT = {
-    "line": ((2, 17), (2, 11)), "point": ((18, 25), (12, 21)), "index": ((26, 26), (24, 24)),
-    "depth": ((33, 36), (31, 34)), "water depth": ((43, 46), (41, 46)),
-    "easting": ((47, 55), (47, 55)), "northing": ((56, 65), (56, 65)),
-    "elevation": ((66, 71), (66, 71)),
-}  # fmt: skip
-RELATION = {
-    "field record": ((8, 11), (8, 15)), "line": ((14, 29), (18, 27)), "point": ((30, 37), (28, 37)),
-    "index": ((38, 38), (38, 38)), "first channel": ((39, 42), (39, 43)),
-    "last channel": ((43, 46), (44, 48)), "channel step": ((47, 47), (49, 49)),
-    "receiver line": ((48, 63), (50, 59)), "first receiver": ((64, 71), (60, 69)),
-    "last receiver": ((72, 79), (70, 79)), "receiver index": ((80, 80), (80, 80)),
-}  # fmt: skip
-_KINDS = {"S": "source", "R": "receiver", "X": "relation"}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)")
 _MOST_COMPONENTS = 4
-_Key = tuple[str | float, float, float]  # line, point and index
+_SAME_POINT = 6e-3  # point numbers have two decimals
+_NAMED = 8  # missing stations
 
 
-@dataclass(frozen=True, slots=True)
-class _Record:
-    path: Path
-    number: int
-    text: str
-    revision: int  # 0, or 1 for 2.1
-
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.number}: {cause}")
-
-    def field(self, name: str) -> str:
-        first, last = (RELATION if self.text[0] == "X" else POINT)[name][self.revision]
-        return self.text[first - 1 : last].strip()
-
-    def value(self, name: str, if_blank: float | None = None) -> float:
-        if not (text := self.field(name)) and if_blank is not None:
-            return if_blank
-        if not _NUMBER.fullmatch(text):
-            found = f"{text!r}, which is not a number" if text else "blank"
-            revision = ("0", "2.1")[self.revision]
-            raise self.error(
-                f"its {name} is {found}. Check its columns against SPS revision {revision}."
-            )
-        return float(text)
-
-    def line(self, name: str = "line") -> str | float:
-        return float(text) if _NUMBER.fullmatch(text := self.field(name)) else text
-
-    @property
-    def key(self) -> _Key:
-        return self.line(), self.value("point"), self.value("index", 1)
-
-
-def _revision(text: str) -> int:
-    """Revision 2.1 has numbers for lines, and blanks where revision 0 has the point."""
-    fields = (
-        [(17, 27), (27, 37), (49, 59), (59, 69), (69, 79)]
-        if text[0] == "X"
-        else [(1, 11), (11, 21)]
-    )
-    is_numeric = all(_NUMBER.fullmatch(text[a:b].strip()) for a, b in fields)
-    return int(is_numeric and (text[0] == "X" or not text[21:23].strip()))
-
-
-def _records(paths: Sequence[Path]) -> tuple[dict[str, list[_Record]], float]:
-    """By kind, whatever the files are called; and the metres in their unit of length."""
-    found: dict[str, list[_Record]] = {kind: [] for kind in _KINDS}
-    unit = 1.0
-    for path in dict.fromkeys(paths):
-        lines = []
-        for number, text in enumerate(read_text(path).split("\n"), 1):
-            if text[:1] in _KINDS and text.strip():
-                lines.append((number, text))
-            elif re.match(r"H20 .*\b(FEET|FOOT|FT)\b", text.upper()):
-                unit = FOOT
-            elif text.strip() and text[0] not in "HC#" and text.strip() != "EOF":
-                raise InputError(
-                    f"{path}, line {number}: it starts with {text[0]!r}, and an SPS record starts "
-                    "with H, S, R or X. Check the file."
-                )
-        if not lines:
-            raise InputError(f"{path}: it holds no S, R or X record. Check the file.")
-        revision = round(np.mean([_revision(text) for _, text in lines[:: len(lines) // 9 + 1]]))
-        for number, text in lines:
-            found[text[0]].append(_Record(path, number, text, revision))
-    if missing := [f"{_KINDS[kind]} ({kind})" for kind, records in found.items() if not records]:
-        raise InputError(
-            f"{paths[0]}: the SPS files have no {' or '.join(missing)} records. Give --sps once "
-            "for each of the three files."
-        )
-    return found, unit
-
-
-def _points(records: list[_Record]) -> tuple[dict[_Key, int], Array]:
-    """Each one's row, in an array of easting, northing, elevation, depth and water depth."""
-    rows: dict[_Key, int] = {}
+def _points(records: list[Record]) -> tuple[dict[Key, int], Array]:
+    """Each one's row, in an array of easting, northing, elevation, depth and water depth (m)."""
+    rows: dict[Key, int] = {}
     values = []
     for record in records:
         place = [record.value("easting"), record.value("northing")]
-        values.append(
-            place + [record.value(name, 0) for name in ("elevation", "depth", "water depth")]
-        )
+        heights = [record.value(name, 0) for name in ("elevation", "depth", "water depth")]
+        values.append([record.unit * value for value in (*place, *heights)])
         first = rows.setdefault(record.key, len(values) - 1)
-        if values[first][:2] != place:
+        if values[first][:2] != values[-1][:2]:
             raise record.error(
                 f"line {records[first].number} puts this point elsewhere. Remove one, or change "
                 "its index."
@@ -126,98 +37,213 @@ def _points(records: list[_Record]) -> tuple[dict[_Key, int], Array]:
     return rows, np.array(values)
 
 
-def _stations(relation: _Record, points: Array, rows: Array, count: int) -> Array:
-    """The receiver's row for each of `count` positions; -1 for one that the R file lacks."""
-    first = relation.value("first receiver")
-    last = relation.value("last receiver")
-    begin, end = np.searchsorted(points, [min(first, last) - 1e-3, max(first, last) + 1e-3])
-    between = rows[begin:end][:: 1 if last >= first else -1]
-    has_ends = len(between) and abs(points[end - 1] - points[begin] - abs(last - first)) < 1e-3
-    wanted = np.linspace(first, last, count)
-    nearest = np.rint(np.interp(wanted, points, np.arange(len(points)))).astype(int)
-    exists = np.abs(points[nearest] - wanted) < 6e-3
-    if exists.all() and len(between) == count:
-        return rows[nearest]
-    if has_ends and count % len(between) == 0 and count // len(between) <= _MOST_COMPONENTS:
-        return between.repeat(count // len(between))
-    if exists.sum() < len(between) and not exists.all():
+class _ReceiverLine:
+    def __init__(self, stations: list[tuple[float, int]]) -> None:
+        """Each station is its point number and its row."""
+        self.points, rows = np.array(sorted(stations)).T
+        self.rows = rows.astype(int)
+        steps = Counter(np.diff(self.points).round(2).tolist())
+        self.step = min((s for s, count in steps.items() if 10 * count >= steps.total()), default=1)
+
+    def rows_at(self, wanted: Array) -> Array:
+        """-1 for a point that the R file lacks."""
+        nearest = np.rint(np.interp(wanted, self.points, np.arange(len(self.points)))).astype(int)
+        return np.where(np.abs(self.points[nearest] - wanted) < _SAME_POINT, self.rows[nearest], -1)
+
+    def spread(self, relation: Record, count: int) -> Array:
+        """The point number for each of a relation's `count` channels.
+
+        Numbers that go evenly come first, so that a missing station keeps its channels.
+        """
+        first = relation.value("first receiver")
+        last = relation.value("last receiver")
+        even = np.linspace(first, last, count)
+        apart = abs(last - first) / max(count - 1, 1)
+        if abs(apart - 1) < _SAME_POINT / count:
+            return even
+        steps = abs(last - first) / (self.step or 1)
+        nominal = np.linspace(first, last, round(steps) + 1)
+        bounds = min(first, last) - _SAME_POINT, max(first, last) + _SAME_POINT
+        listed = self.points[slice(*np.searchsorted(self.points, bounds))]
+        listed = listed[:: 1 if last >= first else -1]
+        has_ends = (self.rows_at(np.array([first, last])) >= 0).all()
+        # Each station may have several channels, and a line's numbers may skip an obstacle.
+        for points, is_sound in (
+            (nominal, abs(steps - round(steps)) < _SAME_POINT),
+            (listed, has_ends),
+        ):
+            if is_sound and count % len(points) == 0 and count <= _MOST_COMPONENTS * len(points):
+                return points.repeat(count // len(points))
+        if abs(apart - round(apart)) < _SAME_POINT / count or (self.rows_at(even) >= 0).all():
+            return even
         raise relation.error(
-            f"it has {counted(count, 'channel')} for the {counted(len(between), 'receiver')} from "
+            f"it has {counted(count, 'channel')} for the {counted(len(listed), 'receiver')} from "
             f"{first:g} to {last:g}. Correct one or the other."
         )
-    return np.where(exists, rows[nearest], -1)
 
 
-def locate(paths: Sequence[Path], shots: Array, channels: Array) -> tuple[Array, Array]:
-    """The source and the receiver of each trace, as `_points` has them. NaN where SPS is silent."""
-    records, unit = _records(paths)
+def _channels(relation: Record) -> range:
+    first, last = (int(relation.value(f"{end} channel")) for end in ("first", "last"))
+    sign = 1 if last >= first else -1
+    return range(first, last + sign, sign * (int(relation.value("channel step", 1)) or 1))
+
+
+@dataclass
+class _Shot:
+    """The relations of one field record."""
+
+    number: float
+    relations: list[Record] = field(default_factory=list)
+
+    def takes(self, relation: Record) -> bool:
+        """Or else that relation is of another shot with the same number."""
+        if any(own.key == relation.key for own in self.relations):
+            return True
+        channels = set(_channels(relation))
+        return self.relations[0].field("tape") == relation.field("tape") and all(
+            channels.isdisjoint(_channels(own)) for own in self.relations
+        )
+
+
+def _shots(relations: list[Record]) -> list[_Shot]:
+    """In the order of the X file."""
+    shots = []
+    by_number: dict[float, list[_Shot]] = defaultdict(list)
+    for relation in relations:
+        alike = by_number[number := relation.value("field record")]
+        if not (shot := next((each for each in alike if each.takes(relation)), None)):
+            alike.append(shot := _Shot(number))
+            shots.append(shot)
+        shot.relations.append(relation)
+    return shots
+
+
+def _shot_of_each(shots: list[_Shot], numbers: Array, file_of: Array, ids: Array) -> Array:
+    """Each trace's place in the `shots`, or -1. Where numbers start again, their order tells."""
+    places: dict[float, list[int]] = defaultdict(list)
+    for place, shot in enumerate(shots):
+        places[shot.number].append(place)
+    is_new = np.append(True, (np.diff(numbers) != 0) | (np.diff(file_of) != 0))
+    runs = numbers[is_new].tolist()
+    found = np.array([places[number][0] if number in places else -1 for number in runs])
+    if repeated := [number for number in runs if len(places.get(number, ())) > 1]:
+        again = shots[places[repeated[0]][1]].relations[0]
+        # Files of different components each go through the same shots.
+        kinds = np.array([np.median(ids[rows]) for rows in rows_by_key(file_of)[1]])
+        known = np.flatnonzero(found >= 0)
+        for some in rows_by_key(kinds[file_of[is_new][known]])[1]:
+            choices = [places[runs[run]] for run in known[some]]
+            earliest = _in_order(choices)
+            latest = _in_order([[-place for place in each[::-1]] for each in choices[::-1]])
+            if not earliest or earliest != [-place for place in latest[::-1]]:
+                raise again.error(
+                    f"record {repeated[0]:g} is used again, as on a new tape, and the order of the "
+                    "traces does not show which shot is which. Give whole shots in the order of "
+                    "this file, or give it only the relations of these traces."
+                )
+            found[known[some]] = earliest
+        cause = f"record {repeated[0]:g} is used again, as on a new tape"
+        warn(str(again.error(f"{cause}. Shots are matched to this file in their order.")))
+    return found[is_new.cumsum() - 1]
+
+
+def _in_order(choices: list[list[int]]) -> list[int]:
+    """The least from each rising list that makes them rise; or nothing, if none does."""
+    chosen: list[int] = []
+    for each in choices:
+        if not (later := [place for place in each if not chosen or place > chosen[-1]]):
+            return []
+        chosen.append(later[0])
+    return chosen
+
+
+def locate(
+    reading: Reading, numbers: Array, channels: Array, file_of: Array, ids: Array, in_feet: bool
+) -> tuple[Array, Array]:
+    """The source and the receiver of each trace, as `_points` has them. NaN where SPS is silent.
+
+    The arrays give each trace's field record, channel, file and trace id. `in_feet` is the
+    unit of the traces, by --units or else by their own headers.
+    """
+    unit = None if reading.units is None else FOOT if in_feet else 1.0
+    records = read_records(reading.sps, unit, in_feet)
     source_rows, sources = _points(records["S"])
     receiver_rows, receivers = _points(records["R"])
     listed = defaultdict(list)
     for (line, point, index), row in receiver_rows.items():
         listed[line, index].append((point, row))
-    lines = {key: np.array(sorted(stations)).T for key, stations in listed.items()}
-    of_shot = dict(zip(*rows_by_key(shots), strict=True))
-    ends = np.full((2, len(shots)), -1)
-    is_named = np.zeros(len(shots), bool)
-    lacking: list[tuple[_Record, str]] = []
-    for relation in records["X"]:
-        first, last = (int(relation.value(f"{end} channel")) for end in ("first", "last"))
-        step = int(relation.value("channel step", 1)) or 1
-        shot = relation.value("field record")
-        if (traces := of_shot.get(shot)) is None:
-            continue
-        spread = lines.get((relation.line("receiver line"), relation.value("receiver index", 1)))
-        if spread is None or relation.key not in source_rows:
-            lacking.append((relation, "receiver line" if spread is None else "source"))
-            continue
-        stations = _stations(
-            relation, spread[0], spread[1].astype(int), abs(last - first) // step + 1
-        )
-        if (stations < 0).any():
-            lacking.append((relation, "receiver"))
-        # With a step, the channels between are the station's other components.
-        place, extra = np.divmod((channels[traces] - first) * (1 if last >= first else -1), step)
-        inside = (place >= 0) & (place < len(stations)) & ((extra == 0) | ~is_named[traces])
-        traces = traces[inside]
-        found = stations[place[inside]]
-        if (
-            is_named[traces]
-            & ((ends[1, traces] != found) | (ends[0, traces] != source_rows[relation.key]))
-        ).any():
-            raise relation.error(
-                f"an earlier relation places these channels of record {shot:g} elsewhere. Remove "
-                "one."
-            )
-        ends[0, traces] = source_rows[relation.key]
-        ends[1, traces] = found
-        is_named[traces] |= extra[inside] == 0
-    if (ends[1] < 0).all():
-        if lacking:
-            raise lacking[0][0].error(
-                f"it names a {lacking[0][1]} that the other SPS files lack. Check that they are of "
-                "one survey."
-            )
+    lines = {key: _ReceiverLine(stations) for key, stations in listed.items()}
+    shots = _shots(records["X"])
+    ends = np.full((2, len(numbers)), -1)
+    is_named = np.zeros(len(numbers), bool)
+    lacking: dict[str, Record] = {}  # by name, with the first relation that needs it
+    for place, traces in zip(
+        *rows_by_key(_shot_of_each(shots, numbers, file_of, ids)), strict=True
+    ):
+        for relation in shots[place].relations if place >= 0 else ():
+            own = _channels(relation)
+            source = source_rows.get(relation.key, -1)
+            stations = _stations(relation, lines, len(own), lacking)
+            if source < 0:
+                lacking.setdefault(f"source {_name(*relation.key[:2])}", relation)
+            # With a step, the channels between are the station's other components.
+            at, extra = np.divmod(channels[traces] - own.start, own.step)
+            inside = (at >= 0) & (at < len(own)) & ((extra == 0) | ~is_named[traces])
+            some = traces[inside]
+            found = np.array([np.full(len(some), source), stations[at[inside]]])
+            if (is_named[some] & (ends[:, some] != found).any(axis=0)).any():
+                raise relation.error(
+                    f"an earlier relation gives these channels of record {shots[place].number:g} "
+                    "to other receivers. Correct one or the other."
+                )
+            ends[:, some] = found
+            is_named[some] |= extra[inside] == 0
+    is_placed: Array = np.asarray((ends >= 0).all(axis=0))
+    _tell_of_missing(lacking, bool(is_placed.any()))
+    if not is_placed.any():
         raise InputError(
             f"{records['X'][0].path}: it places none of the traces, whose records are "
-            f"{shots.min():g} to {shots.max():g}, on channels {channels.min():g} to "
+            f"{numbers.min():g} to {numbers.max():g}, on channels {channels.min():g} to "
             f"{channels.max():g}. Check the file, or give --header shot=BYTE or channel=BYTE."
         )
-    if lacking:
-        cause = f"it names a {lacking[0][1]} that the other SPS files lack"
-        warn(
-            str(
-                lacking[0][0].error(
-                    f"{cause}, as {counted(len(lacking), 'relation')} in all do. Those traces are "
-                    "left out."
-                )
-            )
-        )
-    source, receiver = (
-        np.where(ends[1, :, None] < 0, np.nan, unit * values[rows])
+    at_source, at_receiver = (
+        np.where(is_placed[:, None], values[rows], np.nan)
         for values, rows in zip((sources, receivers), ends, strict=True)
     )
-    return source, receiver
+    return at_source, at_receiver
+
+
+def _stations(
+    relation: Record, lines: dict[tuple[str | float, float], _ReceiverLine], count: int,
+    lacking: dict[str, Record],
+) -> Array:  # fmt: skip
+    """The receiver's row for each of `count` channels, or -1. It adds to the `lacking`."""
+    name = relation.line("receiver line")
+    if not (line := lines.get((name, relation.value("receiver index", 1)))):
+        lacking.setdefault(f"receiver line {_name(name)}", relation)
+        return np.full(count, -1)
+    rows = line.rows_at(points := line.spread(relation, count))
+    for point in points[rows < 0]:
+        lacking.setdefault(f"receiver {_name(name, point)}", relation)
+    return rows
+
+
+def _name(line: str | float, point: float | None = None) -> str:
+    line = line if isinstance(line, str) else f"{line:.10g}"
+    return line if point is None else f"{point:.10g} of line {line}"
+
+
+def _tell_of_missing(lacking: dict[str, Record], places_some: bool) -> None:
+    if not lacking:
+        return
+    names = ", ".join(list(lacking)[:_NAMED])
+    names += f" and {len(lacking) - _NAMED:,} more" if len(lacking) > _NAMED else ""
+    first, relation = next(iter(lacking.items()))
+    kind = "receiver line" if first.startswith("receiver line") else first.split()[0]
+    cause = f"it names a {kind} that the other SPS files lack. In all they lack {names}."
+    if not places_some:
+        raise relation.error(f"{cause} Check that they are of one survey.")
+    warn(str(relation.error(f"{cause} Those traces are left out.")))
 
 
 def header_words(source: Array, receiver: Array) -> dict[str, Array]:

@@ -28,6 +28,7 @@ from .geometry import Geometry
 from .layout import Layout
 from .records import Records, SampleSource
 from .samples import FLOATS
+from .text_header import spent_options
 
 _AUXILIARY = (*range(3, 11), *range(18, 23))
 _BATCH_SAMPLES = 2**22
@@ -42,21 +43,27 @@ class Traces:
     """
 
     def __init__(
-        self, paths: Sequence[Path], options: Reading, *, if_mixed: str | None = None
+        self,
+        paths: Sequence[Path],
+        options: Reading,
+        *,
+        if_mixed: str | None = None,
+        keeps_strays: bool = False,
     ) -> None:
         """`if_mixed` is the component to take from a file that has several, "first" or "all"."""
         self.options = options
         self.name = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
-        words = headers.indexed_words(options.header)
+        self._moved = headers.moved_words(options.header)
         self.files = [detect(path, options) for path in paths]
         self.left_out: Counter[str] = Counter()
         first_records = np.cumsum([0] + [file.count for file in self.files])
         total = int(first_records[-1])
         require_memory(300 * total, f"{self.name}: indexing {total:,} traces", "Split the survey.")
-        indexed = np.concatenate([index_cache.indexed(file, words) for file in self.files])
+        indexed = np.concatenate([self._indexed(file) for file in self.files])
         file_of = np.repeat(np.arange(len(paths), dtype=np.int32), np.diff(first_records))
-        placed = self._place(indexed)
+        placed = self._place(indexed, file_of)
         self.repeats: Repeats | None = None  # where they look like unlabelled components
+        self.other_components: set[int] = set()  # the ids of those that are not read
         records, self.components = self._select(indexed, file_of, if_mixed, placed)
         self.words: Array = indexed if len(records) == total else indexed[records]
         self.numbers = records  # counted through the files
@@ -70,12 +77,13 @@ class Traces:
             )
         feet = np.array([file.feet for file in self.files])[self.file_of]
         self.geometry = Geometry(self.name, self.words, feet, self.live, options.offsets)
-        strays = self.geometry.stray_traces()
-        self.live[strays] = False
-        self.left_out["misplaced"] = len(strays)
+        if not keeps_strays:
+            strays = self.geometry.stray_traces()
+            self.live[strays] = False
+            self.left_out["misplaced"] = len(strays)
 
         self.dt = self._sample_interval()
-        starts = headers.scaled(self.words["delay"], headers.time_scalars(self.words)) / 1000
+        starts = headers.scaled(self._delays(), headers.time_scalars(self.words)) / 1000
         self.start = float(starts[self.live].min())
         longest = max(file.samples for file in self.files)
         self.samples = longest + int(
@@ -98,9 +106,36 @@ class Traces:
             np.where(self.live, (starts - self.start) / self.dt, 0).astype(np.float32),
             self._weighting(),
             bool(sign),
-            self.words[list(self._from_sps)] if self._from_sps else None,
         )
         self.source: SampleSource = self.reader  # that gathers are read from
+        self._replaced: dict[str, Array] = {}
+        ids = {"trid": np.where(self.words["trid"] == DEAD, DEAD, self.components)}
+        self.replace_words(**ids if options.channels or "trid" in self._moved else {})
+
+    def _indexed(self, file: Layout) -> Array:
+        spent = headers.moved_words(spent_options(file) if self._moved else ())
+        moved = {name: word for name, word in self._moved.items() if spent.get(name) != word}
+        return index_cache.indexed(file, headers.INDEXED | moved)
+
+    def replace_words(self, **values: Array) -> None:
+        """Outputs take these, as they take the words from SPS and --header, at standard bytes."""
+        self._replaced |= values
+        if names := {*self._from_sps, *self._moved, *self._replaced}:
+            words = headers.in_standard_form(self.words, sorted(names))
+            for name, each in self._replaced.items():
+                words[name] = each
+            reader = replace(self.reader, replaced=words)
+            self.source = self.source if self.is_copied else reader
+            self.reader = reader
+
+    def restart_given_offsets(self, groups: list[Array]) -> None:
+        """--offsets FIRST:STEP describes one gather, so it starts again in each."""
+        if given := self.options.offsets:
+            offsets = self.geometry.require_offsets()
+            for rows in groups:
+                offsets[rows] = given[0] + given[1] * np.arange(len(rows))
+            unit = headers.FOOT if self.like.feet else 1
+            self.replace_words(offset=np.rint(offsets / unit))
 
     def read_from(self, copy: SampleSource) -> None:
         """From now on gathers come from that copy, and the traces have its time axis."""
@@ -118,7 +153,8 @@ class Traces:
     @property
     def like(self) -> Layout:
         """The file whose headers an output of these traces takes."""
-        return replace(self.files[0], feet=all(file.feet for file in self.files))
+        feet = all(file.feet for file in self.files)
+        return replace(self.files[0], feet=feet, spent=headers.overwritten(self._moved))
 
     @property
     def component(self) -> str:
@@ -130,13 +166,15 @@ class Traces:
     def axis(self) -> TimeAxis:
         return TimeAxis(self.start, self.dt, self.samples)
 
-    def _place(self, words: Array) -> Array:
+    def _place(self, words: Array, file_of: Array) -> Array:
         """Puts the geometry of any SPS files into the words, and returns which traces have one."""
         self._from_sps: tuple[str, ...] = ()
         if not self.options.sps:
             return np.ones(len(words), bool)
         shots, channels = (words[name].astype(np.int64) for name in ("shot", "channel"))
-        source, receiver = sps.locate(self.options.sps, shots, channels)
+        source, receiver = sps.locate(
+            self.options, shots, channels, file_of, words["trid"], self.files[0].feet
+        )
         for name, values in (found := sps.header_words(source, receiver)).items():
             words[name] = values
         self._from_sps = tuple(found)
@@ -168,6 +206,7 @@ class Traces:
                 if if_mixed != "all":
                     report_repeats(self.name, repeats, refuse=True)
         wanted = chosen_component(self.name, kinds[~dead], self.options.component, if_mixed)
+        self.other_components = set() if wanted is None else {*np.unique(kinds).tolist()} - {wanted}
         if wanted is None:
             return records, kinds
         # A dead trace's id no longer says which component it was.
@@ -195,6 +234,22 @@ class Traces:
                 "else, give --header trid=none."
             )
         return records[~auxiliary]
+
+    def _delays(self) -> Array:
+        """A file with no delay recording times may hold minus its start in lag time A."""
+        delays = self.words["delay"].astype(float)
+        lags = self.words["laga"].astype(float)
+        has_delays = np.bincount(self.file_of, self.live & (delays != 0)) > 0
+        is_lagged = ~has_delays[self.file_of] & (lags != 0)
+        if not (is_lagged & self.live).any():
+            return delays
+        said = f"{self.name}: bytes 105-106 hold a lag time of {lags[is_lagged & self.live][0]:g}"
+        # In prestack files, some programs keep a static of their own there.
+        if np.ptp(lags[self.live]) and np.ptp(self.words["offset"][self.live]):
+            warn(f"{said}, and others. They are not used. --header laga=none silences this.")
+            return delays
+        warn(f"{said}, taken as minus the start time. If it is not, give --header laga=none.")
+        return np.where(is_lagged, -lags, delays)
 
     def _check_time_scalar(self) -> None:
         scalars = headers.time_scalars(self.words)

@@ -12,7 +12,16 @@ from numpy.typing import ArrayLike
 from .._core.axes import TimeAxis
 from .._core.errors import InputError, warn
 from .._core.types import Array
-from .headers import WORDS, feet_to_metres, fields, scaled, swap_trace_headers, time_scalars
+from .ensembles import STACKED, Ensembles
+from .headers import (
+    COORDINATES,
+    WORDS,
+    feet_to_metres,
+    fields,
+    scaled,
+    swap_trace_headers,
+    time_scalars,
+)
 from .layout import FILE_HEADER, TEXT, TRACE_HEADER, Layout
 from .output import staged_file
 from .samples import IEEE
@@ -21,7 +30,6 @@ from .text_header import text_header
 
 _SIGNED = 32767  # the most that a two-byte word holds
 _TIME_WORDS = slice(94, 114)  # bytes 95 to 114: uphole times, statics, lags, delay and mutes
-_COORDINATES = ("sx", "sy", "gx", "gy", "cdpx", "cdpy")
 _ELEVATIONS = ("selev", "gelev", "datum", "gwdep", "swdep", "sdepth")
 
 
@@ -41,7 +49,7 @@ def new_headers(count: int, **words: ArrayLike) -> Array:
     headers = np.zeros((count, TRACE_HEADER), np.uint8)
     named = fields(headers)
     named["trid"] = named["counit"] = 1
-    for scalar, names in (("scalco", _COORDINATES), ("scalel", _ELEVATIONS)):
+    for scalar, names in (("scalco", COORDINATES), ("scalel", _ELEVATIONS)):
         lengths = {name: np.asarray(words[name]) for name in names if name in words}
         largest = max((np.abs(values).max() for values in lengths.values()), default=0)
         per_metre = 100 if largest < 2e7 else 1
@@ -60,6 +68,7 @@ class TraceWriter:
         self._su = su
         self._from_feet = from_feet
         self._count = 0
+        self.ensembles = Ensembles()
 
     def write(self, headers: Array, data: Array) -> None:
         """Appends traces. Headers go out as given, but for the words of the time axis."""
@@ -67,9 +76,11 @@ class TraceWriter:
         named = fields(headers)
         named["ns"] = self._axis.samples
         named["dt"] = round(self._axis.dt * 1e6)
+        named["laga"] = 0  # some programs would take the start from it
         _set_delay(headers, self._axis.start * 1000)
         if not named["sequence"].any():
             named["sequence"] = self._count + 1 + np.arange(len(headers))
+        self.ensembles.add(self._count, named)
         self._count += len(headers)
         records = np.empty((len(headers), TRACE_HEADER + 4 * self._axis.samples), np.uint8)
         records[:, :TRACE_HEADER] = swap_trace_headers(headers) if self._su else headers
@@ -114,6 +125,7 @@ def trace_writer(
     record: Mapping[str, Any],
     like: Layout | None = None,
     su: bool = False,
+    is_stack: bool = False,
 ) -> Iterator[TraceWriter]:
     """`record` goes in the text header. `like` is an input whose file headers are to be kept."""
     check_storable(axis)
@@ -126,9 +138,16 @@ def trace_writer(
     in_feet = bool(like and like.feet)
     converting = in_feet and (su or record.get("domain") == "depth")
     with path.open("wb") as file:
-        if not su:
-            file.write(_file_header(axis, record, like, in_feet and not converting))
-        yield TraceWriter(file, axis, su, converting)
+        header = bytearray() if su else _file_header(axis, record, like, in_feet and not converting)
+        file.write(header)
+        yield (writer := TraceWriter(file, axis, su, converting))
+        if header:
+            (claimed,) = struct.unpack_from(">h", header, 3228)
+            code, fold = (STACKED, 1) if is_stack else writer.ensembles.sorting(claimed)
+            struct.pack_into(">2h", header, 3212, fold, 0)  # data traces, and auxiliary ones
+            struct.pack_into(">2h", header, 3226, fold, code)
+            file.seek(0)
+            file.write(header)
 
 
 @contextmanager
@@ -138,18 +157,20 @@ def staged_traces(
     record: Mapping[str, Any],
     inputs: InputFiles,
     force: bool,
-    like: Layout | None = None,
+    like: Layout,
+    is_stack: bool,
 ) -> Iterator[TraceWriter]:
+    su = target.suffix.lower() == ".su"
     with (
         staged_file(target, inputs, force) as partial,
-        trace_writer(partial, axis, record, like, target.suffix.lower() == ".su") as writer,
+        trace_writer(partial, axis, record, like, su, is_stack) as writer,
     ):
         yield writer
 
 
 def _file_header(
     axis: TimeAxis, record: Mapping[str, Any], like: Layout | None, feet: bool
-) -> bytes:
+) -> bytearray:
     """With no extended text headers, which some readers refuse."""
     header = bytearray(text_header(record, like).ljust(FILE_HEADER, b"\0"))
     if like and like.kind == "SEG-Y":
@@ -166,4 +187,4 @@ def _file_header(
         (3503, 1),
     ):
         struct.pack_into(">H", header, byte - 1, value)
-    return bytes(header)
+    return header

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Annotated, Any
+from typing import Annotated
 
 from .._core.errors import InputError
 from .base import INPUTS, MaybeFile, MaybeTable, OneFile, OneTable, Options, Pair, default
@@ -71,7 +71,9 @@ class Ps2pp(Domains, Reading, FigureBeside, Running, Writing, Reporting, kw_only
             "TABLE|RATIO", "t_ps and gamma0, such as picks.csv; or one Vp/Vs.", entry=INPUTS
         ),
     ]
-    source: Annotated[str, Choice(DOMAINS, "Input domain.", flag="--from")] = "ps"
+    source: Annotated[
+        str, Choice(DOMAINS, "Input domain, if its text header gives none.", flag="--from")
+    ] = "ps"
     pp: Annotated[MaybeFile, File("STACK", "A PP stack, to splice with the PS in --figure.")] = (
         default(None)
     )
@@ -81,9 +83,6 @@ class Ps2pp(Domains, Reading, FigureBeside, Running, Writing, Reporting, kw_only
             raise InputError(
                 "--pp is drawn beside a section in PP time. Give --figure, and --to pp."
             )
-
-    def record(self) -> dict[str, Any]:
-        return super().record() | {"target": self.target(self.source)}
 
 
 class Matching(Options):

@@ -121,7 +121,7 @@ def _header_gathers(traces: Traces, by: str) -> list[GatherIndex]:
             f"{traces.name}: every CDP header is 0. Give --header cdp=BYTE, or another --gather-by."
         )
     numbers, groups = rows_by_key(keys)
-    geometry.restart_given_offsets(groups)
+    traces.restart_given_offsets(groups)
     members = []
     for key, rows in zip(numbers, groups, strict=True):
         if not len(rows := rows[traces.live[rows]]):

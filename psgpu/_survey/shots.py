@@ -13,12 +13,18 @@ _NEIGHBOURING_SHOTS = 4  # whose first breaks are picked together, if memory all
 _RUN_SAMPLES = 2**20
 
 
+def offsets_by_shot(traces: Traces) -> None:
+    """Starts any --offsets again at each shot."""
+    if traces.options.offsets:
+        traces.restart_given_offsets(rows_by_key(shot_numbers(traces))[1])
+
+
 def ends_of(traces: Traces) -> tuple[Array, Array]:
     """Each trace's source and receiver. With only offsets, every shot stands at the origin."""
     geometry = traces.geometry
     if geometry.has_coordinates and not traces.options.offsets:
         return geometry.source, geometry.receiver
-    geometry.restart_given_offsets(rows_by_key(shot_numbers(traces))[1])
+    offsets_by_shot(traces)
     offsets = geometry.require_offsets()
     return np.zeros((len(offsets), 2)), np.column_stack([offsets, np.zeros(len(offsets))])
 

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from .._backends import Backend, column
 from .._backends.arithmetic import rows_of
-from .._core.errors import InputError
+from .._core.errors import InputError, warn
 from .._core.types import Array
 from .._io.traces import Traces
 from .._io.writer import TraceWriter
@@ -46,13 +46,16 @@ class Bins:
 
 class Volume:
     def __init__(self, traces: Traces) -> None:
+        """The traces are from `open_stack`."""
         self.traces = traces
         self._stack = stack_of(traces)
-        words = traces.words
         self.places = self._stack.places
+        inline, crossline = traces.geometry.lines.T
         self.grid = StackGrid.of(
-            traces.name, words["inline"], words["crossline"], words["cdp"], self.places.xy
+            traces.name, inline, crossline, traces.words["cdp"], self.places.xy
         )
+        if self.grid.doubt:
+            warn(f"{self.grid.doubt} Traces that are taken for neighbours may not be.")
         self.shape = (len(self.grid.lines[0]), len(self.grid.lines[1]), traces.samples)
 
     @property
@@ -63,6 +66,11 @@ class Volume:
     def spacing(self, given: float | None) -> tuple[float, float]:
         if given:
             return given, given
+        if self.grid.doubt:
+            raise InputError(
+                f"{self.grid.doubt} Give --header inline=BYTE and crossline=BYTE if they are at "
+                "other bytes than 189 and 193, or --bin if the coordinates are wrong."
+            )
         if self.grid.spacing is None:
             raise InputError(f"{self.traces.name}: no coordinates give the bin size. Give --bin.")
         return self.grid.spacing

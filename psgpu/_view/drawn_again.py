@@ -17,6 +17,7 @@ from .._io.text_header import recorded_domain
 from .._io.traces import Traces
 from .._methods.choosing import chosen_backend
 from .._methods.gather import with_data
+from .._methods.geometry.lattice import lattice
 from .._methods.signal.conditioning import condition
 from .._methods.velocity.picks import Pick
 from .._options.common import Computing, Summary
@@ -28,6 +29,7 @@ from .._plots.scan import draw_page
 from .._plots.sections import draw_slice, draw_traces
 from .._survey.gathers import group
 from .._survey.reader import GatherReader
+from .._survey.stack_files import open_stack
 from .._survey.volumes import Volume
 from .folder import Folder
 from .scan import ScanReview
@@ -139,7 +141,8 @@ class _File:
     def __init__(self, path: Path, options: Plot) -> None:
         self.path = path
         self.options = options
-        self.traces = traces = Traces([path], options, if_mixed="all")
+        traces = Traces([path], options, if_mixed="all", keeps_strays=True)
+        self.traces = traces
         domain = recorded_domain(traces.files[0])
         self.label = _DOWN[domain]
         down = traces.axis.times * (1000 if domain == "depth" else 1)
@@ -178,11 +181,12 @@ def _of_file(path: Path, options: Plot) -> Drawings:
     file = _File(path, options)
     traces = file.traces
     words = file.traces.words
-    is_stack = (
-        not words["offset"].any() and not options.offsets and not traces.geometry.has_coordinates
-    )
-    if is_stack and len(np.unique(words[["inline", "crossline", "cdp"]])) == len(traces):
-        yield from _of_volume(file, Volume(traces))
+    geometry = traces.geometry
+    is_stack = not (words["offset"].any() or options.offsets or geometry.has_coordinates)
+    is_numbered = len(np.unique(words[["inline", "crossline", "cdp"]])) == len(traces)
+    xy = geometry.positions if is_stack else None
+    if is_stack and (is_numbered or (xy is not None and lattice(xy) is not None)):
+        yield from _of_volume(file, Volume(open_stack([path], options, "all")))
         return
     reader = GatherReader(traces, prestack=False)
     members = group(traces, Grouping()).members
@@ -258,7 +262,7 @@ def _of_volume(file: _File, volume: Volume) -> Drawings:
         sample = int(np.abs(down - time).argmin())
 
         def draw(target: Path, sample: int = sample) -> None:
-            values = np.array([volume.inline(k)[:, sample] for k in range(len(grid.rows))])
+            values = np.array([volume.inline(k)[:, sample].copy() for k in range(len(grid.rows))])
             draw_slice(
                 target,
                 f"{path.name}, at {down[sample]:g} {file.label[-2]}",

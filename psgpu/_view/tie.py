@@ -9,13 +9,13 @@ from .._backends import Backend
 from .._core.axes import Section
 from .._core.tables import Table
 from .._core.types import Array
-from .._io.traces import Traces
 from .._methods.mapping.registration import in_pp_time
 from .._methods.tie.pairs import pair
 from .._options.reading import Reading
 from .._options.scan import View
 from .._plots.display import clip_level
 from .._survey.reader import stack_of
+from .._survey.stack_files import open_stack
 from .folder import Row
 from .panels import PP_TIME, Panel, Panels, Seismic, axis
 from .review import columns
@@ -27,7 +27,7 @@ _REACH = 60  # traces to each side
 class Stacks:
     def __init__(self, pp: Path, ps: Path, reading: Reading, xy: Array) -> None:
         """`xy` holds the places that they will be wanted at."""
-        self._pairs = pair(*(stack_of(Traces([path], reading)) for path in (pp, ps)))
+        self._pairs = pair(*(stack_of(open_stack([path], reading)) for path in (pp, ps)))
         self._xy = xy
         self.near = lru_cache(3)(self._read_near)
 

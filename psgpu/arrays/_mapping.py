@@ -86,7 +86,8 @@ def ps2pp(options: _Ps2pp) -> xarray.DataArray:
     if down == "depth":
         axis = _scaled(axis, 1 / METRES_PER_STORED_SECOND)
     pp = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
-    remapping = Remapping(load_gamma0(options.gamma), pp, places, axis, DOMAIN_OF[down], options)
+    domains = DOMAIN_OF[down], options.target(DOMAIN_OF[down])
+    remapping = Remapping(load_gamma0(options.gamma), pp, places, axis, *domains, options)
     axis = remapping.axis
     units = "s"
     if remapping.target == "depth":

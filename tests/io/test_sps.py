@@ -112,3 +112,95 @@ def test_the_poland_shot(outside):
     facts = psgpu.info(outside / "land/poland_shot_231.sgy", sps=sps)
     assert facts["traces"] == 282
     assert (facts["offset_min"], facts["offset_max"]) == pytest.approx((85.9, 3518.5), abs=0.06)
+
+
+def edit(change, names=("a", "b.xps", "c.txt")):
+    for name in names:
+        lines = Path(name).read_text().splitlines()
+        Path(name).write_text("\n".join(filter(None, map(change, lines))))
+
+
+def placed(**options):
+    """The x of each placed trace's source and receiver, and the receiver's y."""
+    gather = psgpu.read_gather("d.sgy", sps=["a", "b.xps", "c.txt"], **options)
+    return np.array([gather.source[:, 0], *gather.receiver[:, :2].T])
+
+
+@pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
+class TestOtherForms:
+    @pytest.fixture
+    def plain(self, cli):
+        survey(1)
+        return placed()
+
+    @pytest.mark.parametrize("stated", ["", "SPS 2.1;", "SPS V2.1", "SPS001;"])
+    @pytest.mark.parametrize("spare", ["  ", " 0", "00"])
+    @pytest.mark.parametrize("lead", ["", " "])
+    def test_revision_spare_columns_and_a_leading_blank(self, plain, stated, spare, lead):
+        edit(lambda s: s[:21] + spare + s[23:] if s[0] in "SR" else s)
+        edit(lambda s: lead + s.replace("H00 SPS", f"H00 SPS format version num.     {stated}"))
+        assert np.array_equal(placed(), plain)
+
+    def test_revision_0_that_looks_later_goes_by_its_record(self, cli):
+        survey(0)
+        plain = placed()
+        edit(lambda s: s.replace("H00 SPS", "H00 SPS format version num.     SPS001,08OCT1990;"))
+        edit(
+            lambda s: (
+                s[0] + f"{s[2]:>10}{'':6}{s[17:25].strip():<8}" + s[25:] if s[0] in "SR" else s
+            )
+        )
+        edit(lambda s: s.replace("L", " "), ["a"])
+        assert np.array_equal(placed(), plain)
+
+    @pytest.mark.parametrize(
+        ("record", "units", "metres"),
+        [
+            ("H20 Description of grid units   US survey feet", None, 1200 / 3937),
+            ("H200Description of grid units   ftUS;", None, 1200 / 3937),
+            ("H20 Description of grid units   FT", None, 0.3048),
+            ("H201Factor to metre             0.9144;", None, 0.9144),
+            ("H201 Factor to meter            1.00000000;", None, 1),
+            ("H20 Description of grid units   Metres", None, 1),
+            ("H26 Coordinates are in feet", None, 0.3048),
+            ("H26 Group interval 110 feet", None, 1),
+            ("H26 none", "ft", 0.3048),
+            ("H20 Description of grid units   Feet", "m", 1),
+        ],
+    )
+    def test_units(self, plain, record, units, metres):
+        edit(lambda s: record if s.startswith("H26") else s, ["c.txt"])
+        assert placed(units=units) == pytest.approx(metres * plain, abs=0.01)
+
+    def test_units_that_disagree(self, plain, refused):
+        edit(lambda s: "H20 units  Feet\nH201Factor to metre  1.0" if s.startswith("H26") else s)
+        assert "--units" in refused(f"info d.sgy {SPS}")
+
+    def test_record_numbers_that_start_again(self, plain, refused):
+        edit(lambda s: s.replace("X     1       8", "X     2       7"), ["a"])
+        for name in ("1.sgy", "2.sgy"):
+            write(name, NOISE[:11], fldr=7, tracf=np.arange(11))
+        gather = psgpu.read_gather(["1.sgy", "2.sgy"], sps=["a", "b.xps", "c.txt"])
+        assert np.array_equal(gather.source[:, 0], plain[0])
+        assert "used again, as on a new tape" in refused(f"info 2.sgy {SPS}")
+        write("2.sgy", NOISE[:11], fldr=7, tracf=np.arange(11), trid=13)
+        assert "used again" in refused(f"info 1.sgy 2.sgy {SPS}")
+
+    @pytest.mark.parametrize("step", [1, 3])
+    @pytest.mark.parametrize("gone", [(103,), (101,), (102, 104), (102, 103, 104)])
+    def test_missing_stations_are_named_and_keep_their_channels(self, cli, step, gone):
+        survey(1, step)
+        edit(lambda s: s.replace("    1   153", "    1   151"), ["a"])  # three channels a station
+        plain = placed(channels="repeats")
+        edit(lambda s: "" if s[:11] == "R      1.00" and float(s[11:21]) in gone else s, ["c.txt"])
+        is_gone = np.isin(plain[1], 500_000 + 50 * (np.array(gone) - 101)) & (plain[2] == 6_000_200)
+        with pytest.warns(psgpu.DataWarning, match=f"receiver {gone[-1]} of line 1"):
+            assert np.array_equal(placed(channels="repeats"), plain[:, ~is_gone])
+
+    def test_a_missing_line_does_not_take_the_line_that_it_is_interleaved_with(self, plain):
+        edit(
+            lambda s: s.replace("    1    51", "    1    92").replace("    6   101", "    2   102"),
+            ["a"],
+        )
+        edit(lambda s: "" if s.startswith("R      2.00") else s, ["c.txt"])
+        assert np.array_equal(placed(), plain[:, plain[2] == 6_000_200])

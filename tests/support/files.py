@@ -14,7 +14,7 @@ WORDS = {
     "dt": (117, "H"), "cdpx": (181, "i"), "cdpy": (185, "i"), "iline": (189, "i"),
     "xline": (193, "i"), "scalt": (215, "h"), "spare": (233, "i"),
     "swdep": (61, "i"), "sdepth": (49, "i"),
-    "gwdep": (65, "i"), "tstat": (103, "h"), "trwf": (169, "h"),
+    "gwdep": (65, "i"), "tstat": (103, "h"), "trwf": (169, "h"), "laga": (105, "h"),
 }  # fmt: skip
 TYPES = {2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1"}
 

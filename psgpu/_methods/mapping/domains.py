@@ -72,7 +72,7 @@ class _Relations:
 
 
 class Remapping:
-    """Takes a stack's traces to the domain that the options ask for."""
+    """Takes a stack's traces from one domain to another."""
 
     def __init__(
         self,
@@ -81,13 +81,14 @@ class Remapping:
         places: Places,
         record: TimeAxis,
         source: str,
+        target: str,
         options: Domains,
     ) -> None:
         """`functions` give gamma0. The traces are at `places`, on the axis `record`."""
         self._places = places
         self._record = record
         self._source = source
-        self.target = options.target(source)
+        self.target = target
         self._relations = _Relations(functions, pp, places, record.end if source == "ps" else 0)
         some = places[:: len(places) // 2000 + 1]
         span = self._relations.convert(record.times[[0, -1]], source, self.target, some)
