@@ -7,9 +7,9 @@ from .._io.functions import load_gamma0, load_horizons
 from .._io.output import staged_folder
 from .._io.run_record import provenance
 from .._io.text_header import check_domain
-from .._io.traces import Traces
 from .._methods.choosing import chosen_backend
 from .._methods.mapping.registration import (
+    LINE_COLUMNS,
     REGISTRATION_COLUMNS,
     Registration,
     in_pp_time,
@@ -21,6 +21,7 @@ from .._methods.tie.pairs import nearest_pairs, pair
 from .._options.common import Summary
 from .._options.mapping import Register
 from .._survey.reader import stack_of
+from .._survey.stack_files import open_stack
 
 OUTPUTS = ("picks.csv",)
 _SHOWN = 80  # traces in a figure
@@ -32,7 +33,7 @@ def run(options: Register) -> Summary:
     inputs = [*stacks, options.horizons, options.gamma]
     record = provenance("register", options.record(), backend.name)
     with staged_folder(options.output, OUTPUTS, inputs, options.force, record) as folder:
-        opened = [Traces([path], options) for path in stacks]
+        opened = [open_stack([path], options) for path in stacks]
         for traces, domain in zip(opened, ("pp", "ps"), strict=False):
             check_domain(traces.files[0], domain, "Give the PP stack first, and then the PS stack.")
         pairs = pair(*map(stack_of, opened)) if opened else None
@@ -47,7 +48,8 @@ def run(options: Register) -> Summary:
         else:
             found = [Registration(each, [""] * len(each)) for each in horizons]
         rows = registration_rows(found)
-        write_csv(folder / "picks.csv", REGISTRATION_COLUMNS, rows)
+        lines = [name for name in LINE_COLUMNS if found[0].function.has(name)]
+        write_csv(folder / "picks.csv", (*REGISTRATION_COLUMNS, *lines), rows)
         named = [Path(str(given)) for given in (*stacks, options.horizons) if given]
         are_alike = len({given.name for given in named}) < len(named)
         title = " and ".join("/".join(given.parts[-1 - are_alike :]) for given in named)

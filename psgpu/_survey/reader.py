@@ -110,5 +110,6 @@ def stack_of(traces: Traces) -> StackedTraces:
         traces.geometry.to_lines,
         source_legs(traces),
         survey_surface(traces).velocity,
+        traces.geometry.lines if np.ptp(traces.geometry.lines, axis=0).any() else None,
     )
     return StackedTraces(traces.name, len(traces), places, read)

@@ -1,12 +1,14 @@
 """The review of a registration: gamma0 picks that tie a PS stack to a PP stack."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._backends import Backend
 from .._core import flags
 from .._core.physics import gamma0_of
 from .._io.las import load_well
-from .._methods.mapping.registration import REGISTRATION_COLUMNS
+from .._methods.mapping.registration import LINE_COLUMNS, REGISTRATION_COLUMNS
 from .._options.reading import Reading
 from .._options.scan import View
 from .._plots.display import GAMMA, GREEN, ORANGE
@@ -19,17 +21,24 @@ from .scan_panels import gamma0_panel
 
 class RegistrationReview(Review):
     noun = "Function"
-    table_columns = (
+    table_columns: tuple[str, ...] = (
         *(*REGISTRATION_COLUMNS[:8], "flag"),
         *("t_pp_sigma", "gamma0_sigma", "water_time", "gamma0_rival"),
     )
 
     def __init__(self, folder: Folder, backend: Backend, options: View) -> None:
         super().__init__(folder, backend)
+        places: dict[tuple[str | None, ...], int] = {}
         for row in folder.table("picks.csv"):
-            self.automatic.setdefault(int(row["gather"]) - 1, []).append(row)
+            key = tuple(map(row.get, ("gather", *LINE_COLUMNS)))
+            self.automatic.setdefault(places.setdefault(key, len(places)), []).append(row)
         firsts = [self.original(place)[0] for place in range(len(self.automatic))]
-        self.numbers = np.arange(len(firsts)) + 1
+        self.numbers = np.array(
+            [int(row["gather"]) if row["gather"] >= 0 else k for k, row in enumerate(firsts, 1)]
+        )
+        lines = [name for name in LINE_COLUMNS if name in firsts[0]]
+        self.table_columns = (*self.table_columns, *lines)
+        self._keys = [{name: row[name] for name in lines} for row in firsts]
         self.xy = np.array([(row["x"], row["y"]) for row in firsts])
         self._well = load_well(options.well) if options.well else None
         stacks = tie.given_stacks(options, self.xy)
@@ -44,6 +53,13 @@ class RegistrationReview(Review):
         if "t_pp_sigma" in firsts[0]:
             self.shown["t_pp_sigma"] = 3
         self.layout = {"PP and PS": [*tie.SLOTS, "gamma0"] if stacks else ["gamma0"]}
+
+    def rows(self) -> Iterator[Row]:
+        """Functions that go by inline and crossline keep them, and take no number."""
+        for place, (x, y) in enumerate(self.xy):
+            number = self.automatic[place][0]["gather"]
+            for row in self.saved(place):
+                yield {**row, **self._keys[place], "gather": number and int(number), "x": x, "y": y}
 
     def draw(self, place: int, picks: list[Row], cursor: Cursor, part: str) -> Panels:
         if part == "tie" and self._stacks:

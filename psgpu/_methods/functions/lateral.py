@@ -29,6 +29,7 @@ class Places:
     to_lines: Array | None = None  # takes (x, y, 1) to the headers' inline and crossline
     legs: Array | None = None  # the `Surface` thickness at each
     leg_velocity: float = WATER_VELOCITY
+    lines: Array | None = None  # the inline and the crossline of each, where they are traces
 
     @property
     def surface(self) -> Surface:
@@ -45,10 +46,10 @@ class Places:
         return next((len(known) for known in (self.xy, self.numbers) if known is not None), 1)
 
     def __getitem__(self, rows: Array | slice) -> "Places":
-        xy, numbers, legs = (
-            None if v is None else v[rows] for v in (self.xy, self.numbers, self.legs)
+        xy, numbers, legs, lines = (
+            None if v is None else v[rows] for v in (self.xy, self.numbers, self.legs, self.lines)
         )
-        return Places(xy, numbers, self.to_lines, legs, self.leg_velocity)
+        return Places(xy, numbers, self.to_lines, legs, self.leg_velocity, lines)
 
 
 class LateralFunctions:
@@ -121,6 +122,8 @@ class LateralFunctions:
             return Places(
                 (places.xy @ places.to_lines[:2] + places.to_lines[2]) * self._lines_given
             )
+        if places.xy is None and places.lines is not None:
+            return Places(places.lines * self._lines_given.astype(float))
         if len(self.functions) > 1:
             raise InputError(
                 f"{self.name}: its functions go by inline and crossline, but the traces have none "

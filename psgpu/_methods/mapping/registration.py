@@ -26,6 +26,8 @@ REGISTRATION_COLUMNS: tuple[str, ...] = (
     *("gather", "x", "y", "t_ps", "t_pp", "gamma0", "gamma_interval", "match"),
     *("t_pp_sigma", "gamma0_sigma", "flag", "water_time", "gamma0_rival"),
 )
+LINE_COLUMNS = "inline", "crossline"  # follow those, for horizons that go by them
+_KEYS = ("gather", *LINE_COLUMNS)
 TIED = "tied"
 TIED_IN_PART = "tied in part"
 NOT_TIED = "not tied"
@@ -113,9 +115,18 @@ def _registration(tie: SurveyTie, places: TiePlaces, place: int, pairs: StackPai
     columns["water_time"] = np.full(len(kept), surface.cell)
     centre = (np.nan, np.nan) if pairs.xy is None else places.xy[place]
     columns |= {axis: np.full(len(kept), value) for axis, value in zip("xy", centre, strict=True)}
+    if pairs.xy is None and pins is not None:  # nothing else says where it is
+        columns |= {name: np.full(len(kept), pins[name][0]) for name in _KEYS if pins.has(name)}
     order = np.flatnonzero(kept)[np.argsort(columns["t_pp"][kept])]
     function = Table(pairs.ps.name, columns, np.arange(len(kept))).take(order)
     return Registration(function, marks[order].tolist(), pins is not None)
+
+
+def _gather_number(function: Table, counted: int) -> float:
+    """A function that goes by lines alone has none, since one would be taken for a CDP."""
+    if function.has("gather"):
+        return int(function["gather"][0])
+    return np.nan if any(map(function.has, LINE_COLUMNS)) and not function.has("x") else counted
 
 
 def registration_rows(found: list[Registration]) -> Rows:
@@ -123,7 +134,7 @@ def registration_rows(found: list[Registration]) -> Rows:
         {
             **dict.fromkeys(REGISTRATION_COLUMNS, np.nan),
             **row,
-            "gather": int(row.get("gather", number)),
+            "gather": _gather_number(each.function, number),
         }
         for number, each in enumerate(found, 1)
         for row in table_rows(

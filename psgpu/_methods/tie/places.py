@@ -77,7 +77,12 @@ def tie_places(
         spots = np.array([at for at, _ in located])
         centres = np.r_[np.delete(centres, KDTree(centres).query(spots)[1], axis=0), spots]
         pinned = [None] * (len(centres) - len(spots)) + [function for _, function in located]
-    elif horizons and (every is None or len(horizons) == 1):
+    elif len(horizons) > 1:
+        raise InputError(
+            f"{horizons[0].name}: it has horizons at {len(horizons)} places, but {pairs.ps.name} "
+            "lacks the coordinates or line numbers that they go by. Give --header, or a cdp column."
+        )
+    elif horizons:
         pinned = [horizons[0]] * len(centres)
 
     side = _CELL * (station_spacing(xy) or 1.0)
@@ -191,6 +196,15 @@ def _horizon_place(pairs: StackPairs, xy: Array, function: Table) -> Array | Non
         return np.asarray(
             xy[np.abs(numbers[pairs.ps_rows] - function["gather"][0]).argmin()], float
         )
+    given = {
+        k: function[name][0] for k, name in enumerate(("inline", "crossline")) if function.has(name)
+    }
+    if given and (lines := pairs.ps.places.lines) is not None:
+        lines = lines[pairs.ps_rows][:, list(given)]
+        apart = np.abs(lines - list(given.values())).max(axis=1)
+        if apart.min() > np.ptp(lines, axis=0).max():
+            raise function.error(0, f"it is {apart.min():g} lines from {pairs.ps.name}. Check it.")
+        return np.asarray(xy[apart.argmin()], float)
     return None
 
 
