@@ -65,7 +65,12 @@ class CleanPlan(Plan[Clean]):
         self._handover = handover
         self._rotation = rotation = handover.rotation if handover and options.horizontals else None
         if options.horizontals:
-            pairs = rotation.pairs if rotation else pair_components(options.files, options, False)
+            count = handover.first_files if handover else None
+            pairs = (
+                rotation.pairs
+                if rotation
+                else pair_components(options.files, options, False, count)
+            )
             self._components = [pairs.h1, pairs.h2]
             rows = pairs.rows
         else:
@@ -77,7 +82,9 @@ class CleanPlan(Plan[Clean]):
         conditioning.check(options, self._axis)
         self._shots = shot_numbers(traces)[rows[0]]
         self._stations = Stations(self._shots, *(xy[rows[0]] for xy in ends_of(traces)))
-        self._traces = Components.of(self._components, rows, self._stations.distances)
+        self._traces = Components.of(
+            self._components, rows, self._stations.distances, options.horizontals
+        )
         if rotation:
             self._traces = rotation.rotated
             self.parameters["rotated"] = True

@@ -43,6 +43,8 @@ class Handover:
         self.step = step
         self._copies: dict[Path, WorkingCopy] = {}
         self.defers_rotation = False
+        self.first_files: int | None = None  # how many hold the first of two components
+        self.pp_reading: dict[str, Any] | None = None  # for a scan's PP, if not as for its PS
         self.rotation: Rotation | None = None
         self.picker: Picker | None = None  # that picks first breaks while the vertical is cleaned
         self.first_breaks: dict[int, Result] = {}  # what it found, by batch

@@ -33,6 +33,7 @@ from .._survey.depths import water_of
 from .._survey.gathers import shot_numbers
 from .._survey.pairing import pair_with_pressure
 from .._survey.shots import in_batches, in_runs
+from .handover import Handover
 from .sweeping import OnDisk, Resumable
 
 _FIELDS = ("upgoing.sgy", "downgoing.sgy")
@@ -56,10 +57,10 @@ class PzsumPlan(Plan[Pzsum]):
     outputs = (*_FIELDS, "receivers.csv")
     disk_cure = "It needs the size of the two components."
 
-    def __init__(self, options: Pzsum) -> None:
+    def __init__(self, options: Pzsum, handover: Handover | None = None) -> None:
         super().__init__(options)
         self.inputs = [options.pressure, *options.vertical]
-        pairs = pair_with_pressure(self.inputs, options)
+        pairs = pair_with_pressure(self.inputs, options, handover.first_files if handover else None)
         self._components = (pairs.h2, pairs.h1)
         self._rows = pairs.rows[::-1]
         vertical = pairs.h1
@@ -80,7 +81,7 @@ class PzsumPlan(Plan[Pzsum]):
             f"{vertical.name}: calibrating {len(self._stations):,} receivers",
             "Check that each node has one position in the headers, or split the survey.",
         )
-        self._traces = Components.of(self._components, self._rows, self._water.distances)
+        self._traces = Components.of(self._components, self._rows, self._water.distances, False)
 
     def needs(self) -> dict[str, int]:
         pairs = len(self._receiver)
@@ -187,5 +188,5 @@ class PzsumPlan(Plan[Pzsum]):
         draw_fields(path, title, self._axis, pressure, up, down)
 
 
-def run(options: Pzsum) -> Summary:
-    return PzsumPlan(options).carry_out()
+def run(options: Pzsum, handover: Handover | None = None) -> Summary:
+    return PzsumPlan(options, handover).carry_out()

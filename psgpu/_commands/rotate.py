@@ -48,7 +48,7 @@ def run(options: Rotate, handover: Handover | None = None) -> Summary:
     is_deferred = bool(handover and handover.defers_rotation)
     names = OUTPUTS[2:] if is_deferred else OUTPUTS
     with runner_and_folder(options, names, record) as (runner, folder):
-        pairs = pair_components(inputs, options)
+        pairs = pair_components(inputs, options, True, handover.first_files if handover else None)
         traces = _horizontals(pairs)
         axis = pairs.h1.axis
         conditioning.check(options, axis)

@@ -33,10 +33,12 @@ from .._methods.velocity.guide import Guide
 from .._methods.velocity.verdict import of_functions, verdict
 from .._methods.velocity.waves import Wave
 from .._options.common import Summary
+from .._options.reading import Reading
 from .._options.scan import Scan
 from .._survey.delays import statics_tables, trace_delays, twin_tables
 from .._survey.depths import survey_surface
 from .._survey.gathers import GatherIndex, group
+from .._survey.pairing import check_labels
 from .._survey.reader import GatherReader
 from .._survey.sources import GatherSources
 from .._survey.suitability import check_component, check_ghost
@@ -76,6 +78,7 @@ class ScanPlan(Plan[Scan]):
         )
         if converted:
             check_component(traces, converted)
+            check_labels(traces)
         else:
             check_ghost(traces)
         tables = statics_tables(options.statics, converted)
@@ -89,7 +92,11 @@ class ScanPlan(Plan[Scan]):
         count = len(self._sorting.members)
         self._keep_cube = count <= _CUBES_KEPT if options.keep_cube is None else options.keep_cube
         twins = twin_tables(options.statics, tables)
-        self._pp = PPSource(options, traces, self._sorting, twins, find_copy)
+        pp_reading = None
+        if handover and handover.pp_reading is not None:
+            pp_reading = Reading(**handover.pp_reading)
+            self.parameters["pp_reading"] = handover.pp_reading
+        self._pp = PPSource(options, traces, self._sorting, twins, find_copy, pp_reading)
         self._well = load_well(options.well) if options.well else None
         members = self._sorting.members
         self._guides = (
@@ -106,6 +113,7 @@ class ScanPlan(Plan[Scan]):
         self.inputs = [
             *options.files,
             *options.pp,
+            *(pp_reading.sps if pp_reading else ()),
             options.pp_velocity,
             options.guide,
             *tables.values(),

@@ -22,7 +22,9 @@ from .._options.imaging import SummingFiles
 from .batches import BLOCK, TraceBatches
 from .delays import statics_tables, trace_delays
 from .depths import source_legs, survey_surface, water_of
+from .pairing import check_labels
 from .reader import GatherReader
+from .shots import offsets_by_shot
 from .suitability import check_component
 from .working_copy import FindCopy
 
@@ -43,6 +45,7 @@ class StackSurvey(BinnedSurvey):
         self.title = paths[0].name
         self.tile_bytes = options.tile_memory * 1e6
         acquisition = traces.geometry.acquisition("binning")
+        offsets_by_shot(traces)
         offsets = traces.geometry.require_offsets()
         super().__init__(
             acquisition,
@@ -59,6 +62,7 @@ class StackSurvey(BinnedSurvey):
         check_storable(self.axis)
         converted = fraction != 0.5
         check_component(traces, converted)
+        check_labels(traces)
         statics = statics_tables(options.statics, converted)
         self.inputs = [*paths, *statics.values()]
         delays = trace_delays(traces, statics, not options.elevations) if statics else None

@@ -37,7 +37,7 @@ def check_ghost(traces: Traces) -> None:
         )
 
 
-def check_horizontals(h1: Traces, h2: Traces, rotating: bool) -> None:
+def check_horizontals(h1: Traces, h2: Traces) -> None:
     for traces, role in ((h1, "H1"), (h2, "H2")):
         if traces.component in (*_VERTICALS, "pressure"):
             raise InputError(
@@ -50,8 +50,6 @@ def check_horizontals(h1: Traces, h2: Traces, rotating: bool) -> None:
             f"{h1.name} is labelled crossline and {h2.name} inline, so H1 and H2 look swapped. H2 "
             "must point 90 degrees clockwise from H1."
         )
-    elif rotating and {"radial", "transverse"} & set(names):
-        warn(f"{h1.name} and {h2.name} are labelled {' and '.join(names)}: already rotated.")
     elif names[0] == names[1] != "unlabelled":
         warn(f"{h1.name} and {h2.name} are both labelled {names[0]}. Check that they differ.")
 

@@ -38,7 +38,9 @@ class PPSource:
         sorting: Sorting,
         statics: Mapping[str, TableSource],
         find_copy: FindCopy | None = None,
+        own_reading: Reading | None = None,
     ) -> None:
+        """The PP files are read as the PS files are, unless they have their `own_reading`."""
         self._options = options
         self._to_lines = ps.geometry.to_lines
         self._table = load_pp_velocities(options.pp_velocity) if options.pp_velocity else None
@@ -57,6 +59,8 @@ class PPSource:
         reading = ps.options.part(
             Reading, traces=chosen, component=None, channels=channels, polarity="keep"
         )
+        if own_reading:
+            reading = own_reading.part(Reading, polarity="keep")
         traces = Traces(options.pp, reading, if_mixed="vertical")
         if same_file and options.pp_traces is None and traces.component == ps.component:
             raise InputError(f"{ps.name} is both the PS and the PP file. Give --pp-traces.")

@@ -14,6 +14,7 @@ from .._methods.velocity.analysis import Analysis
 from .._methods.velocity.grid import is_converted
 from .._methods.velocity.guide import Guide
 from .._methods.velocity.waves import Placed, Wave, find_waves, with_twins
+from .._options.reading import Reading
 from .._options.scan import Picking, Scan
 from .._options.tables import TableSource
 from .._survey.delays import trace_delays, twin_tables
@@ -37,6 +38,9 @@ class ScanInputs:
 
         files = [find(path) for path in options.files]
         pp = [find(path) for path in options.pp]
+        pp_reading = None
+        if (stored := folder.parameters.get("pp_reading")) is not None:
+            pp_reading = Reading(**stored | {"sps": [find(Path(p)) for p in stored.get("sps", ())]})
         options = replace(options, files=files, pp=pp, pp_velocity=find(options.pp_velocity))
         has_guide = isinstance(options.guide, Path)  # the guide that was stored stands in for it
         if has_guide:
@@ -49,6 +53,7 @@ class ScanInputs:
         options = replace(options, sps=sps)
         stamps = stamps[:first_sps]
         stamps = stamps[len(files) + len(pp) + isinstance(options.pp_velocity, Path) + has_guide :]
+        stamps = stamps[len(pp_reading.sps) if pp_reading else 0 :]
         tables: dict[str, TableSource] = {}
         if isinstance(named := options.statics, Path):
             for stamp in stamps[: len(stamps) - bool(options.well)]:
@@ -69,7 +74,13 @@ class ScanInputs:
         self.converted = converted = is_converted(options.moveout, bool(pp or options.pp_velocity))
         rows = {number: member.rows for number, member in self._members.items()}
         self._sources = GatherSources(traces, reader, sorting.members, rows, converted)
-        self._pp = PPSource(options, traces, sorting, twin_tables(options.statics, tables))
+        # A folder of statics holds the P delays too, and may have moved with its tables.
+        is_folder = isinstance(named, Path) and named.name not in (
+            Path(str(t)).name for t in tables.values()
+        )
+        statics = Path(str(next(iter(tables.values())))).parent if is_folder and tables else named
+        twins = twin_tables(statics, tables)
+        self._pp = PPSource(options, traces, sorting, twins, None, pp_reading)
         self.has_pp = bool(pp)
 
     @cached_property

@@ -23,6 +23,7 @@ TOLERANCE = 10.0  # degrees from the survey's azimuth
 _LEAST_TRACES = 3  # for a receiver to have an error bar
 _ARRIVAL = 0.06  # seconds over which an arrival's energy is measured
 _MIRRORED_GAIN = 1.5  # in linearity with one component reversed, which shows that it is
+_OFF_RADIAL = 15.0  # degrees. A component so far from the radial keeps 93% of the energy.
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,30 @@ def orient(polarisations: Array, azimuths: Array, receiver: Array, count: int) -
         misses = np.abs(between_lines(each, survey))
         kept = ~mirrored & (misses <= np.maximum(max(TOLERANCE, np.median(misses)), 3 * sigma))
     return Orientation(survey % 180, survey_sigma, each, sigma, linearity, mirrored)
+
+
+@dataclass(frozen=True)
+class LabelledMotion:
+    """What the data say of two components that are labelled radial and transverse."""
+
+    is_radial: bool  # or else they have fixed headings
+    starts_at_radial: bool  # with fixed headings, the transverse is 90 degrees clockwise from it
+
+
+def labelled_motion(radial: Array, transverse: Array, azimuths: Array, dt: float) -> LabelledMotion:
+    """Hodogram test of the labels, from traces whose source-to-receiver `azimuths` are in degrees.
+
+    Rotated traces move along the radial at every azimuth, so their mean polarisation is real and
+    positive. That of unrotated ones is largest once each has been turned through twice its
+    azimuth. The labels stand unless that is so by four standard errors. A line cannot show which
+    is clockwise from which, and then the transverse comes first, as north does where it has id 16.
+    """
+    votes = polarisation(radial, transverse, dt)
+    turn = np.exp(2j * np.radians(azimuths))
+    clockwise, anticlockwise = (abs(np.mean(each * turn)) for each in (votes.conj(), votes))
+    fixed = max(clockwise, anticlockwise) * np.cos(2 * np.radians(_OFF_RADIAL))
+    is_radial = fixed - votes.mean().real <= 4 * votes.std() / np.sqrt(len(votes))
+    return LabelledMotion(bool(is_radial), bool(clockwise > _MIRRORED_GAIN * anticlockwise))
 
 
 def flags(found: Orientation, azimuths: Array, signs: Array, survey: float) -> list[str]:
