@@ -11,6 +11,7 @@ from .._backends import Backend, fetch
 from .._core.axes import TimeAxis
 from .._core.errors import InputError, counted, warn
 from .._core.types import Array
+from .._io.earlier import with_traces_of_run
 from .._io.functions import load_guides, load_pp_velocities
 from .._io.traces import Traces
 from .._methods.choosing import backend_for
@@ -63,8 +64,10 @@ def read_gather(options: _ReadGather) -> Gather:
 def read_gathers(options: _ReadGathers) -> Iterator[Gather]:
     """A survey's gathers, sorted as `scan` sorts them and read one at a time.
 
-    Dead traces are left out. Broken and wild ones are zeros, with a `DataWarning` at the end.
+    The folder of a `run` stands for its last prestack PS traces, which have had no statics. Dead
+    traces are left out. Broken and wild ones are zeros, with a `DataWarning` at the end.
     """
+    options = with_traces_of_run(options)
     traces = Traces(options.files, options)
     members = group(traces, options).members
     reader = GatherReader(traces)

@@ -90,7 +90,11 @@ def run(options: Run, call: Call) -> None:
     )
     doubts = counted(len(found["distrust"]), "thing")
     say(f"Open {folder / 'report.html'}, which lists {doubts} to distrust.")
-    say(f"To change a step, edit {folder / 'flow.toml'} and give it to psgpu run.")
+    written = folder / found["flow_file"]
+    if written.name == "flow.toml":
+        say(f"To change a step, edit {written} and give it to psgpu run.")
+    else:
+        say(f"Your flow file is as you left it. {written} shows what this run used and chose.")
     _say_verdict(found)
     if found["failed"]:
         raise typer.Exit(SOME_FAILED)

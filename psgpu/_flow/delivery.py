@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from .._methods.working_copy import resampling_step
 from .._options.base import declared
 from .._options.reading import Depths, Reading
 from .._survey.gathers import shot_numbers
+from .._survey.pairing import ROTATED, is_rotated, open_horizontals, pair_traces
 
 FEWEST_SHOTS = 5  # for statics, and for a stack
 _SAMPLED = 200  # traces, for their band
@@ -33,12 +35,19 @@ class Source:
 
 
 class Delivery:
-    def __init__(self, inputs: dict[str, list[Path]], reading: dict[str, Any]) -> None:
+    def __init__(
+        self, inputs: dict[str, list[Path]], reading: dict[str, Any], skipped: Collection[str] = ()
+    ) -> None:
+        """`skipped` are the steps that the flow file leaves out."""
         self.reading = reading = reading | ({"sps": inputs["sps"]} if inputs.get("sps") else {})
-        self.well = next(iter(inputs.get("well", [])), None)
+        self.well: Path | None = None  # once it has been checked
+        self.scan_draws_well = False
+        self.cautions: list[str] = []  # of inputs that the run goes on without
         self.vertical: Source | None = None
         self.radial: Source | None = None  # or a lone horizontal, which stands for it
-        self.horizontals: tuple[Path, ...] = ()
+        self.transverse: Source | None = None
+        self.horizontals: tuple[Path, ...] = ()  # that are still to be rotated
+        self.h1_files: int | None = None  # how many of those are H1's, if the user has said
         self.pressure = tuple(inputs.get("pressure", ()))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # each step gives its own
@@ -47,7 +56,7 @@ class Delivery:
                 for name in ("mixed", "vertical", "h1", "h2")
                 if inputs.get(name)
             }
-            self._sort(inputs, opened)
+            self._sort(inputs, opened, "rotate" in skipped)
             self._measure(list(opened.values()))
             self.resampling_step = min(map(_resampling_step, opened.values()))
         for name in opened.keys() & {"mixed", "vertical"}:
@@ -55,7 +64,9 @@ class Delivery:
             if has_hydrophone and self.vertical and "component" in self.vertical.reading:
                 self.pressure = self.pressure or tuple(inputs[name])
 
-    def _sort(self, inputs: dict[str, list[Path]], opened: dict[str, Traces]) -> None:
+    def _sort(
+        self, inputs: dict[str, list[Path]], opened: dict[str, Traces], trusts_ids: bool
+    ) -> None:
         def source(name: str, *wanted: str) -> Source | None:
             held = [
                 kind
@@ -72,12 +83,25 @@ class Delivery:
             self.vertical = source(name, "vertical", "rotated-vertical")
         if "h2" in opened:
             self.horizontals = (*inputs["h1"], *inputs["h2"])
+            self.h1_files = len(inputs["h1"])
         elif "h1" in opened:
             self.radial = source("h1", "radial", "inline")
-        elif "mixed" in opened and source("mixed", "inline") and source("mixed", "crossline"):
+        elif ("mixed" in opened and source("mixed", "inline") and source("mixed", "crossline")) or (
+            "mixed" in opened and source("mixed", "radial") and source("mixed", "transverse")
+        ):
             self.horizontals = tuple(inputs["mixed"])
         elif "mixed" in opened:
             self.radial = source("mixed", "radial", "inline")
+        if self.horizontals:
+            both = open_horizontals(self.horizontals, Reading(**self.reading), self.h1_files)
+            names = [traces.component for traces in both]
+            self._h1_component = names[0]
+            if set(names) == set(ROTATED) and (trusts_ids or is_rotated(pair_traces(*both))):
+                given = dict(
+                    zip(names, ("h1", "h2") if self.h1_files else 2 * ["mixed"], strict=True)
+                )
+                self.radial, self.transverse = (source(given[name], name) for name in ROTATED)
+                self.horizontals = ()
         if not (self.vertical or self.radial or self.horizontals):
             raise InputError(
                 f"{opened['mixed'].name}: no trace id says which component is which. Name them in "
@@ -128,13 +152,25 @@ class Delivery:
                 self.datum = float(round(located.elevations.mean()))
 
     @property
+    def first_horizontal(self) -> Source:
+        files = self.horizontals[: self.h1_files]
+        return Source(files, self.reading | {"component": self._h1_component})
+
+    @property
     def is_survey(self) -> bool:
         return self.shots >= FEWEST_SHOTS
 
-    @property
-    def depths(self) -> dict[str, Any]:
-        """The only reading options that still hold for what psgpu has written."""
-        return {o.name: self.reading[o.name] for o in declared(Depths) if o.name in self.reading}
+    def written(self, path: Path, may_flip: bool = False) -> Source:
+        """Traces that psgpu wrote, with the only reading options that they have not had yet.
+
+        Only a lone horizontal `may_flip` across the source.
+        """
+        reading = {o.name: self.reading[o.name] for o in declared(Depths) if o.name in self.reading}
+        if self.reading.get("header_statics") == "ignore":
+            reading["header_statics"] = "ignore"
+        if (polarity := self.reading.get("polarity")) == "keep" or (polarity and may_flip):
+            reading["polarity"] = polarity
+        return Source((path,), reading)
 
 
 def _resampling_step(traces: Traces) -> int:

@@ -1,54 +1,99 @@
-"""flow.toml: the inputs, and each step's settings. It is data, and is checked whole."""
+"""Reads flow.toml: the inputs, and each step's settings. It is data, and is checked whole."""
 
 import difflib
-import textwrap
+import os
+import sys
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import MISSING, dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote_to_bytes
 
-import tomlkit
-
-from .._core.errors import InputError
+from .._core.errors import InputError, warn
+from .._io.layout import require_file
+from .._io.run_record import Record
 from .._options.base import Option, declared
 from .._options.forms import File
 from .._options.reading import Reading
+from .raw_files import by_name, located
 from .steps import STEPS, Step
 
 NAME = "flow.toml"
-VERSION = 1
+VERSION = 2
 INPUTS = ("mixed", "vertical", "h1", "h2", "pressure", "sps", "well")
 READING = {o.name: o for o in declared(Reading) if o.name not in ("sps", "component")}
-_LARGEST = 2**20  # bytes
-_HEADING = """\
-Change a value, and run: psgpu run flow.toml
-Only the steps that the change reaches are done again. A line that starts with a name after its #
-shows what psgpu chose. Take the # away to set it yourself. skip = true leaves a step out.
-Units are seconds, metres and m/s. Each run writes this file again, without your comments."""
+_LARGEST = 2**24  # bytes: room for a file for each component of 50,000 shots
+Locate = Callable[[str, Any], Path]  # takes what a name is for, and the name as TOML holds it
 
 
 @dataclass
 class Flow:
     inputs: dict[str, list[Path]] = field(default_factory=dict)
     reading: dict[str, Any] = field(default_factory=dict)
-    settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by step: not the defaults
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by step: the user's own
     skipped: set[str] = field(default_factory=set)
 
+    @property
+    def files(self) -> list[Path]:
+        """All that it names."""
+        values = (value for table in self.settings.values() for value in table.values())
+        tables = (value for value in values if isinstance(value, Path))
+        return [*(path for paths in self.inputs.values() for path in paths), *tables]
 
-def read_flow(path: Path) -> Flow:
-    if path.stat().st_size > _LARGEST:
-        raise InputError(f"{path}: it is over 1 MB, so it is no flow file. Check its name.")
+
+def read_flow(path: Path, earlier: Record, with_inputs: bool = True) -> Flow:
+    """`earlier` is the record of the job's last run, which knows where its inputs then were."""
+    if require_file(path) > _LARGEST:
+        raise InputError(f"{path}: it is over 16 MB, so it is no flow file. Check its name.")
     try:
         tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
         version = tables.pop("format_version", VERSION)
-        if not isinstance(version, int) or version > VERSION:
+        if not isinstance(version, int):
+            raise InputError(f"format_version is a whole number. Write format_version = {VERSION}.")
+        if version > VERSION:
             raise InputError("a later psgpu wrote it. Upgrade to run it.")
-        return _checked(tables, path.parent)
+        then = tables.pop("written_in", None)
+        written_in = None if then is None else _file_name("written_in", then)
+
+        last_read = by_name(earlier)
+
+        def locate(what: str, given: Any) -> Path:
+            return located(_file_name(what, given), path.parent, written_in, last_read)
+
+        flow = _checked(tables, locate, with_inputs)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"{path}: it is not TOML: {error}. Correct it.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if version == 1:
+        _warn_of_old_defaults(path, flow)
+    return flow
+
+
+def _file_name(what: str, given: Any) -> Path:
+    """TOML holds only Unicode, so a name that is not is a table of its percent-encoded bytes."""
+    if isinstance(given, dict) and isinstance(given.get("bytes"), str):
+        given = os.fsdecode(unquote_to_bytes(given["bytes"]))
+    elif isinstance(given, str) and sys.getfilesystemencoding() == "ascii":
+        given = os.fsdecode(given.encode())
+    return File("", "").parse(what, given)
+
+
+def _warn_of_old_defaults(path: Path, flow: Flow) -> None:
+    unusual = (
+        f" Among them is [{step.name}] {name} = {plain(value)}."
+        for step in STEPS
+        for name, value in flow.settings[step.name].items()
+        if value != default_of(step.settings[name])
+    )
+    if any(flow.settings.values()):
+        warn(
+            f"{path}: it is of version 1, which fixed the defaults of its day, and the run keeps "
+            f"every value in it.{next(unusual, '')} To take the present defaults, delete the lines "
+            f"that you did not set, and write format_version = {VERSION}; or move the file away, "
+            "and name the inputs again."
+        )
 
 
 def _require_known(names: Collection[str], known: Collection[str], where: str) -> None:
@@ -59,7 +104,7 @@ def _require_known(names: Collection[str], known: Collection[str], where: str) -
             raise InputError(f"{where} has no {name:.60}. {cure}")
 
 
-def _checked(tables: dict[str, Any], folder: Path) -> Flow:
+def _checked(tables: dict[str, Any], locate: Locate, with_inputs: bool) -> Flow:
     _require_known(tables, ["inputs", "reading", *(step.name for step in STEPS)], "the flow")
     for name, table in tables.items():
         if not isinstance(table, dict):
@@ -67,38 +112,40 @@ def _checked(tables: dict[str, Any], folder: Path) -> Flow:
     flow = Flow()
     inputs = tables.get("inputs", {})
     _require_known(inputs, INPUTS, "[inputs]")
-    for name, given in inputs.items():
+    for name, given in inputs.items() if with_inputs else ():
         each = given if isinstance(given, list) else [given]
-        flow.inputs[name] = [folder / File("", "").parse(f"[inputs] {name}", one) for one in each]
+        flow.inputs[name] = [locate(f"[inputs] {name}", one) for one in each]
     named = [name for name in INPUTS[:4] if flow.inputs.get(name)]
-    if not named or ("mixed" in named and len(named) > 1) or ("h2" in named and "h1" not in named):
+    is_at_odds = ("mixed" in named and len(named) > 1) or ("h2" in named and "h1" not in named)
+    if with_inputs and (is_at_odds or not named):
         raise InputError("[inputs] needs vertical, h1 and h2, or some of them; or else mixed.")
-    flow.reading = _settings("reading", tables.get("reading", {}), READING, folder)
+    flow.reading = _settings("reading", tables.get("reading", {}), READING, locate)
     Reading(**flow.reading)
     for step in STEPS:
         table = dict(tables.get(step.name, {}))
         if (skip := table.pop("skip", False)) not in (True, False):
             raise InputError(f"[{step.name}] skip is true or false.")
         flow.skipped |= {step.name} if skip else set()
-        flow.settings[step.name] = _settings(step.name, table, step.settings, folder)
+        flow.settings[step.name] = _settings(step.name, table, step.settings, locate)
         _try_together(step, flow.settings[step.name])
     return flow
 
 
 def _settings(
-    name: str, table: dict[str, Any], options: Mapping[str, Option], folder: Path
+    name: str, table: dict[str, Any], options: Mapping[str, Option], locate: Locate
 ) -> dict[str, Any]:
     _require_known(table, options, f"[{name}]")
     found = {}
     for key, given in table.items():
+        is_file = isinstance(options[key].form, File) and given != ""
+        if given == "none" and not is_file and options[key].field.default is None:
+            given = None  # as it is shown, since TOML has no word for it
         try:
-            value = options[key].parse(given)
+            value = locate(key, given) if is_file else options[key].parse(given)
         except InputError as error:
             raise InputError(f"[{name}] {key}: {error}") from None
-        if isinstance(options[key].form, File) and value is not None:
-            value = (folder / str(value)).absolute()
-            if not value.is_file():
-                raise InputError(f"[{name}] {key}: there is no file {value}. Correct its name.")
+        if is_file and not value.is_file():
+            raise InputError(f"[{name}] {key}: there is no file {value}. Correct its name.")
         found[key] = value
     return found
 
@@ -130,46 +177,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [plain(part) for part in value]
     return "none" if value is None else str(value.absolute()) if isinstance(value, Path) else value
-
-
-def _lines(
-    options: Mapping[str, Option], settings: Mapping[str, Any], chosen: Mapping[str, Any] | None
-) -> list[str]:
-    """Until the step has been done, nothing is `chosen`, and so no default may be fixed."""
-    lines = []
-    is_done = chosen is not None
-    chosen = chosen or {}
-    for name, option in options.items():
-        usual = default_of(option)
-        is_set = name in settings and (settings[name] != usual or name in chosen or not is_done)
-        value = settings[name] if is_set else chosen.get(name, usual)
-        shown = tomlkit.item(plain(value)).as_string() if value is not MISSING else '"none"'
-        # What psgpu chose stays a comment, so that it can change with the data.
-        is_default = is_done and name not in chosen and usual not in (None, (), MISSING)
-        mark = "" if is_set or is_default else "# "
-        lines.append(f"{mark}{name} = {shown}  # {option.form.help}")
-    return lines
-
-
-def flow_text(
-    flow: Flow, chosen: Mapping[str, Mapping[str, Any]], reasons: Mapping[str, str]
-) -> str:
-    """`chosen` has the values that each step was given by the data, and `reasons` why some were
-    skipped."""
-    lines = [f"# {line}" for line in _HEADING.splitlines()]
-    lines += [f"format_version = {VERSION}", "", "[inputs]"]
-    lines += [
-        f"{name} = {tomlkit.item(plain(paths)).as_string()}"
-        for name, paths in flow.inputs.items()
-        if paths
-    ]
-    lines += ["", "# How the raw files are read.", "[reading]", *_lines(READING, flow.reading, {})]
-    for step in STEPS:
-        comment = f"{step.comment} Its options are those of psgpu {step.command}."
-        if step.name in reasons and step.name not in flow.skipped:
-            comment += f" It was skipped. {reasons[step.name]}"
-        comment = "".join(c if c.isprintable() else " " for c in comment)
-        lines += ["", *(f"# {line}" for line in textwrap.wrap(comment, 98)), f"[{step.name}]"]
-        lines.append(f"skip = {str(step.name in flow.skipped).lower()}")
-        lines += _lines(step.settings, flow.settings.get(step.name, {}), chosen.get(step.name))
-    return "\n".join(lines) + "\n"

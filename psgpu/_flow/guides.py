@@ -62,9 +62,9 @@ def guide(wave: str, other: Path | None) -> Columns:
 
 def tied_gathers(picks: Path) -> tuple[float, float]:
     """The fraction of a scan's picks that it tied to PP, and the PP time (s) of the deepest."""
-    with picks.open(newline="", encoding="utf-8") as file:
+    with picks.open(newline="", encoding="utf-8-sig", errors="replace") as file:
         rows = [row for row in csv.DictReader(file) if row.get("gamma0")]
-    tied = [float(row["t_pp"]) for row in rows if row.get("gamma0_from") == "tie"]
+    tied = [float(row.get("t_pp") or 0) for row in rows if row.get("gamma0_from") == "tie"]
     return len(tied) / max(len(rows), 1), max(tied, default=0)
 
 

@@ -43,7 +43,7 @@ def report(
         state = steps.states.get(step.name, {})
         values = {name: default_of(option) for name, option in step.settings.items()}
         values |= steps.chosen.get(step.name, {}) | flow.settings.get(step.name, {})
-        drawn = sorted((made.folder / step.name / "figures").glob("*.png")) if state else []
+        drawn = steps.figures(step.name)
         drawn.sort(key=lambda path: not path.stem.endswith(("analysis", "stack")))
         sections.append(
             {

@@ -14,21 +14,19 @@ from .._core.grid import distinct
 from .._core.physics import t_pp_of
 from .._core.tables import Table
 from .._core.types import Array
-from .._io.output import replacing
 from .._io.run_record import Record
 from .._io.tables import read_table
-from .._io.traces import Traces
 from .._io.writer import trace_writer
 from .._methods.functions.gamma0 import table_surface
 from .._options.reading import Reading
+from .._survey.stack_files import open_stack
 from .._survey.volumes import Volume
+from .flow_file import plain
+from .job_folder import PICKS, PP_IMAGE, PS_IMAGE
 from .progression import Progression
 from .steps import OPTIONAL
 from .wiring import Made, NotApplicable
 
-PP_IMAGE = "pp_image.sgy"
-PS_IMAGE = "ps_image.sgy"
-PICKS = "picks.csv"
 _ALIKE = 0.3  # the correlation below which the images do not tie
 _ROWS = 12
 _WEATHERING_GAMMAS = np.array([2, 5])  # the usual range of its shear delay over its P delay
@@ -53,8 +51,8 @@ class Results:
         ]
 
 
-def publish(made: Made, record: Record) -> Results:
-    """Those that this run could not make are taken away, since they would be of another."""
+def publish(made: Made, record: Record, staged: Path) -> Results:
+    """Writes those that this run could make into the `staged` folder."""
     results = Results()
     sources = {}
     with suppress(NotApplicable):
@@ -68,7 +66,7 @@ def publish(made: Made, record: Record) -> Results:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         volumes = {
-            name: Volume(Traces([sources[name]], Reading()))
+            name: Volume(open_stack([sources[name]], Reading()))
             for name in (PP_IMAGE, PS_IMAGE)
             if name in sources
         }
@@ -78,16 +76,24 @@ def publish(made: Made, record: Record) -> Results:
                 ends = [times[-1] for _, times, _ in results.lines.values()]
                 results.gamma0 = _middle_function(sources[PICKS], min(ends, default=np.inf))
             results.gamma0_from = sources[PICKS].parent.name
-    for name in (PP_IMAGE, PS_IMAGE, PICKS):
-        if name not in sources:
-            (made.folder / name).unlink(missing_ok=True)
-            continue
-        with replacing(made.folder / name) as partial:
-            if name == PS_IMAGE and results.is_reversed:
-                _write_reversed(volumes[name], partial, record | {"domain": "pp", "parameters": {}})
-            else:
-                shutil.copyfile(sources[name], partial)
+    for name, source in sources.items():
+        if name == PS_IMAGE and results.is_reversed:
+            _write_reversed(
+                volumes[name], staged / name, record | {"domain": "pp", "parameters": {}}
+            )
+        else:
+            shutil.copyfile(source, staged / name)
     return results
+
+
+def final_traces(made: Made) -> Record | None:
+    """The prestack PS traces as the run left them, or with none, the vertical: for read_gathers."""
+    for wave in ("ps", "pp"):
+        with suppress(NotApplicable):
+            source = made.radial if wave == "ps" else made.vertical
+            reading = {name: plain(value) for name, value in source.reading.items()}
+            return {"wave": wave, "files": plain(source.files), "reading": reading}
+    return None
 
 
 def _compare(volumes: dict[str, Volume], results: Results, is_tied: bool) -> None:
@@ -113,7 +119,9 @@ def _compare(volumes: dict[str, Volume], results: Results, is_tied: bool) -> Non
 
 
 def _write_reversed(volume: Volume, path: Path, record: Record) -> None:
-    with trace_writer(path, volume.traces.axis, record, volume.traces.like) as writer:
+    with trace_writer(
+        path, volume.traces.axis, record, volume.traces.like, is_stack=True
+    ) as writer:
         for number in range(volume.shape[0]):
             volume.write_inline(writer, number, -volume.inline(number))
 
@@ -154,6 +162,7 @@ def distrusted(steps: Progression, results: Results) -> Iterator[str]:
             "No hydrophone was summed with the vertical, so the PP image keeps the sea's ghost and "
             "some multiples. If there is one, give it with --pressure."
         )
+    yield from made.delivery.cautions
     by_reason: dict[str, list[str]] = {}
     for name, reason in steps.skipped.items():
         if name not in OPTIONAL and not (name == "refraction" and made.delivery.is_at_sea):

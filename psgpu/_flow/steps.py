@@ -23,7 +23,7 @@ _WIRED = (
     *("header_statics", "same_shots"),
 )
 
-_HANDED = Rotate, Clean, Refraction, Statics, Scan, Splitting, CcpScan
+_HANDED = Rotate, Pzsum, Clean, Refraction, Statics, Scan, Splitting, CcpScan
 _REVISIONS = {"rotate": 2, "clean": 2, "refraction": 1, "statics": 2, "register": 1}
 # Steps that a sound result may lack.
 OPTIONAL = ("well", "splitting", "pp_pilot", "ccp_scan", "pzsum")

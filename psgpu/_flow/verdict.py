@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._methods.mapping.registration import NOT_TIED, TIED, TIED_IN_PART
+from .delivery import Delivery
 from .guides import tied_gathers
 from .progression import Progression
 from .steps import OPTIONAL, STEPS
@@ -34,7 +35,7 @@ class Verdict:
 
 def judge(steps: Progression) -> Verdict:
     made = steps.made
-    asked = _asked_for(steps)
+    asked = asked_for(made.delivery, steps.flow.skipped)
     missing = [name for name, step in asked.items() if step not in made]
     state, tied_to, line = _tie(steps)
     wants_tie = {"PP image", "PS image in PP time"} <= asked.keys() and steps.is_wanted("tie")
@@ -54,10 +55,12 @@ def judge(steps: Progression) -> Verdict:
     return Verdict(state, tied_to, fault, failed, lines)
 
 
-def _asked_for(steps: Progression) -> dict[str, str]:
+def asked_for(raw: Delivery, skipped: set[str]) -> dict[str, str]:
     """The images that the inputs allow and the flow file leaves in, and the step for each."""
-    raw = steps.made.delivery
-    wanted = steps.is_wanted
+
+    def wanted(step: str) -> bool:
+        return step not in skipped
+
     asked = {}
     if not raw.is_survey or not (wanted("velocities_1") or wanted("velocities")):
         return {}

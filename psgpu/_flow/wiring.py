@@ -56,27 +56,24 @@ class Made:
             raise NotApplicable(f"There is no {what}.")
         return folder
 
-    def _written(self, path: Path) -> Source:
-        return Source((path,), self.delivery.depths)
-
     @property
     def vertical(self) -> Source:
         if not self.delivery.vertical:
             raise NotApplicable("There is no vertical component.")
         if "clean_pp" in self:
-            return self._written(self.folder / "clean_pp/cleaned.sgy")
+            return self.delivery.written(self.folder / "clean_pp/cleaned.sgy")
         if "pzsum" in self:
-            return self._written(self.folder / "pzsum/upgoing.sgy")
+            return self.delivery.written(self.folder / "pzsum/upgoing.sgy")
         return self.delivery.vertical
 
     @property
     def radial(self) -> Source:
         if self.summaries.get("splitting", {}).get("split"):
-            return self._written(self.folder / "splitting/radial.sgy")
+            return self.delivery.written(self.folder / "splitting/radial.sgy")
         if "clean_ps" in self:
-            return self._written(self.folder / "clean_ps/cleaned.sgy")
+            return self.delivery.written(self.folder / "clean_ps/cleaned.sgy", "rotate" not in self)
         if "rotate" in self:
-            return self._written(self.folder / "rotate/radial.sgy")
+            return self.delivery.written(self.folder / "rotate/radial.sgy")
         if not self.delivery.radial:
             raise NotApplicable("There is no radial component.")
         return self.delivery.radial
@@ -84,6 +81,11 @@ class Made:
     @property
     def has_radial(self) -> bool:
         return "rotate" in self or bool(self.delivery.radial)
+
+    @property
+    def is_line(self) -> bool:
+        geometry = self.bins.get("geometry", "auto")
+        return self.delivery.is_line if geometry == "auto" else geometry == "2d"
 
     @property
     def bins(self) -> Keywords:
@@ -227,20 +229,23 @@ def _need_survey(made: Made) -> None:
 def fold(made: Made) -> Keywords:
     _need_survey(made)
     raw = made.delivery
-    return _files(raw.vertical or raw.radial or Source(raw.horizontals[:1], raw.reading))
+    return _files(raw.vertical or raw.radial or raw.first_horizontal)
 
 
 def rotate(made: Made) -> Keywords:
     raw = made.delivery
     if not raw.horizontals:
         raise NotApplicable(
-            "The one horizontal is taken for the radial."
+            "The horizontals are rotated already."
+            if raw.transverse
+            else "The one horizontal is taken for the radial."
             if raw.radial
             else "There are no horizontal components."
         )
     return {
         "h1": raw.horizontals[0],
         "h2": raw.horizontals[1:],
+        "first_files": raw.h1_files if len(raw.horizontals) > 2 else None,
         "h1_azimuth": "auto",
         **raw.reading,
     }
@@ -253,7 +258,8 @@ def pzsum(made: Made) -> Keywords:
     if not raw.vertical:
         raise NotApplicable("There is no vertical component.")
     first, *rest = dict.fromkeys((*raw.pressure, *raw.vertical.files))
-    return {"pressure": first, "vertical": tuple(rest), **raw.reading}
+    count = len(raw.pressure) if len(rest) > 1 else None
+    return {"pressure": first, "vertical": tuple(rest), "first_files": count, **raw.reading}
 
 
 def _cleaning(made: Made) -> Keywords:
@@ -278,6 +284,12 @@ def clean_ps(made: Made) -> Keywords:
     if "rotate" in made:
         keywords |= {
             "files": (*keywords["files"], made.folder / "rotate/transverse.sgy"),
+            "horizontals": True,
+        }
+    elif transverse := made.delivery.transverse:
+        keywords |= {
+            "files": tuple(dict.fromkeys((*keywords["files"], *transverse.files))),
+            "first_files": len(keywords["files"]),
             "horizontals": True,
         }
     return keywords
@@ -347,12 +359,13 @@ def velocity_places(raw: Delivery) -> float:
     return raw.length / spacing + 1 if raw.is_line else float((raw.sides / spacing + 1).prod())
 
 
-def velocities(made: Made) -> Keywords:
+def velocities(made: Made, step: str = "velocities") -> Keywords:
     raw = made.delivery
-    keywords = made.bins
+    is_binned = made.settings.get(step, {}).get("gather_by", "auto") in ("auto", "acp")
+    keywords = made.bins if is_binned else {}
     if keywords:
         keywords["every"] = _analysis_spacing(raw, keywords["bin"])
-        if not raw.is_line:
+        if not made.is_line:
             keywords["supergather"] = _SUPERGATHER_3D
     if not made.has_radial:
         return (
@@ -360,22 +373,22 @@ def velocities(made: Made) -> Keywords:
             | _files(made.vertical)
             | {"moveout": "hyperbolic", "vps": (1000, 7000, 20), "statics": made.p_statics}
         )
-    keywords |= _files(made.radial) | {"statics": made.s_statics, "well": raw.well}
-    # One set of reading options serves both waves.
-    if raw.vertical and (
-        made.vertical.reading == made.radial.reading or made.vertical.files == made.radial.files
-    ):
+    well = raw.well if raw.scan_draws_well else None
+    keywords |= _files(made.radial) | {"statics": made.s_statics, "well": well}
+    if raw.vertical:
         keywords["pp"] = made.vertical.files
+        if made.vertical.reading != made.radial.reading:
+            keywords["pp_reading"] = made.vertical.reading
     return keywords
 
 
 def velocities_1(made: Made) -> Keywords:
     _need_survey(made)
-    return velocities(made)
+    return velocities(made, "velocities_1")
 
 
 def splitting(made: Made) -> Keywords:
-    made.need("transverse component", "rotate")
+    made.need("transverse component", "clean_ps" if made.delivery.transverse else "rotate")
     _need_survey(made)
     if made.delivery.is_line:
         raise NotApplicable("A line has too few azimuths.")
@@ -383,6 +396,7 @@ def splitting(made: Made) -> Keywords:
         "clean_ps/cleaned_h2.sgy" if "clean_ps" in made else "rotate/transverse.sgy"
     )
     return {
+        **made.radial.reading,
         "radial": made.radial.files[0],
         "transverse": transverse,
         "velocity": made.velocity("ps"),
@@ -416,7 +430,7 @@ def tie(made: Made) -> Keywords:
 
 def well(made: Made) -> Keywords:
     if not made.delivery.well:
-        raise NotApplicable("No --well was given.")
+        raise NotApplicable("There is no well that can be read. Give one with --well.")
     return {
         "las": made.delivery.well,
         "scan": made.picks("velocities") if made.has_radial and "velocities" in made else None,

@@ -17,7 +17,8 @@ class Run(Reading, Running, Writing, Reporting, kw_only=False):
     Returns the steps that `ran`, those that were `kept` from before, those `skipped` with their
     reasons, and what to `distrust`. `tie` is "tied", "tied in part" or "not tied", and `tied_to` is
     a PP time. `failed` lists what was asked for and could not be made, `first_fault` is the first
-    step that went wrong, and `verdict` says all that in words.
+    step that went wrong, and `verdict` says all that in words. `flow_file` names the
+    file that shows what the run used and chose.
     """
 
     files: Annotated[
@@ -31,19 +32,21 @@ class Run(Reading, Running, Writing, Reporting, kw_only=False):
     vertical: Annotated[MaybeFiles, File("FILE", "The vertical component.", repeated=True)] = (
         default(())
     )
-    h1: Annotated[MaybeFile, File("FILE", "The first horizontal; or alone, the radial.")] = default(
-        None
-    )
-    h2: Annotated[MaybeFile, File("FILE", "The second, 90 degrees clockwise from it.")] = default(
-        None
-    )
-    pressure: Annotated[MaybeFile, File("FILE", "The hydrophone, for data from the seabed.")] = (
-        default(None)
-    )
-    well: Annotated[MaybeFile, File("LAS", "A dipole sonic, to check gamma0 against.")] = default(
-        None
-    )
-    dry_run: Annotated[bool, Switch("Say what the job needs, and do nothing.")] = False
+    h1: Annotated[
+        MaybeFiles, File("FILE", "The first horizontal; or alone, the radial.", repeated=True)
+    ] = default(None)
+    h2: Annotated[
+        MaybeFiles, File("FILE", "The second, 90 degrees clockwise from it.", repeated=True)
+    ] = default(None)
+    pressure: Annotated[
+        MaybeFiles, File("FILE", "The hydrophone, for data from the seabed.", repeated=True)
+    ] = default(None)
+    well: Annotated[
+        MaybeFiles, File("LAS", "A dipole sonic, to check gamma0 against.", repeated=True)
+    ] = default(None)
+    dry_run: Annotated[
+        bool, Switch("Check the inputs, say what the job needs, and do nothing.")
+    ] = False
 
     @property
     def flow_file(self) -> Path | None:

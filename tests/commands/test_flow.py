@@ -45,6 +45,15 @@ def samples(path):
         return file.trace.raw[:]
 
 
+def settings(job):
+    """Each step's, with files named from the job."""
+    found = {path.parent.name: json.loads(path.read_text()) for path in job.glob("*/run.json")}
+    return {
+        step: re.sub(re.escape(str(job.resolve())), "", json.dumps(record["parameters"]))
+        for step, record in found.items()
+    }
+
+
 def change(flow, step, line):
     text, name = flow.read_text(), line.split()[0]
     head, tail = text.split(f"[{step}]\n")
@@ -91,7 +100,7 @@ class TestARun:
     def test_only_what_a_change_reaches_is_done_again(self, done):
         job = Path(shutil.copytree(done / "job", "job"))
         flow = job / "flow.toml"
-        assert tomllib.loads(flow.read_text())["clean_pp"]["operator"] == 0.12
+        assert tomllib.loads(flow.read_text())["clean_pp"] == {"skip": False}
         assert psgpu.run(flow)["ran"] == []
         change(flow, "ps2pp", "length = 0.9")
         assert psgpu.run(flow)["ran"] == ["ps2pp"] and samples(job / "ps_image.sgy").shape[1] == 226
@@ -112,7 +121,7 @@ class TestARun:
             assert psgpu.run(job / "flow.toml")["ran"][0] == first
         assert not np.array_equal(samples(job / "pp_image.sgy"), samples(done / "job/pp_image.sgy"))
 
-    def test_kill_9_and_the_same_command(self, done):
+    def test_kill_9_and_the_same_command_or_its_flow_file(self, done):
         """It is killed a moment into every step."""
         raw = done / "raw"
         command = [
@@ -130,7 +139,11 @@ class TestARun:
             "job",
         ]
         while not Path("job/report.html").exists():
-            with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as job:
+            if Path("job/flow.toml").exists() and len(list(Path("job").iterdir())) % 2:
+                line = [*command[:4], "job/flow.toml"]
+            else:
+                line = command
+            with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as job:
                 if not any(": done in" in line for line in job.stderr):
                     assert job.wait() == 0
                 time.sleep(0.2)
@@ -138,6 +151,8 @@ class TestARun:
         subprocess.run(command, check=True, capture_output=True)
         for name in ("pp_image.sgy", "ps_image.sgy"):
             assert np.array_equal(samples(f"job/{name}"), samples(done / "job" / name))
+        assert settings(Path("job")) == settings(done / "job") and len(settings(Path("job"))) > 20
+        assert not list(Path("job").rglob("*earlier*"))
 
 
 @pytest.mark.parametrize(

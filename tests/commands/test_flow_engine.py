@@ -94,6 +94,7 @@ class TestTheSameResults:
     def test_on_workers_with_splitting(self, tmp_path_factory):
         patch = done_on_one_thread(tmp_path_factory, **PATCH)
         assert (patch / "job/splitting/radial.sgy").exists()
+        assert next(psgpu.read_gathers(patch / "job")).data.any()
         run(patch / "raw", "job", workers=2)
         assert misfit("job", patch / "job") == 0
 

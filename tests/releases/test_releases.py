@@ -15,7 +15,7 @@ from files import table
 from scipy.signal import resample
 
 import psgpu
-from psgpu._io.ownership import _description
+from psgpu._io.ownership import fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
@@ -47,7 +47,7 @@ def stored(release, cli, tmp_path):
             run = json.loads(path.read_text())
             for name in run.get("outputs", ()):
                 if name.endswith((".zattrs", ".zmetadata")):
-                    run["outputs"][name] = _description(path.parent / name)
+                    run["outputs"][name] = fingerprint(path.parent / name)
             path.write_text(json.dumps(run))
     return facts
 
@@ -81,7 +81,7 @@ def test_every_flag_is_kept_with_its_default(surfaces):
                 name,
                 flag,
             )
-            assert (kept["repeats"], kept["switch"]) == (facts["repeats"], facts["switch"]), flag
+            assert kept["repeats"] >= facts["repeats"] and kept["switch"] == facts["switch"], flag
         required = {flag for flag, facts in now[name]["flags"].items() if facts["required"]}
         assert all(old["flags"][flag]["required"] for flag in required), name
 
@@ -258,8 +258,14 @@ def test_a_stored_flow_goes_on_in_its_folder(stored, cli):
     if not Path("job").exists():
         pytest.skip("this release had no flows")
     before = {path for path in Path("job").rglob("*") if path.is_file()}
-    cli("run flow.toml -o job")
+    flow = Path("job/flow.toml").read_text()
+    Path("job/picks.csv").write_text("mine")
+    said = cli("run job/flow.toml").err
     assert all(path.exists() for path in before) and Path("job/report.html").exists()
+    assert "To take the present defaults" in said and Path("job/flow.toml").read_text() == flow
+    assert json.loads(Path("job/clean_pp/run.json").read_text())["parameters"]["noise"] == "model"
+    assert Path("job/picks.earlier-1.csv").read_text() == "mine"
+    assert psgpu.run("job/flow.toml")["ran"] == []
 
 
 @pytest.mark.parametrize("folder", ["scan", "ccp", "register"])
