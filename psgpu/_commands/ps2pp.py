@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._backends import Backend, fetch
-from .._core.errors import InputError, note, warn
+from .._core.errors import note, warn
 from .._core.room import require_disk
 from .._engine.runner import Runner
 from .._io.functions import load_gamma0, load_pp_velocities
@@ -38,13 +38,11 @@ def run(options: Ps2pp) -> Summary:
 
 
 def _domains(traces: Traces, options: Ps2pp) -> tuple[str, str]:
-    """Of the input and of the output. The text header stands in for --from at its default."""
+    """Of the input and of the output. What the text header says overrules --from."""
     if (found := recorded_domain(traces.files[0])) in (None, options.source):
         return options.source, options.target(options.source)
     said = f"{traces.name}: its text header says that it is already in {DOMAIN_NAMES[str(found)]}"
-    if options.source != "ps":
-        raise InputError(f"{said}. Give --from {found}, or correct that card.")
-    target = options.to or "pp"
+    target = options.to or options.target(options.source)
     done = "is not mapped again" if found == target else "is mapped from there"
     warn(f"{said}, so it {done}. If it is not, correct that card.")
     return str(found), target

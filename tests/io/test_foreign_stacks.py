@@ -173,7 +173,7 @@ def test_ps2pp_follows_what_a_card_says(cli, card, time):
     assert "PS TIME" not in " ".join(cards("b.sgy")).upper().replace("-", " ")
 
 
-def test_each_mapping_leaves_one_domain_on_the_cards(cli, refused):
+def test_each_mapping_leaves_one_domain_on_the_cards(cli):
     stack(ORIGIN + 25 * K, cdp=K + 1)
     Path("g.csv").write_text("t_ps,gamma0,depth\n0.6,2,400\n")
     for given, to, made in (("a", "pp", "b"), ("b", "depth", "c"), ("c", "ps", "d")):
@@ -182,7 +182,9 @@ def test_each_mapping_leaves_one_domain_on_the_cards(cli, refused):
         assert [name.lower().split()[0] for name in named] == [to]
     with segyio.open("d.sgy", ignore_geometry=True) as file:
         assert file.samples[file.trace[0].argmax()] == pytest.approx(600, abs=2)
-    assert "Give --from pp" in refused("ps2pp b.sgy --gamma g.csv --from depth -o e.sgy")
+    assert "already in PP time" in cli("ps2pp b.sgy --gamma g.csv --from depth -o e.sgy").err
+    with segyio.open("e.sgy", ignore_geometry=True) as file:
+        assert file.samples[file.trace[0].argmax()] == pytest.approx(600, abs=2)
 
 
 def test_the_closing_cards_displace_none_of_the_users(cli):
