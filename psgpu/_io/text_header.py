@@ -20,6 +20,7 @@ _NUMBER = re.compile(r"^C ?\d{0,2}")
 _SPENT = "Now at its standard bytes: --header"
 _BLANK = re.compile(r"(C ?\d{0,2})?\s*")
 _TITLE = re.compile(r"psgpu \S+ ([a-z2 -]+), format version \d+(?:, in (PS time|PP time|depth))?")
+_TARGET = re.compile(r'\b(?:target|to)="(ps|pp|depth)"')  # among psgpu's parameters
 DOMAIN_NAMES = {"ps": "PS time", "pp": "PP time", "depth": "depth"}
 # How other programs' cards state a domain: "DOMAIN: DEPTH", "IN PP TIME", "PS-TIME DOMAIN".
 _STATED = re.compile(
@@ -48,8 +49,10 @@ def text_header(record: Mapping[str, Any], like: Layout | None) -> bytes:
     cards = [f"C{number:2d}" for number in range(1, _CARDS + 1)]
     if like and like.kind == "SEG-Y":
         cards = read_cards(like)
+    title, *settings = _record_lines(record)
     if "domain" in record:
         cards = [_in_domain(card, record["domain"]) for card in cards]
+        settings = [_in_domain(line, record["domain"]) for line in settings]
     displaced = [
         _NUMBER.sub("", card).strip()
         for card in cards[-len(_CLOSING) :]
@@ -59,7 +62,6 @@ def text_header(record: Mapping[str, Any], like: Layout | None) -> bytes:
     room = [index for index, card in enumerate(cards) if _BLANK.fullmatch(card)]
     if not room:
         room = [index for index, card in enumerate(cards) if _TITLE.search(card)][-1:]
-    title, *settings = _record_lines(record)
     spent = [f"{_SPENT} {option}" for option in (like.spent if like else ())]
     lines = [title, *spent, *displaced, *settings]
     for index, line in zip(room or [len(cards) - 1], lines, strict=False):
@@ -71,7 +73,7 @@ def text_header(record: Mapping[str, Any], like: Layout | None) -> bytes:
 
 
 def _in_domain(card: str, domain: str) -> str:
-    """An input's card, made true of an output in that domain."""
+    """A card, made true of an output in that domain."""
     if title := _TITLE.search(card):
         is_wrong = title[2] not in (None, DOMAIN_NAMES[domain])
         return card.replace(f", in {title[2]}", "") if is_wrong else card
@@ -81,6 +83,7 @@ def _in_domain(card: str, domain: str) -> str:
             return stated[0]
         return f"{stated['lead'] or ''}{DOMAIN_NAMES[domain].upper()}{stated['tail'] or ''}"
 
+    card = _TARGET.sub(lambda found: found[0] * (found[1] == domain), card)
     return _STATED.sub(mended, card)
 
 
@@ -139,7 +142,7 @@ def _own_domain(text: str) -> str | None:
     command = titles[-1][1]
     # The first release left it to be read from the parameters.
     parameters = text[titles[-1].end() :]
-    if target := re.search(r'\b(?:target|to)="(ps|pp|depth)"', parameters):
+    if target := _TARGET.search(parameters):
         return target[1]
     if command == "stack" and (binning := re.search(r'binned_by="(\w+)"', parameters)):
         return "pp" if binning[1] == "midpoint" else "ps"

@@ -203,6 +203,7 @@ def test_sorting_fold_domain_and_bin_positions_of_gathers(cli):
     tables = "--pp-velocity raw/truth.csv --velocity raw/truth.csv"
     cli(f"migrate raw/ps.sgy {tables} --bin 200 --to pp --gather-at 300,0 --figures 0 -o m")
     assert "in PS time" in cards("m/gathers.sgy")[0] and "in PP time" in cards("m/image.sgy")[0]
+    assert 'to="pp"' not in " ".join(cards("m/gathers.sgy"))
     assert sorting("s/stack.sgy") == sorting("m/image.sgy") == (1, 4)
     assert sorting("raw/ps.sgy") == (37, 5)
     bins = word("s/gathers.sgy", 21)
