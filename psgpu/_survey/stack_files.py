@@ -1,6 +1,7 @@
 """Opens a stack from any program, and finds where each of its traces belongs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.interpolate import make_interp_spline
 
 from .._core.errors import counted, warn
 from .._core.types import Array
+from .._io.headers import read_words
 from .._io.layout import TRACE_HEADER
 from .._io.traces import Traces
 from .._methods.geometry.blunders import stray_ends
@@ -45,16 +47,20 @@ def _line_numbers(traces: Traces, known: Array, index: Array) -> Array:
     """Of every trace, where the `known` ones have that `index` in a grid. They are the headers'
     own if any bytes hold them, and otherwise count from 1."""
     some = np.random.default_rng(0).permutation(len(known))[:_SAMPLED]
-    headers = traces.reader.headers(known[some])
+    headers = replace(traces.reader, replaced=None).headers(known[some])  # as the files have them
     words = [_word_that_counts(headers, own) for own in index[some].T]
     if [word and word[0] for word in words] == [193, 189]:
         words.reverse()
         index = index[:, ::-1]
     width = index[:, 1].max() + 1
     bins = _through(np.arange(len(traces)), known, (index @ [width, 1])[:, None].astype(float))
-    lines = np.column_stack(np.divmod(np.rint(bins[:, 0]).astype(np.int64), width))
+    lines = np.column_stack(np.divmod(np.rint(bins[:, 0]).astype(np.int64), width)) + 1
     for axis, word in enumerate(words):
-        lines[:, axis] = word[1] + word[2] * lines[:, axis] if word else lines[:, axis] + 1
+        if word:
+            byte, size = word
+            lines[:, axis] = np.concatenate(
+                [read_words(file, {"line": (byte, f"i{size}")})["line"] for file in traces.files]
+            )[traces.numbers]
     told = [f"those at byte {word[0]}" if word else "counted from 1" for word in words]
     warn(
         f"{traces.name}: its coordinates show a volume that bytes 189 and 193 do not number. Its "
@@ -64,8 +70,8 @@ def _line_numbers(traces: Traces, known: Array, index: Array) -> Array:
     return lines
 
 
-def _word_that_counts(headers: Array, index: Array) -> tuple[int, int, int] | None:
-    """The first byte of a word that goes evenly with the index, its value at 0, and its step."""
+def _word_that_counts(headers: Array, index: Array) -> tuple[int, int] | None:
+    """The first byte and the size of a word that goes evenly with the index."""
     low = index.argmin()
     high = index.argmax()
     usual = (189, 193, 9, 21, 5, 13, 17, 221, 225)
@@ -78,7 +84,7 @@ def _word_that_counts(headers: Array, index: Array) -> tuple[int, int, int] | No
         step = (values[high] - values[low]) // max(index[high] - index[low], 1)
         first = values[low] - step * index[low]
         if 0 < abs(step) <= _LONGEST_STEP and (values == first + step * index).all():
-            return byte, int(first), int(step)
+            return byte, size
     return None
 
 

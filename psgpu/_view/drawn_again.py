@@ -185,7 +185,7 @@ def _of_file(path: Path, options: Plot) -> Drawings:
     is_stack = not (words["offset"].any() or options.offsets or geometry.has_coordinates)
     is_numbered = len(np.unique(words[["inline", "crossline", "cdp"]])) == len(traces)
     xy = geometry.positions if is_stack else None
-    if is_stack and (is_numbered or (xy is not None and lattice(xy) is not None)):
+    if is_stack and (is_numbered or (xy is not None and _fills_a_grid(xy[xy.any(axis=1)]))):
         yield from _of_volume(file, Volume(open_stack([path], options, "all")))
         return
     reader = GatherReader(traces, prestack=False)
@@ -215,6 +215,10 @@ def _of_file(path: Path, options: Plot) -> Drawings:
             f"{path.stem}_gather{numbers[index]}",
             partial(file.draw, title, across, label, read, rows),
         )
+
+
+def _fills_a_grid(xy: Array) -> bool:
+    return len(xy) > 0 and lattice(xy) is not None
 
 
 def _of_volume(file: _File, volume: Volume) -> Drawings:

@@ -85,9 +85,20 @@ def test_line_numbers_that_were_found_or_named_are_written_where_they_belong(cli
     stack(ORIGIN + 25 * (crossline + 1j * inline), spare=100 + inline, cdp=300 + crossline)
     assert "those at byte 233" in cli("fxdecon a.sgy -o b.sgy").err
     assert not cli("fxdecon a.sgy --header inline=233 --header crossline=21 -o c.sgy").err
-    for name in ("b.sgy", "c.sgy"):
+    cli("fxdecon a.sgy --header inline=233 -o d.sgy")
+    for name in ("b.sgy", "c.sgy", "d.sgy"):
         with segyio.open(name) as file:
             assert (file.ilines[0], file.xlines[-1], len(file.ilines)) == (100, 311, 12)
+
+
+def test_an_unsorted_volume_with_some_coordinates_missing(cli):
+    order = np.random.default_rng(0).permutation(144)
+    inline, crossline = np.divmod(order, 12)
+    points = (ORIGIN + 25 * (crossline + 1j * inline)) * (order % 7 > 0)
+    stack(points, spare=100 + inline, cdp=300 + crossline)
+    rows = grid_of().rows
+    assert any(np.array_equal(order[each].ravel(), np.arange(144)) for each in (rows, rows.T))
+    assert "slice" in cli("plot a.sgy --time-slice 0.6 -o figures").out
 
 
 K = np.arange(120)
