@@ -237,8 +237,8 @@ class Progression:
         handover = self._sharing.handover
         for value in keywords.values():
             for path in value if isinstance(value, tuple) else [value]:
-                if isinstance(path, Path) and (maker := self._maker(path)) and not path.exists():
-                    self._remake(maker, lambda _: progress(0))
+                if isinstance(path, Path) and self._was_not_kept(path):
+                    self._remake(path.parent.name, lambda _: progress(0))
         handover.defers_rotation = self.is_wanted("clean_ps") and not is_remade
         handover.first_files = keywords.pop("first_files", None)
         handover.pp_reading = keywords.pop("pp_reading", None)
@@ -257,6 +257,12 @@ class Progression:
                 warn(f"{step.name}: {line}")
         state = {"summary": summary, "warnings": heard} | meter()
         return state | ({_DRAWING: True} if drawing else {})
+
+    def _was_not_kept(self, path: Path) -> bool:
+        """Whether it names traces that a step can write again. A user's file is not those."""
+        if not (step := self._maker(path)) or path.name not in _COPIES.get(step, ()):
+            return False
+        return not path.exists() or path.name not in self._job.steps.outputs(step)
 
     def _remake(self, step: str, progress: Progress) -> None:
         note(f"{step}: its traces were not kept, so they are made again.")
@@ -314,7 +320,7 @@ class Progression:
         if any(step in self.made for step in _COPIES):
             path = self.made.radial.files[0]
             held = self._job.steps.held(step := path.parent.name)
-            if not path.exists() or (held and set(held.missing) & set(_COPIES[step])):
+            if self._was_not_kept(path) or (held and set(held.missing) & set(_COPIES[step])):
                 self._remake(step, no_progress)
 
 

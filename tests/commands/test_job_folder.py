@@ -135,6 +135,14 @@ def test_a_file_in_the_way_stops_the_run(job, cli):
     assert (job / "fold/fold.csv").read_text() == "mine"
 
 
+def test_a_file_of_the_users_is_not_taken_for_traces_that_were_never_written(cli):
+    survey(shots=1)
+    run(only("rotate", "clean_ps"))
+    shutil.copyfile("raw/h2.sgy", "job/rotate/radial.sgy")
+    with pytest.raises(psgpu.InputError, match="no record of writing it"):
+        run(only("rotate", "velocities"))
+
+
 def test_an_input_that_changes_ends_the_run(cli):
     survey()
     with pytest.raises(psgpu.InputError, match="changed during the run"):
