@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
+from .errors import InputError, counted, warn
 from .types import Array
 
 
@@ -32,6 +32,15 @@ class Table:
     def take(self, rows: Array) -> "Table":
         columns = {name: values[rows] for name, values in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[rows])
+
+    def only(self, kept: Array, fault: str) -> "Table":
+        """Those rows, with a warning of any others, which are rows "with" that fault."""
+        if not kept.all():
+            warn(
+                f"{self.name}: {counted((~kept).sum(), 'row')} with {fault} skipped, from "
+                f"{self.counted_in} {self.lines[~kept][0]} on."
+            )
+        return self.take(kept)
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.name}, {self.counted_in} {self.lines[row]}: {message}")

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
@@ -140,12 +139,7 @@ class JobFolder:
     @contextmanager
     def publishing(self) -> Iterator[Path]:
         """Yields a folder to write the results in. Earlier ones that it lacks are taken away."""
-        partial = self.path / f".partial-{uuid.uuid4().hex[:12]}"
-        try:
-            partial.mkdir()
+        with self._held.staging() as partial:
             yield partial
             self._held.earlier = deepcopy(self.record)
             self.record["identity"] = identity(self.record)
-            self._held.publish(partial)
-        finally:
-            shutil.rmtree(partial, ignore_errors=True)

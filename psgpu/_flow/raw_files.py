@@ -25,7 +25,7 @@ def located(given: Path, folder: Path, written_in: Path | None, last_read: Stamp
     If it is not there, it is looked for where the job last read it, and then from the folder that
     the flow file was written in.
     """
-    here = _plain(folder / given)
+    here = whole_path(folder / given)
     if given.is_absolute():
         return here
     ending = tuple(part for part in given.parts if part != "..")
@@ -39,14 +39,14 @@ def located(given: Path, folder: Path, written_in: Path | None, last_read: Stamp
         if last and is_as_stamped(last, stamps[0]) and not is_as_stamped(here, stamps[0]):
             warn(f"{here}: it is read in place of {last}, which the job was run on, and differs.")
         return here
-    for place in (last, written_in and _plain(written_in / given)):
+    for place in (last, written_in and whole_path(written_in / given)):
         if place and place.exists():
             note(f"{here}: there is no such file, so {place} is read.")
             return place
     return here
 
 
-def _plain(path: Path) -> Path:
+def whole_path(path: Path) -> Path:
     """With no .. in it. A link keeps its name."""
     return path.parent.resolve() / path.name
 

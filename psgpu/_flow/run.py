@@ -18,7 +18,7 @@ from .flow_file import Flow
 from .flow_text import write_flow
 from .job_folder import PICKS, PP_IMAGE, PS_IMAGE, REPORT, JobFolder, earlier_run, require_room
 from .progression import Progression
-from .raw_files import mark_originals
+from .raw_files import mark_originals, whole_path
 from .report import report
 from .results import distrusted, final_traces, publish
 from .verdict import asked_for, judge
@@ -112,7 +112,7 @@ def _flow(options: Run, folder: Path, earlier: Record) -> Flow:
     mixed = () if options.flow_file else options.files
     for name in flow_file.INPUTS:
         if named := mixed if name == "mixed" else getattr(options, name):
-            flow.inputs[name] = [path.parent.resolve() / path.name for path in named]
+            flow.inputs[name] = [whole_path(path) for path in named]
     flow.inputs = {
         name: list(dict.fromkeys(flow.inputs[name]))
         for name in flow_file.INPUTS

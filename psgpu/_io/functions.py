@@ -195,12 +195,8 @@ def load_horizons(path: TableSource) -> list[Table]:
     is_picked = (table["t_ps"] > 0) & (table["t_pp"] > 0)
     if not is_picked.any():
         raise InputError(f"{table.name}: no row has both a PP time and a PS time. Check the file.")
-    if not is_picked.all():
-        warn(
-            f"{table.name}: {counted((~is_picked).sum(), 'row')} with a null time skipped, from "
-            f"{table.counted_in} {table.lines[~is_picked][0]} on."
-        )
-    functions = LateralFunctions(table.take(is_picked), "t_ps", ("t_pp", "t_ps")).functions
+    table = table.only(is_picked, "a null time")
+    functions = LateralFunctions(table, "t_ps", ("t_pp", "t_ps")).functions
     for function in functions:
         in_pp, in_ps = (np.diff(function[name], prepend=0) for name in ("t_pp", "t_ps"))
         function.require(in_pp > 0, "t_pp {t_pp} is not after the horizon above. Check the pair.")

@@ -105,14 +105,19 @@ def overwritten(moved: Words) -> tuple[str, ...]:
     )
 
 
+def per_unit(largest: float) -> int:
+    """How many counts of a header word make a unit of length: 100, if the largest then fits."""
+    return 100 if largest < 2e7 else 1
+
+
 def in_standard_form(words: Array, names: Collection[str]) -> Array:
     """Those of the indexed words, as whole numbers that fit their standard bytes."""
     values = {name: words[name] for name in names}
     if any(words[name].dtype.kind == "f" for name in values.keys() & set(COORDINATES)):
         lengths = {name: scaled(words[name], words["scalco"]) for name in COORDINATES}
-        per_unit = 100 if max(np.abs(lengths[name]).max() for name in COORDINATES[:4]) < 2e7 else 1
-        values |= {name: per_unit * each for name, each in lengths.items()}
-        values["scalco"] = np.array(-per_unit)
+        counts = per_unit(max(np.abs(lengths[name]).max() for name in COORDINATES[:4]))
+        values |= {name: counts * each for name, each in lengths.items()}
+        values["scalco"] = np.array(-counts)
     found = np.empty(len(words), [(name, INDEXED[name][1]) for name in values])
     for name, each in values.items():
         limits = np.iinfo(INDEXED[name][1])
@@ -195,7 +200,7 @@ def feet_to_metres(headers: Array) -> Array:
     ):
         words = np.ascontiguousarray(headers[np.ix_(rows, columns)]).view(">i4")
         metres = scaled(words, named[scalar][rows, None]) * FOOT
-        per_metre = 100 if np.abs(metres).max(initial=0) < 2e7 else 1
+        per_metre = per_unit(np.abs(metres).max(initial=0))
         words[:] = np.clip(np.rint(metres * per_metre), -(2**31), 2**31 - 1)
         headers[np.ix_(rows, columns)] = words.view(np.uint8)
         named[scalar][rows] = -per_metre

@@ -28,9 +28,8 @@ class Layout:
     start: int = 0  # bytes of tape label before the text header
     revision: int = 0
     swapped: bool = False  # the samples are not in the headers' byte order
-    spent: tuple[
-        str, ...
-    ] = ()  # --header options that an output like it has had, and must not again
+    # The --header options that an output like it has had, and must not have again.
+    spent: tuple[str, ...] = ()
 
     @property
     def sample_order(self) -> str:

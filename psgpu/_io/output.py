@@ -3,7 +3,6 @@
 import hashlib
 import os
 import shutil
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -96,10 +95,5 @@ def staged_folder(
     """
     with claimed(target, record, InputFiles(inputs)) as folder:
         folder.check(names, force)
-        partial = target / f".partial-{uuid.uuid4().hex[:12]}"
-        try:
-            partial.mkdir()
+        with folder.staging(keep) as partial:
             yield partial
-            folder.publish(partial, keep)
-        finally:
-            shutil.rmtree(partial, ignore_errors=True)

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -116,6 +117,17 @@ class ResultFolder:
                 f"{path}: it already exists, and psgpu has no record of writing it, so even "
                 "--force leaves it. Move it away, or change -o."
             )
+
+    @contextmanager
+    def staging(self, keep: Sequence[str] = ()) -> Iterator[Path]:
+        """Yields a temporary folder, which is published if all goes well."""
+        partial = self.path / f".partial-{uuid.uuid4().hex[:12]}"
+        try:
+            partial.mkdir()
+            yield partial
+            self.publish(partial, keep)
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)
 
     def publish(self, staged: Path, keep: Sequence[str] = ()) -> None:
         """Moves in what is `staged`. Earlier outputs go, but for inputs and those to `keep`.

@@ -12,7 +12,7 @@ from .._core.errors import InputError, counted, warn
 from .._core.tables import rows_by_key
 from .._core.types import Array
 from .._options.reading import Reading
-from .headers import FOOT
+from .headers import FOOT, per_unit
 from .sps_records import Key, Record, read_records
 
 _MOST_COMPONENTS = 4
@@ -250,7 +250,7 @@ def header_words(source: Array, receiver: Array) -> dict[str, Array]:
     """What `locate` found, as trace headers hold it."""
     source = np.nan_to_num(source)
     receiver = np.nan_to_num(receiver)
-    per_metre = 100 if max(np.abs(source).max(), np.abs(receiver).max()) < 2e7 else 1
+    per_metre = per_unit(max(np.abs(source).max(), np.abs(receiver).max()))
     places = np.hstack([source[:, :2], receiver[:, :2], (source + receiver)[:, :2] / 2]).T
     words = dict(zip(("sx", "sy", "gx", "gy", "cdpx", "cdpy"), per_metre * places, strict=True))
     heights = np.vstack([source.T[2:], receiver.T[[2, 4]]])

@@ -159,6 +159,5 @@ def check_domain(file: Layout, wanted: str, cure: str) -> None:
     if (found := recorded_domain(file)) not in (None, wanted):
         warn(
             f"{file.path}: its text header says that it is already in {DOMAIN_NAMES[str(found)]}, "
-            f"but it is being taken for a section in {DOMAIN_NAMES[wanted]}. "
-            f"{cure.format(found=found)}"
+            f"but it is being taken for a section in {DOMAIN_NAMES[wanted]}. {cure}"
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.errors import InputError, counted, warn
+from .._core.errors import InputError, warn
 from .._core.tables import Table
 from .._core.types import Array
 from .._methods.vsp.levels import MOST_VSP_LAYERS, Picks, levels_of
@@ -23,12 +23,8 @@ _NAMES = re.compile(r"\b(depth|time|md|offset)(?![a-z])", re.I)
 
 def read_picks(path: TableSource, offset: float | None, converted: bool) -> Picks:
     table = _read_report(path)
-    if not (is_picked := np.isfinite(table["time"])).all() and is_picked.any():
-        warn(
-            f"{table.name}: {counted((~is_picked).sum(), 'row')} with a null time skipped, from "
-            f"{table.counted_in} {table.lines[~is_picked][0]} on."
-        )
-        table = table.take(is_picked)
+    if table.has("time"):
+        table = table.only(np.isfinite(table["time"]), "a null time")
     table.require_filled("depth", "time")
     table.require(table["time"] > 0, "time is {time}, which no positive velocity can fit.")
     table.require(

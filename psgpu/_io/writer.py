@@ -18,6 +18,7 @@ from .headers import (
     WORDS,
     feet_to_metres,
     fields,
+    per_unit,
     scaled,
     swap_trace_headers,
     time_scalars,
@@ -52,7 +53,7 @@ def new_headers(count: int, **words: ArrayLike) -> Array:
     for scalar, names in (("scalco", COORDINATES), ("scalel", _ELEVATIONS)):
         lengths = {name: np.asarray(words[name]) for name in names if name in words}
         largest = max((np.abs(values).max() for values in lengths.values()), default=0)
-        per_metre = 100 if largest < 2e7 else 1
+        per_metre = per_unit(largest)
         named[scalar] = -100 if per_metre == 100 else 1
         words.update({name: values * per_metre for name, values in lengths.items()})
     for name, values in words.items():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.errors import InputError, counted, warn
+from ..._core.errors import InputError, warn
 from ..._core.grid import distinct
 from ..._core.surface import WATER_VELOCITY, Surface
 from ..._core.tables import Table, rows_by_key
@@ -62,12 +62,12 @@ class LateralFunctions:
         """Rows that are flagged, or that have none of the `values`, are skipped."""
         self.name = table.name
         filled = np.any([np.isfinite(table[name]) for name in values], axis=0)
-        if "flag" not in table.columns and filled.any() and not filled.all():
-            warn(
-                f"{self.name}: {counted((~filled).sum(), 'row')} with no {' or '.join(values)} "
-                f"skipped, from {table.counted_in} {table.lines[~filled][0]} on."
-            )
-        table = table.take(filled & ~table["flag"] if "flag" in table.columns else filled)
+        if "flag" in table.columns:
+            table = table.take(filled & ~table["flag"])
+        elif filled.any():
+            table = table.only(filled, f"no {' or '.join(values)}")
+        else:
+            table = table.take(filled)
         if not len(table):
             raise InputError(f"{self.name}: no unflagged row has a value of {' or '.join(values)}.")
         table.require_filled(time)
