@@ -82,12 +82,13 @@ class CleanPlan(Plan[Clean]):
         conditioning.check(options, self._axis)
         self._shots = shot_numbers(traces)[rows[0]]
         self._stations = Stations(self._shots, *(xy[rows[0]] for xy in ends_of(traces)))
-        self._traces = Components.of(
-            self._components, rows, self._stations.distances, options.horizontals
-        )
         if rotation:
             self._traces = rotation.rotated
             self.parameters["rotated"] = True
+        else:
+            self._traces = Components.of(
+                self._components, rows, self._stations.distances, options.horizontals
+            )
         water = water_of(traces)
         self._water = water and water.only(rows[0])
         self._batches = neighbouring_shots(self._shots, self._axis.samples)

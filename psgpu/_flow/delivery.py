@@ -47,6 +47,7 @@ class Delivery:
         self.radial: Source | None = None  # or a lone horizontal, which stands for it
         self.transverse: Source | None = None
         self.horizontals: tuple[Path, ...] = ()  # that are still to be rotated
+        self.first_horizontal: Source | None = None  # of those
         self.h1_files: int | None = None  # how many of those are H1's, if the user has said
         self.pressure = tuple(inputs.get("pressure", ()))
         with warnings.catch_warnings():
@@ -67,39 +68,35 @@ class Delivery:
     def _sort(
         self, inputs: dict[str, list[Path]], opened: dict[str, Traces], trusts_ids: bool
     ) -> None:
+        held = {
+            name: [k for k, code in COMPONENTS.items() if code in traces.components[traces.live]]
+            for name, traces in opened.items()
+        }
+
         def source(name: str, *wanted: str) -> Source | None:
-            held = [
-                kind
-                for kind, code in COMPONENTS.items()
-                if (opened[name].components[opened[name].live] == code).any()
-            ]
-            found = next((kind for kind in wanted if kind in held), None)
+            found = next((kind for kind in wanted if kind in held[name]), None)
             if name == "mixed" and not found:
                 return None
-            chosen = {"component": found} if len(held) > 1 and found else {}
+            chosen = {"component": found} if len(held[name]) > 1 and found else {}
             return Source(tuple(inputs[name]), self.reading | chosen)
 
         for name in opened.keys() & {"mixed", "vertical"}:
             self.vertical = source(name, "vertical", "rotated-vertical")
+        first, second = ("h1", "h2") if "h1" in opened else ("mixed", "mixed")
+        kinds = {*held.get(first, ()), *held.get(second, ())}
         if "h2" in opened:
             self.horizontals = (*inputs["h1"], *inputs["h2"])
             self.h1_files = len(inputs["h1"])
-        elif "h1" in opened:
-            self.radial = source("h1", "radial", "inline")
-        elif ("mixed" in opened and source("mixed", "inline") and source("mixed", "crossline")) or (
-            "mixed" in opened and source("mixed", "radial") and source("mixed", "transverse")
-        ):
+        elif first == "mixed" and (kinds >= {"inline", "crossline"} or kinds >= set(ROTATED)):
             self.horizontals = tuple(inputs["mixed"])
-        elif "mixed" in opened:
-            self.radial = source("mixed", "radial", "inline")
+        elif first in opened:
+            self.radial = source(first, "radial", "inline")
         if self.horizontals:
+            self.first_horizontal = source(first, "inline", "radial")
+        if self.horizontals and kinds >= set(ROTATED):
             both = open_horizontals(self.horizontals, Reading(**self.reading), self.h1_files)
-            names = [traces.component for traces in both]
-            self._h1_component = names[0]
-            if set(names) == set(ROTATED) and (trusts_ids or is_rotated(pair_traces(*both))):
-                given = dict(
-                    zip(names, ("h1", "h2") if self.h1_files else 2 * ["mixed"], strict=True)
-                )
+            given = {both[0].component: first, both[1].component: second}
+            if set(given) == set(ROTATED) and (trusts_ids or is_rotated(pair_traces(*both))):
                 self.radial, self.transverse = (source(given[name], name) for name in ROTATED)
                 self.horizontals = ()
         if not (self.vertical or self.radial or self.horizontals):
@@ -150,11 +147,6 @@ class Delivery:
             self.bins = int(min(cells, len(traces))) + 1
             if np.ptp(located.elevations) and not self.is_at_sea:
                 self.datum = float(round(located.elevations.mean()))
-
-    @property
-    def first_horizontal(self) -> Source:
-        files = self.horizontals[: self.h1_files]
-        return Source(files, self.reading | {"component": self._h1_component})
 
     @property
     def is_survey(self) -> bool:

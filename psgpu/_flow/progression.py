@@ -145,8 +145,8 @@ class Progression:
                     "the run was killed before this step's figures were drawn."
                 )
         else:
+            # This is saved before the step writes, so a kill leaves no old signature on new files.
             self.states.pop(step.name, None)
-            self._job.save()  # so that a kill does not leave new files under the old signature
             state = self._do(step, keywords, progress) | {"signature": signature}
             self._job.require_inputs_unchanged()
             self.states[step.name] = state

@@ -36,7 +36,8 @@ def located(given: Path, folder: Path, written_in: Path | None, last_read: Stamp
     ]
     last = Path(stamps[0]["given"]) if len(stamps) == 1 else None
     if here.exists():
-        if last and is_as_stamped(last, stamps[0]) and not is_as_stamped(here, stamps[0]):
+        is_elsewhere = last and last != here and is_as_stamped(last, stamps[0])
+        if is_elsewhere and not is_as_stamped(here, stamps[0]):
             warn(f"{here}: it is read in place of {last}, which the job was run on, and differs.")
         return here
     for place in (last, written_in and whole_path(written_in / given)):

@@ -229,7 +229,9 @@ def _need_survey(made: Made) -> None:
 def fold(made: Made) -> Keywords:
     _need_survey(made)
     raw = made.delivery
-    return _files(raw.vertical or raw.radial or raw.first_horizontal)
+    source = raw.vertical or raw.radial or raw.first_horizontal
+    assert source  # a delivery has some component
+    return _files(source)
 
 
 def rotate(made: Made) -> Keywords:

@@ -228,22 +228,22 @@ def _number(table: Table, row: int, name: str, cell: str, decimal_commas: bool) 
             row, f"{name} is {cell!r}, among decimal commas. Remove thousands separators."
         )
     text = text.replace(",", "." if decimal_commas else "")
-    is_picked = _UNITS.get(name) in (_TIME, _SPEED) or name.startswith("gamma")
-    if is_picked and _NUMBER.fullmatch(text) and _is_null(float(text)):
+    value = float(text) if _NUMBER.fullmatch(text) else math.nan
+    if _is_null(value) and (_UNITS.get(name) in (_TIME, _SPEED) or name.startswith("gamma")):
         return math.nan
-    if not _NUMBER.fullmatch(text) or abs(float(text)) > 1e12:
+    if not abs(value) <= 1e12:
         raise table.error(
             row,
             f"{name} is {cell[:40]!r}, which is not a plain number. Remove units and thousands "
             "separators, and start a comment line with #.",
         )
-    return float(text)
+    return value
 
 
 def _is_null(value: float) -> bool:
     """As -999.25, 99999 and 1e30 are. 999 is not, since it may be milliseconds or m/s."""
     return abs(value) >= _UNDEFINED or (
-        int(value) != 999 and bool(_NINES.fullmatch(f"{value:.2f}"))
+        (value >= 1000 or value < -998) and bool(_NINES.fullmatch(f"{value:.2f}"))
     )
 
 

@@ -109,8 +109,9 @@ class Traces:
         )
         self.source: SampleSource = self.reader  # that gathers are read from
         self._replaced: dict[str, Array] = {}
-        ids = {"trid": np.where(self.words["trid"] == DEAD, DEAD, self.components)}
-        self.replace_words(**ids if options.channels or "trid" in self._moved else {})
+        if options.channels or "trid" in self._moved:
+            self._replaced["trid"] = np.where(self.words["trid"] == DEAD, DEAD, self.components)
+        self.replace_words()
 
     def _indexed(self, file: Layout) -> Array:
         spent = headers.moved_words(spent_options(file) if self._moved else ())

@@ -79,8 +79,6 @@ def _numbers(name: str, lines: Array, cdp: Array, xy: Array | None) -> tuple[Arr
     path = lines.astype(float) if xy is None and varies.all() else xy
     if path is None:
         return as_a_line(choices[0]), ""
-    if not varies.all() and is_a_path(choices[0], path):
-        return as_a_line(choices[0]), ""
     found = next((along for along in (*choices, in_order) if is_a_path(along, path)), None)
     if found is None and xy is not None and (index := along_straight_line(xy)) is not None:
         found = index + 1
@@ -88,7 +86,7 @@ def _numbers(name: str, lines: Array, cdp: Array, xy: Array | None) -> tuple[Arr
         if varies.all():  # a volume that is mostly empty
             return lines, "" if xy is None or follows(lines, xy) else doubt
         return as_a_line(choices[0]), doubt
-    if not varies.all():
+    if found is not choices[0] and not varies.all():
         warn(f"{name}: its trace numbers do not follow its coordinates, which are used instead.")
     return as_a_line(found), ""
 
