@@ -9,11 +9,14 @@ from .run_record import RECORD, read_record
 from .stamps import is_as_stamped
 
 
-def input_of(folder: Path, stamp: dict[str, Any], hints: Sequence[Path] = ()) -> Path | None:
+def input_of(
+    folder: Path, stamp: dict[str, Any], named: Sequence[Path] = (), hints: Sequence[Path] = ()
+) -> Path | None:
     """The file that a result's `stamp` stands for, if there still is one.
 
     One that moved with the result comes before one that stayed, and one that is unchanged before
     one that is not. A step of a flow takes what the other steps wrote from its own job alone.
+    Otherwise, places that the user has `named` are tried first, and the `hints` last.
     """
     folder = folder.resolve()
     then = Path(stamp["path"])
@@ -24,7 +27,7 @@ def input_of(folder: Path, stamp: dict[str, Any], hints: Sequence[Path] = ()) ->
             return places[0]
     elif _is_step(folder):  # earlier releases recorded only the whole path
         places.insert(0, folder.parent / then.parent.name / then.name)
-    found = [place for place in (*places, *hints) if place.is_file()]
+    found = [place for place in (*named, *places, *hints) if place.is_file()]
     return next((place for place in found if is_as_stamped(place, stamp)), next(iter(found), None))
 
 

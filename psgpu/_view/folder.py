@@ -60,9 +60,9 @@ class Folder:
         stamp = next(iter(self.record.get("input_files", [])[number:]), {"path": given})
         name = Path(stamp["path"]).name
         beside = self.path.resolve().parent
-        hints = [moved_to / given, moved_to / name] if moved_to else []
-        hints += [Path(given), beside / given, beside / name]
-        if not (found := input_of(self.path, stamp, hints)):
+        named = [moved_to / given, moved_to / name] if moved_to else []
+        hints = [Path(given), beside / given, beside / name]
+        if not (found := input_of(self.path, stamp, named, hints)):
             raise InputError(
                 f"{self.path}: its input {stamp['path']} is gone. Give the folder that now holds "
                 "it with --data."

@@ -20,6 +20,7 @@ from flows import only, record, samples, survey
 import psgpu
 from psgpu._flow.steps import STEPS
 from psgpu._options.scan import View
+from psgpu._view.folder import Folder
 from psgpu._view.session import Session
 
 pytestmark = pytest.mark.filterwarnings("ignore::psgpu.DataWarning")
@@ -174,6 +175,11 @@ def test_a_copy_reads_its_own_files(job, cli, finished):
     assert "pp_stack" in run()["ran"]
     ours, theirs = samples(job / "pp_stack/stack.sgy"), samples(finished / "job/pp_stack/stack.sgy")
     assert np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] < -0.95
+
+
+def test_the_folder_that_the_user_names_is_looked_in_first(job):
+    shutil.copytree("raw", "named")
+    assert Folder(job / "rotate").find("h1.sgy", 0, Path("named")) == Path("named/h1.sgy")
 
 
 def test_a_job_that_moves_alone_still_finds_its_raw_files(job, cli):
